@@ -1,0 +1,64 @@
+"""Polar codes for parallel channels under an average power constraint.
+
+This namespace designs and simulates codes and imports no deep-learning framework.
+The Keras layers are in ``sionna_parallel_polar.layers`` and the links in ``.models``.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from .design.code import Design
+    from .design.designer import design_code, required_power_db
+    from .gains_file import load_gains
+    from .ofdm import resource_grid_gains
+    from .simulation.api import simulate, sweep
+    from .simulation.results import SimulationResult, SweepResult
+    from .theory.bounds import normal_approximation_db, shannon_limit_db
+    from .theory.waterfilling import mercury_waterfilling, waterfilling
+
+# Names load on first use, so that `parallel-polar --help` waits for neither SciPy nor Numba.
+_HOMES = {
+    "Design": "design.code",
+    "SimulationResult": "simulation.results",
+    "SweepResult": "simulation.results",
+    "design_code": "design.designer",
+    "load_gains": "gains_file",
+    "mercury_waterfilling": "theory.waterfilling",
+    "normal_approximation_db": "theory.bounds",
+    "required_power_db": "design.designer",
+    "resource_grid_gains": "ofdm",
+    "shannon_limit_db": "theory.bounds",
+    "simulate": "simulation.api",
+    "sweep": "simulation.api",
+    "waterfilling": "theory.waterfilling",
+}
+
+__all__ = [
+    "Design",
+    "SimulationResult",
+    "SweepResult",
+    "__version__",
+    "design_code",
+    "load_gains",
+    "mercury_waterfilling",
+    "normal_approximation_db",
+    "required_power_db",
+    "resource_grid_gains",
+    "shannon_limit_db",
+    "simulate",
+    "sweep",
+    "waterfilling",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,123 @@
+"""Checks of users' arguments. Each returns the value in the one form used inside the package."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+MAX_LENGTH = 1 << 22
+MAX_LIST_SIZE = 1024
+MAX_POWER_DB = 600.0
+
+
+def to_numpy(value: Any) -> np.ndarray:
+    """Convert a list, an array, or a TensorFlow or PyTorch tensor on any device."""
+    if hasattr(value, "detach"):
+        value = value.detach().cpu().resolve_conj()
+    return np.asarray(value)
+
+
+def _scalar(value: Any) -> Any:
+    return to_numpy(value).item() if getattr(value, "shape", None) == () else value
+
+
+def real(name: str, value: Any) -> float:
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:
+        raise ValueError(f"{name}={value!r} must be a finite real number")
+    return float(value)
+
+
+def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+    value = _scalar(value)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int):
+        raise ValueError(f"{name}={value!r} must be a whole number")
+    if value < low or (high is not None and value > high):
+        allowed = f"at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name}={value} must be {allowed}")
+    return value
+
+
+def probability(name: str, value: Any) -> float:
+    number = real(name, value)
+    if not 0 < number < 1:
+        raise ValueError(f"{name}={number:g} must lie strictly between 0 and 1")
+    return number
+
+
+def power_db(value: Any, name: str = "power_db") -> float:
+    number = real(name, value)
+    if abs(number) > MAX_POWER_DB:
+        raise ValueError(
+            f"{name}={number:g} must lie within ±{MAX_POWER_DB:g}; it is in dB, not linear"
+        )
+    return number + 0.0  # -0.0 becomes 0.0
+
+
+def choice(name: str, value: Any, allowed: Collection[str], otherwise: str = "") -> str:
+    if not isinstance(value, str) or value not in allowed:
+        names = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name}={value!r} is unknown; use one of {names}{otherwise}")
+    return value
+
+
+def vector(name: str, value: Any, kinds: str = "iuf") -> np.ndarray:
+    """A one-dimensional array of finite numbers, of the given NumPy kinds."""
+    try:
+        array = to_numpy(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a flat list of numbers") from error
+    if array.dtype.kind not in kinds and array.size:
+        wanted = "numbers" if "c" in kinds else "real numbers" if "f" in kinds else "integers"
+        raise ValueError(f"{name} must hold {wanted}, not {array.dtype.name} values")
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a flat list, not of shape {array.shape}")
+    if array.size and not np.isfinite(array).all():
+        index = int(np.argmin(np.isfinite(array)))
+        raise ValueError(f"{name}[{index}] is {array[index]}; every value must be finite")
+    return array
+
+
+def gains(value: Any) -> np.ndarray:
+    """Magnitudes of the channel gains."""
+    array = vector("gains", value, "iufc")
+    magnitudes = np.abs(array.astype(complex if array.dtype.kind == "c" else float))
+    if not magnitudes.any():
+        raise ValueError("gains are empty or all zero; at least one channel needs a gain")
+    if not 1e-30 <= magnitudes.max() <= 1e30:
+        raise ValueError(
+            f"the largest of gains is {magnitudes.max():g}, outside 1e-30 to 1e30; "
+            "scale the gains and shift power_db to match"
+        )
+    return magnitudes
+
+
+def powers(name: str, value: Any, channels: int | None = None) -> np.ndarray:
+    array = vector(name, value).astype(float)
+    if channels is not None and len(array) != channels:
+        raise ValueError(f"{name} has {len(array)} powers for {channels} channels; give one each")
+    if (array < 0).any():
+        raise ValueError(f"{name} holds the negative power {array.min():g}; powers are linear")
+    if not array.any():
+        raise ValueError(f"{name} is empty or all zero; at least one channel needs power")
+    return array
+
+
+def positions(name: str, value: Any, length: int) -> np.ndarray:
+    """Distinct indices below ``length``, in the order given."""
+    array = vector(name, value, "iu").astype(np.int64)
+    outside = array[(array < 0) | (array >= length)]
+    if outside.size:
+        raise ValueError(f"{name} holds {outside[0]}; positions run from 0 to {length - 1}")
+    counts = np.bincount(array, minlength=1)
+    if counts.max() > 1:
+        raise ValueError(f"{name} holds {counts.argmax()} more than once; list each position once")
+    return array
+
+
+def length(value: Any) -> int:
+    return integer("n", value, 2, MAX_LENGTH)

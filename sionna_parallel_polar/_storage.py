@@ -1,0 +1,88 @@
+"""Reading and writing users' files: size limit, atomic writes, versioned JSON."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+PathLike = str | os.PathLike[str]
+Loaded = TypeVar("Loaded")
+
+MAX_FILE_BYTES = 256 << 20
+
+
+def read_bytes(path: PathLike) -> bytes:
+    if Path(path).stat().st_size <= MAX_FILE_BYTES:
+        with open(path, "rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)  # a pipe reports no size
+        if len(content) <= MAX_FILE_BYTES:
+            return content
+    raise ValueError(f"{path} exceeds the limit of {MAX_FILE_BYTES >> 20} MiB for a file")
+
+
+def check_writable(path: PathLike) -> Path:
+    """Fail now, rather than after the work whose result goes there."""
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+    if target.exists() and not target.is_file():
+        raise OSError(f"cannot write {path}: it is a folder or a device; name a file")
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(f"cannot write {path}: its folder is read-only")
+    return target
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Replace the file in one step, so that it is either the old one or the whole new one."""
+    target = check_writable(path)
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "x", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def header(kind: str, version: int) -> dict[str, Any]:
+    return {"format": f"sionna-parallel-polar {kind}", "format_version": version}
+
+
+def check_header(record: Any, kind: str, version: int) -> None:
+    if not isinstance(record, dict) or record.get("format") != header(kind, version)["format"]:
+        raise ValueError(f"it is not a {kind} file of sionna-parallel-polar")
+    found = record["format_version"]
+    if type(found) is not int or found < 1:
+        raise ValueError(f"format_version={found!r} is not a version")
+    if found > version:
+        raise ValueError(
+            f"it has format version {found} and this release reads up to {version}; "
+            "upgrade sionna-parallel-polar"
+        )
+
+
+def write_json(path: PathLike, record: Any) -> None:
+    write_text(path, json.dumps(record, allow_nan=False) + "\n")
+
+
+def read_json(path: PathLike, build: Callable[[Any], Loaded]) -> Loaded:
+    """Parse a JSON file with ``build``, and turn any flaw into one error that names the file."""
+    content = read_bytes(path)
+    try:
+        return build(json.loads(content))
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        reason = f"it is cut off or not JSON ({error})"
+    except KeyError as error:
+        reason = f"it lacks the field {error}"
+    except (TypeError, OverflowError) as error:
+        reason = f"a field has the wrong type ({error})"
+    except ValueError as error:
+        reason = str(error)
+    raise ValueError(f"cannot load {path}: {reason}")

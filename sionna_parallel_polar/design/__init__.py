@@ -1,0 +1,1 @@
+"""Code design: density evolution, mappings and the power search. Internal."""

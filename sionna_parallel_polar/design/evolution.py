@@ -1,0 +1,142 @@
+"""Density evolution with the Gaussian approximation, and its gradient."""
+
+import math
+
+import numpy as np
+
+from .._jit import inline, kernel
+from .duality import CELLS_PER_UNIT, DEAD, MAX_LOG_SNR, PIVOT, REACH, dual_table
+
+_LN2 = math.log(2)
+_NO_SLOPES = np.empty((0, 3), np.float32)
+
+
+def to_log_snr(snr: np.ndarray) -> np.ndarray:
+    return np.minimum(np.log(snr, out=np.full(snr.shape, DEAD), where=snr > 0), MAX_LOG_SNR)
+
+
+@inline
+def _dual(table: np.ndarray, log_snr: float) -> tuple[float, float]:
+    """The dual channel's log SNR and its derivative; see ``duality``."""
+    warped, slope = log_snr - PIVOT, 1.0
+    if warped < 0:
+        warped, slope = -math.log(1 - warped), 1 / (1 - warped)
+    inside = min(max(warped, -REACH), REACH - 1e-9)
+    cell = np.uintp((inside + REACH) * CELLS_PER_UNIT)
+    t = inside + REACH - cell / CELLS_PER_UNIT
+    a, b, c, d = table[cell, 0], table[cell, 1], table[cell, 2], table[cell, 3]
+    result = ((a * t + b) * t + c) * t + d - (warped - inside)
+    slope *= (3 * a * t + 2 * b) * t + c
+    if result < 0:
+        stretch = math.exp(-result)
+        result, slope = 1 - stretch, slope * stretch
+    return result + PIVOT, slope
+
+
+@inline
+def _plus(first: float, second: float) -> tuple[float, float, float]:
+    """log(exp(first) + exp(second)) and its two derivatives."""
+    gap = abs(first - second)
+    ratio = math.exp(-gap) if gap < 36 else 0.0
+    total = max(first, second) + (math.log(1 + ratio) if gap < 36 else 0.0)
+    major = 1 / (1 + ratio)
+    return (total, major, ratio * major) if first > second else (total, ratio * major, major)
+
+
+@kernel
+def _forward(
+    table: np.ndarray, pairs: np.ndarray, counts: np.ndarray, work: np.ndarray, slopes: np.ndarray
+) -> None:
+    first_pair = done = 0
+    for level in range(len(counts) - 1):
+        before, after = work[level % 2], work[1 - level % 2]
+        width, count = counts[level], counts[level + 1]
+        for block in range(1 << level):
+            for index in range(count):
+                a = before[np.uintp(block * width + pairs[first_pair + index, 0])]
+                b = before[np.uintp(block * width + pairs[first_pair + index, 1])]
+                dual_a, slope_a = _dual(table, a)
+                if a == b:
+                    plus, share, joint = a + _LN2, 0.5, dual_a + _LN2
+                    slope_a = slope_b = slope_a / 2
+                else:
+                    dual_b, slope_b = _dual(table, b)
+                    plus, share, _ = _plus(a, b)
+                    joint, weight_a, weight_b = _plus(dual_a, dual_b)
+                    slope_a, slope_b = slope_a * weight_a, slope_b * weight_b
+                minus, slope = _dual(table, joint)
+                after[np.uintp(2 * block * count + index)] = minus
+                after[np.uintp((2 * block + 1) * count + index)] = plus
+                if len(slopes):
+                    slopes[done, 0], slopes[done, 1] = slope * slope_a, slope * slope_b
+                    slopes[done, 2] = share
+                    done += 1
+        first_pair += count
+
+
+@kernel
+def _backward(pairs: np.ndarray, counts: np.ndarray, work: np.ndarray, slopes: np.ndarray) -> None:
+    first_pair, done = len(pairs), len(slopes)
+    for level in range(len(counts) - 2, -1, -1):
+        before, after = work[level % 2], work[1 - level % 2]
+        width, count = counts[level], counts[level + 1]
+        first_pair -= count
+        for index in range(width << level):
+            before[index] = 0
+        for block in range((1 << level) - 1, -1, -1):
+            for index in range(count - 1, -1, -1):
+                done -= 1
+                minus = after[np.uintp(2 * block * count + index)]
+                plus = after[np.uintp((2 * block + 1) * count + index)]
+                a = np.uintp(block * width + pairs[first_pair + index, 0])
+                b = np.uintp(block * width + pairs[first_pair + index, 1])
+                before[a] += minus * slopes[done, 0] + plus * slopes[done, 2]
+                before[b] += minus * slopes[done, 1] + plus * (1 - slopes[done, 2])
+
+
+class Evolution:
+    """The evolution of a code whose bit i sees the channel ``classes[i]``.
+
+    Every subtree at one depth has the same pattern of equal inputs, so each distinct pair of
+    the pattern is computed once per subtree. Two sorted channels take N kernels, not N·log N.
+    """
+
+    def __init__(self, classes: np.ndarray, channels: int) -> None:
+        self._length = len(classes)
+        pairs, counts = [], [channels]
+        while len(classes) > 1:
+            half = len(classes) // 2
+            first, second = classes[:half], classes[half:]
+            keys = np.minimum(first, second) * counts[-1] + np.maximum(first, second)
+            distinct, classes = np.unique(keys, return_inverse=True)
+            pairs.append(np.stack(np.divmod(distinct, counts[-1]), axis=1))
+            counts.append(len(distinct))
+        self._pairs, self._counts = np.concatenate(pairs), np.array(counts)
+        self.kernels = sum(count << level for level, count in enumerate(counts[1:]))
+        self._slopes = _NO_SLOPES
+
+    def _work(self) -> np.ndarray:
+        return np.empty((2, max(self._length, self._counts[0])))
+
+    def __call__(self, log_snr: np.ndarray, *, for_gradient: bool = False) -> np.ndarray:
+        """Log SNRs of the synthetic channels u_0 … u_(N-1), from those of the channels."""
+        if for_gradient and not len(self._slopes):
+            self._slopes = np.empty((self.kernels, 3), np.float32)
+        work = self._work()
+        work[0, : len(log_snr)] = log_snr
+        slopes = self._slopes if for_gradient else _NO_SLOPES
+        _forward(dual_table(), self._pairs, self._counts, work, slopes)
+        return work[1 - len(self._counts) % 2, : self._length]
+
+    def gradient(self, by_output: np.ndarray) -> np.ndarray:
+        """Carry a gradient back to the channels, at the last call made ``for_gradient``."""
+        work = self._work()
+        work[1 - len(self._counts) % 2, : self._length] = by_output
+        _backward(self._pairs, self._counts, work, self._slopes)
+        return work[0, : self._counts[0]]
+
+
+def evolve(snr: np.ndarray) -> np.ndarray:
+    """Log SNRs of the synthetic channels, from a linear SNR for every code bit."""
+    distinct, classes = np.unique(snr, return_inverse=True)
+    return Evolution(classes, len(distinct))(to_log_snr(distinct))

@@ -1,0 +1,121 @@
+"""A design task, and its value for one mapping as a function of the powers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..theory.modulation import Modulation
+from .duality import DEAD, KNOWN
+from .evolution import Evolution, to_log_snr
+from .mappings import assign, mother_length, to_permutation, transmit_classes
+from .objectives import Objective
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The channels of one frame. ``symbols`` gives the channel of each symbol."""
+
+    gains: np.ndarray
+    symbols: np.ndarray
+    modulation: Modulation
+
+    @cached_property
+    def uses(self) -> np.ndarray:
+        return np.bincount(self.symbols)
+
+    @cached_property
+    def transmitted(self) -> np.ndarray:
+        return transmit_classes(self.symbols, self.modulation)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.transmitted)
+
+    def class_log_snrs(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log SNR of each class, and its derivative [channel, level] by log power."""
+        log_snr = to_log_snr(self.gains**2 * powers)
+        values, slopes = self.modulation.level_log_snrs(log_snr)
+        return values.ravel(), slopes
+
+    def ranking(self, powers: np.ndarray) -> np.ndarray:
+        return np.argsort(-self.class_log_snrs(powers)[0], kind="stable")
+
+    def permutation(self, classes: np.ndarray) -> np.ndarray:
+        return to_permutation(classes, self.transmitted, self.modulation.levels)
+
+
+class Layout:
+    """One mapping, punctured or shortened, of a code with ``unfrozen`` information bits.
+
+    ``info_pos`` fixes those bits; without it they are the most reliable at each power.
+    """
+
+    def __init__(
+        self,
+        channels: Channels,
+        mapping: str | np.ndarray,
+        shorten: bool,
+        unfrozen: int,
+        info_pos: np.ndarray | None = None,
+    ) -> None:
+        self.channels, self.mapping, self.shorten = channels, mapping, shorten
+        self._unfrozen, self._info_pos = unfrozen, info_pos
+        self._ranking = np.empty(0, np.int64)
+        if not isinstance(mapping, str):
+            classes = np.full(mother_length(len(mapping)), len(channels.sizes))
+            classes[mapping] = channels.transmitted
+            self._use(classes)
+
+    def _use(self, classes: np.ndarray) -> None:
+        self._classes = classes
+        self._known = np.flatnonzero((classes == len(self.channels.sizes)) & self.shorten)
+        self.evolution = Evolution(classes, len(self.channels.sizes) + 1)
+
+    def arrange(self, powers: np.ndarray) -> bool:
+        """Rank the classes by their SNR at these powers. Returns whether the mapping changed."""
+        if not isinstance(self.mapping, str):
+            return False
+        ranking = self.channels.ranking(powers)
+        if np.array_equal(ranking, self._ranking):
+            return False
+        self._ranking = ranking
+        self._use(assign(self.mapping, ranking, self.channels.sizes, self.shorten))
+        return True
+
+    def permutation(self) -> np.ndarray:
+        named = isinstance(self.mapping, str)
+        return self.channels.permutation(self._classes) if named else np.asarray(self.mapping)
+
+    def _evolve(self, log_snr: np.ndarray, for_gradient: bool = False) -> np.ndarray:
+        inputs = np.append(log_snr, KNOWN if self.shorten else DEAD)
+        outputs = self.evolution(inputs, for_gradient=for_gradient)
+        outputs[self._known] = -np.inf  # shortening fixes these bits, so they carry nothing
+        return outputs
+
+    def _best(self, outputs: np.ndarray) -> np.ndarray:
+        if self._info_pos is not None:
+            return self._info_pos
+        return np.argpartition(outputs, -self._unfrozen)[-self._unfrozen :]
+
+    def code(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Log SNRs of all synthetic channels, and the unfrozen ones; the later bit wins a tie."""
+        self.arrange(powers)
+        outputs = self._evolve(self.channels.class_log_snrs(powers)[0])
+        if self._info_pos is not None:
+            return outputs, self._info_pos
+        return outputs, np.sort(np.argsort(outputs, kind="stable")[-self._unfrozen :])
+
+    def value(self, objective: Objective, powers: np.ndarray) -> float:
+        self.arrange(powers)
+        outputs = self._evolve(self.channels.class_log_snrs(powers)[0])
+        return objective(outputs[self._best(outputs)])[0]
+
+    def with_gradient(self, objective: Objective, powers: np.ndarray) -> tuple[float, np.ndarray]:
+        """The value and its gradient by log power, with the mapping as last arranged."""
+        log_snr, slopes = self.channels.class_log_snrs(powers)
+        outputs = self._evolve(log_snr, for_gradient=True)
+        best, by_output = self._best(outputs), np.zeros(len(outputs))
+        value, by_output[best] = objective(outputs[best])
+        by_class = self.evolution.gradient(by_output)[:-1].reshape(slopes.shape)
+        return value, np.sum(by_class * slopes, axis=1)

@@ -1,0 +1,86 @@
+"""Which code bit goes on which channel.
+
+A *class* is one bit level of one channel, numbered channel·levels + level; with BPSK and QPSK
+it is the channel. A mapping gives each code bit a class. The bits that are not sent get the
+number after the last class.
+"""
+
+import numpy as np
+
+from ..theory.modulation import Modulation
+
+MAPPINGS = ("sorted", "alternating", "folded")
+
+
+def mother_length(n: int) -> int:
+    return 1 << (n - 1).bit_length()
+
+
+def transmit_classes(channels: np.ndarray, modulation: Modulation) -> np.ndarray:
+    """The class of each transmitted bit, given the channel of each symbol."""
+    levels = np.arange(modulation.bits_per_symbol) // modulation.dimensions
+    return (channels[:, None] * modulation.levels + levels).ravel()
+
+
+def _fold(length: int, lead: int) -> np.ndarray:
+    """The rank at each position when every level of kernels pairs first with last.
+
+    Swapping the inputs of a kernel changes nothing. That freedom is used to put the ranks
+    below ``lead`` on the positions below ``lead``, where they can stand for unsent bits.
+    """
+    half = length // 2
+    if not half:
+        return np.zeros(1, np.int64)
+    inner = _fold(half, lead) if lead <= half else half - 1 - _fold(half, lead - half)
+    return np.concatenate([inner, length - 1 - inner])
+
+
+def assign(mapping: str, ranking: np.ndarray, sizes: np.ndarray, shorten: bool) -> np.ndarray:
+    """The class of each code bit, from the classes listed best first and their numbers of bits.
+
+    Shortening leaves out the last code bits and puncturing the first.
+    """
+    sizes = sizes[ranking]
+    ranked = np.repeat(ranking, sizes)
+    n, length = len(ranked), mother_length(len(ranked))
+    unsent = np.full(length - n, len(ranking))
+    if mapping == "folded":  # a shortened bit ranks as the best channel, a punctured as the worst
+        ranks = _fold(length, len(unsent))
+        if shorten or n == length:
+            return np.concatenate([unsent, ranked])[ranks[::-1] if n < length else ranks]
+        return np.concatenate([unsent, ranked[::-1]])[ranks]
+    if mapping == "alternating":
+        turn = np.arange(n) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        ranked = ranked[np.argsort(turn, kind="stable")]
+    return np.concatenate([ranked, unsent] if shorten else [unsent, ranked])
+
+
+def to_permutation(classes: np.ndarray, transmitted: np.ndarray, levels: int) -> np.ndarray:
+    """The code bit for each transmitted bit.
+
+    Level 0 takes its code bits in order, and the higher levels in a fixed scrambled one. Bits
+    of one QAM symbol share their noise, and in order they would meet in the first kernel,
+    where both the decoder and the estimate take them for independent.
+    """
+    index = np.arange(len(transmitted), dtype=np.uint64)
+    level = (transmitted % levels).astype(np.uint64)
+    scrambled = (index + (level << np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    scrambled = (scrambled ^ scrambled >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
+    slots = np.lexsort((np.where(level > 0, scrambled, index), transmitted))
+    permutation = np.empty(len(transmitted), np.int64)
+    permutation[slots] = np.argsort(classes, kind="stable")[: len(transmitted)]
+    return permutation
+
+
+def unsent_positions(permutation: np.ndarray, length: int) -> np.ndarray:
+    return np.flatnonzero(np.bincount(permutation, minlength=length) == 0)
+
+
+def can_shorten(unsent: np.ndarray, length: int) -> bool:
+    """Whether freezing u at these positions makes the code bits there zero.
+
+    Code bit j is the XOR of the u_i whose index has all the ones of j.
+    """
+    member = np.zeros(length, bool)
+    member[unsent] = True
+    return all(member[unsent | 1 << bit].all() for bit in range(length.bit_length() - 1))

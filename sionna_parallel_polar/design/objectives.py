@@ -1,0 +1,62 @@
+"""What the design minimises, as functions of the log SNRs of the unfrozen bits.
+
+Each objective is the logarithm of a sum of small terms, so it neither saturates nor
+underflows. Each returns its value and its gradient.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import erfcx, expit
+
+from .duality import logit_curve
+
+Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+_NEGLIGIBLE = 70.0  # a bit this much better in SNR than the worst adds exp(-35) of its term
+
+
+def _log_sum(terms: Callable[..., tuple[np.ndarray, np.ndarray]]) -> Objective:
+    def objective(log_snr: np.ndarray) -> tuple[float, np.ndarray]:
+        counted = np.flatnonzero(log_snr <= np.logaddexp(log_snr.min(), np.log(_NEGLIGIBLE)))
+        logs, slopes = terms(log_snr[counted])
+        largest = logs.max()
+        weights = np.exp(logs - largest)
+        total, gradient = weights.sum(), np.zeros(len(log_snr))
+        gradient[counted] = weights * slopes / total
+        return float(largest + np.log(total)), gradient
+
+    return objective
+
+
+@_log_sum
+def log_hazard(log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """log(-log(1 - FER)) for the paper's estimate FER = 1 - Π(1 - Q(sqrt(snr)))."""
+    snr = np.exp(log_snr)
+    root = np.sqrt(snr / 2)
+    scaled = erfcx(root)
+    log_error = np.log(scaled / 2) - snr / 2
+    error = np.exp(np.maximum(log_error, -40))
+    excess = -np.log1p(-error) / error
+    return log_error + np.log(excess), -root / (np.sqrt(np.pi) * scaled * (1 - error) * excess)
+
+
+@_log_sum
+def log_missing_information(log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """log Σ(1 - I): least where the unfrozen bits hold the most information."""
+    inside = np.minimum(log_snr, 7)
+    logit, slope = logit_curve().with_slope(inside)
+    beyond = (np.exp(log_snr) - np.exp(inside) + log_snr - inside) / 2
+    slope = np.where(log_snr > 7, (np.exp(log_snr) + 1) / 2, slope)
+    return -np.logaddexp(0, logit + beyond), -expit(logit) * slope
+
+
+OBJECTIVES = {"polar": log_hazard, "max-information": log_missing_information}
+
+
+def fer_estimate(log_snr: np.ndarray) -> float:
+    """The estimated FER under SC decoding when these bits are unfrozen."""
+    return float(-np.expm1(-np.exp(log_hazard(log_snr)[0])))
+
+
+def information(log_snr: np.ndarray) -> np.ndarray:
+    return expit(logit_curve()(log_snr))

@@ -1,0 +1,108 @@
+"""Decoding arrays of frames, as the layers pass them."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+
+from .._jit import inline, kernel
+from .decoder import Decoder, decode_group, thread_buffers
+from .nodes import LLR_LIMIT
+from .scl import ListBuffers
+from .shuffles import transpose_tile
+from .simd import ALL_LANES, LANES, load, maximum, minimum, signed_to_floats, store
+
+_WORK_PER_THREAD = 1 << 18  # LLRs × paths below which a second thread costs more than it saves
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(available_cores())
+
+
+@inline
+def _load_group(source: np.ndarray, starts: np.ndarray, n: int, llr: np.ndarray) -> bool:
+    """Transpose, clip and negate 16 rows into the root. Returns whether they are free of NaN."""
+    numbers = ALL_LANES
+    for column in range(0, n, LANES):
+        tile = (n + column) * LANES
+        transpose_tile(source, starts, column, llr, tile)
+        for at in range(tile, tile + LANES * LANES, LANES):
+            values = load(llr, at)
+            numbers &= values == values
+            store(llr, at, minimum(maximum(values ^ -0.0, -LLR_LIMIT), LLR_LIMIT))
+    return numbers == ALL_LANES
+
+
+@inline
+def _store_row(masks: np.ndarray, lane: int, target: np.ndarray, start: int) -> None:
+    whole = len(masks) - len(masks) % LANES
+    for index in range(0, whole, LANES):
+        store(target, start + index, signed_to_floats(load(masks, index) >> lane & 1))
+    for index in range(whole, len(masks)):
+        target[start + index] = masks[index] >> lane & 1
+
+
+@kernel
+def _decode_rows(
+    decoder: Decoder,
+    tree: np.ndarray,
+    decoded: np.ndarray,
+    paths: ListBuffers | None,
+    llr: np.ndarray,
+    bits: np.ndarray,
+    passed: np.ndarray,
+    starts: np.ndarray,
+    masks: np.ndarray,
+) -> bool:
+    rows, columns = llr.shape
+    for first in range(0, rows, LANES):
+        count = min(LANES, rows - first)
+        for lane in range(LANES):
+            starts[lane] = (first + min(lane, count - 1)) * columns
+        if not _load_group(llr, starts, len(decoder.kinds) // 2, tree):
+            return False
+        passing = decode_group(decoder, tree, decoded, paths, (1 << count) - 1)
+        for index in range(len(masks)):
+            masks[index] = decoded[np.uintp(decoder.info_pos[index])]
+        for lane in range(count):
+            _store_row(masks, lane, bits, (first + lane) * len(masks))
+            passed[first + lane] = passing >> lane & 1
+    return True
+
+
+def decode_batch(
+    decoder: Decoder, llr: np.ndarray, threads: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """LLRs [frames, n] with Sionna's sign to float32 bits [frames, unfrozen] and the CRC status."""
+    frames, n = llr.shape
+    if llr.dtype != np.float32:
+        llr = np.clip(llr, -LLR_LIMIT, LLR_LIMIT)
+    if n < LANES:
+        llr = np.pad(llr, ((0, 0), (0, LANES - n)))
+    llr = np.ascontiguousarray(llr, np.float32).view()
+    llr.flags.writeable = False  # one array type, so one compilation
+    bits = np.empty((frames, len(decoder.info_pos)), np.float32)
+    passed = np.empty(frames, bool)
+
+    def decode(rows: slice) -> bool:
+        scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
+        buffers = thread_buffers(decoder)
+        return _decode_rows(decoder, *buffers, llr[rows], bits[rows].ravel(), passed[rows], *scratch)
+
+    worthwhile = frames * n * decoder.list_size // _WORK_PER_THREAD
+    parts = max(1, min(threads or available_cores(), worthwhile))
+    unit = LANES if decoder.list_size == 1 else 1
+    step = max(1, -(-frames // (parts * unit))) * unit
+    shares = [slice(first, first + step) for first in range(0, frames, step)]
+    if not all(list((_pool(os.getpid()).map if len(shares) > 1 else map)(decode, shares))):
+        raise ValueError("the LLRs hold NaN; look for a division by a zero gain or noise power")
+    return bits, passed

@@ -1,0 +1,76 @@
+"""Mapping, noise and exact demapping of 16 frames, one real dimension at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import inline, kernel
+from .elementary import exp_minus, log
+from .noise import fill_normal
+from .simd import LANES, fma, load, minimum, select, splat, store
+
+_CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
+SCRATCH_FLOATS = (_CHUNK + 16) * LANES
+
+
+class Channel(NamedTuple):
+    positions: np.ndarray
+    """The code bit [real dimension, level] that each label bit carries."""
+    amplitudes: np.ndarray
+    """Received amplitude of the point 1 on each real dimension; the noise has variance 1."""
+    points: np.ndarray
+    """The odd integer that each label is sent as."""
+    unsent: np.ndarray
+    unsent_llr: float
+
+
+@inline
+def _send_pam(
+    channel: Channel, use: int, code: np.ndarray, scratch: np.ndarray, llr: np.ndarray, slot: int
+) -> None:
+    levels, points = channel.positions.shape[1], channel.points
+    amplitude, table = channel.amplitudes[use], _CHUNK * LANES
+    # Each Gray bit, from the last to the first, mirrors the points of the later ones.
+    sent = splat(0.0)
+    for level in range(levels - 1, -1, -1):
+        sent = float(1 << (levels - 1 - level)) - sent
+        sent = select(code[channel.positions[use, level]], sent ^ -0.0, sent)
+    received = fma(sent, amplitude, load(scratch, slot))
+    nearest = splat(np.inf)
+    for point in range(len(points)):
+        distance = received - amplitude * points[point]
+        store(scratch, table + point * LANES, distance * distance * 0.5)
+        nearest = minimum(nearest, distance * distance * 0.5)
+    for at in range(table, table + len(points) * LANES, LANES):
+        store(scratch, at, exp_minus(load(scratch, at) - nearest, 80.0))
+    for level in range(levels):
+        zero, one = splat(0.0), splat(0.0)
+        for point in range(len(points)):
+            if point >> (levels - 1 - level) & 1:
+                one += load(scratch, table + point * LANES)
+            else:
+                zero += load(scratch, table + point * LANES)
+        store(llr, channel.positions[use, level] * LANES, log(zero / one))
+
+
+@kernel
+def transmit(
+    channel: Channel, code: np.ndarray, state: np.ndarray, scratch: np.ndarray, llr: np.ndarray
+) -> None:
+    """From the masks of the code bits to one vector of log p(0)/p(1) for each, in code order."""
+    uses, levels = channel.positions.shape
+    for first in range(0, uses, _CHUNK):
+        count = min(_CHUNK, uses - first)
+        fill_normal(state, scratch, count + count % 2)
+        if levels > 1:
+            for index in range(count):
+                _send_pam(channel, first + index, code, scratch, llr, index * LANES)
+            continue
+        for index in range(count):
+            use = np.uintp(first + index)
+            amplitude, position = channel.amplitudes[use], channel.positions[use, 0]
+            noise = load(scratch, index * LANES)
+            received = select(code[np.uintp(position)], noise - amplitude, noise + amplitude)
+            store(llr, position * LANES, received * (amplitude + amplitude))
+    for index in range(len(channel.unsent)):
+        store(llr, channel.unsent[index] * LANES, splat(channel.unsent_llr))

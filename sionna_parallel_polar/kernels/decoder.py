@@ -1,0 +1,140 @@
+"""SC, list and adaptive decoding of a group of 16 frames behind one kernel."""
+
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._jit import inline
+from ..theory.crc import Crc, crc_length, syndromes
+from .bits import remainders
+from .nodes import node_kinds
+from .sc import decode_sc
+from .scl import ListBuffers, decode_list, list_buffers, list_width
+from .simd import LANES, aligned_zeros, first_lane
+
+DECODERS = ("sc", "scl", "adaptive")
+CHECK_NODES = ("exact", "min-sum")
+MAX_LIST_CELLS = 1 << 28
+"""Limit on mother length × list size: about 1 GB a thread."""
+
+
+class Decoder(NamedTuple):
+    """A code and how to decode it. Holds arrays and numbers only, so kernels and pickle take it."""
+
+    kinds: np.ndarray
+    info_pos: np.ndarray
+    syndromes: np.ndarray
+    crc_length: int
+    list_size: int
+    adaptive: bool
+    exact: bool
+
+
+def make_decoder(
+    n: int, frozen_pos: np.ndarray, crc: Crc, decoder: Any, list_size: Any, check_node: Any
+) -> Decoder:
+    """Check the user's choice of decoder, and prepare it for a code that is already checked."""
+    _checks.choice("decoder", decoder, DECODERS)
+    _checks.choice("check_node", check_node, CHECK_NODES)
+    list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
+    if decoder == "sc":
+        list_size = 1
+    if decoder == "adaptive" and crc is None:
+        raise ValueError(
+            "adaptive decoding needs a CRC to tell when to stop; give the code one, "
+            "such as 'CRC16', or decode with 'scl'"
+        )
+    if n * list_size > MAX_LIST_CELLS:
+        raise ValueError(
+            f"list_size={list_size} at length {n} needs over 1 GB a thread; "
+            f"use list_size={MAX_LIST_CELLS // n} or less"
+        )
+    frozen = np.zeros(n, bool)
+    frozen[frozen_pos] = True
+    info_pos = np.flatnonzero(~frozen).astype(np.int32)
+    if crc is not None and len(info_pos) <= crc_length(crc):
+        raise ValueError(
+            f"{len(info_pos)} unfrozen bits leave no payload beside {crc_length(crc)} CRC bits; "
+            "freeze fewer bits or use a shorter CRC"
+        )
+    table = syndromes(crc, len(info_pos))
+    adaptive, exact = decoder == "adaptive", check_node == "exact"
+    return Decoder(node_kinds(frozen), info_pos, table, crc_length(crc), list_size, adaptive, exact)
+
+
+_last = threading.local()
+
+
+def thread_buffers(decoder: Decoder) -> tuple[np.ndarray, np.ndarray, ListBuffers | None]:
+    """This thread's working memory, kept until it decodes another size.
+
+    The SC tree, with the channel's LLRs at vectors n to 2n - 1; the masks of u; and the list
+    decoder's buffers. Those are None for SC, which spares Numba compiling that decoder.
+    """
+    n, list_size = shape = len(decoder.kinds) // 2, decoder.list_size
+    if getattr(_last, "shape", None) != shape:
+        _last.buffers = (
+            aligned_zeros((n + max(n, LANES)) * LANES, np.float32),
+            aligned_zeros(n, np.uint16),
+            list_buffers(n, list_size) if list_size > 1 else None,
+        )
+        _last.shape = shape
+    return _last.buffers
+
+
+@inline
+def _passing(decoder: Decoder, bits: np.ndarray, width: int, column: int) -> int:
+    """Mask of the lanes whose CRC holds: all of them without a CRC."""
+    count = len(decoder.info_pos) if decoder.crc_length else 0
+    return remainders(bits, width, column, decoder.info_pos, decoder.syndromes, count) == 0
+
+
+@inline
+def _choose_path(decoder: Decoder, paths: ListBuffers, list_size: int, bits: np.ndarray, lane: int) -> bool:
+    """Put the likeliest path that passes the CRC, else the likeliest, into one lane."""
+    width = list_width(list_size)
+    best, passed = 0, False
+    for path in range(list_size):
+        if paths.metrics[path] < paths.metrics[best]:
+            best = path
+    for column in range(width):
+        passing = _passing(decoder, paths.bits, width, column)
+        while passing:
+            path = column * LANES + first_lane(passing)
+            passing &= passing - 1
+            if paths.metrics[path] < (paths.metrics[best] if passed else np.inf):
+                best, passed = path, True
+    column, shift = divmod(best, LANES)
+    for index in range(len(decoder.info_pos)):
+        position = np.uintp(decoder.info_pos[index])
+        bit = paths.bits[position * np.uintp(width) + np.uintp(column)] >> shift & 1
+        bits[position] = bits[position] & ~(1 << lane) | bit << lane
+    return passed
+
+
+@inline
+def decode_group(
+    decoder: Decoder, llr: np.ndarray, bits: np.ndarray, paths: ListBuffers | None, lanes: int
+) -> int:
+    """Decode the lanes of a mask into ``bits``, and return those that pass the CRC."""
+    passed = 0
+    if decoder.adaptive or decoder.list_size == 1:
+        decode_sc(decoder.kinds, llr, bits, decoder.exact)
+        passed = _passing(decoder, bits, 1, 0) & lanes
+    if paths is not None:
+        pending = lanes & ~passed
+        while pending:
+            lane = first_lane(pending)
+            pending &= pending - 1
+            # Fewer paths than lanes save little, so the adaptive lists are 16, 64, 256, ...
+            size = min(LANES, decoder.list_size) if decoder.adaptive else decoder.list_size
+            while True:
+                decode_list(decoder.kinds, llr, lane, paths, size, decoder.exact)
+                found = _choose_path(decoder, paths, size, bits, lane)
+                if found or size == decoder.list_size:
+                    break
+                size = min(4 * size, decoder.list_size)
+            passed |= found << lane
+    return passed

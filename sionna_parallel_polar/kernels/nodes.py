@@ -1,0 +1,77 @@
+"""The LLR updates of the decoding tree, shared by SC and list decoding.
+
+Inside the kernels an LLR is log p(0)/p(1). The LLRs of a node that spans ``size`` vectors lie
+at vectors size to 2·size - 1 of one buffer, so its children's lie right before them.
+"""
+
+import numpy as np
+
+from .._jit import inline
+from .elementary import exp_minus, twice_atanh
+from .simd import LANES, Vec, load, maximum, minimum, select, store
+
+MIXED, FROZEN, FREE = 0, 1, 2
+LLR_LIMIT = 1e18
+"""Inputs are clipped here, so that no sum over a frame overflows float32."""
+SOFT_LIMIT = 20.0
+"""Beyond this, exp(-llr) vanishes beside 1 in float32."""
+LEAST_MAGNITUDE = 1e-12
+"""The exact check node rounds no nonzero LLR below this, which would lose its sign."""
+
+
+def node_kinds(frozen: np.ndarray) -> np.ndarray:
+    """Whether each node is all FROZEN, all FREE or MIXED. Node i has the children 2i and 2i+1."""
+    levels = [np.where(frozen, FROZEN, FREE).astype(np.uint8)]
+    while len(levels[0]) > 1:
+        levels.insert(0, levels[0][::2] & levels[0][1::2])
+    return np.concatenate([levels[0], *levels])
+
+
+@inline
+def check_node(a: Vec, b: Vec, exact: bool) -> Vec:
+    """LLR of the XOR of two bits: min-sum, or exact to about 1e-6."""
+    magnitude = minimum(abs(a), abs(b))
+    if exact:
+        far = exp_minus(abs(a) + abs(b), SOFT_LIMIT)
+        near = exp_minus(abs(abs(a) - abs(b)), SOFT_LIMIT)
+        corrected = magnitude + twice_atanh((far - near) / (far + near + 2.0))
+        magnitude = maximum(corrected, minimum(magnitude, LEAST_MAGNITUDE))
+    return magnitude | ((a ^ b) & -0.0)
+
+
+@inline
+def bit_node(a: Vec, b: Vec, mask: int) -> Vec:
+    """LLR of the second bit, given the XOR of both."""
+    return select(mask, b - a, b + a)
+
+
+@inline
+def descend_left(llr: np.ndarray, half: int, exact: bool) -> None:
+    span = half * LANES
+    if exact:
+        for at in range(span, 2 * span, LANES):
+            store(llr, at, check_node(load(llr, at + span), load(llr, at + 2 * span), True))
+    else:
+        for at in range(span, 2 * span, LANES):
+            store(llr, at, check_node(load(llr, at + span), load(llr, at + 2 * span), False))
+
+
+@inline
+def descend_right(llr: np.ndarray, half: int, bits: np.ndarray, start: int) -> None:
+    span = half * LANES
+    for index in range(half):
+        at = span + index * LANES
+        mask = bits[np.uintp(start + index)]
+        store(llr, at, bit_node(load(llr, at + span), load(llr, at + 2 * span), mask))
+
+
+@inline
+def decide(llr: np.ndarray, size: int, bits: np.ndarray, start: int) -> None:
+    for index in range(size):
+        bits[np.uintp(start + index)] = load(llr, (size + index) * LANES) < 0.0
+
+
+@inline
+def clear(bits: np.ndarray, start: int, size: int) -> None:
+    for index in range(size):
+        bits[np.uintp(start + index)] = 0

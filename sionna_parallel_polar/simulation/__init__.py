@@ -1,0 +1,1 @@
+"""Monte-Carlo runs on the compiled kernels, with results and checkpoints. Internal."""

@@ -1,0 +1,52 @@
+"""The counts of a run in progress, in a file."""
+
+from pathlib import Path
+from typing import Any
+
+from .. import _checks, _storage
+from .runner import Counts
+
+FORMAT_VERSION = 1
+"""Covers the random streams too: counts continue only with the frames that they began with."""
+
+
+def check_counts(frames: Any, frame_errors: Any, bit_errors: Any, k: int) -> Counts:
+    frames = _checks.integer("frames", frames, 0)
+    frame_errors = _checks.integer("frame_errors", frame_errors, 0, frames)
+    bit_errors = _checks.integer("bit_errors", bit_errors, frame_errors, frame_errors * k)
+    return Counts(frames, frame_errors, bit_errors)
+
+
+class Checkpoint:
+    """``counts`` holds one entry for each power. With ``path=None`` nothing is stored."""
+
+    def __init__(
+        self, path: _storage.PathLike | None, settings: dict[str, Any], payloads: list[int]
+    ) -> None:
+        self._path, self._settings, self._payloads = path, settings, payloads
+        self.counts = [Counts()] * len(payloads)
+        if path is not None and Path(path).exists():
+            self.counts = _storage.read_json(path, self._parse)
+        elif path is not None:
+            _storage.check_writable(path)
+
+    def _parse(self, record: Any) -> list[Counts]:
+        _storage.check_header(record, "checkpoint", FORMAT_VERSION)
+        for name, value in self._settings.items():
+            stored = record["settings"][name]
+            if stored != value:
+                other = "other designs" if name == "designs" else f"{name}={stored}, not {value}"
+                raise ValueError(
+                    f"this checkpoint is from a run with {other}; "
+                    "repeat that call, or name another checkpoint file"
+                )
+        if len(record["counts"]) != len(self._payloads):
+            raise ValueError("the checkpoint does not hold one count for each power")
+        pairs = zip(record["counts"], self._payloads, strict=True)
+        return [check_counts(**counts, k=k) for counts, k in pairs]
+
+    def update(self, point: int, counts: Counts) -> None:
+        self.counts[point] = counts
+        if self._path is not None:
+            content = {"settings": self._settings, "counts": [c._asdict() for c in self.counts]}
+            _storage.write_json(self._path, _storage.header("checkpoint", FORMAT_VERSION) | content)

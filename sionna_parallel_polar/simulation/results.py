@@ -1,0 +1,194 @@
+"""Results of simulations, and their files."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _storage
+from ..design.code import Design, fingerprint
+from ..kernels.decoder import CHECK_NODES, DECODERS
+from .checkpoint import check_counts
+from .statistics import confidence_interval, crossing
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationResult:
+    """The counts at one power, and what produced them. Errors count payload bits only."""
+
+    power_db: float
+    frames: int
+    frame_errors: int
+    bit_errors: int
+    decoder: str
+    list_size: int
+    check_node: str
+    seed: int
+    version: str
+    design: Design = field(repr=False)
+
+    def __post_init__(self) -> None:
+        _checks.power_db(self.power_db)
+        _checks.integer("frames", self.frames, 1)
+        check_counts(self.frames, self.frame_errors, self.bit_errors, self.design.k)
+        _checks.choice("decoder", self.decoder, DECODERS)
+        _checks.integer("list_size", self.list_size, 1)
+        _checks.choice("check_node", self.check_node, CHECK_NODES)
+        _checks.integer("seed", self.seed, 0)
+        if not re.fullmatch(r"\d[\w.+]*", self.version):
+            raise ValueError(f"version={self.version!r} is not a version number")
+
+    @property
+    def fer(self) -> float:
+        return self.frame_errors / self.frames
+
+    @property
+    def ber(self) -> float:
+        return self.bit_errors / (self.frames * self.design.k)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95 % Clopper-Pearson interval of the FER. With no errors it starts at zero."""
+        return confidence_interval(self.frame_errors, self.frames)
+
+    def save(self, path: _storage.PathLike) -> None:
+        """Write JSON, as a sweep of one point."""
+        SweepResult((self,)).save(path)
+
+    @classmethod
+    def load(cls, path: _storage.PathLike) -> "SimulationResult":
+        points = SweepResult.load(path)
+        if len(points) > 1:
+            raise ValueError(f"{path} holds {len(points)} points; use SweepResult.load")
+        return points[0]
+
+    def to_csv(self, path: _storage.PathLike) -> None:
+        SweepResult((self,)).to_csv(path)
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        return SweepResult((self,)).plot(ax, **style)
+
+    def __str__(self) -> str:
+        return str(SweepResult((self,)))
+
+
+_STORED = [item.name for item in fields(SimulationResult) if item.name != "design"]
+
+
+def _row(point: SimulationResult) -> dict[str, Any]:
+    low, high = point.interval
+    rates = {"fer": point.fer, "fer_low": low, "fer_high": high, "ber": point.ber}
+    return {"power_db": point.power_db} | rates | {name: getattr(point, name) for name in _STORED}
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """A curve: one ``SimulationResult`` for each power that was run. Index or iterate it."""
+
+    points: tuple[SimulationResult, ...]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __iter__(self) -> Iterator[SimulationResult]:
+        return iter(self.points)
+
+    def __getitem__(self, index: int) -> SimulationResult:
+        return self.points[index]
+
+    @property
+    def power_db(self) -> np.ndarray:
+        return np.array([point.power_db for point in self])
+
+    @property
+    def fer(self) -> np.ndarray:
+        return np.array([point.fer for point in self])
+
+    @property
+    def ber(self) -> np.ndarray:
+        return np.array([point.ber for point in self])
+
+    def power_db_at(self, fer: float) -> float:
+        """The power at which the curve crosses ``fer``, interpolated and never extrapolated."""
+        power = crossing(list(self.power_db), list(self.fer), _checks.probability("fer", fer))
+        if power is None:
+            raise ValueError(
+                f"no two points with errors enclose fer={fer:g}; sweep further or raise max_frames"
+            )
+        return power
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a results file. Each point names its design by its place in a list."""
+        designs = list(dict.fromkeys(point.design for point in self))
+        return _storage.header("results", FORMAT_VERSION) | {
+            "points": [_row(point) | {"design": designs.index(point.design)} for point in self],
+            "designs": [design.to_dict() for design in designs],
+        }
+
+    @classmethod
+    def from_dict(cls, record: dict[str, Any]) -> "SweepResult":
+        _storage.check_header(record, "results", FORMAT_VERSION)
+        designs = [Design.from_dict(design) for design in record["designs"]]
+        points = tuple(
+            SimulationResult(
+                design=designs[_checks.integer("design", row["design"], 0, len(designs) - 1)],
+                **{name: row[name] for name in _STORED},
+            )
+            for row in record["points"]
+        )
+        if not points:
+            raise ValueError("it holds no points")
+        return cls(points)
+
+    def save(self, path: _storage.PathLike) -> None:
+        """Write the counts and the whole designs as JSON."""
+        _storage.write_json(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: _storage.PathLike) -> "SweepResult":
+        return _storage.read_json(path, cls.from_dict)
+
+    def to_csv(self, path: _storage.PathLike) -> None:
+        """Write one row for each point. It describes the design; only ``save`` stores it."""
+        described = ("n", "k", "crc", "modulation", "allocation", "mapping")
+        rows = [
+            _row(point)
+            | {name: getattr(point.design, name) for name in described}
+            | {"design_power_db": point.design.power_db}
+            | {"design_digest": "sha256:" + fingerprint(point.design)}
+            for point in self
+        ]
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+        _storage.write_text(path, text.getvalue())
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw FER over power with its intervals. ``style`` goes to Matplotlib's ``errorbar``."""
+        from ..plots import plot_counts
+
+        first = self[0]
+        decoder = "SC" if first.decoder == "sc" else f"{first.decoder.upper()}-{first.list_size}"
+        label = f"{decoder.replace('ADAPTIVE', 'adaptive SCL')}, {first.design.allocation} power"
+        rows = [(point.power_db, point.frame_errors, point.frames) for point in self]
+        return plot_counts(rows, ax, **({"label": label} | style))
+
+    def __str__(self) -> str:
+        lines = ["power [dB]        FER         95 % interval        BER   errors      frames"]
+        for point in self:
+            low, high = point.interval
+            lines.append(
+                f"{point.power_db:10.2f}  {point.fer:9.2e}  {low:8.2e} to {high:8.2e}"
+                f"  {point.ber:9.2e}  {point.frame_errors:7d}  {point.frames:10d}"
+            )
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{self}</pre>"

@@ -1,0 +1,113 @@
+"""Counting errors at one power, on any executor.
+
+Frames are numbered, and counted in that order up to the very frame that reaches the target.
+So the counts do not depend on batch sizes, workers or interruptions.
+"""
+
+import time
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import Executor, Future
+from typing import NamedTuple
+
+import numpy as np
+
+from ..design.code import Design
+from ..design.duality import MAX_LOG_SNR
+from ..design.mappings import unsent_positions
+from ..kernels.chain import bit_errors
+from ..kernels.channel import Channel
+from ..kernels.decoder import Decoder
+from ..kernels.nodes import LLR_LIMIT
+from ..kernels.simd import LANES
+from ..theory.modulation import get_modulation
+
+_LARGEST_BATCH = 1 << 20
+
+
+class Counts(NamedTuple):
+    frames: int = 0
+    frame_errors: int = 0
+    bit_errors: int = 0
+
+
+class Limits(NamedTuple):
+    target_errors: int
+    max_frames: int
+
+    def reached(self, counts: Counts) -> bool:
+        return counts.frame_errors >= self.target_errors or counts.frames >= self.max_frames
+
+
+class Job(NamedTuple):
+    decoder: Decoder
+    channel: Channel
+    key: np.ndarray
+
+
+class Workers(NamedTuple):
+    executor: Executor
+    size: int
+    batch_seconds: float
+
+
+def make_channel(design: Design, power_db: float) -> Channel:
+    modulation = get_modulation(design.modulation)
+    snr = design.gains**2 * design.powers * 10 ** ((power_db - design.power_db) / 10)
+    unit = np.abs(modulation.points).min()
+    amplitudes = unit * np.sqrt(np.minimum(snr, np.exp(MAX_LOG_SNR)))
+    bits = design.permutation.reshape(-1, modulation.levels, modulation.dimensions)
+    return Channel(
+        positions=bits.swapaxes(1, 2).reshape(-1, modulation.levels).astype(np.int32, order="C"),
+        amplitudes=np.resize(amplitudes, len(bits)).repeat(modulation.dimensions).astype("f4"),
+        points=np.rint(modulation.points / unit).astype(np.float32),
+        unsent=unsent_positions(design.permutation, design.mother_length).astype(np.int32),
+        unsent_llr=LLR_LIMIT if design.rate_matching == "shortened" else 0.0,
+    )
+
+
+def make_key(seed: int, power_db: float) -> np.ndarray:
+    """Each power has its own noise, so the points of a curve are independent."""
+    power_bits = int(np.float64(power_db).view(np.uint64))
+    return np.random.SeedSequence(seed, spawn_key=(power_bits,)).generate_state(2, np.uint64)
+
+
+def run_batch(job: Job, first: int, frames: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """What a worker runs. Returns the numbers of the wrong frames, their bit errors, the time."""
+    began = time.perf_counter()
+    errors = bit_errors(*job, first, frames)
+    wrong = np.flatnonzero(errors)
+    return first + wrong, errors[wrong], time.perf_counter() - began
+
+
+def count_errors(job: Job, limits: Limits, workers: Workers, counts: Counts) -> Generator[Counts, None, None]:
+    """Go on from ``counts`` until a limit is reached, and yield the totals after each batch."""
+    pending: deque[tuple[Future, int]] = deque()
+    sent, size = counts.frames, LANES
+    try:
+        while not limits.reached(counts):
+            # Order little more than the errors so far suggest is needed, shared among the workers.
+            expected = limits.target_errors * (counts.frames + 1) // (counts.frame_errors + 1)
+            needed = min(expected, limits.max_frames) - counts.frames
+            frames = -(-min(size, needed // workers.size + 1) // LANES) * LANES
+            while sent < limits.max_frames and (
+                len(pending) < workers.size or (len(pending) < 2 * workers.size and sent < expected)
+            ):
+                batch = min(frames, limits.max_frames - sent)
+                pending.append((workers.executor.submit(run_batch, job, sent, batch), batch))
+                sent += batch
+            future, batch = pending[0]
+            wrong, bits, seconds = future.result()
+            pending.popleft()
+            missing = limits.target_errors - counts.frame_errors
+            counts = Counts(
+                int(wrong[missing - 1]) + 1 if len(wrong) >= missing else counts.frames + batch,
+                counts.frame_errors + len(wrong[:missing]),
+                counts.bit_errors + int(bits[:missing].sum()),
+            )
+            growth = min(workers.batch_seconds / max(seconds, 1e-9), 16)
+            size = min(int(batch * growth) + 1, _LARGEST_BATCH)
+            yield counts
+    finally:
+        for future, _ in pending:
+            future.cancel()

@@ -1,0 +1,1 @@
+"""Information theory of the channels, in NumPy and SciPy. Internal."""
