@@ -145,8 +145,7 @@ class Design:
     @property
     def ebno_db(self) -> float:
         """``power_db`` as transmit Eb/N0, which the links take."""
-        real_uses = self.n / get_modulation(self.modulation).levels
-        return self.power_db - 10 * float(np.log10(2 * self.k / real_uses))
+        return get_modulation(self.modulation).ebno_db(self.power_db, self.n, self.k)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a design file, as plain Python values."""

@@ -28,16 +28,21 @@ def _log_sum(terms: Callable[..., tuple[np.ndarray, np.ndarray]]) -> Objective:
     return objective
 
 
+def scaled_log_hazard(snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """snr/2 + log h for one bit, where h = -log(1 - Q(sqrt(snr))); and d log h / d log snr."""
+    root = np.sqrt(snr / 2)
+    scaled = erfcx(root) / 2
+    error = scaled * np.exp(-np.minimum(snr / 2, 40))
+    excess = -np.log1p(-error) / error
+    return np.log(scaled * excess), -root / (2 * np.sqrt(np.pi) * scaled * (1 - error) * excess)
+
+
 @_log_sum
 def log_hazard(log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """log(-log(1 - FER)) for the paper's estimate FER = 1 - Π(1 - Q(sqrt(snr)))."""
     snr = np.exp(log_snr)
-    root = np.sqrt(snr / 2)
-    scaled = erfcx(root)
-    log_error = np.log(scaled / 2) - snr / 2
-    error = np.exp(np.maximum(log_error, -40))
-    excess = -np.log1p(-error) / error
-    return log_error + np.log(excess), -root / (np.sqrt(np.pi) * scaled * (1 - error) * excess)
+    scaled, slope = scaled_log_hazard(snr)
+    return scaled - snr / 2, slope
 
 
 @_log_sum

@@ -1,0 +1,121 @@
+"""Everything that differs between Sionna 1.x on TensorFlow and Sionna 2.x on PyTorch.
+
+The package imports Keras and Sionna through this module alone.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module, metadata
+from typing import Any
+
+import numpy as np
+
+Tensor = Any
+_INSTALL = (
+    "pip install 'sionna-no-rt>=1.2,<2' for TensorFlow, or 'sionna-no-rt>=2' for PyTorch. "
+    "design_code and simulate work without Sionna"
+)
+
+
+def _sionna_version() -> str:
+    try:
+        return str(import_module("sionna").__version__)
+    except (ImportError, AttributeError):
+        pass  # Sionna 0.x often fails to import; its metadata still tells the version
+    try:
+        return metadata.version("sionna")
+    except metadata.PackageNotFoundError:
+        raise ImportError(f"the layers need Sionna, which is not installed: {_INSTALL}") from None
+
+
+def _import_keras() -> Any:
+    version = _sionna_version()
+    if version.startswith("0."):
+        raise ImportError(
+            f"the layers need Sionna 1.2 or later, not {version}: {_INSTALL}, and a design's "
+            "frozen_pos, permutation and powers are plain arrays that Sionna 0.x blocks take"
+        )
+    needed = "tensorflow" if version.startswith("1.") else "torch"
+    preset = os.environ.get("KERAS_BACKEND")
+    chosen = preset or needed
+    if chosen == needed or "keras" in sys.modules:
+        os.environ["KERAS_BACKEND"] = needed
+        try:
+            module = import_module("keras")
+        finally:
+            del os.environ["KERAS_BACKEND"]
+            if preset is not None:
+                os.environ["KERAS_BACKEND"] = preset
+        if int(module.__version__.split(".")[0]) < 3:
+            raise ImportError(
+                f"the layers need Keras 3, not {module.__version__}: "
+                "pip install --upgrade 'keras>=3', with 'tensorflow>=2.16' if you use TensorFlow"
+            )
+        chosen = module.backend.backend()
+    if chosen != needed:
+        raise ImportError(
+            f"Sionna {version} runs on {needed}, but the Keras backend is {chosen}: "
+            f"set KERAS_BACKEND={needed} and restart Python"
+        )
+    return module
+
+
+keras = _import_keras()
+ops = keras.ops
+phy = import_module("sionna.phy")
+ON_TENSORFLOW = keras.backend.backend() == "tensorflow"
+_framework = import_module(keras.backend.backend())
+
+
+def allow_double_precision() -> None:
+    """On PyTorch, Keras rounds the result of most operations to 32 bits unless told not to."""
+    if hasattr(keras.config, "set_x64_mode"):
+        keras.config.set_x64_mode("explicit_x64")
+    elif not ON_TENSORFLOW:
+        raise ValueError(
+            f"precision='double' on PyTorch needs Keras 3.16 or later, not {keras.__version__}: "
+            "pip install --upgrade keras"
+        )
+
+
+def prefers_device_operations(tensor: Tensor) -> bool:
+    """Whether this call runs on a GPU or is being traced for XLA."""
+    if not ON_TENSORFLOW:
+        return bool(tensor.is_cuda)
+    if _framework.__internal__.get_enclosing_xla_context() is not None:
+        return True
+    if tensor.device:
+        return "GPU" in tensor.device
+    return bool(_framework.config.list_logical_devices("GPU"))
+
+
+def as_written(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Keep AutoGraph or torch.compile from rewriting a function and all that it calls."""
+    if ON_TENSORFLOW:
+        return _framework.autograph.experimental.do_not_convert(function)
+    return _framework.compiler.disable(function)
+
+
+def call_numpy(
+    function: Callable[[np.ndarray], Sequence[np.ndarray]], tensor: Tensor, dtypes: Sequence[str]
+) -> Sequence[Tensor]:
+    """Run NumPy code on the host, eagerly or from within a graph."""
+    if not ON_TENSORFLOW:
+        arrays = function(tensor.detach().cpu().numpy())
+        return [_framework.from_numpy(array).to(tensor.device) for array in arrays]
+    if _framework.executing_eagerly():
+        return [_framework.convert_to_tensor(array) for array in function(np.asarray(tensor))]
+    if _framework.__internal__.get_enclosing_xla_context() is not None:
+        raise ValueError("engine='compiled' cannot run under XLA; use engine='auto' or 'tensor'")
+    return _framework.numpy_function(function, [tensor], dtypes, stateful=False)
+
+
+class Untracked:
+    """Holds a Sionna block out of sight of Keras, which on PyTorch would wrap and break it."""
+
+    def __init__(self, block: Any) -> None:
+        self.block = block
+
+    def __call__(self, *args: Any) -> Any:
+        return self.block(*args)

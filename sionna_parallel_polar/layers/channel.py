@@ -1,0 +1,106 @@
+"""The parallel channels, and LLRs from what they deliver."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..theory.modulation import get_modulation
+from .backend import Tensor, Untracked, keras, ops, phy
+from .base import Block, serializable
+
+_SNR_RANGE = 1e-12, 1e20  # below it a channel counts as dead; above it float32 would overflow
+
+
+def sionna_constellation(modulation: str) -> tuple[str, int]:
+    """The arguments of Sionna's ``Mapper`` and ``Demapper`` for a modulation."""
+    bits = get_modulation(modulation).bits_per_symbol
+    return ("pam" if bits == 1 else "qam"), bits
+
+
+def _check_noise(no: Any) -> None:
+    """Values in tensors go unchecked, as they may not be known yet."""
+    if isinstance(no, float | int | list | np.ndarray | np.number):
+        variances = _checks.vector("no", np.ravel(np.asarray(no)))
+        if (variances < 0).any():
+            raise ValueError(f"no={variances.min():g} is negative; it is a variance, not in dB")
+
+
+@serializable
+class ParallelAWGN(Block):
+    """y = gain·x + noise, where symbol t has the gain of channel t mod L.
+
+    ``(x [..., T], no)`` to complex ``y [..., T]``. ``no`` is the variance of the complex noise,
+    as in Sionna's ``AWGN``: at a design's own power it is 2 for BPSK and 1 for QAM.
+
+    Args:
+        gains: The L gains. Complex values count by magnitude.
+    """
+
+    _takes_complex = True
+
+    def __init__(self, gains: ArrayLike, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.gains = _checks.gains(gains)
+        self._awgn = Untracked(phy.channel.AWGN(precision=self.precision))
+
+    def __call__(self, x: Any, no: Any, **kwargs: Any) -> Tensor:
+        _check_noise(no)
+        return super().__call__(x, no, **kwargs)
+
+    def _wanted_length(self, length: int) -> str | None:
+        return f"at least {len(self.gains)} symbols" if length < len(self.gains) else None
+
+    def call(self, x: Tensor, no: Tensor) -> Tensor:
+        gains = self._convert(np.resize(self.gains, x.shape[-1]).astype(complex))
+        return self._awgn(ops.cast(x, self._complex) * gains, no)
+
+    def compute_output_spec(self, x: Any, *args: Any, **kwargs: Any) -> Any:
+        return keras.KerasTensor(x.shape, self._complex)
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"gains": self.gains.tolist()}
+
+
+@serializable
+class ParallelDemapper(Block):
+    """Sionna's exact ``Demapper`` behind an equaliser that gives a dead channel LLRs of zero.
+
+    ``(y [..., T], h, no)`` to LLRs ``[..., T·bits per symbol]``, for y = h·x + noise with x of
+    unit power. So ``h`` is gain × sqrt(power), real or complex. Its last axis holds one value
+    for each symbol or for each channel. ``no`` must broadcast to ``y``.
+
+    Args:
+        modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+    """
+
+    _takes_complex = True
+
+    def __init__(self, modulation: str = "bpsk", **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        kind, self._bits = sionna_constellation(modulation)
+        self.modulation = modulation
+        demapper = phy.mapping.Demapper("app", kind, self._bits, precision=self.precision)
+        self._demapper = Untracked(demapper)
+
+    def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:
+        _check_noise(no)
+        return super().__call__(y, h, no, **kwargs)
+
+    def call(self, y: Tensor, h: Tensor, no: Tensor) -> Tensor:
+        if len(h.shape) and h.shape[-1] < y.shape[-1]:
+            h = ops.take(h, np.arange(y.shape[-1]) % h.shape[-1], axis=-1)
+        y, h = ops.cast(y, self._complex), ops.cast(h, self._complex)
+        power = ops.real(h) ** 2 + ops.imag(h) ** 2 + ops.zeros_like(ops.real(y))
+        live = power > no * _SNR_RANGE[0]
+        weight = ops.cast(live, self._real)
+        equalised = y / (h + ops.cast(1 - weight, self._complex))
+        noise = ops.maximum(no / (power + (1 - weight)), 1 / _SNR_RANGE[1])
+        return self._demapper(equalised, noise) * ops.repeat(weight, self._bits, axis=-1)
+
+    def compute_output_spec(self, y: Any, *args: Any, **kwargs: Any) -> Any:
+        return keras.KerasTensor((*y.shape[:-1], y.shape[-1] * self._bits), self._real)
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"modulation": self.modulation}

@@ -1,0 +1,52 @@
+"""CRC encoding with any polynomial."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..theory.crc import Crc, check_crc, crc_length, parity_matrix
+from .backend import Tensor, as_written, ops
+from .base import Block, serializable
+
+
+@lru_cache(maxsize=8)
+def _generator(crc: Crc, k: int) -> np.ndarray:
+    return parity_matrix(crc, k + crc_length(crc))[:k].astype(np.float32)
+
+
+def parity(bits: Tensor, matrix: Tensor) -> Tensor:
+    """``bits @ matrix`` over GF(2). The sums stay below 2^24, so float32 holds them exactly."""
+    sums = ops.matmul(bits, matrix)
+    return sums - 2 * ops.floor(sums / 2)
+
+
+@serializable
+class CRCEncoder(Block):
+    """Bits ``[..., k]`` to the bits followed by their CRC, ``[..., k + crc_length]``.
+
+    Args:
+        crc_degree: "CRC20", one of Sionna's six names, or a polynomial of degree up to 32 with
+            its top term.
+
+    >>> CRCEncoder(0b1011)([1.0, 1.0, 0.0, 1.0]).numpy()
+    array([1., 1., 0., 1., 0., 0., 1.], dtype=float32)
+    """
+
+    def __init__(self, crc_degree: str | int, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if crc_degree is None:
+            raise ValueError("crc_degree=None names no CRC; leave the CRCEncoder out")
+        self.crc_degree = check_crc(crc_degree, "crc_degree")
+        self.crc_length = crc_length(self.crc_degree)
+
+    def _output_length(self, length: int) -> int:
+        return length + self.crc_length
+
+    @as_written
+    def call(self, bits: Tensor) -> Tensor:
+        matrix = self._convert(_generator(self.crc_degree, bits.shape[-1]))
+        return ops.concatenate([bits, parity(bits, matrix)], axis=-1)
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"crc_degree": self.crc_degree}

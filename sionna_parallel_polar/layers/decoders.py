@@ -1,0 +1,156 @@
+"""SC and list decoders that stand in for Sionna's."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..design.code import Design, check_design
+from ..kernels.batch import decode_batch
+from ..kernels.decoder import make_decoder
+from ..theory.crc import Crc, check_crc
+from .backend import Tensor, Untracked, as_written, call_numpy, keras, ops, prefers_device_operations
+from .base import Block, serializable
+from .tensor_engine import TensorEngine
+
+
+class _Decoder(Block):
+    def __init__(
+        self,
+        frozen_pos: ArrayLike,
+        n: int,
+        crc: Crc,
+        kind: str,
+        list_size: int,
+        check_node: str,
+        engine: str,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.n = _checks.length(n)
+        if self.n & (self.n - 1):
+            raise ValueError(f"n={n} must be a power of two; pass a design's mother_length")
+        self.frozen_pos = _checks.positions("frozen_pos", frozen_pos, self.n)
+        self.k = self.n - len(self.frozen_pos)
+        if not self.k:
+            raise ValueError(f"frozen_pos holds all n={n} positions; leave at least one free")
+        self.engine = _checks.choice("engine", engine, ("auto", "compiled", "tensor"))
+        self.check_node = check_node
+        decoder = make_decoder(self.n, self.frozen_pos, crc, kind, list_size, check_node)
+        self.info_pos, self.list_size = decoder.info_pos.copy(), decoder.list_size
+        self._on_host = Untracked(lambda llr: decode_batch(decoder, llr))
+        self._on_device = TensorEngine(decoder, self._real)
+
+    def _wanted_length(self, length: int) -> str | None:
+        return None if length == self.n else f"n={self.n} LLRs"
+
+    def _output_length(self, length: int) -> int:
+        return self.k
+
+    @as_written
+    def _decode(self, llr: Tensor) -> tuple[Tensor, Tensor]:
+        frames = ops.stop_gradient(ops.reshape(llr, (-1, self.n)))
+        if self.engine == "tensor" or (self.engine == "auto" and prefers_device_operations(llr)):
+            bits, passed = self._on_device(frames)
+        else:
+            bits, passed = call_numpy(self._on_host, frames, ("float32", "bool"))
+        batch = tuple(ops.shape(llr))[:-1]
+        return ops.reshape(ops.cast(bits, self._real), (*batch, self.k)), ops.reshape(passed, batch)
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {
+            "frozen_pos": self.frozen_pos.tolist(),
+            "n": self.n,
+            "check_node": self.check_node,
+            "engine": self.engine,
+        }
+
+
+@serializable
+class SCDecoder(_Decoder):
+    """Successive cancellation: LLRs log p(1)/p(0) ``[..., n]`` to the unfrozen bits ``[..., k]``.
+
+    Args:
+        frozen_pos: The frozen positions.
+        n: The code's length, a power of two.
+        check_node: "exact" or "min-sum".
+        engine: "compiled" (Numba, on the CPU, in float32), "tensor" (device operations), or
+            "auto": the first on a CPU, the second on a GPU or under XLA.
+
+    >>> SCDecoder([0, 1, 2], n=4)([2.0, 1.0, -0.5, 3.0]).numpy()
+    array([1.], dtype=float32)
+    """
+
+    def __init__(
+        self,
+        frozen_pos: ArrayLike,
+        n: int,
+        *,
+        check_node: str = "exact",
+        engine: str = "auto",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(frozen_pos, n, None, "sc", 1, check_node, engine, **kwargs)
+
+    @classmethod
+    def from_design(cls, design: Design, **kwargs: Any) -> "SCDecoder":
+        return cls(check_design(design).frozen_pos, design.mother_length, **kwargs)
+
+    def call(self, llr: Tensor) -> Tensor:
+        return self._decode(llr)[0]
+
+
+@serializable
+class SCLDecoder(_Decoder):
+    """List decoding: LLRs log p(1)/p(0) ``[..., n]`` to the unfrozen bits ``[..., k]``.
+
+    As in Sionna, the output includes the CRC bits. It is the likeliest path that passes the
+    CRC, or the likeliest of all if none does.
+
+    Args:
+        frozen_pos: The frozen positions.
+        n: The code's length, a power of two.
+        list_size: Any number of paths from 1 to 1024.
+        crc_degree: None, or a CRC as for ``CRCEncoder``.
+        adaptive: Try SC first, and lists only while the CRC fails.
+        return_crc_status: Return ``(bits, passed [...])``.
+        check_node: As for ``SCDecoder``.
+        engine: As for ``SCDecoder``.
+    """
+
+    def __init__(
+        self,
+        frozen_pos: ArrayLike,
+        n: int,
+        list_size: int = 8,
+        crc_degree: Crc = None,
+        *,
+        adaptive: bool = False,
+        return_crc_status: bool = False,
+        check_node: str = "exact",
+        engine: str = "auto",
+        **kwargs: Any,
+    ) -> None:
+        crc, kind = check_crc(crc_degree, "crc_degree"), "adaptive" if adaptive else "scl"
+        if return_crc_status and crc is None:
+            raise ValueError("return_crc_status=True needs a CRC; pass crc_degree")
+        super().__init__(frozen_pos, n, crc, kind, list_size, check_node, engine, **kwargs)
+        self.crc_degree, self.adaptive = crc, bool(adaptive)
+        self.return_crc_status = bool(return_crc_status)
+
+    @classmethod
+    def from_design(cls, design: Design, list_size: int = 8, **kwargs: Any) -> "SCLDecoder":
+        frozen_pos = check_design(design).frozen_pos
+        return cls(frozen_pos, design.mother_length, list_size, design.crc, **kwargs)
+
+    def call(self, llr: Tensor) -> Tensor:
+        bits, passed = self._decode(llr)
+        return (bits, passed) if self.return_crc_status else bits
+
+    def compute_output_spec(self, llr: Any, *args: Any, **kwargs: Any) -> Any:
+        bits = super().compute_output_spec(llr)
+        return (bits, keras.KerasTensor(llr.shape[:-1], "bool")) if self.return_crc_status else bits
+
+    def get_config(self) -> dict[str, Any]:
+        names = ("list_size", "crc_degree", "adaptive", "return_crc_status")
+        return super().get_config() | {name: getattr(self, name) for name in names}

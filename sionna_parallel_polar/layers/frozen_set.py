@@ -1,0 +1,110 @@
+"""Density evolution in tensor operations. ``design.duality`` explains the coordinates."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from .. import _checks
+from ..design.code import Design, check_design
+from ..design.duality import CELLS_PER_UNIT, DEAD, KNOWN, MAX_LOG_SNR, PIVOT, REACH, dual_table
+from ..design.objectives import scaled_log_hazard
+from .backend import Tensor, keras, ops
+from .base import Block, serializable
+
+
+def _hazard_table() -> np.ndarray:
+    log_snr = np.linspace(-REACH, REACH, 2 * REACH * CELLS_PER_UNIT + 1)
+    return CubicSpline(log_snr, scaled_log_hazard(np.exp(log_snr))[0]).c.T
+
+
+def _look_up(table: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
+    """The table's cubic at x clipped to its range, and how far x lies beyond that."""
+    inside = ops.clip(x, -REACH, REACH - 1e-4)
+    edge = ops.stop_gradient(ops.floor(inside * CELLS_PER_UNIT))
+    t = inside - edge / CELLS_PER_UNIT
+    cell = ops.take(table, ops.cast(edge, "int32") + REACH * CELLS_PER_UNIT, axis=0)
+    return ((cell[..., 0] * t + cell[..., 1]) * t + cell[..., 2]) * t + cell[..., 3], x - inside
+
+
+def _plus(first: Tensor, second: Tensor) -> Tensor:
+    """logaddexp, written so that equal inputs share the gradient equally."""
+    larger = ops.stop_gradient(ops.maximum(first, second))
+    return larger + ops.log(ops.exp(first - larger) + ops.exp(second - larger))
+
+
+def _dual(table: Tensor, log_snr: Tensor) -> Tensor:
+    offset = log_snr - PIVOT
+    value, beyond = _look_up(table, ops.where(offset < 0, -ops.log1p(ops.abs(offset)), offset))
+    warped = value - beyond
+    return PIVOT + ops.where(warped < 0, -ops.expm1(ops.relu(-warped)), warped)
+
+
+@serializable
+class FrozenSetDesigner(Block):
+    """The frozen set and its estimated SC FER, for a batch of channel states; differentiable.
+
+    Linear SNR of each code bit ``[..., N]``, in code order, to ``(frozen [..., N], log FER
+    [...])``. ``frozen`` is boolean, and the logarithm is the natural one. An SNR of zero is a
+    punctured bit. The gradient is that of the estimate with the chosen frozen set held.
+
+    Args:
+        k: Bits to leave unfrozen: payload and CRC.
+        shortened_pos: Code bits that are known zeros, whatever SNR is passed for them.
+
+    >>> frozen, log_fer = FrozenSetDesigner(k=2)([4.0, 4.0, 1.0, 1.0])
+    >>> frozen.numpy()
+    array([ True,  True, False, False])
+    """
+
+    def __init__(self, k: int, *, shortened_pos: ArrayLike = (), **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.k = _checks.integer("k", k, 1)
+        self._shortened = _checks.positions("shortened_pos", shortened_pos, _checks.MAX_LENGTH)
+        self._duals, self._hazards = self._convert(dual_table()), self._convert(_hazard_table())
+
+    @classmethod
+    def from_design(cls, design: Design, **kwargs: Any) -> "FrozenSetDesigner":
+        unfrozen = len(check_design(design).info_pos)
+        return cls(unfrozen, shortened_pos=design.shortened_pos, **kwargs)
+
+    def _wanted_length(self, length: int) -> str | None:
+        least = max(2, self.k + len(self._shortened), self._shortened.max(initial=0) + 1)
+        fits = length >= least and not length & (length - 1)
+        return None if fits else f"a power of two of at least {least} SNRs for k={self.k}"
+
+    def _evolve(self, log_snr: Tensor) -> Tensor:
+        n = log_snr.shape[-1]
+        for level in range(n.bit_length() - 1):
+            halves = ops.reshape(log_snr, (-1, 1 << level, 2, n >> level + 1))
+            duals = _dual(self._duals, halves)
+            minus = _dual(self._duals, _plus(duals[:, :, 0], duals[:, :, 1]))
+            log_snr = ops.stack([minus, _plus(halves[:, :, 0], halves[:, :, 1])], axis=2)
+        return ops.reshape(log_snr, (-1, n))
+
+    def _log_fer(self, log_snr: Tensor) -> Tensor:
+        terms = _look_up(self._hazards, log_snr)[0] - ops.exp(log_snr) / 2
+        log_hazard = ops.logsumexp(terms, axis=-1)
+        exact = ops.log(-ops.expm1(-ops.exp(ops.maximum(log_hazard, -30.0))))
+        return ops.where(log_hazard < -30, log_hazard, exact)
+
+    def call(self, snr: Tensor) -> tuple[Tensor, Tensor]:
+        known = ops.convert_to_tensor(np.isin(np.arange(snr.shape[-1]), self._shortened))
+        log_snr = ops.log(ops.clip(snr, 1e-30, float(np.exp(MAX_LOG_SNR))))
+        log_snr = ops.where(known, KNOWN, ops.where(snr <= 1e-30, DEAD, log_snr))
+        log_snr = ops.where(known, DEAD * 1e10, self._evolve(log_snr))
+        best = ops.top_k(log_snr, self.k)[0]
+        # Bits as reliable as the last one taken fill up the set from the end, as in design_code.
+        better, tied = log_snr > best[:, -1:], log_snr == best[:, -1:]
+        places = self.k - ops.sum(ops.cast(better, "int32"), axis=-1, keepdims=True)
+        ties = ops.flip(ops.cumsum(ops.flip(ops.cast(tied, "int32"), -1), axis=-1), -1)
+        frozen = ~(better | (tied & (ties <= places)))
+        shape = ops.shape(snr)
+        return ops.reshape(frozen, shape), ops.reshape(self._log_fer(best), shape[:-1])
+
+    def compute_output_spec(self, snr: Any, *args: Any, **kwargs: Any) -> Any:
+        return keras.KerasTensor(snr.shape, "bool"), keras.KerasTensor(snr.shape[:-1], self._real)
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"k": self.k, "shortened_pos": self._shortened.tolist()}

@@ -1,0 +1,6 @@
+"""End-to-end links, ``(batch_size, ebno_db) -> (bits, bits_hat)``, for Sionna's ``sim_ber``."""
+
+from .ldpc import LDPCLink
+from .polar import PolarLink
+
+__all__ = ["LDPCLink", "PolarLink"]
