@@ -37,7 +37,9 @@ def _layouts(
     length = mother_length(n)
     unsent = np.arange(n, length) if isinstance(mapping, str) else unsent_positions(mapping, length)
     clash = info_pos is not None and np.isin(unsent, info_pos).any()
-    options = (False, True) if n < length and can_shorten(unsent, length) and not clash else (False,)
+    options = (
+        (False, True) if n < length and can_shorten(unsent, length) and not clash else (False,)
+    )
     return [Layout(channels, mapping, shorten, unfrozen, info_pos) for shorten in options]
 
 
@@ -72,7 +74,11 @@ def design_code(
     >>> design.powers.round(1), f"{design.fer_estimate:.1e}"
     (array([17. ,  4.8]), '4.6e-06')
     """
-    magnitudes, constellation, crc = _checks.gains(gains), get_modulation(modulation), check_crc(crc)
+    magnitudes, constellation, crc = (
+        _checks.gains(gains),
+        get_modulation(modulation),
+        check_crc(crc),
+    )
     n, k = check_dimensions(n, k, crc)
     power_db = _checks.power_db(power_db)
     uses = channel_uses(len(magnitudes), n, constellation)

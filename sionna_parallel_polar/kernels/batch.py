@@ -96,7 +96,9 @@ def decode_batch(
     def decode(rows: slice) -> bool:
         scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
         buffers = thread_buffers(decoder)
-        return _decode_rows(decoder, *buffers, llr[rows], bits[rows].ravel(), passed[rows], *scratch)
+        return _decode_rows(
+            decoder, *buffers, llr[rows], bits[rows].ravel(), passed[rows], *scratch
+        )
 
     worthwhile = frames * n * decoder.list_size // _WORK_PER_THREAD
     parts = max(1, min(threads or available_cores(), worthwhile))

@@ -21,8 +21,7 @@ def xor_halves(bits: np.ndarray, start: int, half: int) -> None:
             store(bits, index, load(bits, index) ^ load(bits, index + half))
     else:
         for offset in range(half):
-            index = np.uintp(start + offset)
-            bits[index] ^= bits[index + np.uintp(half)]
+            bits[np.uintp(start + offset)] ^= bits[np.uintp(start + half + offset)]
 
 
 @inline

@@ -92,7 +92,9 @@ def _passing(decoder: Decoder, bits: np.ndarray, width: int, column: int) -> int
 
 
 @inline
-def _choose_path(decoder: Decoder, paths: ListBuffers, list_size: int, bits: np.ndarray, lane: int) -> bool:
+def _choose_path(
+    decoder: Decoder, paths: ListBuffers, list_size: int, bits: np.ndarray, lane: int
+) -> bool:
     """Put the likeliest path that passes the CRC, else the likeliest, into one lane."""
     width = list_width(list_size)
     best, passed = 0, False

@@ -5,6 +5,8 @@ A metric is -log of a path's probability, up to a constant; infinity marks an em
 then those of the cheapest departure from them.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._jit import inline
@@ -77,7 +79,7 @@ def weigh_free(
 
 
 @inline
-def contested_range(candidates: np.ndarray, row: int, list_size: int) -> tuple[Vec, Vec]:
+def contested_range(candidates: np.ndarray, row: int, list_size: int) -> tuple[float, float]:
     """The best departure and the worst member of the list. If the first is less, it forks."""
     best, worst = splat(np.inf), splat(0.0)
     for column in range(0, row, LANES):
@@ -85,6 +87,11 @@ def contested_range(candidates: np.ndarray, row: int, list_size: int) -> tuple[V
         worst = maximum(worst, select(listed, load(candidates, column), 0.0))
         best = minimum(best, load(candidates, row + column))
     return lowest(best), highest(worst)
+
+
+@inline
+def _bits_of(value: float) -> Any:
+    return np.int64(np.float32(value).view(np.uint32))
 
 
 @inline
@@ -97,18 +104,18 @@ def _count_below(candidates: np.ndarray, row: int, bound: int) -> int:
 
 @inline
 def mark_survivors(
-    candidates: np.ndarray, row: int, list_size: int, best: Vec, worst: Vec, alive: np.ndarray
+    candidates: np.ndarray, row: int, list_size: int, best: float, worst: float, alive: np.ndarray
 ) -> None:
     """Masks of the ``list_size`` least finite candidates; the earlier one wins a tie.
 
     Nothing is sorted. Non-negative floats order like their bits, so a bisection on the bits
     finds the threshold with a few vector comparisons.
     """
-    low = np.int64(np.float32(best).view(np.uint32))
-    high = np.int64(np.float32(worst).view(np.uint32)) + 1
+    low = _bits_of(best)
+    high = _bits_of(worst) + 1
     spare = list_size - _count_below(candidates, row, _INFINITY_BITS)
     if spare >= 0:
-        low, spare = np.int64(_INFINITY_BITS), 0
+        low, spare = _INFINITY_BITS, 0
     else:
         spare = list_size - _count_below(candidates, row, low)
         while spare and high - low > 1:
@@ -158,7 +165,7 @@ def fork(
             departures &= departures - 1
             while not vacant:
                 home += 1
-                vacant = ALL_LANES ^ np.int64(alive[home])
+                vacant = ALL_LANES ^ alive[home]
             lane = first_lane(vacant)
             vacant &= vacant - 1
             origin[home * LANES + lane] = parent

@@ -105,9 +105,13 @@ def transpose_tile(typing: Any, source: Any, starts: Any, column: Any, target: A
         # Four rounds of interleaving row i with row i + 8 transpose a 16 × 16 tile.
         zips = [[half + i // 2 + LANES * (i % 2) for i in range(LANES)] for half in (0, 8)]
         for _ in range(4):
-            rows = [shuffle(builder, rows[i], rows[i + 8], order) for i in range(8) for order in zips]
+            rows = [
+                shuffle(builder, rows[i], rows[i + 8], order) for i in range(8) for order in zips
+            ]
         for number, row in enumerate(rows):
             index = builder.add(args[4], offset(number * LANES))
-            builder.store(row, address(context, builder, target, args[3], index, IR_FLOATS), align=1)
+            builder.store(
+                row, address(context, builder, target, args[3], index, IR_FLOATS), align=1
+            )
 
     return types.void(source, starts, types.intp, target, types.intp), emit

@@ -89,7 +89,9 @@ def _lanewise(function: Any, arity: int, emit: Callable[..., Any], result: Any =
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = next(kind for kind in signature.args if isinstance(kind, Vector))
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, vector == FLOATS, *(_spread(context, builder, *p, vector) for p in pairs))
+        return emit(
+            builder, vector == FLOATS, *(_spread(context, builder, *p, vector) for p in pairs)
+        )
 
     for scalars in range((1 << arity) - 1):
         kinds = [types.Number if scalars >> place & 1 else Vector for place in range(arity)]
@@ -210,7 +212,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         target = context.get_value_type(vector)
-        return builder.load(address(context, builder, array, *args, target), align=1)
+        return builder.load(address(context, builder, array, args[0], args[1], target), align=1)
 
     return vector(array, types.intp), emit
 

@@ -97,6 +97,11 @@ def as_written(function: Callable[..., Any]) -> Callable[..., Any]:
     return _framework.compiler.disable(function)
 
 
+def compiled(block: Callable[..., Any]) -> Callable[..., Any]:
+    """The block under XLA, on the line that has it."""
+    return _framework.function(block, jit_compile=True) if ON_TENSORFLOW else block
+
+
 def call_numpy(
     function: Callable[[np.ndarray], Sequence[np.ndarray]], tensor: Tensor, dtypes: Sequence[str]
 ) -> Sequence[Tensor]:

@@ -83,6 +83,6 @@ class Block(Precise, keras.layers.Layer):
     def _output_length(self, length: int) -> int:
         return length
 
-    def compute_output_spec(self, inputs: Any, *args: Any, **kwargs: Any) -> Any:
+    def compute_output_spec(self, inputs: Any, /, *args: Any, **kwargs: Any) -> Any:
         shape = (*inputs.shape[:-1], self._output_length(inputs.shape[-1]))
         return keras.KerasTensor(shape, self._complex if is_complex(inputs) else self._real)

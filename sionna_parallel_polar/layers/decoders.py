@@ -9,7 +9,15 @@ from ..design.code import Design, check_design
 from ..kernels.batch import decode_batch
 from ..kernels.decoder import make_decoder
 from ..theory.crc import Crc, check_crc
-from .backend import Tensor, Untracked, as_written, call_numpy, keras, ops, prefers_device_operations
+from .backend import (
+    Tensor,
+    Untracked,
+    as_written,
+    call_numpy,
+    keras,
+    ops,
+    prefers_device_operations,
+)
 from .base import Block, serializable
 from .tensor_engine import TensorEngine
 

@@ -31,7 +31,7 @@ class Link(Precise, keras.Model):
         k: int,
         power_db: float,
     ) -> None:
-        precision = {"precision": self.precision}
+        precision: dict[str, Any] = {"precision": self.precision}
         constellation = get_modulation(modulation)
         self.n, self.k = n, k
         self.ebno_db = constellation.ebno_db(power_db, n, k)
@@ -42,7 +42,9 @@ class Link(Precise, keras.Model):
         self.allocator = PowerAllocator(powers, n // constellation.bits_per_symbol, **precision)
         self.channel = ParallelAWGN(gains, **precision)
         self.demapper = ParallelDemapper(modulation, **precision)
-        self.deinterleaver = ChannelDeinterleaver(**interleaver.get_config() | {"name": None})
+        self.deinterleaver = ChannelDeinterleaver.from_config(
+            interleaver.get_config() | {"name": None}
+        )
         self.built = True
 
     def _encode(self, bits: Tensor) -> Tensor:

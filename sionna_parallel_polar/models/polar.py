@@ -21,7 +21,9 @@ def _named_decoder(design: Design, name: str, list_size: int, precision: str, **
         return SCDecoder.from_design(design, precision=precision, **ours)
     if name in DECODERS:
         adaptive = name == "adaptive"
-        return SCLDecoder.from_design(design, list_size, adaptive=adaptive, precision=precision, **ours)
+        return SCLDecoder.from_design(
+            design, list_size, adaptive=adaptive, precision=precision, **ours
+        )
     if ours != {"check_node": "exact", "engine": "auto"}:
         raise ValueError(f"decoder={name!r} has no check_node or engine to choose; leave them out")
     code = design.frozen_pos.copy(), design.mother_length
@@ -72,7 +74,12 @@ class PolarLink(Link):
         block: Any = decoder
         if not callable(decoder):
             block = _named_decoder(
-                design, decoder, self._list_size, self.precision, check_node=check_node, engine=engine
+                design,
+                decoder,
+                self._list_size,
+                self.precision,
+                check_node=check_node,
+                engine=engine,
             )
         frozen_pos = _checks.to_numpy(getattr(block, "frozen_pos", design.frozen_pos))
         if not np.array_equal(np.sort(frozen_pos), design.frozen_pos):

@@ -83,7 +83,12 @@ def sweep(
         for d in dict.fromkeys(designs)
     }
     list_size = decoders[designs[0]].list_size
-    recorded: dict = {"decoder": decoder, "list_size": list_size, "check_node": check_node, "seed": seed}
+    recorded: dict = {
+        "decoder": decoder,
+        "list_size": list_size,
+        "check_node": check_node,
+        "seed": seed,
+    }
     settings = recorded | limits._asdict() | {"target_fer": target_fer, "powers_db": powers}
     settings["designs"] = [fingerprint(d) for d in designs]
     store = Checkpoint(checkpoint, settings, [d.k for d in designs])
@@ -100,7 +105,7 @@ def sweep(
                     store.update(index, counts)
                     errors, frames = counts.frame_errors, counts.frames
                     bar.set_postfix_str(f"{errors} errors in {frames} frames", refresh=False)
-                    bar.update(max(errors / limits.target_errors, frames / limits.max_frames) - bar.n)
+                    bar.update(limits.progress(counts) - bar.n)
             totals = store.counts[index]._asdict()
             points.append(
                 SimulationResult(

@@ -35,8 +35,13 @@ class Limits(NamedTuple):
     target_errors: int
     max_frames: int
 
+    def progress(self, counts: Counts) -> float:
+        return min(
+            max(counts.frame_errors / self.target_errors, counts.frames / self.max_frames), 1
+        )
+
     def reached(self, counts: Counts) -> bool:
-        return counts.frame_errors >= self.target_errors or counts.frames >= self.max_frames
+        return self.progress(counts) == 1
 
 
 class Job(NamedTuple):
@@ -80,7 +85,9 @@ def run_batch(job: Job, first: int, frames: int) -> tuple[np.ndarray, np.ndarray
     return first + wrong, errors[wrong], time.perf_counter() - began
 
 
-def count_errors(job: Job, limits: Limits, workers: Workers, counts: Counts) -> Generator[Counts, None, None]:
+def count_errors(
+    job: Job, limits: Limits, workers: Workers, counts: Counts
+) -> Generator[Counts, None, None]:
     """Go on from ``counts`` until a limit is reached, and yield the totals after each batch."""
     pending: deque[tuple[Future, int]] = deque()
     sent, size = counts.frames, LANES

@@ -1,0 +1,145 @@
+"""The command's flags. Imports the standard library only."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .._version import __version__
+
+_MOST_POWERS = 10_000
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **kwargs: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **kwargs)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"parallel-polar: error: {message} (see {self.prog} --help)\n")
+
+
+def _numbers(text: str, kind: Any = float) -> list[Any]:
+    try:
+        return [kind(re.sub(r"i$", "j", item.strip())) for item in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a list of numbers such as 0.9,0.1") from None
+
+
+def _powers_db(text: str) -> list[float]:
+    if ":" not in text:
+        return _numbers(text)
+    parts = (
+        _numbers(text.replace(":", ",")) if re.fullmatch(r"[-+.\d]+(:[-+.\d]+){2}", text) else []
+    )
+    if not parts or not parts[2] or not 0 <= (parts[1] - parts[0]) / parts[2] < _MOST_POWERS:
+        raise ArgumentTypeError(f"{text!r} is not a range START:STOP:STEP such as 9:10:0.25")
+    start, stop, step = parts
+    return [
+        round(start + index * step, 9) for index in range(int((stop - start) / step + 1e-9) + 1)
+    ]
+
+
+def _allocation(text: str) -> str | list[float]:
+    return text if text[:1].isalpha() else _numbers(text)
+
+
+def _crc(text: str) -> str | int:
+    try:
+        return int(text, 0)
+    except ValueError:
+        return text
+
+
+def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
+    channels = parser.add_argument_group("channels")
+    source = channels.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "--gains", type=lambda text: _numbers(text, complex), help="amplitudes, such as 0.9,0.1"
+    )
+    source.add_argument("--gains-file", metavar="FILE", help=".npy, .mat, .json or a text table")
+    if saved_design:
+        source.add_argument("--design", metavar="FILE", help="a saved design, run unchanged")
+    add = channels.add_argument
+    add(
+        "--gains-db",
+        action=BooleanOptionalAction,
+        help="whether the gains are in dB: 20 log10 of the amplitude",
+    )
+    add("--column", help="the file's column, variable or key: a name, or a number from 1")
+    add("--decimal", choices=("point", "comma"), help="the table's decimal mark, if ambiguous")
+    add("--encoding", help="the table's text encoding, if ambiguous")
+    add = parser.add_argument_group("code").add_argument
+    add("--n", type=int, help="transmitted bits")
+    add("--k", type=int, help="payload bits, without the CRC")
+    add(
+        "--allocation",
+        type=_allocation,
+        help="polar (default), max-information, mercury, waterfilling, uniform, or relative powers",
+    )
+    add("--mapping", help="auto (default), sorted, alternating or folded")
+    add("--crc", type=_crc, help="CRC6, CRC11, CRC16, CRC20, CRC24A/B/C, or a polynomial: 0x18005")
+    add("--modulation", help="bpsk (default), qpsk, 16qam, 64qam or 256qam")
+    add("--frozen-file", metavar="FILE", help="frozen positions to keep, counted from 0")
+
+
+def _add_output_flags(parser: ArgumentParser, what: str) -> None:
+    parser.add_argument("--json", action="store_true", help=f"print the {what} as JSON")
+    parser.add_argument("--output", metavar="FILE", help=f"save the {what} as JSON")
+    parser.add_argument("--plot", metavar="FILE", help="save a plot: .png, .pdf or .svg")
+
+
+def _add_simulation_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("simulation").add_argument
+    add(
+        "--power-db",
+        type=_powers_db,
+        help="a power, a list 9,9.5 or a range 9:10:0.25; the code is redesigned at each",
+    )
+    add("--decoder", default="sc", help="sc (default), scl or adaptive")
+    add("--list-size", type=int, default=8, help="paths, 1 to 1024 (default 8)")
+    add("--check-node", default="exact", help="exact (default) or min-sum")
+    add("--target-errors", type=int, default=100, help="frame errors a point (default 100)")
+    add("--max-frames", type=int, default=1_000_000, help="frames a point (default 1000000)")
+    add("--target-fer", type=float, help="stop after the first point at or below this FER")
+    add("--seed", type=int, default=0, help="fixes the counts (default 0)")
+    add("--threads", type=int, help="cores to use (default all)")
+    add("--checkpoint", metavar="FILE", help="keep the counts here; the same command resumes")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--quiet", action="store_true", help="show no progress bar")
+
+
+def build_parser() -> ArgumentParser:
+    parser = _Parser(prog="parallel-polar", description="Polar codes for parallel channels.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    design = commands.add_parser("design", help="choose mapping, powers and frozen set")
+    power = design.add_mutually_exclusive_group(required=True)
+    power.add_argument("--power-db", type=float, help="mean symbol power over noise variance 1")
+    power.add_argument("--target-fer", type=float, help="find the power for this estimated SC FER")
+    _add_code_flags(design, saved_design=False)
+    _add_output_flags(design, "design")
+
+    simulate = commands.add_parser("simulate", help="measure error rates at one or more powers")
+    _add_code_flags(simulate, saved_design=True)
+    _add_simulation_flags(simulate)
+    _add_output_flags(simulate, "results")
+    simulate.add_argument("--csv", metavar="FILE", help="save the results as CSV")
+
+    add = commands.add_parser("reproduce", help="redo the paper's figures and numbers").add_argument
+    add("--full", action="store_true", help="count enough errors to publish; takes about an hour")
+    add("--output", type=Path, default=Path("out/paper"), help="folder (default out/paper)")
+    return parser
+
+
+def parse(argv: Sequence[str]) -> Namespace:
+    # argparse would take a value such as -3,-6 or -2:1:0.5 for a flag.
+    words: list[str] = []
+    for word in argv:
+        if re.match(r"-[\d.]", word) and words and re.fullmatch(r"--[\w-]+", words[-1]):
+            words[-1] += "=" + word
+        else:
+            words.append(word)
+    return build_parser().parse_args(words)

@@ -1,0 +1,106 @@
+"""Columns from .npy, .mat and JSON files."""
+
+import io
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, whosmat
+
+from .._checks import MAX_LENGTH
+from .columns import Column
+from .text import parse_number
+
+_MAT_NUMBERS = ("double", "single", "int", "uint")
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > 4 * MAX_LENGTH:
+        raise ValueError(f"an array of shape {shape} exceeds the limit of {4 * MAX_LENGTH} values")
+
+
+def _vector(value: Any) -> np.ndarray:
+    if isinstance(value, list):
+        cells = np.array(value, object)
+        parsed = [parse_number(str(cell)) for cell in cells.ravel()]
+        if None in parsed:
+            raise ValueError(f"{cells.ravel()[parsed.index(None)]!r:.60} is not a number")
+        value = np.reshape(np.array(parsed), cells.shape)
+        value = value if value.imag.any() else value.real
+    array = np.asarray(value)
+    if array.dtype.kind not in "iufc" or not array.size:
+        raise ValueError("it holds no numbers")
+    if array.squeeze().ndim > 1:
+        raise ValueError(f"it holds an array of shape {array.shape}; save one row or column of it")
+    return array.ravel().astype(complex if array.dtype.kind == "c" else float)
+
+
+def _named(values: Mapping[Any, Any]) -> list[Column]:
+    return [
+        Column(name, number, lambda value=value: _vector(value))  # type: ignore[misc]
+        for number, (name, value) in enumerate(values.items(), 1)
+    ]
+
+
+def _unnamed(value: Any) -> list[Column]:
+    array = np.array(value, object) if isinstance(value, list) else value
+    if array.dtype.names:
+        return _named({name: array[name] for name in array.dtype.names})
+    if array.squeeze().ndim != 2:
+        return _named({None: value})
+    columns = array.squeeze().T.tolist() if isinstance(value, list) else array.squeeze().T
+    return [_named({None: c})[0]._replace(number=number) for number, c in enumerate(columns, 1)]
+
+
+def read_npy(content: bytes) -> list[Column]:
+    stream, npy = io.BytesIO(content), np.lib.format
+    try:
+        old = npy.read_magic(stream) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    except Exception as error:  # NumPy's header parser raises many kinds
+        raise ValueError("it is not a .npy file, or it is damaged") from error
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects, which could run code; save a numeric array")
+    _check_size(shape)
+    if math.prod(shape) * dtype.itemsize > len(content) - stream.tell():
+        raise ValueError("it is cut off")
+    return _unnamed(np.load(io.BytesIO(content), allow_pickle=False))
+
+
+def read_mat(content: bytes) -> list[Column]:
+    if content.startswith(b"MATLAB 7.3"):
+        raise ValueError("it is a version 7.3 MAT-file; save it again with save(..., '-v7')")
+    try:
+        listed = whosmat(io.BytesIO(content))
+        shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MAT_NUMBERS)}
+        for shape in shapes.values():
+            _check_size(shape)
+        variables = loadmat(io.BytesIO(content), variable_names=list(shapes))
+    except Exception as error:  # SciPy raises many kinds
+        raise ValueError(f"it is not a readable MAT-file ({error})") from error
+    if len(shapes) == 1 and np.squeeze(only := variables[next(iter(shapes))]).ndim == 2:
+        return _unnamed(only)
+    return _named({name: variables[name] for name in shapes})
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(record := dict(pairs)) < len(pairs):
+        raise ValueError("a JSON object repeats a key")
+    return record
+
+
+def read_json(text: str) -> list[Column]:
+    """A list, an object of lists, or a list of objects."""
+    try:
+        record = json.loads(text, object_pairs_hook=_unique_keys)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"it is cut off or not JSON ({error})") from None
+    if isinstance(record, dict):
+        return _named({name: value for name, value in record.items() if isinstance(value, list)})
+    if not isinstance(record, list):
+        return []
+    if record and all(isinstance(row, dict) for row in record):
+        return _named({name: [row.get(name) for row in record] for name in record[0]})
+    return _unnamed(record)

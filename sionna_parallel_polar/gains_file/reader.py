@@ -1,0 +1,98 @@
+"""From a file of any supported kind to one list of numbers."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _storage
+from .arrays import read_json, read_mat, read_npy
+from .columns import Column, choose
+from .table import read_table
+from .text import decode
+
+_UNREADABLE = {
+    b"PK\x03\x04": "it is a zip archive, such as .xlsx or .npz; save it as CSV or .npy",
+    b"\xd0\xcf\x11\xe0": "it is an Office document; save it as CSV",
+    b"\x89HDF": "it is an HDF5 file; save it as .npy",
+    **{
+        bytes([0x80, protocol]): "it is a pickle, which could run code; save it with numpy.save"
+        for protocol in range(2, 6)
+    },
+}
+
+
+def _read(
+    path: _storage.PathLike, column: str | int | None, decimal: str | None, encoding: str | None
+) -> Column:
+    content, suffix = _storage.read_bytes(path), Path(path).suffix.lower()
+    for start, reason in _UNREADABLE.items():
+        if content.startswith(start):
+            raise ValueError(reason)
+    if content.startswith(b"\x93NUMPY") or suffix == ".npy":
+        return choose(read_npy(content), column)
+    if content.startswith(b"MATLAB 5.0 MAT") or suffix == ".mat":
+        return choose(read_mat(content), column)
+    text = decode(content, encoding)
+    if suffix == ".json" or text.lstrip().startswith("{"):
+        return choose(read_json(text), column)
+    return read_table(text, column, decimal)
+
+
+def from_decibels(levels: ArrayLike) -> np.ndarray:
+    values = np.asarray(levels)
+    if np.imag(values).any():
+        raise ValueError("gains in dB must be real; leave out --gains-db (db=True) for amplitudes")
+    return 10 ** (np.minimum(np.real(values), 6000) / 20)
+
+
+def load_gains(
+    path: _storage.PathLike,
+    *,
+    column: str | int | None = None,
+    db: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> np.ndarray:
+    """Read channel amplitudes, real or complex, from .npy, .mat, JSON or a text table.
+
+    The file holds a row, a column, or a column beside an index. Where it could be read in two
+    ways, the error says which argument settles it.
+
+    Args:
+        path: The file.
+        column: The column, variable or key to take: its name, or its number counted from 1.
+        db: Whether the values are 20·log10 of the amplitudes. By default they are amplitudes,
+            and a file that looks as if it were in dB is refused.
+        decimal: "point" or "comma", the decimal mark of a table.
+        encoding: The text encoding, for a file that is neither UTF nor Windows-1252.
+    """
+    if decimal is not None:
+        _checks.choice("decimal", decimal, ("point", "comma"))
+    try:
+        found = _read(path, column, decimal, encoding)
+        values = found.numbers()
+        real = np.isrealobj(values)
+        if db is None and (found.in_decibels or (real and values.max() <= 0 and values.any())):
+            sign = f"{found.label} names dB" if found.in_decibels else "no value is positive"
+            raise ValueError(
+                f"{sign}; pass --gains-db (db=True) if the values are in dB, "
+                "or --no-gains-db (db=False) if they are amplitudes"
+            )
+        gains = from_decibels(values) if db else values
+        _checks.gains(gains)
+    except ValueError as error:
+        raise ValueError(f"cannot read gains from {path}: {error}") from None
+    return gains
+
+
+def load_positions(path: _storage.PathLike) -> np.ndarray:
+    """Read one row or column of whole numbers."""
+    try:
+        values = _read(path, None, "point", None).numbers()
+        if np.iscomplexobj(values) or not (abs(values) < 2**31).all() or (values % 1).any():
+            raise ValueError("positions must be whole numbers")
+    except ValueError as error:
+        reason = str(error).split("; pick")[0]
+        raise ValueError(f"cannot read a list of positions from {path}: {reason}") from None
+    return values.astype(np.int64)

@@ -1,0 +1,180 @@
+"""Text tables, however a spreadsheet or a script saved them."""
+
+import csv
+import io
+import re
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .columns import Column, choose, names_an_index
+from .text import parse_number
+
+_NOT_A_NAME = re.compile(r"[-+.,]*[\dO][\d.,]+\S{0,2}( ?db)?|\d|#?n/?a|null|none|#\w+[!?]|-+", re.I)
+_ASK_DECIMAL = "pass --decimal point or --decimal comma (decimal=)"
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+class _Table(NamedTuple):
+    header: list[str]
+    """The line above the numbers, which may be a mere title."""
+    rows: list[_Row]
+
+    @property
+    def width(self) -> int:
+        return max(len(row.cells) for row in self.rows)
+
+
+def _numeric(cell: str) -> bool:
+    return parse_number(cell) is not None or parse_number(cell, "comma") is not None
+
+
+def _delimiter(text: str, decimal: str) -> str:
+    """The separator of the last line with a digit, which no title or header can mislead."""
+    if stated := re.match(r'"?sep=(.)"?\s', text):
+        return stated[1]
+    lines = (line for line in reversed(text.splitlines()) if not line.lstrip().startswith("#"))
+    last = next((line for line in lines if re.search(r"\d", line)), "")
+    bare = re.sub(r'"[^"]*"', "0", last).strip(" ")
+    for mark in ";\t|," if decimal == "point" or '"' in last else ";\t|":
+        if mark in bare:
+            return mark
+    return " " if " " in bare and parse_number(bare, decimal) is None else ";"
+
+
+def _split(text: str, delimiter: str) -> list[_Row]:
+    if delimiter == " ":  # "0.5 + 0.2i" and "gain (dB)" are one cell each
+        text = re.sub(r"(?<=[\d.]) +([+-]) +(?=[\d.,eE+-]+[ij]\b)", r"\1", text.replace("\t", " "))
+        text = re.sub(r"(?<=[A-Za-z]) (?=[(\[][A-Za-z])", "\xa0", text)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [_Row(reader.line_num, [" ".join(cell.split()) for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise ValueError(f"line {reader.line_num} is not part of a table ({error})") from None
+    for row in rows:
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
+    rows = [row for row in rows if row.cells]
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [_Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def _is_comment(row: _Row) -> bool:
+    return row.cells[0].startswith("#") and not _NOT_A_NAME.fullmatch(row.cells[0])
+
+
+def _find_table(text: str, decimal: str) -> _Table:
+    """Tell titles and header from data. A damaged first row must not pass for a header."""
+    rows = _split(text, _delimiter(text, decimal))
+    numbered = [row for row in rows if not _is_comment(row) and any(map(_numeric, row.cells))]
+    if not numbered:
+        raise ValueError("it holds no numbers")
+    last = numbered[-1]
+    numeric = [index for index, cell in enumerate(last.cells) if _numeric(cell)]
+    if len(numbered) > 2 and _numeric(numbered[-2].cells[0]) and numeric[0]:
+        raise ValueError(f"line {last.line}: {last.cells[0][:40]!r} is not a number")
+    whole = (row for row in numbered if all(_numeric(row.cell(index)) for index in numeric))
+    first = rows.index(next(whole))
+    if rows[first].cells == ["", *map(str, range(len(last.cells) - 1))] and rows[first] != last:
+        first += 1  # pandas names its columns 0, 1, ...
+    else:
+        while first and not _is_comment(above := rows[first - 1]):
+            cells = [above.cell(index) for index in numeric]
+            if not any(_numeric(cell) or _NOT_A_NAME.fullmatch(cell) for cell in cells):
+                break
+            if not _numeric(cells[0]):
+                if len(above.cells) != len(last.cells):
+                    break
+                raise ValueError(
+                    f"line {above.line}: {' '.join(above.cells)[:40]!r} is neither names nor numbers; "
+                    "if the line is a title, start it with #"
+                )
+            first -= 1
+    header = rows[first - 1].cells if first else []
+    if header[:1] == ["#"] and len(header) > len(last.cells):
+        header = header[1:]
+    header = [name.removeprefix("#").strip() for name in header]
+    return _Table(header, [row for row in rows[first:] if not _is_comment(row)])
+
+
+def _parse(cells: list[tuple[int, str]], decimal: str) -> np.ndarray:
+    values = []
+    for line, cell in cells:
+        if (value := parse_number(cell, decimal)) is None:
+            problem = f"{cell[:40]!r} is not a number" if cell else "a cell is empty"
+            raise ValueError(f"line {line}: {problem}")
+        values.append(value)
+    array = np.array(values)
+    return array if array.imag.any() else array.real
+
+
+def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
+    header, rows, width = table.header, table.rows, table.width
+    if len(header) > width and (wanted is not None or names_an_index(header[0])):
+        width = len(header)  # the last columns are empty
+    names = header if len(header) == width else [None] * width
+    labelled = width > 1 and not any(_numeric(row.cells[0]) for row in rows)
+    if (
+        len(rows) == 1
+        and width > 1
+        and wanted is None
+        and (labelled or not names_an_index(names[0]))
+    ):
+        line, cells = rows[0]
+        if labelled and _NOT_A_NAME.fullmatch(cells[0]):
+            raise ValueError(f"line {line}: {cells[0]!r} is not a number")
+        name = cells[0] if labelled else " ".join(header)
+        return Column(name, 1, partial(_parse, [(line, c) for c in cells[labelled:]], decimal))
+    if width == 1 and header:
+        names = [" ".join(header)]
+    columns = [
+        Column(name, index + 1, partial(_parse, [(r.line, r.cell(index)) for r in rows], decimal))
+        for index, name in enumerate(names)
+    ]
+    # A first column of text holds labels, unless its cells look like damaged numbers.
+    labelled = labelled and not _NOT_A_NAME.fullmatch(rows[0].cells[0])
+    return choose(columns[labelled and wanted is None :], wanted)
+
+
+def _decimal_mark(text: str, wanted: str | int | None) -> str:
+    """Whether commas mark decimals, or an error if the file does not show it."""
+    if _delimiter(text, "point") != ",":
+        table = _find_table(text, "point")
+        cells = [cell for row in table.rows for cell in row.cells if "," in cell and _numeric(cell)]
+        grouped = all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in cells)
+        if cells and grouped and not re.search(r"\d\"?;", text):
+            raise ValueError(
+                f"the comma in {cells[0]!r} may mark decimals or thousands; {_ASK_DECIMAL}"
+            )
+        return "comma" if cells else "point"
+    with suppress(ValueError):
+        table = _find_table(text, "point")
+        named = len(table.header) == table.width > 1
+        if named and (wanted is not None or any(map(names_an_index, table.header))):
+            return "point"
+    try:
+        table = _find_table(text, "comma")
+    except ValueError:
+        return "point"
+    cells = [cell for row in table.rows for cell in row.cells if "," in cell]
+    if not cells or any(parse_number(cell, "comma") is None for cell in cells):
+        return "point"
+    if table.width > 1 or (table.header and "," not in "".join(table.header)):
+        return "comma"
+    raise ValueError(f"the comma in {cells[0]!r} may mark decimals or part columns; {_ASK_DECIMAL}")
+
+
+def read_table(text: str, wanted: str | int | None, decimal: str | None) -> Column:
+    if listed := re.fullmatch(r"\s*\[([^\[\]]*)\];?\s*", text):  # as Python or MATLAB prints it
+        text = " ".join(listed[1].split())
+    decimal = decimal or _decimal_mark(text, wanted)
+    return _pick(_find_table(text, decimal), wanted, decimal)

@@ -1,0 +1,83 @@
+"""Our numbers beside the paper's."""
+
+from typing import Any, NamedTuple
+
+from ..design.designer import design_code
+from ..simulation.statistics import crossing
+from ..theory.bounds import normal_approximation_db, shannon_limit_db
+from .analytic import frozen_information, share
+from .curves import DECODERS, LDPC, Rows, Scenario
+from .scenario import FER, POWER_DB
+
+
+class Line(NamedTuple):
+    quantity: str
+    paper: str
+    ours: str
+
+
+def _power_at_target(rows: Rows | None) -> float | None:
+    if not rows:
+        return None
+    return crossing([row[0] for row in rows], [errors / frames for _, errors, frames in rows], FER)
+
+
+def _gap(worse: float | None, better: float | None) -> str:
+    return "not reached" if worse is None or better is None else f"{worse - better:.2f} dB"
+
+
+def _simulated(scenario: Scenario, curves: dict[str, Rows]) -> list[Line]:
+    power = {label: _power_at_target(rows) for label, rows in curves.items()}
+    bound, main = normal_approximation_db(*scenario, FER), power[str(DECODERS[-1])]
+    lines = []
+    for scheme, stated in zip(DECODERS, ("1.2 dB", "0.7 dB", "0.4 dB"), strict=True):
+        gain = _gap(power[str(scheme._replace(allocation="mercury"))], power[str(scheme)])
+        lines.append(Line(f"Gain over mercury, {str(scheme).split(',')[0]}", stated, gain))
+    lines.append(Line("Lead over 5G LDPC", "0.4 dB", _gap(power.get(LDPC), main)))
+    lines.append(Line("Gap to the normal approximation", "0.6 dB", _gap(main, bound)))
+    for label in curves:
+        if label.startswith(("SCL-256", "SCL-1024")):
+            lines.append(
+                Line(f"The same with {label.split(',')[0]}", "", _gap(power[label], bound))
+            )
+    return lines
+
+
+def _side_claims(scenario: Scenario) -> list[Line]:
+    polar, mercury, second = (
+        design_code(*scenario, POWER_DB, allocation=name, mapping="sorted")
+        for name in ("polar", "mercury", "max-information")
+    )
+    short: dict[str, Any] = {"gains": [1, 0.7], "n": 8, "k": 4, "power_db": 9}
+    alternating, ordered = (
+        design_code(**short, allocation="uniform", mapping=name).fer_estimate
+        for name in ("alternating", "sorted")
+    )
+    return [
+        Line(
+            "Frozen information, polar / mercury",
+            "under half",
+            f"{frozen_information(polar):.4f} / {frozen_information(mercury):.4f}",
+        ),
+        Line(
+            "FER at n = 8, alternating / sorted",
+            "alternating wins",
+            f"{alternating:.2e} / {ordered:.2e}",
+        ),
+        Line(
+            "Share of channel 1, second objective / FER",
+            "almost equal",
+            f"{share(second.powers):.4f} / {share(polar.powers):.4f}",
+        ),
+    ]
+
+
+def compare(scenario: Scenario, curves: dict[str, Rows]) -> list[Line]:
+    limit = shannon_limit_db(scenario.gains, scenario.k / scenario.n)
+    first = Line("Shannon limit", "7.37 dB", f"{limit:.2f} dB")
+    return [first, *_simulated(scenario, curves), *_side_claims(scenario)]
+
+
+def table(lines: list[Line]) -> str:
+    rows = [Line(f"Quantity (power gaps at FER {FER:g})", "Paper", "Ours"), *lines]
+    return "\n".join(f"{quantity:<44}{paper:<18}{ours}" for quantity, paper, ours in rows)

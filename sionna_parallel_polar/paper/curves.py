@@ -1,0 +1,165 @@
+"""Figure 6: simulated FER over power."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..design.code import Design
+from ..design.designer import design_code
+from ..plots import COLOURS, legend_beside, plot_counts
+from ..simulation.api import simulate, sweep
+from ..theory.bounds import normal_approximation_db
+from ..theory.crc import Crc
+from .scenario import FULL, GAINS, QUICK, Budget, Effort, K, N
+
+Rows = list[tuple[float, int, int]]
+"""(power in dB, frame errors, frames)"""
+
+_MOST_POINTS = 40
+
+
+class Scheme(NamedTuple):
+    decoder: str
+    list_size: int = 1
+    crc: Crc = None
+    allocation: str = "polar"
+
+    def __str__(self) -> str:
+        decoder = "SC" if self.decoder == "sc" else f"SCL-{self.list_size}"
+        power = "mercury" if self.allocation == "mercury" else "polar-optimal"
+        return f"{decoder}{f' + {self.crc}' if self.crc else ''}, {power}"
+
+
+DECODERS = Scheme("sc"), Scheme("scl", 32), Scheme("adaptive", 32, "CRC20")
+LDPC = "5G LDPC, mercury"
+
+
+class Scenario(NamedTuple):
+    gains: Sequence[float]
+    n: int
+    k: int
+
+    def design(self, scheme: Scheme, power_db: float) -> Design:
+        options: dict[str, Any] = {"allocation": scheme.allocation, "crc": scheme.crc}
+        return design_code(self.gains, self.n, self.k, power_db, mapping="sorted", **options)
+
+    def powers_db(self, step: float) -> list[float]:
+        """A grid upwards from where the best code would lose a third of its frames."""
+        step *= max(1, round((N / self.n) ** 0.25))
+        first = np.ceil(normal_approximation_db(*self, 0.3) / step)
+        return [round(float(step * (first + index)), 6) for index in range(_MOST_POINTS)]
+
+    @property
+    def ldpc_size(self) -> tuple[int, int]:
+        return (16200, 8100) if (self.n, self.k) == (N, K) else (self.n, self.k)
+
+
+def polar_curve(scenario: Scenario, scheme: Scheme, budget: Budget, folder: Path | None) -> Rows:
+    """Redesign and simulate from the top of the waterfall down to the budget's FER."""
+    design = cache(lambda power: scenario.design(scheme, power))
+    powers = scenario.powers_db(0.1 if scheme.crc else 0.2)
+    pilot: dict[str, Any] = {"decoder": scheme.decoder, "list_size": min(scheme.list_size, 32)}
+    while len(powers) > 1 and simulate(design(powers[0]), max_frames=48, seed=1, **pilot).fer > 0.4:
+        powers.pop(0)
+    rows: Rows = []
+    for power in powers:
+        name = "_".join(map(str, (*scheme, f"{power:.2f}")))
+        (point,) = sweep(
+            design(power),
+            [power],
+            decoder=scheme.decoder,
+            list_size=scheme.list_size,
+            target_errors=budget.errors,
+            max_frames=budget.frames,
+            checkpoint=folder and folder / f"{name}.json",
+        ).points
+        rows.append((power, point.frame_errors, point.frames))
+        if point.fer <= budget.lowest_fer:
+            break
+    return rows
+
+
+def ldpc_curve(scenario: Scenario, budget: Budget, folder: Path | None) -> Rows:
+    from .ldpc import ldpc_counts
+
+    size, rows = scenario.ldpc_size, []
+    powers = scenario.powers_db(0.1)
+    pilot = Budget(1, 1)
+    # Coarse steps, since frames that fail are the slowest to decode.
+    while (
+        len(powers) > 2 and ldpc_counts(scenario.gains, *size, powers[2], pilot).frame_errors > 12
+    ):
+        powers = powers[2:]
+    for power in powers[1:]:
+        frames, errors, _ = ldpc_counts(scenario.gains, *size, power, budget, folder=folder)
+        rows.append((power, errors, frames))
+        if errors <= frames * budget.lowest_fer:
+            break
+    return rows
+
+
+def ldpc_obstacle(scenario: Scenario) -> str | None:
+    """Why the LDPC baseline cannot run, if it cannot."""
+    try:
+        from ..models.ldpc import check_standard
+
+        check_standard(*scenario.ldpc_size)
+    except (ImportError, ValueError) as error:
+        return str(error)
+    return None
+
+
+def polar_curves(
+    scenario: Scenario, effort: Effort, folder: Path | None
+) -> Iterator[tuple[str, Rows]]:
+    for decoder in DECODERS:
+        for allocation in ("polar", "mercury"):
+            scheme = decoder._replace(allocation=allocation)
+            yield (
+                str(scheme),
+                polar_curve(scenario, scheme, getattr(effort, scheme.decoder), folder),
+            )
+
+
+def draw_curves(scenario: Scenario, curves: dict[str, Rows], ax: Any = None) -> Any:
+    """One colour and marker for each code and decoder; mercury/waterfilling is dashed."""
+    codes = list(dict.fromkeys(label.split(",")[0] for label in curves))
+    for label, rows in curves.items():
+        index = codes.index(label.split(",")[0])
+        style = {"color": COLOURS[index], "marker": "os^Dv<"[index], "label": label}
+        ax = plot_counts(rows, ax, linestyle="--" if "mercury" in label else "-", **style)
+    fers = np.geomspace(1e-4, 0.5, 20)
+    limits = [normal_approximation_db(*scenario, fer) for fer in fers]
+    ax.plot(limits, fers, ":", color="k", label="normal approximation")
+    ax.set_ylim(1e-4, 1)
+    return legend_beside(ax)
+
+
+def plot_fer_over_power(
+    gains: ArrayLike = GAINS,
+    n: int = N,
+    k: int = K,
+    *,
+    full: bool = False,
+    ldpc: bool = True,
+    ax: Any = None,
+) -> Any:
+    """Figure 6: simulate SC, SCL-32 and SCL-32 with CRC-20, each with both allocations.
+
+    Takes minutes at the paper's length. ``full`` counts more errors and takes ten times as
+    long. ``ldpc`` adds the 5G LDPC code, which needs Sionna.
+    """
+    scenario, effort = Scenario(_checks.gains(gains).tolist(), n, k), FULL if full else QUICK
+    if ldpc and (obstacle := ldpc_obstacle(scenario)):
+        warnings.warn(f"leaving out the LDPC curve: {obstacle}", stacklevel=2)
+        ldpc = False
+    curves = dict(polar_curves(scenario, effort, None))
+    if ldpc:
+        curves[LDPC] = ldpc_curve(scenario, effort.ldpc, None)
+    return draw_curves(scenario, curves, ax)
