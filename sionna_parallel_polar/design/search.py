@@ -5,6 +5,7 @@ leave channels unpowered. So every search looks widely before it refines.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from ..theory.waterfilling import CLASSIC_ALLOCATIONS, classic_powers, fill, nor
 from .layout import Channels, Layout
 from .objectives import Objective
 
-_REFINED_SPLITS = 4
-_DESCENTS = 3
+_FEW_CHANNELS = 16  # up to here one channel more or less matters, and each count gets its starts
+_SHORT = 4096  # up to this length evaluations are cheap and the local minima are far apart
 _STEPS = 40
 
 
@@ -38,10 +39,13 @@ def starting_powers(channels: Channels, power: float) -> list[np.ndarray]:
     starts = [classic_powers(name, gains, uses, power, modulation) for name in CLASSIC_ALLOCATIONS]
     live = np.count_nonzero(gains)
     if live > 2:
-        for active in np.unique(np.ceil(live * np.array([2, 3, 4, 5, 6, 7]) / 8).astype(int)):
+        counts = range(1, live + 1) if live <= _FEW_CHANNELS else np.arange(2, 8) * live // 8
+        for active in counts:
             kept = np.arange(len(gains)) < active
             starts.append(normalised(kept * 1.0, uses, power))
             starts.append(fill(gains * kept, uses, power, modulation))
+            if live <= _FEW_CHANNELS:
+                starts.append(normalised(kept / np.maximum(gains, 1e-60 * gains[0]), uses, power))
     else:
         starts.append(fill(gains * (np.arange(len(gains)) == 0), uses, power, None))
     return starts
@@ -56,19 +60,24 @@ def _scan_split(layout: Layout, objective: Objective, power: float) -> Candidate
         shares[:2] = expit([log_ratio, -log_ratio])
         return normalised(shares, uses, power)
 
+    @cache
     def value(log_ratio: float) -> float:
         return layout.value(objective, powers(log_ratio))
 
     # Even steps in the share, and even steps in dB towards the edges, down past equal SNRs.
-    shares = np.linspace(0, 1, 41)[1:-1]
+    shares = np.linspace(0, 1, 121 if layout.channels.sizes.sum() <= _SHORT else 33)[1:-1]
     equal = min(2 * np.log(gains[0] / gains[1]), 100)
     edges = [np.linspace(-equal - 4, -4, 4 + min(int(2 * equal), 20)), [4.2, 5, 6, 8]]
     grid = np.unique(np.concatenate([np.log(shares / (1 - shares)), *edges]))
+    for _ in range(2):  # neighbouring minima can share a cell, so halve the best cells twice
+        values = np.array([value(point) for point in grid])
+        cells = np.argsort(np.minimum(values[:-1], values[1:]))[:8]
+        grid = np.union1d(grid, (grid[cells] + grid[cells + 1]) / 2)
     values = np.array([value(point) for point in grid])
     found = [Candidate(value(edge), layout, powers(edge)) for edge in (np.inf, -np.inf)]
     padded = np.pad(values, 1, constant_values=np.inf)
     dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
-    for dip in dips[np.argsort(values[dips])][:_REFINED_SPLITS]:
+    for dip in dips[np.argsort(values[dips])][:3]:
         bounds = grid[max(dip - 1, 0)], grid[min(dip + 1, len(grid) - 1)]
         result = minimize_scalar(value, bounds=bounds, method="bounded", options={"xatol": 2e-4})
         found.append(Candidate(values[dip], layout, powers(grid[dip])))
@@ -106,7 +115,12 @@ def search(
     if live == 2:
         found += [_scan_split(layout, objective, power) for layout in layouts]
     elif live > 2:
-        promising = sorted(found, key=lambda candidate: candidate.value)[:_DESCENTS]
+        promising = sorted(found, key=lambda candidate: candidate.value)
+        if live <= _FEW_CHANNELS:  # add the best start for each number of channels in use
+            by_count = {np.count_nonzero(c.powers): c for c in promising[:2:-1]}
+            promising[3:] = sorted(by_count.values(), key=lambda candidate: candidate.value)[:5]
+        else:
+            del promising[3:]
         found += [_descend(start, objective, power) for start in promising]
         found.append(_descend(best(found), objective, power))
     return best(found)

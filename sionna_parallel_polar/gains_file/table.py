@@ -95,7 +95,7 @@ def _find_table(text: str, decimal: str) -> _Table:
                 if len(above.cells) != len(last.cells):
                     break
                 raise ValueError(
-                    f"line {above.line}: {' '.join(above.cells)[:40]!r} is neither names nor numbers; "
+                    f"line {above.line}: {' '.join(above.cells)[:40]!r} is no header or data; "
                     "if the line is a title, start it with #"
                 )
             first -= 1
