@@ -45,7 +45,9 @@ def _delimiter(text: str, decimal: str) -> str:
     lines = (line for line in reversed(text.splitlines()) if not line.lstrip().startswith("#"))
     last = next((line for line in lines if re.search(r"\d", line)), "")
     bare = re.sub(r'"[^"]*"', "0", last).strip(" ")
-    for mark in ";\t|," if decimal == "point" or '"' in last else ";\t|":
+    for mark in (
+        ";\t|," if decimal == "point" or '"' in last or re.search(r',"[-+]?\d', text) else ";\t|"
+    ):
         if mark in bare:
             return mark
     return " " if " " in bare and parse_number(bare, decimal) is None else ";"
@@ -84,8 +86,8 @@ def _find_table(text: str, decimal: str) -> _Table:
         raise ValueError(f"line {last.line}: {last.cells[0][:40]!r} is not a number")
     whole = (row for row in numbered if all(_numeric(row.cell(index)) for index in numeric))
     first = rows.index(next(whole))
-    if rows[first].cells == ["", *map(str, range(len(last.cells) - 1))] and rows[first] != last:
-        first += 1  # pandas names its columns 0, 1, ...
+    if numbered[0].cells == ["", *map(str, range(len(last.cells) - 1))] and len(numbered) > 1:
+        first = rows.index(numbered[0]) + 1  # pandas names its columns 0, 1, ...
     else:
         while first and not _is_comment(above := rows[first - 1]):
             cells = [above.cell(index) for index in numeric]
@@ -147,7 +149,7 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
 
 def _decimal_mark(text: str, wanted: str | int | None) -> str:
     """Whether commas mark decimals, or an error if the file does not show it."""
-    if _delimiter(text, "point") != ",":
+    if _delimiter(text, "point") != "," or re.search(r'"[-+]?\d+,\d[^",]*"', text):
         table = _find_table(text, "point")
         cells = [cell for row in table.rows for cell in row.cells if "," in cell and _numeric(cell)]
         grouped = all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in cells)

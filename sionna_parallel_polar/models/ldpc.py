@@ -35,7 +35,7 @@ class LDPCLink(Link):
         gains, n, k, power_db, modulation: As for ``design_code``. The split between the channels
             is made for ``power_db`` and stays at every ``ebno_db``.
         allocation: "mercury", "waterfilling", "uniform", or L relative powers.
-        mapping: "sorted", "alternating" or a permutation. The default is by far the best: it puts
+        mapping: "sorted", "alternating" or a permutation. The default is the best we know: it puts
             the systematic bits on the best channels and the last parity bits on the worst.
         num_iter: Flooding iterations of sum-product decoding.
 

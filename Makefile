@@ -1,0 +1,38 @@
+# Each target builds the environment it needs: .venv for Sionna 1.2, .venv-torch for Sionna 2.x.
+PYTHON ?= python3
+BIN := .venv/bin
+export TF_CPP_MIN_LOG_LEVEL ?= 2
+
+.PHONY: demo test test-torch test-install lint tutorials
+
+demo: .venv/ready
+	$(BIN)/python examples/demo.py
+
+test: .venv/ready
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+test-torch: .venv-torch/ready
+	.venv-torch/bin/python -m pytest -q tests/layers tests/models \
+		sionna_parallel_polar/layers sionna_parallel_polar/models
+
+test-install: .venv/ready
+	PYTHON=$(PYTHON) bash tests/install.sh
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Runs the notebooks without changing them. Add SAVE=--inplace to store fresh outputs.
+tutorials: .venv/ready
+	$(BIN)/jupyter execute --timeout=900 $(SAVE) tutorials/*.ipynb
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[tensorflow,dev]"
+	touch $@
+
+.venv-torch/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-torch
+	.venv-torch/bin/python -m pip install --quiet torch==2.13.0 --editable ".[torch,test]"
+	touch $@

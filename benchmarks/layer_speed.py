@@ -1,0 +1,62 @@
+"""Our decoder layers, with their defaults, against those of the installed Sionna.
+
+On Sionna 1.x ours run under XLA, which selects the tensor engine, against Sionna's eager
+decoders. On Sionna 2.x both run as they come. Either uses a GPU if there is one.
+"""
+
+import argparse
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from measuring import in_turns, row, seconds
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar._checks import to_numpy
+from sionna_parallel_polar.layers import SCDecoder, SCLDecoder
+from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, compiled, ops, phy
+
+# (n, list size, batch size); Sionna 1.x needs minutes for the last one.
+CASES = (
+    [(16384, 1, 100), (16384, 32, 1)]
+    if ON_TENSORFLOW
+    else [(1024, 1, 2000), (1024, 32, 100), (16384, 1, 500), (16384, 32, 8)]
+)
+
+
+def run(decoder: Any, llr: Any, repeats: int) -> float:
+    """Seconds a call. Fetching the result waits for the device."""
+    return seconds(lambda: [to_numpy(decoder(llr)) for _ in range(repeats)]) / repeats
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=1 if ON_TENSORFLOW else 3)
+    rounds = parser.parse_args().rounds
+    warnings.filterwarnings("ignore", "Required resource allocation")
+    row("Frames/s", "Batch", "Our first call", "Ours", "Sionna", "Ratio")
+    for n, list_size, batch in CASES:
+        design, polar = spp.design_code([1], n, n // 2, 1.5), phy.fec.polar
+        snr = design.powers[0]
+        noisy = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (batch, n))
+        llr = ops.convert_to_tensor(noisy.astype(np.float32))
+        kinds = (SCDecoder, polar.PolarSCDecoder), (SCLDecoder, polar.PolarSCLDecoder)
+        arguments = (design.frozen_pos.copy(), n, list_size)[: 2 + (list_size > 1)]
+        ours, theirs = (kind(*arguments) for kind in kinds[list_size > 1])
+        ours = compiled(ours)
+        first = run(ours, llr, 1)
+        times = in_turns(
+            rounds, ours=partial(run, ours, llr, 10), theirs=partial(run, theirs, llr, 1)
+        )
+        row(
+            f"{'SC' if list_size == 1 else f'SCL-{list_size}'}, n = {n}",
+            str(batch),
+            f"{first:.1f} s",
+            *(f"{batch / time:,.{0 if batch / time > 100 else 3}f}" for time in times.values()),
+            f"{times['theirs'] / times['ours']:,.0f}×",
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+"""Timing for a noisy machine: rivals take turns, and each reports its median."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+
+def seconds(function: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    function()
+    return time.perf_counter() - began
+
+
+def in_turns(rounds: int, **rivals: Callable[[], float]) -> dict[str, float]:
+    turns = [{name: measure() for name, measure in rivals.items()} for _ in range(rounds)]
+    return {name: statistics.median(turn[name] for turn in turns) for name in rivals}
+
+
+def peak_megabytes(setup: str, work: str) -> tuple[float, float]:
+    """Peak resident memory of a fresh process after ``setup``, and after ``work`` too (Linux)."""
+    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    code = "\n".join(["import sionna_parallel_polar as spp", setup, peak, work, peak])
+    before, after = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    return int(before) / 1024, int(after) / 1024
+
+
+def row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)

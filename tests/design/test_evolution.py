@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import twins
+from scipy.stats import norm
+
+from sionna_parallel_polar.design.evolution import Evolution, evolve
+from sionna_parallel_polar.design.objectives import OBJECTIVES, fer_estimate
+from sionna_parallel_polar.theory.biawgn import mutual_information
+
+
+@pytest.mark.parametrize("distinct", [1, 2, 5, 64])
+def test_evolution_follows_the_papers_recursion(distinct):
+    rng = np.random.default_rng(distinct)
+    snr = rng.choice(rng.uniform(0.1, 2.5, distinct), 64)
+    snr[: distinct // 5] = 0
+    expected = twins.evolve(mutual_information(snr))
+    np.testing.assert_allclose(mutual_information(np.exp(evolve(snr))), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("snr", [1e-30, 1e-6, 1e6, 1e18])
+def test_the_asymptotes_hold_where_information_rounds_to_0_or_1(snr):
+    minus, plus = np.exp(evolve(np.full(2, snr)))
+    assert plus == pytest.approx(2 * snr, rel=1e-12, abs=0)
+    if snr > 1:  # the check node doubles 1 - I, which goes like exp(-snr/2)
+        assert minus == pytest.approx(snr - 2 * np.log(2), rel=1e-7)
+    else:  # it squares I, up to a factor that grows slowly
+        assert snr**2 < minus < 100 * snr**2
+
+
+def test_two_sorted_channels_take_n_kernels():
+    assert Evolution(np.repeat([0, 1], 512), 2).kernels == 1023
+
+
+def test_the_estimate_is_the_papers_product():
+    snr = np.array([0.01, 1, 4, 30, 200])
+    assert fer_estimate(np.log(snr)) == pytest.approx(1 - np.prod(norm.cdf(np.sqrt(snr))))
+    assert fer_estimate(np.log([900.0, 900.0])) == pytest.approx(2 * norm.sf(30), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES.values())
+@pytest.mark.parametrize("level", [-2, 0.5, 8])
+def test_the_gradient_matches_finite_differences(objective, level):
+    rng = np.random.default_rng(0)
+    evolution, log_snr = Evolution(rng.integers(0, 6, 128), 6), level + rng.normal(size=6)
+    outputs = evolution(log_snr, for_gradient=True)
+    best, by_output = np.argsort(outputs)[64:], np.zeros(128)
+    by_output[best] = objective(outputs[best])[1]
+    sides = [
+        [objective(evolution(log_snr + s)[best])[0] for s in (h, -h)] for h in np.eye(6) * 1e-6
+    ]
+    expected = -np.diff(sides).ravel() / 2e-6
+    np.testing.assert_allclose(
+        evolution.gradient(by_output), expected, atol=1e-5 * abs(expected).max()
+    )

@@ -1,0 +1,38 @@
+"""Lets the layer and link tests run on either Sionna line."""
+
+import numpy as np
+import pytest
+
+from sionna_parallel_polar._checks import to_numpy
+from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, keras, ops, phy
+
+__all__ = ["keras", "ops", "phy", "to_numpy"]
+
+if ON_TENSORFLOW:
+    import tensorflow as tf
+else:
+    import torch
+
+tensorflow_only = pytest.mark.skipif(not ON_TENSORFLOW, reason="needs Sionna 1.x")
+each_mode = pytest.mark.parametrize(
+    "mode", ["eager", "graph", "xla"] if ON_TENSORFLOW else ["eager"]
+)
+
+
+def in_mode(function, mode):
+    return function if mode == "eager" else tf.function(function, jit_compile=mode == "xla")
+
+
+def tensor(array):
+    return ops.convert_to_tensor(array, np.asarray(array).dtype.name)
+
+
+def gradient(function, value):
+    """Of the sum of ``function(value)``, for a tensor or a Keras variable."""
+    value = value.value if isinstance(value, keras.Variable) else value
+    if not ON_TENSORFLOW:
+        return torch.autograd.grad(function(value.requires_grad_()).sum(), value)[0]
+    with tf.GradientTape() as tape:
+        tape.watch(value)
+        result = function(value)
+    return tf.convert_to_tensor(tape.gradient(result, value))

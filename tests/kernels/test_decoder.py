@@ -1,0 +1,121 @@
+import os
+
+import numpy as np
+import pytest
+import twins
+from support import ROOT, frame_errors, run_python
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.kernels.batch import decode_batch
+from sionna_parallel_polar.kernels.decoder import make_decoder
+
+CHECK_NODES = pytest.mark.parametrize("check_node", ["exact", "min-sum"])
+CRC = 0x61
+
+
+def decode(design, llr, decoder, list_size=1, check_node="exact", **options):
+    plan = make_decoder(design.n, design.frozen_pos, design.crc, decoder, list_size, check_node)
+    return decode_batch(plan, -llr, **options)
+
+
+@CHECK_NODES
+@pytest.mark.parametrize("n", [2, 4, 8, 16, 32, 64, 256])
+def test_sc_equals_its_twin_for_any_frozen_set(n, check_node):
+    rng = np.random.default_rng(n)
+    for k in {1, n // 2, n - 1, n}:
+        frozen = rng.permutation(n)[k:] if n <= 16 else None
+        design = spp.design_code([1], n, k, 9 * k / n - 2, frozen_pos=frozen)
+        _, llr = twins.noisy_frames(design, 101, rng)
+        expected, _ = twins.decode(llr, design.info_pos, exact=check_node == "exact")
+        differing = frame_errors(decode(design, llr, "sc", 1, check_node)[0], expected)
+        assert differing.sum() <= (check_node == "exact")  # its float32 rounding may tip a near tie
+
+
+@pytest.mark.parametrize("n", [4, 8, 16, 32, 128])
+@pytest.mark.parametrize("list_size", [2, 3, 8, 16, 17, 32, 48, 256, 1024])
+def test_min_sum_lists_equal_plain_scl(n, list_size):
+    polynomial = None if n < 16 else CRC
+    design = spp.design_code([1, 0.6], n, n // 2, 1.5, crc=polynomial, allocation="uniform")
+    _, llr = twins.noisy_frames(
+        design, max(4, 600 // list_size), np.random.default_rng(n), polynomial
+    )
+    expected = twins.decode(llr, design.info_pos, list_size, polynomial, exact=False)
+    bits, passed = decode(design, llr, "scl", list_size, "min-sum")
+    np.testing.assert_array_equal(bits, expected[0])
+    np.testing.assert_array_equal(passed, expected[1])
+
+
+@pytest.mark.parametrize(
+    ("n", "list_size", "power"), [(4, 2, 3), (8, 4, 3), (32, 8, 4), (128, 4, 4), (64, 40, 3)]
+)
+def test_exact_shortcuts_cost_no_error_rate(n, list_size, power):
+    polynomial = None if n < 16 else CRC
+    design = spp.design_code([1, 0.6], n, n // 2, power, crc=polynomial, allocation="uniform")
+    sent, llr = twins.noisy_frames(design, 1000, np.random.default_rng(n), polynomial)
+    plain = frame_errors(twins.decode(llr, design.info_pos, list_size, polynomial)[0], sent)
+    ours = frame_errors(decode(design, llr, "scl", list_size)[0], sent)
+    assert plain.sum() > 30
+    assert np.sum(ours != plain) <= 5 and ours.sum() <= plain.sum() + 2
+
+
+def test_adaptive_takes_the_first_list_whose_crc_holds():
+    design = spp.design_code([1], 128, 64, 0.5, crc="CRC11")
+    _, llr = twins.noisy_frames(design, 300, np.random.default_rng(0), 0xE21)
+    stages = [decode(design, llr, "scl", size) for size in (1, 16, 64, 100)]
+    first = np.argmax([passed for _, passed in stages[:-1]] + [np.ones(300, bool)], axis=0)
+    assert set(first) == {0, 1, 2, 3}
+    bits, passed = decode(design, llr, "adaptive", 100)
+    np.testing.assert_array_equal(bits, [stages[s][0][row] for row, s in enumerate(first)])
+    np.testing.assert_array_equal(passed, [stages[s][1][row] for row, s in enumerate(first)])
+
+
+@CHECK_NODES
+@pytest.mark.parametrize("list_size", [1, 8, 64])
+def test_extreme_llrs_decode(list_size, check_node):
+    design, rng = spp.design_code([1], 256, 128, 60), np.random.default_rng(0)
+    sent, llr = twins.noisy_frames(design, 20, rng)
+    for magnitude in (np.inf, 1e300, 1e30, 1e-3):
+        bits, _ = decode(design, np.sign(llr) * magnitude, "scl", list_size, check_node)
+        if magnitude > 1 or list_size == 1:  # tiny LLRs leave exact metrics too close to rank
+            np.testing.assert_array_equal(bits, sent)
+    for hopeless in (0 * llr, rng.choice([-np.inf, 0, np.inf], llr.shape)):
+        assert set(np.unique(decode(design, hopeless, "scl", list_size, check_node)[0])) <= {0, 1}
+
+
+def test_nan_is_refused():
+    llr = np.ones((40, 16))
+    llr[33, 5] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        decode(spp.design_code([1], 16, 8, 0), llr, "sc")
+
+
+@pytest.mark.parametrize("list_size", [1, 4])
+@pytest.mark.parametrize("frames", [0, 1, 1001])
+def test_threads_share_a_batch_of_any_size(frames, list_size):
+    design = spp.design_code([1], 1024, 500, 1.5)
+    _, llr = twins.noisy_frames(design, frames, np.random.default_rng(0))
+    one, three = (decode(design, llr, "scl", list_size, threads=count)[0] for count in (1, 3))
+    assert one.shape == (frames, 500)
+    np.testing.assert_array_equal(one, three)
+
+
+@pytest.mark.parametrize("features", ["", "+avx,+avx2,+fma"])
+def test_cpus_with_narrower_vectors_pick_the_same_lanes(features):
+    import llvmlite.binding as llvm
+
+    if features and not llvm.get_host_cpu_features().get("avx2"):
+        pytest.skip("this CPU lacks AVX2")
+    code = """
+import numba, numpy as np
+from sionna_parallel_polar.kernels.shuffles import pick
+from sionna_parallel_polar.kernels.simd import load, store
+run = numba.njit(lambda a, i, out: store(out, 0, pick(load(a, 0), load(a, 16), load(i, 0))))
+rng, out = np.random.default_rng(0), np.empty(16, "u4")
+for _ in range(50):
+    words, lanes = rng.integers(0, 2**32, 32, "u4"), rng.integers(0, 32, 16, "u4")
+    run(words, lanes, out)
+    assert (out == words[lanes]).all()
+"""
+    cpu = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
+    result = run_python(code, env=os.environ | cpu, cwd=ROOT)
+    assert result.returncode == 0, result.stderr

@@ -1,0 +1,32 @@
+"""Reference values and statistics that the tests share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+FIXTURES = Path(__file__).parent / "fixtures"
+ROOT = FIXTURES.parent.parent
+REFERENCE = json.loads((FIXTURES / "reference.json").read_text())
+PAPER = REFERENCE["paper_scenario"]
+PAPER_CODE = PAPER["gains"], PAPER["n"], PAPER["k"]
+MANY = REFERENCE["many_channels_computed"]
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+
+
+def assert_same_rate(errors, frames, other_errors, other_frames, slack=0.0):
+    """The 99.9 % interval of the ratio of two error rates meets 1 ± slack."""
+    share = stats.binomtest(int(errors), int(errors + other_errors)).proportion_ci(0.999)
+    low, high = (p / max(1 - p, 1e-12) * other_frames / frames for p in share)
+    assert low <= 1 + slack and high >= 1 - slack, (errors / frames, other_errors / other_frames)
+
+
+def frame_errors(bits, estimates):
+    return np.any(np.asarray(bits) != np.asarray(estimates), axis=-1)
+
+
+def run_python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)

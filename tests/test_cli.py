@@ -1,0 +1,110 @@
+import json
+
+import numpy as np
+import pytest
+from support import ROOT, run_python
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.cli import main
+from sionna_parallel_polar.cli.parser import build_parser
+
+CODE = "--gains 0.9,0.1 --n 128 --k 64"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_design_prints_saves_and_plots(run, tmp_path):
+    expected = spp.design_code([0.9, 0.1], 128, 64, 12, crc=0x18005, modulation="qpsk")
+    line = f"design {CODE} --power-db 12 --crc 0x18005 --modulation qpsk"
+    assert spp.Design.from_dict(json.loads(run(f"{line} --json")[1])) == expected
+    assert run(f"{line} --output d.json --plot d.png") == (0, f"{expected}\n", "")
+    assert spp.Design.load(tmp_path / "d.json") == expected
+    assert (tmp_path / "d.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_design_finds_the_power_for_a_target(run):
+    printed = json.loads(run(f"design {CODE} --target-fer 1e-3 --json")[1])
+    assert printed["fer_estimate"] == pytest.approx(1e-3, rel=0.01)
+
+
+def test_gains_and_frozen_set_come_from_files_or_in_db(run, tmp_path):
+    (tmp_path / "h.csv").write_text("tone;level (dB);x\n1;-20,0;a\n2;0;b\n")
+    (tmp_path / "f.txt").write_text("0 1 2 3")
+    for gains in ("--gains-file h.csv --column 2", "--gains -20,0"):
+        line = f"design {gains} --gains-db --frozen-file f.txt --n 8 --k 4 --power-db -1 --json"
+        printed = json.loads(run(line)[1])
+        np.testing.assert_allclose(printed["gains"], [0.1, 1])
+        assert printed["frozen_pos"] == [0, 1, 2, 3]
+
+
+def test_simulate_redesigns_or_runs_a_saved_design(run, tmp_path):
+    printed = run(f"simulate {CODE} --power-db 7:8:0.5 --decoder scl --json --csv r.csv")[1]
+    designs = [spp.design_code([0.9, 0.1], 128, 64, power) for power in (7, 7.5, 8)]
+    expected = [spp.simulate(design, decoder="scl") for design in designs]
+    assert list(spp.SweepResult.from_dict(json.loads(printed))) == expected
+    assert len((tmp_path / "r.csv").read_text().splitlines()) == 4
+    designs[0].save(tmp_path / "d.json")
+    assert (
+        str(spp.simulate(designs[0], power_db=6)) in run("simulate --design d.json --power-db 6")[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("design --gains 1,x --n 8 --k 4 --power-db 1", "list of numbers"),
+        ("design --gains 1,nan --n 8 --k 4 --power-db 1", "finite"),
+        ("design --gains 1 --power-db 1", "--n and --k"),
+        ("design --gains-file none.csv --n 8 --k 4 --power-db 1", "none.csv"),
+        (f"design {CODE} --power-db 1 --allocation -1,2", "negative"),
+        (f"design {CODE} --power-db 1 --column h", "only to --gains-file"),
+        (f"simulate {CODE}", "--power-db"),
+        (f"simulate {CODE} --power-db 3:1:1", "START:STOP:STEP"),
+        (f"simulate {CODE} --power-db 1 --csv none/r.csv", "folder does not exist"),
+        (f"simulate {CODE} --power-db 1 --plot r.doc", ".png"),
+        (f"simulate {CODE} --power-db 1 --output r --checkpoint r", "overwrite"),
+        ("simulate --design d.json --output d.json", "overwrite"),
+        ("simulate --design d.json --k 3", "fixes the code"),
+    ],
+)
+def test_bad_input_gets_one_line(run, line, message):
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_help_loads_no_numerical_library():
+    code = """
+import atexit, sys
+atexit.register(lambda: print({"numpy", "numba", "scipy"} & set(sys.modules)))
+from sionna_parallel_polar.cli import main
+main(["--help"])"""
+    assert run_python(code).stdout.endswith("set()\n")
+
+
+def test_design_and_simulation_load_no_framework():
+    code = """
+import sys
+from sionna_parallel_polar import *
+import sionna_parallel_polar.paper
+simulate(design_code([1, 0.5], 16, 8, 0))
+print({"keras", "sionna", "tensorflow", "torch"} & set(sys.modules))"""
+    assert run_python(code).stdout == "set()\n"
+
+
+def test_the_reference_lists_every_flag_and_name():
+    page = (ROOT / "docs" / "reference.md").read_text()
+    commands = build_parser()._subparsers._group_actions[0].choices.values()
+    flags = {action.option_strings[0] for command in commands for action in command._actions[1:]}
+    assert [name for name in (*flags, *spp.__all__) if name not in page] == []

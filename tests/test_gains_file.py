@@ -1,0 +1,135 @@
+import io
+import pickle
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import sionna_parallel_polar as spp
+
+GAINS = [0.9, 0.125, 2.0]
+COMPLEX = [0.5 + 0.25j, -1j, 2 - 1e-3j]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def call(content, name="gains.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return list(spp.load_gains(tmp_path / name, **options))
+
+    return call
+
+
+def saved(write, *args, **options):
+    write(stream := io.BytesIO(), *args, **options)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.9\n0.125\n2",
+        "0.9,0.125,2.0,\n",
+        "  0.9   0.125 2 \n",
+        "[0.9, 0.125,\n 2]",
+        "0,9;0,125;2",
+        "0,9 0,125 2",
+        "h1,h2,h3\n0.9,0.125,2",
+        "gains,0.9,0.125,2",
+        "Verstärkung\r\n0,9\r\n0,125\r\n2\r\n",
+        '"0,9"\n"0,125"\n2',
+        "Messung 3, Köln\n\nNr;Verstärkung\n1;0,9\n;\n2;0,125\n3;2\n\n",
+        "sep=;\nindex;gain\n0;0,9\n1;0,125\n2;2",
+        "0\t0,9\r1\t0,125\r2\t2",
+        'index,gain\n0,"0,9"\n1,"0,125"\n2,2',
+        ",0\n0,0.9\n1,0.125\n2,2",
+        ",gain\n0,9e-1\n1,1.25E-1\n2,2",
+        "gain,subcarrier\n0.9,-1\n0.125,1\n2,2",
+        "# made in 2024, 3 tones\n# tone gain\n0 0.9\n1 0.125\n2 2\n# end 1",
+        "north,0.9\nsouth,0.125\nwest,2",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_table_reads_the_same_however_it_was_saved(read, text, encoding):
+    assert read(text.encode(encoding)) == GAINS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5+0.25i,-1i,2-0.001i",
+        "0.5 + 0.25i\n0 − 1i\n2 - 1e-3i",
+        "0.5 + 0.25j   -1j   2 - 1e-3j",
+        "0,5+0,25i;-1i;2-0,001i",
+        saved(np.savetxt, COMPLEX),
+    ],
+)
+def test_complex_values_take_i_or_j(read, text):
+    assert read(text) == COMPLEX
+
+
+def test_binary_files_and_json(read):
+    for shape in ((3,), (1, 3), (3, 1), (1, 1, 3)):
+        assert read(saved(np.save, np.reshape(COMPLEX, shape)), "h.npy") == COMPLEX
+    assert read(saved(np.save, np.c_[np.arange(3), GAINS]), "h.npy") == GAINS
+    assert read(saved(savemat, {"h": COMPLEX, "note": "text"}), "h.mat") == COMPLEX
+    assert read(saved(savemat, {"f": [5, 7, 9], "h": GAINS}), "h.mat", column="h") == GAINS
+    for text in ("[0.9, 0.125, 2]", '{"gains": [0.9, 0.125, 2], "n": 3}', "[[0.9], [0.125], [2]]"):
+        assert read(text, "h.json") == GAINS
+    assert read('[{"h": "1+2i", "f": 3}, {"h": 4, "f": 7}]', "h.json", column="h") == [1 + 2j, 4]
+
+
+@pytest.mark.parametrize(
+    ("content", "flag", "options", "expected"),
+    [
+        ("0,9\n1,5", "--decimal", {"decimal": "comma"}, [0.9, 1.5]),
+        ("0,9\n1,5", "--decimal", {"decimal": "point"}, [9, 5]),
+        ("0\t1,250\n1\t2,500", "--decimal", {"decimal": "comma"}, [1.25, 2.5]),
+        ("f,Gain\n2.4,0.9\n2.5,0.1", "--column", {"column": "gain"}, [0.9, 0.1]),
+        ("0.5,0.9\n0.7,0.1", "--column", {"column": 2}, [0.9, 0.1]),
+        ("gain_dB\n20\n0", "--gains-db", {"db": True}, [10, 1]),
+        ("-20\n-inf", "--gains-db", {"db": True}, [0.1, 0]),
+        ("Taken at 10 dB\n0.9\n0.1", "--no-gains-db", {"db": False}, [0.9, 0.1]),
+    ],
+)
+def test_an_ambiguous_table_names_the_flag_that_settles_it(read, content, flag, options, expected):
+    with pytest.raises(ValueError, match=flag):
+        read(content)
+    assert read(content, **options) == pytest.approx(expected)
+
+
+def test_another_code_page_is_named_when_a_column_needs_it(read):
+    content = "частота;усиление\n5;0,9\n7;0,1".encode("cp1251")
+    with pytest.raises(ValueError, match="--encoding"):
+        read(content, column="усиление")
+    assert read(content, column="усиление", encoding="cp1251") == [0.9, 0.1]
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "message"),
+    [
+        ("", "h.csv", "no numbers"),
+        ("0.9\noops\n0.1", "h.csv", "line 2: 'oops'"),
+        ("0.9x\n0.5\n0.1", "h.csv", "line 1"),
+        ("gain\nn/a\n0.5\n0.1", "h.csv", "line 2"),
+        ("0.9,,0.1", "h.csv", "empty"),
+        ("i,h\n0,\n1,0.5", "h.csv", "line 2: a cell is empty"),
+        ("i,h\n0,0.9\n1,0.5\n2,", "h.csv", "line 4: a cell is empty"),
+        ("i,h\n0,0.9\n1,0.5\n2,bad", "h.csv", "line 4: 'bad'"),
+        ("i,h\n0,0.9\n1,0.5\nTotal,1.4", "h.csv", "'Total'"),
+        ("index\n0\n1\n2", "h.csv", "index but no gains"),
+        ("0.9\nnan", "h.csv", "finite"),
+        ("[1, true]", "h.json", "True is not a number"),
+        ("[1, 2", "h.json", "cut off"),
+        (pickle.dumps(GAINS), "h.npy", "pickle"),
+        (saved(np.save, np.array([{}]), allow_pickle=True), "h.npy", "pickled"),
+        (saved(np.save, GAINS)[:-4], "h.npy", "cut off"),
+        (saved(np.save, np.ones((2, 2, 2))), "h.npy", "shape"),
+        (saved(np.savez, GAINS), "h.npz", "zip"),
+        (saved(savemat, {"h": GAINS})[:-4], "h.mat", "MAT-file"),
+        (b"MATLAB 7.3 MAT-file", "h.mat", "-v7"),
+    ],
+)
+def test_a_damaged_file_is_refused_with_the_cause(read, content, name, message):
+    with pytest.raises(ValueError, match=f"cannot read gains from .*{message}"):
+        read(content, name)

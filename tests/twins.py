@@ -1,0 +1,119 @@
+"""Plain, slow versions of what the kernels compute. LLRs here are log p(0)/p(1)."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from sionna_parallel_polar.theory.biawgn import j_function, j_inverse
+
+
+def encode(u):
+    half = u.shape[-1] // 2
+    if not half:
+        return u
+    left, right = encode(u[..., :half]), encode(u[..., half:])
+    return np.concatenate([left ^ right, right], axis=-1)
+
+
+def crc(bits, polynomial):
+    """The remainder of long division."""
+    divisor = np.array([int(digit) for digit in f"{polynomial:b}"])
+    word = np.concatenate([bits, np.zeros((*bits.shape[:-1], len(divisor) - 1), int)], axis=-1)
+    for index in range(bits.shape[-1]):
+        word[..., index : index + len(divisor)] ^= word[..., index, None] * divisor
+    return word[..., bits.shape[-1] :]
+
+
+def check_node(a, b, exact):
+    if exact:
+        return np.logaddexp(0, a + b) - np.logaddexp(a, b)
+    return np.sign(a) * np.sign(b) * np.minimum(abs(a), abs(b))
+
+
+def leaf_llr(llr, earlier, exact):
+    """The LLR of the next bit of u, given all earlier ones; nothing is remembered."""
+    half = llr.shape[-1] // 2
+    if not half:
+        return llr[..., 0]
+    a, b = llr[..., :half], llr[..., half:]
+    if earlier.shape[-1] < half:
+        return leaf_llr(check_node(a, b, exact), earlier, exact)
+    return leaf_llr(b + (1 - 2 * encode(earlier[..., :half])) * a, earlier[..., half:], exact)
+
+
+def decode(llr, info_pos, list_size=1, polynomial=None, exact=True):
+    """Textbook SCL, bit by bit and with no shortcut; a list of one is SC. Bits and CRC status."""
+    frames, n = llr.shape
+    paths, metrics = np.zeros((frames, 1, 0), int), np.zeros((frames, 1))
+    rows = np.arange(frames)[:, None]
+    for index in range(n):
+        value = leaf_llr(llr[:, None], paths, exact)
+        options = (0, 1) if index in info_pos else (0,)
+        cost = np.logaddexp if exact else np.maximum
+        metrics = np.concatenate([metrics + cost(0, (2 * bit - 1) * value) for bit in options], 1)
+        pad = ((0, 0), (0, 0), (0, 1))
+        paths = np.concatenate([np.pad(paths, pad, constant_values=bit) for bit in options], 1)
+        best = np.argsort(metrics, axis=1, kind="stable")[:, :list_size]
+        paths, metrics = paths[rows, best], metrics[rows, best]
+    words = paths[..., info_pos]
+    passed = ~crc(words, polynomial or 1).any(axis=-1)
+    return words[rows[:, 0], passed.argmax(axis=1)], passed.any(axis=1)
+
+
+def noisy_frames(design, frames, rng, polynomial=None):
+    """Unfrozen bits and their LLRs in code order, for a BPSK design of full length."""
+    bits = rng.integers(0, 2, (frames, design.k))
+    if polynomial:
+        bits = np.concatenate([bits, crc(bits, polynomial)], axis=1)
+    u = np.zeros((frames, design.n), int)
+    u[:, design.info_pos] = bits
+    amplitudes = np.sqrt(code_snrs(design))
+    received = amplitudes * (1 - 2 * encode(u)) + rng.standard_normal(u.shape)
+    return bits, 2 * amplitudes * received
+
+
+def code_snrs(design):
+    snr = np.zeros(design.mother_length)
+    snr[design.permutation] = np.resize(design.gains**2 * design.powers, design.n)
+    return snr
+
+
+def evolve(information):
+    """The paper's recursion on mutual information."""
+    half = information.shape[-1] // 2
+    if not half:
+        return information.ravel()
+    a, b = information[..., :half], information[..., half:]
+    minus = 1 - j_function(np.hypot(j_inverse(1 - a), j_inverse(1 - b)))
+    plus = j_function(np.hypot(j_inverse(a), j_inverse(b)))
+    return evolve(np.stack([minus, plus], axis=-2))
+
+
+def pam_points(levels):
+    """TS 38.211, section 5.1, unnormalised; the first bit is the highest of the index."""
+    if levels == 1:
+        return np.array([1.0, -1.0])
+    positive = 2 ** (levels - 1) - pam_points(levels - 1)
+    return np.concatenate([positive, -positive])
+
+
+def pam_llrs(received, points):
+    exponents = -((received[..., None] - points) ** 2) / 2
+    levels = int(np.log2(len(points)))
+    ones = [(np.arange(len(points)) >> level & 1) == 1 for level in reversed(range(levels))]
+    sides = [logsumexp(exponents[..., ~o], -1) - logsumexp(exponents[..., o], -1) for o in ones]
+    return np.stack(sides, axis=-1)
+
+
+def xoshiro128(state):
+    """One step of xoshiro128++ on a list of four integers."""
+
+    def rotate(word, by):
+        return (word << by | word >> 32 - by) % 2**32
+
+    result = (rotate((state[0] + state[3]) % 2**32, 7) + state[0]) % 2**32
+    shifted = (state[1] << 9) % 2**32
+    for target, source in ((2, 0), (3, 1), (1, 2), (0, 3)):
+        state[target] ^= state[source]
+    state[2] ^= shifted
+    state[3] = rotate(state[3], 11)
+    return result
