@@ -1,4 +1,4 @@
-"""Simulated minus estimated power at FER 1e-3 under SC, in dB. Negative is better than estimated."""
+"""Simulated minus estimated power at FER 1e-3 under SC, in dB. Negative beats the estimate."""
 
 from typing import Any
 

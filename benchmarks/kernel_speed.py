@@ -32,7 +32,8 @@ FRAMES = {"sc": 4000, "scl": 200, "adaptive": 1500}
 def aff3ct_rate(binary: str, variant: str, power_db: float, frames: int, task: str) -> float:
     """Frames per second by AFF3CT's own task timers, which leave out its start-up."""
     flags = (
-        f"-C POLAR -K {K} -N {N} -m {power_db} -M {power_db} -t 1 -e 1000000 --sim-max-fra {frames} "
+        f"-C POLAR -K {K} -N {N} -m {power_db} -M {power_db} -t 1 -e 1000000 "
+        f"--sim-max-fra {frames} "
         "--src-implem FAST --chn-implem FAST --dec-implem FAST --sim-stats --ter-freq 0 "
         f"--dec-type {variant}"
     )

@@ -71,7 +71,7 @@ def standard_codes(case: Case) -> dict[str, tuple[Any, Any]]:
     codes = {"5G LDPC": (ldpc, compiled(phy.fec.ldpc.LDPC5GDecoder(ldpc, num_iter=ITERATIONS)))}
     if case.n <= 1088:
         polar = phy.fec.polar.Polar5GEncoder(case.k, case.n)
-        decoder = phy.fec.polar.Polar5GDecoder(polar)
+        decoder = phy.fec.polar.Polar5GDecoder(polar, dec_type="SCL")
         # Sionna's rate matching around our SCL-8, which decides alike and is far faster.
         decoder._polar_dec = layers.SCLDecoder(polar.frozen_pos, polar.n_polar, 8, "CRC11")
         codes["5G polar"] = polar, decoder
@@ -126,7 +126,7 @@ def compare(case: Case, draws: np.ndarray) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=24)
+    parser.add_argument("--draws", type=int, default=20)
     count = parser.parse_args().draws
     phy.config.seed = 0
     grid = phy.ofdm.ResourceGrid(1, SUBCARRIERS, 120e3)

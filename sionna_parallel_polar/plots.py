@@ -75,6 +75,7 @@ def plot_design(design: Design, axes: Any = None) -> Any:
     symbols = np.arange(design.n) // get_modulation(design.modulation).bits_per_symbol
     ax.scatter(design.permutation, rank[symbols % count], size, COLOURS[0], linewidths=0)
     ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    ax.set_xlim(-0.02 * design.mother_length, 1.02 * design.mother_length)
     ax.set_title(f"{design.mapping} mapping", fontsize="medium")
 
     ax = styled(axes[2], "Bit of u", "Mutual information (bit)")

@@ -151,6 +151,8 @@ def plot_rate_over_split(
     _draw_over_split(
         ax, (gains, n, k, power_db), rate, label=f"normal approximation, {power_db:g} dB"
     )
+    peak = ax.dataLim.ymax
+    ax.set_ylim(0.8 * peak, 1.01 * peak)
     return legend_beside(ax)
 
 
