@@ -14,13 +14,13 @@ Loaded = TypeVar("Loaded")
 MAX_FILE_BYTES = 256 << 20
 
 
-def read_bytes(path: PathLike) -> bytes:
-    if Path(path).stat().st_size <= MAX_FILE_BYTES:
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    if (size := Path(path).stat().st_size) <= limit:
         with open(path, "rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)  # a pipe reports no size
-        if len(content) <= MAX_FILE_BYTES:
+            content = file.read(size or limit + 1)  # a pipe reports no size
+        if len(content) <= limit:
             return content
-    raise ValueError(f"{path} exceeds the limit of {MAX_FILE_BYTES >> 20} MiB for a file")
+    raise ValueError(f"{path} exceeds the limit of {limit >> 20} MiB for such a file")
 
 
 def check_writable(path: PathLike) -> Path:
@@ -72,9 +72,11 @@ def write_json(path: PathLike, record: Any) -> None:
     write_text(path, json.dumps(record, allow_nan=False) + "\n")
 
 
-def read_json(path: PathLike, build: Callable[[Any], Loaded]) -> Loaded:
+def read_json(
+    path: PathLike, build: Callable[[Any], Loaded], limit: int = MAX_FILE_BYTES
+) -> Loaded:
     """Parse a JSON file with ``build``, and turn any flaw into one error that names the file."""
-    content = read_bytes(path)
+    content = read_bytes(path, limit)
     try:
         return build(json.loads(content))
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:

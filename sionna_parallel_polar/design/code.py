@@ -238,7 +238,7 @@ def fingerprint(design: Design) -> str:
         [design.k, design.power_db, design.crc, design.modulation, design.rate_matching]
     )
     digest = hashlib.sha256(settings.encode())
-    amplitudes = design.gains * np.sqrt(design.powers)
+    amplitudes = np.minimum(design.gains * np.sqrt(design.powers), 1e38)
     digest.update(amplitudes.astype("<f4").tobytes())
     for positions in (design.permutation, design.frozen_pos):
         digest.update(positions.astype("<i8").tobytes())

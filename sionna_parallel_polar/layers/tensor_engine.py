@@ -131,7 +131,7 @@ class TensorEngine:
         with _deep_stack():
             signs, *moved = self._split(llr, ops.convert_to_tensor(1, "int32"), paths)
         bits = (1 - ops.take(_transform(signs), self._info_pos, axis=1)) / 2
-        return bits, ops.max(parity(bits, self._parity_matrix), axis=1) < 0.5, *moved[1:]
+        return bits, ops.sum(parity(bits, self._parity_matrix), axis=1) < 0.5, *moved[1:]
 
     def _list(self, llr: Tensor) -> tuple[Tensor, Tensor]:
         size = self._decoder.list_size

@@ -16,6 +16,7 @@ from .checkpoint import check_counts
 from .statistics import confidence_interval, crossing
 
 FORMAT_VERSION = 1
+_MAX_FILE_BYTES = 8 << 30  # a design for each point, at about 33 bytes a code bit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,7 +153,7 @@ class SweepResult:
 
     @classmethod
     def load(cls, path: _storage.PathLike) -> "SweepResult":
-        return _storage.read_json(path, cls.from_dict)
+        return _storage.read_json(path, cls.from_dict, _MAX_FILE_BYTES)
 
     def to_csv(self, path: _storage.PathLike) -> None:
         """Write one row for each point. It describes the design; only ``save`` stores it."""

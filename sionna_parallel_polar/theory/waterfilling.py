@@ -41,7 +41,12 @@ def fill(
     # The depth, -log mmse of the best channel, never exceeds that channel's SNR.
     high = np.log(np.log1p(budget)) + 0.1 if modulation is None else np.log(budget) + 8
     low = min(np.log(budget / uses.sum()), np.log(1e-17)) - 1
-    return normalised(shares(brentq(excess, low, high, xtol=1e-13)), uses, power)
+    root = brentq(excess, low, high, xtol=1e-13)
+    # A very weak channel takes all the spare power within one rounding step of the depth.
+    # Interpolating across that step leaves the other channels their shares.
+    below, above = shares(root - 1e-11), shares(root + 1e-11)
+    part = np.clip((budget - below @ uses) / ((above - below) @ uses), 0, 1)
+    return normalised(below + part * (above - below), uses, power)
 
 
 def classic_powers(

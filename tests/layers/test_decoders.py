@@ -72,6 +72,12 @@ def test_zero_infinite_and_huge_llrs_decode(engine, list_size, n, k):
         assert set(np.unique(to_numpy(decoder(hopeless)))) <= {0, 1}
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("list_size", [1, 4])
+def test_an_empty_batch_decodes_to_nothing(engine, list_size):
+    assert layers.SCLDecoder([0], 4, list_size, engine=engine)(np.zeros((0, 4))).shape == (0, 3)
+
+
 def traced_operations(n, **options):
     import tensorflow as tf
 

@@ -3,6 +3,7 @@ import pytest
 from support import BITS_PER_SYMBOL, REFERENCE
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.theory.biawgn import log_mmse
 from sionna_parallel_polar.theory.bounds import capacity
 from sionna_parallel_polar.theory.modulation import MODULATIONS
 
@@ -36,3 +37,10 @@ def test_extremes_meet_the_constraint(method, gains, power_db):
     powers = method(gains, power_db)
     assert powers.mean() == pytest.approx(10 ** (power_db / 10), rel=1e-12, abs=0)
     assert powers.min() >= 0 and not powers[np.abs(gains) == 0].any()
+
+
+@pytest.mark.parametrize("weak", [1e-7, 1e-9, 1e-20])
+def test_a_nearly_dead_channel_does_not_starve_the_good_one(weak):
+    # The weak channel's MMSE stays 1, so the good one is filled until its own falls to weak².
+    strong = spp.mercury_waterfilling([1, weak], 40)[0]
+    assert log_mmse(strong) == pytest.approx(2 * np.log(weak), rel=1e-6)
