@@ -67,6 +67,10 @@ def choice(name: str, value: Any, allowed: Collection[str], otherwise: str = "")
 
 def vector(name: str, value: Any, kinds: str = "iuf") -> np.ndarray:
     """A one-dimensional array of finite numbers, of the given NumPy kinds."""
+    if hasattr(value, "fer_estimate"):
+        raise ValueError(
+            f"{name} must be a list, not a Design; pass its attribute or use from_design"
+        )
     try:
         array = to_numpy(value)
     except (TypeError, ValueError) as error:

@@ -14,6 +14,7 @@ else:
     import torch
 
 tensorflow_only = pytest.mark.skipif(not ON_TENSORFLOW, reason="needs Sionna 1.x")
+torch_only = pytest.mark.skipif(ON_TENSORFLOW, reason="needs Sionna 2.x")
 each_mode = pytest.mark.parametrize(
     "mode", ["eager", "graph", "xla"] if ON_TENSORFLOW else ["eager"]
 )

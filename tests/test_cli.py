@@ -50,7 +50,9 @@ def test_gains_and_frozen_set_come_from_files_or_in_db(run, tmp_path):
 
 
 def test_simulate_redesigns_or_runs_a_saved_design(run, tmp_path):
-    printed = run(f"simulate {CODE} --power-db 7:8:0.5 --decoder scl --json --csv r.csv")[1]
+    printed = run(
+        f"simulate {CODE} --power-db 7:8:0.5 --list-size 8 --max-frames 1e6 --json --csv r.csv"
+    )[1]
     designs = [spp.design_code([0.9, 0.1], 128, 64, power) for power in (7, 7.5, 8)]
     expected = [spp.simulate(design, decoder="scl") for design in designs]
     assert list(spp.SweepResult.from_dict(json.loads(printed))) == expected
@@ -66,6 +68,9 @@ def test_simulate_redesigns_or_runs_a_saved_design(run, tmp_path):
     [
         ("design --gains 1,x --n 8 --k 4 --power-db 1", "list of numbers"),
         ("design --gains 1,nan --n 8 --k 4 --power-db 1", "finite"),
+        ("design --gains 0,-3 --n 8 --k 4 --power-db 1", "--gains-db"),
+        ("design --gains h.npy --n 8 --k 4 --power-db 1", "--gains-file"),
+        (f"design {CODE} --power-db 1 --crc 24", "'CRC24A'"),
         ("design --gains 1 --power-db 1", "--n and --k"),
         ("design --gains-file none.csv --n 8 --k 4 --power-db 1", "none.csv"),
         (f"design {CODE} --power-db 1 --allocation -1,2", "negative"),

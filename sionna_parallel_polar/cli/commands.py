@@ -13,7 +13,7 @@ from typing import Any
 from .. import _storage
 from ..design.code import Design
 from ..design.designer import design_code, required_power_db
-from ..gains_file import from_decibels, load_gains, load_positions
+from ..gains_file import load_gains, load_positions, to_amplitudes
 
 _FILE_FLAGS = ("column", "decimal", "encoding")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation")
@@ -34,7 +34,7 @@ def _code(args: Namespace) -> tuple[tuple[Any, int, int], dict[str, Any]]:
         gains = load_gains(args.gains_file, db=args.gains_db, **reading)
     else:
         _refuse(args, _FILE_FLAGS, "applies only to --gains-file")
-        gains = from_decibels(args.gains) if args.gains_db else args.gains
+        gains = to_amplitudes(args.gains, args.gains_db)
     options = {
         name: getattr(args, name) for name in _DESIGN_FLAGS if getattr(args, name) is not None
     }
@@ -116,11 +116,13 @@ def simulate(args: Namespace) -> None:
     else:
         code, options = _code(args)
         source = partial(design_code, *code, **options)
-    passed = "decoder list_size check_node target_errors max_frames target_fer seed checkpoint"
+    passed = "check_node target_errors max_frames target_fer seed checkpoint"
     with _cluster(args.scheduler, args.threads) as workers:
         curve = sweep(
             source,
             args.power_db or [source.power_db],
+            decoder=args.decoder or ("sc" if args.list_size is None else "scl"),
+            list_size=8 if args.list_size is None else args.list_size,
             progress=not args.quiet and sys.stderr.isatty(),
             **{name: getattr(args, name) for name in passed.split()},
             **workers,

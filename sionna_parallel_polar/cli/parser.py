@@ -47,17 +47,22 @@ def _allocation(text: str) -> str | list[float]:
 
 def _crc(text: str) -> str | int:
     try:
-        return int(text, 0)
+        value = int(text, 0)
     except ValueError:
         return text
+    return f"CRC{value}" if text.isdigit() and value <= 32 else value  # a length, surely
+
+
+def _gains(text: str) -> list[complex]:
+    if Path(text).suffix[1:].isalpha() and len(Path(text).suffix) > 2:
+        raise ArgumentTypeError(f"{text!r} is not a list of numbers; a file goes to --gains-file")
+    return _numbers(text, complex)
 
 
 def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     channels = parser.add_argument_group("channels")
     source = channels.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "--gains", type=lambda text: _numbers(text, complex), help="amplitudes, such as 0.9,0.1"
-    )
+    source.add_argument("--gains", type=_gains, help="amplitudes, such as 0.9,0.1")
     source.add_argument("--gains-file", metavar="FILE", help=".npy, .mat, .json or a text table")
     if saved_design:
         source.add_argument("--design", metavar="FILE", help="a saved design, run unchanged")
@@ -97,11 +102,11 @@ def _add_simulation_flags(parser: ArgumentParser) -> None:
         type=_powers_db,
         help="a power, a list 9,9.5 or a range 9:10:0.25; the code is redesigned at each",
     )
-    add("--decoder", default="sc", help="sc (default), scl or adaptive")
-    add("--list-size", type=int, default=8, help="paths, 1 to 1024 (default 8)")
+    add("--decoder", help="sc, scl or adaptive (default sc, or scl with --list-size)")
+    add("--list-size", type=int, help="paths, 1 to 1024 (default 8)")
     add("--check-node", default="exact", help="exact (default) or min-sum")
     add("--target-errors", type=int, default=100, help="frame errors a point (default 100)")
-    add("--max-frames", type=int, default=1_000_000, help="frames a point (default 1000000)")
+    add("--max-frames", type=float, default=1_000_000, help="frames a point (default 1000000)")
     add("--target-fer", type=float, help="stop after the first point at or below this FER")
     add("--seed", type=int, default=0, help="fixes the counts (default 0)")
     add("--threads", type=int, help="cores to use (default all)")

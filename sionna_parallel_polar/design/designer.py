@@ -13,12 +13,12 @@ from ..theory.modulation import channel_uses, get_modulation
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS, classic_powers
 from .code import Design, check_dimensions, check_frozen, check_permutation
 from .layout import Channels, Layout
-from .mappings import MAPPINGS, can_shorten, mother_length, unsent_positions
+from .mappings import MAPPINGS, SCRAMBLED, can_shorten, mother_length, unsent_positions
 from .objectives import OBJECTIVES, fer_estimate, log_hazard
 from .search import Candidate, best, search, starting_powers
 
 
-def _mappings(mapping: Any, channels: Channels) -> list[str | np.ndarray]:
+def _mappings(mapping: Any, channels: Channels, fixed_frozen: bool) -> list[str | np.ndarray]:
     n = len(channels.transmitted)
     if not isinstance(mapping, str):
         return [check_permutation("mapping", mapping, n)]
@@ -26,7 +26,8 @@ def _mappings(mapping: Any, channels: Channels) -> list[str | np.ndarray]:
         return [mapping]
     # With one class all mappings are the same, and with two "folded" is "sorted".
     classes = len(channels.sizes)
-    return list(MAPPINGS[:classes] if classes == 1 or n == mother_length(n) else MAPPINGS)
+    named = MAPPINGS[:classes] if classes == 1 or n == mother_length(n) else MAPPINGS
+    return [*named, *SCRAMBLED] if fixed_frozen else list(named)
 
 
 def _layouts(
@@ -95,7 +96,8 @@ def design_code(
     order = np.lexsort((-uses, -magnitudes))
     rank = np.argsort(order)
     channels = Channels(magnitudes[order], np.resize(rank, uses.sum()), constellation)
-    groups = (_layouts(channels, m, unfrozen, info_pos) for m in _mappings(mapping, channels))
+    mappings = _mappings(mapping, channels, fixed_frozen=info_pos is not None)
+    groups = (_layouts(channels, m, unfrozen, info_pos) for m in mappings)
     if name in OBJECTIVES:
         starts = starting_powers(channels, power)
         found = [search(layouts, OBJECTIVES[name], starts, power) for layouts in groups]
@@ -117,7 +119,7 @@ def design_code(
         crc=crc,
         modulation=modulation,
         allocation=name,
-        mapping=layout.mapping if isinstance(layout.mapping, str) else "custom",
+        mapping=layout.name,
         rate_matching=matching if n < len(log_snr) else "none",
         powers=powers[rank],
         permutation=layout.permutation(),

@@ -8,7 +8,7 @@ import numpy as np
 from ..theory.modulation import Modulation
 from .duality import DEAD, KNOWN
 from .evolution import Evolution, to_log_snr
-from .mappings import assign, mother_length, to_permutation, transmit_classes
+from .mappings import MAPPINGS, assign, mother_length, to_permutation, transmit_classes
 from .objectives import Objective
 
 
@@ -61,6 +61,7 @@ class Layout:
     ) -> None:
         self.channels, self.mapping, self.shorten = channels, mapping, shorten
         self._unfrozen, self._info_pos = unfrozen, info_pos
+        self.name = mapping if isinstance(mapping, str) and mapping in MAPPINGS else "custom"
         self._ranking = np.empty(0, np.int64)
         if not isinstance(mapping, str):
             classes = np.full(mother_length(len(mapping)), len(channels.sizes))

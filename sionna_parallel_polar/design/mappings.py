@@ -10,6 +10,8 @@ import numpy as np
 from ..theory.modulation import Modulation
 
 MAPPINGS = ("sorted", "alternating", "folded")
+SCRAMBLED = tuple(f"scrambled {number}" for number in range(6))
+"""What "auto" also tries for a user's frozen set, which was likely made for equal channels."""
 
 
 def mother_length(n: int) -> int:
@@ -20,6 +22,12 @@ def transmit_classes(channels: np.ndarray, modulation: Modulation) -> np.ndarray
     """The class of each transmitted bit, given the channel of each symbol."""
     levels = np.arange(modulation.bits_per_symbol) // modulation.dimensions
     return (channels[:, None] * modulation.levels + levels).ravel()
+
+
+def _hashed(numbers: np.ndarray) -> np.ndarray:
+    """Sort keys that look random and, unlike a generator's, are the same in every NumPy."""
+    mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
 
 
 def _fold(length: int, lead: int) -> np.ndarray:
@@ -52,6 +60,8 @@ def assign(mapping: str, ranking: np.ndarray, sizes: np.ndarray, shorten: bool) 
     if mapping == "alternating":
         turn = np.arange(n) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         ranked = ranked[np.argsort(turn, kind="stable")]
+    if mapping in SCRAMBLED:
+        ranked = ranked[np.argsort(_hashed(np.arange(n) + (SCRAMBLED.index(mapping) << 32)))]
     return np.concatenate([ranked, unsent] if shorten else [unsent, ranked])
 
 
@@ -62,11 +72,9 @@ def to_permutation(classes: np.ndarray, transmitted: np.ndarray, levels: int) ->
     of one QAM symbol share their noise, and in order they would meet in the first kernel,
     where both the decoder and the estimate take them for independent.
     """
-    index = np.arange(len(transmitted), dtype=np.uint64)
-    level = (transmitted % levels).astype(np.uint64)
-    scrambled = (index + (level << np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    scrambled = (scrambled ^ scrambled >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
-    slots = np.lexsort((np.where(level > 0, scrambled, index), transmitted))
+    index, level = np.arange(len(transmitted), dtype=np.uint64), transmitted % levels
+    order = np.where(level > 0, _hashed(index + (level << 32).astype(np.uint64)), index)
+    slots = np.lexsort((order, transmitted))
     permutation = np.empty(len(transmitted), np.int64)
     permutation[slots] = np.argsort(classes, kind="stable")[: len(transmitted)]
     return permutation

@@ -1,5 +1,5 @@
 """Reading users' gains and frozen sets from files."""
 
-from .reader import from_decibels, load_gains, load_positions
+from .reader import load_gains, load_positions, to_amplitudes
 
-__all__ = ["from_decibels", "load_gains", "load_positions"]
+__all__ = ["load_gains", "load_positions", "to_amplitudes"]

@@ -3,7 +3,7 @@
 import io
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ def _check_size(shape: tuple[int, ...]) -> None:
 
 
 def _vector(value: Any) -> np.ndarray:
+    if value is None:
+        raise ValueError("the variable is no plain array; save the gains as a vector of their own")
     if isinstance(value, list):
         cells = np.array(value, object)
         parsed = [parse_number(str(cell)) for cell in cells.ravel()]
@@ -80,15 +82,29 @@ def read_mat(content: bytes) -> list[Column]:
         variables = loadmat(io.BytesIO(content), variable_names=list(shapes))
     except Exception as error:  # SciPy raises many kinds
         raise ValueError(f"it is not a readable MAT-file ({error})") from error
-    if len(shapes) == 1 and np.squeeze(only := variables[next(iter(shapes))]).ndim == 2:
+    if (
+        len(shapes) == len(listed) == 1
+        and np.squeeze(only := variables[next(iter(shapes))]).ndim == 2
+    ):
         return _unnamed(only)
-    return _named({name: variables[name] for name in shapes})
+    # A struct or cell stays on offer, so that a scalar beside it does not pass for the gains.
+    return _named({name: variables.get(name) for name, _, kind in listed if kind != "char"})
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(record := dict(pairs)) < len(pairs):
         raise ValueError("a JSON object repeats a key")
     return record
+
+
+def _leaves(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in record.items():
+        if not isinstance(value, dict):
+            yield prefix + name, value
+        elif list(value) == list(map(str, range(len(value)))):  # a column as pandas writes it
+            yield prefix + name, list(value.values())
+        else:
+            yield from _leaves(value, f"{prefix}{name}.")
 
 
 def read_json(text: str) -> list[Column]:
@@ -98,7 +114,10 @@ def read_json(text: str) -> list[Column]:
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"it is cut off or not JSON ({error})") from None
     if isinstance(record, dict):
-        return _named({name: value for name, value in record.items() if isinstance(value, list)})
+        leaves = dict(_leaves(record))
+        remarks = " ".join(value for value in leaves.values() if isinstance(value, str))
+        lists = _named({name: value for name, value in leaves.items() if isinstance(value, list)})
+        return [column._replace(remarks=remarks) for column in lists]
     if not isinstance(record, list):
         return []
     if record and all(isinstance(row, dict) for row in record):

@@ -15,14 +15,8 @@ class Column(NamedTuple):
     name: str | None
     number: int
     numbers: Callable[[], np.ndarray]
-
-    @property
-    def label(self) -> str:
-        return f"column {self.name!r}" if self.name else f"column {self.number}"
-
-    @property
-    def in_decibels(self) -> bool:
-        return bool(re.search(r"(?<![A-Za-z])(?i:db)(?![A-Za-z])|dB", self.name or ""))
+    remarks: str = ""
+    """The file's titles and comments, which may state a unit."""
 
 
 def names_an_index(name: str | None) -> bool:
@@ -51,6 +45,8 @@ def choose(columns: list[Column], wanted: str | int | None) -> Column:
         rest = [c for c in columns if not _is_index(c, len(columns) > 1 and c is columns[0])]
         if not rest:
             raise ValueError("it holds an index but no gains; --column (column=) overrides this")
+        if [(c.name or "").lower() for c in rest] in (["re", "im"], ["real", "imag"]):
+            return rest[0]._replace(numbers=lambda: rest[0].numbers() + 1j * rest[1].numbers())
         if len(rest) > 1:
             raise ValueError(
                 f"it has {len(columns)} columns ({listing}); pick the gains with --column (column=)"

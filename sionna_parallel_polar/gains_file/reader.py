@@ -1,5 +1,6 @@
 """From a file of any supported kind to one list of numbers."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from .columns import Column, choose
 from .table import read_table
 from .text import decode
 
+_NOT_AMPLITUDES = re.compile(r"dB|(?<![A-Za-z])(?i:dbm?|^power|^snr)(?![A-Za-z])|\^2|²")
 _UNREADABLE = {
     b"PK\x03\x04": "it is a zip archive, such as .xlsx or .npz; save it as CSV or .npy",
     b"\xd0\xcf\x11\xe0": "it is an Office document; save it as CSV",
@@ -39,11 +41,23 @@ def _read(
     return read_table(text, column, decimal)
 
 
-def from_decibels(levels: ArrayLike) -> np.ndarray:
-    values = np.asarray(levels)
-    if np.imag(values).any():
+def to_amplitudes(numbers: ArrayLike, db: bool | None, description: str = "") -> np.ndarray:
+    """Convert from dB if told to. If not told, refuse what does not look like amplitudes."""
+    values = np.asarray(numbers)
+    real = not np.imag(values).any()
+    if db and not real:
         raise ValueError("gains in dB must be real; leave out --gains-db (db=True) for amplitudes")
-    return 10 ** (np.minimum(np.real(values), 6000) / 20)
+    if db:
+        return 10 ** (np.minimum(values.real, 6000) / 20)
+    if db is None and real:
+        word = _NOT_AMPLITUDES.search(description)
+        if word or (values.real < 0).any():
+            raise ValueError(
+                f"{f'the file says {word[0]!r}' if word else 'a value is negative'}; "
+                "pass --gains-db (db=True) if the values are in dB, or --no-gains-db (db=False) "
+                "if they are amplitudes; of linear powers, take the square roots first"
+            )
+    return values
 
 
 def load_gains(
@@ -63,7 +77,7 @@ def load_gains(
         path: The file.
         column: The column, variable or key to take: its name, or its number counted from 1.
         db: Whether the values are 20·log10 of the amplitudes. By default they are amplitudes,
-            and a file that looks as if it were in dB is refused.
+            and a file that mentions dB or holds a negative value is refused.
         decimal: "point" or "comma", the decimal mark of a table.
         encoding: The text encoding, for a file that is neither UTF nor Windows-1252.
     """
@@ -71,15 +85,7 @@ def load_gains(
         _checks.choice("decimal", decimal, ("point", "comma"))
     try:
         found = _read(path, column, decimal, encoding)
-        values = found.numbers()
-        real = np.isrealobj(values)
-        if db is None and (found.in_decibels or (real and values.max() <= 0 and values.any())):
-            sign = f"{found.label} names dB" if found.in_decibels else "no value is positive"
-            raise ValueError(
-                f"{sign}; pass --gains-db (db=True) if the values are in dB, "
-                "or --no-gains-db (db=False) if they are amplitudes"
-            )
-        gains = from_decibels(values) if db else values
+        gains = to_amplitudes(found.numbers(), db, f"{found.name or ''} {found.remarks}")
         _checks.gains(gains)
     except ValueError as error:
         raise ValueError(f"cannot read gains from {path}: {error}") from None

@@ -12,7 +12,9 @@ import numpy as np
 from .columns import Column, choose, names_an_index
 from .text import parse_number
 
-_NOT_A_NAME = re.compile(r"[-+.,]*[\dO][\d.,]+\S{0,2}( ?db)?|\d|#?n/?a|null|none|#\w+[!?]|-+", re.I)
+_NOT_A_NAME = re.compile(
+    r"[-+.,]*[\dO][\d.,]+\S{0,2}( ?db)?|[-+]?\d*[.,]\d\S* .*|\d|#?n/?a|null|none|#\w+[!?]|-+", re.I
+)
 _ASK_DECIMAL = "pass --decimal point or --decimal comma (decimal=)"
 
 
@@ -28,6 +30,7 @@ class _Table(NamedTuple):
     header: list[str]
     """The line above the numbers, which may be a mere title."""
     rows: list[_Row]
+    remarks: str
 
     @property
     def width(self) -> int:
@@ -105,7 +108,8 @@ def _find_table(text: str, decimal: str) -> _Table:
     if header[:1] == ["#"] and len(header) > len(last.cells):
         header = header[1:]
     header = [name.removeprefix("#").strip() for name in header]
-    return _Table(header, [row for row in rows[first:] if not _is_comment(row)])
+    remarks = " ".join(" ".join(row.cells) for row in rows[: max(first - 1, 0)])
+    return _Table(header, [row for row in rows[first:] if not _is_comment(row)], remarks)
 
 
 def _parse(cells: list[tuple[int, str]], decimal: str) -> np.ndarray:
@@ -125,14 +129,11 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
         width = len(header)  # the last columns are empty
     names = header if len(header) == width else [None] * width
     labelled = width > 1 and not any(_numeric(row.cells[0]) for row in rows)
-    if (
-        len(rows) == 1
-        and width > 1
-        and wanted is None
-        and (labelled or not names_an_index(names[0]))
-    ):
+    # One row holds all the gains, unless its cells are named as different things.
+    stems = {re.sub(r"\d+", "", name or "") for name in names[labelled:]}
+    if len(rows) == 1 and width > 1 and wanted is None and len(stems) == 1:
         line, cells = rows[0]
-        if labelled and _NOT_A_NAME.fullmatch(cells[0]):
+        if labelled and (_NOT_A_NAME.fullmatch(cells[0]) or re.search(r"[:= ].*\d$", cells[0])):
             raise ValueError(f"line {line}: {cells[0]!r} is not a number")
         name = cells[0] if labelled else " ".join(header)
         return Column(name, 1, partial(_parse, [(line, c) for c in cells[labelled:]], decimal))
@@ -144,7 +145,8 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
     ]
     # A first column of text holds labels, unless its cells look like damaged numbers.
     labelled = labelled and not _NOT_A_NAME.fullmatch(rows[0].cells[0])
-    return choose(columns[labelled and wanted is None :], wanted)
+    found = choose(columns[labelled and wanted is None :], wanted)
+    return found if found.name else found._replace(name=" ".join(header))
 
 
 def _decimal_mark(text: str, wanted: str | int | None) -> str:
@@ -176,7 +178,11 @@ def _decimal_mark(text: str, wanted: str | int | None) -> str:
 
 
 def read_table(text: str, wanted: str | int | None, decimal: str | None) -> Column:
-    if listed := re.fullmatch(r"\s*\[([^\[\]]*)\];?\s*", text):  # as Python or MATLAB prints it
+    # A list as Python or MATLAB writes it, a comment after a number, and pandas' missing value
+    text = re.sub(r"(?i)\A\s*(h|gains?) *[:=] *", "", text)
+    if listed := re.fullmatch(r"\s*\[([^\[\]]*)\];?\s*", text):
         text = " ".join(listed[1].split())
+    text = re.sub(r'(?m)^""(?=\r?$)', "nan", re.sub(r"(?<=\d) +# [^\r\n]*", "", text))
     decimal = decimal or _decimal_mark(text, wanted)
-    return _pick(_find_table(text, decimal), wanted, decimal)
+    table = _find_table(text, decimal)
+    return _pick(table, wanted, decimal)._replace(remarks=table.remarks)

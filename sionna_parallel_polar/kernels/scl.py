@@ -140,7 +140,8 @@ def _walk(
             clear(bits, start, size * width)
         elif kind == FREE:
             # If no departure anywhere in this node beats the worst path, the hard decisions
-            # are the best list at its end. Otherwise go down, and fork at single bits.
+            # are the best list at its end, which forking bit by bit cannot improve on.
+            # Otherwise go down, and fork at single bits.
             weigh_free(llr, size, row, metrics, candidates, exact)
             best, worst = contested_range(candidates, row, list_size)
             if best >= worst:

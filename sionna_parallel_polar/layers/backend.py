@@ -90,11 +90,16 @@ def prefers_device_operations(tensor: Tensor) -> bool:
     return bool(_framework.config.list_logical_devices("GPU"))
 
 
+def outside_torch_compile(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Have torch.compile, which cannot trace Keras and NumPy calls, run a function as it is."""
+    return function if ON_TENSORFLOW else _framework.compiler.disable(function)
+
+
 def as_written(function: Callable[..., Any]) -> Callable[..., Any]:
     """Keep AutoGraph or torch.compile from rewriting a function and all that it calls."""
     if ON_TENSORFLOW:
         return _framework.autograph.experimental.do_not_convert(function)
-    return _framework.compiler.disable(function)
+    return outside_torch_compile(function)
 
 
 def compiled(block: Callable[..., Any]) -> Callable[..., Any]:

@@ -3,9 +3,15 @@
 from typing import Any
 
 from .. import _checks
-from .backend import Tensor, allow_double_precision, keras, ops, phy
+from .backend import Tensor, allow_double_precision, as_written, keras, ops, phy
 
 _DTYPES = {"single": ("float32", "complex64"), "double": ("float64", "complex128")}
+_REPLACED = {
+    "dtype": "precision='single' or 'double'",
+    "device": "keras.device(...)",
+    "use_hybrid_sc": "SCLDecoder(..., adaptive=True)",
+    "cpu_only": "a decoder with engine='compiled'",
+}
 
 serializable = keras.saving.register_keras_serializable(package="sionna_parallel_polar")
 
@@ -22,8 +28,8 @@ class Precise:
     """Sionna's ``precision`` in place of Keras' ``dtype``, for layers and models alike."""
 
     def __init__(self, *, precision: str | None = None, **kwargs: Any) -> None:
-        if "dtype" in kwargs:
-            raise ValueError("pass precision='single' or 'double' instead of dtype, as in Sionna")
+        for name in kwargs.keys() & _REPLACED:
+            raise ValueError(f"{type(self).__name__} takes no {name}; use {_REPLACED[name]}")
         chosen = phy.config.precision if precision is None else precision
         real_dtype, complex_dtype = _DTYPES[_checks.choice("precision", chosen, _DTYPES)]
         if chosen == "double":
@@ -62,12 +68,13 @@ class Block(Precise, keras.layers.Layer):
         super().__init__(**kwargs)
         self.built = True  # nothing depends on the input's shape
 
+    @as_written
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         inputs = [self._convert(value) for value in args]
         for name in kwargs.keys() - {"training", "mask"}:
             kwargs[name] = self._convert(kwargs[name])
-        first = inputs[0] if inputs else next(iter(kwargs.values()))
-        shape, layer = tuple(first.shape), type(self).__name__
+        first = next(iter([*inputs, *kwargs.values()]), None)
+        shape, layer = tuple(getattr(first, "shape", ())), type(self).__name__
         if not shape or not shape[-1]:
             raise ValueError(f"{layer} needs a last axis of known, nonzero size; got shape {shape}")
         if (wanted := self._wanted_length(shape[-1])) is not None:

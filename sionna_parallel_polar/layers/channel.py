@@ -69,7 +69,7 @@ class ParallelDemapper(Block):
 
     ``(y [..., T], h, no)`` to LLRs ``[..., T·bits per symbol]``, for y = h·x + noise with x of
     unit power. So ``h`` is gain × sqrt(power), real or complex. Its last axis holds one value
-    for each symbol or for each channel. ``no`` must broadcast to ``y``.
+    for each symbol or for each channel. ``no`` matches the leading axes, as for ``ParallelAWGN``.
 
     Args:
         modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
@@ -89,6 +89,8 @@ class ParallelDemapper(Block):
         return super().__call__(y, h, no, **kwargs)
 
     def call(self, y: Tensor, h: Tensor, no: Tensor) -> Tensor:
+        for _ in range(len(y.shape) - len(no.shape)):
+            no = no[..., None]
         if len(h.shape) and h.shape[-1] < y.shape[-1]:
             h = ops.take(h, np.arange(y.shape[-1]) % h.shape[-1], axis=-1)
         y, h = ops.cast(y, self._complex), ops.cast(h, self._complex)

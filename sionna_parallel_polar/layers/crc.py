@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..theory.crc import Crc, check_crc, crc_length, parity_matrix
-from .backend import Tensor, as_written, ops
+from .backend import Tensor, ops
 from .base import Block, serializable
 
 
@@ -43,7 +43,6 @@ class CRCEncoder(Block):
     def _output_length(self, length: int) -> int:
         return length + self.crc_length
 
-    @as_written
     def call(self, bits: Tensor) -> Tensor:
         matrix = self._convert(_generator(self.crc_degree, bits.shape[-1]))
         return ops.concatenate([bits, parity(bits, matrix)], axis=-1)

@@ -12,7 +12,6 @@ from ..theory.crc import Crc, check_crc
 from .backend import (
     Tensor,
     Untracked,
-    as_written,
     call_numpy,
     keras,
     ops,
@@ -55,7 +54,6 @@ class _Decoder(Block):
     def _output_length(self, length: int) -> int:
         return self.k
 
-    @as_written
     def _decode(self, llr: Tensor) -> tuple[Tensor, Tensor]:
         frames = ops.stop_gradient(ops.reshape(llr, (-1, self.n)))
         if self.engine == "tensor" or (self.engine == "auto" and prefers_device_operations(llr)):

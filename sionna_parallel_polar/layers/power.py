@@ -24,7 +24,8 @@ class PowerAllocator(Block):
             the first channels then count more in the mean power.
         trainable: Let an optimiser move power between the channels. The weights are relative
             amplitudes that each call rescales, so the mean power never changes. A channel
-            that starts at exactly zero has no gradient and stays there.
+            that starts at exactly zero has no gradient and stays there. On PyTorch, pass a
+            ``name`` to fix the weights' key in a ``state_dict``.
 
     >>> PowerAllocator([4.0, 9.0])([1.0, -1.0, 1.0, 1.0]).numpy()
     array([ 2., -3.,  2.,  3.], dtype=float32)
@@ -50,6 +51,7 @@ class PowerAllocator(Block):
         self._shares, self._power = self._convert(shares), float(shares @ self._initial)
         self._relative = self.add_weight(name="amplitudes", shape=(count,), initializer="ones")
         self._relative.assign(self._convert(np.sqrt(self._initial / self._power)))
+        self.build(None)  # on PyTorch, this shows the weights to an enclosing Module
 
     @classmethod
     def from_design(cls, design: Design, **kwargs: Any) -> "PowerAllocator":

@@ -12,7 +12,7 @@ from ..layers import (
     ParallelDemapper,
     PowerAllocator,
 )
-from ..layers.backend import Tensor, Untracked, keras, ops, phy
+from ..layers.backend import Tensor, Untracked, keras, ops, outside_torch_compile, phy
 from ..layers.base import Precise
 from ..layers.channel import sionna_constellation
 from ..theory.modulation import get_modulation
@@ -53,6 +53,7 @@ class Link(Precise, keras.Model):
     def _decode(self, llr: Tensor) -> Tensor:
         raise NotImplementedError
 
+    @outside_torch_compile
     def __call__(self, batch_size: Any, ebno_db: Any, **kwargs: Any) -> tuple[Tensor, Tensor]:
         # Keras takes Python numbers as keyword arguments only.
         if not ops.is_tensor(batch_size):

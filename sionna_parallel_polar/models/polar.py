@@ -15,7 +15,7 @@ from ..theory.crc import POLYNOMIALS
 from .link import Link
 
 
-def _named_decoder(design: Design, name: str, list_size: int, precision: str, **ours: str) -> Any:
+def _named_decoder(design: Design, name: Any, list_size: int, precision: str, **ours: str) -> Any:
     _checks.choice("decoder", name, (*DECODERS, "sionna-sc", "sionna-scl"), ", or a decoder block")
     if name == "sc":
         return SCDecoder.from_design(design, precision=precision, **ours)
@@ -72,7 +72,7 @@ class PolarLink(Link):
         self._list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
         self._check_node, self._engine = check_node, engine
         block: Any = decoder
-        if not callable(decoder):
+        if not callable(decoder) or isinstance(decoder, type):
             block = _named_decoder(
                 design,
                 decoder,

@@ -82,6 +82,11 @@ class SimulationResult:
 _STORED = [item.name for item in fields(SimulationResult) if item.name != "design"]
 
 
+def _decoder_name(point: SimulationResult) -> str:
+    names = {"sc": "SC", "scl": "SCL-{}", "adaptive": "adaptive SCL-{}"}
+    return names[point.decoder].format(point.list_size)
+
+
 def _row(point: SimulationResult) -> dict[str, Any]:
     low, high = point.interval
     rates = {"fer": point.fer, "fer_low": low, "fer_high": high, "ber": point.ber}
@@ -175,14 +180,15 @@ class SweepResult:
         """Draw FER over power with its intervals. ``style`` goes to Matplotlib's ``errorbar``."""
         from ..plots import plot_counts
 
-        first = self[0]
-        decoder = "SC" if first.decoder == "sc" else f"{first.decoder.upper()}-{first.list_size}"
-        label = f"{decoder.replace('ADAPTIVE', 'adaptive SCL')}, {first.design.allocation} power"
+        label = f"{_decoder_name(self[0])}, {self[0].design.allocation} power"
         rows = [(point.power_db, point.frame_errors, point.frames) for point in self]
         return plot_counts(rows, ax, **({"label": label} | style))
 
     def __str__(self) -> str:
-        lines = ["power [dB]        FER         95 % interval        BER   errors      frames"]
+        lines = [
+            f"{_decoder_name(self[0])}, {self[0].check_node} check node, seed {self[0].seed}",
+            "power [dB]        FER         95 % interval        BER   errors      frames",
+        ]
         for point in self:
             low, high = point.interval
             lines.append(

@@ -30,7 +30,9 @@ def check_crc(crc: Any, name: str = "crc") -> Crc:
         return _checks.choice(name, crc, POLYNOMIALS, f", or {hint}")
     value = _checks.integer(name, crc, 0)
     if not 3 <= value < 1 << 33 or value % 2 == 0:
-        raise ValueError(f"{name}={value:#x} must be {hint}, and end in the term 1")
+        raise ValueError(
+            f"{name}={value:#x} must be {hint}, and end in the term 1; or a name, such as 'CRC16'"
+        )
     return value
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import twins
-from frameworks import gradient, keras, tensor, to_numpy
+from frameworks import gradient, keras, phy, tensor, to_numpy
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
@@ -53,3 +53,13 @@ def test_training_from_mercury_lowers_the_fer_and_keeps_the_power():
         assert to_numpy(allocator.powers).mean() == pytest.approx(10**1.1, rel=1e-5)
     trained = spp.design_code(*code, allocation=allocator.powers)
     assert trained.fer_estimate < min(start.fer_estimate / 30, 2 * best.fer_estimate)
+
+
+def test_the_5g_ranking_gets_a_mapping_as_good_as_a_random_one():
+    code = [1, 0.6, 0.3, 0.1], 256, 128, 9.0
+    frozen_pos = phy.fec.polar.utils.generate_5g_ranking(128, 256)[0]
+    mappings = [np.random.default_rng(seed).permutation(256) for seed in range(5)]
+    random = [
+        spp.design_code(*code, frozen_pos=frozen_pos, mapping=m).fer_estimate for m in mappings
+    ]
+    assert spp.design_code(*code, frozen_pos=frozen_pos).fer_estimate < 1.5 * np.median(random)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import twins
-from frameworks import phy, tensor, to_numpy
+from frameworks import phy, tensor, to_numpy, torch_only
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
@@ -43,6 +43,23 @@ def test_any_weights_meet_the_power_constraint():
         layer.trainable_weights[0].assign(weights)
         assert np.mean(abs(to_numpy(layer(np.full(4, 1j)))) ** 2) == pytest.approx(15 / 4)
     assert not layers.PowerAllocator([6, 1, 2]).trainable_weights
+
+
+@torch_only
+def test_a_users_block_trains_and_stores_the_allocator():
+    first, second = phy.Block(), phy.Block()
+    for block in (first, second):
+        block.allocator = layers.PowerAllocator([1, 1], trainable=True, name="powers")
+    (weights,) = first.parameters()
+    first.allocator([1.0, 0.0]).sum().backward()
+    weights.data += weights.grad
+    second.load_state_dict(first.state_dict())
+    assert to_numpy(second.allocator.powers)[0] > 1.5
+
+
+def test_each_frame_may_have_its_own_noise():
+    llr = layers.ParallelDemapper()(np.ones((2, 2)), 1.0, [1.0, 4.0])
+    np.testing.assert_allclose(to_numpy(llr), [[-4, -4], [-1, -1]])
 
 
 def test_the_channel_has_its_gains_and_sionnas_noise():

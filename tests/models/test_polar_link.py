@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from frameworks import ON_TENSORFLOW, each_mode, keras, phy, tensor, tensorflow_only, to_numpy
+from frameworks import each_mode, keras, phy, tensor, tensorflow_only, to_numpy, torch_only
 from support import BITS_PER_SYMBOL, FIXTURES, assert_same_rate, frame_errors, run_python
 
 import sionna_parallel_polar as spp
@@ -146,7 +146,14 @@ print(float(utils.sim_ber(link, [design.ebno_db], 1000, 6, **options)[1][0]))
     assert_like_the_simulator(result.stdout.split()[-1], 6000, SMALL, decoder="scl")
 
 
-@pytest.mark.skipif(ON_TENSORFLOW, reason="needs Sionna 2.x")
+@torch_only
+def test_sim_ber_may_compile_the_link():
+    options = {"compile_mode": "default", "verbose": False}
+    _, fer = phy.utils.sim_ber(PolarLink(SMALL), [SMALL.ebno_db], 3000, 2, **options)
+    assert_like_the_simulator(fer[0], 6000, SMALL)
+
+
+@torch_only
 def test_the_pytorch_line_needs_no_tensorflow():
     code = "import sionna_parallel_polar.models, sys; print('tensorflow' in sys.modules)"
     assert run_python(code).stdout.strip() == "False"
