@@ -27,6 +27,11 @@ def check_standard(n: int, k: int) -> None:
         )
 
 
+def sum_product_decoder(encoder: Any, num_iter: int, **options: Any) -> Any:
+    """The tanh form of the rule, which Sionna computes faster than its default form."""
+    return phy.fec.ldpc.LDPC5GDecoder(encoder, cn_update="boxplus", num_iter=num_iter, **options)
+
+
 @serializable
 class LDPCLink(Link):
     """Sionna's 5G LDPC encoder and decoder in the link of ``PolarLink``, and called like it.
@@ -77,7 +82,7 @@ class LDPCLink(Link):
         else:
             raise ValueError(f"mapping lists {len(permutation)} code bits; it needs n={n}")
         encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, precision=precision)
-        decoder = phy.fec.ldpc.LDPC5GDecoder(encoder, num_iter=self.num_iter, precision=precision)
+        decoder = sum_product_decoder(encoder, self.num_iter, precision=precision)
         self._encoder, self._decoder = Untracked(encoder), Untracked(decoder)
         self._connect(interleaver, magnitudes, self.powers, modulation, n, k, self.power_db)
 

@@ -93,7 +93,7 @@ def ldpc_curve(scenario: Scenario, budget: Budget, folder: Path | None) -> Rows:
     pilot = Budget(1, 1)
     # Coarse steps, since frames that fail are the slowest to decode.
     while (
-        len(powers) > 2 and ldpc_counts(scenario.gains, *size, powers[2], pilot).frame_errors > 12
+        len(powers) > 2 and ldpc_counts(scenario.gains, *size, powers[2], pilot).frame_errors > 24
     ):
         powers = powers[2:]
     for power in powers[1:]:

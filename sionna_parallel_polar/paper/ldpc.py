@@ -9,41 +9,39 @@ import numpy as np
 
 from .._checks import to_numpy
 from ..layers.backend import compiled, phy
-from ..models import LDPCLink
+from ..models.ldpc import LDPCLink, sum_product_decoder
 from ..simulation.checkpoint import Checkpoint
 from ..simulation.progress import progress_bar
 from ..simulation.runner import Counts, Limits
 from .scenario import Budget
 
-ITERATIONS = 100
-_FIRST_TRY = 30
-_BATCH, _RETRY_BATCH = 16, 2
+_BATCH, _GROUP, _STEP = 32, 4, 5
 
 
 @cache
-def _decoder(n: int, k: int, iterations: int) -> Any:
+def _stepper(n: int, k: int) -> Any:
+    """A few iterations of the link's decoder, from and to the messages [edges, frames]."""
     encoder = phy.fec.ldpc.LDPC5GEncoder(k, n)
-    return compiled(phy.fec.ldpc.LDPC5GDecoder(encoder, num_iter=iterations))
+    return compiled(sum_product_decoder(encoder, _STEP, return_state=True))
 
 
-def _bit_errors(link: LDPCLink) -> np.ndarray:
-    """Wrong bits in each frame of a batch.
+def decode_stopping_early(link: LDPCLink, bits: np.ndarray, llr: np.ndarray) -> np.ndarray:
+    """Wrong bits in each frame.
 
-    Sionna's decoder never stops early. A frame that is right after the first try is where a
-    parity check would have stopped it, so only the others get all iterations.
+    Sionna's decoder always runs all its iterations. A frame that has become right is where a
+    parity check would have stopped it, so only the others go on.
     """
-    bits, llr = map(to_numpy, link._transmit(_BATCH, link._convert(link.ebno_db)))
-
-    def errors(rows: np.ndarray, iterations: int) -> np.ndarray:
-        decoded = _decoder(link.n, link.k, iterations)(link._convert(llr[rows]))
-        return np.sum(to_numpy(decoded) != bits[rows], axis=1)
-
-    counts = errors(np.arange(_BATCH), _FIRST_TRY)
-    wrong = np.flatnonzero(counts)
-    for first in range(0, len(wrong), _RETRY_BATCH):
-        rows = np.resize(wrong[first : first + _RETRY_BATCH], _RETRY_BATCH)
-        counts[rows] = errors(rows, ITERATIONS)
-    return counts
+    errors = np.ones(len(bits), int)
+    messages: dict[int, np.ndarray] = {}
+    for iteration in range(0, link.num_iter, _STEP):
+        wrong = np.flatnonzero(errors)
+        for first in range(0, len(wrong), _GROUP):
+            rows = np.resize(wrong[first : first + _GROUP], _GROUP)  # one shape, one compilation
+            state = link._convert(np.stack([messages[r] for r in rows], 1)) if iteration else None
+            decoded, state = _stepper(link.n, link.k)(link._convert(llr[rows]), msg_v2c=state)
+            errors[rows] = np.sum(to_numpy(decoded) != bits[rows], axis=1)
+            messages.update(zip(rows, to_numpy(state).T, strict=True))
+    return errors
 
 
 def ldpc_counts(
@@ -69,7 +67,8 @@ def ldpc_counts(
         while not limits.reached(counts := store.counts[0]):
             entropy = [counts.frames, round(abs(power_db) * 1000), round((share or 0) * 1000)]
             phy.config.seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
-            errors = _bit_errors(link)
+            sent = map(to_numpy, link._transmit(_BATCH, link._convert(link.ebno_db)))
+            errors = decode_stopping_early(link, *sent)
             store.update(
                 0, Counts(*map(int, np.add(counts, (_BATCH, sum(errors > 0), sum(errors)))))
             )

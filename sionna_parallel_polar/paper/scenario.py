@@ -30,7 +30,7 @@ FULL = Effort(
     scl=Budget(100, 120_000),
     adaptive=Budget(100, 200_000),
     long_lists=Budget(100, 120_000),
-    ldpc=Budget(40, 16_000),
+    ldpc=Budget(30, 12_000),
     ldpc_split=Budget(20, 640),
 )
 QUICK = Effort(
@@ -38,6 +38,6 @@ QUICK = Effort(
     scl=Budget(20, 15_000),
     adaptive=Budget(20, 25_000),
     long_lists=Budget(10, 1_000, 2e-2),
-    ldpc=Budget(8, 160, 5e-2),
+    ldpc=Budget(8, 256, 3e-2),
     ldpc_split=Budget(8, 32),
 )

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from frameworks import each_mode, phy, tensor, tensorflow_only
+from frameworks import each_mode, phy, tensor, tensorflow_only, to_numpy
 from support import PAPER, assert_same_rate, frame_errors
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.models import LDPCLink
 from sionna_parallel_polar.models.ldpc import check_standard
+from sionna_parallel_polar.paper.ldpc import decode_stopping_early
 
 
 def test_the_default_mapping_is_far_ahead_of_the_others():
@@ -47,3 +48,12 @@ def test_sizes_outside_the_standard_are_refused(n, k):
 def test_the_edges_of_the_standard_are_sionnas_too(n, k):
     check_standard(n, k)
     assert phy.fec.ldpc.LDPC5GEncoder(k, n).n == n
+
+
+def test_stopping_early_loses_the_frames_that_the_link_loses():
+    link = LDPCLink([0.9, 0.1], 600, 300, 10.0, num_iter=30)
+    bits, llr = link._transmit(100, link._convert(link.ebno_db))
+    whole = frame_errors(link._decode(llr), bits)
+    assert 10 < whole.sum() < 90
+    early = decode_stopping_early(link, to_numpy(bits), to_numpy(llr))
+    np.testing.assert_array_equal(early > 0, whole)
