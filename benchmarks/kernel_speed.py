@@ -51,7 +51,7 @@ def decoder_rate(design: spp.Design, check_node: str) -> float:
     snr = design.powers[0]
     llr = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (256, N)).astype(np.float32)
     decoder = make_decoder(N, design.frozen_pos, None, "sc", 1, check_node)
-    return 40 * 256 / seconds(lambda: [decode_batch(decoder, llr, threads=1) for _ in range(40)])
+    return 256 / seconds(lambda: decode_batch(decoder, llr, threads=1), 60)
 
 
 def compare(label: str, ours: Callable[..., float], peers: list, rounds: int) -> None:

@@ -27,7 +27,7 @@ CASES = (
 
 def run(decoder: Any, llr: Any, repeats: int) -> float:
     """Seconds a call. Fetching the result waits for the device."""
-    return seconds(lambda: [to_numpy(decoder(llr)) for _ in range(repeats)]) / repeats
+    return seconds(lambda: to_numpy(decoder(llr)), repeats)
 
 
 def main() -> None:

@@ -7,10 +7,12 @@ import time
 from collections.abc import Callable
 
 
-def seconds(function: Callable[[], object]) -> float:
+def seconds(function: Callable[[], object], repeats: int = 1) -> float:
+    """Mean time of a call. Results are dropped, so their memory is reused as in a real loop."""
     began = time.perf_counter()
-    function()
-    return time.perf_counter() - began
+    for _ in range(repeats):
+        function()
+    return (time.perf_counter() - began) / repeats
 
 
 def in_turns(rounds: int, **rivals: Callable[[], float]) -> dict[str, float]:
