@@ -5,6 +5,7 @@ decoders. On Sionna 2.x both run as they come. Either uses a GPU if there is one
 """
 
 import argparse
+import signal
 import warnings
 from functools import partial
 from typing import Any
@@ -17,7 +18,8 @@ from sionna_parallel_polar._checks import to_numpy
 from sionna_parallel_polar.layers import SCDecoder, SCLDecoder
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, compiled, ops, phy
 
-# (n, list size, batch size); Sionna 1.x needs minutes for the last one.
+PATIENCE = 60  # seconds; Sionna 1.x needs many minutes for one long SCL frame
+# (n, list size, batch size)
 CASES = (
     [(16384, 1, 100), (16384, 32, 1)]
     if ON_TENSORFLOW
@@ -28,6 +30,20 @@ CASES = (
 def run(decoder: Any, llr: Any, repeats: int) -> float:
     """Seconds a call. Fetching the result waits for the device."""
     return seconds(lambda: to_numpy(decoder(llr)), repeats)
+
+
+def run_patiently(decoder: Any, llr: Any) -> float:
+    """Seconds for one call, or PATIENCE if it is not done by then."""
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.alarm(PATIENCE)
+    try:
+        return run(decoder, llr, 1)
+    except KeyboardInterrupt:
+        if signal.alarm(0):  # the user's Ctrl-C, not the alarm
+            raise
+        return PATIENCE
+    finally:
+        signal.alarm(0)
 
 
 def main() -> None:
@@ -47,14 +63,14 @@ def main() -> None:
         ours = compiled(ours)
         first = run(ours, llr, 1)
         times = in_turns(
-            rounds, ours=partial(run, ours, llr, 10), theirs=partial(run, theirs, llr, 1)
+            rounds, ours=partial(run, ours, llr, 10), theirs=partial(run_patiently, theirs, llr)
         )
         row(
             f"{'SC' if list_size == 1 else f'SCL-{list_size}'}, n = {n}",
             str(batch),
             f"{first:.1f} s",
             *(f"{batch / time:,.{0 if batch / time > 100 else 3}f}" for time in times.values()),
-            f"{times['theirs'] / times['ours']:,.0f}×",
+            "over " * (times["theirs"] == PATIENCE) + f"{times['theirs'] / times['ours']:,.0f}×",
         )
 
 
