@@ -36,7 +36,7 @@ def run_through_sionna() -> None:
     from sionna_parallel_polar.models import PolarLink
 
     config.seed = 0
-    design = spp.design_code(GAINS, 256, 128, power_db=9.0)
+    design = spp.design_code([1.0, 0.5], 256, 128, power_db=5.5)
     link = PolarLink(design, decoder="sionna-sc")
     wrong = [
         np.any(np.not_equal(*link(5000, design.ebno_db)), axis=1) for _ in trange(4, leave=False)

@@ -32,7 +32,7 @@ def decode_stopping_early(link: LDPCLink, bits: np.ndarray, llr: np.ndarray) -> 
     parity check would have stopped it, so only the others go on.
     """
     errors = np.ones(len(bits), int)
-    messages: dict[int, np.ndarray] = {}
+    messages: dict[Any, np.ndarray] = {}
     for iteration in range(0, link.num_iter, _STEP):
         wrong = np.flatnonzero(errors)
         for first in range(0, len(wrong), _GROUP):

@@ -11,7 +11,7 @@ ENGINES = ("compiled", "tensor")
 
 
 def test_sc_gets_the_same_frames_right_as_sionnas():
-    design = spp.design_code([0.9, 0.1], 256, 128, 8)
+    design = spp.design_code([1, 0.5], 256, 128, 4.5)
     sent, llr = twins.noisy_frames(design, 4000, np.random.default_rng(0))
     theirs = frame_errors(phy.fec.polar.PolarSCDecoder(design.frozen_pos, 256)(tensor(-llr)), sent)
     assert 0.05 < theirs.mean() < 0.5

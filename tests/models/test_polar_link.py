@@ -16,7 +16,7 @@ def assert_like_the_simulator(fer, frames, design, **options):
 
 
 def test_sionnas_own_blocks_measure_the_estimated_fer():
-    code = [0.9, 0.1], 256, 128
+    code = [1, 0.5], 256, 128
     design = spp.design_code(*code, spp.required_power_db(*code, 0.02))
     measured = frame_errors(*PolarLink(design, "sionna-sc")(40_000, design.ebno_db)).mean()
     # 800 errors scatter by 3.5 %, and the approximation adds some; 0.2 dB would be 30 %.
