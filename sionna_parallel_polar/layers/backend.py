@@ -65,6 +65,8 @@ keras = _import_keras()
 ops = keras.ops
 phy = import_module("sionna.phy")
 ON_TENSORFLOW = keras.backend.backend() == "tensorflow"
+LDPC_FRAME_AXIS = 1 if ON_TENSORFLOW else 0
+"""Where the frames lie in the state of Sionna's LDPC decoder."""
 _framework = import_module(keras.backend.backend())
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import to_numpy
-from ..layers.backend import compiled, phy
+from ..layers.backend import LDPC_FRAME_AXIS, compiled, phy
 from ..models.ldpc import LDPCLink, sum_product_decoder
 from ..simulation.checkpoint import Checkpoint
 from ..simulation.progress import progress_bar
@@ -20,7 +20,7 @@ _BATCH, _GROUP, _STEP = 32, 4, 5
 
 @cache
 def _stepper(n: int, k: int) -> Any:
-    """A few iterations of the link's decoder, from and to the messages [edges, frames]."""
+    """A few iterations of the link's decoder, from and to its messages."""
     encoder = phy.fec.ldpc.LDPC5GEncoder(k, n)
     return compiled(sum_product_decoder(encoder, _STEP, return_state=True))
 
@@ -37,10 +37,12 @@ def decode_stopping_early(link: LDPCLink, bits: np.ndarray, llr: np.ndarray) -> 
         wrong = np.flatnonzero(errors)
         for first in range(0, len(wrong), _GROUP):
             rows = np.resize(wrong[first : first + _GROUP], _GROUP)  # one shape, one compilation
-            state = link._convert(np.stack([messages[r] for r in rows], 1)) if iteration else None
+            state = None
+            if iteration:
+                state = link._convert(np.stack([messages[row] for row in rows], LDPC_FRAME_AXIS))
             decoded, state = _stepper(link.n, link.k)(link._convert(llr[rows]), msg_v2c=state)
             errors[rows] = np.sum(to_numpy(decoded) != bits[rows], axis=1)
-            messages.update(zip(rows, to_numpy(state).T, strict=True))
+            messages.update(zip(rows, to_numpy(state).swapaxes(0, LDPC_FRAME_AXIS), strict=True))
     return errors
 
 
