@@ -16,7 +16,7 @@ from sionna_parallel_polar.cli import main
 
 STORED = FIXTURES / "design_v1.json"
 DESIGN = spp.Design.load(STORED)
-LONG = {"target_errors": 10**9, "max_frames": 3_000_000}
+LONG = {"target_errors": 10**9, "max_frames": 10_000_000}
 COMMAND = ["simulate", "--design", str(STORED), "--target-errors", "1000000000", "--json"]
 
 
@@ -50,7 +50,7 @@ def unbroken():
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_resumes_to_the_unbroken_counts(tmp_path, stop, unbroken):
     path = tmp_path / "run.json"
-    flags = [*COMMAND, "--max-frames", "3000000", "--threads", "1", "--checkpoint", str(path)]
+    flags = [*COMMAND, "--max-frames", "10000000", "--threads", "1", "--checkpoint", str(path)]
     with subprocess.Popen(
         [sys.executable, "-m", "sionna_parallel_polar", *flags],
         stderr=subprocess.PIPE,
@@ -118,7 +118,7 @@ def test_a_dask_cluster_gives_the_local_counts_although_a_worker_dies(tmp_path, 
 
         killer = threading.Thread(target=kill)
         killer.start()
-        flags = ["--max-frames", "3000000", "--checkpoint", str(path)]
+        flags = ["--max-frames", "10000000", "--checkpoint", str(path)]
         assert main([*COMMAND, *flags, "--scheduler", cluster.scheduler_address]) == 0
         killer.join()
         client.wait_for_workers(2)
