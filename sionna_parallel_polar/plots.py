@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from .design.code import Design
-from .design.objectives import information
+from .design.objectives import finite_log, information
 from .simulation.statistics import confidence_interval
 from .theory.modulation import get_modulation
 
@@ -79,7 +79,7 @@ def plot_design(design: Design, axes: Any = None) -> Any:
     ax.set_title(f"{design.mapping} mapping", fontsize="medium")
 
     ax = styled(axes[2], "Bit of u", "Mutual information (bit)")
-    values = information(np.log(np.maximum(design.reliabilities, 1e-300)))
+    values = information(finite_log(design.reliabilities))
     ax.scatter(design.info_pos, values[design.info_pos], size, COLOURS[0], lw=0, label="unfrozen")
     ax.scatter(design.frozen_pos, values[design.frozen_pos], size, COLOURS[1], lw=0, label="frozen")
     ax.legend(markerscale=(30 / size) ** 0.5, **above)

@@ -13,7 +13,7 @@ from ..theory.crc import Crc, check_crc, crc_length
 from ..theory.modulation import channel_uses, get_modulation
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS
 from .mappings import MAPPINGS, can_shorten, mother_length, unsent_positions
-from .objectives import OBJECTIVES, fer_estimate
+from .objectives import OBJECTIVES, fer_estimate, finite_log
 
 FORMAT_VERSION = 1
 _RATE_MATCHINGS = ("none", "punctured", "shortened")
@@ -124,7 +124,7 @@ class Design:
             raise ValueError("frozen_pos does not make the shortened code bits zero")
         if len(self.reliabilities) != self.mother_length or self.reliabilities.min() < 0:
             raise ValueError(f"reliabilities must be {self.mother_length} SNRs, none negative")
-        implied = fer_estimate(np.log(np.clip(self.reliabilities[self.info_pos], 1e-300, 1e300)))
+        implied = fer_estimate(finite_log(self.reliabilities[self.info_pos]))
         if not np.isclose(self.fer_estimate, implied, rtol=1e-6, atol=1e-300):
             raise ValueError(
                 f"fer_estimate={self.fer_estimate:g} does not follow from reliabilities and "

@@ -14,7 +14,7 @@ from ..theory.waterfilling import CLASSIC_ALLOCATIONS, classic_powers
 from .code import Design, check_dimensions, check_frozen, check_permutation
 from .layout import Channels, Layout
 from .mappings import MAPPINGS, SCRAMBLED, can_shorten, mother_length, unsent_positions
-from .objectives import OBJECTIVES, fer_estimate, log_hazard
+from .objectives import OBJECTIVES, fer_estimate, finite_log, log_hazard
 from .search import Candidate, best, search, starting_powers
 
 
@@ -146,7 +146,7 @@ def required_power_db(
     @cache
     def excess(power_db: float) -> float:
         design = design_code(magnitudes, n, k, power_db, **design_options)
-        log_snr = np.log(np.maximum(design.reliabilities[design.info_pos], 1e-300))
+        log_snr = finite_log(design.reliabilities[design.info_pos])
         return float(np.arcsinh(log_hazard(log_snr)[0] / 20) - target)
 
     # Start where the mean SNR is 5 dB, and walk in growing steps until the FER crosses the target.

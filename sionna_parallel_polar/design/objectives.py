@@ -58,6 +58,11 @@ def log_missing_information(log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray
 OBJECTIVES = {"polar": log_hazard, "max-information": log_missing_information}
 
 
+def finite_log(snr: np.ndarray) -> np.ndarray:
+    """Log SNRs from a design's reliabilities, which may have underflowed to zero."""
+    return np.log(np.clip(snr, 1e-300, 1e300))
+
+
 def fer_estimate(log_snr: np.ndarray) -> float:
     """The estimated FER under SC decoding when these bits are unfrozen."""
     return float(-np.expm1(-np.exp(log_hazard(log_snr)[0])))

@@ -12,7 +12,7 @@ from ..design.code import Design
 from ..design.designer import design_code
 from ..design.evolution import evolve
 from ..design.mappings import assign
-from ..design.objectives import information
+from ..design.objectives import finite_log, information
 from ..plots import COLOURS, POWER_LABEL, legend_beside, plot_counts, styled
 from ..theory.biawgn import j_inverse
 from ..theory.bounds import normal_rate, shannon_limit_db
@@ -34,8 +34,8 @@ def share(powers: np.ndarray) -> float:
 
 def frozen_information(design: Design) -> float:
     """The information that SC decoding loses in the frozen bits, per channel use."""
-    snr = np.maximum(design.reliabilities[design.frozen_pos], 1e-300)
-    return float(information(np.log(snr)).sum() / design.n)
+    log_snr = finite_log(design.reliabilities[design.frozen_pos])
+    return float(information(log_snr).sum() / design.n)
 
 
 def achievable_rate(n: int, informations: Sequence[float], mapping: str, fer: float) -> float:
