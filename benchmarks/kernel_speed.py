@@ -50,7 +50,7 @@ def chain_rate(design: spp.Design, frames: int, threads: int = 1, **options: Any
 def decoder_rate(design: spp.Design, check_node: str) -> float:
     snr = design.powers[0]
     llr = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (256, N)).astype(np.float32)
-    decoder = make_decoder(N, design.frozen_pos, None, "sc", 1, check_node)
+    decoder = make_decoder(design._code, "sc", 1, check_node)
     return 256 / seconds(lambda: decode_batch(decoder, llr, threads=1), 60)
 
 

@@ -12,7 +12,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from .design.code import Design
     from .design.designer import design_code, required_power_db
-    from .gains_file import load_gains
+    from .files.reader import load_gains
     from .ofdm import resource_grid_gains
     from .simulation.api import simulate, sweep
     from .simulation.results import SimulationResult, SweepResult
@@ -25,7 +25,7 @@ _HOMES = {
     "SimulationResult": "simulation.results",
     "SweepResult": "simulation.results",
     "design_code": "design.designer",
-    "load_gains": "gains_file",
+    "load_gains": "files.reader",
     "mercury_waterfilling": "theory.waterfilling",
     "normal_approximation_db": "theory.bounds",
     "required_power_db": "design.designer",

@@ -1,4 +1,4 @@
-"""The project's plot style, and the plots behind ``Design.plot`` and ``SweepResult.plot``."""
+"""The project's plot style, and the plots of designs and results. They take plain arrays."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,14 +6,17 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
-from .design.code import Design
-from .design.objectives import finite_log, information
-from .simulation.statistics import confidence_interval
-from .theory.modulation import get_modulation
+from .theory.statistics import confidence_interval
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 POWER_LABEL = "Average power (dB)"
+_ABOVE: dict[str, Any] = {
+    "loc": "lower left",
+    "bbox_to_anchor": (0, 1),
+    "ncols": 2,
+    "frameon": False,
+}
 
 
 def styled(ax: Any, xlabel: str, ylabel: str) -> Any:
@@ -48,39 +51,41 @@ def plot_counts(rows: Sequence[Sequence[Any]], ax: Any = None, **style: Any) -> 
     return legend_beside(ax) if style.get("label") else ax
 
 
-def plot_design(design: Design, axes: Any = None) -> Any:
+def three_axes(axes: Any) -> Any:
     if axes is None:
-        axes = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")[1]
+        return plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")[1]
     if len(axes) != 3:
         raise ValueError(f"a design needs three axes, not {len(axes)}")
-    count, size = len(design.gains), 3 if design.n > 256 else 14
-    above: dict[str, Any] = {
-        "loc": "lower left",
-        "bbox_to_anchor": (0, 1),
-        "ncols": 2,
-        "frameon": False,
-    }
-
-    ax = styled(axes[0], "Channel", "Linear power")
-    edges = np.arange(count + 1) - 0.5
-    ax.stairs(design.powers, edges, fill=True, color=COLOURS[0], label="power")
-    ax.stairs(
-        design.gains**2 * design.powers, edges, color=COLOURS[1], lw=1.5, label="received SNR"
-    )
-    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    ax.legend(**above)
-
-    ax = styled(axes[1], "Code bit", "Channel, by rank (0 is the strongest)")
-    rank = np.argsort(np.argsort(-design.gains, kind="stable"))
-    symbols = np.arange(design.n) // get_modulation(design.modulation).bits_per_symbol
-    ax.scatter(design.permutation, rank[symbols % count], size, COLOURS[0], linewidths=0)
-    ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    ax.set_xlim(-0.02 * design.mother_length, 1.02 * design.mother_length)
-    ax.set_title(f"{design.mapping} mapping", fontsize="medium")
-
-    ax = styled(axes[2], "Bit of u", "Mutual information (bit)")
-    values = information(finite_log(design.reliabilities))
-    ax.scatter(design.info_pos, values[design.info_pos], size, COLOURS[0], lw=0, label="unfrozen")
-    ax.scatter(design.frozen_pos, values[design.frozen_pos], size, COLOURS[1], lw=0, label="frozen")
-    ax.legend(markerscale=(30 / size) ** 0.5, **above)
     return axes
+
+
+def _dot_size(dots: int) -> int:
+    return 3 if dots > 256 else 14
+
+
+def plot_powers(powers: np.ndarray, snr: np.ndarray, ax: Any, xlabel: str = "Channel") -> Any:
+    ax = styled(ax, xlabel, "Linear power")
+    edges = np.arange(len(powers) + 1) - 0.5
+    ax.stairs(powers, edges, fill=True, color=COLOURS[0], label="power")
+    ax.stairs(snr, edges, color=COLOURS[1], lw=1.5, label="received SNR")
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    ax.legend(**_ABOVE)
+    return ax
+
+
+def plot_mapping(code_bits: np.ndarray, ranks: np.ndarray, length: int, name: str, ax: Any) -> Any:
+    ax = styled(ax, "Code bit", "Channel, by rank (0 is the strongest)")
+    ax.scatter(code_bits, ranks, _dot_size(len(code_bits)), COLOURS[0], linewidths=0)
+    ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    ax.set_xlim(-0.02 * length, 1.02 * length)
+    ax.set_title(f"{name} mapping", fontsize="medium")
+    return ax
+
+
+def plot_bits(information: np.ndarray, frozen: np.ndarray, ax: Any) -> Any:
+    ax = styled(ax, "Bit of u", "Mutual information (bit)")
+    size = _dot_size(len(frozen))
+    for label, chosen, colour in ("unfrozen", ~frozen, COLOURS[0]), ("frozen", frozen, COLOURS[1]):
+        ax.scatter(np.flatnonzero(chosen), information[chosen], size, colour, lw=0, label=label)
+    ax.legend(markerscale=(30 / size) ** 0.5, **_ABOVE)
+    return ax

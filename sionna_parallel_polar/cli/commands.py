@@ -10,10 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import _storage
 from ..design.code import Design
 from ..design.designer import design_code, required_power_db
-from ..gains_file import load_gains, load_positions, to_amplitudes
+from ..files import storage
+from ..files.reader import load_gains, load_positions, to_amplitudes
 
 _FILE_FLAGS = ("column", "decimal", "encoding")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation")
@@ -52,7 +52,7 @@ def _check_files(args: Namespace) -> None:
     seen: dict[Path, str] = {}
     for name in inputs + outputs:
         if (path := getattr(args, name, None)) is not None:
-            target = _storage.check_writable(path) if name in outputs else Path(path).resolve()
+            target = storage.check_writable(path) if name in outputs else Path(path).resolve()
             flag = "--" + name.replace("_", "-")
             if seen.setdefault(target, flag) != flag and name in outputs:
                 raise ValueError(f"{flag} would overwrite the file of {seen[target]}; name another")

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .. import _checks
-from ..theory.crc import Crc, check_crc, crc_length
+from ..coding.code import check_dimensions, check_frozen
+from ..coding.crc import Crc, check_crc, crc_length
+from ..coding.rate_matching import can_shorten, check_permutation, mother_length, unsent_positions
 from ..theory.modulation import channel_uses, get_modulation
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS, classic_powers
-from .code import Design, check_dimensions, check_frozen, check_permutation
+from .code import Design
 from .layout import Channels, Layout
-from .mappings import MAPPINGS, SCRAMBLED, can_shorten, mother_length, unsent_positions
+from .mappings import MAPPINGS, SCRAMBLED
 from .objectives import OBJECTIVES, fer_estimate, finite_log, log_hazard
 from .search import Candidate, best, search, starting_powers
 

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..coding.rate_matching import mother_length
 from ..theory.modulation import Modulation
 from .duality import DEAD, KNOWN
 from .evolution import Evolution, to_log_snr
-from .mappings import MAPPINGS, assign, mother_length, to_permutation, transmit_classes
+from .mappings import MAPPINGS, assign, to_permutation, transmit_classes
 from .objectives import Objective
 
 

@@ -7,15 +7,12 @@ number after the last class.
 
 import numpy as np
 
+from ..coding.rate_matching import mother_length
 from ..theory.modulation import Modulation
 
 MAPPINGS = ("sorted", "alternating", "folded")
 SCRAMBLED = tuple(f"scrambled {number}" for number in range(6))
 """What "auto" also tries for a user's frozen set, which was likely made for equal channels."""
-
-
-def mother_length(n: int) -> int:
-    return 1 << (n - 1).bit_length()
 
 
 def transmit_classes(channels: np.ndarray, modulation: Modulation) -> np.ndarray:
@@ -78,17 +75,3 @@ def to_permutation(classes: np.ndarray, transmitted: np.ndarray, levels: int) ->
     permutation = np.empty(len(transmitted), np.int64)
     permutation[slots] = np.argsort(classes, kind="stable")[: len(transmitted)]
     return permutation
-
-
-def unsent_positions(permutation: np.ndarray, length: int) -> np.ndarray:
-    return np.flatnonzero(np.bincount(permutation, minlength=length) == 0)
-
-
-def can_shorten(unsent: np.ndarray, length: int) -> bool:
-    """Whether freezing u at these positions makes the code bits there zero.
-
-    Code bit j is the XOR of the u_i whose index has all the ones of j.
-    """
-    member = np.zeros(length, bool)
-    member[unsent] = True
-    return all(member[unsent | 1 << bit].all() for bit in range(length.bit_length() - 1))

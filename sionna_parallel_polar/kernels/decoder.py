@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from .._jit import inline
-from ..theory.crc import Crc, crc_length, syndromes
+from ..coding.code import PolarCode
 from .bits import remainders
 from .nodes import node_kinds
 from .sc import decode_sc
@@ -32,36 +32,32 @@ class Decoder(NamedTuple):
     exact: bool
 
 
-def make_decoder(
-    n: int, frozen_pos: np.ndarray, crc: Crc, decoder: Any, list_size: Any, check_node: Any
-) -> Decoder:
+def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Decoder:
     """Check the user's choice of decoder, and prepare it for a code that is already checked."""
     _checks.choice("decoder", decoder, DECODERS)
     _checks.choice("check_node", check_node, CHECK_NODES)
     list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
     if decoder == "sc":
         list_size = 1
-    if decoder == "adaptive" and crc is None:
+    if decoder == "adaptive" and code.crc is None:
         raise ValueError(
             "adaptive decoding needs a CRC to tell when to stop; give the code one, "
             "such as 'CRC16', or decode with 'scl'"
         )
-    if n * list_size > MAX_LIST_CELLS:
+    if (n := code.length) * list_size > MAX_LIST_CELLS:
         raise ValueError(
             f"list_size={list_size} at length {n} needs over 1 GB a thread; "
             f"use list_size={MAX_LIST_CELLS // n} or less"
         )
-    frozen = np.zeros(n, bool)
-    frozen[frozen_pos] = True
-    info_pos = np.flatnonzero(~frozen).astype(np.int32)
-    if crc is not None and len(info_pos) <= crc_length(crc):
-        raise ValueError(
-            f"{len(info_pos)} unfrozen bits leave no payload beside {crc_length(crc)} CRC bits; "
-            "freeze fewer bits or use a shorter CRC"
-        )
-    table = syndromes(crc, len(info_pos))
-    adaptive, exact = decoder == "adaptive", check_node == "exact"
-    return Decoder(node_kinds(frozen), info_pos, table, crc_length(crc), list_size, adaptive, exact)
+    return Decoder(
+        kinds=node_kinds(code.frozen),
+        info_pos=code.info_pos.astype(np.int32),
+        syndromes=code.syndromes,
+        crc_length=code.crc_length,
+        list_size=list_size,
+        adaptive=decoder == "adaptive",
+        exact=check_node == "exact",
+    )
 
 
 _last = threading.local()

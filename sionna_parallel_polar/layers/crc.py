@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..theory.crc import Crc, check_crc, crc_length, parity_matrix
+from ..coding.crc import Crc, check_crc, crc_length, parity_matrix
 from .backend import Tensor, ops
 from .base import Block, serializable
 

@@ -5,10 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..coding.code import check_code
+from ..coding.crc import Crc, check_crc
 from ..design.code import Design, check_design
 from ..kernels.batch import decode_batch
 from ..kernels.decoder import make_decoder
-from ..theory.crc import Crc, check_crc
 from .backend import (
     Tensor,
     Untracked,
@@ -34,16 +35,11 @@ class _Decoder(Block):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.n = _checks.length(n)
-        if self.n & (self.n - 1):
-            raise ValueError(f"n={n} must be a power of two; pass a design's mother_length")
-        self.frozen_pos = _checks.positions("frozen_pos", frozen_pos, self.n)
-        self.k = self.n - len(self.frozen_pos)
-        if not self.k:
-            raise ValueError(f"frozen_pos holds all n={n} positions; leave at least one free")
+        code = check_code(frozen_pos, n, crc)
+        self.n, self.k, self.frozen_pos = code.length, len(code.info_pos), code.frozen_pos
         self.engine = _checks.choice("engine", engine, ("auto", "compiled", "tensor"))
         self.check_node = check_node
-        decoder = make_decoder(self.n, self.frozen_pos, crc, kind, list_size, check_node)
+        decoder = make_decoder(code, kind, list_size, check_node)
         self.info_pos, self.list_size = decoder.info_pos.copy(), decoder.list_size
         self._on_host = Untracked(lambda llr: decode_batch(decoder, llr))
         self._on_device = TensorEngine(decoder, self._real)

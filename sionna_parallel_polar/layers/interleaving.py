@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..coding.rate_matching import mother_length, unsent_positions
 from ..design.code import Design, check_design
 from ..design.layout import Channels
-from ..design.mappings import MAPPINGS, assign, mother_length, unsent_positions
+from ..design.mappings import MAPPINGS, assign
 from ..theory.modulation import channel_uses, get_modulation
 from .backend import Tensor, ops
 from .base import Block, serializable

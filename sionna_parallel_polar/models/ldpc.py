@@ -5,7 +5,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..design.code import Design, check_design, check_dimensions
+from ..coding.code import check_dimensions
+from ..design.code import Design, check_design
 from ..layers import ChannelInterleaver
 from ..layers.backend import Tensor, Untracked, phy
 from ..layers.base import serializable

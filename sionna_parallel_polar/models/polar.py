@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from ..coding.crc import POLYNOMIALS
 from ..design.code import Design, check_design
 from ..kernels.decoder import DECODERS
 from ..layers import ChannelInterleaver, CRCEncoder, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, keras, phy
 from ..layers.base import serializable
-from ..theory.crc import POLYNOMIALS
 from .link import Link
 
 

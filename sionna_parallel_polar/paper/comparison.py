@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from ..design.designer import design_code
-from ..simulation.statistics import crossing
 from ..theory.bounds import normal_approximation_db, shannon_limit_db
+from ..theory.statistics import crossing
 from .analytic import frozen_information, share
 from .curves import DECODERS, LDPC, Rows, Scenario
 from .scenario import FER, POWER_DB

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..coding.crc import Crc
 from ..design.code import Design
 from ..design.designer import design_code
 from ..plots import COLOURS, legend_beside, plot_counts
 from ..simulation.api import simulate, sweep
 from ..theory.bounds import normal_approximation_db
-from ..theory.crc import Crc
 from .scenario import FULL, GAINS, QUICK, Budget, Effort, K, N
 
 Rows = list[tuple[float, int, int]]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import _storage
 from .._version import __version__
+from ..files import storage
 from ..simulation.api import simulate
 from ..theory.bounds import shannon_limit_db
 from . import analytic
@@ -123,7 +123,7 @@ def reproduce(output: Path, effort: Effort, scenario: Scenario = PAPER) -> None:
     drawn = {label: rows for label, rows in curves.items() if not label.startswith("SCL-256")}
     _save(output / "figure6.png", draw_curves, scenario, drawn)
     lines = compare(scenario, curves)
-    counts = _storage.header("paper counts", 1) | {
+    counts = storage.header("paper counts", 1) | {
         "version": __version__,
         "scenario": scenario._asdict(),
         "budgets": {name: budget._asdict() for name, budget in effort._asdict().items()},
@@ -133,7 +133,7 @@ def reproduce(output: Path, effort: Effort, scenario: Scenario = PAPER) -> None:
         "ldpc_over_split": splits,
         "comparison": [line._asdict() for line in lines],
     }
-    _storage.write_json(output / "counts.json", counts)
+    storage.write_json(output / "counts.json", counts)
     shutil.rmtree(folder)
     print(f"\n{table(lines)}\n")
     if effort != FULL:

@@ -6,9 +6,11 @@ from contextlib import closing, contextmanager
 
 from numpy.typing import ArrayLike
 
-from .. import _checks, _storage
+from .. import _checks
 from .._version import __version__
-from ..design.code import Design, check_design, fingerprint
+from ..design.code import Design, check_design
+from ..design.records import fingerprint
+from ..files import storage
 from ..kernels.batch import available_cores
 from ..kernels.decoder import make_decoder
 from .checkpoint import Checkpoint
@@ -47,7 +49,7 @@ def sweep(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    checkpoint: _storage.PathLike | None = None,
+    checkpoint: storage.PathLike | None = None,
     progress: bool = True,
 ) -> SweepResult:
     """Simulate a curve. Each point has the counts that ``simulate`` gives at its power.
@@ -79,8 +81,7 @@ def sweep(
         target_fer = _checks.probability("target_fer", target_fer)
     designs = [check_design(design(power) if callable(design) else design) for power in powers]
     decoders = {
-        d: make_decoder(d.mother_length, d.frozen_pos, d.crc, decoder, list_size, check_node)
-        for d in dict.fromkeys(designs)
+        d: make_decoder(d._code, decoder, list_size, check_node) for d in dict.fromkeys(designs)
     }
     list_size = decoders[designs[0]].list_size
     recorded: dict = {
@@ -129,7 +130,7 @@ def simulate(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
-    checkpoint: _storage.PathLike | None = None,
+    checkpoint: storage.PathLike | None = None,
     progress: bool = False,
 ) -> SimulationResult:
     """Send random payloads through the design's link and count the errors.

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, _storage
+from .. import _checks
+from ..files import storage
 from .runner import Counts
 
 FORMAT_VERSION = 1
@@ -21,17 +22,17 @@ class Checkpoint:
     """``counts`` holds one entry for each power. With ``path=None`` nothing is stored."""
 
     def __init__(
-        self, path: _storage.PathLike | None, settings: dict[str, Any], payloads: list[int]
+        self, path: storage.PathLike | None, settings: dict[str, Any], payloads: list[int]
     ) -> None:
         self._path, self._settings, self._payloads = path, settings, payloads
         self.counts = [Counts()] * len(payloads)
         if path is not None and Path(path).exists():
-            self.counts = _storage.read_json(path, self._parse)
+            self.counts = storage.read_json(path, self._parse)
         elif path is not None:
-            _storage.check_writable(path)
+            storage.check_writable(path)
 
     def _parse(self, record: Any) -> list[Counts]:
-        _storage.check_header(record, "checkpoint", FORMAT_VERSION)
+        storage.check_header(record, "checkpoint", FORMAT_VERSION)
         for name, value in self._settings.items():
             stored = record["settings"][name]
             if stored != value:
@@ -49,4 +50,4 @@ class Checkpoint:
         self.counts[point] = counts
         if self._path is not None:
             content = {"settings": self._settings, "counts": [c._asdict() for c in self.counts]}
-            _storage.write_json(self._path, _storage.header("checkpoint", FORMAT_VERSION) | content)
+            storage.write_json(self._path, storage.header("checkpoint", FORMAT_VERSION) | content)

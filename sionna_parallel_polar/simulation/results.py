@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _storage
-from ..design.code import Design, fingerprint
+from .. import _checks
+from ..design.code import Design
+from ..design.records import fingerprint
+from ..files import storage
 from ..kernels.decoder import CHECK_NODES, DECODERS
+from ..theory.statistics import confidence_interval, crossing
 from .checkpoint import check_counts
-from .statistics import confidence_interval, crossing
 
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 8 << 30  # a design for each point, at about 33 bytes a code bit
@@ -58,18 +60,18 @@ class SimulationResult:
         """The 95 % Clopper-Pearson interval of the FER. With no errors it starts at zero."""
         return confidence_interval(self.frame_errors, self.frames)
 
-    def save(self, path: _storage.PathLike) -> None:
+    def save(self, path: storage.PathLike) -> None:
         """Write JSON, as a sweep of one point."""
         SweepResult((self,)).save(path)
 
     @classmethod
-    def load(cls, path: _storage.PathLike) -> "SimulationResult":
+    def load(cls, path: storage.PathLike) -> "SimulationResult":
         points = SweepResult.load(path)
         if len(points) > 1:
             raise ValueError(f"{path} holds {len(points)} points; use SweepResult.load")
         return points[0]
 
-    def to_csv(self, path: _storage.PathLike) -> None:
+    def to_csv(self, path: storage.PathLike) -> None:
         SweepResult((self,)).to_csv(path)
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
@@ -132,14 +134,14 @@ class SweepResult:
     def to_dict(self) -> dict[str, Any]:
         """The content of a results file. Each point names its design by its place in a list."""
         designs = list(dict.fromkeys(point.design for point in self))
-        return _storage.header("results", FORMAT_VERSION) | {
+        return storage.header("results", FORMAT_VERSION) | {
             "points": [_row(point) | {"design": designs.index(point.design)} for point in self],
             "designs": [design.to_dict() for design in designs],
         }
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "SweepResult":
-        _storage.check_header(record, "results", FORMAT_VERSION)
+        storage.check_header(record, "results", FORMAT_VERSION)
         designs = [Design.from_dict(design) for design in record["designs"]]
         points = tuple(
             SimulationResult(
@@ -152,15 +154,15 @@ class SweepResult:
             raise ValueError("it holds no points")
         return cls(points)
 
-    def save(self, path: _storage.PathLike) -> None:
+    def save(self, path: storage.PathLike) -> None:
         """Write the counts and the whole designs as JSON."""
-        _storage.write_json(path, self.to_dict())
+        storage.write_json(path, self.to_dict())
 
     @classmethod
-    def load(cls, path: _storage.PathLike) -> "SweepResult":
-        return _storage.read_json(path, cls.from_dict, _MAX_FILE_BYTES)
+    def load(cls, path: storage.PathLike) -> "SweepResult":
+        return storage.read_json(path, cls.from_dict, _MAX_FILE_BYTES)
 
-    def to_csv(self, path: _storage.PathLike) -> None:
+    def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each point. It describes the design; only ``save`` stores it."""
         described = ("n", "k", "crc", "modulation", "allocation", "mapping")
         rows = [
@@ -174,7 +176,7 @@ class SweepResult:
         writer = csv.DictWriter(text, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)
-        _storage.write_text(path, text.getvalue())
+        storage.write_text(path, text.getvalue())
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw FER over power with its intervals. ``style`` goes to Matplotlib's ``errorbar``."""

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..coding.rate_matching import unsent_positions
 from ..design.code import Design
 from ..design.duality import MAX_LOG_SNR
-from ..design.mappings import unsent_positions
 from ..kernels.chain import bit_errors
 from ..kernels.channel import Channel
 from ..kernels.decoder import Decoder

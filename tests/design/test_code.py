@@ -8,7 +8,7 @@ import pytest
 from support import FIXTURES
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import _storage
+from sionna_parallel_polar.files import storage
 
 STORED = FIXTURES / "design_v1.json"
 
@@ -67,7 +67,7 @@ def test_a_cut_off_file_is_refused(tmp_path, content):
 
 def test_an_oversized_file_is_refused(tmp_path):
     with open(tmp_path / "d.json", "wb") as file:
-        file.truncate(_storage.MAX_FILE_BYTES + 1)
+        file.truncate(storage.MAX_FILE_BYTES + 1)
     with pytest.raises(ValueError, match="256 MiB"):
         spp.Design.load(tmp_path / "d.json")
 
@@ -89,3 +89,9 @@ def test_a_design_summarises_and_plots_itself(design):
     assert list(powers.patches[0].get_data().values) == list(design.powers)
     assert len(mapping.collections[0].get_offsets()) == design.n
     assert list(bits.collections[0].get_offsets()[:, 0]) == list(design.info_pos)
+
+
+def test_what_the_first_release_pickled_loads(design):
+    stored, curve = pickle.loads((FIXTURES / "objects_v1.pickle").read_bytes())
+    assert stored == design
+    assert curve == spp.SweepResult.load(FIXTURES / "results_v1.json")

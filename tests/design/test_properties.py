@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support import BITS_PER_SYMBOL
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.theory.crc import crc_length
+from sionna_parallel_polar.coding.crc import crc_length
 
 
 @st.composite

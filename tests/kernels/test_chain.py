@@ -19,7 +19,7 @@ def lanes(masks):
 
 
 def encoded(design):
-    decoder = make_decoder(design.mother_length, design.frozen_pos, design.crc, "sc", 1, "exact")
+    decoder = make_decoder(design._code, "sc", 1, "exact")
     sender = chain.make_sender(design.mother_length)
     noise.seed_group(sender.state, KEY, 0)
     chain.encode_random(decoder, sender)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import twins
 
-from sionna_parallel_polar.theory.crc import POLYNOMIALS, check_crc, parity_matrix, syndromes
+from sionna_parallel_polar.coding.crc import POLYNOMIALS, check_crc, parity_matrix, syndromes
 
 
 @pytest.mark.parametrize("polynomial", [*POLYNOMIALS.values(), 0b11, 0x18005, 0x104C11DB7])

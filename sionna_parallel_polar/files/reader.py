@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _storage
+from .. import _checks
+from . import storage
 from .arrays import read_json, read_mat, read_npy
 from .columns import Column, choose
 from .table import read_table
@@ -25,9 +26,9 @@ _UNREADABLE = {
 
 
 def _read(
-    path: _storage.PathLike, column: str | int | None, decimal: str | None, encoding: str | None
+    path: storage.PathLike, column: str | int | None, decimal: str | None, encoding: str | None
 ) -> Column:
-    content, suffix = _storage.read_bytes(path), Path(path).suffix.lower()
+    content, suffix = storage.read_bytes(path), Path(path).suffix.lower()
     for start, reason in _UNREADABLE.items():
         if content.startswith(start):
             raise ValueError(reason)
@@ -61,7 +62,7 @@ def to_amplitudes(numbers: ArrayLike, db: bool | None, description: str = "") ->
 
 
 def load_gains(
-    path: _storage.PathLike,
+    path: storage.PathLike,
     *,
     column: str | int | None = None,
     db: bool | None = None,
@@ -92,7 +93,7 @@ def load_gains(
     return gains
 
 
-def load_positions(path: _storage.PathLike) -> np.ndarray:
+def load_positions(path: storage.PathLike) -> np.ndarray:
     """Read one row or column of whole numbers."""
     try:
         values = _read(path, None, "point", None).numbers()

@@ -1,0 +1,77 @@
+"""The polar code that encoders and decoders work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .crc import Crc, crc_length, syndromes
+from .rate_matching import mother_length, unsent_positions
+
+
+@dataclass(frozen=True, eq=False)
+class PolarCode:
+    """A mother code. Its unfrozen bits hold the payload and then the CRC."""
+
+    length: int
+    frozen_pos: np.ndarray
+    crc: Crc = None
+
+    @cached_property
+    def info_pos(self) -> np.ndarray:
+        return unsent_positions(self.frozen_pos, self.length)
+
+    @cached_property
+    def frozen(self) -> np.ndarray:
+        """Whether each bit of u is frozen."""
+        mask = np.zeros(self.length, bool)
+        mask[self.frozen_pos] = True
+        return mask
+
+    @property
+    def crc_length(self) -> int:
+        return crc_length(self.crc)
+
+    @cached_property
+    def syndromes(self) -> np.ndarray:
+        """What each unfrozen bit adds to the CRC's remainder."""
+        return syndromes(self.crc, len(self.info_pos))
+
+
+def check_code(frozen_pos: Any, n: Any, crc: Crc = None) -> PolarCode:
+    """The code that a user gives as Sionna's polar blocks take it."""
+    length = _checks.length(n)
+    if length != mother_length(length):
+        raise ValueError(f"n={n} must be a power of two; pass a design's mother_length")
+    code = PolarCode(length, _checks.positions("frozen_pos", frozen_pos, length), crc)
+    unfrozen = len(code.info_pos)
+    if not unfrozen:
+        raise ValueError(f"frozen_pos holds all n={n} positions; leave at least one free")
+    if unfrozen <= code.crc_length:
+        raise ValueError(
+            f"{unfrozen} unfrozen bits leave no payload beside {code.crc_length} CRC bits; "
+            "freeze fewer bits or use a shorter CRC"
+        )
+    return code
+
+
+def check_dimensions(n: Any, k: Any, crc: Crc) -> tuple[int, int]:
+    n, k = _checks.length(n), _checks.integer("k", k, 1)
+    if k + crc_length(crc) > n:
+        extra = f" plus {crc_length(crc)} CRC bits" if crc else ""
+        raise ValueError(f"k={k}{extra} exceeds n={n}; lower k or raise n")
+    return n, k
+
+
+def check_frozen(frozen_pos: Any, n: int, unfrozen: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sorted frozen and unfrozen positions."""
+    length = mother_length(n)
+    frozen = np.sort(_checks.positions("frozen_pos", frozen_pos, length))
+    if len(frozen) != length - unfrozen:
+        raise ValueError(
+            f"frozen_pos has {len(frozen)} positions; a mother code of length {length} with "
+            f"{unfrozen} payload and CRC bits needs {length - unfrozen}"
+        )
+    return frozen, unsent_positions(frozen, length)

@@ -1,0 +1,65 @@
+"""A ``Design`` as text, as a table in a notebook and as a picture."""
+
+import html
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..theory.modulation import get_modulation
+from .objectives import finite_log, information
+
+if TYPE_CHECKING:
+    from .code import Design
+
+_MOST_LISTED = 8
+
+
+def listing(values: np.ndarray) -> str:
+    if len(values) <= _MOST_LISTED:
+        return ", ".join(f"{value:.4g}" for value in values)
+    text = f"{values.min():.4g} to {values.max():.4g}"
+    if zeros := len(values) - np.count_nonzero(values):
+        text += f", {zeros} at zero"
+    return text
+
+
+def _describe_code(design: "Design") -> str:
+    crc = f"CRC {design.crc:#x}" if isinstance(design.crc, int) else design.crc or "no CRC"
+    text = f"n = {design.n}, k = {design.k}, {crc}"
+    if design.n < design.mother_length:
+        text += f", {design.rate_matching} from {design.mother_length}"
+    return text
+
+
+def summary(design: "Design") -> dict[str, str]:
+    return {
+        "code": _describe_code(design),
+        "channels": f"{len(design.gains)}, {design.modulation}, {design.mapping} mapping",
+        "gains": listing(design.gains),
+        "power": f"{design.power_db:g} dB (Eb/N0 {design.ebno_db:.2f} dB)",
+        "allocation": f"{design.allocation}: {listing(design.powers)}",
+        "estimated FER": f"{design.fer_estimate:.3g} under SC",
+    }
+
+
+def as_text(rows: dict[str, str]) -> str:
+    return "\n".join(f"{name:<15}{text}" for name, text in rows.items())
+
+
+def as_html(rows: dict[str, str]) -> str:
+    row = "<tr><th>{}</th><td style='text-align:left'>{}</td></tr>"
+    cells = "".join(row.format(name, html.escape(text)) for name, text in rows.items())
+    return f"<table>{cells}</table>"
+
+
+def plot(design: "Design", axes: Any) -> Any:
+    from .. import plots  # Matplotlib is slow to load
+
+    axes = plots.three_axes(axes)
+    plots.plot_powers(design.powers, design.gains**2 * design.powers, axes[0])
+    rank = np.argsort(np.argsort(-design.gains, kind="stable"))
+    symbols = np.arange(design.n) // get_modulation(design.modulation).bits_per_symbol
+    ranks = rank[symbols % len(rank)]
+    plots.plot_mapping(design.permutation, ranks, design.mother_length, design.mapping, axes[1])
+    plots.plot_bits(information(finite_log(design.reliabilities)), design._code.frozen, axes[2])
+    return axes

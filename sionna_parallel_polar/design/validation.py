@@ -1,0 +1,69 @@
+"""The checks that a ``Design`` passes when it is made or loaded."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from ..coding.code import check_dimensions, check_frozen
+from ..coding.crc import check_crc, crc_length
+from ..coding.rate_matching import RATE_MATCHINGS, can_shorten, check_permutation
+from ..theory.modulation import channel_uses, get_modulation
+from ..theory.waterfilling import CLASSIC_ALLOCATIONS
+from .mappings import MAPPINGS
+from .objectives import OBJECTIVES, fer_estimate, finite_log
+
+if TYPE_CHECKING:
+    from .code import Design
+
+
+def store(value: object, checked: dict[str, Any]) -> None:
+    """Set the fields of a frozen dataclass, and make its arrays read-only."""
+    for name, content in checked.items():
+        if isinstance(content, np.ndarray):
+            content.flags.writeable = False
+        object.__setattr__(value, name, content)
+
+
+def checked_fields(design: "Design") -> dict[str, Any]:
+    """Each field in the one form that the package uses."""
+    crc = check_crc(design.crc)
+    n, k = check_dimensions(design.n, design.k, crc)
+    frozen_pos, info_pos = check_frozen(design.frozen_pos, n, k + crc_length(crc))
+    gains = _checks.gains(design.gains)
+    return {
+        "gains": gains,
+        "n": n,
+        "k": k,
+        "crc": crc,
+        "power_db": _checks.power_db(design.power_db),
+        "powers": _checks.powers("powers", design.powers, len(gains)),
+        "permutation": check_permutation("permutation", design.permutation, n),
+        "frozen_pos": frozen_pos,
+        "info_pos": info_pos,
+        "reliabilities": _checks.vector("reliabilities", design.reliabilities).astype(float),
+        "fer_estimate": _checks.real("fer_estimate", design.fer_estimate),
+    }
+
+
+def check_consistency(design: "Design") -> None:
+    _checks.choice("allocation", design.allocation, (*OBJECTIVES, *CLASSIC_ALLOCATIONS, "custom"))
+    _checks.choice("mapping", design.mapping, (*MAPPINGS, "custom"))
+    _checks.choice("rate_matching", design.rate_matching, RATE_MATCHINGS)
+    uses = channel_uses(len(design.gains), design.n, get_modulation(design.modulation))
+    mean_db = 10 * np.log10(np.average(design.powers, weights=uses))
+    if abs(mean_db - design.power_db) > 1e-6:
+        raise ValueError(f"powers average {mean_db:g} dB, not power_db={design.power_db:g}")
+    if (design.rate_matching == "none") != (design.n == design.mother_length):
+        raise ValueError(f"rate_matching={design.rate_matching!r} does not fit n={design.n}")
+    known = design.shortened_pos
+    if not can_shorten(known, design.mother_length) or np.isin(known, design.info_pos).any():
+        raise ValueError("frozen_pos does not make the shortened code bits zero")
+    if len(design.reliabilities) != design.mother_length or design.reliabilities.min() < 0:
+        raise ValueError(f"reliabilities must be {design.mother_length} SNRs, none negative")
+    implied = fer_estimate(finite_log(design.reliabilities[design.info_pos]))
+    if not np.isclose(design.fer_estimate, implied, rtol=1e-6, atol=1e-300):
+        raise ValueError(
+            f"fer_estimate={design.fer_estimate:g} does not follow from reliabilities and "
+            f"frozen_pos, which give {implied:g}"
+        )

@@ -1,0 +1,1 @@
+"""Users' files: safe writing, versioned JSON, and the readers of gains. Internal."""
