@@ -11,9 +11,12 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from .design.code import Design
-    from .design.designer import design_code, required_power_db
-    from .files.reader import load_gains
+    from .design.designer import design_code
+    from .fading.design import FadingDesign
+    from .fading.designer import design_fading
+    from .files.reader import load_draws, load_gains
     from .ofdm import resource_grid_gains
+    from .required_power import required_power_db
     from .simulation.api import simulate, sweep
     from .simulation.results import SimulationResult, SweepResult
     from .theory.bounds import normal_approximation_db, shannon_limit_db
@@ -22,13 +25,16 @@ if TYPE_CHECKING:
 # Names load on first use, so that `parallel-polar --help` waits for neither SciPy nor Numba.
 _HOMES = {
     "Design": "design.code",
+    "FadingDesign": "fading.design",
     "SimulationResult": "simulation.results",
     "SweepResult": "simulation.results",
     "design_code": "design.designer",
+    "design_fading": "fading.designer",
+    "load_draws": "files.reader",
     "load_gains": "files.reader",
     "mercury_waterfilling": "theory.waterfilling",
     "normal_approximation_db": "theory.bounds",
-    "required_power_db": "design.designer",
+    "required_power_db": "required_power",
     "resource_grid_gains": "ofdm",
     "shannon_limit_db": "theory.bounds",
     "simulate": "simulation.api",
@@ -38,10 +44,13 @@ _HOMES = {
 
 __all__ = [
     "Design",
+    "FadingDesign",
     "SimulationResult",
     "SweepResult",
     "__version__",
     "design_code",
+    "design_fading",
+    "load_draws",
     "load_gains",
     "mercury_waterfilling",
     "normal_approximation_db",

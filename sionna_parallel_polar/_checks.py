@@ -65,8 +65,7 @@ def choice(name: str, value: Any, allowed: Collection[str], otherwise: str = "")
     return value
 
 
-def vector(name: str, value: Any, kinds: str = "iuf") -> np.ndarray:
-    """A one-dimensional array of finite numbers, of the given NumPy kinds."""
+def _numbers(name: str, value: Any, kinds: str, form: str) -> np.ndarray:
     if hasattr(value, "fer_estimate"):
         raise ValueError(
             f"{name} must be a list, not a Design; pass its attribute or use from_design"
@@ -74,30 +73,70 @@ def vector(name: str, value: Any, kinds: str = "iuf") -> np.ndarray:
     try:
         array = to_numpy(value)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a flat list of numbers") from error
+        raise ValueError(f"{name} must be {form} of numbers") from error
     if array.dtype.kind not in kinds and array.size:
         wanted = "numbers" if "c" in kinds else "real numbers" if "f" in kinds else "integers"
         raise ValueError(f"{name} must hold {wanted}, not {array.dtype.name} values")
+    return array
+
+
+def finite(name: str, array: np.ndarray) -> np.ndarray:
+    if array.size and not np.isfinite(array).all():
+        index = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
+        place = ", ".join(map(str, index))
+        raise ValueError(f"{name}[{place}] is {array[index]}; every value must be finite")
+    return array
+
+
+def vector(name: str, value: Any, kinds: str = "iuf") -> np.ndarray:
+    """A one-dimensional array of finite numbers, of the given NumPy kinds."""
+    array = _numbers(name, value, kinds, "a flat list")
     if array.ndim != 1:
         raise ValueError(f"{name} must be a flat list, not of shape {array.shape}")
-    if array.size and not np.isfinite(array).all():
-        index = int(np.argmin(np.isfinite(array)))
-        raise ValueError(f"{name}[{index}] is {array[index]}; every value must be finite")
-    return array
+    return finite(name, array)
+
+
+def _magnitudes(name: str, array: np.ndarray) -> np.ndarray:
+    exact = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    magnitudes = np.abs(exact, order="C")
+    if not magnitudes.any():
+        raise ValueError(f"{name} are empty or all zero; at least one channel needs a gain")
+    if not 1e-30 <= magnitudes.max() <= 1e30:
+        raise ValueError(
+            f"the largest of {name} is {magnitudes.max():g}, outside 1e-30 to 1e30; "
+            "scale the gains and shift power_db to match"
+        )
+    return magnitudes
 
 
 def gains(value: Any) -> np.ndarray:
     """Magnitudes of the channel gains."""
-    array = vector("gains", value, "iufc")
-    magnitudes = np.abs(array.astype(complex if array.dtype.kind == "c" else float))
-    if not magnitudes.any():
-        raise ValueError("gains are empty or all zero; at least one channel needs a gain")
-    if not 1e-30 <= magnitudes.max() <= 1e30:
+    return _magnitudes("gains", vector("gains", value, "iufc"))
+
+
+def draws(
+    value: Any, name: str = "draws", channels: int | None = None, all_dead: bool = False
+) -> np.ndarray:
+    """Magnitudes [D, L] of D draws of the gains. ``all_dead`` admits draws without any gain."""
+    array = _numbers(name, value, "iufc", "equally long rows")
+    if array.ndim != 2 or not array.size:
+        advice = "; for Sionna's h_freq, pass resource_grid_gains(grid, h_freq)"
+        if array.ndim < 2:
+            advice = "; for one draw, pass [gains]"
+        raise ValueError(f"{name} must have the shape [draws, channels], not {array.shape}{advice}")
+    if channels is not None and array.shape[1] != channels:
         raise ValueError(
-            f"the largest of gains is {magnitudes.max():g}, outside 1e-30 to 1e30; "
-            "scale the gains and shift power_db to match"
+            f"{name} has shape {array.shape}; each row needs the design's {channels} channels"
         )
-    return magnitudes
+    if all_dead and not array.any():
+        return np.zeros(array.shape)
+    return _magnitudes(name, finite(name, array))
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name}={value!r} must be True or False")
+    return bool(value)
 
 
 def powers(name: str, value: Any, channels: int | None = None) -> np.ndarray:
@@ -111,14 +150,14 @@ def powers(name: str, value: Any, channels: int | None = None) -> np.ndarray:
     return array
 
 
-def positions(name: str, value: Any, length: int) -> np.ndarray:
-    """Distinct indices below ``length``, in the order given."""
+def positions(name: str, value: Any, length: int, repeats: bool = False) -> np.ndarray:
+    """Indices below ``length``, in the order given; distinct unless ``repeats`` is set."""
     array = vector(name, value, "iu").astype(np.int64)
     outside = array[(array < 0) | (array >= length)]
     if outside.size:
         raise ValueError(f"{name} holds {outside[0]}; positions run from 0 to {length - 1}")
     counts = np.bincount(array, minlength=1)
-    if counts.max() > 1:
+    if counts.max() > 1 and not repeats:
         raise ValueError(f"{name} holds {counts.argmax()} more than once; list each position once")
     return array
 

@@ -89,3 +89,26 @@ def plot_bits(information: np.ndarray, frozen: np.ndarray, ax: Any) -> Any:
         ax.scatter(np.flatnonzero(chosen), information[chosen], size, colour, lw=0, label=label)
     ax.legend(markerscale=(30 / size) ** 0.5, **_ABOVE)
     return ax
+
+
+def plot_gain_spread(draws: np.ndarray, template: np.ndarray, ax: Any, xlabel: str) -> Any:
+    ax = styled(ax, xlabel, "Gain (amplitude)")
+    edges = np.arange(len(template) + 1) - 0.5
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    ax.stairs(high, edges, baseline=low, fill=True, color=COLOURS[5], label="90 % of draws")
+    ax.stairs(template, edges, baseline=None, color=COLOURS[6], lw=1.5, label="template")
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    ax.legend(**_ABOVE)
+    return ax
+
+
+def plot_fer_spread(fers: np.ndarray, mean: float, ax: Any) -> Any:
+    """Each draw's estimate, worst first. It shows how few draws make the mean."""
+    ax = styled(ax, "Draw, worst first", "Estimated frame error rate")
+    mean = max(mean, 1e-300)
+    worst_first = np.maximum(np.sort(fers)[::-1], mean * 1e-6)
+    ax.loglog(1 + np.arange(len(fers)), worst_first, ".", color=COLOURS[0], label="one draw")
+    ax.axhline(mean, color=COLOURS[1], linestyle="--", label="mean")
+    ax.set_ylim(mean * 1e-4, 3 * max(worst_first[0], mean))
+    ax.legend(**_ABOVE)
+    return ax

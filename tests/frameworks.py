@@ -37,3 +37,10 @@ def gradient(function, value):
         tape.watch(value)
         result = function(value)
     return tf.convert_to_tensor(tape.gradient(result, value))
+
+
+def make_grid(**options):
+    pilots = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [1]}
+    return phy.ofdm.ResourceGrid(
+        4, 32, 120e3, num_guard_carriers=(3, 4), dc_null=True, **pilots, **options
+    )

@@ -1,5 +1,6 @@
 """Reference values and statistics that the tests share."""
 
+import io
 import json
 import subprocess
 import sys
@@ -7,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
+
+from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
 
 FIXTURES = Path(__file__).parent / "fixtures"
 ROOT = FIXTURES.parent.parent
@@ -30,3 +33,12 @@ def frame_errors(bits, estimates):
 
 def run_python(code, **options):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+
+
+def rayleigh(count, channels, paths=None, seed=0):
+    return rayleigh_draws(count, channels, paths, seed)
+
+
+def saved(write, *args, **options):
+    write(stream := io.BytesIO(), *args, **options)
+    return stream.getvalue()

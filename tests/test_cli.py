@@ -2,13 +2,14 @@ import json
 
 import numpy as np
 import pytest
-from support import ROOT, run_python
+from support import ROOT, rayleigh, run_python
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
 from sionna_parallel_polar.cli.parser import build_parser
 
 CODE = "--gains 0.9,0.1 --n 128 --k 64"
+FADING = "--rayleigh 9 --n 16 --k 8 --power-db 5"
 
 
 @pytest.fixture
@@ -63,9 +64,48 @@ def test_simulate_redesigns_or_runs_a_saved_design(run, tmp_path):
     )
 
 
+def test_draws_come_from_a_file_or_a_delay_profile(run, tmp_path):
+    draws = rayleigh(40, 8, [(0, 0), (0.03, -3)], seed=2)
+    np.save(tmp_path / "h.npy", draws)
+    np.save(tmp_path / "old.npy", draws[::-1])
+    made = (
+        "--rayleigh 40 --channels 8 --delay-profile 0:0,1000:-3 --subcarrier-spacing 30e3 --seed 2"
+    )
+    for source in (made, "--draws-file h.npy"):
+        assert (
+            run(f"design {source} --n 64 --k 32 --power-db 8 --output f.json --plot f.png")[0] == 0
+        )
+        fading = spp.FadingDesign.load(tmp_path / "f.json")
+        np.testing.assert_allclose(fading.draws, abs(draws))
+    assert fading == spp.design_fading(draws, 64, 32, 8)
+    assert str(spp.simulate(fading)) in run("simulate --design f.json")[1]
+    printed = run("simulate --design f.json --draws-file old.npy --known-gains-file h.npy")[1]
+    assert str(spp.simulate(fading, draws[::-1], known_gains=draws)) in printed
+
+
+def test_fading_designs_follow_their_flags(run):
+    code = "--rayleigh 50 --channels 4 --n 32 --k 16 --normalize-draws --no-csit --json"
+    fading = spp.FadingDesign.from_dict(json.loads(run(f"design {code} --target-fer 0.1")[1]))
+    assert not fading.csit and fading.fer_estimate == pytest.approx(0.1, rel=0.05)
+    np.testing.assert_allclose(np.mean(fading.draws**2, axis=1), 1)
+    curve = spp.SweepResult.from_dict(json.loads(run(f"simulate {code} --power-db 3,5")[1]))
+    assert [point.design.power_db for point in curve] == [3, 5]
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
+        (f"design {FADING}", "--channels"),
+        (f"design {FADING} --channels 4 --delay-profile 0,100", "NS:DB"),
+        (f"design {FADING} --channels 4 --delay-profile 0:0,100:-3", "together"),
+        (
+            f"design {FADING} --channels 4 --delay-profile 0:0,1e-7:-3 --subcarrier-spacing 3e4",
+            "in ns",
+        ),
+        (f"design {FADING} --channels 4 --mapping folded", "fixed gains"),
+        (f"design {CODE} --power-db 1 --no-csit", "needs draws"),
+        ("simulate --n 8 --k 4 --power-db 1", "is required"),
+        ("simulate --design d.json --gains 1", "fixes the code"),
         ("design --gains 1,x --n 8 --k 4 --power-db 1", "list of numbers"),
         ("design --gains 1,nan --n 8 --k 4 --power-db 1", "finite"),
         ("design --gains 0,-3 --n 8 --k 4 --power-db 1", "--gains-db"),

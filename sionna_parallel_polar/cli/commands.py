@@ -6,51 +6,19 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..design.code import Design
-from ..design.designer import design_code, required_power_db
 from ..files import storage
-from ..files.reader import load_gains, load_positions, to_amplitudes
-
-_FILE_FLAGS = ("column", "decimal", "encoding")
-_DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation")
-
-
-def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
-    for name in names:
-        if getattr(args, name) is not None:
-            raise ValueError(f"--{name.replace('_', '-')} {reason}")
-
-
-def _code(args: Namespace) -> tuple[tuple[Any, int, int], dict[str, Any]]:
-    """The arguments of ``design_code`` but for the power."""
-    if args.n is None or args.k is None:
-        raise ValueError("give the code's size with --n and --k")
-    if args.gains_file is not None:
-        reading = {name: getattr(args, name) for name in _FILE_FLAGS}
-        gains = load_gains(args.gains_file, db=args.gains_db, **reading)
-    else:
-        _refuse(args, _FILE_FLAGS, "applies only to --gains-file")
-        gains = to_amplitudes(args.gains, args.gains_db)
-    options = {
-        name: getattr(args, name) for name in _DESIGN_FLAGS if getattr(args, name) is not None
-    }
-    if args.frozen_file is not None:
-        options["frozen_pos"] = load_positions(args.frozen_file)
-    return (gains, args.n, args.k), options
+from . import inputs
 
 
 def _check_files(args: Namespace) -> None:
     """Refuse at the start what would fail, or overwrite another file of the run, at the end."""
-    inputs, outputs = (
-        ("gains_file", "frozen_file", "design"),
-        ("checkpoint", "output", "csv", "plot"),
-    )
+    read = "gains_file", "draws_file", "known_gains_file", "frozen_file", "design"
+    outputs = "checkpoint", "output", "csv", "plot"
     seen: dict[Path, str] = {}
-    for name in inputs + outputs:
+    for name in read + outputs:
         if (path := getattr(args, name, None)) is not None:
             target = storage.check_writable(path) if name in outputs else Path(path).resolve()
             flag = "--" + name.replace("_", "-")
@@ -75,11 +43,9 @@ def _report(args: Namespace, subject: Any, text: str) -> None:
 
 def design(args: Namespace) -> None:
     _check_files(args)
-    code, options = _code(args)
-    power_db = args.power_db
-    if power_db is None:
-        power_db = required_power_db(*code, args.target_fer, **options)
-    result = design_code(*code, power_db, **options)
+    wanted = inputs.request(args)
+    power_db = wanted.power_for(args.target_fer) if args.power_db is None else args.power_db
+    result = wanted.at_power(power_db)
     _report(args, result, str(result))
 
 
@@ -107,20 +73,20 @@ def simulate(args: Namespace) -> None:
 
     _check_files(args)
     source: Any
+    draws = None
     if args.design is not None:
-        fixed = ("n", "k", "gains_db", "frozen_file", *_DESIGN_FLAGS, *_FILE_FLAGS)
-        _refuse(args, fixed, "does not go with --design, which fixes the code")
-        source = Design.load(args.design)
+        source, draws = inputs.saved_design(args), inputs.draws(args)
     elif args.power_db is None:
         raise ValueError("give the power or powers with --power-db")
     else:
-        code, options = _code(args)
-        source = partial(design_code, *code, **options)
+        source = inputs.request(args).at_power
     passed = "check_node target_errors max_frames target_fer seed checkpoint"
     with _cluster(args.scheduler, args.threads) as workers:
         curve = sweep(
             source,
             args.power_db or [source.power_db],
+            draws,
+            known_gains=inputs.known_gains(args),
             decoder=args.decoder or ("sc" if args.list_size is None else "scl"),
             list_size=8 if args.list_size is None else args.list_size,
             progress=not args.quiet and sys.stderr.isatty(),

@@ -1,5 +1,6 @@
 """The command's flags. Imports the standard library only."""
 
+import math
 import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
@@ -59,14 +60,33 @@ def _gains(text: str) -> list[complex]:
     return _numbers(text, complex)
 
 
+def _paths(text: str) -> list[tuple[float, float]]:
+    try:
+        pairs = (path.split(":") for path in text.split(","))
+        paths = [(float(delay), float(power)) for delay, power in pairs]
+    except ValueError:
+        paths = []
+    if not paths or not all(0 <= delay < math.inf and math.isfinite(db) for delay, db in paths):
+        raise ArgumentTypeError(f"{text!r} is not a list of paths NS:DB such as 0:0,100:-3")
+    return paths
+
+
 def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     channels = parser.add_argument_group("channels")
-    source = channels.add_mutually_exclusive_group(required=True)
+    source = channels.add_mutually_exclusive_group(required=not saved_design)
     source.add_argument("--gains", type=_gains, help="amplitudes, such as 0.9,0.1")
     source.add_argument("--gains-file", metavar="FILE", help=".npy, .mat, .json or a text table")
-    if saved_design:
-        source.add_argument("--design", metavar="FILE", help="a saved design, run unchanged")
+    source.add_argument("--draws-file", metavar="FILE", help="fading: a row of gains for each draw")
+    source.add_argument(
+        "--rayleigh", type=int, metavar="DRAWS", help="fading: make this many draws"
+    )
     add = channels.add_argument
+    if saved_design:
+        add(
+            "--design",
+            metavar="FILE",
+            help="a saved design, run unchanged; it may meet other draws",
+        )
     add(
         "--gains-db",
         action=BooleanOptionalAction,
@@ -75,6 +95,27 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     add("--column", help="the file's column, variable or key: a name, or a number from 1")
     add("--decimal", choices=("point", "comma"), help="the table's decimal mark, if ambiguous")
     add("--encoding", help="the table's text encoding, if ambiguous")
+    add = parser.add_argument_group("fading").add_argument
+    add("--channels", type=int, help="subcarriers or blocks of a --rayleigh draw")
+    add(
+        "--delay-profile",
+        type=_paths,
+        metavar="NS:DB,...",
+        help="delay in ns and power in dB of each path, such as 0:0,100:-3,300:-9; "
+        "without it the channels fade independently",
+    )
+    add("--subcarrier-spacing", type=float, metavar="HZ", help="for --delay-profile, such as 30e3")
+    add(
+        "--normalize-draws", action="store_true", default=None, help="scale each to unit mean power"
+    )
+    add(
+        "--csit",
+        action=BooleanOptionalAction,
+        help="whether the transmitter knows each frame's gains (default: it does)",
+    )
+    if saved_design:
+        add("--known-gains-file", metavar="FILE", help="what the transmitter takes each draw for")
+    add("--seed", type=int, default=0, help="fixes Rayleigh draws and the counts (default 0)")
     add = parser.add_argument_group("code").add_argument
     add("--n", type=int, help="transmitted bits")
     add("--k", type=int, help="payload bits, without the CRC")
@@ -108,7 +149,6 @@ def _add_simulation_flags(parser: ArgumentParser) -> None:
     add("--target-errors", type=int, default=100, help="frame errors a point (default 100)")
     add("--max-frames", type=float, default=1_000_000, help="frames a point (default 1000000)")
     add("--target-fer", type=float, help="stop after the first point at or below this FER")
-    add("--seed", type=int, default=0, help="fixes the counts (default 0)")
     add("--threads", type=int, help="cores to use (default all)")
     add("--checkpoint", metavar="FILE", help="keep the counts here; the same command resumes")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -147,4 +187,9 @@ def parse(argv: Sequence[str]) -> Namespace:
             words[-1] += "=" + word
         else:
             words.append(word)
-    return build_parser().parse_args(words)
+    parser = build_parser()
+    args = parser.parse_args(words)
+    sources = "gains", "gains_file", "draws_file", "rayleigh", "design"
+    if args.command == "simulate" and all(getattr(args, name) is None for name in sources):
+        parser.error("one of --gains, --gains-file, --draws-file, --rayleigh, --design is required")
+    return args

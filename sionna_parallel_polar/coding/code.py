@@ -75,3 +75,10 @@ def check_frozen(frozen_pos: Any, n: int, unfrozen: int) -> tuple[np.ndarray, np
             f"{unfrozen} payload and CRC bits needs {length - unfrozen}"
         )
     return frozen, unsent_positions(frozen, length)
+
+
+def wrong_mask_count(length: int, unfrozen: int) -> str:
+    return (
+        f"each frozen mask must freeze {length - unfrozen} of the {length} bits, and leave "
+        f"{unfrozen} for payload and CRC; True means frozen"
+    )

@@ -122,6 +122,11 @@ class Design:
 
 
 def check_design(design: object) -> Design:
+    if hasattr(design, "for_gains"):
+        raise TypeError(
+            "this needs the Design of one fixed channel, such as fading.for_gains(gains); "
+            "simulate and OFDMLink take a FadingDesign"
+        )
     if not isinstance(design, Design):
         raise TypeError(
             f"design must be a Design, not {type(design).__name__}; "

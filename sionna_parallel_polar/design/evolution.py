@@ -8,7 +8,6 @@ from .._jit import inline, kernel
 from .duality import CELLS_PER_UNIT, DEAD, MAX_LOG_SNR, PIVOT, REACH, dual_table
 
 _LN2 = math.log(2)
-_NO_SLOPES = np.empty((0, 3), np.float32)
 
 
 def to_log_snr(snr: np.ndarray) -> np.ndarray:
@@ -43,7 +42,7 @@ def _plus(first: float, second: float) -> tuple[float, float, float]:
     return (total, major, ratio * major) if first > second else (total, ratio * major, major)
 
 
-@kernel
+@inline
 def _forward(
     table: np.ndarray, pairs: np.ndarray, counts: np.ndarray, work: np.ndarray, slopes: np.ndarray
 ) -> None:
@@ -74,7 +73,7 @@ def _forward(
         first_pair += count
 
 
-@kernel
+@inline
 def _backward(pairs: np.ndarray, counts: np.ndarray, work: np.ndarray, slopes: np.ndarray) -> None:
     first_pair, done = len(pairs), len(slopes)
     for level in range(len(counts) - 2, -1, -1):
@@ -94,11 +93,28 @@ def _backward(pairs: np.ndarray, counts: np.ndarray, work: np.ndarray, slopes: n
                 before[b] += minus * slopes[done, 1] + plus * (1 - slopes[done, 2])
 
 
+@kernel
+def _forward_rows(
+    table: np.ndarray, pairs: np.ndarray, counts: np.ndarray, work: np.ndarray, slopes: np.ndarray
+) -> None:
+    for row in range(len(work)):
+        _forward(table, pairs, counts, work[row], slopes[row])
+
+
+@kernel
+def _backward_rows(
+    pairs: np.ndarray, counts: np.ndarray, work: np.ndarray, slopes: np.ndarray
+) -> None:
+    for row in range(len(work)):
+        _backward(pairs, counts, work[row], slopes[row])
+
+
 class Evolution:
     """The evolution of a code whose bit i sees the channel ``classes[i]``.
 
     Every subtree at one depth has the same pattern of equal inputs, so each distinct pair of
     the pattern is computed once per subtree. Two sorted channels take N kernels, not N·log N.
+    Inputs and outputs may have leading axes, for several states of the channels.
     """
 
     def __init__(self, classes: np.ndarray, channels: int) -> None:
@@ -113,27 +129,29 @@ class Evolution:
             counts.append(len(distinct))
         self._pairs, self._counts = np.concatenate(pairs), np.array(counts)
         self.kernels = sum(count << level for level, count in enumerate(counts[1:]))
-        self._slopes = _NO_SLOPES
+        self._slopes = np.empty((0, 0, 3), np.float32)
+        self._last = 1 - len(counts) % 2  # the levels take turns in two buffers
 
-    def _work(self) -> np.ndarray:
-        return np.empty((2, max(self._length, self._counts[0])))
+    def _work(self, values: np.ndarray, side: int) -> np.ndarray:
+        rows = values.reshape(-1, values.shape[-1])
+        work = np.empty((len(rows), 2, max(self._length, self._counts[0])))
+        work[:, side, : rows.shape[1]] = rows
+        return work
 
     def __call__(self, log_snr: np.ndarray, *, for_gradient: bool = False) -> np.ndarray:
         """Log SNRs of the synthetic channels u_0 … u_(N-1), from those of the channels."""
-        if for_gradient and not len(self._slopes):
-            self._slopes = np.empty((self.kernels, 3), np.float32)
-        work = self._work()
-        work[0, : len(log_snr)] = log_snr
-        slopes = self._slopes if for_gradient else _NO_SLOPES
-        _forward(dual_table(), self._pairs, self._counts, work, slopes)
-        return work[1 - len(self._counts) % 2, : self._length]
+        work = self._work(log_snr, 0)
+        if for_gradient and len(self._slopes) != len(work):
+            self._slopes = np.empty((len(work), self.kernels, 3), np.float32)
+        slopes = self._slopes if for_gradient else np.empty((len(work), 0, 3), np.float32)
+        _forward_rows(dual_table(), self._pairs, self._counts, work, slopes)
+        return work[:, self._last, : self._length].reshape(*log_snr.shape[:-1], -1)
 
     def gradient(self, by_output: np.ndarray) -> np.ndarray:
         """Carry a gradient back to the channels, at the last call made ``for_gradient``."""
-        work = self._work()
-        work[1 - len(self._counts) % 2, : self._length] = by_output
-        _backward(self._pairs, self._counts, work, self._slopes)
-        return work[0, : self._counts[0]]
+        work = self._work(by_output, self._last)
+        _backward_rows(self._pairs, self._counts, work, self._slopes)
+        return work[:, 0, : self._counts[0]].reshape(*by_output.shape[:-1], -1)
 
 
 def evolve(snr: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A design task, and its value for one mapping as a function of the powers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,9 @@ from .duality import DEAD, KNOWN
 from .evolution import Evolution, to_log_snr
 from .mappings import MAPPINGS, assign, to_permutation, transmit_classes
 from .objectives import Objective
+
+Pullback = Callable[[np.ndarray], np.ndarray]
+"""From a gradient by the log SNRs of the classes to the gradient by log power."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,10 @@ class Layout:
     def _use(self, classes: np.ndarray) -> None:
         self._classes = classes
         self._known = np.flatnonzero((classes == len(self.channels.sizes)) & self.shorten)
-        self.evolution = Evolution(classes, len(self.channels.sizes) + 1)
+        self.evolution = self._make_evolution()
+
+    def _make_evolution(self) -> Evolution:
+        return Evolution(self._classes, len(self.channels.sizes) + 1)
 
     def arrange(self, powers: np.ndarray) -> bool:
         """Rank the classes by their SNR at these powers. Returns whether the mapping changed."""
@@ -89,10 +96,14 @@ class Layout:
         named = isinstance(self.mapping, str)
         return self.channels.permutation(self._classes) if named else np.asarray(self.mapping)
 
+    def _class_log_snrs(self, powers: np.ndarray) -> tuple[np.ndarray, Pullback]:
+        log_snr, slopes = self.channels.class_log_snrs(powers)
+        return log_snr, lambda by_class: np.sum(by_class.reshape(slopes.shape) * slopes, axis=1)
+
     def _evolve(self, log_snr: np.ndarray, for_gradient: bool = False) -> np.ndarray:
-        inputs = np.append(log_snr, KNOWN if self.shorten else DEAD)
-        outputs = self.evolution(inputs, for_gradient=for_gradient)
-        outputs[self._known] = -np.inf  # shortening fixes these bits, so they carry nothing
+        unsent = np.full((*log_snr.shape[:-1], 1), KNOWN if self.shorten else DEAD)
+        outputs = self.evolution(np.append(log_snr, unsent, axis=-1), for_gradient=for_gradient)
+        outputs[..., self._known] = -np.inf  # shortening fixes these bits, so they carry nothing
         return outputs
 
     def _best(self, outputs: np.ndarray) -> np.ndarray:
@@ -108,16 +119,20 @@ class Layout:
             return outputs, self._info_pos
         return outputs, np.sort(np.argsort(outputs, kind="stable")[-self._unfrozen :])
 
-    def value(self, objective: Objective, powers: np.ndarray) -> float:
+    def unfrozen(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The unfrozen positions, in any order, and their log SNRs."""
         self.arrange(powers)
-        outputs = self._evolve(self.channels.class_log_snrs(powers)[0])
-        return objective(outputs[self._best(outputs)])[0]
+        outputs = self._evolve(self._class_log_snrs(powers)[0])
+        best = self._best(outputs)
+        return best, outputs[..., best]
+
+    def value(self, objective: Objective, powers: np.ndarray) -> float:
+        return objective(self.unfrozen(powers)[1])[0]
 
     def with_gradient(self, objective: Objective, powers: np.ndarray) -> tuple[float, np.ndarray]:
         """The value and its gradient by log power, with the mapping as last arranged."""
-        log_snr, slopes = self.channels.class_log_snrs(powers)
+        log_snr, pull_back = self._class_log_snrs(powers)
         outputs = self._evolve(log_snr, for_gradient=True)
-        best, by_output = self._best(outputs), np.zeros(len(outputs))
-        value, by_output[best] = objective(outputs[best])
-        by_class = self.evolution.gradient(by_output)[:-1].reshape(slopes.shape)
-        return value, np.sum(by_class * slopes, axis=1)
+        best, by_output = self._best(outputs), np.zeros(outputs.shape)
+        value, by_output[..., best] = objective(outputs[..., best])
+        return value, pull_back(self.evolution.gradient(by_output)[..., :-1])

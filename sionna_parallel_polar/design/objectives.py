@@ -12,12 +12,12 @@ from scipy.special import erfcx, expit
 from .duality import logit_curve
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
-_NEGLIGIBLE = 70.0  # a bit this much better in SNR than the worst adds exp(-35) of its term
+NEGLIGIBLE = 70.0  # a bit this much better in SNR than the worst adds exp(-35) of its term
 
 
 def _log_sum(terms: Callable[..., tuple[np.ndarray, np.ndarray]]) -> Objective:
     def objective(log_snr: np.ndarray) -> tuple[float, np.ndarray]:
-        counted = np.flatnonzero(log_snr <= np.logaddexp(log_snr.min(), np.log(_NEGLIGIBLE)))
+        counted = np.flatnonzero(log_snr <= np.logaddexp(log_snr.min(), np.log(NEGLIGIBLE)))
         logs, slopes = terms(log_snr[counted])
         largest = logs.max()
         weights = np.exp(logs - largest)

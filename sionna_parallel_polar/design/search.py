@@ -85,7 +85,7 @@ def _scan_split(layout: Layout, objective: Objective, power: float) -> Candidate
     return best(found)
 
 
-def _descend(start: Candidate, objective: Objective, power: float) -> Candidate:
+def descend(start: Candidate, objective: Objective, power: float) -> Candidate:
     """L-BFGS on the amplitudes, which reach zero smoothly. Rescaling keeps the constraint."""
     layout, uses = start.layout, start.layout.channels.uses
     scale = (start.powers / power) ** 0.25
@@ -121,6 +121,6 @@ def search(
             promising[3:] = sorted(by_count.values(), key=lambda candidate: candidate.value)[:5]
         else:
             del promising[3:]
-        found += [_descend(start, objective, power) for start in promising]
-        found.append(_descend(best(found), objective, power))
+        found += [descend(start, objective, power) for start in promising]
+        found.append(descend(best(found), objective, power))
     return best(found)

@@ -4,6 +4,7 @@ import io
 import json
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ def _check_size(shape: tuple[int, ...]) -> None:
         raise ValueError(f"an array of shape {shape} exceeds the limit of {4 * MAX_LENGTH} values")
 
 
-def _vector(value: Any) -> np.ndarray:
+def _array(value: Any) -> np.ndarray:
     if value is None:
         raise ValueError("the variable is no plain array; save the gains as a vector of their own")
     if isinstance(value, list):
@@ -34,14 +35,19 @@ def _vector(value: Any) -> np.ndarray:
     array = np.asarray(value)
     if array.dtype.kind not in "iufc" or not array.size:
         raise ValueError("it holds no numbers")
+    return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def _vector(value: Any) -> np.ndarray:
+    array = _array(value)
     if array.squeeze().ndim > 1:
         raise ValueError(f"it holds an array of shape {array.shape}; save one row or column of it")
-    return array.ravel().astype(complex if array.dtype.kind == "c" else float)
+    return array.ravel()
 
 
 def _named(values: Mapping[Any, Any]) -> list[Column]:
     return [
-        Column(name, number, lambda value=value: _vector(value))  # type: ignore[misc]
+        Column(name, number, partial(_vector, value), whole=partial(_array, value))
         for number, (name, value) in enumerate(values.items(), 1)
     ]
 
@@ -53,7 +59,11 @@ def _unnamed(value: Any) -> list[Column]:
     if array.squeeze().ndim != 2:
         return _named({None: value})
     columns = array.squeeze().T.tolist() if isinstance(value, list) else array.squeeze().T
-    return [_named({None: c})[0]._replace(number=number) for number, c in enumerate(columns, 1)]
+    whole = partial(_array, value)
+    return [
+        Column(None, number, partial(_vector, cells), whole=whole)
+        for number, cells in enumerate(columns, 1)
+    ]
 
 
 def read_npy(content: bytes) -> list[Column]:

@@ -17,13 +17,15 @@ class Column(NamedTuple):
     numbers: Callable[[], np.ndarray]
     remarks: str = ""
     """The file's titles and comments, which may state a unit."""
+    whole: Callable[[], np.ndarray] | None = None
+    """The array, of any shape, that a named variable is or that an unnamed column is cut from."""
 
 
 def names_an_index(name: str | None) -> bool:
     return name is not None and bool(re.fullmatch(_INDEX_NAMES, name.lower()))
 
 
-def _is_index(column: Column, leading: bool) -> bool:
+def is_index(column: Column, leading: bool) -> bool:
     """Whether it holds rising integers under an index's name, or leads and counts from 0 or 1."""
     try:
         values = column.numbers()
@@ -42,7 +44,7 @@ def choose(columns: list[Column], wanted: str | int | None) -> Column:
         raise ValueError("it holds no numbers")
     listing = ", ".join(repr(c.name) if c.name else str(c.number) for c in columns[:12])
     if wanted is None:
-        rest = [c for c in columns if not _is_index(c, len(columns) > 1 and c is columns[0])]
+        rest = [c for c in columns if not is_index(c, len(columns) > 1 and c is columns[0])]
         if not rest:
             raise ValueError("it holds an index but no gains; --column (column=) overrides this")
         if [(c.name or "").lower() for c in rest] in (["re", "im"], ["real", "imag"]):

@@ -1,4 +1,4 @@
-"""From a file of any supported kind to one list of numbers."""
+"""From a file of any supported kind to gains, draws or positions."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,8 @@ from .. import _checks
 from . import storage
 from .arrays import read_json, read_mat, read_npy
 from .columns import Column, choose
-from .table import read_table
+from .draws import from_arrays, from_table
+from .table import read_all_columns, read_table
 from .text import decode
 
 _NOT_AMPLITUDES = re.compile(r"dB|(?<![A-Za-z])(?i:dbm?|^power|^snr)(?![A-Za-z])|\^2|²")
@@ -25,21 +26,29 @@ _UNREADABLE = {
 }
 
 
-def _read(
-    path: storage.PathLike, column: str | int | None, decimal: str | None, encoding: str | None
-) -> Column:
+def _open(path: storage.PathLike, encoding: str | None) -> list[Column] | str:
+    """The candidates in a file of arrays, or the text of a table."""
     content, suffix = storage.read_bytes(path), Path(path).suffix.lower()
     for start, reason in _UNREADABLE.items():
         if content.startswith(start):
             raise ValueError(reason)
     if content.startswith(b"\x93NUMPY") or suffix == ".npy":
-        return choose(read_npy(content), column)
+        return read_npy(content)
     if content.startswith(b"MATLAB 5.0 MAT") or suffix == ".mat":
-        return choose(read_mat(content), column)
+        return read_mat(content)
     text = decode(content, encoding)
     if suffix == ".json" or text.lstrip().startswith("{"):
-        return choose(read_json(text), column)
-    return read_table(text, column, decimal)
+        return read_json(text)
+    return text
+
+
+def _read(
+    path: storage.PathLike, column: str | int | None, decimal: str | None, encoding: str | None
+) -> Column:
+    content = _open(path, encoding)
+    if isinstance(content, str):
+        return read_table(content, column, decimal)
+    return choose(content, column)
 
 
 def to_amplitudes(numbers: ArrayLike, db: bool | None, description: str = "") -> np.ndarray:
@@ -91,6 +100,34 @@ def load_gains(
     except ValueError as error:
         raise ValueError(f"cannot read gains from {path}: {error}") from None
     return gains
+
+
+def load_draws(
+    path: storage.PathLike,
+    *,
+    column: str | int | None = None,
+    db: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> np.ndarray:
+    """Read draws [D, L] of the channel amplitudes: a row for each draw, a column for each channel.
+
+    It takes the files and the arguments of ``load_gains``. ``column`` names the variable or key
+    of the matrix, or what the names of a table's columns share, such as "h" for h1, h2, h3.
+    """
+    if decimal is not None:
+        _checks.choice("decimal", decimal, ("point", "comma"))
+    try:
+        content = _open(path, encoding)
+        if isinstance(content, str):
+            numbers, description = from_table(read_all_columns(content, decimal), column)
+        else:
+            numbers, description = from_arrays(content, column)
+        draws = to_amplitudes(numbers, db, description)
+        _checks.draws(draws)
+    except ValueError as error:
+        raise ValueError(f"cannot read draws from {path}: {error}") from None
+    return draws
 
 
 def load_positions(path: storage.PathLike) -> np.ndarray:

@@ -12,6 +12,14 @@ PathLike = str | os.PathLike[str]
 Loaded = TypeVar("Loaded")
 
 MAX_FILE_BYTES = 256 << 20
+MAX_RESULT_BYTES = 8 << 30
+"""Results and fading designs: they hold about 33 bytes a code bit, and 11 a gain of each draw."""
+_PREFIX = "sionna-parallel-polar "
+_LOADERS: dict[str | None, str] = {
+    "design": "Design.load",
+    "fading design": "FadingDesign.load",
+    "results": "SweepResult.load",
+}
 
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -52,12 +60,20 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def header(kind: str, version: int) -> dict[str, Any]:
-    return {"format": f"sionna-parallel-polar {kind}", "format_version": version}
+    return {"format": _PREFIX + kind, "format_version": version}
+
+
+def kind_of(record: Any) -> str | None:
+    name = record.get("format") if isinstance(record, dict) else None
+    return (
+        name.removeprefix(_PREFIX) if isinstance(name, str) and name.startswith(_PREFIX) else None
+    )
 
 
 def check_header(record: Any, kind: str, version: int) -> None:
-    if not isinstance(record, dict) or record.get("format") != header(kind, version)["format"]:
-        raise ValueError(f"it is not a {kind} file of sionna-parallel-polar")
+    if (other := kind_of(record)) != kind:
+        hint = f", but a {other} file; open it with {_LOADERS[other]}" if other in _LOADERS else ""
+        raise ValueError(f"it is not a {kind} file of sionna-parallel-polar{hint}")
     found = record["format_version"]
     if type(found) is not int or found < 1:
         raise ValueError(f"format_version={found!r} is not a version")

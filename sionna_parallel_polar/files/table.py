@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -31,6 +32,8 @@ class _Table(NamedTuple):
     """The line above the numbers, which may be a mere title."""
     rows: list[_Row]
     remarks: str
+    commented: bool = False
+    """Whether the header is a comment."""
 
     @property
     def width(self) -> int:
@@ -109,7 +112,8 @@ def _find_table(text: str, decimal: str) -> _Table:
         header = header[1:]
     header = [name.removeprefix("#").strip() for name in header]
     remarks = " ".join(" ".join(row.cells) for row in rows[: max(first - 1, 0)])
-    return _Table(header, [row for row in rows[first:] if not _is_comment(row)], remarks)
+    data = [row for row in rows[first:] if not _is_comment(row)]
+    return _Table(header, data, remarks, bool(first) and _is_comment(rows[first - 1]))
 
 
 def _parse(cells: list[tuple[int, str]], decimal: str) -> np.ndarray:
@@ -121,6 +125,20 @@ def _parse(cells: list[tuple[int, str]], decimal: str) -> np.ndarray:
         values.append(value)
     array = np.array(values)
     return array if array.imag.any() else array.real
+
+
+def _has_labels(table: _Table) -> bool:
+    """A first column of text holds labels, unless its cells look like damaged numbers."""
+    if table.width == 1 or any(_numeric(row.cells[0]) for row in table.rows):
+        return False
+    return not _NOT_A_NAME.fullmatch(table.rows[0].cells[0])
+
+
+def _columns(rows: list[_Row], names: Sequence[str | None], decimal: str) -> list[Column]:
+    return [
+        Column(name, index + 1, partial(_parse, [(r.line, r.cell(index)) for r in rows], decimal))
+        for index, name in enumerate(names)
+    ]
 
 
 def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
@@ -139,12 +157,8 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
         return Column(name, 1, partial(_parse, [(line, c) for c in cells[labelled:]], decimal))
     if width == 1 and header:
         names = [" ".join(header)]
-    columns = [
-        Column(name, index + 1, partial(_parse, [(r.line, r.cell(index)) for r in rows], decimal))
-        for index, name in enumerate(names)
-    ]
-    # A first column of text holds labels, unless its cells look like damaged numbers.
-    labelled = labelled and not _NOT_A_NAME.fullmatch(rows[0].cells[0])
+    columns = _columns(rows, names, decimal)
+    labelled = _has_labels(table)
     found = choose(columns[labelled and wanted is None :], wanted)
     return found if found.name else found._replace(name=" ".join(header))
 
@@ -177,12 +191,32 @@ def _decimal_mark(text: str, wanted: str | int | None) -> str:
     raise ValueError(f"the comma in {cells[0]!r} may mark decimals or part columns; {_ASK_DECIMAL}")
 
 
-def read_table(text: str, wanted: str | int | None, decimal: str | None) -> Column:
+def _load(text: str, wanted: str | int | None, decimal: str | None) -> tuple[_Table, str]:
     # A list as Python or MATLAB writes it, a comment after a number, and pandas' missing value
     text = re.sub(r"(?i)\A\s*(h|gains?) *[:=] *", "", text)
     if listed := re.fullmatch(r"\s*\[([^\[\]]*)\];?\s*", text):
         text = " ".join(listed[1].split())
     text = re.sub(r'(?m)^""(?=\r?$)', "nan", re.sub(r"(?<=\d) +# [^\r\n]*", "", text))
     decimal = decimal or _decimal_mark(text, wanted)
-    table = _find_table(text, decimal)
+    return _find_table(text, decimal), decimal
+
+
+def read_table(text: str, wanted: str | int | None, decimal: str | None) -> Column:
+    table, decimal = _load(text, wanted, decimal)
     return _pick(table, wanted, decimal)._replace(remarks=table.remarks)
+
+
+def read_all_columns(text: str, decimal: str | None) -> list[Column]:
+    """But for a first column of labels."""
+    table, decimal = _load(text, "every column", decimal)
+    words = " ".join(table.header).split()
+    misshapen = len(table.header) != table.width or len(words) > table.width
+    if misshapen and words and all(map(_numeric, words)):
+        raise ValueError(
+            f"the rows do not have as many cells as {' '.join(words)[:40]!r} above them"
+        )
+    is_title = table.commented and not re.search(r"\d", "".join(words))
+    named = len(table.header) == table.width and not is_title
+    columns = _columns(table.rows, table.header if named else [None] * table.width, decimal)
+    remarks = table.remarks if named else " ".join([table.remarks, *table.header])
+    return [column._replace(remarks=remarks) for column in columns[_has_labels(table) :]]

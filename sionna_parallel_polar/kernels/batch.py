@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 
 from .._jit import inline, kernel
+from ..coding.code import wrong_mask_count
 from .decoder import Decoder, decode_group, thread_buffers
-from .nodes import LLR_LIMIT
+from .nodes import LLR_LIMIT, set_frozen
 from .scl import ListBuffers
 from .shuffles import transpose_tile
-from .simd import ALL_LANES, LANES, load, maximum, minimum, signed_to_floats, store
+from .simd import ALL_LANES, LANES, first_lane, load, maximum, minimum, signed_to_floats, store
 
 _WORK_PER_THREAD = 1 << 18  # LLRs × paths below which a second thread costs more than it saves
 
@@ -51,6 +52,21 @@ def _store_row(masks: np.ndarray, lane: int, target: np.ndarray, start: int) -> 
         target[start + index] = masks[index] >> lane & 1
 
 
+@inline
+def _adopt_mask(decoder: Decoder, frozen: np.ndarray, first: int, pending: int) -> int:
+    """Give the decoder the frozen set of the first pending lane; return the lanes that share it."""
+    mask = frozen[first + first_lane(pending)]
+    set_frozen(decoder.kinds, decoder.info_pos, mask)
+    lanes = 0
+    for lane in range(LANES):
+        if pending >> lane & 1:
+            position = 0
+            while position < len(mask) and frozen[first + lane, position] == mask[position]:
+                position += 1
+            lanes |= (position == len(mask)) << lane
+    return lanes
+
+
 @kernel
 def _decode_rows(
     decoder: Decoder,
@@ -58,6 +74,7 @@ def _decode_rows(
     decoded: np.ndarray,
     paths: ListBuffers | None,
     llr: np.ndarray,
+    frozen: np.ndarray,
     bits: np.ndarray,
     passed: np.ndarray,
     starts: np.ndarray,
@@ -70,20 +87,31 @@ def _decode_rows(
             starts[lane] = (first + min(lane, count - 1)) * columns
         if not _load_group(llr, starts, len(decoder.kinds) // 2, tree):
             return False
-        passing = decode_group(decoder, tree, decoded, paths, (1 << count) - 1)
-        for index in range(len(masks)):
-            masks[index] = decoded[np.uintp(decoder.info_pos[index])]
-        for lane in range(count):
-            _store_row(masks, lane, bits, (first + lane) * len(masks))
-            passed[first + lane] = passing >> lane & 1
+        pending = (1 << count) - 1
+        while pending:
+            lanes = _adopt_mask(decoder, frozen, first, pending) if len(frozen) else pending
+            pending ^= lanes
+            passing = decode_group(decoder, tree, decoded, paths, lanes)
+            for index in range(len(masks)):
+                masks[index] = decoded[np.uintp(decoder.info_pos[index])]
+            for lane in range(count):
+                if lanes >> lane & 1:
+                    _store_row(masks, lane, bits, (first + lane) * len(masks))
+                    passed[first + lane] = passing >> lane & 1
     return True
 
 
 def decode_batch(
-    decoder: Decoder, llr: np.ndarray, threads: int | None = None
+    decoder: Decoder, llr: np.ndarray, frozen: np.ndarray | None = None, threads: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """LLRs [frames, n] with Sionna's sign to float32 bits [frames, unfrozen] and the CRC status."""
+    """LLRs [frames, n] with Sionna's sign to float32 bits [frames, unfrozen] and the CRC status.
+
+    ``frozen`` [frames, n] gives each frame a frozen set of its own, as large as the decoder's.
+    """
     frames, n = llr.shape
+    masks = np.empty((0, n), bool) if frozen is None else np.array(frozen, bool, order="C")
+    if frozen is not None and np.any(masks.sum(axis=1) != n - len(decoder.info_pos)):
+        raise ValueError(wrong_mask_count(n, len(decoder.info_pos)))
     if llr.dtype != np.float32:
         llr = np.clip(llr, -LLR_LIMIT, LLR_LIMIT)
     if n < LANES:
@@ -96,8 +124,11 @@ def decode_batch(
     def decode(rows: slice) -> bool:
         scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
         buffers = thread_buffers(decoder)
+        own = decoder
+        if frozen is not None:  # the kernel writes each frame's code into the decoder
+            own = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
         return _decode_rows(
-            decoder, *buffers, llr[rows], bits[rows].ravel(), passed[rows], *scratch
+            own, *buffers, llr[rows], masks[rows], bits[rows].ravel(), passed[rows], *scratch
         )
 
     worthwhile = frames * n * decoder.list_size // _WORK_PER_THREAD

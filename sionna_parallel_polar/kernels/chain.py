@@ -6,7 +6,7 @@ import numpy as np
 
 from .._jit import inline, kernel
 from .bits import polar_transform, remainders
-from .channel import SCRATCH_FLOATS, Channel, transmit
+from .channel import Channel, make_scratch, transmit
 from .decoder import Decoder, decode_group, thread_buffers
 from .nodes import clear
 from .noise import STATE_WORDS, random_words, seed_group
@@ -22,12 +22,12 @@ class Sender(NamedTuple):
     counts: np.ndarray
 
 
-def make_sender(n: int) -> Sender:
+def make_sender(n: int, channel: Channel) -> Sender:
     return Sender(
         aligned_zeros(STATE_WORDS, np.uint32),
         aligned_zeros(n, np.uint16),
         aligned_zeros(n, np.uint16),
-        aligned_zeros(SCRATCH_FLOATS, np.float32),
+        make_scratch(channel),
         aligned_zeros(LANES, np.uint32),
     )
 
@@ -75,7 +75,7 @@ def _run(
         low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
         seed_group(sender.state, key, group)
         encode_random(decoder, sender)
-        transmit(channel, sender.code, sender.state, sender.scratch, root)
+        transmit(channel, group, sender.code, sender.state, sender.scratch, root)
         decode_group(decoder, llr, decoded, paths, (1 << high) - (1 << low))
         _count_errors(decoder, sender, decoded)
         for lane in range(low, high):
@@ -90,6 +90,6 @@ def bit_errors(
     A frame depends on the key and its number alone, not on how frames are split into calls.
     """
     errors = np.empty(frames, np.uint32)
-    sender = make_sender(len(decoder.kinds) // 2)
+    sender = make_sender(len(decoder.kinds) // 2, channel)
     _run(decoder, channel, key, first, sender, *thread_buffers(decoder), errors)
     return errors

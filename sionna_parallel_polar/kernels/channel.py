@@ -7,21 +7,56 @@ import numpy as np
 from .._jit import inline, kernel
 from .elementary import exp_minus, log
 from .noise import fill_normal
-from .simd import LANES, fma, load, minimum, select, splat, store
+from .simd import LANES, Vec, aligned_zeros, fma, load, minimum, select, splat, store
 
 _CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
-SCRATCH_FLOATS = (_CHUNK + 16) * LANES
+_AMPLITUDES = (_CHUNK + 16) * LANES  # where they start in the scratch array, behind 16 points
 
 
 class Channel(NamedTuple):
     positions: np.ndarray
     """The code bit [real dimension, level] that each label bit carries."""
+    columns: np.ndarray
+    """The column of ``amplitudes`` that each real dimension meets."""
     amplitudes: np.ndarray
-    """Received amplitude of the point 1 on each real dimension; the noise has variance 1."""
+    """Received amplitude [draw, column] of the point 1; the noise has variance 1."""
     points: np.ndarray
     """The odd integer that each label is sent as."""
     unsent: np.ndarray
     unsent_llr: float
+    first_frame: int = 0
+    """The frame that meets the first draw. The next frames take the draws in turn."""
+
+    def for_frames(self, first: int, frames: int) -> "Channel":
+        """The same channel without the draws that these frames miss, to send to a worker."""
+        if frames >= len(self.amplitudes):
+            return self
+        rows = (first - self.first_frame + np.arange(frames)) % len(self.amplitudes)
+        return self._replace(amplitudes=self.amplitudes[rows], first_frame=first)
+
+
+def make_scratch(channel: Channel) -> np.ndarray:
+    """Room for noise, the demapper's table and, if draws differ, the amplitudes of a group."""
+    draws, columns = channel.amplitudes.shape
+    return aligned_zeros(_AMPLITUDES + (columns * LANES if draws > 1 else 0), np.float32)
+
+
+@inline
+def _draw_amplitudes(channel: Channel, group: int, scratch: np.ndarray) -> None:
+    draws, columns = channel.amplitudes.shape
+    if draws > 1:
+        for lane in range(LANES):
+            row = channel.amplitudes[(group * LANES + lane - channel.first_frame) % draws]
+            for column in range(columns):
+                scratch[np.uintp(_AMPLITUDES + column * LANES + lane)] = row[column]
+
+
+@inline
+def _amplitude(channel: Channel, use: int, scratch: np.ndarray) -> Vec:
+    column = np.uintp(channel.columns[np.uintp(use)])
+    if len(channel.amplitudes) == 1:
+        return splat(channel.amplitudes[0, column])
+    return load(scratch, _AMPLITUDES + column * LANES)
 
 
 @inline
@@ -29,7 +64,7 @@ def _send_pam(
     channel: Channel, use: int, code: np.ndarray, scratch: np.ndarray, llr: np.ndarray, slot: int
 ) -> None:
     levels, points = channel.positions.shape[1], channel.points
-    amplitude, table = channel.amplitudes[use], _CHUNK * LANES
+    amplitude, table = _amplitude(channel, use, scratch), _CHUNK * LANES
     # Each Gray bit, from the last to the first, mirrors the points of the later ones.
     sent = splat(0.0)
     for level in range(levels - 1, -1, -1):
@@ -55,10 +90,16 @@ def _send_pam(
 
 @kernel
 def transmit(
-    channel: Channel, code: np.ndarray, state: np.ndarray, scratch: np.ndarray, llr: np.ndarray
+    channel: Channel,
+    group: int,
+    code: np.ndarray,
+    state: np.ndarray,
+    scratch: np.ndarray,
+    llr: np.ndarray,
 ) -> None:
     """From the masks of the code bits to one vector of log p(0)/p(1) for each, in code order."""
     uses, levels = channel.positions.shape
+    _draw_amplitudes(channel, group, scratch)
     for first in range(0, uses, _CHUNK):
         count = min(_CHUNK, uses - first)
         fill_normal(state, scratch, count + count % 2)
@@ -68,7 +109,10 @@ def transmit(
             continue
         for index in range(count):
             use = np.uintp(first + index)
-            amplitude, position = channel.amplitudes[use], channel.positions[use, 0]
+            amplitude, position = (
+                _amplitude(channel, first + index, scratch),
+                channel.positions[use, 0],
+            )
             noise = load(scratch, index * LANES)
             received = select(code[np.uintp(position)], noise - amplitude, noise + amplitude)
             store(llr, position * LANES, received * (amplitude + amplitude))

@@ -28,6 +28,19 @@ def node_kinds(frozen: np.ndarray) -> np.ndarray:
 
 
 @inline
+def set_frozen(kinds: np.ndarray, info_pos: np.ndarray, frozen: np.ndarray) -> None:
+    """``node_kinds`` and the unfrozen positions, written in place."""
+    n, count = len(frozen), 0
+    for position in range(n):
+        kinds[n + position] = FROZEN if frozen[position] else FREE
+        if not frozen[position]:
+            info_pos[count] = position
+            count += 1
+    for node in range(n - 1, 0, -1):
+        kinds[node] = kinds[2 * node] & kinds[2 * node + 1]
+
+
+@inline
 def check_node(a: Vec, b: Vec, exact: bool) -> Vec:
     """LLR of the XOR of two bits: min-sum, or exact to about 1e-6."""
     magnitude = minimum(abs(a), abs(b))

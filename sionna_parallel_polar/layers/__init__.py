@@ -3,20 +3,26 @@
 Every layer takes any leading batch dimensions and Sionna's ``precision`` argument.
 """
 
+from .adapter import ChannelAdapter
+from .bit_snr import CodeBitSNR
 from .channel import ParallelAWGN, ParallelDemapper
 from .crc import CRCEncoder
 from .decoders import SCDecoder, SCLDecoder
+from .encoder import PolarEncoder
 from .frozen_set import FrozenSetDesigner
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver
 from .power import PowerAllocator
 
 __all__ = [
     "CRCEncoder",
+    "ChannelAdapter",
     "ChannelDeinterleaver",
     "ChannelInterleaver",
+    "CodeBitSNR",
     "FrozenSetDesigner",
     "ParallelAWGN",
     "ParallelDemapper",
+    "PolarEncoder",
     "PowerAllocator",
     "SCDecoder",
     "SCLDecoder",

@@ -81,11 +81,15 @@ def allow_double_precision() -> None:
         )
 
 
+def _under_xla() -> bool:
+    return _framework.__internal__.get_enclosing_xla_context() is not None
+
+
 def prefers_device_operations(tensor: Tensor) -> bool:
     """Whether this call runs on a GPU or is being traced for XLA."""
     if not ON_TENSORFLOW:
         return bool(tensor.is_cuda)
-    if _framework.__internal__.get_enclosing_xla_context() is not None:
+    if _under_xla():
         return True
     if tensor.device:
         return "GPU" in tensor.device
@@ -110,17 +114,59 @@ def compiled(block: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def call_numpy(
-    function: Callable[[np.ndarray], Sequence[np.ndarray]], tensor: Tensor, dtypes: Sequence[str]
+    function: Callable[..., Sequence[np.ndarray]], tensors: Sequence[Tensor], dtypes: Sequence[str]
 ) -> Sequence[Tensor]:
     """Run NumPy code on the host, eagerly or from within a graph."""
     if not ON_TENSORFLOW:
-        arrays = function(tensor.detach().cpu().numpy())
-        return [_framework.from_numpy(array).to(tensor.device) for array in arrays]
+        arrays = function(*(tensor.detach().cpu().numpy() for tensor in tensors))
+        return [_framework.from_numpy(array).to(tensors[0].device) for array in arrays]
     if _framework.executing_eagerly():
-        return [_framework.convert_to_tensor(array) for array in function(np.asarray(tensor))]
-    if _framework.__internal__.get_enclosing_xla_context() is not None:
+        return [_framework.convert_to_tensor(a) for a in function(*map(np.asarray, tensors))]
+    if _under_xla():
         raise ValueError("engine='compiled' cannot run under XLA; use engine='auto' or 'tensor'")
-    return _framework.numpy_function(function, [tensor], dtypes, stateful=False)
+    return _framework.numpy_function(function, list(tensors), dtypes, stateful=False)
+
+
+def require(condition: Tensor, message: str) -> None:
+    """Raise unless all of ``condition`` holds. XLA cannot raise, so there it does nothing."""
+    if not ON_TENSORFLOW or _framework.executing_eagerly():
+        if not bool(ops.all(condition)):
+            raise ValueError(message)
+    elif not _under_xla():
+        _framework.debugging.Assert(ops.all(condition), [message])
+
+
+def sum_into(values: Tensor, positions: Tensor, length: int) -> Tensor:
+    """Add each value [..., n] to its position [..., n] in a row of zeros [..., length]."""
+    batch = tuple(ops.shape(values))[:-1]
+    positions = ops.broadcast_to(positions, ops.shape(values))
+    if not ON_TENSORFLOW:
+        return values.new_zeros((*batch, length)).scatter_add(-1, positions.long(), values)
+    positions = ops.reshape(positions, (-1, values.shape[-1]))
+    rows = _framework.shape(positions)[0]
+    cells = positions + _framework.range(rows)[:, None] * length
+    flat = _framework.reshape(values, _framework.shape(cells))
+    return ops.reshape(
+        _framework.math.unsorted_segment_sum(flat, cells, rows * length), (*batch, length)
+    )
+
+
+def eigenvectors(matrices: Tensor) -> Tensor:
+    """Of Hermitian matrices, as columns in the order of rising eigenvalues."""
+    return _framework.linalg.eigh(matrices)[1]
+
+
+def einsum(equation: str, *operands: Tensor) -> Tensor:
+    """The framework's own, which keeps complex numbers in their precision."""
+    return _framework.einsum(equation, *operands)
+
+
+def conjugate(tensor: Tensor) -> Tensor:
+    return _framework.math.conj(tensor) if ON_TENSORFLOW else tensor.conj().resolve_conj()
+
+
+def to_complex(real: Tensor, imaginary: Tensor) -> Tensor:
+    return _framework.complex(real, imaginary)
 
 
 class Untracked:

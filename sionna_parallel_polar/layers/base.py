@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
-from .backend import Tensor, allow_double_precision, as_written, keras, ops, phy
+from .backend import Tensor, allow_double_precision, as_written, keras, ops, phy, to_complex
 
 _DTYPES = {"single": ("float32", "complex64"), "double": ("float64", "complex128")}
 _REPLACED = {
@@ -22,6 +24,25 @@ def dtype_name(tensor: Tensor) -> str:
 
 def is_complex(tensor: Tensor) -> bool:
     return dtype_name(tensor).startswith("complex")
+
+
+def as_tensor(value: Any) -> Tensor:
+    """A tensor of the value's own type."""
+    if ops.is_tensor(value) or isinstance(value, keras.KerasTensor):
+        return value
+    array = np.array(_checks.to_numpy(value))
+    return ops.convert_to_tensor(array, array.dtype.name)
+
+
+def is_finite(tensor: Tensor) -> Tensor:
+    return ops.isfinite(ops.abs(tensor))
+
+
+def repeat_to(values: Tensor, length: int) -> Tensor:
+    """From a value for each channel to one for each symbol: symbol t has channel t mod L."""
+    if values.shape[-1] == length:
+        return values
+    return ops.take(values, np.arange(length) % values.shape[-1], axis=-1)
 
 
 class Precise:
@@ -54,6 +75,10 @@ class Precise:
         dtype = self._complex if array.dtype.kind == "c" else self._real
         return ops.convert_to_tensor(array.astype(dtype, copy=False), dtype)
 
+    def _as_complex(self, tensor: Tensor) -> Tensor:
+        """Unlike a cast, this passes a gradient back without a warning."""
+        return tensor if is_complex(tensor) else to_complex(tensor, ops.zeros_like(tensor))
+
     def get_config(self) -> dict[str, Any]:
         name, trainable = self.name, self.trainable  # type: ignore[attr-defined]
         return {"name": name, "trainable": trainable, "precision": self.precision}
@@ -63,6 +88,9 @@ class Block(Precise, keras.layers.Layer):
     """A layer that takes arrays and numbers too, and checks the last axis of its first input."""
 
     _takes_complex = False
+    _per_frame = ""
+    """The name of an optional argument of the call that holds values for each frame."""
+    _needs_per_frame = False
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -71,8 +99,10 @@ class Block(Precise, keras.layers.Layer):
     @as_written
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         inputs = [self._convert(value) for value in args]
-        for name in kwargs.keys() - {"training", "mask"}:
+        kwargs = {name: value for name, value in kwargs.items() if value is not None}
+        for name in kwargs.keys() - {"training", "mask", self._per_frame}:
             kwargs[name] = self._convert(kwargs[name])
+        per_frame = kwargs.pop(self._per_frame, None)
         first = next(iter([*inputs, *kwargs.values()]), None)
         shape, layer = tuple(getattr(first, "shape", ())), type(self).__name__
         if not shape or not shape[-1]:
@@ -81,7 +111,52 @@ class Block(Precise, keras.layers.Layer):
             raise ValueError(f"{layer} needs {wanted} on the last axis; got shape {shape}")
         if is_complex(first) and not self._takes_complex:
             raise ValueError(f"{layer} takes real values, not {dtype_name(first)}")
+        if not isinstance(first, keras.KerasTensor):
+            self._check_values(first)
+        if per_frame is not None:
+            kwargs[self._per_frame] = self._align(per_frame, first)
+        elif self._needs_per_frame:
+            raise ValueError(
+                f"this {layer} needs each frame's {self._per_frame} at the call; "
+                "ChannelAdapter gives permutation and powers for the gains"
+            )
         return super().__call__(*inputs, **kwargs)
+
+    def _align(self, value: Any, first: Tensor) -> Tensor:
+        """Check the argument for each frame, and give it as many axes as the first input has.
+
+        Its leading axes match the input's leading ones, as those of Sionna's ``no`` do.
+        """
+        name, length = self._per_frame, self._per_frame_length(first.shape[-1])
+        value = self._convert_per_frame(value)
+        shape, whole = tuple(value.shape), tuple(first.shape)
+        pairs = zip(shape[:-1], whole[:-1], strict=False)
+        batch_fits = all(None in pair or pair[0] in (1, pair[1]) for pair in pairs)
+        if not (0 < len(shape) <= len(whole) and batch_fits and shape[-1] in length):
+            wanted = length[0] if len(length) == 1 else f"up to {length[-1]}"
+            raise ValueError(
+                f"{type(self).__name__} needs {name} with {wanted} values for each frame of an "
+                f"input of shape {whole}; got shape {shape}"
+            )
+        if isinstance(value, keras.KerasTensor):
+            return value
+        self._check_per_frame(value)
+        for _ in range(len(whole) - len(shape)):
+            value = value[..., None, :]
+        return value
+
+    def _check_values(self, inputs: Tensor) -> None:
+        """Refuse bad values of the first input."""
+
+    def _per_frame_length(self, length: int) -> range:
+        """The sizes that the last axis of the argument for each frame may have."""
+        return range(length, length + 1)
+
+    def _convert_per_frame(self, value: Any) -> Tensor:
+        return self._convert(value)
+
+    def _check_per_frame(self, value: Tensor) -> None:
+        """Refuse bad values of the argument for each frame."""
 
     def _wanted_length(self, length: int) -> str | None:
         """What the last axis should hold, if ``length`` does not fit."""

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..theory.modulation import get_modulation
-from .backend import Tensor, Untracked, keras, ops, phy
-from .base import Block, serializable
+from .backend import Tensor, Untracked, keras, ops, phy, require
+from .base import Block, is_finite, repeat_to, serializable
 
+NOT_FINITE = "gains hold NaN or infinity; every value must be finite"
 _SNR_RANGE = 1e-12, 1e20  # below it a channel counts as dead; above it float32 would overflow
 
 
@@ -19,7 +20,7 @@ def sionna_constellation(modulation: str) -> tuple[str, int]:
     return ("pam" if bits == 1 else "qam"), bits
 
 
-def _check_noise(no: Any) -> None:
+def check_noise(no: Any) -> None:
     """Values in tensors go unchecked, as they may not be known yet."""
     if isinstance(no, float | int | list | np.ndarray | np.number):
         variances = _checks.vector("no", np.ravel(np.asarray(no)))
@@ -27,40 +28,63 @@ def _check_noise(no: Any) -> None:
             raise ValueError(f"no={variances.min():g} is negative; it is a variance, not in dB")
 
 
+def _is_per_frame(h: Tensor, y: Tensor) -> bool:
+    """Whether h is [batch, L] beside a y such as [batch, 1, 1, T], which it must not enlarge."""
+    if len(h.shape) != 2 or len(y.shape) < 3 or y.shape[-2] != 1:
+        return False
+    return None in (h.shape[0], y.shape[0]) or h.shape[0] == y.shape[0]
+
+
 @serializable
 class ParallelAWGN(Block):
     """y = gain·x + noise, where symbol t has the gain of channel t mod L.
 
     ``(x [..., T], no)`` to complex ``y [..., T]``. ``no`` is the variance of the complex noise,
-    as in Sionna's ``AWGN``: at a design's own power it is 2 for BPSK and 1 for QAM.
+    as in Sionna's ``AWGN``; ``ebnodb2no`` gives it for symbols of unit mean power.
+
+    A third argument ``gains [..., L]`` gives each frame gains of its own. These keep their phase,
+    so that the demapper can take the same ones.
 
     Args:
-        gains: The L gains. Complex values count by magnitude.
+        gains: The L gains, unless each call brings its own. Complex values count by magnitude.
     """
 
     _takes_complex = True
+    _per_frame = "gains"
 
-    def __init__(self, gains: ArrayLike, **kwargs: Any) -> None:
+    def __init__(self, gains: ArrayLike | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.gains = _checks.gains(gains)
+        self.gains: Any = None if gains is None else _checks.gains(gains)
+        self._needs_per_frame = gains is None
         self._awgn = Untracked(phy.channel.AWGN(precision=self.precision))
 
-    def __call__(self, x: Any, no: Any, **kwargs: Any) -> Tensor:
-        _check_noise(no)
-        return super().__call__(x, no, **kwargs)
+    def __call__(self, x: Any, no: Any, gains: Any = None, **kwargs: Any) -> Tensor:
+        check_noise(no)
+        return super().__call__(x, no, gains=gains, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
-        return f"at least {len(self.gains)} symbols" if length < len(self.gains) else None
+        if self.gains is None or length >= len(self.gains):
+            return None
+        return f"at least {len(self.gains)} symbols"
 
-    def call(self, x: Tensor, no: Tensor) -> Tensor:
-        gains = self._convert(np.resize(self.gains, x.shape[-1]).astype(complex))
-        return self._awgn(ops.cast(x, self._complex) * gains, no)
+    def _per_frame_length(self, length: int) -> range:
+        if self.gains is None:
+            return range(1, length + 1)
+        return range(len(self.gains), len(self.gains) + 1)
+
+    def _check_per_frame(self, value: Tensor) -> None:
+        require(is_finite(value), NOT_FINITE)
+
+    def call(self, x: Tensor, no: Tensor, gains: Tensor | None = None) -> Tensor:
+        gains = self._convert(self.gains) if gains is None else gains
+        gains = repeat_to(self._as_complex(gains), x.shape[-1])
+        return self._awgn(self._as_complex(x) * gains, no)
 
     def compute_output_spec(self, x: Any, *args: Any, **kwargs: Any) -> Any:
         return keras.KerasTensor(x.shape, self._complex)
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {"gains": self.gains.tolist()}
+        return super().get_config() | {"gains": None if self.gains is None else self.gains.tolist()}
 
 
 @serializable
@@ -85,19 +109,22 @@ class ParallelDemapper(Block):
         self._demapper = Untracked(demapper)
 
     def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:
-        _check_noise(no)
+        check_noise(no)
         return super().__call__(y, h, no, **kwargs)
 
     def call(self, y: Tensor, h: Tensor, no: Tensor) -> Tensor:
         for _ in range(len(y.shape) - len(no.shape)):
             no = no[..., None]
         if len(h.shape) and h.shape[-1] < y.shape[-1]:
-            h = ops.take(h, np.arange(y.shape[-1]) % h.shape[-1], axis=-1)
-        y, h = ops.cast(y, self._complex), ops.cast(h, self._complex)
+            h = repeat_to(h, y.shape[-1])
+        if _is_per_frame(h, y):
+            for _ in range(len(y.shape) - 2):
+                h = h[:, None]
+        y, h = self._as_complex(y), self._as_complex(h)
         power = ops.real(h) ** 2 + ops.imag(h) ** 2 + ops.zeros_like(ops.real(y))
         live = power > no * _SNR_RANGE[0]
         weight = ops.cast(live, self._real)
-        equalised = y / (h + ops.cast(1 - weight, self._complex))
+        equalised = y / (h + self._as_complex(1 - weight))
         noise = ops.maximum(no / (power + (1 - weight)), 1 / _SNR_RANGE[1])
         return self._demapper(equalised, noise) * ops.repeat(weight, self._bits, axis=-1)
 

@@ -1,5 +1,6 @@
 """SC and list decoders that stand in for Sionna's."""
 
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..coding.code import check_code
 from ..coding.crc import Crc, check_crc
-from ..design.code import Design, check_design
+from ..fading.design import AnyDesign, template_of
 from ..kernels.batch import decode_batch
 from ..kernels.decoder import make_decoder
 from .backend import (
@@ -18,11 +19,12 @@ from .backend import (
     ops,
     prefers_device_operations,
 )
-from .base import Block, serializable
+from .base import serializable
+from .encoder import CodeBlock
 from .tensor_engine import TensorEngine
 
 
-class _Decoder(Block):
+class _Decoder(CodeBlock):
     def __init__(
         self,
         frozen_pos: ArrayLike,
@@ -34,15 +36,17 @@ class _Decoder(Block):
         engine: str,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**kwargs)
         code = check_code(frozen_pos, n, crc)
-        self.n, self.k, self.frozen_pos = code.length, len(code.info_pos), code.frozen_pos
+        super().__init__(code, **kwargs)
         self.engine = _checks.choice("engine", engine, ("auto", "compiled", "tensor"))
         self.check_node = check_node
         decoder = make_decoder(code, kind, list_size, check_node)
-        self.info_pos, self.list_size = decoder.info_pos.copy(), decoder.list_size
-        self._on_host = Untracked(lambda llr: decode_batch(decoder, llr))
+        self.list_size = decoder.list_size
+        self._on_host = Untracked(partial(decode_batch, decoder))
         self._on_device = TensorEngine(decoder, self._real)
+
+    def __call__(self, llr: Any, frozen: Any = None, **kwargs: Any) -> Tensor:
+        return super().__call__(llr, frozen=frozen, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self.n else f"n={self.n} LLRs"
@@ -50,10 +54,12 @@ class _Decoder(Block):
     def _output_length(self, length: int) -> int:
         return self.k
 
-    def _decode(self, llr: Tensor) -> tuple[Tensor, Tensor]:
-        frames = ops.stop_gradient(ops.reshape(llr, (-1, self.n)))
+    def _decode(self, llr: Tensor, frozen: Tensor | None) -> tuple[Tensor, Tensor]:
+        frames = [ops.stop_gradient(ops.reshape(llr, (-1, self.n)))]
+        if frozen is not None:
+            frames.append(ops.reshape(ops.broadcast_to(frozen, ops.shape(llr)), (-1, self.n)))
         if self.engine == "tensor" or (self.engine == "auto" and prefers_device_operations(llr)):
-            bits, passed = self._on_device(frames)
+            bits, passed = self._on_device(*frames)
         else:
             bits, passed = call_numpy(self._on_host, frames, ("float32", "bool"))
         batch = tuple(ops.shape(llr))[:-1]
@@ -61,8 +67,6 @@ class _Decoder(Block):
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {
-            "frozen_pos": self.frozen_pos.tolist(),
-            "n": self.n,
             "check_node": self.check_node,
             "engine": self.engine,
         }
@@ -71,6 +75,8 @@ class _Decoder(Block):
 @serializable
 class SCDecoder(_Decoder):
     """Successive cancellation: LLRs log p(1)/p(0) ``[..., n]`` to the unfrozen bits ``[..., k]``.
+
+    A second argument ``frozen [..., n]`` gives each frame a frozen set, as for ``PolarEncoder``.
 
     Args:
         frozen_pos: The frozen positions.
@@ -95,11 +101,11 @@ class SCDecoder(_Decoder):
         super().__init__(frozen_pos, n, None, "sc", 1, check_node, engine, **kwargs)
 
     @classmethod
-    def from_design(cls, design: Design, **kwargs: Any) -> "SCDecoder":
-        return cls(check_design(design).frozen_pos, design.mother_length, **kwargs)
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "SCDecoder":
+        return cls(template_of(design).frozen_pos, design.mother_length, **kwargs)
 
-    def call(self, llr: Tensor) -> Tensor:
-        return self._decode(llr)[0]
+    def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
+        return self._decode(llr, frozen)[0]
 
 
 @serializable
@@ -107,7 +113,7 @@ class SCLDecoder(_Decoder):
     """List decoding: LLRs log p(1)/p(0) ``[..., n]`` to the unfrozen bits ``[..., k]``.
 
     As in Sionna, the output includes the CRC bits. It is the likeliest path that passes the
-    CRC, or the likeliest of all if none does.
+    CRC, or the likeliest of all if none does. It takes ``frozen`` as ``SCDecoder`` does.
 
     Args:
         frozen_pos: The frozen positions.
@@ -141,12 +147,12 @@ class SCLDecoder(_Decoder):
         self.return_crc_status = bool(return_crc_status)
 
     @classmethod
-    def from_design(cls, design: Design, list_size: int = 8, **kwargs: Any) -> "SCLDecoder":
-        frozen_pos = check_design(design).frozen_pos
+    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> "SCLDecoder":
+        frozen_pos = template_of(design).frozen_pos
         return cls(frozen_pos, design.mother_length, list_size, design.crc, **kwargs)
 
-    def call(self, llr: Tensor) -> Tensor:
-        bits, passed = self._decode(llr)
+    def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
+        bits, passed = self._decode(llr, frozen)
         return (bits, passed) if self.return_crc_status else bits
 
     def compute_output_spec(self, llr: Any, *args: Any, **kwargs: Any) -> Any:

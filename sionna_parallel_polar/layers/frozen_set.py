@@ -4,28 +4,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from .. import _checks
-from ..design.code import Design, check_design
-from ..design.duality import CELLS_PER_UNIT, DEAD, KNOWN, MAX_LOG_SNR, PIVOT, REACH, dual_table
+from ..design.duality import DEAD, KNOWN, MAX_LOG_SNR, PIVOT, dual_table
 from ..design.objectives import scaled_log_hazard
+from ..fading.design import AnyDesign, template_of
 from .backend import Tensor, keras, ops
 from .base import Block, serializable
-
-
-def _hazard_table() -> np.ndarray:
-    log_snr = np.linspace(-REACH, REACH, 2 * REACH * CELLS_PER_UNIT + 1)
-    return CubicSpline(log_snr, scaled_log_hazard(np.exp(log_snr))[0]).c.T
-
-
-def _look_up(table: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
-    """The table's cubic at x clipped to its range, and how far x lies beyond that."""
-    inside = ops.clip(x, -REACH, REACH - 1e-4)
-    edge = ops.stop_gradient(ops.floor(inside * CELLS_PER_UNIT))
-    t = inside - edge / CELLS_PER_UNIT
-    cell = ops.take(table, ops.cast(edge, "int32") + REACH * CELLS_PER_UNIT, axis=0)
-    return ((cell[..., 0] * t + cell[..., 1]) * t + cell[..., 2]) * t + cell[..., 3], x - inside
+from .tables import look_up, tabulate
 
 
 def _plus(first: Tensor, second: Tensor) -> Tensor:
@@ -36,7 +22,7 @@ def _plus(first: Tensor, second: Tensor) -> Tensor:
 
 def _dual(table: Tensor, log_snr: Tensor) -> Tensor:
     offset = log_snr - PIVOT
-    value, beyond = _look_up(table, ops.where(offset < 0, -ops.log1p(ops.abs(offset)), offset))
+    value, beyond = look_up(table, ops.where(offset < 0, -ops.log1p(ops.abs(offset)), offset))
     warped = value - beyond
     return PIVOT + ops.where(warped < 0, -ops.expm1(ops.relu(-warped)), warped)
 
@@ -48,6 +34,8 @@ class FrozenSetDesigner(Block):
     Linear SNR of each code bit ``[..., N]``, in code order, to ``(frozen [..., N], log FER
     [...])``. ``frozen`` is boolean, and the logarithm is the natural one. An SNR of zero is a
     punctured bit. The gradient is that of the estimate with the chosen frozen set held.
+
+    Take the input from ``CodeBitSNR``. With QAM a code bit does not have its symbol's SNR.
 
     Args:
         k: Bits to leave unfrozen: payload and CRC.
@@ -62,11 +50,12 @@ class FrozenSetDesigner(Block):
         super().__init__(**kwargs)
         self.k = _checks.integer("k", k, 1)
         self._shortened = _checks.positions("shortened_pos", shortened_pos, _checks.MAX_LENGTH)
-        self._duals, self._hazards = self._convert(dual_table()), self._convert(_hazard_table())
+        self._duals = self._convert(dual_table())
+        self._hazards = self._convert(tabulate(lambda x: scaled_log_hazard(np.exp(x))[0]))
 
     @classmethod
-    def from_design(cls, design: Design, **kwargs: Any) -> "FrozenSetDesigner":
-        unfrozen = len(check_design(design).info_pos)
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "FrozenSetDesigner":
+        unfrozen = len(template_of(design).info_pos)
         return cls(unfrozen, shortened_pos=design.shortened_pos, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
@@ -84,7 +73,7 @@ class FrozenSetDesigner(Block):
         return ops.reshape(log_snr, (-1, n))
 
     def _log_fer(self, log_snr: Tensor) -> Tensor:
-        terms = _look_up(self._hazards, log_snr)[0] - ops.exp(log_snr) / 2
+        terms = look_up(self._hazards, log_snr)[0] - ops.exp(log_snr) / 2
         log_hazard = ops.logsumexp(terms, axis=-1)
         exact = ops.log(-ops.expm1(-ops.exp(ops.maximum(log_hazard, -30.0))))
         return ops.where(log_hazard < -30, log_hazard, exact)

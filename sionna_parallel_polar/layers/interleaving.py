@@ -6,20 +6,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..coding.rate_matching import mother_length, unsent_positions
-from ..design.code import Design, check_design
+from ..coding.rate_matching import mother_length
 from ..design.layout import Channels
 from ..design.mappings import MAPPINGS, assign
+from ..fading.design import AnyDesign, follows_gains, template_of
 from ..theory.modulation import channel_uses, get_modulation
-from .backend import Tensor, ops
-from .base import Block, serializable
+from .backend import Tensor, ops, require, sum_into
+from .base import Block, as_tensor, dtype_name, serializable
 
 SHORTENED_LLR = -1e6
 """A sure zero. Finite, because Sionna's decoders subtract LLRs from each other."""
 
 
-class _Permutation(Block):
+class BitOrder(Block):
+    """A layer that knows which code bit each transmitted bit is."""
+
     _takes_complex = True
+    _per_frame = "permutation"
 
     def __init__(
         self,
@@ -27,24 +30,70 @@ class _Permutation(Block):
         mother_length: int | None = None,
         *,
         shortened: bool = False,
+        per_frame: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         n = len(_checks.vector("permutation", permutation, "iu"))
         length = n if mother_length is None else mother_length
-        self._length = _checks.integer("mother_length", length, max(n, 1), _checks.MAX_LENGTH)
-        self._permutation = _checks.positions("permutation", permutation, self._length)
-        self._shortened = bool(shortened)
-        self._indices = ops.convert_to_tensor(self._sources().astype(np.int32))
-
-    def _sources(self) -> np.ndarray:
-        """The input that each output copies."""
-        return self._permutation
+        self._length = _checks.integer("mother_length", length, 1, _checks.MAX_LENGTH)
+        repeats = n > self._length
+        self._permutation = _checks.positions("permutation", permutation, self._length, repeats)
+        if not n:
+            raise ValueError("permutation is empty; list at least one code bit")
+        self._shortened, self._needs_per_frame = bool(shortened), bool(per_frame)
+        self._times_sent = np.bincount(self._permutation, minlength=self._length)
+        self._indices = ops.convert_to_tensor(self._permutation.astype(np.int32))
 
     @classmethod
-    def from_design(cls, design: Design, **kwargs: Any) -> Self:
-        shortened = check_design(design).rate_matching == "shortened"
-        return cls(design.permutation, design.mother_length, shortened=shortened, **kwargs)
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
+        template = template_of(design)
+        options = {
+            "shortened": template.rate_matching == "shortened",
+            "per_frame": follows_gains(design),
+        }
+        return cls(template.permutation, template.mother_length, **options | kwargs)
+
+    def _per_frame_length(self, length: int) -> range:
+        return range(len(self._permutation), len(self._permutation) + 1)
+
+    def _convert_per_frame(self, value: Any) -> Tensor:
+        tensor = as_tensor(value)
+        if "int" not in dtype_name(tensor):
+            raise ValueError(f"permutation must hold integers, not {dtype_name(tensor)} values")
+        return tensor if dtype_name(tensor) == "int32" else ops.cast(tensor, "int32")
+
+    def _check_per_frame(self, value: Tensor) -> None:
+        inside = ops.clip(value, 0, self._length - 1)
+        counts = sum_into(ops.ones_like(value), inside, self._length)
+        require(
+            ops.all(value == inside) & ops.all(counts == as_tensor(self._times_sent.astype("i4"))),
+            "each frame's permutation must list the code bits of the layer's own, in any order",
+        )
+
+    def _to_code_order(self, x: Tensor, permutation: Tensor | None) -> Tensor:
+        """Bits that are not sent get zero, and repeated ones the sum."""
+        if permutation is not None or self._times_sent.max() > 1:
+            return sum_into(x, self._indices if permutation is None else permutation, self._length)
+        n = len(self._permutation)
+        sources = np.full(self._length, n, np.int32)
+        sources[self._permutation] = np.arange(n)
+        if n < self._length:
+            x = ops.concatenate([x, ops.zeros_like(x[..., :1])], axis=-1)
+        return ops.take(x, sources, axis=-1)
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {
+            "permutation": self._permutation.tolist(),
+            "mother_length": self._length,
+            "shortened": self._shortened,
+            "per_frame": self._needs_per_frame,
+        }
+
+
+class _Interleaver(BitOrder):
+    def __call__(self, x: Any, permutation: Any = None, **kwargs: Any) -> Tensor:
+        return super().__call__(x, permutation=permutation, **kwargs)
 
     @classmethod
     def from_mapping(
@@ -69,25 +118,20 @@ class _Permutation(Block):
         classes = assign(mapping, channels.ranking(levels), channels.sizes, shorten=True)
         return cls(channels.permutation(classes[:n]), **kwargs)
 
-    def _output_length(self, length: int) -> int:
-        return int(self._indices.shape[0])
-
-    def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {
-            "permutation": self._permutation.tolist(),
-            "mother_length": self._length,
-            "shortened": self._shortened,
-        }
-
 
 @serializable
-class ChannelInterleaver(_Permutation):
+class ChannelInterleaver(_Interleaver):
     """Code bits or LLRs ``[..., N]`` to transmit order ``[..., n]``.
 
+    A second argument ``permutation [..., n]`` gives each frame an order of its own.
+
     Args:
-        permutation: Output j is input ``permutation[j]``.
-        mother_length: N, if the permutation leaves code bits out.
+        permutation: Output j is input ``permutation[j]``. If it is longer than the mother code,
+            it may repeat code bits.
+        mother_length: N, if the permutation leaves code bits out or repeats them.
         shortened: Whether the bits left out are known zeros. Only the deinterleaver needs it.
+        per_frame: Refuse a call without each frame's permutation. ``from_design`` sets it for a
+            design that follows the gains.
 
     >>> layer = ChannelInterleaver.from_mapping("sorted", gains=[0.1, 0.9], n=4)
     >>> layer([0.0, 1.0, 2.0, 3.0]).numpy()
@@ -97,27 +141,32 @@ class ChannelInterleaver(_Permutation):
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self._length else f"{self._length} code bits"
 
-    def call(self, x: Tensor) -> Tensor:
-        return ops.take(x, self._indices, axis=-1)
+    def _output_length(self, length: int) -> int:
+        return len(self._permutation)
+
+    def call(self, x: Tensor, permutation: Tensor | None = None) -> Tensor:
+        if permutation is None:
+            return ops.take(x, self._indices, axis=-1)
+        return ops.take_along_axis(x, permutation, axis=-1)
 
 
 @serializable
-class ChannelDeinterleaver(_Permutation):
+class ChannelDeinterleaver(_Interleaver):
     """LLRs or bits ``[..., n]`` in transmit order to code order ``[..., N]``.
 
-    Takes the arguments of ``ChannelInterleaver``. A punctured bit gets the LLR 0 and a
-    shortened bit -1e6.
+    Built and called like ``ChannelInterleaver``. A punctured bit gets the LLR 0, a shortened bit
+    -1e6, and a repeated bit the sum of its LLRs.
     """
-
-    def _sources(self) -> np.ndarray:
-        unsent = unsent_positions(self._permutation, self._length)
-        return np.minimum(np.argsort(np.append(self._permutation, unsent)), len(self._permutation))
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == len(self._permutation) else f"{len(self._permutation)} values"
 
-    def call(self, x: Tensor) -> Tensor:
-        if len(self._permutation) < self._length:
-            filler = ops.zeros_like(x[..., :1]) + (SHORTENED_LLR if self._shortened else 0.0)
-            x = ops.concatenate([x, filler], axis=-1)
-        return ops.take(x, self._indices, axis=-1)
+    def _output_length(self, length: int) -> int:
+        return self._length
+
+    def call(self, x: Tensor, permutation: Tensor | None = None) -> Tensor:
+        ordered = self._to_code_order(x, permutation)
+        if self._shortened:
+            known = self._convert(np.where(self._times_sent, 0, SHORTENED_LLR))
+            ordered = ordered + ops.cast(known, dtype_name(x))
+        return ordered

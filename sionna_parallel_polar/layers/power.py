@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..design.code import Design, check_design
+from ..fading.design import AnyDesign, follows_gains, template_of
 from ..theory.modulation import get_modulation
-from .backend import Tensor, ops
-from .base import Block, dtype_name, serializable
+from .backend import Tensor, ops, require
+from .base import Block, is_complex, is_finite, repeat_to, serializable
 
 
 @serializable
@@ -17,11 +17,16 @@ class PowerAllocator(Block):
     """Scale symbol t by the square root of the power of channel t mod L.
 
     Symbols ``[..., T]``, real or complex and of unit power, to scaled symbols ``[..., T]``.
+    A second argument ``powers [..., L]`` gives each frame powers of its own.
 
     Args:
         powers: The L linear powers.
         num_symbols: Symbols in a frame. Needed only if L does not divide that number, because
             the first channels then count more in the mean power.
+        normalize: Scale the powers to a mean of 1 in each frame, as Sionna's pilots and
+            ``ebnodb2no`` assume. The noise then sets the SNR. Without it the powers are absolute.
+        per_frame: Refuse a call without each frame's powers. ``from_design`` sets it for a design
+            that follows the gains.
         trainable: Let an optimiser move power between the channels. The weights are relative
             amplitudes that each call rescales, so the mean power never changes. A channel
             that starts at exactly zero has no gradient and stays there. On PyTorch, pass a
@@ -32,12 +37,15 @@ class PowerAllocator(Block):
     """
 
     _takes_complex = True
+    _per_frame = "powers"
 
     def __init__(
         self,
         powers: ArrayLike,
         num_symbols: int | None = None,
         *,
+        normalize: bool = False,
+        per_frame: bool = False,
         trainable: bool = False,
         **kwargs: Any,
     ) -> None:
@@ -48,15 +56,24 @@ class PowerAllocator(Block):
             count if num_symbols is None else _checks.integer("num_symbols", num_symbols, count)
         )
         shares = np.bincount(np.arange(self._symbols) % count) / self._symbols
-        self._shares, self._power = self._convert(shares), float(shares @ self._initial)
+        self.normalize, self._needs_per_frame = (
+            _checks.flag("normalize", normalize),
+            bool(per_frame),
+        )
+        mean = float(shares @ self._initial)
+        self._shares, self._power = self._convert(shares), 1.0 if normalize else mean
         self._relative = self.add_weight(name="amplitudes", shape=(count,), initializer="ones")
-        self._relative.assign(self._convert(np.sqrt(self._initial / self._power)))
+        self._relative.assign(self._convert(np.sqrt(self._initial / mean)))
         self.build(None)  # on PyTorch, this shows the weights to an enclosing Module
 
     @classmethod
-    def from_design(cls, design: Design, **kwargs: Any) -> "PowerAllocator":
-        symbols = check_design(design).n // get_modulation(design.modulation).bits_per_symbol
-        return cls(design.powers, symbols, **kwargs)
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "PowerAllocator":
+        template = template_of(design)
+        symbols = template.n // get_modulation(template.modulation).bits_per_symbol
+        return cls(template.powers, symbols, **{"per_frame": follows_gains(design)} | kwargs)
+
+    def __call__(self, x: Any, powers: Any = None, **kwargs: Any) -> Tensor:
+        return super().__call__(x, powers=powers, **kwargs)
 
     @property
     def amplitudes(self) -> Tensor:
@@ -75,10 +92,30 @@ class PowerAllocator(Block):
             return None if length == self._symbols else f"{self._symbols} symbols"
         return f"a multiple of {count} symbols" if length % count else None
 
-    def call(self, x: Tensor) -> Tensor:
-        factors = ops.take(self.amplitudes, np.arange(x.shape[-1]) % len(self._initial), axis=0)
-        return x * ops.cast(factors, dtype_name(x))
+    def _per_frame_length(self, length: int) -> range:
+        return range(len(self._initial), len(self._initial) + 1)
+
+    def _check_per_frame(self, value: Tensor) -> None:
+        if is_complex(value):
+            raise ValueError("powers must be real; they are linear powers, not gains")
+        require(is_finite(value) & (value >= 0), "powers must be finite and not negative")
+
+    def _frame_amplitudes(self, powers: Tensor) -> Tensor:
+        if self.normalize:
+            mean = ops.sum(powers * self._shares, axis=-1, keepdims=True)
+            powers = powers / ops.where(mean > 0, mean, ops.ones_like(mean))
+        off = ops.cast(powers <= 0, self._real)  # keeps the root's gradient finite
+        return ops.sqrt(powers + off) * (1 - off)
+
+    def call(self, x: Tensor, powers: Tensor | None = None) -> Tensor:
+        amplitudes = self.amplitudes if powers is None else self._frame_amplitudes(powers)
+        factors = repeat_to(amplitudes, x.shape[-1])
+        return x * (self._as_complex(factors) if is_complex(x) else factors)
 
     def get_config(self) -> dict[str, Any]:
-        own = {"powers": self._initial.tolist(), "num_symbols": self._symbols}
-        return super().get_config() | own
+        return super().get_config() | {
+            "powers": self._initial.tolist(),
+            "num_symbols": self._symbols,
+            "normalize": self.normalize,
+            "per_frame": self._needs_per_frame,
+        }

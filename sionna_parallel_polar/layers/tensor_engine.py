@@ -9,6 +9,7 @@ each node returns the row that each path came from.
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..kernels.nodes import FREE, FROZEN, LEAST_MAGNITUDE, LLR_LIMIT
 from .backend import Tensor, ops
 from .base import dtype_name
 from .crc import parity
+from .encoder import polar_transform
 
 Paths = tuple[Tensor, ...]
 """Origins [rows] and metrics [rows]; empty under SC."""
@@ -43,21 +45,46 @@ def _signs(llr: Tensor) -> Tensor:
     return 1 - 2 * ops.cast(llr < 0, dtype_name(llr))
 
 
-def _transform(signs: Tensor) -> Tensor:
-    n = signs.shape[-1]
-    for level in range(n.bit_length() - 1):
-        halves = ops.reshape(signs, (-1, 2, 1 << level))
-        signs = ops.stack([halves[:, 0] * halves[:, 1], halves[:, 1]], axis=1)
-    return ops.reshape(signs, (-1, n))
+class _Code(NamedTuple):
+    kinds: Tensor
+    """Of each node. With masks, a node is FROZEN or FREE only if it is so in every frame."""
+    info_pos: Tensor
+    """[unfrozen], or [frames, unfrozen] with masks."""
+    frozen: Tensor | None = None
+    """The masks, transposed: [n, frames]."""
+
+
+def _code_of_masks(frozen: Tensor, unfrozen: int) -> _Code:
+    everywhere = ops.cast(ops.all(frozen, axis=0), "int32")
+    nowhere = ops.cast(~ops.any(frozen, axis=0), "int32")
+    levels = [FROZEN * everywhere + FREE * nowhere * (1 - everywhere)]
+    while levels[0].shape[0] > 1:
+        left, right = levels[0][::2], levels[0][1::2]
+        levels.insert(0, left * ops.cast(left == right, "int32"))
+    info_pos = ops.argsort(ops.cast(frozen, "int32"), axis=1)[:, :unfrozen]
+    return _Code(ops.concatenate([levels[0], *levels]), info_pos, ops.transpose(frozen))
 
 
 class TensorEngine:
     def __init__(self, decoder: Decoder, dtype: str) -> None:
         self._decoder = decoder
-        self._kinds = ops.convert_to_tensor(decoder.kinds.astype(np.int32))
-        self._info_pos = ops.convert_to_tensor(decoder.info_pos)
+        kinds = ops.convert_to_tensor(decoder.kinds.astype(np.int32))
+        self._code = _Code(kinds, ops.convert_to_tensor(decoder.info_pos))
         matrix = decoder.syndromes[:, None] >> np.arange(max(decoder.crc_length, 1)) & 1
         self._parity_matrix = ops.convert_to_tensor(matrix.astype(dtype), dtype)
+
+    def __call__(self, llr: Tensor, frozen: Tensor | None = None) -> tuple[Tensor, ...]:
+        """LLRs [frames, n] with Sionna's sign to bits [frames, unfrozen] and the CRC status."""
+        decoder = self._decoder
+        code = self._code if frozen is None else _code_of_masks(frozen, len(decoder.info_pos))
+        return _Walk(decoder, code, self._parity_matrix).decode(llr)
+
+
+class _Walk:
+    """One call of the engine."""
+
+    def __init__(self, decoder: Decoder, code: _Code, parity_matrix: Tensor) -> None:
+        self._decoder, self._code, self._parity_matrix = decoder, code, parity_matrix
 
     def _check_node(self, a: Tensor, b: Tensor) -> Tensor:
         first, second = ops.abs(a), ops.abs(b)
@@ -74,14 +101,26 @@ class TensorEngine:
             cost += ops.log1p(ops.exp(-ops.abs(llr)))
         return ops.sum(cost, axis=1)
 
-    def _fork(self, llr: Tensor, rows: Tensor, metrics: Tensor) -> tuple[Tensor, ...]:
+    def _fork(
+        self, llr: Tensor, frozen: Tensor | None, rows: Tensor, metrics: Tensor
+    ) -> tuple[Tensor, ...]:
         size = self._decoder.list_size
         options = [ops.reshape(metrics + self._cost_of_zeros(x), (-1, size)) for x in (llr, -llr)]
+        if frozen is not None:
+            options[1] = ops.where(frozen, np.inf, options[1])
         scores, chosen = ops.top_k(-ops.concatenate(options, axis=1), size)
         chosen = ops.reshape(ops.cast(chosen, "int32"), (-1,))
         signs = 1 - 2 * ops.cast(chosen // size, dtype_name(llr))
         origin = rows - rows % size + chosen % size
         return signs[:, None], origin, ops.reshape(scores[:, :1] - scores, (-1,))
+
+    def _leaf(self, llr: Tensor, node: Tensor, paths: Paths) -> tuple[Tensor, ...]:
+        """A bit that is unfrozen in at least one frame."""
+        masks = self._code.frozen
+        frozen = None if masks is None else masks[node - masks.shape[0]][:, None]
+        if paths:
+            return self._fork(llr, frozen, *paths)
+        return (_signs(llr if frozen is None else ops.where(frozen, ops.ones_like(llr), llr)),)
 
     def _split(self, llr: Tensor, node: Tensor, paths: Paths) -> tuple[Tensor, ...]:
         half = llr.shape[1] // 2
@@ -111,16 +150,16 @@ class TensorEngine:
             return ops.ones_like(llr), *charged
 
         def free() -> tuple[Tensor, ...]:
-            return self._fork(llr, *paths) if paths else (_signs(llr),)
+            return (_signs(llr),)
 
         def mixed() -> tuple[Tensor, ...]:
             return self._split(llr, node, paths)
 
-        kind = self._kinds[node]
+        kind = self._code.kinds[node]
 
         def unfrozen() -> tuple[Tensor, ...]:
             if llr.shape[1] == 1:
-                return free()
+                return self._leaf(llr, node, paths)
             # A list has to fork at each bit of a free node; SC decides them all at once.
             return mixed() if paths else _either(kind == FREE, free, mixed)
 
@@ -130,7 +169,12 @@ class TensorEngine:
         """The unfrozen bits of every row, whether their CRC holds, and the metrics."""
         with _deep_stack():
             signs, *moved = self._split(llr, ops.convert_to_tensor(1, "int32"), paths)
-        bits = (1 - ops.take(_transform(signs), self._info_pos, axis=1)) / 2
+        u, info_pos = (1 - polar_transform(signs)) / 2, self._code.info_pos
+        if self._code.frozen is None:
+            bits = ops.take(u, info_pos, axis=1)
+        else:
+            info_pos = ops.repeat(info_pos, self._decoder.list_size, axis=0) if paths else info_pos
+            bits = ops.take_along_axis(u, info_pos, axis=1)
         return bits, ops.sum(parity(bits, self._parity_matrix), axis=1) < 0.5, *moved[1:]
 
     def _list(self, llr: Tensor) -> tuple[Tensor, Tensor]:
@@ -145,8 +189,7 @@ class TensorEngine:
         best = rows[::size] + ops.cast(ops.argmin(ranked, axis=1), "int32")
         return ops.take(bits, best, axis=0), found
 
-    def __call__(self, llr: Tensor) -> tuple[Tensor, ...]:
-        """LLRs [frames, n] with Sionna's sign to bits [frames, unfrozen] and the CRC status."""
+    def decode(self, llr: Tensor) -> tuple[Tensor, ...]:
         llr = ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT)
         if self._decoder.list_size == 1:
             return self._run(llr, ())

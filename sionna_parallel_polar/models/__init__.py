@@ -1,6 +1,7 @@
 """End-to-end links, ``(batch_size, ebno_db) -> (bits, bits_hat)``, for Sionna's ``sim_ber``."""
 
 from .ldpc import LDPCLink
+from .ofdm import OFDMLink
 from .polar import PolarLink
 
-__all__ = ["LDPCLink", "PolarLink"]
+__all__ = ["LDPCLink", "OFDMLink", "PolarLink"]

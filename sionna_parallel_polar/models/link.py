@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from ..design.task import Task
 from ..layers import (
     ChannelDeinterleaver,
     ChannelInterleaver,
@@ -15,42 +16,28 @@ from ..layers import (
 from ..layers.backend import Tensor, Untracked, keras, ops, outside_torch_compile, phy
 from ..layers.base import Precise
 from ..layers.channel import sionna_constellation
-from ..theory.modulation import get_modulation
 
 
 class Link(Precise, keras.Model):
-    """Source, interleaver, mapper, powers, channel and back. Subclasses encode and decode."""
+    """A source, a code and a channel. Subclasses bring ``encoder``, ``decoder`` and ``_carry``."""
 
-    def _connect(
-        self,
-        interleaver: ChannelInterleaver,
-        gains: np.ndarray,
-        powers: np.ndarray,
-        modulation: str,
-        n: int,
-        k: int,
-        power_db: float,
-    ) -> None:
-        precision: dict[str, Any] = {"precision": self.precision}
-        constellation = get_modulation(modulation)
-        self.n, self.k = n, k
-        self.ebno_db = constellation.ebno_db(power_db, n, k)
-        self._no = 2 / constellation.dimensions
-        self._source = Untracked(phy.mapping.BinarySource(**precision))
-        self._mapper = Untracked(phy.mapping.Mapper(*sionna_constellation(modulation), **precision))
-        self.interleaver = interleaver
-        self.allocator = PowerAllocator(powers, n // constellation.bits_per_symbol, **precision)
-        self.channel = ParallelAWGN(gains, **precision)
-        self.demapper = ParallelDemapper(modulation, **precision)
-        self.deinterleaver = ChannelDeinterleaver.from_config(
-            interleaver.get_config() | {"name": None}
+    def _set_frame(self, task: Task) -> None:
+        name, precision = task.modulation.name, self.precision
+        self.n, self.k = task.n, task.k
+        self._source = Untracked(phy.mapping.BinarySource(precision=precision))
+        self._mapper = Untracked(
+            phy.mapping.Mapper(*sionna_constellation(name), precision=precision)
         )
+        self.demapper = ParallelDemapper(name, precision=precision)
         self.built = True
 
-    def _encode(self, bits: Tensor) -> Tensor:
-        raise NotImplementedError
+    def _set_interleaver(self, interleaver: ChannelInterleaver) -> None:
+        self.interleaver = interleaver
+        config = interleaver.get_config() | {"name": None}
+        self.deinterleaver = ChannelDeinterleaver.from_config(config)
 
-    def _decode(self, llr: Tensor) -> Tensor:
+    def _carry(self, codewords: Tensor, ebno_db: Tensor) -> Tensor:
+        """Send codewords through the channel, and return their LLRs."""
         raise NotImplementedError
 
     @outside_torch_compile
@@ -64,13 +51,31 @@ class Link(Precise, keras.Model):
 
     def _transmit(self, batch_size: Any, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         """Random payloads, and the LLRs of their code bits."""
-        # Less noise stands in for more power, so the split between the channels stays.
-        no = ops.reshape(self._no * 10 ** ((self.ebno_db - ebno_db) / 10), (-1, 1))
         bits = self._source([batch_size, self.k])
-        x = self.allocator(self._mapper(self.interleaver(self._encode(bits))))
-        h = self._convert(self.channel.gains) * self.allocator.amplitudes
-        return bits, self.deinterleaver(self.demapper(self.channel(x, no), h, no))
+        return bits, self._carry(self.encoder(bits), ebno_db)
 
     def call(self, batch_size: Any, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         bits, llr = self._transmit(batch_size, ebno_db)
-        return bits, self._decode(llr)[:, : self.k]
+        decoded = self.decoder(llr)
+        if isinstance(decoded, tuple):  # with the CRC's status
+            decoded = decoded[0]
+        return bits, decoded[:, : self.k]
+
+
+class FixedLink(Link):
+    """A link over parallel channels that never change."""
+
+    def _connect(self, task: Task, powers: np.ndarray, interleaver: ChannelInterleaver) -> None:
+        self._set_frame(task)
+        self._set_interleaver(interleaver)
+        self.ebno_db = task.modulation.ebno_db(task.power_db, task.n, task.k)
+        self._no = 2 / task.modulation.dimensions
+        self.allocator = PowerAllocator(powers, int(task.uses.sum()), precision=self.precision)
+        self.channel = ParallelAWGN(task.gains, precision=self.precision)
+
+    def _carry(self, codewords: Tensor, ebno_db: Tensor) -> Tensor:
+        # Less noise stands in for more power, so the split between the channels stays.
+        no = ops.reshape(self._no * 10 ** ((self.ebno_db - ebno_db) / 10), (-1, 1))
+        x = self.allocator(self._mapper(self.interleaver(codewords)))
+        h = self._convert(self.channel.gains) * self.allocator.amplitudes
+        return self.deinterleaver(self.demapper(self.channel(x, no), h, no))

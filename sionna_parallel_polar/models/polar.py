@@ -3,39 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from .. import _checks
-from ..coding.crc import POLYNOMIALS
 from ..design.code import Design, check_design
-from ..kernels.decoder import DECODERS
-from ..layers import ChannelInterleaver, CRCEncoder, SCDecoder, SCLDecoder
-from ..layers.backend import Tensor, Untracked, keras, phy
+from ..design.task import task_of
+from ..layers import ChannelInterleaver
+from ..layers.backend import Tensor, Untracked, keras
 from ..layers.base import serializable
-from .link import Link
-
-
-def _named_decoder(design: Design, name: Any, list_size: int, precision: str, **ours: str) -> Any:
-    _checks.choice("decoder", name, (*DECODERS, "sionna-sc", "sionna-scl"), ", or a decoder block")
-    if name == "sc":
-        return SCDecoder.from_design(design, precision=precision, **ours)
-    if name in DECODERS:
-        adaptive = name == "adaptive"
-        return SCLDecoder.from_design(
-            design, list_size, adaptive=adaptive, precision=precision, **ours
-        )
-    if ours != {"check_node": "exact", "engine": "auto"}:
-        raise ValueError(f"decoder={name!r} has no check_node or engine to choose; leave them out")
-    code = design.frozen_pos.copy(), design.mother_length
-    if name == "sionna-sc":
-        return phy.fec.polar.PolarSCDecoder(*code, precision=precision)
-    if design.crc not in {None, *POLYNOMIALS} - {"CRC20"}:
-        raise ValueError(f"Sionna's list decoder lacks crc={design.crc!r}; use decoder='scl'")
-    return phy.fec.polar.PolarSCLDecoder(*code, list_size, design.crc, precision=precision)
+from .codes import DecoderOptions, polar_decoder, polar_encoder
+from .link import FixedLink
 
 
 @serializable
-class PolarLink(Link):
+class PolarLink(FixedLink):
     """A design's whole link, around Sionna's polar encoder, mapper, AWGN and demapper.
 
     ``(batch_size, ebno_db)`` to ``(bits, bits_hat)``, both ``[batch_size, k]``. The design stays
@@ -71,43 +50,11 @@ class PolarLink(Link):
         self._decoder_name = decoder if isinstance(decoder, str) else None
         self._list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
         self._check_node, self._engine = check_node, engine
-        block: Any = decoder
-        if not callable(decoder) or isinstance(decoder, type):
-            block = _named_decoder(
-                design,
-                decoder,
-                self._list_size,
-                self.precision,
-                check_node=check_node,
-                engine=engine,
-            )
-        frozen_pos = _checks.to_numpy(getattr(block, "frozen_pos", design.frozen_pos))
-        if not np.array_equal(np.sort(frozen_pos), design.frozen_pos):
-            raise ValueError("the decoder is for another code; build it from design.frozen_pos")
-        self.decoder = block if isinstance(block, keras.Layer) else Untracked(block)
-        self._crc = None if design.crc is None else CRCEncoder(design.crc, precision=self.precision)
-        self._encoder = Untracked(
-            phy.fec.polar.PolarEncoder(
-                design.frozen_pos.copy(), design.mother_length, precision=self.precision
-            )
-        )
+        options = DecoderOptions(self._list_size, check_node, engine, self.precision)
+        self.decoder = polar_decoder(design._code, decoder, options)
+        self.encoder = polar_encoder(design._code, self.precision)
         interleaver = ChannelInterleaver.from_design(design, precision=self.precision)
-        self._connect(
-            interleaver,
-            design.gains,
-            design.powers,
-            design.modulation,
-            design.n,
-            design.k,
-            design.power_db,
-        )
-
-    def _encode(self, bits: Tensor) -> Tensor:
-        return self._encoder(bits if self._crc is None else self._crc(bits))
-
-    def _decode(self, llr: Tensor) -> Tensor:
-        decoded = self.decoder(llr)
-        return decoded[0] if isinstance(decoded, tuple) else decoded
+        self._connect(task_of(design), design.powers, interleaver)
 
     def get_config(self) -> dict[str, Any]:
         if self._decoder_name is None and isinstance(self.decoder, Untracked):

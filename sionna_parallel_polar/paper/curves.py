@@ -107,9 +107,9 @@ def ldpc_curve(scenario: Scenario, budget: Budget, folder: Path | None) -> Rows:
 def ldpc_obstacle(scenario: Scenario) -> str | None:
     """Why the LDPC baseline cannot run, if it cannot."""
     try:
-        from ..models.ldpc import check_standard
+        from ..models.codes import check_ldpc_size
 
-        check_standard(*scenario.ldpc_size)
+        check_ldpc_size(*scenario.ldpc_size)
     except (ImportError, ValueError) as error:
         return str(error)
     return None

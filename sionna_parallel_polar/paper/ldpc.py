@@ -9,7 +9,8 @@ import numpy as np
 
 from .._checks import to_numpy
 from ..layers.backend import LDPC_FRAME_AXIS, compiled, phy
-from ..models.ldpc import LDPCLink, sum_product_decoder
+from ..models.codes import sum_product_decoder
+from ..models.ldpc import LDPCLink
 from ..simulation.checkpoint import Checkpoint
 from ..simulation.progress import progress_bar
 from ..simulation.runner import Counts, Limits

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._version import __version__
-from ..design.code import Design, check_design
-from ..design.records import fingerprint
+from ..fading.design import AnyDesign, check_any_design
 from ..files import storage
 from ..kernels.batch import available_cores
 from ..kernels.decoder import make_decoder
 from .checkpoint import Checkpoint
 from .progress import progress_bar
 from .results import SimulationResult, SweepResult
-from .runner import Job, Limits, Workers, count_errors, make_channel, make_key
+from .runner import Job, Limits, Workers, count_errors, make_key
+from .scenario import Scenario
 
 
 @contextmanager
@@ -37,9 +37,11 @@ def _workers(executor: Executor | None, threads: int | None) -> Iterator[Workers
 
 
 def sweep(
-    design: Design | Callable[[float], Design],
+    design: AnyDesign | Callable[[float], AnyDesign],
     powers_db: ArrayLike,
+    draws: ArrayLike | None = None,
     *,
+    known_gains: ArrayLike | None = None,
     decoder: str = "sc",
     list_size: int = 8,
     check_node: str = "exact",
@@ -55,8 +57,8 @@ def sweep(
     """Simulate a curve. Each point has the counts that ``simulate`` gives at its power.
 
     Args:
-        design: A ``Design`` to run unchanged at every power, or a function from ``power_db`` to
-            a ``Design``, to redesign at each.
+        design: A ``Design`` or ``FadingDesign`` to run unchanged at every power, or a function
+            from ``power_db`` to one, to redesign at each.
         powers_db: The powers, in the order to run them.
         target_fer: Stop after the first point whose FER is at most this.
 
@@ -79,7 +81,11 @@ def sweep(
     seed = _checks.integer("seed", seed, 0)
     if target_fer is not None:
         target_fer = _checks.probability("target_fer", target_fer)
-    designs = [check_design(design(power) if callable(design) else design) for power in powers]
+    if callable(design):
+        scenarios = [Scenario(design(power), draws, known_gains) for power in powers]
+    else:
+        scenarios = [Scenario(design, draws, known_gains)] * len(powers)
+    designs = [scenario.design for scenario in scenarios]
     decoders = {
         d: make_decoder(d._code, decoder, list_size, check_node) for d in dict.fromkeys(designs)
     }
@@ -91,13 +97,13 @@ def sweep(
         "seed": seed,
     }
     settings = recorded | limits._asdict() | {"target_fer": target_fer, "powers_db": powers}
-    settings["designs"] = [fingerprint(d) for d in designs]
+    settings["designs"] = [scenario.digest for scenario in scenarios]
     store = Checkpoint(checkpoint, settings, [d.k for d in designs])
 
     points = []
     with _workers(executor, threads) as workers:
-        for index, (power, code) in enumerate(zip(powers, designs, strict=True)):
-            job = Job(decoders[code], make_channel(code, power), make_key(seed, power))
+        for index, (power, scenario) in enumerate(zip(powers, scenarios, strict=True)):
+            job = Job(decoders[scenario.design], scenario.channel(power), make_key(seed, power))
             with (
                 progress_bar(f"{power:.2f} dB ({index + 1}/{len(powers)})", progress) as bar,
                 closing(count_errors(job, limits, workers, store.counts[index])) as run,
@@ -110,7 +116,12 @@ def sweep(
             totals = store.counts[index]._asdict()
             points.append(
                 SimulationResult(
-                    power_db=power, design=code, version=__version__, **totals, **recorded
+                    power_db=power,
+                    design=scenario.design,
+                    version=__version__,
+                    **totals,
+                    **recorded,
+                    **scenario.recorded,
                 )
             )
             if target_fer is not None and points[-1].fer <= target_fer:
@@ -119,8 +130,10 @@ def sweep(
 
 
 def simulate(
-    design: Design,
+    design: AnyDesign,
+    draws: ArrayLike | None = None,
     *,
+    known_gains: ArrayLike | None = None,
     decoder: str = "sc",
     list_size: int = 8,
     check_node: str = "exact",
@@ -136,7 +149,11 @@ def simulate(
     """Send random payloads through the design's link and count the errors.
 
     Args:
-        design: The code, its mapping and its powers.
+        design: The code, its mapping and its powers: a ``Design`` or a ``FadingDesign``.
+        draws: The gains [D, L] to run a ``FadingDesign`` over; by default its own. Frame i meets
+            draw i mod D, so shuffle draws that were measured in order.
+        known_gains: What the transmitter takes each draw for, [D, L], such as old or noisy
+            gains. The receiver has the true ones.
         decoder: "sc"; "scl", aided by the design's CRC if it has one; or "adaptive", which
             tries SC and then growing lists while the CRC fails.
         list_size: Paths of "scl", and the most paths of "adaptive"; 1 to 1024.
@@ -156,10 +173,12 @@ def simulate(
     >>> result.frame_errors, 0.7 < result.fer / design.fer_estimate < 1.3
     (200, True)
     """
-    check_design(design)
+    check_any_design(design)
     return sweep(
         design,
         [design.power_db if power_db is None else _checks.power_db(power_db)],
+        draws,
+        known_gains=known_gains,
         decoder=decoder,
         list_size=list_size,
         check_node=check_node,

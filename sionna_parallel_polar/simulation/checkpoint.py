@@ -36,7 +36,11 @@ class Checkpoint:
         for name, value in self._settings.items():
             stored = record["settings"][name]
             if stored != value:
-                other = "other designs" if name == "designs" else f"{name}={stored}, not {value}"
+                other = (
+                    "other designs or draws"
+                    if name == "designs"
+                    else f"{name}={stored}, not {value}"
+                )
                 raise ValueError(
                     f"this checkpoint is from a run with {other}; "
                     "repeat that call, or name another checkpoint file"

@@ -10,20 +10,30 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..design.code import Design
-from ..design.records import fingerprint
+from ..fading.design import AnyDesign, FadingDesign, design_from_dict, template_of
 from ..files import storage
 from ..kernels.decoder import CHECK_NODES, DECODERS
 from ..theory.statistics import confidence_interval, crossing
 from .checkpoint import check_counts
+from .scenario import fingerprint
 
-FORMAT_VERSION = 1
-_MAX_FILE_BYTES = 8 << 30  # a design for each point, at about 33 bytes a code bit
+FORMAT_VERSION = 2
+"""Version 2 adds fading designs. Results without one are still written as version 1."""
+_ABOUT_DRAWS = ("num_draws", "draws_digest", "known_digest")
+
+
+def _check_digest(name: str, value: Any) -> None:
+    if not isinstance(value, str) or not re.fullmatch(r"sha256:[0-9a-f]{16}", value):
+        raise ValueError(f"{name}={value!r} is not a digest")
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationResult:
-    """The counts at one power, and what produced them. Errors count payload bits only."""
+    """The counts at one power, and what produced them. Errors count payload bits only.
+
+    For a ``FadingDesign``, ``num_draws`` and ``draws_digest`` tell which draws the frames met, and
+    ``known_digest`` which ``known_gains`` the transmitter had, if any.
+    """
 
     power_db: float
     frames: int
@@ -34,7 +44,10 @@ class SimulationResult:
     check_node: str
     seed: int
     version: str
-    design: Design = field(repr=False)
+    design: AnyDesign = field(repr=False)
+    num_draws: int | None = None
+    draws_digest: str | None = field(default=None, repr=False)
+    known_digest: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         _checks.power_db(self.power_db)
@@ -46,6 +59,13 @@ class SimulationResult:
         _checks.integer("seed", self.seed, 0)
         if not re.fullmatch(r"\d[\w.+]*", self.version):
             raise ValueError(f"version={self.version!r} is not a version number")
+        if isinstance(self.design, FadingDesign):
+            _checks.integer("num_draws", self.num_draws, 1)
+            _check_digest("draws_digest", self.draws_digest)
+            if self.known_digest is not None:
+                _check_digest("known_digest", self.known_digest)
+        elif any(getattr(self, name) is not None for name in _ABOUT_DRAWS):
+            raise ValueError("num_draws and the digests of draws need a FadingDesign")
 
     @property
     def fer(self) -> float:
@@ -57,7 +77,10 @@ class SimulationResult:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95 % Clopper-Pearson interval of the FER. With no errors it starts at zero."""
+        """The 95 % Clopper-Pearson interval of the FER. With no errors it starts at zero.
+
+        Under fading it holds for the draws that were run, not for the channel that they sample.
+        """
         return confidence_interval(self.frame_errors, self.frames)
 
     def save(self, path: storage.PathLike) -> None:
@@ -81,7 +104,9 @@ class SimulationResult:
         return str(SweepResult((self,)))
 
 
-_STORED = [item.name for item in fields(SimulationResult) if item.name != "design"]
+_STORED = [
+    item.name for item in fields(SimulationResult) if item.name not in ("design", *_ABOUT_DRAWS)
+]
 
 
 def _decoder_name(point: SimulationResult) -> str:
@@ -89,10 +114,24 @@ def _decoder_name(point: SimulationResult) -> str:
     return names[point.decoder].format(point.list_size)
 
 
-def _row(point: SimulationResult) -> dict[str, Any]:
+def _row(point: SimulationResult, fades: bool) -> dict[str, Any]:
     low, high = point.interval
     rates = {"fer": point.fer, "fer_low": low, "fer_high": high, "ber": point.ber}
-    return {"power_db": point.power_db} | rates | {name: getattr(point, name) for name in _STORED}
+    names = [*_STORED, *_ABOUT_DRAWS] if fades else _STORED
+    return {"power_db": point.power_db} | rates | {name: getattr(point, name) for name in names}
+
+
+def _scope(points: tuple[SimulationResult, ...]) -> list[str]:
+    """What the intervals of a fading run hold for."""
+    draws = max(point.num_draws or 0 for point in points)
+    if not draws:
+        return []
+    lines = [f"The intervals hold for these {draws} draws, not for the channel that they sample."]
+    if any(point.frames < (point.num_draws or 0) for point in points):
+        lines.append("A point with fewer frames than draws met only the first draws.")
+    if any(point.known_digest for point in points):
+        lines.append("The transmitter knew other gains than the channel had.")
+    return lines
 
 
 @dataclass(frozen=True)
@@ -122,6 +161,10 @@ class SweepResult:
     def ber(self) -> np.ndarray:
         return np.array([point.ber for point in self])
 
+    @property
+    def _fades(self) -> bool:
+        return any(point.num_draws for point in self)
+
     def power_db_at(self, fer: float) -> float:
         """The power at which the curve crosses ``fer``, interpolated and never extrapolated."""
         power = crossing(list(self.power_db), list(self.fer), _checks.probability("fer", fer))
@@ -134,19 +177,22 @@ class SweepResult:
     def to_dict(self) -> dict[str, Any]:
         """The content of a results file. Each point names its design by its place in a list."""
         designs = list(dict.fromkeys(point.design for point in self))
-        return storage.header("results", FORMAT_VERSION) | {
-            "points": [_row(point) | {"design": designs.index(point.design)} for point in self],
+        return storage.header("results", FORMAT_VERSION if self._fades else 1) | {
+            "points": [
+                _row(point, self._fades) | {"design": designs.index(point.design)} for point in self
+            ],
             "designs": [design.to_dict() for design in designs],
         }
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "SweepResult":
         storage.check_header(record, "results", FORMAT_VERSION)
-        designs = [Design.from_dict(design) for design in record["designs"]]
+        designs = [design_from_dict(design) for design in record["designs"]]
         points = tuple(
             SimulationResult(
                 design=designs[_checks.integer("design", row["design"], 0, len(designs) - 1)],
                 **{name: row[name] for name in _STORED},
+                **{name: row.get(name) for name in _ABOUT_DRAWS},
             )
             for row in record["points"]
         )
@@ -160,14 +206,14 @@ class SweepResult:
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "SweepResult":
-        return storage.read_json(path, cls.from_dict, _MAX_FILE_BYTES)
+        return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each point. It describes the design; only ``save`` stores it."""
         described = ("n", "k", "crc", "modulation", "allocation", "mapping")
         rows = [
-            _row(point)
-            | {name: getattr(point.design, name) for name in described}
+            _row(point, self._fades)
+            | {name: getattr(template_of(point.design), name) for name in described}
             | {"design_power_db": point.design.power_db}
             | {"design_digest": "sha256:" + fingerprint(point.design)}
             for point in self
@@ -182,7 +228,11 @@ class SweepResult:
         """Draw FER over power with its intervals. ``style`` goes to Matplotlib's ``errorbar``."""
         from ..plots import plot_counts
 
-        label = f"{_decoder_name(self[0])}, {self[0].design.allocation} power"
+        design = self[0].design
+        if isinstance(design, FadingDesign):
+            label = f"{_decoder_name(self[0])}, {'with' if design.csit else 'no'} CSIT"
+        else:
+            label = f"{_decoder_name(self[0])}, {design.allocation} power"
         rows = [(point.power_db, point.frame_errors, point.frames) for point in self]
         return plot_counts(rows, ax, **({"label": label} | style))
 
@@ -197,7 +247,7 @@ class SweepResult:
                 f"{point.power_db:10.2f}  {point.fer:9.2e}  {low:8.2e} to {high:8.2e}"
                 f"  {point.ber:9.2e}  {point.frame_errors:7d}  {point.frames:10d}"
             )
-        return "\n".join(lines)
+        return "\n".join(lines + _scope(self.points))
 
     def _repr_html_(self) -> str:
         return f"<pre>{self}</pre>"

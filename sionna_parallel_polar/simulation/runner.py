@@ -12,15 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..coding.rate_matching import unsent_positions
-from ..design.code import Design
-from ..design.duality import MAX_LOG_SNR
 from ..kernels.chain import bit_errors
 from ..kernels.channel import Channel
 from ..kernels.decoder import Decoder
-from ..kernels.nodes import LLR_LIMIT
 from ..kernels.simd import LANES
-from ..theory.modulation import get_modulation
 
 _LARGEST_BATCH = 1 << 20
 
@@ -56,21 +51,6 @@ class Workers(NamedTuple):
     batch_seconds: float
 
 
-def make_channel(design: Design, power_db: float) -> Channel:
-    modulation = get_modulation(design.modulation)
-    snr = design.gains**2 * design.powers * 10 ** ((power_db - design.power_db) / 10)
-    unit = np.abs(modulation.points).min()
-    amplitudes = unit * np.sqrt(np.minimum(snr, np.exp(MAX_LOG_SNR)))
-    bits = design.permutation.reshape(-1, modulation.levels, modulation.dimensions)
-    return Channel(
-        positions=bits.swapaxes(1, 2).reshape(-1, modulation.levels).astype(np.int32, order="C"),
-        amplitudes=np.resize(amplitudes, len(bits)).repeat(modulation.dimensions).astype("f4"),
-        points=np.rint(modulation.points / unit).astype(np.float32),
-        unsent=unsent_positions(design.permutation, design.mother_length).astype(np.int32),
-        unsent_llr=LLR_LIMIT if design.rate_matching == "shortened" else 0.0,
-    )
-
-
 def make_key(seed: int, power_db: float) -> np.ndarray:
     """Each power has its own noise, so the points of a curve are independent."""
     power_bits = int(np.float64(power_db).view(np.uint64))
@@ -101,7 +81,8 @@ def count_errors(
                 len(pending) < workers.size or (len(pending) < 2 * workers.size and sent < expected)
             ):
                 batch = min(frames, limits.max_frames - sent)
-                pending.append((workers.executor.submit(run_batch, job, sent, batch), batch))
+                part = job._replace(channel=job.channel.for_frames(sent, batch))
+                pending.append((workers.executor.submit(run_batch, part, sent, batch), batch))
                 sent += batch
             future, batch = pending[0]
             wrong, bits, seconds = future.result()

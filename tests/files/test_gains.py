@@ -1,9 +1,9 @@
-import io
 import pickle
 
 import numpy as np
 import pytest
 from scipy.io import savemat
+from support import saved
 
 import sionna_parallel_polar as spp
 
@@ -18,11 +18,6 @@ def read(tmp_path):
         return list(spp.load_gains(tmp_path / name, **options))
 
     return call
-
-
-def saved(write, *args, **options):
-    write(stream := io.BytesIO(), *args, **options)
-    return stream.getvalue()
 
 
 @pytest.mark.parametrize(

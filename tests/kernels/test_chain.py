@@ -9,9 +9,14 @@ from sionna_parallel_polar.kernels import chain, channel, noise
 from sionna_parallel_polar.kernels.decoder import make_decoder
 from sionna_parallel_polar.kernels.nodes import check_node
 from sionna_parallel_polar.kernels.simd import load, store
-from sionna_parallel_polar.simulation.runner import make_channel, make_key
+from sionna_parallel_polar.simulation.runner import make_key
+from sionna_parallel_polar.simulation.scenario import Scenario
 
 KEY = make_key(0, 0.0)
+
+
+def make_channel(design, power_db):
+    return Scenario(design).channel(power_db)
 
 
 def lanes(masks):
@@ -20,7 +25,7 @@ def lanes(masks):
 
 def encoded(design):
     decoder = make_decoder(design._code, "sc", 1, "exact")
-    sender = chain.make_sender(design.mother_length)
+    sender = chain.make_sender(design.mother_length, make_channel(design, 0))
     noise.seed_group(sender.state, KEY, 0)
     chain.encode_random(decoder, sender)
     return decoder, sender
@@ -47,7 +52,7 @@ def test_mapper_and_demapper_match_their_twins(modulation):
     samples, llr = np.empty((120 // levels, 16), "f4"), np.empty((128, 16), "f4")
     noise.fill_normal(sender.state.copy(), samples.ravel(), len(samples))
     channel.transmit(
-        make_channel(design, 12), sender.code, sender.state, sender.scratch, llr.ravel()
+        make_channel(design, 12), 0, sender.code, sender.state, sender.scratch, llr.ravel()
     )
     for use, sample in enumerate(samples):
         symbol, dimension = divmod(use, dimensions)
@@ -63,7 +68,7 @@ def test_the_chain_counts_what_its_parts_produce():
     design = spp.design_code([1, 0.5], 64, 30, 2, crc="CRC6")
     decoder, sender = encoded(design)
     llr, link = np.empty((64, 16), "f4"), make_channel(design, 2)
-    channel.transmit(link, sender.code, sender.state, sender.scratch, llr.ravel())
+    channel.transmit(link, 0, sender.code, sender.state, sender.scratch, llr.ravel())
     decoded = twins.decode(llr.T.astype(float), design.info_pos)[0][:, :30]
     expected = np.sum(decoded != lanes(sender.payload[:30]), axis=1)
     assert expected.any()

@@ -14,19 +14,26 @@ LAYERS = {
     "interleaver": (lambda **k: layers.ChannelInterleaver.from_design(DESIGN, **k), 16),
     "deinterleaver": (lambda **k: layers.ChannelDeinterleaver.from_design(DESIGN, **k), 14),
     "designer": (lambda **k: layers.FrozenSetDesigner.from_design(DESIGN, **k), 16),
+    "adapter": (lambda **k: layers.ChannelAdapter(DESIGN, exponent=1.4, floor=0.3, **k), 3),
+    "snr": (lambda **k: layers.CodeBitSNR(range(12), 16, modulation="64qam", **k), 2),
+    "encoder": (lambda **k: layers.PolarEncoder.from_design(DESIGN, **k), 8),
     "awgn": (lambda **k: layers.ParallelAWGN(DESIGN.gains, **k), 14),
     "demapper": (lambda **k: layers.ParallelDemapper("16qam", **k), 14),
     "crc": (lambda **k: layers.CRCEncoder("CRC20", **k), 5),
     "sc": (lambda **k: layers.SCDecoder.from_design(DESIGN, check_node="min-sum", **k), 16),
     "scl": (lambda **k: layers.SCLDecoder.from_design(DESIGN, 3, return_crc_status=True, **k), 16),
 }
-EXTRA = {"awgn": (0.0,), "demapper": (0.7, 1.0)}
+RELEASED = """CRCEncoder ChannelDeinterleaver ChannelInterleaver FrozenSetDesigner ParallelAWGN
+ParallelDemapper PowerAllocator SCDecoder SCLDecoder"""
+EXTRA = {"snr": (0.5,), "awgn": (0.0,), "demapper": (0.7, 1.0)}
 each_layer = pytest.mark.parametrize("name", LAYERS)
 
 
 def sample(name, *batch):
     values = np.random.default_rng(0).normal(size=(*batch, LAYERS[name][1]))
-    return {"crc": 1.0 * (values > 0), "designer": values**2}.get(name, values)
+    return {"crc": 1.0 * (values > 0), "encoder": 1.0 * (values > 0), "designer": values**2}.get(
+        name, values
+    )
 
 
 def outputs(result):
@@ -43,7 +50,10 @@ def test_batch_dimensions_precision_and_mode(name, mode, precision):
     tolerance = 1e-4 if precision == "single" else 1e-11
     for index in np.ndindex(2, 3):
         for whole, single in zip(batched, outputs(layer(x[index], *extra)), strict=True):
-            assert whole.dtype.name in (*wanted, "bool") and whole[index].shape == single.shape
+            assert (
+                whole.dtype.name in (*wanted, "bool", "int32")
+                and whole[index].shape == single.shape
+            )
             np.testing.assert_allclose(whole[index] * 1, single * 1, tolerance, tolerance)
 
 
@@ -62,15 +72,15 @@ def test_a_keras_file_restores_the_layer(name, tmp_path):
 
 
 def test_layers_saved_by_the_first_release_open():
-    """The fixture holds every layer; its .npz holds an input and the outputs at that release."""
+    """The fixture holds every layer of that release; its .npz holds an input and outputs."""
     model = keras.saving.load_model(FIXTURES / "layers_v1.keras")
-    assert {type(layer).__name__ for layer in model.layers} >= set(layers.__all__)
+    assert {type(layer).__name__ for layer in model.layers} >= set(RELEASED.split())
     x, *expected = np.load(FIXTURES / "layers_v1.npz").values()
     for ours, stored in zip(outputs(model(tensor(x))), expected, strict=True):
         np.testing.assert_allclose(ours * 1, stored * 1, rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", sorted(LAYERS.keys() - {"crc", "demapper"}))
+@pytest.mark.parametrize("name", sorted(LAYERS.keys() - {"crc", "demapper", "snr"}))
 def test_a_wrong_shape_gets_one_line(name):
     with pytest.raises(ValueError, match=r"\A\w+ needs .* got shape \(4, 2\)\Z"):
         LAYERS[name][0]()(np.ones((4, 2)), *EXTRA.get(name, ()))

@@ -1,17 +1,10 @@
 import numpy as np
 import pytest
-from frameworks import phy, tensor, to_numpy
-from support import assert_same_rate, frame_errors
+from frameworks import make_grid, phy, tensor, to_numpy
+from support import assert_same_rate, frame_errors, rayleigh
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
-
-
-def make_grid(**options):
-    pilots = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [1]}
-    return phy.ofdm.ResourceGrid(
-        4, 32, 120e3, num_guard_carriers=(3, 4), dc_null=True, **pilots, **options
-    )
 
 
 @pytest.mark.parametrize(
@@ -59,10 +52,29 @@ def test_scattered_pilots_give_each_data_symbol_its_gain():
     np.testing.assert_array_equal(placed, np.where(mask[0, 0], 1, np.arange(1, 9)))
 
 
+def test_a_batch_gives_a_row_for_each_draw():
+    grid, h_freq = make_grid(), rayleigh(3, 32).reshape(3, 1, 1, 1, 1, 1, 32)
+    each = [spp.resource_grid_gains(grid, draw) for draw in h_freq]
+    for batch in (h_freq, h_freq.reshape(3, 1, 32), h_freq.repeat(4, axis=5)):
+        np.testing.assert_array_equal(spp.resource_grid_gains(grid, batch), each, strict=True)
+
+
+def test_several_antennas_give_the_strongest_eigenmodes():
+    grid = make_grid(num_streams_per_tx=2)
+    left, right = (np.linalg.qr(rayleigh(size, 3, seed=size))[0] for size in (4, 3))
+    matrix = left @ np.diag([0.5, 3, 2]) @ right
+    h_freq = matrix[None, None, :, None, :, None, None] * np.arange(1, 33)
+    expected = np.outer(to_numpy(grid.effective_subcarrier_ind) + 1, [3, 2]).ravel()
+    for response in (h_freq, h_freq[0]):
+        np.testing.assert_allclose(spp.resource_grid_gains(grid, response), expected)
+
+
 def test_responses_that_do_not_fit_are_refused():
     for grid, shape, message in [
         (make_grid(), (4, 24), "must end in"),
-        (make_grid(), (2, 1, 4, 32), "pass one"),
+        (make_grid(), (2, 3, 4, 32), "all of Sionna's axes"),
+        (make_grid(), (5, 2, 1, 1, 1, 4, 32), "2 receivers"),
+        (make_grid(num_tx=2), (4, 32), "2 transmitters"),
         (make_grid(num_streams_per_tx=2), (4, 32), "2 streams"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -1,0 +1,36 @@
+"""The fading channels of the benchmarks. Each grid holds 1024 bits of QPSK and has no pilots."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.layers.backend import phy
+
+N, K, CARRIER, SPACING, DELAY_SPREAD = 1024, 512, 3.5e9, 120e3, 300e-9
+_BATCH = 250
+
+
+class Scene(NamedTuple):
+    grid: Any
+    model: Any
+
+    def draws(self, count: int, normalize: bool = True) -> np.ndarray:
+        streams = self.grid.num_streams_per_tx
+        at_rest = phy.ofdm.ResourceGrid(1, 64, SPACING, num_streams_per_tx=streams)
+        generate = phy.channel.GenerateOFDMChannel(self.model, at_rest, normalize)
+        batches = range(count // _BATCH)
+        return np.concatenate([spp.resource_grid_gains(at_rest, generate(_BATCH)) for _ in batches])
+
+
+def scene(name: str) -> Scene:
+    """ "TDL-A", "CDL-C", or "CDL-C 4×4" with four streams."""
+    models, streams = phy.channel.tr38901, 4 if name.endswith("4×4") else 1
+    grid = phy.ofdm.ResourceGrid(8 // streams, 64, SPACING, num_streams_per_tx=streams)
+    if name == "TDL-A":
+        return Scene(grid, models.TDL("A", DELAY_SPREAD, CARRIER))
+    if streams == 1:
+        antennas = models.Antenna("single", "V", "omni", CARRIER)
+    else:
+        antennas = models.AntennaArray(1, 2, "dual", "cross", "38.901", CARRIER)
+    return Scene(grid, models.CDL("C", DELAY_SPREAD, CARRIER, antennas, antennas, "downlink"))

@@ -1,0 +1,46 @@
+"""What one code for all draws loses against ``design_code`` for each, by the SC estimate."""
+
+import numpy as np
+from fading_channels import K, N, scene
+from measuring import row
+from scipy.optimize import brentq
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.layers.backend import phy
+
+SEEN, UNSEEN, REDESIGNED = 1000, 5000, 200
+CASES = [("TDL-A", False), ("TDL-A", True), ("CDL-C", True), ("CDL-C 4×4", True)]
+
+
+def loss_db(seen: np.ndarray, unseen: np.ndarray, target: float) -> float:
+    power_db = spp.required_power_db(seen, N, K, target, modulation="qpsk")
+    fading = spp.design_fading(seen, N, K, power_db, modulation="qpsk")
+    fers = -np.expm1(-np.exp(fading._policy.log_hazards(np.abs(unseen), None, power_db)))
+    # Redesign draws picked in proportion to their FER. Their mean ratio is that of all draws.
+    order = np.argsort(fers)
+    marks = (np.arange(REDESIGNED) + 0.5) / REDESIGNED * fers.sum()
+    picked, times = np.unique(
+        order[np.searchsorted(fers[order].cumsum(), marks)], return_counts=True
+    )
+    each = [
+        spp.design_code(unseen[i], N, K, power_db, modulation="qpsk").fer_estimate for i in picked
+    ]
+    goal = fers.mean() * np.average(each / fers[picked], weights=times)
+
+    def excess(extra_db: float) -> float:
+        return np.log(fading.estimate_fer(unseen, power_db=power_db + extra_db) / goal)
+
+    return brentq(excess, -0.5, 2, xtol=2e-3)
+
+
+def main() -> None:
+    phy.config.seed = 0
+    row("Loss in dB", "FER 1e-1", "FER 1e-2")
+    for name, normalize in CASES:
+        seen, unseen = np.split(scene(name).draws(SEEN + UNSEEN, normalize), [SEEN])
+        losses = (f"{loss_db(seen, unseen, target):.2f}" for target in (1e-1, 1e-2))
+        row(f"{name}, {'normalised' if normalize else 'as drawn'}", *losses)
+
+
+if __name__ == "__main__":
+    main()

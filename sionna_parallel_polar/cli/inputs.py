@@ -1,0 +1,113 @@
+"""From the flags to the channel and the code that they describe."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from ..design.designer import design_code
+from ..fading.design import AnyDesign, FadingDesign, design_from_dict
+from ..fading.designer import design_fading
+from ..fading.rayleigh import rayleigh_draws
+from ..fading.rule import relative
+from ..files import storage
+from ..files.reader import load_draws, load_gains, load_positions, to_amplitudes
+from ..required_power import required_power_db
+
+_FILE_FLAGS = ("column", "decimal", "encoding")
+_RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
+_DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit")
+_ONLY_FADING = "needs draws: --draws-file or --rayleigh"
+
+
+def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        if getattr(args, name, None) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}")
+
+
+def _read(load: Callable[..., np.ndarray], path: str, args: Namespace) -> np.ndarray:
+    return load(path, db=args.gains_db, **{name: getattr(args, name) for name in _FILE_FLAGS})
+
+
+def _rayleigh(args: Namespace) -> np.ndarray:
+    if args.channels is None:
+        raise ValueError("--rayleigh needs the number of --channels")
+    if (args.delay_profile is None) != (args.subcarrier_spacing is None):
+        raise ValueError("give --delay-profile and --subcarrier-spacing together")
+    paths = None
+    if args.delay_profile is not None:
+        spacing = _checks.real("--subcarrier-spacing", args.subcarrier_spacing)
+        paths = [(delay_ns * 1e-9 * spacing, power) for delay_ns, power in args.delay_profile]
+        if spacing <= 0 or 0 < max(paths)[0] * args.channels < 1e-3:
+            raise ValueError(
+                "this channel would be flat; give --delay-profile in ns and "
+                "--subcarrier-spacing in Hz, such as 30e3"
+            )
+    return rayleigh_draws(args.rayleigh, args.channels, paths, args.seed)
+
+
+def draws(args: Namespace) -> np.ndarray | None:
+    if args.rayleigh is None:
+        _refuse(args, _RAYLEIGH_FLAGS, "applies only to --rayleigh")
+    if args.draws_file is not None:
+        found = _read(load_draws, args.draws_file, args)
+    elif args.rayleigh is not None:
+        if getattr(args, "known_gains_file", None) is None:
+            _refuse(args, (*_FILE_FLAGS, "gains_db"), "does not apply to --rayleigh")
+        found = _rayleigh(args)
+    else:
+        _refuse(args, ("normalize_draws",), _ONLY_FADING)
+        return None
+    return relative(np.abs(found)) if args.normalize_draws else found
+
+
+def known_gains(args: Namespace) -> np.ndarray | None:
+    path = args.known_gains_file
+    return None if path is None else _read(load_draws, path, args)
+
+
+class Request(NamedTuple):
+    """A design but for its power."""
+
+    at_power: Callable[[float], AnyDesign]
+    power_for: Callable[[float], float]
+
+
+def request(args: Namespace) -> Request:
+    if args.n is None or args.k is None:
+        raise ValueError("give the code's size with --n and --k")
+    designer: Any = design_code
+    if (gains := draws(args)) is not None:
+        designer = design_fading
+        _refuse(args, ("allocation", "mapping", "frozen_file"), "applies only to fixed gains")
+    else:
+        _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
+        if args.gains_file is not None:
+            gains = _read(load_gains, args.gains_file, args)
+        else:
+            _refuse(args, _FILE_FLAGS, "applies only to --gains-file and --draws-file")
+            gains = to_amplitudes(args.gains, args.gains_db)
+    options = {name: getattr(args, name) for name in _DESIGN_FLAGS}
+    options = {name: value for name, value in options.items() if value is not None}
+    if args.frozen_file is not None:
+        options["frozen_pos"] = load_positions(args.frozen_file)
+    code = gains, args.n, args.k
+    return Request(
+        partial(designer, *code, **options), partial(required_power_db, *code, **options)
+    )
+
+
+def saved_design(args: Namespace) -> AnyDesign:
+    fixed: tuple[str, ...] = ("gains", "gains_file", "n", "k", "frozen_file", *_DESIGN_FLAGS)
+    if args.draws_file is None and args.known_gains_file is None:
+        fixed += ("gains_db", *_FILE_FLAGS)
+    _refuse(args, fixed, "does not go with --design, which fixes the code")
+    design = storage.read_json(args.design, design_from_dict, storage.MAX_RESULT_BYTES)
+    if not isinstance(design, FadingDesign):
+        fading = ("draws_file", "rayleigh", "known_gains_file")
+        _refuse(args, fading, "needs a --design that was made for draws")
+    return design

@@ -1,0 +1,99 @@
+"""What a design is asked for, checked once, and the ``Design`` that answers it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..coding.code import check_dimensions
+from ..coding.crc import Crc, check_crc, crc_length
+from ..coding.rate_matching import can_shorten, mother_length, unsent_positions
+from ..theory.modulation import Modulation, channel_uses, get_modulation
+from .code import Design
+from .layout import Channels, Layout
+from .objectives import fer_estimate
+
+
+@dataclass(frozen=True)
+class Task:
+    gains: np.ndarray
+    n: int
+    k: int
+    power_db: float
+    crc: Crc
+    modulation: Modulation
+
+    @property
+    def power(self) -> float:
+        return 10 ** (self.power_db / 10)
+
+    @property
+    def unfrozen(self) -> int:
+        return self.k + crc_length(self.crc)
+
+    @cached_property
+    def uses(self) -> np.ndarray:
+        return channel_uses(len(self.gains), self.n, self.modulation)
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The channels, strongest first."""
+        return np.lexsort((-self.uses, -self.gains))
+
+    @cached_property
+    def channels(self) -> Channels:
+        """Searches work on sorted channels, so the order they were listed in cannot matter."""
+        symbols = np.resize(np.argsort(self.order), self.uses.sum())
+        return Channels(self.gains[self.order], symbols, self.modulation)
+
+    def layouts(
+        self, mapping: str | np.ndarray, info_pos: np.ndarray | None = None
+    ) -> list[Layout]:
+        """The mapping with puncturing, and with shortening where that is possible."""
+        length = mother_length(self.n)
+        named = isinstance(mapping, str)
+        unsent = (
+            np.arange(self.n, length) if named else unsent_positions(np.asarray(mapping), length)
+        )
+        clash = info_pos is not None and np.isin(unsent, info_pos).any()
+        shortenings = [False]
+        if self.n < length and can_shorten(unsent, length) and not clash:
+            shortenings.append(True)
+        return [Layout(self.channels, mapping, s, self.unfrozen, info_pos) for s in shortenings]
+
+    def design(self, layout: Layout, powers: np.ndarray, allocation: str) -> Design:
+        """The design with this layout, and these powers of the sorted channels."""
+        log_snr, info_pos = layout.code(powers)
+        matching = "shortened" if layout.shorten else "punctured"
+        return Design(
+            gains=self.gains,
+            n=self.n,
+            k=self.k,
+            power_db=self.power_db,
+            crc=self.crc,
+            modulation=self.modulation.name,
+            allocation=allocation,
+            mapping=layout.name,
+            rate_matching=matching if self.n < len(log_snr) else "none",
+            powers=powers[np.argsort(self.order)],
+            permutation=layout.permutation(),
+            frozen_pos=unsent_positions(info_pos, len(log_snr)),
+            reliabilities=np.exp(log_snr),
+            fer_estimate=fer_estimate(log_snr[info_pos]),
+        )
+
+
+def check_task(gains: Any, n: Any, k: Any, power_db: Any, crc: Any, modulation: Any) -> Task:
+    magnitudes, constellation = _checks.gains(gains), get_modulation(modulation)
+    crc = check_crc(crc)
+    n, k = check_dimensions(n, k, crc)
+    power_db = _checks.power_db(power_db)
+    channel_uses(len(magnitudes), n, constellation)
+    return Task(magnitudes, n, k, power_db, crc, constellation)
+
+
+def task_of(design: Design) -> Task:
+    modulation = get_modulation(design.modulation)
+    return Task(design.gains, design.n, design.k, design.power_db, design.crc, modulation)

@@ -1,0 +1,1 @@
+"""One code for a channel that changes from frame to frame. Internal."""

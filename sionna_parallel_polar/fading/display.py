@@ -1,0 +1,46 @@
+"""A ``FadingDesign`` as a summary and as a picture."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..design import display
+
+if TYPE_CHECKING:
+    from .design import FadingDesign
+
+_MOST_DRAWN = 5000
+
+
+def summary(design: "FadingDesign") -> dict[str, str]:
+    rows, (count, channels) = display.summary(design.template), design.draws.shape
+    mean_db = 10 * np.log10(np.mean(design.draws**2))
+    if design.csit:
+        powered = np.count_nonzero(design.template.powers)
+        transmitter = f"knows each frame's gains, and powers the best {powered} of {channels}"
+    else:
+        transmitter = f"sends every frame alike; powers {display.listing(design.template.powers)}"
+    return {
+        "code": rows["code"],
+        "channels": rows["channels"],
+        "draws": f"{count}, with a mean power gain of {round(mean_db, 1) + 0.0:.1f} dB",
+        "power": rows["power"] + " in every frame",
+        "transmitter": transmitter,
+        "estimated FER": f"{design.fer_estimate:.3g} under SC, averaged over these draws",
+    }
+
+
+def plot(design: "FadingDesign", axes: Any) -> Any:
+    from .. import plots  # Matplotlib is slow to load
+
+    axes, policy = plots.three_axes(axes), design._policy
+    draws = design.draws[:: -(-len(design.draws) // _MOST_DRAWN)]
+    gains, powers, label = design.template.gains, design.template.powers, "Channel"
+    fers = -np.expm1(-np.exp(policy.log_hazards(draws, None, design.power_db)))
+    if design.csit:
+        draws, gains, powers = -np.sort(-draws), policy.task.channels.gains, policy.ranked_powers
+        label = "Channel, by rank (0 is the strongest)"
+    plots.plot_gain_spread(draws, gains, axes[0], label)
+    plots.plot_powers(powers, gains**2 * powers, axes[1], label)
+    plots.plot_fer_spread(fers, design.fer_estimate, axes[2])
+    return axes

@@ -1,0 +1,89 @@
+"""A template with its rule: what any frame sends, and what that is estimated to lose."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..design.code import Design
+from ..design.layout import Layout
+from ..design.task import Task, task_of
+from .average import log_hazards
+from .layout import FadingLayout
+from .rule import Frames, Lean, symbol_columns
+
+_VALUES_AT_ONCE = 1 << 16  # of one array, so that a step stays in the cache
+
+
+@dataclass(frozen=True)
+class Policy:
+    """Without ``csit`` every frame believes in the template's gains, and so sends the template."""
+
+    template: Design
+    lean: Lean
+    csit: bool
+
+    @cached_property
+    def task(self) -> Task:
+        return task_of(self.template)
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        """The column of each of the template's symbols."""
+        return symbol_columns(self.task.channels.symbols, len(self.task.gains))
+
+    @cached_property
+    def ranked_powers(self) -> np.ndarray:
+        return self.template.powers[self.task.order]
+
+    @cached_property
+    def ranked_bits(self) -> np.ndarray:
+        """The template's code bits [symbol, bit], with each round sorted by rank."""
+        symbols = np.arange(len(self.columns))
+        order = np.lexsort((self.columns, symbols // len(self.task.gains)))
+        return self.template.permutation.reshape(len(symbols), -1)[order]
+
+    def _frames(self, draws: np.ndarray, known: np.ndarray | None) -> Frames:
+        if not self.csit:
+            known = self.template.gains[None]
+        return Frames(draws, draws if known is None else known, len(self.columns))
+
+    def _parts(self, draws: np.ndarray, known: np.ndarray | None, width: int) -> Iterator[Frames]:
+        step = max(1, _VALUES_AT_ONCE // width)
+        for first in range(0, len(draws), step):
+            rows = slice(first, first + step)
+            yield self._frames(draws[rows], None if known is None else known[rows])
+
+    def _powers(self, frames: Frames) -> np.ndarray:
+        relative = frames.powers(self.task.channels.gains, self.ranked_powers, self.lean)
+        return relative * self.task.power
+
+    def _layout(self, task: Task, permutation: np.ndarray) -> Layout:
+        shorten = self.template.rate_matching == "shortened"
+        return Layout(task.channels, permutation, shorten, task.unfrozen, self.template.info_pos)
+
+    def column_snrs(self, draws: np.ndarray, known: np.ndarray | None) -> Iterator[np.ndarray]:
+        """The linear SNRs [draw, column] at the template's power, for some draws at a time."""
+        for frames in self._parts(draws, known, draws.shape[1]):
+            yield frames.by_column(frames.gains**2 * self._powers(frames))
+
+    def log_hazards(
+        self, draws: np.ndarray, known: np.ndarray | None, power_db: float
+    ) -> np.ndarray:
+        template, logs = self.template, []
+        powers = self.ranked_powers * 10 ** ((power_db - template.power_db) / 10)
+        fixed, first = self._layout(self.task, template.permutation), self._frames(draws[:1], None)
+        layout = FadingLayout(fixed, first, self.lean, lambda _: template.info_pos)
+        for frames in self._parts(draws, known, template.mother_length):
+            layout.frames = frames
+            logs.append(log_hazards(layout.unfrozen(powers)[1])[0])
+        return np.concatenate(logs)
+
+    def design_for(self, gains: np.ndarray) -> Design:
+        frames, count = self._frames(gains[None], None), len(gains)
+        rank, symbols = np.argsort(frames.order[0]), np.arange(len(self.columns))
+        in_round = symbol_columns(np.resize(rank, len(symbols)), count) % count
+        permutation = self.ranked_bits[symbols - symbols % count + in_round].ravel()
+        task, powers = replace(self.task, gains=gains), self._powers(frames)[0, rank]
+        return task.design(self._layout(task, permutation), powers[task.order], "custom")

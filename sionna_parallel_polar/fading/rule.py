@@ -1,0 +1,89 @@
+"""How a frame follows its channel, at the cost of one sort.
+
+A *template* is an ordinary design for typical gains. A frame ranks its channels, and each takes
+over the code bits and the power of the template's channel of the same rank. The power then
+leans against the gain: a channel weaker than its rank's typical share gets more.
+
+Symbols come in rounds of L, one on each channel. If the last round is incomplete, its channels
+are ranked among themselves. So a frame has L *columns* of equal symbols, one for each rank, and
+one more for each symbol of that *tail*.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+
+LEAST_PROFILE = 1e-12
+"""A template's gain counts as at least this share of their root mean square."""
+
+
+class Lean(NamedTuple):
+    """Power ∝ max(ratio, floor)^-exponent, where ratio compares a gain with the template's."""
+
+    exponent: float = 0.0
+    floor: float = 1.0
+
+
+def check_lean(exponent: Any, floor: Any) -> Lean:
+    lean = Lean(_checks.real("exponent", exponent), _checks.real("floor", floor))
+    if not (0 <= lean.exponent <= 2 and 1e-3 <= lean.floor <= 1):
+        raise ValueError(
+            f"exponent={lean.exponent:g} must be from 0 to 2, and floor={lean.floor:g} "
+            "from 0.001 to 1"
+        )
+    return lean
+
+
+def relative(ranked: np.ndarray) -> np.ndarray:
+    """Gains [..., L] over their root mean square; zeros stay zeros."""
+    level = np.sqrt(np.einsum("...l,...l->...", ranked, ranked) / ranked.shape[-1])
+    return ranked / np.where(level > 0, level, 1.0)[..., None]
+
+
+def symbol_columns(ranks: np.ndarray, channels: int) -> np.ndarray:
+    """The column of each symbol [..., T], from the rank of its channel."""
+    whole = ranks.shape[-1] - ranks.shape[-1] % channels
+    tail = channels + np.argsort(np.argsort(ranks[..., whole:]))
+    return np.concatenate([ranks[..., :whole], tail], axis=-1)
+
+
+class Frames:
+    """Frames of ``symbols`` symbols on the ``gains`` [D, L], ranked by the ``known`` gains."""
+
+    def __init__(self, gains: np.ndarray, known: np.ndarray, symbols: int) -> None:
+        """``known`` is [D, L], or [1, L] if every frame believes the same."""
+        self.rounds, tail = divmod(symbols, gains.shape[1])
+        self.order = np.argsort(-known, axis=1)
+        self.known = np.take_along_axis(known, self.order, axis=1)
+        # A stable sort is slower, so it is kept for the frames that have equal gains.
+        tied = np.any(self.known[:, 1:] == self.known[:, :-1], axis=1)
+        self.order[tied] = np.argsort(-known[tied], axis=1, kind="stable")
+        self.gains = self.known if known is gains else np.take_along_axis(gains, self.order, axis=1)
+        self.tail = np.nonzero(self.order < tail)[1].reshape(len(known), tail)
+        """The ranks of the channels that the incomplete round uses, ascending."""
+        self.shares = (self.rounds + (self.order < tail)) / symbols
+        """The share of the frame's symbols on each rank."""
+
+    def powers(self, profile: np.ndarray, powers: np.ndarray, lean: Lean) -> np.ndarray:
+        """Each frame's powers by rank, of mean 1, from the template's gains and powers by rank."""
+        ratio = relative(self.known) / np.maximum(relative(profile), LEAST_PROFILE)
+        factor = np.exp(-lean.exponent * np.log(np.maximum(ratio, lean.floor)))  # faster than **
+        wanted = powers / powers.max() * factor
+        if not self.known[:, -1].all():
+            on_live = wanted * (self.known > 0)
+            wanted = np.where(on_live.any(axis=1, keepdims=True), on_live, wanted)
+        return wanted / np.einsum("dl,dl->d", wanted, self.shares)[:, None]
+
+    def by_column(self, by_rank: np.ndarray) -> np.ndarray:
+        if not self.tail.size:
+            return by_rank
+        return np.append(by_rank, np.take_along_axis(by_rank, self.tail, axis=1), axis=1)
+
+    def by_rank(self, by_column: np.ndarray) -> np.ndarray:
+        """The sum over each rank's columns."""
+        total, tail = np.split(by_column, [self.order.shape[1]], axis=1)
+        total = total.copy()
+        total[np.arange(len(total))[:, None], self.tail] += tail
+        return total

@@ -1,0 +1,69 @@
+"""The power at which a design reaches a given FER."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from . import _checks
+from .design.designer import design_code
+from .design.objectives import finite_log, log_hazard
+from .fading.average import log_mean_hazard
+from .fading.designer import design_fading
+
+_FIRST_SNR_DB, _FIRST_STEP_DB = 5.0, 3.0
+_LINEAR_RANGE = 20.0  # beyond this, log hazards are compressed, so that they stay near a line in dB
+
+
+def _is_matrix(gains: Any) -> bool:
+    try:
+        return _checks.to_numpy(gains).ndim == 2
+    except ValueError:  # rows of unequal length, which the check of the gains reports
+        return False
+
+
+def required_power_db(
+    gains: ArrayLike, n: int, k: int, target_fer: float, **design_options: Any
+) -> float:
+    """The ``power_db`` at which a code designed for it has an estimated SC FER of ``target_fer``.
+
+    ``design_options`` are the keyword arguments of ``design_code``. If ``gains`` is a matrix of
+    draws, they are those of ``design_fading``.
+
+    >>> round(required_power_db([0.9, 0.1], 16384, 8192, 1e-3, allocation="mercury"), 1)
+    10.7
+    """
+    target_fer = _checks.probability("target_fer", target_fer)
+    fades = _is_matrix(gains)
+    magnitudes = _checks.draws(gains) if fades else _checks.gains(gains)
+    target = np.arcsinh(np.log(-np.log1p(-target_fer)) / _LINEAR_RANGE)
+
+    def estimate(power_db: float) -> float:
+        if fades:
+            fading = design_fading(magnitudes, n, k, power_db, **design_options)
+            return log_mean_hazard(fading._policy.log_hazards(fading.draws, None, power_db))
+        design = design_code(magnitudes, n, k, power_db, **design_options)
+        return log_hazard(finite_log(design.reliabilities[design.info_pos]))[0]
+
+    @cache
+    def excess(power_db: float) -> float:
+        return float(np.arcsinh(estimate(power_db) / _LINEAR_RANGE) - target)
+
+    # Walk in growing steps until the FER crosses the target.
+    limit = _checks.MAX_POWER_DB
+    near = float(np.clip(_FIRST_SNR_DB - 10 * np.log10(np.mean(magnitudes**2)), -limit, limit))
+    step = _FIRST_STEP_DB if excess(near) > 0 else -_FIRST_STEP_DB
+    while excess(far := float(np.clip(near + step, -limit, limit))) * step > 0:
+        if far == limit:
+            raise ValueError(
+                f"no power reaches target_fer={target_fer:g}: some of the k={k} bits can only go "
+                "on channels without gain or power; lower k, drop those channels or free frozen_pos"
+            )
+        if far == -limit:
+            raise ValueError(
+                f"target_fer={target_fer:g} is met at any power with k={k}; ask for a lower FER"
+            )
+        near, step = far, 2 * step
+    return float(brentq(excess, near, far, xtol=1e-2 if fades else 1e-3))

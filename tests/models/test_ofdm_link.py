@@ -1,0 +1,218 @@
+import numpy as np
+import pytest
+from frameworks import each_mode, make_grid, ops, phy, tensor, to_numpy
+from support import BITS_PER_SYMBOL, assert_same_rate, frame_errors, rayleigh
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar import layers
+from sionna_parallel_polar.coding.nr import sent_positions
+from sionna_parallel_polar.design.task import check_task
+from sionna_parallel_polar.models import OFDMLink
+from sionna_parallel_polar.models.mercury import Mercury
+
+FRAMES = 2000
+
+
+class Replay:
+    """A channel model that repeats its first draws, so that only the noise differs."""
+
+    def __init__(self, model, grid, count=100):
+        self.paths = model(count, grid.num_ofdm_symbols, 1 / grid.ofdm_symbol_duration)
+        self.count = count
+        h_freq = phy.channel.GenerateOFDMChannel(self, grid)(count)
+        self.draws = spp.resource_grid_gains(grid, h_freq)
+
+    def __call__(self, batch_size, *_):
+        rows = ops.arange(batch_size, dtype="int32") % self.count
+        return tuple(ops.take(part, rows, axis=0) for part in self.paths)
+
+
+def channel_model(name):
+    models = phy.channel.tr38901
+    if name == "rayleigh":
+        return phy.channel.RayleighBlockFading(1, 2, 1, 1)
+    if name == "cdl":
+        array = models.AntennaArray(1, 2, "dual", "cross", "38.901", 3.5e9)
+        return models.CDL("C", 100e-9, 3.5e9, array, array, "downlink")
+    speed = 200 if name == "moving" else 0
+    return models.TDL("A", 300e-9, 3.5e9, min_speed=speed, max_speed=speed)
+
+
+def scenario(name="tdl", modulation="qpsk", **options):
+    grid = make_grid(num_streams_per_tx=2 if name == "cdl" else 1, cyclic_prefix_length=5)
+    model = Replay(channel_model(name), grid)
+    n = BITS_PER_SYMBOL[modulation] * int(grid.num_data_symbols) * grid.num_streams_per_tx
+    limit_db = np.median(
+        [spp.shannon_limit_db(gains, 0.4, modulation) for gains in model.draws[:9]]
+    )
+    fading = spp.design_fading(
+        model.draws, n, 2 * n // 5, limit_db + 4, modulation=modulation, **options
+    )
+    return fading, grid, model
+
+
+def lost_frames(link, ebno_db, frames=FRAMES):
+    return frame_errors(*map(to_numpy, link(frames, ebno_db))).sum()
+
+
+def assert_like_the_simulator(errors, fading, **options):
+    fast = spp.simulate(fading, target_errors=10**9, max_frames=20 * FRAMES, **options)
+    assert 30 < errors < FRAMES / 2
+    assert_same_rate(errors, FRAMES, fast.frame_errors, fast.frames)
+
+
+@pytest.mark.parametrize(
+    ("name", "modulation", "csit"),
+    [
+        ("tdl", "bpsk", True),
+        ("tdl", "64qam", False),
+        ("moving", "16qam", True),
+        ("rayleigh", "qpsk", True),
+        ("cdl", "qpsk", True),
+    ],
+)
+def test_with_perfect_knowledge_it_agrees_with_the_simulator(name, modulation, csit):
+    fading, grid, model = scenario(name, modulation, csit=csit, crc="CRC6")
+    link = OFDMLink(fading, grid, model, decoder="scl")
+    errors = lost_frames(link, link.ebno_db - 1.5)
+    assert_like_the_simulator(errors, fading, decoder="scl", power_db=fading.power_db - 1.5)
+
+
+@each_mode
+def test_sim_ber_runs_it_at_the_noise_of_ebnodb2no(mode):
+    fading, grid, model = scenario("cdl")
+    options = {} if mode == "eager" else {"graph_mode": mode}
+    link = OFDMLink(fading, grid, model)
+    ebno_db = link.ebno_db - 1
+    _, fer = phy.utils.sim_ber(link, [ebno_db], FRAMES // 2, 2, verbose=False, **options)
+    power_db = -10 * np.log10(float(phy.utils.ebnodb2no(ebno_db, 2, fading.k / fading.n, grid)))
+    assert_like_the_simulator(round(float(fer[0]) * FRAMES), fading, power_db=power_db)
+
+
+def test_a_link_of_stock_blocks_agrees_with_it_under_ls_estimation():
+    fading, grid, model = scenario()
+    link = OFDMLink(fading, grid, model, perfect_csi=False)
+    no = phy.utils.ebnodb2no(link.ebno_db + 3, 2, fading.k / fading.n, grid)
+
+    h_freq = phy.channel.GenerateOFDMChannel(model, grid)(FRAMES)
+    adapter = layers.ChannelAdapter.from_design(fading, normalize=True)
+    permutation, powers = adapter(spp.resource_grid_gains(grid, h_freq))
+    bits = phy.mapping.BinarySource()([FRAMES, 1, 1, fading.k])
+    x = phy.fec.polar.PolarEncoder(fading.frozen_pos.copy(), fading.mother_length)(bits)
+    x = phy.mapping.Mapper("qam", 2)(layers.ChannelInterleaver.from_design(fading)(x, permutation))
+    x = layers.PowerAllocator.from_design(fading, normalize=True)(x, powers)
+    y = phy.channel.ApplyOFDMChannel()(phy.ofdm.ResourceGridMapper(grid)(x), h_freq, no)
+    equalizer = phy.ofdm.LMMSEEqualizer(grid, phy.mimo.StreamManagement(np.ones((1, 1), int), 1))
+    x_hat, no_eff = equalizer(y, *phy.ofdm.LSChannelEstimator(grid)(y, no), no)
+    llr = layers.ParallelDemapper("qpsk")(x_hat, ops.sqrt(powers), no_eff)
+    llr = layers.ChannelDeinterleaver.from_design(fading)(llr, permutation)
+    errors = frame_errors(to_numpy(layers.SCDecoder.from_design(fading)(llr)), to_numpy(bits)).sum()
+
+    assert lost_frames(OFDMLink(fading, grid, model), link.ebno_db + 3) < errors < FRAMES / 2
+    assert_same_rate(errors, FRAMES, lost_frames(link, link.ebno_db + 3), FRAMES)
+
+
+def test_precoded_pilots_can_be_interpolated():
+    fading, grid, model = scenario("cdl")
+    link = OFDMLink(fading, grid, model, perfect_csi=False, interpolation_type="lin")
+    assert lost_frames(link, link.ebno_db + 15, 300) <= 3
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"perfect_csi": False}, {"baseline": "5g-ldpc", "baseline_csit": True}]
+)
+@pytest.mark.parametrize("name", ["tdl", "cdl"])
+def test_a_dead_frame_is_lost_alone(name, options):
+    fading, grid, model = scenario(name)
+    gains = to_numpy(model.paths[0]).copy()
+    gains[3] = 0
+    model.paths = tensor(gains), model.paths[1]
+    link = OFDMLink(fading, grid, model, **options)
+    bits, estimates = map(to_numpy, link(8, link.ebno_db + 40))
+    assert np.isfinite(estimates).all() and list(np.flatnonzero(frame_errors(bits, estimates))) == [
+        3
+    ]
+
+
+@pytest.mark.parametrize("baseline", ["5g-ldpc", "5g-polar"])
+def test_flat_baselines_are_sionnas_own_links(baseline):
+    fading, grid, model = scenario(modulation="16qam")
+    link = OFDMLink(fading, grid, model, baseline=baseline)
+    if baseline == "5g-ldpc":
+        encoder = phy.fec.ldpc.LDPC5GEncoder(fading.k, fading.n, 4)
+        decoder = phy.fec.ldpc.LDPC5GDecoder(encoder)
+    else:
+        encoder = phy.fec.polar.Polar5GEncoder(fading.k, fading.n)
+        decoder = phy.fec.polar.Polar5GDecoder(encoder)
+    bits, gains = phy.mapping.BinarySource()([1000, fading.k]), np.tile(model.draws, (10, 1))
+    no = phy.utils.ebnodb2no(link.ebno_db, 4, fading.k / fading.n, grid)
+    y = layers.ParallelAWGN()(phy.mapping.Mapper("qam", 4)(encoder(bits)), no, gains)
+    errors = frame_errors(
+        to_numpy(decoder(layers.ParallelDemapper("16qam")(y, gains, no))), to_numpy(bits)
+    )
+    assert_same_rate(errors.sum(), 1000, lost_frames(link, link.ebno_db, 1000), 1000)
+
+
+def test_the_ldpc_baseline_gains_from_the_channel_knowledge():
+    fading, grid, model = scenario()
+    flat, aware = (
+        OFDMLink(fading, grid, model, baseline="5g-ldpc", baseline_csit=c) for c in (False, True)
+    )
+    assert (
+        lost_frames(aware, flat.ebno_db - 2, 1000) < lost_frames(flat, flat.ebno_db - 2, 1000) - 20
+    )
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "16qam"])
+@pytest.mark.parametrize("power_db", [-10, 6, 25])
+def test_mercury_in_tensors_is_the_one_of_the_designs(modulation, power_db):
+    draws = abs(rayleigh(5, 7))
+    mercury = Mercury(check_task(draws[0], 120, 60, power_db, None, modulation), "float32")
+    snr = tensor((draws**2 * 10 ** (power_db / 10)).astype("f4"))
+    powers = mercury.powers(snr)
+    for gains, ours, order in zip(
+        draws, to_numpy(powers), to_numpy(mercury.permutation(snr * powers)), strict=True
+    ):
+        exact = spp.design_code(
+            gains, 120, 60, power_db, allocation="mercury", modulation=modulation
+        ).powers
+        np.testing.assert_allclose(ours, exact / 10 ** (power_db / 10), atol=2e-3)
+        twin = layers.ChannelInterleaver.from_mapping(
+            "sorted", gains, 120, modulation=modulation, powers=exact
+        )
+        powered = np.resize(exact.repeat(BITS_PER_SYMBOL[modulation]), 120) > 0  # the others tie
+        np.testing.assert_array_equal(order[powered], to_numpy(twin(np.arange(120)))[powered])
+
+
+@pytest.mark.parametrize(("k", "n"), [(30, 100), (70, 100), (25, 135), (20, 700), (53, 128)])
+def test_the_5g_rate_matching_is_sionnas(k, n):
+    standard, bits = phy.fec.polar.Polar5GEncoder(k, n), phy.mapping.BinarySource()([40, k])
+    mother = layers.PolarEncoder(standard.frozen_pos, standard.n_polar)(standard.enc_crc(bits))
+    positions, shortened = sent_positions(standard, uplink=True)
+    np.testing.assert_array_equal(to_numpy(mother)[:, positions], to_numpy(standard(bits)))
+    assert shortened == (k == 70)
+
+
+def test_plot_ber_takes_it_with_sionnas_own_model_in_double_precision():
+    fading, grid = scenario()[0], make_grid(precision="double")
+    link = OFDMLink(fading, grid, channel_model("tdl"), normalize_channel=True, precision="double")
+    ebno_dbs = link.ebno_db + np.array([-15.0, 15.0])
+    _, fer = phy.utils.PlotBER().simulate(link, ebno_dbs, 50, 1, show_fig=False, verbose=False)
+    assert list(to_numpy(fer)) == [1, 0]
+
+
+def test_bad_arguments_say_what_to_change():
+    fading, grid, model = scenario()
+    no_pilots = phy.ofdm.ResourceGrid(3, 24, 120e3)
+    for arguments, options, message in [
+        ((fading.template, grid, model), {}, "design_fading"),
+        ((fading, make_grid(num_streams_per_tx=2), model), {}, "design with n=288"),
+        ((fading, phy.ofdm.ResourceGrid(2, 36, 120e3), model), {}, "resource_grid_gains"),
+        ((fading, no_pilots, model), {"perfect_csi": False}, "needs pilots"),
+        ((fading, grid, model), {"precision": "double"}, "same precision"),
+        ((fading, grid, "tdl"), {}, "such as TDL"),
+        ((fading, grid, model), {"baseline": "turbo"}, "'5g-ldpc'"),
+        ((fading, grid, model), {"baseline_csit": True}, "needs a baseline"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=message):
+            OFDMLink(*arguments, **options)
