@@ -33,7 +33,7 @@ LINKS: dict[str, dict[str, Any]] = {
     "5G polar, flat": {"baseline": "5g-polar"},
 }
 # The Eb/N0 of each scene's first point, and the power that its design is made for
-SCENES = {"TDL-A": (1.0, 3.3), "CDL-C 4×4": (-7.0, 1.0)}
+SCENES = {"TDL-A": (1.0, 3.3), "CDL-C 4×4": (-6.5, 2.8)}
 Count = Callable[[float], tuple[int, int]]
 
 

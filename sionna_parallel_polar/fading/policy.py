@@ -1,6 +1,5 @@
 """A template with its rule: what any frame sends, and what that is estimated to lose."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +13,11 @@ from .layout import FadingLayout
 from .rule import Frames, Lean, symbol_columns
 
 _VALUES_AT_ONCE = 1 << 16  # of one array, so that a step stays in the cache
+
+
+def in_parts(rows: int, width: int) -> list[slice]:
+    step = max(1, _VALUES_AT_ONCE // width)
+    return [slice(first, first + step) for first in range(0, rows, step)]
 
 
 @dataclass(frozen=True)
@@ -44,16 +48,13 @@ class Policy:
         order = np.lexsort((self.columns, symbols // len(self.task.gains)))
         return self.template.permutation.reshape(len(symbols), -1)[order]
 
-    def _frames(self, draws: np.ndarray, known: np.ndarray | None) -> Frames:
+    def _frames(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> Frames:
+        gains = believed = draws[rows]
         if not self.csit:
-            known = self.template.gains[None]
-        return Frames(draws, draws if known is None else known, len(self.columns))
-
-    def _parts(self, draws: np.ndarray, known: np.ndarray | None, width: int) -> Iterator[Frames]:
-        step = max(1, _VALUES_AT_ONCE // width)
-        for first in range(0, len(draws), step):
-            rows = slice(first, first + step)
-            yield self._frames(draws[rows], None if known is None else known[rows])
+            believed = self.template.gains[None]
+        elif known is not None:
+            believed = known[rows]
+        return Frames(gains, believed, len(self.columns))
 
     def _powers(self, frames: Frames) -> np.ndarray:
         relative = frames.powers(self.task.channels.gains, self.ranked_powers, self.lean)
@@ -63,25 +64,28 @@ class Policy:
         shorten = self.template.rate_matching == "shortened"
         return Layout(task.channels, permutation, shorten, task.unfrozen, self.template.info_pos)
 
-    def column_snrs(self, draws: np.ndarray, known: np.ndarray | None) -> Iterator[np.ndarray]:
-        """The linear SNRs [draw, column] at the template's power, for some draws at a time."""
-        for frames in self._parts(draws, known, draws.shape[1]):
-            yield frames.by_column(frames.gains**2 * self._powers(frames))
+    def column_snrs(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> np.ndarray:
+        """The linear SNRs [draw, column] of some draws, at the template's power."""
+        frames = self._frames(draws, known, rows)
+        return frames.by_column(frames.gains**2 * self._powers(frames))
 
     def log_hazards(
         self, draws: np.ndarray, known: np.ndarray | None, power_db: float
     ) -> np.ndarray:
         template, logs = self.template, []
         powers = self.ranked_powers * 10 ** ((power_db - template.power_db) / 10)
-        fixed, first = self._layout(self.task, template.permutation), self._frames(draws[:1], None)
+        fixed, first = (
+            self._layout(self.task, template.permutation),
+            self._frames(draws, known, slice(1)),
+        )
         layout = FadingLayout(fixed, first, self.lean, lambda _: template.info_pos)
-        for frames in self._parts(draws, known, template.mother_length):
-            layout.frames = frames
+        for rows in in_parts(len(draws), template.mother_length):
+            layout.frames = self._frames(draws, known, rows)
             logs.append(log_hazards(layout.unfrozen(powers)[1])[0])
         return np.concatenate(logs)
 
     def design_for(self, gains: np.ndarray) -> Design:
-        frames, count = self._frames(gains[None], None), len(gains)
+        frames, count = self._frames(gains[None], None, slice(1)), len(gains)
         rank, symbols = np.argsort(frames.order[0]), np.arange(len(self.columns))
         in_round = symbol_columns(np.resize(rank, len(symbols)), count) % count
         permutation = self.ranked_bits[symbols - symbols % count + in_round].ravel()

@@ -103,7 +103,8 @@ def sweep(
     points = []
     with _workers(executor, threads) as workers:
         for index, (power, scenario) in enumerate(zip(powers, scenarios, strict=True)):
-            job = Job(decoders[scenario.design], scenario.channel(power), make_key(seed, power))
+            channel = scenario.channel(power, min(workers.size, available_cores()))
+            job = Job(decoders[scenario.design], channel, make_key(seed, power))
             with (
                 progress_bar(f"{power:.2f} dB ({index + 1}/{len(powers)})", progress) as bar,
                 closing(count_errors(job, limits, workers, store.counts[index])) as run,

@@ -1,7 +1,8 @@
 """A design with the gains that its frames meet. A fixed channel is a single draw."""
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..design import records
 from ..design.duality import MAX_LOG_SNR
 from ..fading import records as fading_records
 from ..fading.design import AnyDesign, FadingDesign, check_any_design, template_of
+from ..fading.policy import in_parts
 from ..kernels.channel import Channel
 from ..kernels.nodes import LLR_LIMIT
 from ..theory.modulation import get_modulation
@@ -50,26 +52,28 @@ class Scenario:
         """Of everything here that decides the counts."""
         return " ".join([fingerprint(self.design), *map(str, self.recorded.values())])
 
-    def _column_snrs(self) -> tuple[np.ndarray, int, Iterable[np.ndarray]]:
-        """The column of each symbol, the number of draws, and their SNRs in parts."""
+    def _column_snrs(self) -> tuple[np.ndarray, int, Callable[[slice], np.ndarray]]:
+        """The column of each symbol, the number of draws, and a source of their SNRs."""
         design = self.design
         if isinstance(design, FadingDesign):
-            policy = design._policy
-            return policy.columns, len(self._draws), policy.column_snrs(self._draws, self._known)
+            snrs = partial(design._policy.column_snrs, self._draws, self._known)
+            return design._policy.columns, len(self._draws), snrs
         symbols = np.arange(design.n // get_modulation(design.modulation).bits_per_symbol)
-        return symbols % len(design.gains), 1, [(design.gains**2 * design.powers)[None]]
+        return symbols % len(design.gains), 1, lambda _: design.gains**2 * design.powers
 
-    def channel(self, power_db: float) -> Channel:
+    def channel(self, power_db: float, threads: int = 1) -> Channel:
         """Noise is alike on all channels, so every frame can be sent in the template's order."""
         design = template_of(self.design)
         modulation = get_modulation(design.modulation)
         unit, scale = np.abs(modulation.points).min(), 10 ** ((power_db - design.power_db) / 10)
-        columns, draws, parts = self._column_snrs()
-        amplitudes, done = np.empty((draws, columns.max() + 1), np.float32), 0
-        for snr in parts:
-            limited = np.minimum(snr * scale, np.exp(MAX_LOG_SNR))
-            amplitudes[done : done + len(snr)] = unit * np.sqrt(limited)
-            done += len(snr)
+        columns, draws, snrs = self._column_snrs()
+        amplitudes = np.empty((draws, columns.max() + 1), np.float32)
+
+        def fill(rows: slice) -> None:
+            amplitudes[rows] = unit * np.sqrt(np.minimum(snrs(rows) * scale, np.exp(MAX_LOG_SNR)))
+
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fill, in_parts(*amplitudes.shape)))
         bits = design.permutation.reshape(-1, modulation.levels, modulation.dimensions)
         return Channel(
             positions=bits.swapaxes(1, 2)
