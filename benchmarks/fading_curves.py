@@ -41,7 +41,7 @@ Count = Callable[[float], tuple[int, int]]
 def design(name: str, csit: bool = True) -> spp.FadingDesign:
     phy.config.seed = 0
     power_db = SCENES[name][1] + (0 if csit else 1.5)
-    options: dict[str, Any] = {"csit": csit, "modulation": "qpsk", "crc": "CRC11"}
+    options: dict[str, Any] = {"csit": csit, "modulation": "qpsk", "list_size": 8}
     return spp.design_fading(scene(name).draws(2000), N, K, power_db, **options)
 
 

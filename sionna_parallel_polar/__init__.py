@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from .fading.designer import design_fading
     from .files.reader import load_draws, load_gains
     from .ofdm import resource_grid_gains
-    from .required_power import required_power_db
+    from .planning.adaptation import adapt_link
+    from .planning.refinement import refine
+    from .planning.required_power import required_power_db
     from .simulation.api import simulate, sweep
     from .simulation.results import SimulationResult, SweepResult
     from .theory.bounds import normal_approximation_db, shannon_limit_db
@@ -28,13 +30,15 @@ _HOMES = {
     "FadingDesign": "fading.design",
     "SimulationResult": "simulation.results",
     "SweepResult": "simulation.results",
+    "adapt_link": "planning.adaptation",
     "design_code": "design.designer",
     "design_fading": "fading.designer",
     "load_draws": "files.reader",
     "load_gains": "files.reader",
     "mercury_waterfilling": "theory.waterfilling",
     "normal_approximation_db": "theory.bounds",
-    "required_power_db": "required_power",
+    "refine": "planning.refinement",
+    "required_power_db": "planning.required_power",
     "resource_grid_gains": "ofdm",
     "shannon_limit_db": "theory.bounds",
     "simulate": "simulation.api",
@@ -48,12 +52,14 @@ __all__ = [
     "SimulationResult",
     "SweepResult",
     "__version__",
+    "adapt_link",
     "design_code",
     "design_fading",
     "load_draws",
     "load_gains",
     "mercury_waterfilling",
     "normal_approximation_db",
+    "refine",
     "required_power_db",
     "resource_grid_gains",
     "shannon_limit_db",

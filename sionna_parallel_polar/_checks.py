@@ -130,7 +130,12 @@ def draws(
         )
     if all_dead and not array.any():
         return np.zeros(array.shape)
-    return _magnitudes(name, finite(name, array))
+    if finite(name, array).dtype.kind != "c" and array.min() < 0:
+        raise ValueError(
+            f"{name} hold a negative value; they are amplitudes, not in dB, so "
+            f"pass abs({name}) or 10 ** ({name} / 20)"
+        )
+    return _magnitudes(name, array)
 
 
 def flag(name: str, value: Any) -> bool:
@@ -164,3 +169,7 @@ def positions(name: str, value: Any, length: int, repeats: bool = False) -> np.n
 
 def length(value: Any) -> int:
     return integer("n", value, 2, MAX_LENGTH)
+
+
+def optional_list_size(value: Any) -> int | None:
+    return None if value is None else integer("list_size", value, 1, MAX_LIST_SIZE)

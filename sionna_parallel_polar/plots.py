@@ -82,12 +82,12 @@ def plot_mapping(code_bits: np.ndarray, ranks: np.ndarray, length: int, name: st
     return ax
 
 
-def plot_bits(information: np.ndarray, frozen: np.ndarray, ax: Any) -> Any:
+def plot_bits(information: np.ndarray, groups: dict[str, np.ndarray], ax: Any) -> Any:
     ax = styled(ax, "Bit of u", "Mutual information (bit)")
-    size = _dot_size(len(frozen))
-    for label, chosen, colour in ("unfrozen", ~frozen, COLOURS[0]), ("frozen", frozen, COLOURS[1]):
-        ax.scatter(np.flatnonzero(chosen), information[chosen], size, colour, lw=0, label=label)
-    ax.legend(markerscale=(30 / size) ** 0.5, **_ABOVE)
+    size = _dot_size(len(information))
+    for (label, positions), colour in zip(groups.items(), COLOURS, strict=False):
+        ax.scatter(positions, information[positions], size, colour, lw=0, label=label)
+    ax.legend(markerscale=(30 / size) ** 0.5, **_ABOVE | {"ncols": 3, "columnspacing": 0.5})
     return ax
 
 

@@ -42,3 +42,16 @@ def rayleigh(count, channels, paths=None, seed=0):
 def saved(write, *args, **options):
     write(stream := io.BytesIO(), *args, **options)
     return stream.getvalue()
+
+
+def random_subcode(n, k, count, seed=0):
+    """A frozen set and checks anywhere in u, which may have other checks among their sources."""
+    rng = np.random.default_rng(seed)
+    unfrozen = np.sort(np.argsort(np.arange(n) + rng.normal(0, n / 3, n))[-k - count :])
+    checks = {}
+    for position in rng.choice(unfrozen[1:], count, replace=False):
+        earlier = unfrozen[unfrozen < position]
+        checks[int(position)] = rng.choice(
+            earlier, rng.integers(1, len(earlier) + 1), replace=False
+        )
+    return {"frozen_pos": np.setdiff1d(np.arange(n), unfrozen), "checks": checks}

@@ -83,6 +83,27 @@ def test_draws_come_from_a_file_or_a_delay_profile(run, tmp_path):
     assert str(spp.simulate(fading, draws[::-1], known_gains=draws)) in printed
 
 
+def test_codes_for_lists_come_by_flag(run, tmp_path):
+    def design(line):
+        return spp.Design.from_dict(json.loads(run(f"{line} --json")[1]))
+
+    code, flags = ([0.9, 0.1], 128, 64, 8), f"{CODE} --power-db 8"
+    for_list = spp.design_code(*code, list_size=4)
+    assert design(f"design {flags} --list-size 4 --output d.json") == for_list
+    expected = str(spp.simulate(for_list, decoder="scl", list_size=4))
+    assert expected in run("simulate --design d.json")[1]
+    assert expected in run(f"simulate {flags} --list-size 4 --design-for-list")[1]
+    assert design(f"design {flags} --list-size 4 --refine") == spp.refine(for_list)
+    pac = spp.design_code(*code, frozen_pos="reed-muller", convolution=0o133)
+    assert design(f"design {flags} --reed-muller --convolution 133") == pac
+    (tmp_path / "f.txt").write_text("0 1 2 4")
+    (tmp_path / "c.json").write_text('{"6": [3, 5]}')
+    own = "design --gains 1 --n 8 --k 3 --power-db 2 --frozen-file f.txt --checks-file c.json"
+    assert design(own).checks == {6: [3, 5]}
+    adapted = design("adapt --gains 1,0.5 --symbols 8 --power-db 9 --target-fer 0.01")
+    assert adapted == spp.adapt_link([1, 0.5], 8, 9, 0.01)
+
+
 def test_fading_designs_follow_their_flags(run):
     code = "--rayleigh 50 --channels 4 --n 32 --k 16 --normalize-draws --no-csit --json"
     fading = spp.FadingDesign.from_dict(json.loads(run(f"design {code} --target-fer 0.1")[1]))

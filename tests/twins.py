@@ -40,18 +40,27 @@ def leaf_llr(llr, earlier, exact):
     return leaf_llr(b + (1 - 2 * encode(earlier[..., :half])) * a, earlier[..., half:], exact)
 
 
-def decode(llr, info_pos, list_size=1, polynomial=None, exact=True):
+def with_checks(bits, info_pos, checks, n):
+    """u, from the bits at ``info_pos``."""
+    u = np.zeros((len(bits), n), int)
+    u[:, info_pos] = bits
+    for position in sorted(checks):
+        u[:, position] = u[:, checks[position]].sum(axis=1) % 2
+    return u
+
+
+def decode(llr, info_pos, list_size=1, polynomial=None, exact=True, checks=None):
     """Textbook SCL, bit by bit and with no shortcut; a list of one is SC. Bits and CRC status."""
     frames, n = llr.shape
     paths, metrics = np.zeros((frames, 1, 0), int), np.zeros((frames, 1))
     rows = np.arange(frames)[:, None]
     for index in range(n):
         value = leaf_llr(llr[:, None], paths, exact)
-        options = (0, 1) if index in info_pos else (0,)
+        known = paths[..., (checks or {}).get(index, [])].sum(axis=-1) % 2
+        options = (known, 1 - known) if index in info_pos else (known,)
         cost = np.logaddexp if exact else np.maximum
         metrics = np.concatenate([metrics + cost(0, (2 * bit - 1) * value) for bit in options], 1)
-        pad = ((0, 0), (0, 0), (0, 1))
-        paths = np.concatenate([np.pad(paths, pad, constant_values=bit) for bit in options], 1)
+        paths = np.concatenate([np.append(paths, bit[..., None], axis=-1) for bit in options], 1)
         best = np.argsort(metrics, axis=1, kind="stable")[:, :list_size]
         paths, metrics = paths[rows, best], metrics[rows, best]
     words = paths[..., info_pos]
@@ -64,8 +73,7 @@ def noisy_frames(design, frames, rng, polynomial=None):
     bits = rng.integers(0, 2, (frames, design.k))
     if polynomial:
         bits = np.concatenate([bits, crc(bits, polynomial)], axis=1)
-    u = np.zeros((frames, design.n), int)
-    u[:, design.info_pos] = bits
+    u = with_checks(bits, design.info_pos, design.checks, design.n)
     amplitudes = np.sqrt(code_snrs(design))
     received = amplitudes * (1 - 2 * encode(u)) + rng.standard_normal(u.shape)
     return bits, 2 * amplitudes * received

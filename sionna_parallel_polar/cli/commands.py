@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from ..files import storage
+from ..planning.adaptation import adapt_link
 from . import inputs
 
 
 def _check_files(args: Namespace) -> None:
     """Refuse at the start what would fail, or overwrite another file of the run, at the end."""
-    read = "gains_file", "draws_file", "known_gains_file", "frozen_file", "design"
+    read = "gains_file", "draws_file", "known_gains_file", "frozen_file", "checks_file", "design"
     outputs = "checkpoint", "output", "csv", "plot"
     seen: dict[Path, str] = {}
     for name in read + outputs:
@@ -46,6 +47,13 @@ def design(args: Namespace) -> None:
     wanted = inputs.request(args)
     power_db = wanted.power_for(args.target_fer) if args.power_db is None else args.power_db
     result = wanted.at_power(power_db)
+    _report(args, result, str(result))
+
+
+def adapt(args: Namespace) -> None:
+    _check_files(args)
+    link = inputs.fixed_gains(args), args.symbols, args.power_db, args.target_fer
+    result = adapt_link(*link, crc=args.crc, list_size=args.list_size, progress=sys.stderr.isatty())
     _report(args, result, str(result))
 
 
@@ -80,6 +88,11 @@ def simulate(args: Namespace) -> None:
         raise ValueError("give the power or powers with --power-db")
     else:
         source = inputs.request(args).at_power
+    list_size = args.list_size
+    if list_size is None:  # a design for a list is decoded with that list
+        list_size = (
+            inputs.DEFAULT_LIST_SIZE if args.design_for_list else getattr(source, "list_size", None)
+        )
     passed = "check_node target_errors max_frames target_fer seed checkpoint"
     with _cluster(args.scheduler, args.threads) as workers:
         curve = sweep(
@@ -87,8 +100,8 @@ def simulate(args: Namespace) -> None:
             args.power_db or [source.power_db],
             draws,
             known_gains=inputs.known_gains(args),
-            decoder=args.decoder or ("sc" if args.list_size is None else "scl"),
-            list_size=8 if args.list_size is None else args.list_size,
+            decoder=args.decoder or ("sc" if list_size is None else "scl"),
+            list_size=inputs.DEFAULT_LIST_SIZE if list_size is None else list_size,
             progress=not args.quiet and sys.stderr.isatty(),
             **{name: getattr(args, name) for name in passed.split()},
             **workers,

@@ -1,5 +1,6 @@
 """From the flags to the channel and the code that they describe."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -14,12 +15,15 @@ from ..fading.designer import design_fading
 from ..fading.rayleigh import rayleigh_draws
 from ..fading.rule import relative
 from ..files import storage
-from ..files.reader import load_draws, load_gains, load_positions, to_amplitudes
-from ..required_power import required_power_db
+from ..files.reader import load_checks, load_draws, load_gains, load_positions, to_amplitudes
+from ..planning.refinement import refine
+from ..planning.required_power import required_power_db
 
 _FILE_FLAGS = ("column", "decimal", "encoding")
 _RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
-_DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit")
+_DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolution")
+_CODE_FLAGS = ("frozen_file", "checks_file", "reed_muller")
+DEFAULT_LIST_SIZE = 8
 _ONLY_FADING = "needs draws: --draws-file or --rayleigh"
 
 
@@ -62,12 +66,19 @@ def draws(args: Namespace) -> np.ndarray | None:
     else:
         _refuse(args, ("normalize_draws",), _ONLY_FADING)
         return None
-    return relative(np.abs(found)) if args.normalize_draws else found
+    return relative(np.abs(found)) if args.normalize_draws else np.abs(found)
+
+
+def fixed_gains(args: Namespace) -> np.ndarray:
+    if args.gains_file is not None:
+        return _read(load_gains, args.gains_file, args)
+    _refuse(args, _FILE_FLAGS, "applies only to --gains-file and --draws-file")
+    return to_amplitudes(args.gains, args.gains_db)
 
 
 def known_gains(args: Namespace) -> np.ndarray | None:
     path = args.known_gains_file
-    return None if path is None else _read(load_draws, path, args)
+    return None if path is None else np.abs(_read(load_draws, path, args))
 
 
 class Request(NamedTuple):
@@ -83,26 +94,55 @@ def request(args: Namespace) -> Request:
     designer: Any = design_code
     if (gains := draws(args)) is not None:
         designer = design_fading
-        _refuse(args, ("allocation", "mapping", "frozen_file"), "applies only to fixed gains")
+        _refuse(
+            args,
+            ("allocation", "mapping", "convolution", *_CODE_FLAGS),
+            "applies only to fixed gains",
+        )
     else:
         _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
-        if args.gains_file is not None:
-            gains = _read(load_gains, args.gains_file, args)
-        else:
-            _refuse(args, _FILE_FLAGS, "applies only to --gains-file and --draws-file")
-            gains = to_amplitudes(args.gains, args.gains_db)
+        gains = fixed_gains(args)
     options = {name: getattr(args, name) for name in _DESIGN_FLAGS}
     options = {name: value for name, value in options.items() if value is not None}
+    if designer is design_fading:
+        options.setdefault("csit", True)
     if args.frozen_file is not None:
         options["frozen_pos"] = load_positions(args.frozen_file)
+    if args.checks_file is not None:
+        options["checks"] = load_checks(args.checks_file)
+    if args.reed_muller:
+        _refuse(args, ("frozen_file",), "does not go with --reed-muller")
+        options["frozen_pos"] = "reed-muller"
+    if args.command == "design":
+        options["list_size"] = args.list_size
+    elif args.design_for_list:
+        options["list_size"] = DEFAULT_LIST_SIZE if args.list_size is None else args.list_size
+    if args.refine and (
+        options.get("list_size") is None or options.keys() & {"frozen_pos", "convolution"}
+    ):
+        raise ValueError(
+            "--refine needs a design for a list, with no frozen set or convolution given"
+        )
     code = gains, args.n, args.k
-    return Request(
-        partial(designer, *code, **options), partial(required_power_db, *code, **options)
-    )
+
+    def at_power(power_db: float) -> AnyDesign:
+        design = designer(*code, power_db, **options)
+        return refine(design, progress=sys.stderr.isatty()) if args.refine else design
+
+    return Request(at_power, partial(required_power_db, *code, **options))
 
 
 def saved_design(args: Namespace) -> AnyDesign:
-    fixed: tuple[str, ...] = ("gains", "gains_file", "n", "k", "frozen_file", *_DESIGN_FLAGS)
+    fixed: tuple[str, ...] = (
+        "gains",
+        "gains_file",
+        "n",
+        "k",
+        "design_for_list",
+        "refine",
+        *_CODE_FLAGS,
+        *_DESIGN_FLAGS,
+    )
     if args.draws_file is None and args.known_gains_file is None:
         fixed += ("gains_db", *_FILE_FLAGS)
     _refuse(args, fixed, "does not go with --design, which fixes the code")

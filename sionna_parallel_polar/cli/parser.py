@@ -54,6 +54,13 @@ def _crc(text: str) -> str | int:
     return f"CRC{value}" if text.isdigit() and value <= 32 else value  # a length, surely
 
 
+def _octal(text: str) -> int:
+    try:
+        return int(text, 8)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not an octal number such as 133") from None
+
+
 def _gains(text: str) -> list[complex]:
     if Path(text).suffix[1:].isalpha() and len(Path(text).suffix) > 2:
         raise ArgumentTypeError(f"{text!r} is not a list of numbers; a file goes to --gains-file")
@@ -71,22 +78,13 @@ def _paths(text: str) -> list[tuple[float, float]]:
     return paths
 
 
-def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
+def _add_gains_flags(parser: ArgumentParser, required: bool) -> Any:
+    """Returns the group of the flags that each give the channel."""
     channels = parser.add_argument_group("channels")
-    source = channels.add_mutually_exclusive_group(required=not saved_design)
+    source = channels.add_mutually_exclusive_group(required=required)
     source.add_argument("--gains", type=_gains, help="amplitudes, such as 0.9,0.1")
     source.add_argument("--gains-file", metavar="FILE", help=".npy, .mat, .json or a text table")
-    source.add_argument("--draws-file", metavar="FILE", help="fading: a row of gains for each draw")
-    source.add_argument(
-        "--rayleigh", type=int, metavar="DRAWS", help="fading: make this many draws"
-    )
     add = channels.add_argument
-    if saved_design:
-        add(
-            "--design",
-            metavar="FILE",
-            help="a saved design, run unchanged; it may meet other draws",
-        )
     add(
         "--gains-db",
         action=BooleanOptionalAction,
@@ -95,6 +93,15 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     add("--column", help="the file's column, variable or key: a name, or a number from 1")
     add("--decimal", choices=("point", "comma"), help="the table's decimal mark, if ambiguous")
     add("--encoding", help="the table's text encoding, if ambiguous")
+    return source
+
+
+def _add_channel_flags(parser: ArgumentParser, saved_design: bool) -> None:
+    source = _add_gains_flags(parser, required=not saved_design)
+    source.add_argument("--draws-file", metavar="FILE", help="fading: a row of gains for each draw")
+    source.add_argument(
+        "--rayleigh", type=int, metavar="DRAWS", help="fading: make this many draws"
+    )
     add = parser.add_argument_group("fading").add_argument
     add("--channels", type=int, help="subcarriers or blocks of a --rayleigh draw")
     add(
@@ -116,7 +123,17 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     if saved_design:
         add("--known-gains-file", metavar="FILE", help="what the transmitter takes each draw for")
     add("--seed", type=int, default=0, help="fixes Rayleigh draws and the counts (default 0)")
+
+
+def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
+    _add_channel_flags(parser, saved_design)
     add = parser.add_argument_group("code").add_argument
+    if saved_design:
+        add(
+            "--design",
+            metavar="FILE",
+            help="a saved design, run unchanged; it may meet other draws",
+        )
     add("--n", type=int, help="transmitted bits")
     add("--k", type=int, help="payload bits, without the CRC")
     add(
@@ -128,6 +145,24 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     add("--crc", type=_crc, help="CRC6, CRC11, CRC16, CRC20, CRC24A/B/C, or a polynomial: 0x18005")
     add("--modulation", help="bpsk (default), qpsk, 16qam, 64qam or 256qam")
     add("--frozen-file", metavar="FILE", help="frozen positions to keep, counted from 0")
+    add("--checks-file", metavar="FILE", help='parity checks beside those, as JSON: {"6": [3, 5]}')
+    add("--reed-muller", action="store_true", default=None, help="keep the Reed-Muller frozen set")
+    add("--convolution", type=_octal, metavar="OCTAL", help="make a PAC code, such as with 133")
+    if saved_design:
+        add(
+            "--design-for-list",
+            action="store_true",
+            default=None,
+            help="design for --list-size, not for SC",
+        )
+    else:
+        add("--list-size", type=int, help="design for a list of this size, not for SC")
+    add(
+        "--refine",
+        action="store_true",
+        default=None,
+        help="improve a design for a list by simulation",
+    )
 
 
 def _add_output_flags(parser: ArgumentParser, what: str) -> None:
@@ -172,6 +207,16 @@ def build_parser() -> ArgumentParser:
     _add_simulation_flags(simulate)
     _add_output_flags(simulate, "results")
     simulate.add_argument("--csv", metavar="FILE", help="save the results as CSV")
+
+    adapt = commands.add_parser("adapt", help="find the most payload for a power and a FER")
+    _add_gains_flags(adapt, required=True)
+    add = adapt.add_argument
+    add("--symbols", type=int, required=True, help="symbols in a frame")
+    add("--power-db", type=float, required=True, help="mean symbol power over noise variance 1")
+    add("--target-fer", type=float, required=True, help="the highest acceptable FER")
+    add("--crc", type=_crc, help="as for design")
+    add("--list-size", type=int, help="simulate a list of this size; without it SC is estimated")
+    _add_output_flags(adapt, "design")
 
     add = commands.add_parser("reproduce", help="redo the paper's figures and numbers").add_argument
     add("--full", action="store_true", help="count enough errors to publish; takes about an hour")

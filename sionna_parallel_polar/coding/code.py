@@ -1,27 +1,32 @@
 """The polar code that encoders and decoders work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .checks import NO_CHECKS, ParityChecks, check_checks, feed_bits
 from .crc import Crc, crc_length, syndromes
 from .rate_matching import mother_length, unsent_positions
 
 
 @dataclass(frozen=True, eq=False)
 class PolarCode:
-    """A mother code. Its unfrozen bits hold the payload and then the CRC."""
+    """A mother code. Each bit of u is frozen to zero, a parity check, or free.
+
+    The free bits, at ``info_pos``, hold the payload and then the CRC.
+    """
 
     length: int
     frozen_pos: np.ndarray
     crc: Crc = None
+    checks: ParityChecks = field(default_factory=lambda: NO_CHECKS)
 
     @cached_property
     def info_pos(self) -> np.ndarray:
-        return unsent_positions(self.frozen_pos, self.length)
+        return unsent_positions(np.append(self.frozen_pos, self.checks.positions), self.length)
 
     @cached_property
     def frozen(self) -> np.ndarray:
@@ -30,22 +35,32 @@ class PolarCode:
         mask[self.frozen_pos] = True
         return mask
 
+    @cached_property
+    def feeds(self) -> np.ndarray:
+        return self.checks.feeds(self.length)
+
+    @property
+    def check_matrix(self) -> np.ndarray:
+        """The checks [free bit, check] as zeros and ones."""
+        return feed_bits(self.feeds[:, self.info_pos], len(self.checks))
+
     @property
     def crc_length(self) -> int:
         return crc_length(self.crc)
 
     @cached_property
     def syndromes(self) -> np.ndarray:
-        """What each unfrozen bit adds to the CRC's remainder."""
+        """What each free bit adds to the CRC's remainder."""
         return syndromes(self.crc, len(self.info_pos))
 
 
-def check_code(frozen_pos: Any, n: Any, crc: Crc = None) -> PolarCode:
+def check_code(frozen_pos: Any, n: Any, crc: Crc = None, checks: Any = None) -> PolarCode:
     """The code that a user gives as Sionna's polar blocks take it."""
     length = _checks.length(n)
     if length != mother_length(length):
         raise ValueError(f"n={n} must be a power of two; pass a design's mother_length")
-    code = PolarCode(length, _checks.positions("frozen_pos", frozen_pos, length), crc)
+    frozen = _checks.positions("frozen_pos", frozen_pos, length)
+    code = PolarCode(length, frozen, crc, check_checks(checks, frozen, length))
     unfrozen = len(code.info_pos)
     if not unfrozen:
         raise ValueError(f"frozen_pos holds all n={n} positions; leave at least one free")
@@ -65,16 +80,18 @@ def check_dimensions(n: Any, k: Any, crc: Crc) -> tuple[int, int]:
     return n, k
 
 
-def check_frozen(frozen_pos: Any, n: int, unfrozen: int) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted frozen and unfrozen positions."""
-    length = mother_length(n)
+def check_frozen(frozen_pos: Any, n: int, k: int, crc: Crc, checks: Any = None) -> PolarCode:
+    """The mother code of a design with n bits, whose frozen set must leave room for k."""
+    length, free = mother_length(n), k + crc_length(crc)
     frozen = np.sort(_checks.positions("frozen_pos", frozen_pos, length))
-    if len(frozen) != length - unfrozen:
+    code = PolarCode(length, frozen, crc, check_checks(checks, frozen, length))
+    if len(code.info_pos) != free:
+        extra = f" and {len(code.checks)} checks" if code.checks else ""
         raise ValueError(
             f"frozen_pos has {len(frozen)} positions; a mother code of length {length} with "
-            f"{unfrozen} payload and CRC bits needs {length - unfrozen}"
+            f"{free} payload and CRC bits{extra} needs {length - free - len(code.checks)}"
         )
-    return frozen, unsent_positions(frozen, length)
+    return code
 
 
 def wrong_mask_count(length: int, unfrozen: int) -> str:

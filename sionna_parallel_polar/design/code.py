@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..coding.checks import NO_CHECKS, ParityChecks
 from ..coding.code import PolarCode
 from ..coding.crc import Crc
 from ..coding.rate_matching import mother_length, unsent_positions
@@ -33,6 +34,9 @@ class Design:
         reliabilities: Linear SNR [mother_length] of each synthetic channel; its estimated
             error probability is Q(sqrt(snr)). Zero for the bits that shortening fixes.
         fer_estimate: Estimated FER under SC decoding.
+        checks: Parity checks, as a read-only dict from a position in u to the earlier positions
+            that it is the XOR of. Their positions are neither in ``frozen_pos`` nor ``info_pos``.
+        list_size: The list that it was designed for, or None.
         info_pos: The other positions, ascending: k for the payload, then the CRC.
     """
 
@@ -50,6 +54,8 @@ class Design:
     frozen_pos: np.ndarray
     reliabilities: np.ndarray
     fer_estimate: float
+    checks: ParityChecks = field(default_factory=lambda: NO_CHECKS)
+    list_size: int | None = None
     info_pos: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
@@ -74,7 +80,7 @@ class Design:
 
     @property
     def _code(self) -> PolarCode:
-        return PolarCode(self.mother_length, self.frozen_pos, self.crc)
+        return PolarCode(self.mother_length, self.frozen_pos, self.crc, self.checks)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a design file, as plain Python values."""
@@ -100,10 +106,10 @@ class Design:
         return self.from_dict, (self.to_dict(),)  # copies get read-only arrays too
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Design) and all(
-            np.array_equal(getattr(self, item.name), getattr(other, item.name))
-            for item in fields(self)
-        )
+        if not isinstance(other, Design) or self.checks != other.checks:
+            return False
+        names = (item.name for item in fields(self) if item.name != "checks")
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def __hash__(self) -> int:
         return hash((self.n, self.k, self.power_db, self.fer_estimate))

@@ -1,21 +1,26 @@
 """Designing a code for one fixed channel."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..coding import pac
+from ..coding.checks import NO_CHECKS, ParityChecks
 from ..coding.code import check_frozen
 from ..coding.crc import Crc
 from ..coding.rate_matching import check_permutation, mother_length
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS, classic_powers
+from . import lists
 from .code import Design
 from .layout import Channels
 from .mappings import MAPPINGS, SCRAMBLED
 from .objectives import OBJECTIVES, log_hazard
 from .search import Candidate, best, search, starting_powers
-from .task import check_task
+from .task import Task, check_task
 
 
 def candidate_mappings(
@@ -32,6 +37,51 @@ def candidate_mappings(
     return [*named, *SCRAMBLED] if fixed_frozen else list(named)
 
 
+def _given_code(task: Task, frozen_pos: Any, checks: Any) -> tuple[np.ndarray | None, ParityChecks]:
+    """The free bits and the checks, as far as the user has fixed them."""
+    if frozen_pos is None:
+        return None, NO_CHECKS
+    if isinstance(frozen_pos, str):
+        _checks.choice("frozen_pos", frozen_pos, ("reed-muller",), ", or a list of positions")
+        length = mother_length(task.n)
+        punctured = np.arange(length - task.n)
+        return pac.reed_muller_positions(length, task.unfrozen, punctured), NO_CHECKS
+    code = check_frozen(frozen_pos, task.n, task.k, task.crc, checks)
+    return code.info_pos, code.checks
+
+
+def _candidates(
+    task: Task,
+    allocation: Any,
+    mapping: Any,
+    info_pos: np.ndarray | None = None,
+    unfrozen: np.ndarray | None = None,
+) -> list[Candidate]:
+    """Powers for each mapping, with the SC estimate as their value."""
+    channels, power = task.channels, task.power
+    mappings = candidate_mappings(mapping, channels, fixed_frozen=info_pos is not None)
+    groups = (task.layouts(m, info_pos, unfrozen) for m in mappings)
+    if isinstance(allocation, str) and allocation in OBJECTIVES:
+        starts = starting_powers(channels, power)
+        found = [search(layouts, OBJECTIVES[allocation], starts, power) for layouts in groups]
+    else:
+        powers = classic_powers(allocation, channels.gains, channels.uses, power, task.modulation)
+        found = [Candidate(0, layout, powers) for layouts in groups for layout in layouts]
+    return [c._replace(value=c.layout.value(log_hazard, c.powers)) for c in found]
+
+
+def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> lists.Choice:
+    list_size = task.list_size or 1
+    widened = replace(task, k=task.k + lists.usual_trades(task, list_size))
+    is_polar = isinstance(allocation, str) and allocation == "polar"
+    starts = [
+        (layout, variant)
+        for _, layout, powers in _candidates(widened, allocation, mapping)
+        for variant in (lists.power_variants(task, powers) if is_polar else [powers])
+    ]
+    return lists.best_choice(task, starts, list_size)
+
+
 def design_code(
     gains: ArrayLike,
     n: int,
@@ -42,7 +92,10 @@ def design_code(
     mapping: str | ArrayLike = "auto",
     crc: Crc = None,
     modulation: str = "bpsk",
-    frozen_pos: ArrayLike | None = None,
+    frozen_pos: str | ArrayLike | None = None,
+    list_size: int | None = None,
+    checks: Mapping[int, ArrayLike] | None = None,
+    convolution: int | ArrayLike | None = None,
 ) -> Design:
     """Choose the mapping, the powers and the frozen set of a polar code for parallel channels.
 
@@ -57,15 +110,22 @@ def design_code(
             or the code bit of each transmitted bit.
         crc: None, "CRC20", one of Sionna's six names, or a polynomial with its top term.
         modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
-        frozen_pos: A frozen set to keep, such as Sionna's 5G ranking gives.
+        frozen_pos: A frozen set to keep, such as Sionna's 5G ranking gives, or "reed-muller".
+        list_size: Choose the frozen set, parity checks and powers for a list of this size.
+        checks: Your own parity checks, beside ``frozen_pos``: a dict from a position in u to the
+            earlier positions that it is the XOR of.
+        convolution: Make a PAC code with these taps, such as ``0o133``. ``frozen_pos`` then names
+            the zeros before the convolution.
 
     >>> design = design_code([0.9, 0.1], n=16384, k=8192, power_db=10.37)
     >>> design.powers.round(1), f"{design.fer_estimate:.1e}"
     (array([17. ,  4.8]), '4.6e-06')
     """
-    task = check_task(gains, n, k, power_db, crc, modulation)
-    channels, power = task.channels, task.power
-    info_pos = None if frozen_pos is None else check_frozen(frozen_pos, task.n, task.unfrozen)[1]
+    task = check_task(gains, n, k, power_db, crc, modulation, list_size)
+    if checks is not None and (convolution is not None or isinstance(frozen_pos, str | None)):
+        raise ValueError("checks need the frozen_pos of their code, and no convolution")
+    taps = None if convolution is None else pac.check_convolution(convolution)
+    info_pos, parity = _given_code(task, frozen_pos, checks)
     if isinstance(allocation, str):
         names = (*OBJECTIVES, *CLASSIC_ALLOCATIONS)
         _checks.choice("allocation", allocation, names, ", or one power per channel")
@@ -73,15 +133,14 @@ def design_code(
         allocation = _checks.powers("allocation", allocation, len(task.gains))[task.order]
     name = allocation if isinstance(allocation, str) else "custom"
 
-    mappings = candidate_mappings(mapping, channels, fixed_frozen=info_pos is not None)
-    groups = (task.layouts(m, info_pos) for m in mappings)
-    if name in OBJECTIVES:
-        starts = starting_powers(channels, power)
-        found = [search(layouts, OBJECTIVES[name], starts, power) for layouts in groups]
+    if info_pos is None and task.list_size not in (None, 1):
+        choice = _choose_for_list(task, allocation, mapping)
+        layout, powers, info_pos = choice.layout, choice.powers, choice.info_pos
+        parity = lists.random_checks(choice, mother_length(task.n))
     else:
-        powers = classic_powers(allocation, channels.gains, channels.uses, power, task.modulation)
-        found = [Candidate(0, layout, powers) for layouts in groups for layout in layouts]
-    _, layout, powers = best(
-        [c._replace(value=c.layout.value(log_hazard, c.powers)) for c in found]
-    )
-    return task.design(layout, powers, name)
+        unfrozen = None if info_pos is None else np.append(info_pos, parity.positions)
+        _, layout, powers = best(_candidates(task, allocation, mapping, info_pos, unfrozen))
+        info_pos = layout.code(powers)[1]
+    if taps is not None:
+        parity = pac.convolution_checks(taps, info_pos, layout.shortened_pos, mother_length(task.n))
+    return task.design(layout, powers, name, info_pos, parity)

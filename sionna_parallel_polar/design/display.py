@@ -26,6 +26,10 @@ def listing(values: np.ndarray) -> str:
 def _describe_code(design: "Design") -> str:
     crc = f"CRC {design.crc:#x}" if isinstance(design.crc, int) else design.crc or "no CRC"
     text = f"n = {design.n}, k = {design.k}, {crc}"
+    if design.checks:
+        text += f", {len(design.checks)} parity checks"
+    if design.list_size:
+        text += f", for a list of {design.list_size}"
     if design.n < design.mother_length:
         text += f", {design.rate_matching} from {design.mother_length}"
     return text
@@ -61,5 +65,8 @@ def plot(design: "Design", axes: Any) -> Any:
     symbols = np.arange(design.n) // get_modulation(design.modulation).bits_per_symbol
     ranks = rank[symbols % len(rank)]
     plots.plot_mapping(design.permutation, ranks, design.mother_length, design.mapping, axes[1])
-    plots.plot_bits(information(finite_log(design.reliabilities)), design._code.frozen, axes[2])
+    groups = {"unfrozen": design.info_pos, "frozen": design.frozen_pos}
+    if design.checks:
+        groups["check"] = design.checks.positions
+    plots.plot_bits(information(finite_log(design.reliabilities)), groups, axes[2])
     return axes

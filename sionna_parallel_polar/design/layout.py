@@ -92,6 +92,10 @@ class Layout:
         self._use(assign(self.mapping, ranking, self.channels.sizes, self.shorten))
         return True
 
+    @property
+    def shortened_pos(self) -> np.ndarray:
+        return self._known
+
     def permutation(self) -> np.ndarray:
         named = isinstance(self.mapping, str)
         return self.channels.permutation(self._classes) if named else np.asarray(self.mapping)
@@ -113,16 +117,19 @@ class Layout:
 
     def code(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Log SNRs of all synthetic channels, and the unfrozen ones; the later bit wins a tie."""
-        self.arrange(powers)
-        outputs = self._evolve(self.channels.class_log_snrs(powers)[0])
+        outputs = self.synthetic(powers)
         if self._info_pos is not None:
             return outputs, self._info_pos
         return outputs, np.sort(np.argsort(outputs, kind="stable")[-self._unfrozen :])
 
+    def synthetic(self, powers: np.ndarray, boost: float = 1.0) -> np.ndarray:
+        """Log SNRs of all synthetic channels at ``boost`` times the powers, in their mapping."""
+        self.arrange(powers)
+        return self._evolve(self._class_log_snrs(powers * boost)[0])
+
     def unfrozen(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The unfrozen positions, in any order, and their log SNRs."""
-        self.arrange(powers)
-        outputs = self._evolve(self._class_log_snrs(powers)[0])
+        outputs = self.synthetic(powers)
         best = self._best(outputs)
         return best, outputs[..., best]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ..coding.code import check_dimensions, check_frozen
-from ..coding.crc import check_crc, crc_length
+from ..coding.crc import check_crc
 from ..coding.rate_matching import RATE_MATCHINGS, can_shorten, check_permutation
 from ..theory.modulation import channel_uses, get_modulation
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS
@@ -29,7 +29,7 @@ def checked_fields(design: "Design") -> dict[str, Any]:
     """Each field in the one form that the package uses."""
     crc = check_crc(design.crc)
     n, k = check_dimensions(design.n, design.k, crc)
-    frozen_pos, info_pos = check_frozen(design.frozen_pos, n, k + crc_length(crc))
+    code = check_frozen(design.frozen_pos, n, k, crc, design.checks)
     gains = _checks.gains(design.gains)
     return {
         "gains": gains,
@@ -39,8 +39,10 @@ def checked_fields(design: "Design") -> dict[str, Any]:
         "power_db": _checks.power_db(design.power_db),
         "powers": _checks.powers("powers", design.powers, len(gains)),
         "permutation": check_permutation("permutation", design.permutation, n),
-        "frozen_pos": frozen_pos,
-        "info_pos": info_pos,
+        "frozen_pos": code.frozen_pos,
+        "checks": code.checks,
+        "list_size": _checks.optional_list_size(design.list_size),
+        "info_pos": code.info_pos,
         "reliabilities": _checks.vector("reliabilities", design.reliabilities).astype(float),
         "fer_estimate": _checks.real("fer_estimate", design.fer_estimate),
     }
@@ -57,7 +59,7 @@ def check_consistency(design: "Design") -> None:
     if (design.rate_matching == "none") != (design.n == design.mother_length):
         raise ValueError(f"rate_matching={design.rate_matching!r} does not fit n={design.n}")
     known = design.shortened_pos
-    if not can_shorten(known, design.mother_length) or np.isin(known, design.info_pos).any():
+    if not can_shorten(known, design.mother_length) or not design._code.frozen[known].all():
         raise ValueError("frozen_pos does not make the shortened code bits zero")
     if len(design.reliabilities) != design.mother_length or design.reliabilities.min() < 0:
         raise ValueError(f"reliabilities must be {design.mother_length} SNRs, none negative")

@@ -27,8 +27,8 @@ class FadingDesign:
     """One polar code for a fading channel. Immutable; ``design_fading`` makes one.
 
     What all frames share is here as in a ``Design``: ``n``, ``k``, ``crc``, ``modulation``,
-    ``power_db``, ``ebno_db``, ``mother_length``, ``rate_matching``, ``frozen_pos``, ``info_pos``
-    and ``shortened_pos``.
+    ``power_db``, ``ebno_db``, ``mother_length``, ``rate_matching``, ``frozen_pos``, ``info_pos``,
+    ``checks``, ``list_size`` and ``shortened_pos``.
 
     Attributes:
         draws: Magnitudes [D, L] of the draws that it was made for.
@@ -58,6 +58,8 @@ class FadingDesign:
     mother_length = _of_template("mother_length")
     rate_matching = _of_template("rate_matching")
     frozen_pos = _of_template("frozen_pos")
+    checks = _of_template("checks")
+    list_size = _of_template("list_size")
     info_pos = _of_template("info_pos")
     shortened_pos = _of_template("shortened_pos")
     _code = _of_template("_code")

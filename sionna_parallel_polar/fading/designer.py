@@ -7,6 +7,7 @@ from ..coding.crc import Crc
 from ..design.task import check_task
 from .average import mean_fer
 from .design import FadingDesign
+from .lists import find_list_policy
 from .search import find_policy
 
 
@@ -19,13 +20,14 @@ def design_fading(
     csit: bool = True,
     crc: Crc = None,
     modulation: str = "bpsk",
+    list_size: int | None = None,
 ) -> FadingDesign:
     """Choose one frozen set, and how each frame is sent, for the least FER averaged over draws.
 
     Args:
         draws: Amplitudes [D, L]: D samples of the L gains, normalised or not. Complex values count
             by magnitude. Give enough draws that some dozens are near failing.
-        n, k, crc, modulation: As for ``design_code``.
+        n, k, crc, modulation, list_size: As for ``design_code``.
         power_db: Mean symbol power of every frame; no frame borrows from another.
         csit: Whether the transmitter knows each frame's gains. If so, each frame gets its own
             mapping and powers. If not, all frames are sent alike.
@@ -37,8 +39,9 @@ def design_fading(
     True
     """
     magnitudes = _checks.draws(draws)
-    task = check_task(magnitudes.max(axis=0), n, k, power_db, crc, modulation)
-    policy, log_hazards = find_policy(task, magnitudes, _checks.flag("csit", csit))
+    task = check_task(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
+    find = find_policy if task.list_size in (None, 1) else find_list_policy
+    policy, log_hazards = find(task, magnitudes, _checks.flag("csit", csit))
     return FadingDesign(
         draws=magnitudes,
         csit=policy.csit,

@@ -26,7 +26,7 @@ def summary(design: "FadingDesign") -> dict[str, str]:
         "draws": f"{count}, with a mean power gain of {round(mean_db, 1) + 0.0:.1f} dB",
         "power": rows["power"] + " in every frame",
         "transmitter": transmitter,
-        "estimated FER": f"{design.fer_estimate:.3g} under SC, averaged over these draws",
+        "estimated FER": f"{design.fer_estimate:.3g} under SC, averaged over its own draws",
     }
 
 

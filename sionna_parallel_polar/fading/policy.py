@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ..design.code import Design
-from ..design.layout import Layout
 from ..design.task import Task, task_of
 from .average import log_hazards
 from .layout import FadingLayout
@@ -48,7 +47,7 @@ class Policy:
         order = np.lexsort((self.columns, symbols // len(self.task.gains)))
         return self.template.permutation.reshape(len(symbols), -1)[order]
 
-    def _frames(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> Frames:
+    def frames(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> Frames:
         gains = believed = draws[rows]
         if not self.csit:
             believed = self.template.gains[None]
@@ -60,13 +59,9 @@ class Policy:
         relative = frames.powers(self.task.channels.gains, self.ranked_powers, self.lean)
         return relative * self.task.power
 
-    def _layout(self, task: Task, permutation: np.ndarray) -> Layout:
-        shorten = self.template.rate_matching == "shortened"
-        return Layout(task.channels, permutation, shorten, task.unfrozen, self.template.info_pos)
-
     def column_snrs(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> np.ndarray:
         """The linear SNRs [draw, column] of some draws, at the template's power."""
-        frames = self._frames(draws, known, rows)
+        frames = self.frames(draws, known, rows)
         return frames.by_column(frames.gains**2 * self._powers(frames))
 
     def log_hazards(
@@ -75,19 +70,20 @@ class Policy:
         template, logs = self.template, []
         powers = self.ranked_powers * 10 ** ((power_db - template.power_db) / 10)
         fixed, first = (
-            self._layout(self.task, template.permutation),
-            self._frames(draws, known, slice(1)),
+            self.task.layout_of(template),
+            self.frames(draws, known, slice(1)),
         )
         layout = FadingLayout(fixed, first, self.lean, lambda _: template.info_pos)
         for rows in in_parts(len(draws), template.mother_length):
-            layout.frames = self._frames(draws, known, rows)
+            layout.frames = self.frames(draws, known, rows)
             logs.append(log_hazards(layout.unfrozen(powers)[1])[0])
         return np.concatenate(logs)
 
     def design_for(self, gains: np.ndarray) -> Design:
-        frames, count = self._frames(gains[None], None, slice(1)), len(gains)
+        frames, count = self.frames(gains[None], None, slice(1)), len(gains)
         rank, symbols = np.argsort(frames.order[0]), np.arange(len(self.columns))
         in_round = symbol_columns(np.resize(rank, len(symbols)), count) % count
         permutation = self.ranked_bits[symbols - symbols % count + in_round].ravel()
         task, powers = replace(self.task, gains=gains), self._powers(frames)[0, rank]
-        return task.design(self._layout(task, permutation), powers[task.order], "custom")
+        layout = task.layout_of(self.template, permutation)
+        return task.design(layout, powers[task.order], "custom", checks=self.template.checks)

@@ -104,9 +104,16 @@ class _Round:
         return Policy(task.design(fixed, powers, "polar"), lean, self._csit)
 
 
+def live_draws(draws: np.ndarray) -> np.ndarray:
+    return draws if draws.any(axis=1).all() else draws[draws.any(axis=1)]
+
+
+def sample_size(task: Task) -> int:
+    return int(np.clip(_SAMPLE_BITS // mother_length(task.n), *_SAMPLE_RANGE))
+
+
 def find_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
-    live = draws if draws.any(axis=1).all() else draws[draws.any(axis=1)]
-    size = int(np.clip(_SAMPLE_BITS // mother_length(task.n), *_SAMPLE_RANGE))
+    live, size = live_draws(draws), sample_size(task)
     found: list[Found] = []
 
     def judge(policy: Policy) -> None:

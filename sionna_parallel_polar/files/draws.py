@@ -9,6 +9,7 @@ from .columns import Column, choose, is_index, names_an_index
 
 _TIME_NAMES = re.compile(r"(t|time(stamp)?|frame|draw|snapshot|sample|packet)(\W.*|_.*)?", re.I)
 _LEAST_AXIS = 3  # values in even steps that are no coincidence
+_AXIS_OVER_GAIN = 100  # values this much larger than the others are times or frequencies
 
 
 def _stem(name: str | None) -> str:
@@ -23,19 +24,30 @@ def _in_even_steps(values: np.ndarray) -> bool:
     return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0))
 
 
-def _counts_rows(column: Column) -> bool:
-    if column.name is not None:
-        return names_an_index(column.name) or bool(_TIME_NAMES.fullmatch(column.name))
-    return is_index(column, leading=True) or _in_even_steps(column.numbers())
+def _counts_rows(first: Column, second: Column) -> bool:
+    if first.name is not None:
+        named_so = names_an_index(first.name) or bool(_TIME_NAMES.fullmatch(first.name))
+        return named_so and not (_stem(first.name) and _stem(first.name) == _stem(second.name))
+    values = first.numbers()
+    if is_index(first, leading=True) or _in_even_steps(values):
+        return True
+    if np.abs(values).min() > _AXIS_OVER_GAIN * np.abs(second.numbers()).max() > 0:
+        rises = not np.iscomplexobj(values) and len(values) > 1 and (np.diff(values) > 0).all()
+        if rises:
+            raise ValueError(
+                "the first column looks like times, not gains; add a header: time,h1,h2"
+            )
+    return False
 
 
 def _without_numeric_header(matrix: np.ndarray) -> np.ndarray:
-    top = matrix[0]
-    if len(matrix) == 1 or not _in_even_steps(top):
+    top, rest = matrix[0], matrix[1:]
+    if not len(rest) or len(top) == 1:
         return matrix
-    if np.array_equal(top, np.arange(len(top))):  # as pandas names its columns
-        return matrix[1:]
-    if top[-1] > 100 * np.abs(matrix[1:]).max():
+    counts = any(np.array_equal(top, start + np.arange(len(top))) for start in (0, 1))
+    if counts and not np.array_equal(rest, np.round(rest)):  # the channels' numbers
+        return rest
+    if _in_even_steps(top) and top[-1] > _AXIS_OVER_GAIN * np.abs(rest).max():
         raise ValueError("the first row looks like frequencies, not gains; start its line with #")
     return matrix
 
@@ -60,7 +72,7 @@ def _parts(groups: dict[str, list[Column]]) -> tuple[list[Column], list[Column]]
 
 def from_table(columns: list[Column], wanted: str | int | None) -> tuple[np.ndarray, str]:
     """Channels are the columns whose names differ by a number alone."""
-    if len(columns) > 1 and _counts_rows(columns[0]):
+    if len(columns) > 1 and _counts_rows(*columns[:2]):
         columns = columns[1:]
     groups: dict[str, list[Column]] = {}
     for column in columns:

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,7 +125,7 @@ def load_draws(
         else:
             numbers, description = from_arrays(content, column)
         draws = to_amplitudes(numbers, db, description)
-        _checks.draws(draws)
+        _checks.draws(np.abs(draws))
     except ValueError as error:
         raise ValueError(f"cannot read draws from {path}: {error}") from None
     return draws
@@ -140,3 +141,14 @@ def load_positions(path: storage.PathLike) -> np.ndarray:
         reason = str(error).split("; pick")[0]
         raise ValueError(f"cannot read a list of positions from {path}: {reason}") from None
     return values.astype(np.int64)
+
+
+def load_checks(path: storage.PathLike) -> dict[int, list[int]]:
+    """Read a JSON object from each check's position to the list of its sources."""
+
+    def build(pairs: Any) -> dict[int, list[int]]:
+        if not isinstance(pairs, dict) or not all(key.isdigit() for key in pairs):
+            raise ValueError('it must be an object of lists, such as {"6": [3, 5]}')
+        return {int(position): sources for position, sources in pairs.items()}
+
+    return storage.read_json(path, build)

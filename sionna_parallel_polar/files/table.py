@@ -216,6 +216,9 @@ def read_all_columns(text: str, decimal: str | None) -> list[Column]:
             f"the rows do not have as many cells as {' '.join(words)[:40]!r} above them"
         )
     is_title = table.commented and not re.search(r"\d", "".join(words))
+    short = len(table.header) > table.width and re.search(r"\d", table.header[-1])
+    if short and not table.commented and table.header[0][:1] == table.header[-1][:1]:
+        raise ValueError(f"the column {table.header[-1]!r} is empty")
     named = len(table.header) == table.width and not is_title
     columns = _columns(table.rows, table.header if named else [None] * table.width, decimal)
     remarks = table.remarks if named else " ".join([table.remarks, *table.header])

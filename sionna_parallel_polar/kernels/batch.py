@@ -10,6 +10,7 @@ from .._jit import inline, kernel
 from ..coding.code import wrong_mask_count
 from .decoder import Decoder, decode_group, thread_buffers
 from .nodes import LLR_LIMIT, set_frozen
+from .sc import Buffers
 from .scl import ListBuffers
 from .shuffles import transpose_tile
 from .simd import ALL_LANES, LANES, first_lane, load, maximum, minimum, signed_to_floats, store
@@ -70,8 +71,7 @@ def _adopt_mask(decoder: Decoder, frozen: np.ndarray, first: int, pending: int) 
 @kernel
 def _decode_rows(
     decoder: Decoder,
-    tree: np.ndarray,
-    decoded: np.ndarray,
+    own: Buffers,
     paths: ListBuffers | None,
     llr: np.ndarray,
     frozen: np.ndarray,
@@ -85,15 +85,15 @@ def _decode_rows(
         count = min(LANES, rows - first)
         for lane in range(LANES):
             starts[lane] = (first + min(lane, count - 1)) * columns
-        if not _load_group(llr, starts, len(decoder.kinds) // 2, tree):
+        if not _load_group(llr, starts, len(decoder.kinds) // 2, own.llr):
             return False
         pending = (1 << count) - 1
         while pending:
             lanes = _adopt_mask(decoder, frozen, first, pending) if len(frozen) else pending
             pending ^= lanes
-            passing = decode_group(decoder, tree, decoded, paths, lanes)
+            passing = decode_group(decoder, own, paths, lanes)
             for index in range(len(masks)):
-                masks[index] = decoded[np.uintp(decoder.info_pos[index])]
+                masks[index] = own.bits[np.uintp(decoder.info_pos[index])]
             for lane in range(count):
                 if lanes >> lane & 1:
                     _store_row(masks, lane, bits, (first + lane) * len(masks))

@@ -7,55 +7,97 @@ import numpy as np
 from .._jit import inline, kernel
 from .bits import polar_transform, remainders
 from .channel import Channel, make_scratch, transmit
+from .checks import check_mask, clear_registers, feed
 from .decoder import Decoder, decode_group, thread_buffers
 from .nodes import clear
 from .noise import STATE_WORDS, random_words, seed_group
+from .sc import Buffers
 from .scl import ListBuffers
-from .simd import LANES, aligned_zeros, select, splat, store
+from .simd import LANES, aligned_zeros, load, select, splat, store
 
 
 class Sender(NamedTuple):
     state: np.ndarray
     payload: np.ndarray
     code: np.ndarray
+    registers: np.ndarray
     scratch: np.ndarray
+    difference: np.ndarray
     counts: np.ndarray
 
 
-def make_sender(n: int, channel: Channel) -> Sender:
+class Errors(NamedTuple):
+    """For each frame."""
+
+    bits: np.ndarray
+    """Wrong payload bits."""
+    undetected: np.ndarray
+    """Whether it is lost although the decoder's word is a codeword, CRC included."""
+    likelier: np.ndarray
+    """Whether that codeword is also at least as likely as the one that was sent."""
+
+
+def make_sender(decoder: Decoder, channel: Channel) -> Sender:
+    n = len(decoder.kinds) // 2
     return Sender(
-        aligned_zeros(STATE_WORDS, np.uint32),
-        aligned_zeros(n, np.uint16),
-        aligned_zeros(n, np.uint16),
-        make_scratch(channel),
-        aligned_zeros(LANES, np.uint32),
+        state=aligned_zeros(STATE_WORDS, np.uint32),
+        payload=aligned_zeros(n, np.uint16),
+        code=aligned_zeros(n, np.uint16),
+        registers=aligned_zeros(len(decoder.checks.feeds) * LANES, np.uint32),
+        scratch=make_scratch(channel),
+        difference=aligned_zeros(n, np.uint16),
+        counts=aligned_zeros(LANES, np.uint32),
     )
 
 
 @kernel
-def encode_random(decoder: Decoder, sender: Sender) -> None:
-    """Draw 16 payloads, append their CRCs and encode them."""
-    info_pos, code = decoder.info_pos, sender.code
+def _encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: np.ndarray) -> None:
+    """Append CRC and parity checks to 16 payloads, and encode them."""
+    info_pos, checks = decoder.info_pos, decoder.checks
     k = len(info_pos) - decoder.crc_length
-    for index in range(0, k, 2 * LANES):
-        store(sender.payload, index, random_words(sender.state))
     clear(code, 0, len(code))
     for index in range(k):
-        code[np.uintp(info_pos[index])] = sender.payload[index]
+        code[np.uintp(info_pos[index])] = payload[index]
     if decoder.crc_length:
         crc = remainders(code, 1, 0, info_pos, decoder.syndromes, k)
         for index in range(decoder.crc_length):
             code[info_pos[k + index]] = crc >> (decoder.crc_length - 1 - index) & 1 != 0
+    clear_registers(checks, registers, 1)
+    feed(checks.feeds, registers, code, 0, len(code), 1, 0)
+    for check in range(len(checks.positions)):
+        code[checks.positions[check]] = check_mask(registers, check, 1, 0)
     polar_transform(code, len(code), 1)
 
 
+@kernel
+def encode_random(decoder: Decoder, sender: Sender) -> None:
+    for index in range(0, len(decoder.info_pos) - decoder.crc_length, 2 * LANES):
+        store(sender.payload, index, random_words(sender.state))
+    _encode(decoder, sender.payload, sender.registers, sender.code)
+
+
 @inline
-def _count_errors(decoder: Decoder, sender: Sender, decoded: np.ndarray) -> None:
+def _count_errors(decoder: Decoder, sender: Sender, decoded: np.ndarray) -> int:
+    """Leaves the wrong bits in place of the payload. Returns the mask of the lost frames."""
     counts = splat(0)
     for index in range(len(decoder.info_pos) - decoder.crc_length):
-        wrong = sender.payload[index] ^ decoded[np.uintp(decoder.info_pos[index])]
-        counts = select(wrong, counts + 1, counts)
+        sender.payload[index] ^= decoded[np.uintp(decoder.info_pos[index])]
+        counts = select(sender.payload[index], counts + 1, counts)
     store(sender.counts, 0, counts)
+    return counts != 0
+
+
+@kernel
+def _likelier(decoder: Decoder, sender: Sender, llr: np.ndarray) -> int:
+    """The lanes in which the decoded payload's codeword is at least as likely as the sent one."""
+    # The code is linear, so the wrong bits encode to the positions where the two words differ.
+    _encode(decoder, sender.payload, sender.registers, sender.difference)
+    lead = splat(0.0)
+    for position in range(len(sender.code)):
+        value = load(llr, position * LANES)
+        for_sent = select(sender.code[position], value ^ -0.0, value)
+        lead += select(sender.difference[position], for_sent, 0.0)
+    return lead <= 0.0
 
 
 @kernel
@@ -65,31 +107,41 @@ def _run(
     key: np.ndarray,
     first: int,
     sender: Sender,
-    llr: np.ndarray,
-    decoded: np.ndarray,
+    own: Buffers,
     paths: ListBuffers | None,
-    errors: np.ndarray,
+    errors: Errors,
 ) -> None:
-    stop, root = first + len(errors), llr[len(sender.code) * LANES :]
+    stop, root = first + len(errors.bits), own.llr[len(sender.code) * LANES :]
     for group in range(first // LANES, (stop + LANES - 1) // LANES):
         low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
         seed_group(sender.state, key, group)
         encode_random(decoder, sender)
         transmit(channel, group, sender.code, sender.state, sender.scratch, root)
-        decode_group(decoder, llr, decoded, paths, (1 << high) - (1 << low))
-        _count_errors(decoder, sender, decoded)
+        passed = decode_group(decoder, own, paths, (1 << high) - (1 << low))
+        undetected = _count_errors(decoder, sender, own.bits) & passed
+        likelier = undetected & _likelier(decoder, sender, root) if undetected else 0
         for lane in range(low, high):
-            errors[group * LANES + lane - first] = sender.counts[lane]
+            frame = group * LANES + lane - first
+            errors.bits[frame] = sender.counts[lane]
+            errors.undetected[frame] = undetected >> lane & 1
+            errors.likelier[frame] = likelier >> lane & 1
 
 
-def bit_errors(
+def frame_errors(
     decoder: Decoder, channel: Channel, key: np.ndarray, first: int, frames: int
-) -> np.ndarray:
-    """Wrong payload bits in each of the frames from number ``first`` on.
+) -> Errors:
+    """Send and decode the frames from number ``first`` on.
 
     A frame depends on the key and its number alone, not on how frames are split into calls.
     """
-    errors = np.empty(frames, np.uint32)
-    sender = make_sender(len(decoder.kinds) // 2, channel)
-    _run(decoder, channel, key, first, sender, *thread_buffers(decoder), errors)
+    errors = Errors(np.empty(frames, np.uint32), np.empty(frames, bool), np.empty(frames, bool))
+    _run(
+        decoder,
+        channel,
+        key,
+        first,
+        make_sender(decoder, channel),
+        *thread_buffers(decoder),
+        errors,
+    )
     return errors

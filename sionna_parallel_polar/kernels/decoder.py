@@ -9,8 +9,9 @@ from .. import _checks
 from .._jit import inline
 from ..coding.code import PolarCode
 from .bits import remainders
+from .checks import Checks, make_checks
 from .nodes import node_kinds
-from .sc import decode_sc
+from .sc import Buffers, decode_sc
 from .scl import ListBuffers, decode_list, list_buffers, list_width
 from .simd import LANES, aligned_zeros, first_lane
 
@@ -25,6 +26,7 @@ class Decoder(NamedTuple):
 
     kinds: np.ndarray
     info_pos: np.ndarray
+    checks: Checks
     syndromes: np.ndarray
     crc_length: int
     list_size: int
@@ -49,8 +51,10 @@ def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any)
             f"list_size={list_size} at length {n} needs over 1 GB a thread; "
             f"use list_size={MAX_LIST_CELLS // n} or less"
         )
+    kinds = node_kinds(code.frozen, code.checks.positions)
     return Decoder(
-        kinds=node_kinds(code.frozen),
+        kinds=kinds,
+        checks=make_checks(code, kinds),
         info_pos=code.info_pos.astype(np.int32),
         syndromes=code.syndromes,
         crc_length=code.crc_length,
@@ -63,19 +67,20 @@ def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any)
 _last = threading.local()
 
 
-def thread_buffers(decoder: Decoder) -> tuple[np.ndarray, np.ndarray, ListBuffers | None]:
+def thread_buffers(decoder: Decoder) -> tuple[Buffers, ListBuffers | None]:
     """This thread's working memory, kept until it decodes another size.
 
-    The SC tree, with the channel's LLRs at vectors n to 2n - 1; the masks of u; and the list
-    decoder's buffers. Those are None for SC, which spares Numba compiling that decoder.
+    The list decoder's buffers are None for SC, which spares Numba compiling that decoder.
     """
-    n, list_size = shape = len(decoder.kinds) // 2, decoder.list_size
+    shape = len(decoder.kinds) // 2, decoder.list_size, len(decoder.checks.feeds)
     if getattr(_last, "shape", None) != shape:
-        _last.buffers = (
-            aligned_zeros((n + max(n, LANES)) * LANES, np.float32),
-            aligned_zeros(n, np.uint16),
-            list_buffers(n, list_size) if list_size > 1 else None,
+        n, list_size, words = shape
+        own = Buffers(
+            llr=aligned_zeros((n + max(n, LANES)) * LANES, np.float32),
+            bits=aligned_zeros(n, np.uint16),
+            registers=aligned_zeros(words * LANES, np.uint32),
         )
+        _last.buffers = own, list_buffers(*shape) if list_size > 1 else None
         _last.shape = shape
     return _last.buffers
 
@@ -113,13 +118,14 @@ def _choose_path(
 
 
 @inline
-def decode_group(
-    decoder: Decoder, llr: np.ndarray, bits: np.ndarray, paths: ListBuffers | None, lanes: int
-) -> int:
-    """Decode the lanes of a mask into ``bits``, and return those that pass the CRC."""
-    passed = 0
+def decode_group(decoder: Decoder, own: Buffers, paths: ListBuffers | None, lanes: int) -> int:
+    """Decode the lanes of a mask into ``own.bits``, and return those that pass the CRC.
+
+    Only the free bits there are valid afterwards.
+    """
+    llr, bits, passed = own.llr, own.bits, 0
     if decoder.adaptive or decoder.list_size == 1:
-        decode_sc(decoder.kinds, llr, bits, decoder.exact)
+        decode_sc(decoder.kinds, decoder.checks, own, decoder.exact)
         passed = _passing(decoder, bits, 1, 0) & lanes
     if paths is not None:
         pending = lanes & ~passed
@@ -129,7 +135,7 @@ def decode_group(
             # Fewer paths than lanes save little, so the adaptive lists are 16, 64, 256, ...
             size = min(LANES, decoder.list_size) if decoder.adaptive else decoder.list_size
             while True:
-                decode_list(decoder.kinds, llr, lane, paths, size, decoder.exact)
+                decode_list(decoder.kinds, decoder.checks, llr, lane, paths, size, decoder.exact)
                 found = _choose_path(decoder, paths, size, bits, lane)
                 if found or size == decoder.list_size:
                     break

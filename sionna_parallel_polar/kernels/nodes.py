@@ -10,7 +10,9 @@ from .._jit import inline
 from .elementary import exp_minus, twice_atanh
 from .simd import LANES, Vec, load, maximum, minimum, select, store
 
-MIXED, FROZEN, FREE = 0, 1, 2
+MIXED, FREE, CHECKED, FROZEN = 0b000, 0b001, 0b010, 0b110
+"""The kinds of node. A CHECKED one holds parity checks and perhaps frozen bits, but no free bit.
+A node's kind is the AND of its children's."""
 LLR_LIMIT = 1e18
 """Inputs are clipped here, so that no sum over a frame overflows float32."""
 SOFT_LIMIT = 20.0
@@ -19,12 +21,18 @@ LEAST_MAGNITUDE = 1e-12
 """The exact check node rounds no nonzero LLR below this, which would lose its sign."""
 
 
-def node_kinds(frozen: np.ndarray) -> np.ndarray:
-    """Whether each node is all FROZEN, all FREE or MIXED. Node i has the children 2i and 2i+1."""
+def node_kinds(frozen: np.ndarray, check_pos: np.ndarray) -> np.ndarray:
+    """The kind of each node. Node i has the children 2i and 2i+1."""
     levels = [np.where(frozen, FROZEN, FREE).astype(np.uint8)]
+    levels[0][check_pos] = CHECKED
     while len(levels[0]) > 1:
         levels.insert(0, levels[0][::2] & levels[0][1::2])
     return np.concatenate([levels[0], *levels])
+
+
+@inline
+def is_largest_free(kinds: np.ndarray, node: int) -> bool:
+    return kinds[np.uintp(node)] == FREE and kinds[np.uintp(node // 2)] != FREE
 
 
 @inline

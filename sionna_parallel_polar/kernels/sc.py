@@ -1,30 +1,50 @@
 """Successive-cancellation decoding of 16 frames, one in each lane."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._jit import inline
 from .bits import polar_transform, xor_halves
-from .nodes import FREE, FROZEN, clear, decide, descend_left, descend_right
+from .checks import Checks, clear_registers, feed, fill_checked
+from .nodes import CHECKED, FREE, FROZEN, clear, decide, descend_left, descend_right
+
+
+class Buffers(NamedTuple):
+    llr: np.ndarray
+    """The tree, with the channel's LLRs at vectors n to 2n - 1."""
+    bits: np.ndarray
+    """The masks of u."""
+    registers: np.ndarray
 
 
 @inline
-def decode_sc(kinds: np.ndarray, llr: np.ndarray, bits: np.ndarray, exact: bool) -> None:
+def decode_sc(kinds: np.ndarray, checks: Checks, own: Buffers, exact: bool) -> None:
     """From the root's LLRs in ``llr``, which stay intact, to the masks of u in ``bits``.
 
-    The walk stops at subtrees that are all frozen or all free: there SC gives zeros and hard
-    decisions. Each node leaves its codeword at its own positions of ``bits``.
+    The walk stops at subtrees whose bits are all known or all free: there SC gives the known
+    codeword and hard decisions. Each node leaves its codeword at its own positions of ``bits``.
     """
     n = len(kinds) // 2
-    node, size = 1, n
+    llr, bits, registers = own
+    clear_registers(checks, registers, 1)
+    node, size, checks_done = 1, n, 0
     while True:
         kind = kinds[np.uintp(node)]
         if kind == FROZEN:
             clear(bits, node * size - n, size)
         elif kind == FREE:
             decide(llr, size, bits, node * size - n)
+            if checks_done < len(checks.positions):
+                feed(checks.node_feeds, registers, bits, node * size - n, size, 1, checks_done)
+        elif kind == CHECKED:
+            first = node * size - n
+            checks_done = fill_checked(
+                checks.positions, registers, bits, first, size, 1, checks_done
+            )
         else:
             node, size = 2 * node, size // 2
-            if kinds[np.uintp(node)] != FROZEN:
+            if not kinds[np.uintp(node)] & CHECKED:  # its bits are known without LLRs
                 descend_left(llr, size, exact)
             continue
         while node & 1 and node > 1:

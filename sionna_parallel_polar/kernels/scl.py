@@ -11,10 +11,22 @@ import numpy as np
 
 from .._jit import inline, kernel
 from .bits import polar_transform, xor_halves
-from .nodes import FREE, FROZEN, bit_node, check_node, clear, decide, descend_left, descend_right
+from .checks import Checks, clear_registers, feed, fill_checked
+from .nodes import (
+    CHECKED,
+    FREE,
+    FROZEN,
+    bit_node,
+    check_node,
+    clear,
+    decide,
+    descend_left,
+    descend_right,
+    is_largest_free,
+)
 from .paths import charge_frozen, contested_range, fork, mark_survivors, weigh_free
 from .shuffles import gather, pick
-from .simd import LANES, aligned_zeros, load, splat, store
+from .simd import LANES, aligned_zeros, load, select, splat, store
 
 
 class ListBuffers(NamedTuple):
@@ -26,6 +38,8 @@ class ListBuffers(NamedTuple):
     origin: np.ndarray
     left_origins: np.ndarray
     """One row per depth: the origin of the finished left child."""
+    registers: np.ndarray
+    """Those of the parity checks, and one spare row."""
 
 
 @kernel
@@ -36,7 +50,7 @@ def list_width(list_size: int) -> int:
     return width
 
 
-def list_buffers(n: int, list_size: int) -> ListBuffers:
+def list_buffers(n: int, list_size: int, words: int) -> ListBuffers:
     width = list_width(list_size)
     row = width * LANES
     return ListBuffers(
@@ -47,6 +61,7 @@ def list_buffers(n: int, list_size: int) -> ListBuffers:
         alive=aligned_zeros(2 * width, np.uint16),
         origin=aligned_zeros(row, np.uint32),
         left_origins=aligned_zeros(n.bit_length() * row, np.uint32),
+        registers=aligned_zeros((words + 1) * row, np.uint32),
     )
 
 
@@ -117,9 +132,28 @@ def _trace_back(origin: np.ndarray, earlier: np.ndarray, start: int, row: int) -
         store(origin, column, traced)
 
 
+@kernel
+def _move_registers(registers: np.ndarray, words: int, origin: np.ndarray, row: int) -> None:
+    spare = words * row
+    for start in range(0, spare, row):
+        _copy_row(origin, 0, registers, spare, row)
+        _trace_back(registers[spare:], registers, start, row)
+        _copy_row(registers, spare, registers, start, row)
+
+
+@inline
+def _flip_ones(llr: np.ndarray, vectors: int, bits: np.ndarray, start: int) -> None:
+    """Negate a node's LLRs where its codeword has a one, so that it costs like a frozen node."""
+    for index in range(vectors):
+        value = load(llr, (vectors + index) * LANES)
+        flipped = select(bits[np.uintp(start + index)], value ^ -0.0, value)
+        store(llr, (vectors + index) * LANES, flipped)
+
+
 @inline
 def _walk(
     kinds: np.ndarray,
+    checks: Checks,
     channel: np.ndarray,
     lane: int,
     own: ListBuffers,
@@ -127,17 +161,25 @@ def _walk(
     width: int,
     exact: bool,
 ) -> None:
-    llr, bits, metrics, candidates, alive, origin, left_origins = own
+    llr, bits, metrics, candidates, alive, origin, left_origins, registers = own
     n, row = len(kinds) // 2, width * LANES
     _leave_root(channel, lane, n, own, width, False, exact)
     node, size, depth = 2, n // 2, 1
+    clear_registers(checks, registers, width)
+    checks_done = 0
     left_moved = 0  # bit d: the finished left child at depth d moved paths
     while True:
         kind, start = kinds[np.uintp(node)], (node * size - n) * width
-        finished, moved = kind == FROZEN, False
+        finished, moved = kind & CHECKED != 0, False
         if finished:
+            if kind == FROZEN:
+                clear(bits, start, size * width)
+            else:
+                checks_done = fill_checked(
+                    checks.positions, registers, bits, node * size - n, size, width, checks_done
+                )
+                _flip_ones(llr, size * width, bits, start)
             charge_frozen(llr, size, row, metrics, exact)
-            clear(bits, start, size * width)
         elif kind == FREE:
             # If no departure anywhere in this node beats the worst path, the hard decisions
             # are the best list at its end, which forking bit by bit cannot improve on.
@@ -156,7 +198,13 @@ def _walk(
             node, size, depth = 2 * node, size // 2, depth + 1
             descend_left(llr, size * width, exact)
             continue
-        while node & 1 and node > 1:
+        while True:
+            if checks_done < len(checks.positions) and is_largest_free(kinds, node):
+                if moved:
+                    _move_registers(registers, len(checks.feeds), origin, row)
+                feed(checks.node_feeds, registers, bits, node * size - n, size, width, checks_done)
+            if node == 1 or not node & 1:
+                break
             start = ((node - 1) * size - n) * width
             if moved and kinds[np.uintp(node - 1)] != FROZEN:
                 _move_bits(bits, start, size, width, origin)
@@ -184,7 +232,13 @@ def _walk(
 
 @inline
 def decode_list(
-    kinds: np.ndarray, channel: np.ndarray, lane: int, own: ListBuffers, list_size: int, exact: bool
+    kinds: np.ndarray,
+    checks: Checks,
+    channel: np.ndarray,
+    lane: int,
+    own: ListBuffers,
+    list_size: int,
+    exact: bool,
 ) -> None:
     """Decode one lane of the SC buffer ``channel``. Leaves each path's u and metric in ``own``."""
     width = list_width(list_size)
@@ -192,9 +246,9 @@ def decode_list(
         own.metrics[path] = np.inf if path else 0.0
     # A constant width lets the compiler unroll the loops over a row.
     if width == 1:
-        _walk(kinds, channel, lane, own, list_size, 1, exact)
+        _walk(kinds, checks, channel, lane, own, list_size, 1, exact)
     elif width == 2:
-        _walk(kinds, channel, lane, own, list_size, 2, exact)
+        _walk(kinds, checks, channel, lane, own, list_size, 2, exact)
     else:
-        _walk(kinds, channel, lane, own, list_size, width, exact)
+        _walk(kinds, checks, channel, lane, own, list_size, width, exact)
     polar_transform(own.bits, len(kinds) // 2, width)

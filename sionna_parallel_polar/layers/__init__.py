@@ -8,7 +8,7 @@ from .bit_snr import CodeBitSNR
 from .channel import ParallelAWGN, ParallelDemapper
 from .crc import CRCEncoder
 from .decoders import SCDecoder, SCLDecoder
-from .encoder import PolarEncoder
+from .encoder import ParityCheckEncoder, PolarEncoder
 from .frozen_set import FrozenSetDesigner
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver
 from .power import PowerAllocator
@@ -22,6 +22,7 @@ __all__ = [
     "FrozenSetDesigner",
     "ParallelAWGN",
     "ParallelDemapper",
+    "ParityCheckEncoder",
     "PolarEncoder",
     "PowerAllocator",
     "SCDecoder",

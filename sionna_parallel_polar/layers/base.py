@@ -116,9 +116,9 @@ class Block(Precise, keras.layers.Layer):
         if per_frame is not None:
             kwargs[self._per_frame] = self._align(per_frame, first)
         elif self._needs_per_frame:
+            source = "" if self._per_frame == "gains" else ", as ChannelAdapter gives it"
             raise ValueError(
-                f"this {layer} needs each frame's {self._per_frame} at the call; "
-                "ChannelAdapter gives permutation and powers for the gains"
+                f"this {layer} needs each frame's {self._per_frame} at the call{source}"
             )
         return super().__call__(*inputs, **kwargs)
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from ..design.mappings import transmit_classes
 from ..fading.design import AnyDesign, template_of
 from ..theory.modulation import channel_uses, get_modulation
-from .backend import Tensor, keras, ops
-from .base import serializable
-from .channel import check_noise
+from .backend import Tensor, keras, ops, require
+from .base import is_finite, repeat_to, serializable
+from .channel import NOT_FINITE, check_noise
 from .interleaving import BitOrder
 from .tables import level_snrs, level_table
 
@@ -58,17 +58,22 @@ class CodeBitSNR(BitOrder):
             return None
         return f"a value for each channel, or for each of the {self._symbols} symbols,"
 
+    def _check_values(self, inputs: Tensor) -> None:
+        require(is_finite(inputs), NOT_FINITE)
+
     def call(self, h: Tensor, no: Tensor, permutation: Tensor | None = None) -> Tensor:
         for _ in range(len(h.shape) - len(no.shape)):
             no = no[..., None]
         h, modulation = self._as_complex(h), self._modulation
         power = ops.real(h) ** 2 + ops.imag(h) ** 2
+        if no.shape[-1] not in (1, None):  # a variance for each symbol
+            power = repeat_to(power, no.shape[-1])
         snr = power * (2 / modulation.dimensions) / ops.maximum(no, 1e-30)
         levels = level_snrs(self._levels, snr)
         classes = ops.reshape(
-            levels, (*tuple(ops.shape(snr))[:-1], h.shape[-1] * modulation.levels)
+            levels, (*tuple(ops.shape(snr))[:-1], power.shape[-1] * modulation.levels)
         )
-        sent = transmit_classes(np.arange(self._symbols) % h.shape[-1], modulation)
+        sent = transmit_classes(np.arange(self._symbols) % power.shape[-1], modulation)
         return self._to_code_order(ops.take(classes, sent, axis=-1), permutation)
 
     def compute_output_spec(self, h: Any, *args: Any, **kwargs: Any) -> Any:

@@ -1,11 +1,13 @@
 """The parallel channels, and LLRs from what they deliver."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..fading.design import AnyDesign, FadingDesign, template_of
 from ..theory.modulation import get_modulation
 from .backend import Tensor, Untracked, keras, ops, phy, require
 from .base import Block, is_finite, repeat_to, serializable
@@ -26,13 +28,6 @@ def check_noise(no: Any) -> None:
         variances = _checks.vector("no", np.ravel(np.asarray(no)))
         if (variances < 0).any():
             raise ValueError(f"no={variances.min():g} is negative; it is a variance, not in dB")
-
-
-def _is_per_frame(h: Tensor, y: Tensor) -> bool:
-    """Whether h is [batch, L] beside a y such as [batch, 1, 1, T], which it must not enlarge."""
-    if len(h.shape) != 2 or len(y.shape) < 3 or y.shape[-2] != 1:
-        return False
-    return None in (h.shape[0], y.shape[0]) or h.shape[0] == y.shape[0]
 
 
 @serializable
@@ -97,19 +92,34 @@ class ParallelDemapper(Block):
 
     Args:
         modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+        per_frame: Match the leading axes of ``h`` with the leading ones of ``y``, as the other
+            layers do with values for each frame. Otherwise ``h`` broadcasts as in NumPy.
+            ``from_design`` sets it for a ``FadingDesign``.
     """
 
     _takes_complex = True
 
-    def __init__(self, modulation: str = "bpsk", **kwargs: Any) -> None:
+    def __init__(self, modulation: str = "bpsk", *, per_frame: bool = False, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         kind, self._bits = sionna_constellation(modulation)
-        self.modulation = modulation
+        self.modulation, self.per_frame = modulation, bool(per_frame)
         demapper = phy.mapping.Demapper("app", kind, self._bits, precision=self.precision)
         self._demapper = Untracked(demapper)
 
+    @classmethod
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "ParallelDemapper":
+        options = {"per_frame": isinstance(design, FadingDesign)} | kwargs
+        return cls(template_of(design).modulation, **options)
+
     def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:
         check_noise(no)
+        symbols, gains = (tuple(getattr(value, "shape", ())) for value in (y, h))
+        if not self.per_frame and 1 < len(gains) < len(symbols) and gains[0] == symbols[0] != 1:
+            warnings.warn(
+                f"h of shape {gains} broadcasts against the last axes of y, of shape {symbols}; "
+                "if it holds a row for each frame, build the demapper with per_frame=True",
+                stacklevel=2,
+            )
         return super().__call__(y, h, no, **kwargs)
 
     def call(self, y: Tensor, h: Tensor, no: Tensor) -> Tensor:
@@ -117,9 +127,8 @@ class ParallelDemapper(Block):
             no = no[..., None]
         if len(h.shape) and h.shape[-1] < y.shape[-1]:
             h = repeat_to(h, y.shape[-1])
-        if _is_per_frame(h, y):
-            for _ in range(len(y.shape) - 2):
-                h = h[:, None]
+        while self.per_frame and 0 < len(h.shape) < len(y.shape):
+            h = h[..., None, :]
         y, h = self._as_complex(y), self._as_complex(h)
         power = ops.real(h) ** 2 + ops.imag(h) ** 2 + ops.zeros_like(ops.real(y))
         live = power > no * _SNR_RANGE[0]
@@ -132,4 +141,4 @@ class ParallelDemapper(Block):
         return keras.KerasTensor((*y.shape[:-1], y.shape[-1] * self._bits), self._real)
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {"modulation": self.modulation}
+        return super().get_config() | {"modulation": self.modulation, "per_frame": self.per_frame}

@@ -1,14 +1,15 @@
 """SC and list decoders that stand in for Sionna's."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..coding.code import check_code
+from ..coding.code import PolarCode, check_code
 from ..coding.crc import Crc, check_crc
-from ..fading.design import AnyDesign, template_of
+from ..fading.design import AnyDesign
 from ..kernels.batch import decode_batch
 from ..kernels.decoder import make_decoder
 from .backend import (
@@ -20,23 +21,20 @@ from .backend import (
     prefers_device_operations,
 )
 from .base import serializable
-from .encoder import CodeBlock
+from .encoder import CodeBlock, code_arguments
 from .tensor_engine import TensorEngine
 
 
 class _Decoder(CodeBlock):
     def __init__(
         self,
-        frozen_pos: ArrayLike,
-        n: int,
-        crc: Crc,
+        code: PolarCode,
         kind: str,
         list_size: int,
         check_node: str,
         engine: str,
         **kwargs: Any,
     ) -> None:
-        code = check_code(frozen_pos, n, crc)
         super().__init__(code, **kwargs)
         self.engine = _checks.choice("engine", engine, ("auto", "compiled", "tensor"))
         self.check_node = check_node
@@ -81,6 +79,7 @@ class SCDecoder(_Decoder):
     Args:
         frozen_pos: The frozen positions.
         n: The code's length, a power of two.
+        checks: Parity checks, as ``Design.checks`` holds them. The output leaves them out.
         check_node: "exact" or "min-sum".
         engine: "compiled" (Numba, on the CPU, in float32), "tensor" (device operations), or
             "auto": the first on a CPU, the second on a GPU or under XLA.
@@ -94,15 +93,18 @@ class SCDecoder(_Decoder):
         frozen_pos: ArrayLike,
         n: int,
         *,
+        checks: Mapping[int, Any] | None = None,
         check_node: str = "exact",
         engine: str = "auto",
         **kwargs: Any,
     ) -> None:
-        super().__init__(frozen_pos, n, None, "sc", 1, check_node, engine, **kwargs)
+        super().__init__(
+            check_code(frozen_pos, n, None, checks), "sc", 1, check_node, engine, **kwargs
+        )
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> "SCDecoder":
-        return cls(template_of(design).frozen_pos, design.mother_length, **kwargs)
+        return cls(**code_arguments(design), **kwargs)
 
     def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
         return self._decode(llr, frozen)[0]
@@ -122,8 +124,7 @@ class SCLDecoder(_Decoder):
         crc_degree: None, or a CRC as for ``CRCEncoder``.
         adaptive: Try SC first, and lists only while the CRC fails.
         return_crc_status: Return ``(bits, passed [...])``.
-        check_node: As for ``SCDecoder``.
-        engine: As for ``SCDecoder``.
+        checks, check_node, engine: As for ``SCDecoder``.
     """
 
     def __init__(
@@ -135,6 +136,7 @@ class SCLDecoder(_Decoder):
         *,
         adaptive: bool = False,
         return_crc_status: bool = False,
+        checks: Mapping[int, Any] | None = None,
         check_node: str = "exact",
         engine: str = "auto",
         **kwargs: Any,
@@ -142,14 +144,15 @@ class SCLDecoder(_Decoder):
         crc, kind = check_crc(crc_degree, "crc_degree"), "adaptive" if adaptive else "scl"
         if return_crc_status and crc is None:
             raise ValueError("return_crc_status=True needs a CRC; pass crc_degree")
-        super().__init__(frozen_pos, n, crc, kind, list_size, check_node, engine, **kwargs)
+        code = check_code(frozen_pos, n, crc, checks)
+        super().__init__(code, kind, list_size, check_node, engine, **kwargs)
         self.crc_degree, self.adaptive = crc, bool(adaptive)
         self.return_crc_status = bool(return_crc_status)
 
     @classmethod
     def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> "SCLDecoder":
-        frozen_pos = template_of(design).frozen_pos
-        return cls(frozen_pos, design.mother_length, list_size, design.crc, **kwargs)
+        code = code_arguments(design)
+        return cls(**code, list_size=list_size, crc_degree=design.crc, **kwargs)
 
     def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
         bits, passed = self._decode(llr, frozen)

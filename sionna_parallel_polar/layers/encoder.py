@@ -1,13 +1,18 @@
-"""The polar encoder, and what it shares with the decoders."""
+"""The encoders, and what they share with the decoders."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _checks
+from ..coding.checks import ParityChecks, checks_from_record
 from ..coding.code import PolarCode, check_code, wrong_mask_count
 from ..fading.design import AnyDesign, template_of
-from .backend import Tensor, ops, require
+from .backend import Tensor, Untracked, ops, require
 from .base import Block, as_tensor, dtype_name, serializable
+from .crc import parity
 
 
 def polar_transform(signs: Tensor) -> Tensor:
@@ -28,11 +33,21 @@ class CodeBlock(Block):
         super().__init__(**kwargs)
         self.n, self.k = code.length, len(code.info_pos)
         self.frozen_pos, self.info_pos = code.frozen_pos.copy(), code.info_pos.copy()
+        self._code = Untracked(code)  # Keras would take the checks for a dict of its own
+
+    @property
+    def checks(self) -> ParityChecks:
+        return self._code.block.checks
 
     def _per_frame_length(self, length: int) -> range:
         return range(self.n, self.n + 1)
 
     def _convert_per_frame(self, value: Any) -> Tensor:
+        if self.checks:
+            raise ValueError(
+                "parity checks belong to one frozen set; for a mask in each frame, "
+                "design without list_size"
+            )
         mask = as_tensor(value)
         return mask if dtype_name(mask) == "bool" else ops.not_equal(mask, 0)
 
@@ -41,12 +56,77 @@ class CodeBlock(Block):
         require(count == self.n - self.k, wrong_mask_count(self.n, self.k))
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {"frozen_pos": self.frozen_pos.tolist(), "n": self.n}
+        own = {"frozen_pos": self.frozen_pos.tolist(), "n": self.n}
+        return super().get_config() | own | {"checks": self.checks.to_record()}
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        config = config | {"checks": checks_from_record(config.get("checks", []))}
+        return cls(**config)
+
+
+def code_arguments(design: AnyDesign) -> dict[str, Any]:
+    template = template_of(design)
+    return {
+        "frozen_pos": template.frozen_pos,
+        "n": template.mother_length,
+        "checks": template.checks,
+    }
+
+
+class _Encoder(CodeBlock):
+    def __init__(
+        self,
+        frozen_pos: ArrayLike,
+        n: int,
+        *,
+        checks: Mapping[int, Any] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        code = check_code(frozen_pos, n, checks=checks)
+        super().__init__(code, **kwargs)
+        self._order = np.argsort(np.append(code.info_pos, code.checks.positions))
+        self._check_matrix = self._convert(code.check_matrix)
+
+    @classmethod
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
+        return cls(**code_arguments(design), **kwargs)
+
+    def _wanted_length(self, length: int) -> str | None:
+        return None if length == self.k else f"k={self.k} bits, the payload and its CRC,"
+
+    def _with_checks(self, bits: Tensor) -> Tensor:
+        if not self.checks:
+            return bits
+        both = ops.concatenate([bits, parity(bits, self._check_matrix)], axis=-1)
+        return ops.take(both, self._order, axis=-1)
 
 
 @serializable
-class PolarEncoder(CodeBlock):
-    """The unfrozen bits ``[..., k]`` to the codeword ``[..., n]``, as Sionna's encoder gives it.
+class ParityCheckEncoder(_Encoder):
+    """Payload and CRC ``[..., k]`` to all unfrozen bits, with the parity checks in their places.
+
+    It goes between the CRC and Sionna's ``PolarEncoder``, to which the checks are unfrozen bits.
+
+    Args:
+        frozen_pos, n, checks: As for our ``PolarEncoder``.
+
+    >>> ParityCheckEncoder([0], n=4, checks={2: [1]})([1.0, 0.0]).numpy()
+    array([1., 1., 0.], dtype=float32)
+    """
+
+    _per_frame = ""
+
+    def _output_length(self, length: int) -> int:
+        return len(self._order)
+
+    def call(self, bits: Tensor) -> Tensor:
+        return self._with_checks(bits)
+
+
+@serializable
+class PolarEncoder(_Encoder):
+    """Payload and CRC ``[..., k]`` to the codeword ``[..., n]``, as Sionna's encoder gives it.
 
     A second argument ``frozen [..., n]`` gives each frame a frozen set of its own, as a boolean
     mask such as ``FrozenSetDesigner`` returns. Each must be as large as ``frozen_pos``.
@@ -54,32 +134,48 @@ class PolarEncoder(CodeBlock):
     Args:
         frozen_pos: The frozen positions.
         n: The code's length, a power of two.
+        checks: Parity checks, as ``Design.checks`` holds them. This encoder inserts them itself.
+        shortened_pos: Positions that every mask must freeze, because their code bits are not sent.
 
     >>> PolarEncoder([0, 1, 2], n=4)([1.0], frozen=[True, False, True, True]).numpy()
     array([1., 1., 0., 0.], dtype=float32)
     """
 
-    def __init__(self, frozen_pos: ArrayLike, n: int, **kwargs: Any) -> None:
-        code = check_code(frozen_pos, n)
-        super().__init__(code, **kwargs)
-        self._frozen = as_tensor(code.frozen)
+    def __init__(
+        self, frozen_pos: ArrayLike, n: int, *, shortened_pos: ArrayLike = (), **kwargs: Any
+    ) -> None:
+        super().__init__(frozen_pos, n, **kwargs)
+        self._shortened = _checks.positions("shortened_pos", shortened_pos, self.n)
 
     @classmethod
-    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "PolarEncoder":
-        return cls(template_of(design).frozen_pos, design.mother_length, **kwargs)
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
+        return super().from_design(
+            design, shortened_pos=template_of(design).shortened_pos, **kwargs
+        )
+
+    def _check_per_frame(self, value: Tensor) -> None:
+        super()._check_per_frame(value)
+        if len(self._shortened):
+            require(
+                ops.take(value, self._shortened, axis=-1),
+                "each frozen mask of a shortened code must freeze its shortened_pos",
+            )
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"shortened_pos": self._shortened.tolist()}
 
     def __call__(self, bits: Any, frozen: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(bits, frozen=frozen, **kwargs)
-
-    def _wanted_length(self, length: int) -> str | None:
-        return None if length == self.k else f"k={self.k} bits, the payload and its CRC,"
 
     def _output_length(self, length: int) -> int:
         return self.n
 
     def call(self, bits: Tensor, frozen: Tensor | None = None) -> Tensor:
-        free = ~(self._frozen if frozen is None else frozen)
-        sources = ops.clip(ops.cumsum(ops.cast(free, "int32"), axis=-1) - 1, 0, self.k - 1)
+        bits = self._with_checks(bits)
+        free = ~(as_tensor(self._code.block.frozen) if frozen is None else frozen)
+        sources = ops.clip(
+            ops.cumsum(ops.cast(free, "int32"), axis=-1) - 1, 0, len(self._order) - 1
+        )
         if frozen is None:
             spread = ops.take(bits, sources, axis=-1)
         else:

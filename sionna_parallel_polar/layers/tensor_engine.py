@@ -13,15 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..coding.checks import feed_bits
 from ..kernels.decoder import Decoder
 from ..kernels.nodes import FREE, FROZEN, LEAST_MAGNITUDE, LLR_LIMIT
 from .backend import Tensor, ops
-from .base import dtype_name
+from .base import as_tensor, dtype_name
 from .crc import parity
 from .encoder import polar_transform
 
-Paths = tuple[Tensor, ...]
-"""Origins [rows] and metrics [rows]; empty under SC."""
+State = tuple[Tensor, ...]
+"""What passes from node to node: under list decoding the origins [rows] and metrics [rows], and
+then, with parity checks, their registers [rows, checks] as signs."""
 
 
 @contextmanager
@@ -65,26 +67,57 @@ def _code_of_masks(frozen: Tensor, unfrozen: int) -> _Code:
     return _Code(ops.concatenate([levels[0], *levels]), info_pos, ops.transpose(frozen))
 
 
+class _Checks(NamedTuple):
+    number: Tensor
+    """Of the check at each position."""
+    feeds: Tensor
+    """[position, check], for a list, which forks at each bit of u."""
+    node_feeds: Tensor
+    """The same for the codewords of the largest FREE nodes, which SC decides at once."""
+
+
 class TensorEngine:
     def __init__(self, decoder: Decoder, dtype: str) -> None:
-        self._decoder = decoder
-        kinds = ops.convert_to_tensor(decoder.kinds.astype(np.int32))
-        self._code = _Code(kinds, ops.convert_to_tensor(decoder.info_pos))
-        matrix = decoder.syndromes[:, None] >> np.arange(max(decoder.crc_length, 1)) & 1
-        self._parity_matrix = ops.convert_to_tensor(matrix.astype(dtype), dtype)
+        self._decoder, self._checks = decoder, None
+        self._code = _Code(as_tensor(decoder.kinds.astype(np.int32)), as_tensor(decoder.info_pos))
+        matrix = feed_bits(decoder.syndromes[None], max(decoder.crc_length, 1))
+        self._parity_matrix = as_tensor(matrix.astype(dtype))
+        positions, *feeds = decoder.checks
+        if len(positions):
+            number = np.searchsorted(positions[:-1], np.arange(len(decoder.kinds) // 2))
+            matrices = (as_tensor(feed_bits(f, len(positions)).astype(dtype)) for f in feeds)
+            self._checks = _Checks(as_tensor(number.astype(np.int32)), *matrices)
 
     def __call__(self, llr: Tensor, frozen: Tensor | None = None) -> tuple[Tensor, ...]:
         """LLRs [frames, n] with Sionna's sign to bits [frames, unfrozen] and the CRC status."""
         decoder = self._decoder
         code = self._code if frozen is None else _code_of_masks(frozen, len(decoder.info_pos))
-        return _Walk(decoder, code, self._parity_matrix).decode(llr)
+        llr = ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT)
+
+        def walk(list_size: int) -> tuple[Tensor, ...]:
+            sized = decoder._replace(list_size=list_size)
+            return _Walk(sized, code, self._checks, self._parity_matrix).decode(llr)
+
+        if decoder.list_size == 1 or not decoder.adaptive:
+            return walk(decoder.list_size)
+        bits, passed = walk(1)
+
+        def retry() -> tuple[Tensor, Tensor]:
+            listed, found = walk(decoder.list_size)
+            return ops.where(passed[:, None], bits, listed), passed | found
+
+        return ops.cond(ops.all(passed), lambda: (bits, passed), retry)
 
 
 class _Walk:
-    """One call of the engine."""
+    """One pass through the tree, with one list size."""
 
-    def __init__(self, decoder: Decoder, code: _Code, parity_matrix: Tensor) -> None:
-        self._decoder, self._code, self._parity_matrix = decoder, code, parity_matrix
+    def __init__(
+        self, decoder: Decoder, code: _Code, checks: _Checks | None, parity_matrix: Tensor
+    ) -> None:
+        self._decoder, self._code, self._checks = decoder, code, checks
+        self._parity_matrix = parity_matrix
+        self._length, self._listed = len(decoder.kinds) // 2, decoder.list_size > 1
 
     def _check_node(self, a: Tensor, b: Tensor) -> Tensor:
         first, second = ops.abs(a), ops.abs(b)
@@ -114,91 +147,101 @@ class _Walk:
         origin = rows - rows % size + chosen % size
         return signs[:, None], origin, ops.reshape(scores[:, :1] - scores, (-1,))
 
-    def _leaf(self, llr: Tensor, node: Tensor, paths: Paths) -> tuple[Tensor, ...]:
-        """A bit that is unfrozen in at least one frame."""
-        masks = self._code.frozen
-        frozen = None if masks is None else masks[node - masks.shape[0]][:, None]
-        if paths:
-            return self._fork(llr, frozen, *paths)
-        return (_signs(llr if frozen is None else ops.where(frozen, ops.ones_like(llr), llr)),)
+    def _known(self, llr: Tensor, signs: Tensor, state: State) -> tuple[Tensor, ...]:
+        """A node whose codeword needs no decision."""
+        if self._listed:
+            return signs, state[0], state[1] + self._cost_of_zeros(llr * signs), *state[2:]
+        return signs, *state
 
-    def _split(self, llr: Tensor, node: Tensor, paths: Paths) -> tuple[Tensor, ...]:
+    def _free(self, llr: Tensor, node: Tensor, state: State) -> tuple[Tensor, ...]:
+        """A node without known bits; under list decoding a single bit."""
+        size, masks = llr.shape[1], self._code.frozen
+        first = node * size - self._length
+        frozen = masks[first][:, None] if masks is not None and size == 1 else None
+        if self._listed:
+            signs, *paths = self._fork(llr, frozen, *state[:2])
+        else:
+            signs, paths = (
+                _signs(llr if frozen is None else ops.where(frozen, ops.abs(llr), llr)),
+                [],
+            )
+        if self._checks is None:
+            return signs, *paths
+        feeds = self._checks.feeds if self._listed else self._checks.node_feeds
+        feeds = ops.take(feeds, first + ops.arange(size, dtype="int32"), axis=0)
+        registers = ops.take(state[-1], paths[0], axis=0) if self._listed else state[-1]
+        return signs, *paths, registers * (1 - 2 * parity((1 - signs) / 2, feeds))
+
+    def _split(self, llr: Tensor, node: Tensor, state: State) -> tuple[Tensor, ...]:
         half = llr.shape[1] // 2
 
         def child(side: Tensor, _: Tensor, latest: Tensor, *so_far: Tensor) -> tuple[Tensor, ...]:
             def right() -> Tensor:
-                own = ops.take(llr, so_far[0], axis=0) if paths else llr
+                own = ops.take(llr, so_far[0], axis=0) if self._listed else llr
                 return own[:, half:] + latest * own[:, :half]
 
             own = ops.cond(side > 0, right, lambda: self._check_node(llr[:, :half], llr[:, half:]))
-            signs, *moved = self._node(own, 2 * node + side, paths[:1] + so_far[1:])
-            if paths:
-                latest = ops.take(latest, moved[0], axis=0)
-                moved[0] = ops.take(so_far[0], moved[0], axis=0)
-            return side + 1, latest, signs, *moved
+            entering = state[:1] + so_far[1:] if self._listed else so_far
+            signs, *after = self._node(own, 2 * node + side, entering)
+            if self._listed:
+                latest = ops.take(latest, after[0], axis=0)
+                after[0] = ops.take(so_far[0], after[0], axis=0)
+            return side + 1, latest, signs, *after
 
         ones = ops.ones_like(llr[:, :half])
-        start = (ops.zeros_like(node), ones, ones, *paths)
-        _, left, right, *moved = ops.while_loop(lambda side, *_: side < 2, child, start)
-        return ops.concatenate([left * right, right], axis=1), *moved
+        start = (ops.zeros_like(node), ones, ones, *state)
+        _, left, right, *after = ops.while_loop(lambda side, *_: side < 2, child, start)
+        return ops.concatenate([left * right, right], axis=1), *after
 
-    def _node(self, llr: Tensor, node: Tensor, paths: Paths) -> tuple[Tensor, ...]:
-        """The node's codeword and its paths. The origins passed in are the row numbers."""
+    def _node(self, llr: Tensor, node: Tensor, state: State) -> tuple[Tensor, ...]:
+        """The node's codeword, and the state after it. Origins enter as the row numbers."""
+        kind, checks = self._code.kinds[node], self._checks
 
         def frozen() -> tuple[Tensor, ...]:
-            charged = (paths[0], paths[1] + self._cost_of_zeros(llr)) if paths else ()
-            return ops.ones_like(llr), *charged
+            return self._known(llr, ops.ones_like(llr), state)
+
+        def check() -> tuple[Tensor, ...]:
+            assert checks is not None
+            number = ops.reshape(checks.number[node - self._length], (1,))
+            return self._known(llr, ops.take(state[-1], number, axis=1), state)
 
         def free() -> tuple[Tensor, ...]:
-            return (_signs(llr),)
+            return self._free(llr, node, state)
 
         def mixed() -> tuple[Tensor, ...]:
-            return self._split(llr, node, paths)
-
-        kind = self._code.kinds[node]
+            return self._split(llr, node, state)
 
         def unfrozen() -> tuple[Tensor, ...]:
             if llr.shape[1] == 1:
-                return self._leaf(llr, node, paths)
+                return free() if checks is None else _either(kind == FREE, free, check)
             # A list has to fork at each bit of a free node; SC decides them all at once.
-            return mixed() if paths else _either(kind == FREE, free, mixed)
+            return mixed() if self._listed else _either(kind == FREE, free, mixed)
 
         return _either(kind == FROZEN, frozen, unfrozen)
 
-    def _run(self, llr: Tensor, paths: Paths) -> tuple[Tensor, ...]:
-        """The unfrozen bits of every row, whether their CRC holds, and the metrics."""
+    def _run(self, llr: Tensor, state: State) -> tuple[Tensor, ...]:
+        """The free bits of every row, whether their CRC holds, and the state at the end."""
+        if self._checks is not None:
+            state += (ops.ones_like(llr[:, :1]) * ops.ones_like(self._checks.feeds[:1]),)
         with _deep_stack():
-            signs, *moved = self._split(llr, ops.convert_to_tensor(1, "int32"), paths)
+            signs, *after = self._split(llr, ops.convert_to_tensor(1, "int32"), state)
         u, info_pos = (1 - polar_transform(signs)) / 2, self._code.info_pos
         if self._code.frozen is None:
             bits = ops.take(u, info_pos, axis=1)
         else:
-            info_pos = ops.repeat(info_pos, self._decoder.list_size, axis=0) if paths else info_pos
-            bits = ops.take_along_axis(u, info_pos, axis=1)
-        return bits, ops.sum(parity(bits, self._parity_matrix), axis=1) < 0.5, *moved[1:]
+            bits = ops.take_along_axis(u, ops.repeat(info_pos, self._decoder.list_size, 0), axis=1)
+        return bits, ops.sum(parity(bits, self._parity_matrix), axis=1) < 0.5, *after
 
-    def _list(self, llr: Tensor) -> tuple[Tensor, Tensor]:
+    def decode(self, llr: Tensor) -> tuple[Tensor, ...]:
+        if not self._listed:
+            return self._run(llr, ())[:2]
         size = self._decoder.list_size
         llr = ops.repeat(llr, size, axis=0)
         rows = ops.arange(ops.shape(llr)[0], dtype="int32")
         metrics = ops.where(rows % size == 0, ops.zeros_like(llr[:, 0]), np.inf)
-        bits, passed, metrics = self._run(llr, (rows, metrics))
+        bits, passed, _, metrics, *_ = self._run(llr, (rows, metrics))
         passed = ops.reshape(passed & (metrics < np.inf), (-1, size))
         found = ops.any(passed, axis=1)
         ranked = ops.where(passed | ~found[:, None], ops.reshape(metrics, (-1, size)), np.inf)
         best = rows[::size] + ops.cast(ops.argmin(ranked, axis=1), "int32")
         return ops.take(bits, best, axis=0), found
-
-    def decode(self, llr: Tensor) -> tuple[Tensor, ...]:
-        llr = ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT)
-        if self._decoder.list_size == 1:
-            return self._run(llr, ())
-        if not self._decoder.adaptive:
-            return self._list(llr)
-        bits, passed = self._run(llr, ())
-
-        def retry() -> tuple[Tensor, Tensor]:
-            listed, found = self._list(llr)
-            return ops.where(passed[:, None], bits, listed), passed | found
-
-        return ops.cond(ops.all(passed), lambda: (bits, passed), retry)

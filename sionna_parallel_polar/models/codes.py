@@ -9,8 +9,13 @@ from .. import _checks
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
 from ..kernels.decoder import DECODERS
-from ..layers import CRCEncoder, SCDecoder, SCLDecoder
+from ..layers import CRCEncoder, ParityCheckEncoder, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, keras, phy
+
+_LACKS_CHECKS = (
+    "the decoder does not know the design's parity checks, and Sionna's cannot; "
+    "use decoder='scl', or SCLDecoder.from_design"
+)
 
 
 class DecoderOptions(NamedTuple):
@@ -23,15 +28,25 @@ class DecoderOptions(NamedTuple):
 def polar_encoder(code: PolarCode, precision: str) -> Callable[[Tensor], Tensor]:
     """From the payload to the mother code's bits, through Sionna's encoder."""
     encoder = phy.fec.polar.PolarEncoder(code.frozen_pos.copy(), code.length, precision=precision)
-    if code.crc is None:
-        return Untracked(encoder)
-    append_crc = CRCEncoder(code.crc, precision=precision)
-    return Untracked(lambda bits: encoder(append_crc(bits)))
+    steps: list[Any] = []
+    if code.crc is not None:
+        steps.append(CRCEncoder(code.crc, precision=precision))
+    if code.checks:
+        arguments = code.frozen_pos, code.length
+        steps.append(ParityCheckEncoder(*arguments, checks=code.checks, precision=precision))
+
+    def encode(bits: Tensor) -> Tensor:
+        for step in steps:
+            bits = step(bits)
+        return encoder(bits)
+
+    return Untracked(encode)
 
 
 def _named_decoder(code: PolarCode, name: Any, options: DecoderOptions) -> Any:
     _checks.choice("decoder", name, (*DECODERS, "sionna-sc", "sionna-scl"), ", or a decoder block")
-    ours, arguments = options._asdict(), (code.frozen_pos.copy(), code.length)
+    ours: dict[str, Any] = options._asdict() | {"checks": code.checks}
+    arguments = code.frozen_pos.copy(), code.length
     list_size, precision = ours.pop("list_size"), options.precision
     if name == "sc":
         return SCDecoder(*arguments, **ours)
@@ -39,6 +54,8 @@ def _named_decoder(code: PolarCode, name: Any, options: DecoderOptions) -> Any:
         return SCLDecoder(*arguments, list_size, code.crc, adaptive=name == "adaptive", **ours)
     if (options.check_node, options.engine) != ("exact", "auto"):
         raise ValueError(f"decoder={name!r} has no check_node or engine to choose; leave them out")
+    if code.checks:
+        raise ValueError(_LACKS_CHECKS)
     if name == "sionna-sc":
         return phy.fec.polar.PolarSCDecoder(*arguments, precision=precision)
     if code.crc not in {None, *POLYNOMIALS} - {"CRC20"}:
@@ -53,6 +70,8 @@ def polar_decoder(code: PolarCode, decoder: Any, options: DecoderOptions) -> Any
     frozen_pos = _checks.to_numpy(getattr(decoder, "frozen_pos", code.frozen_pos))
     if not np.array_equal(np.sort(frozen_pos), np.sort(code.frozen_pos)):
         raise ValueError("the decoder is for another code; build it from design.frozen_pos")
+    if code.checks != getattr(decoder, "checks", {}):
+        raise ValueError(_LACKS_CHECKS)
     return decoder if isinstance(decoder, keras.Layer) else Untracked(decoder)
 
 

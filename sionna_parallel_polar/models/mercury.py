@@ -29,7 +29,8 @@ class Mercury:
     def powers(self, snr: Tensor) -> Tensor:
         """From each channel's SNR [batch, L] under flat power to powers of mean 1."""
         snr = ops.clip(snr, 1e-20, 1e20)
-        handicap = ops.log(ops.max(snr, axis=1, keepdims=True)) - ops.log(snr)
+        log_strength = ops.log(snr)
+        handicap = ops.max(log_strength, axis=1, keepdims=True) - log_strength
 
         def wanted(log_depth: Tensor) -> tuple[Tensor, Tensor]:
             depth = ops.exp(log_depth) - handicap

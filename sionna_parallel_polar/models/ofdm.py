@@ -1,5 +1,6 @@
 """A link over Sionna's OFDM channels, with a new draw for every frame."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from .. import _checks
 from ..coding.code import check_code
 from ..coding.nr import sent_positions
 from ..fading.design import FadingDesign, check_fading
+from ..kernels.decoder import DECODERS
 from ..layers import ChannelAdapter, ChannelInterleaver, PowerAllocator
 from ..layers.backend import Tensor, Untracked, ops, phy
 from ..ofdm import count_data_symbols
@@ -23,6 +25,12 @@ from .link import Link
 from .mercury import Mercury
 
 BASELINES = ("5g-ldpc", "5g-polar")
+
+
+def _look_normalised(draws: np.ndarray) -> bool:
+    """Not exactly 1, because Sionna's normalisation also counts the guard carriers."""
+    powers = np.mean(draws**2, axis=1)
+    return len(powers) > 10 and abs(powers.mean() - 1) < 0.1 and powers.std() < 0.1
 
 
 class OFDMLink(Link):
@@ -90,6 +98,7 @@ class OFDMLink(Link):
         if baseline is None:
             self._use_design(decoder, options)
         elif _checks.choice("baseline", baseline, BASELINES, ", or None") == "5g-ldpc":
+            _checks.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
             self._use_5g_ldpc(_checks.integer("num_iter", num_iter, 1))
         else:
             self._use_5g_polar(decoder, options)
@@ -106,9 +115,16 @@ class OFDMLink(Link):
             raise ValueError(
                 f"resource_grid has precision={grid.precision!r}; give the link the same precision"
             )
-        if not callable(model) or isinstance(model, phy.channel.GenerateOFDMChannel):
+        wrappers = type, phy.channel.GenerateOFDMChannel, phy.channel.OFDMChannel
+        if not callable(model) or isinstance(model, wrappers):
             raise TypeError(
-                f"channel_model must be a channel model such as TDL, not {type(model).__name__}"
+                f"channel_model must be a model such as TDL(...), not {type(model).__name__}"
+            )
+        if not normalize and _look_normalised(self.design.draws):
+            warnings.warn(
+                "the design's draws look normalised, and the link's will not be; "
+                "pass normalize_channel=True",
+                stacklevel=3,
             )
         models_own = getattr(model, "precision", precision)
         generator = phy.channel.GenerateOFDMChannel(model, grid, normalize, precision=models_own)

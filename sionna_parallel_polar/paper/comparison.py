@@ -36,7 +36,7 @@ def _simulated(scenario: Scenario, curves: dict[str, Rows]) -> list[Line]:
     lines.append(Line("Lead over 5G LDPC", "0.4 dB", _gap(power.get(LDPC), main)))
     lines.append(Line("Gap to the normal approximation", "0.6 dB", _gap(main, bound)))
     for label in curves:
-        if label.startswith(("SCL-256", "SCL-1024")):
+        if label.startswith(("SCL-256", "SCL-1024")) or "checks" in label:
             lines.append(
                 Line(f"The same with {label.split(',')[0]}", "", _gap(power[label], bound))
             )

@@ -29,14 +29,21 @@ class Scheme(NamedTuple):
     list_size: int = 1
     crc: Crc = None
     allocation: str = "polar"
+    checks: bool = False
+    """Whether the code is designed for its list, which the paper's codes are not."""
 
     def __str__(self) -> str:
         decoder = "SC" if self.decoder == "sc" else f"SCL-{self.list_size}"
         power = "mercury" if self.allocation == "mercury" else "polar-optimal"
-        return f"{decoder}{f' + {self.crc}' if self.crc else ''}, {power}"
+        if self.crc:
+            decoder += f" + {self.crc}"
+        if self.checks:
+            decoder += " + checks"
+        return f"{decoder}, {power}"
 
 
 DECODERS = Scheme("sc"), Scheme("scl", 32), Scheme("adaptive", 32, "CRC20")
+FOR_LISTS = tuple(Scheme("adaptive", size, "CRC16", checks=True) for size in (32, 1024))
 LDPC = "5G LDPC, mercury"
 
 
@@ -47,6 +54,8 @@ class Scenario(NamedTuple):
 
     def design(self, scheme: Scheme, power_db: float) -> Design:
         options: dict[str, Any] = {"allocation": scheme.allocation, "crc": scheme.crc}
+        if scheme.checks:
+            options["list_size"] = scheme.list_size
         return design_code(self.gains, self.n, self.k, power_db, mapping="sorted", **options)
 
     def powers_db(self, step: float) -> list[float]:
@@ -69,7 +78,9 @@ def polar_curve(scenario: Scenario, scheme: Scheme, budget: Budget, folder: Path
         powers.pop(0)
     rows: Rows = []
     for power in powers:
-        name = "_".join(map(str, (*scheme, f"{power:.2f}")))
+        name = "_".join(map(str, (*scheme[:4], f"{power:.2f}")))
+        if scheme.checks:
+            name += "_checks"
         (point,) = sweep(
             design(power),
             [power],
@@ -97,7 +108,7 @@ def ldpc_curve(scenario: Scenario, budget: Budget, folder: Path | None) -> Rows:
     ):
         powers = powers[2:]
     for power in powers[1:]:
-        frames, errors, _ = ldpc_counts(scenario.gains, *size, power, budget, folder=folder)
+        frames, errors, *_ = ldpc_counts(scenario.gains, *size, power, budget, folder=folder)
         rows.append((power, errors, frames))
         if errors <= frames * budget.lowest_fer:
             break
@@ -132,7 +143,7 @@ def draw_curves(scenario: Scenario, curves: dict[str, Rows], ax: Any = None) -> 
     codes = list(dict.fromkeys(label.split(",")[0] for label in curves))
     for label, rows in curves.items():
         index = codes.index(label.split(",")[0])
-        style = {"color": COLOURS[index], "marker": "os^Dv<"[index], "label": label}
+        style = {"color": COLOURS[index], "marker": "os^Dv<>"[index], "label": label}
         ax = plot_counts(rows, ax, linestyle="--" if "mercury" in label else "-", **style)
     fers = np.geomspace(1e-4, 0.5, 20)
     limits = [normal_approximation_db(*scenario, fer) for fer in fers]

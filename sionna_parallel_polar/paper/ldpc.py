@@ -72,8 +72,7 @@ def ldpc_counts(
             phy.config.seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
             sent = map(to_numpy, link._transmit(_BATCH, link._convert(link.ebno_db)))
             errors = decode_stopping_early(link, *sent)
-            store.update(
-                0, Counts(*map(int, np.add(counts, (_BATCH, sum(errors > 0), sum(errors)))))
-            )
+            frames, lost, bits = np.add(counts[:3], (_BATCH, sum(errors > 0), sum(errors))).tolist()
+            store.update(0, Counts(frames, lost, bits, None, None))
             bar.update(limits.progress(store.counts[0]) - bar.n)
     return store.counts[0]

@@ -16,6 +16,7 @@ from . import analytic
 from .comparison import compare, table
 from .curves import (
     DECODERS,
+    FOR_LISTS,
     LDPC,
     Rows,
     Scenario,
@@ -74,12 +75,12 @@ def _shortened(effort: Effort) -> str:
     lines = ["Shortened against --full, so gaps are rough and some are not reached:"]
     for name, short, full in zip(Effort._fields, effort, FULL, strict=True):
         lines.append(
-            f"  {name.replace('_', ' '):<11} {short.errors} errors or {short.frames} frames a "
+            f"  {name.replace('_', ' '):<12} {short.errors} errors or {short.frames} frames a "
             f"point, not {full.errors} or {full.frames}"
             + f"; ends at FER {short.lowest_fer:g}"
             * (short.lowest_fer != full.lowest_fer)
         )
-    return "\n".join([*lines, "  figure 3    LDPC at one power, not two"])
+    return "\n".join([*lines, "  figure 3     LDPC at one power, not two"])
 
 
 def reproduce(output: Path, effort: Effort, scenario: Scenario = PAPER) -> None:
@@ -111,6 +112,8 @@ def reproduce(output: Path, effort: Effort, scenario: Scenario = PAPER) -> None:
     for list_size in (256, 1024):
         scheme = Scheme("adaptive", list_size, best_crc)
         add(str(scheme), polar_curve(scenario, scheme, effort.long_lists, folder))
+    for scheme in FOR_LISTS:
+        add(str(scheme), polar_curve(scenario, scheme, effort.list_designs, folder))
     splits: dict[float, Rows] = {}
     if obstacle := ldpc_obstacle(scenario):
         print(f"Leaving out the LDPC code: {obstacle}")

@@ -21,6 +21,7 @@ class Effort(NamedTuple):
     scl: Budget
     adaptive: Budget
     long_lists: Budget
+    list_designs: Budget
     ldpc: Budget
     ldpc_split: Budget
 
@@ -30,6 +31,7 @@ FULL = Effort(
     scl=Budget(100, 120_000),
     adaptive=Budget(100, 200_000),
     long_lists=Budget(100, 120_000),
+    list_designs=Budget(300, 600_000),
     ldpc=Budget(30, 12_000),
     ldpc_split=Budget(20, 640),
 )
@@ -38,6 +40,7 @@ QUICK = Effort(
     scl=Budget(20, 15_000),
     adaptive=Budget(20, 25_000),
     long_lists=Budget(10, 1_000, 2e-2),
+    list_designs=Budget(10, 1_000, 2e-2),
     ldpc=Budget(8, 256, 3e-2),
     ldpc_split=Budget(8, 32),
 )

@@ -115,6 +115,8 @@ def sweep(
                     bar.set_postfix_str(f"{errors} errors in {frames} frames", refresh=False)
                     bar.update(limits.progress(counts) - bar.n)
             totals = store.counts[index]._asdict()
+            if scenario.design.crc is None:
+                totals["undetected_errors"] = None
             points.append(
                 SimulationResult(
                     power_db=power,

@@ -1,5 +1,6 @@
 """The counts of a run in progress, in a file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -7,15 +8,25 @@ from .. import _checks
 from ..files import storage
 from .runner import Counts
 
-FORMAT_VERSION = 1
-"""Covers the random streams too: counts continue only with the frames that they began with."""
+FORMAT_VERSION = 2
+"""Covers the random streams too: counts continue only with the frames that they began with.
+
+Version 1 has the same streams, and lacks ``ml_errors`` and ``undetected_errors``.
+"""
 
 
-def check_counts(frames: Any, frame_errors: Any, bit_errors: Any, k: int) -> Counts:
-    frames = _checks.integer("frames", frames, 0)
-    frame_errors = _checks.integer("frame_errors", frame_errors, 0, frames)
-    bit_errors = _checks.integer("bit_errors", bit_errors, frame_errors, frame_errors * k)
-    return Counts(frames, frame_errors, bit_errors)
+def check_counts(record: Mapping[str, Any], k: int) -> Counts:
+    frames = _checks.integer("frames", record["frames"], 0)
+    lost = _checks.integer("frame_errors", record["frame_errors"], 0, frames)
+    bit_errors = _checks.integer("bit_errors", record["bit_errors"], lost, lost * k)
+
+    def among_lost(name: str) -> int | None:
+        value = record.get(name, None if lost else 0)
+        return None if value is None else _checks.integer(name, value, 0, lost)
+
+    return Counts(
+        frames, lost, bit_errors, among_lost("ml_errors"), among_lost("undetected_errors")
+    )
 
 
 class Checkpoint:
@@ -48,7 +59,7 @@ class Checkpoint:
         if len(record["counts"]) != len(self._payloads):
             raise ValueError("the checkpoint does not hold one count for each power")
         pairs = zip(record["counts"], self._payloads, strict=True)
-        return [check_counts(**counts, k=k) for counts, k in pairs]
+        return [check_counts(counts, k) for counts, k in pairs]
 
     def update(self, point: int, counts: Counts) -> None:
         self.counts[point] = counts

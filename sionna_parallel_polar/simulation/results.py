@@ -18,8 +18,10 @@ from .checkpoint import check_counts
 from .scenario import fingerprint
 
 FORMAT_VERSION = 2
-"""Version 2 adds fading designs. Results without one are still written as version 1."""
+"""Version 2 adds the optional fields below, and designs of other formats than the first."""
 _ABOUT_DRAWS = ("num_draws", "draws_digest", "known_digest")
+_HEADINGS = {"ml_errors": "ML errors", "undetected_errors": "undetected"}
+_OPTIONAL = ("ml_errors", "undetected_errors", *_ABOUT_DRAWS)
 
 
 def _check_digest(name: str, value: Any) -> None:
@@ -30,6 +32,10 @@ def _check_digest(name: str, value: Any) -> None:
 @dataclass(frozen=True, kw_only=True)
 class SimulationResult:
     """The counts at one power, and what produced them. Errors count payload bits only.
+
+    ``ml_errors`` are the lost frames in which the decoder found a codeword at least as likely as
+    the sent one; no longer list would save them. ``undetected_errors`` are the lost frames that
+    passed the CRC, and None without one. Both are None for counts from before they existed.
 
     For a ``FadingDesign``, ``num_draws`` and ``draws_digest`` tell which draws the frames met, and
     ``known_digest`` which ``known_gains`` the transmitter had, if any.
@@ -45,6 +51,8 @@ class SimulationResult:
     seed: int
     version: str
     design: AnyDesign = field(repr=False)
+    ml_errors: int | None = field(default=None, compare=False)
+    undetected_errors: int | None = field(default=None, compare=False)
     num_draws: int | None = None
     draws_digest: str | None = field(default=None, repr=False)
     known_digest: str | None = field(default=None, repr=False)
@@ -52,7 +60,7 @@ class SimulationResult:
     def __post_init__(self) -> None:
         _checks.power_db(self.power_db)
         _checks.integer("frames", self.frames, 1)
-        check_counts(self.frames, self.frame_errors, self.bit_errors, self.design.k)
+        check_counts(vars(self), self.design.k)
         _checks.choice("decoder", self.decoder, DECODERS)
         _checks.integer("list_size", self.list_size, 1)
         _checks.choice("check_node", self.check_node, CHECK_NODES)
@@ -105,7 +113,7 @@ class SimulationResult:
 
 
 _STORED = [
-    item.name for item in fields(SimulationResult) if item.name not in ("design", *_ABOUT_DRAWS)
+    item.name for item in fields(SimulationResult) if item.name not in ("design", *_OPTIONAL)
 ]
 
 
@@ -114,10 +122,10 @@ def _decoder_name(point: SimulationResult) -> str:
     return names[point.decoder].format(point.list_size)
 
 
-def _row(point: SimulationResult, fades: bool) -> dict[str, Any]:
+def _row(point: SimulationResult, optional: list[str]) -> dict[str, Any]:
     low, high = point.interval
     rates = {"fer": point.fer, "fer_low": low, "fer_high": high, "ber": point.ber}
-    names = [*_STORED, *_ABOUT_DRAWS] if fades else _STORED
+    names = [*_STORED, *optional]
     return {"power_db": point.power_db} | rates | {name: getattr(point, name) for name in names}
 
 
@@ -162,8 +170,9 @@ class SweepResult:
         return np.array([point.ber for point in self])
 
     @property
-    def _fades(self) -> bool:
-        return any(point.num_draws for point in self)
+    def _optional(self) -> list[str]:
+        """The optional fields that some point has."""
+        return [name for name in _OPTIONAL if any(getattr(p, name) is not None for p in self)]
 
     def power_db_at(self, fer: float) -> float:
         """The power at which the curve crosses ``fer``, interpolated and never extrapolated."""
@@ -177,9 +186,10 @@ class SweepResult:
     def to_dict(self) -> dict[str, Any]:
         """The content of a results file. Each point names its design by its place in a list."""
         designs = list(dict.fromkeys(point.design for point in self))
-        return storage.header("results", FORMAT_VERSION if self._fades else 1) | {
+        return storage.header("results", FORMAT_VERSION) | {
             "points": [
-                _row(point, self._fades) | {"design": designs.index(point.design)} for point in self
+                _row(point, self._optional) | {"design": designs.index(point.design)}
+                for point in self
             ],
             "designs": [design.to_dict() for design in designs],
         }
@@ -192,7 +202,7 @@ class SweepResult:
             SimulationResult(
                 design=designs[_checks.integer("design", row["design"], 0, len(designs) - 1)],
                 **{name: row[name] for name in _STORED},
-                **{name: row.get(name) for name in _ABOUT_DRAWS},
+                **{name: row.get(name) for name in _OPTIONAL},
             )
             for row in record["points"]
         )
@@ -212,7 +222,7 @@ class SweepResult:
         """Write one row for each point. It describes the design; only ``save`` stores it."""
         described = ("n", "k", "crc", "modulation", "allocation", "mapping")
         rows = [
-            _row(point, self._fades)
+            _row(point, self._optional)
             | {name: getattr(template_of(point.design), name) for name in described}
             | {"design_power_db": point.design.power_db}
             | {"design_digest": "sha256:" + fingerprint(point.design)}
@@ -241,12 +251,16 @@ class SweepResult:
             f"{_decoder_name(self[0])}, {self[0].check_node} check node, seed {self[0].seed}",
             "power [dB]        FER         95 % interval        BER   errors      frames",
         ]
+        extras = [name for name in _HEADINGS if name in self._optional]
+        lines[-1] += "".join(f"  {_HEADINGS[name]:>10}" for name in extras)
         for point in self:
             low, high = point.interval
             lines.append(
                 f"{point.power_db:10.2f}  {point.fer:9.2e}  {low:8.2e} to {high:8.2e}"
                 f"  {point.ber:9.2e}  {point.frame_errors:7d}  {point.frames:10d}"
             )
+            values = (getattr(point, name) for name in extras)
+            lines[-1] += "".join(f"  {'?' if value is None else value:>10}" for value in values)
         return "\n".join(lines + _scope(self.points))
 
     def _repr_html_(self) -> str:

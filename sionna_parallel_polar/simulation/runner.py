@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.chain import bit_errors
+from ..kernels.chain import Errors, frame_errors
 from ..kernels.channel import Channel
 from ..kernels.decoder import Decoder
 from ..kernels.simd import LANES
@@ -24,6 +24,21 @@ class Counts(NamedTuple):
     frames: int = 0
     frame_errors: int = 0
     bit_errors: int = 0
+    ml_errors: int | None = 0
+    undetected_errors: int | None = 0
+    """These two are None where a run began without counting them."""
+
+    def plus(self, frames: int, lost: Errors) -> "Counts":
+        def add(total: int | None, flags: np.ndarray) -> int | None:
+            return None if total is None else total + int(flags.sum())
+
+        return Counts(
+            frames=self.frames + frames,
+            frame_errors=self.frame_errors + len(lost.bits),
+            bit_errors=self.bit_errors + int(lost.bits.sum()),
+            ml_errors=add(self.ml_errors, lost.likelier),
+            undetected_errors=add(self.undetected_errors, lost.undetected),
+        )
 
 
 class Limits(NamedTuple):
@@ -57,12 +72,12 @@ def make_key(seed: int, power_db: float) -> np.ndarray:
     return np.random.SeedSequence(seed, spawn_key=(power_bits,)).generate_state(2, np.uint64)
 
 
-def run_batch(job: Job, first: int, frames: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """What a worker runs. Returns the numbers of the wrong frames, their bit errors, the time."""
+def run_batch(job: Job, first: int, frames: int) -> tuple[np.ndarray, Errors, float]:
+    """What a worker runs. Returns the numbers of the wrong frames, their errors, the time."""
     began = time.perf_counter()
-    errors = bit_errors(*job, first, frames)
-    wrong = np.flatnonzero(errors)
-    return first + wrong, errors[wrong], time.perf_counter() - began
+    errors = frame_errors(*job, first, frames)
+    wrong = np.flatnonzero(errors.bits)
+    return first + wrong, Errors(*(values[wrong] for values in errors)), time.perf_counter() - began
 
 
 def count_errors(
@@ -85,14 +100,13 @@ def count_errors(
                 pending.append((workers.executor.submit(run_batch, part, sent, batch), batch))
                 sent += batch
             future, batch = pending[0]
-            wrong, bits, seconds = future.result()
+            wrong, lost, seconds = future.result()
             pending.popleft()
             missing = limits.target_errors - counts.frame_errors
-            counts = Counts(
-                int(wrong[missing - 1]) + 1 if len(wrong) >= missing else counts.frames + batch,
-                counts.frame_errors + len(wrong[:missing]),
-                counts.bit_errors + int(bits[:missing].sum()),
+            counted = (
+                int(wrong[missing - 1]) + 1 - counts.frames if len(wrong) >= missing else batch
             )
+            counts = counts.plus(counted, Errors(*(values[:missing] for values in lost)))
             growth = min(workers.batch_seconds / max(seconds, 1e-9), 16)
             size = min(int(batch * growth) + 1, _LARGEST_BATCH)
             yield counts

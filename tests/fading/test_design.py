@@ -100,6 +100,7 @@ def test_the_required_power_meets_the_averaged_target():
         (np.ones((3, 1, 4)), "resource_grid_gains"),
         ([[1, 0.5], [1]], "equally long"),
         ([[1, 0.5], [np.nan, 1]], r"draws\[1, 0\] is nan"),
+        ([[3.0, -12.0]], "dB"),
         (np.zeros((3, 4)), "all zero"),
         (np.ones((4, 100)), "100 channels exceed"),
     ],
@@ -135,7 +136,7 @@ def test_a_damaged_file_is_refused(fading, change):
 
 
 def test_it_summarises_and_plots_itself(fading):
-    assert "averaged over these draws" in str(fading) and "<table>" in fading._repr_html_()
+    assert "averaged over its own draws" in str(fading) and "<table>" in fading._repr_html_()
     _, powers, fers = fading.plot()
     assert sorted(powers.patches[0].get_data().values) == sorted(fading.template.powers)
     assert fers.lines[0].get_ydata().mean() == pytest.approx(fading.fer_estimate, rel=1e-3)

@@ -25,7 +25,7 @@ def lanes(masks):
 
 def encoded(design):
     decoder = make_decoder(design._code, "sc", 1, "exact")
-    sender = chain.make_sender(design.mother_length, make_channel(design, 0))
+    sender = chain.make_sender(decoder, make_channel(design, 0))
     noise.seed_group(sender.state, KEY, 0)
     chain.encode_random(decoder, sender)
     return decoder, sender
@@ -72,9 +72,9 @@ def test_the_chain_counts_what_its_parts_produce():
     decoded = twins.decode(llr.T.astype(float), design.info_pos)[0][:, :30]
     expected = np.sum(decoded != lanes(sender.payload[:30]), axis=1)
     assert expected.any()
-    whole = chain.bit_errors(decoder, link, KEY, 0, 100)
+    whole = chain.frame_errors(decoder, link, KEY, 0, 100).bits
     np.testing.assert_array_equal(whole[:16], expected)
-    np.testing.assert_array_equal(chain.bit_errors(decoder, link, KEY, 21, 50), whole[21:71])
+    np.testing.assert_array_equal(chain.frame_errors(decoder, link, KEY, 21, 50).bits, whole[21:71])
 
 
 def test_the_exact_check_node_is_exact_to_float32():

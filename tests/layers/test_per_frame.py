@@ -53,7 +53,10 @@ class UsersLink:
         self.adapter = layers.ChannelAdapter.from_design(fading, normalize=True)
         self.interleaver = layers.ChannelInterleaver.from_design(fading)
         self.allocator = layers.PowerAllocator.from_design(fading, normalize=True)
-        self.channel, self.demapper = layers.ParallelAWGN(), layers.ParallelDemapper("qpsk")
+        self.channel, self.demapper = (
+            layers.ParallelAWGN(),
+            layers.ParallelDemapper.from_design(fading),
+        )
         self.deinterleaver = layers.ChannelDeinterleaver.from_design(fading)
         self.decoder = layers.SCDecoder.from_design(fading)
         self.no = phy.utils.ebnodb2no(fading.ebno_db, 2, fading.k / fading.n)
@@ -92,6 +95,14 @@ def test_each_frame_takes_its_own_permutation(shortened, mode):
         to_numpy(in_mode(back, mode)(sent, tensor(orders))).tolist()
         == [[1, 2, 3, -1e6 * shortened]] * 2
     )
+
+
+def test_the_demapper_takes_the_channels_gains_in_any_layout():
+    x, gains = np.ones((2, 1, 2, 8)), rayleigh(2, 8)
+    y = layers.ParallelAWGN()(x, 0.0, gains)
+    assert to_numpy(layers.ParallelDemapper(per_frame=True)(y, gains, 1.0)).max() < 0
+    with pytest.warns(UserWarning, match="per_frame=True"):
+        layers.ParallelDemapper()(y, gains, 1.0)
 
 
 def test_normalised_powers_have_a_mean_of_one():
@@ -221,6 +232,8 @@ def test_a_saved_model_of_them_opens(tmp_path):
         (lambda: layers.ParallelAWGN()([1, 1], 1.0), "each frame's gains"),
         (lambda: layers.ParallelAWGN()([1, 1], 1.0, [np.nan]), "NaN"),
         (lambda: layers.PolarEncoder([0], 4)([1, 1, 1], [1, 1, 0, 0]), "freeze 1 of the 4"),
+        (lambda: layers.PolarEncoder([1], 2, shortened_pos=[1])([1], [1, 0]), "shortened_pos"),
+        (lambda: layers.CodeBitSNR([0, 1])([np.nan], 1.0), "NaN"),
         (lambda: layers.SCDecoder([0], 4)(np.ones(4), [True]), "4 values"),
         (lambda: layers.SCDecoder([0], 4, engine="tensor")(np.ones(4), [0] * 4), "freeze 1 of"),
     ],

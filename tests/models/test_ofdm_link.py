@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from frameworks import each_mode, make_grid, ops, phy, tensor, to_numpy
@@ -72,7 +74,7 @@ def assert_like_the_simulator(errors, fading, **options):
     ],
 )
 def test_with_perfect_knowledge_it_agrees_with_the_simulator(name, modulation, csit):
-    fading, grid, model = scenario(name, modulation, csit=csit, crc="CRC6")
+    fading, grid, model = scenario(name, modulation, csit=csit, crc="CRC6", list_size=8)
     link = OFDMLink(fading, grid, model, decoder="scl")
     errors = lost_frames(link, link.ebno_db - 1.5)
     assert_like_the_simulator(errors, fading, decoder="scl", power_db=fading.power_db - 1.5)
@@ -170,6 +172,7 @@ def test_mercury_in_tensors_is_the_one_of_the_designs(modulation, power_db):
     mercury = Mercury(check_task(draws[0], 120, 60, power_db, None, modulation), "float32")
     snr = tensor((draws**2 * 10 ** (power_db / 10)).astype("f4"))
     powers = mercury.powers(snr)
+    np.testing.assert_allclose(to_numpy(mercury.powers(0 * snr[:1])), 1, rtol=1e-5)
     for gains, ours, order in zip(
         draws, to_numpy(powers), to_numpy(mercury.permutation(snr * powers)), strict=True
     ):
@@ -203,6 +206,9 @@ def test_plot_ber_takes_it_with_sionnas_own_model_in_double_precision():
 
 def test_bad_arguments_say_what_to_change():
     fading, grid, model = scenario()
+    normalised = dataclasses.replace(fading, draws=np.ones_like(fading.draws))
+    with pytest.warns(UserWarning, match="normalize_channel=True"):
+        OFDMLink(normalised, grid, model)
     no_pilots = phy.ofdm.ResourceGrid(3, 24, 120e3)
     for arguments, options, message in [
         ((fading.template, grid, model), {}, "design_fading"),

@@ -54,12 +54,12 @@ def test_figure_6_takes_a_users_code():
 
 
 def test_reproduce_writes_every_figure_and_its_counts(tmp_path, capsys):
-    effort = Effort(*[Budget(8, 64, 0.3)] * 6)
+    effort = Effort(*[Budget(8, 64, 0.3)] * len(Effort._fields))
     reproduce.reproduce(tmp_path, effort, Scenario([1.0, 0.4], 128, 64))
     expected = {"counts.json", *(f"figure{number}.png" for number in range(1, 7))}
     assert {path.name for path in tmp_path.iterdir()} == expected
     curves = json.loads((tmp_path / "counts.json").read_text())["curves"]
-    assert len(curves) == 9 and curves[LDPC][-1][1] <= 0.3 * curves[LDPC][-1][2]
+    assert len(curves) == 11 and curves[LDPC][-1][1] <= 0.3 * curves[LDPC][-1][2]
     assert "Shortened against --full" in capsys.readouterr().out
 
 

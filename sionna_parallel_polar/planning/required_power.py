@@ -7,21 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from . import _checks
-from .design.designer import design_code
-from .design.objectives import finite_log, log_hazard
-from .fading.average import log_mean_hazard
-from .fading.designer import design_fading
+from .. import _checks
+from ..design.designer import design_code
+from ..design.objectives import finite_log, log_hazard
+from ..fading.average import log_mean_hazard
+from ..fading.designer import design_fading
 
 _FIRST_SNR_DB, _FIRST_STEP_DB = 5.0, 3.0
 _LINEAR_RANGE = 20.0  # beyond this, log hazards are compressed, so that they stay near a line in dB
 
 
-def _is_matrix(gains: Any) -> bool:
+def _are_draws(gains: Any) -> bool:
+    """A single column is more likely one list of gains, for which the error says what to do."""
     try:
-        return _checks.to_numpy(gains).ndim == 2
-    except ValueError:  # rows of unequal length, which the check of the gains reports
+        shape = _checks.to_numpy(gains).shape
+    except ValueError:  # rows of unequal length
         return False
+    return len(shape) == 2 and shape[1] > 1
 
 
 def required_power_db(
@@ -36,7 +38,7 @@ def required_power_db(
     10.7
     """
     target_fer = _checks.probability("target_fer", target_fer)
-    fades = _is_matrix(gains)
+    fades = "csit" in design_options or _are_draws(gains)
     magnitudes = _checks.draws(gains) if fades else _checks.gains(gains)
     target = np.arcsinh(np.log(-np.log1p(-target_fer)) / _LINEAR_RANGE)
 
@@ -56,6 +58,11 @@ def required_power_db(
     near = float(np.clip(_FIRST_SNR_DB - 10 * np.log10(np.mean(magnitudes**2)), -limit, limit))
     step = _FIRST_STEP_DB if excess(near) > 0 else -_FIRST_STEP_DB
     while excess(far := float(np.clip(near + step, -limit, limit))) * step > 0:
+        if far == limit and fades:
+            raise ValueError(
+                f"no power reaches target_fer={target_fer:g}: too many draws have too few live "
+                f"channels for k={k}; raise target_fer, lower k or drop those draws"
+            )
         if far == limit:
             raise ValueError(
                 f"no power reaches target_fer={target_fer:g}: some of the k={k} bits can only go "

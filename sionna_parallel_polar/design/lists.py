@@ -1,0 +1,117 @@
+"""Codes for list decoding: randomised polar subcodes, after Trifonov and Trofimiuk.
+
+A list can afford some unreliable bits, but loses to codewords of low weight. So a *trade* frees
+the best frozen bit and turns the free bit that does most harm into a parity check. The most
+reliable of the frozen bits become checks too. ``list_model`` decides how many trades pay, and at
+how much more power than the real one to rank the bits, which favours rows of high weight.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..coding.checks import ParityChecks
+from ..coding.crc import crc_length
+from ..theory.waterfilling import classic_powers
+from .layout import Layout
+from .list_model import best_to_check, log_list_hazard, measure
+from .task import Task
+
+CHECKS = 64
+MOST_TRADES = 20
+_BOOST_DB_AT_128 = (0.0, 1.2, 2.4)  # shrinks with the root of the length
+_MERCURY_SHARES = (0.0, 0.25, 0.5)
+_MOST_SNR = 400.0  # beyond this at the worst free bit, SNRs are scaled down so that none underflows
+
+
+class Choice(NamedTuple):
+    """The free bits for one layout and its powers."""
+
+    log_hazards: np.ndarray
+    """By the model, for each frame that the layout stands for."""
+    layout: Layout
+    powers: np.ndarray
+    info_pos: np.ndarray
+    ranking: np.ndarray
+    """The bits that shortening does not fix, best first."""
+
+
+def usual_trades(task: Task, list_size: int) -> int:
+    """For the power search, which comes before the trades are known."""
+    return int(
+        np.clip(list_size.bit_length() - 2 - crc_length(task.crc), 0, task.n - task.unfrozen)
+    )
+
+
+def power_variants(task: Task, for_sc: np.ndarray) -> list[np.ndarray]:
+    """A list recovers some of what SC wastes, so it may prefer a split nearer to mercury."""
+    channels = task.channels
+    if len(channels.gains) == 1:
+        return [for_sc]
+    mercury = classic_powers("mercury", channels.gains, channels.uses, task.power, task.modulation)
+    return [for_sc + share * (mercury - for_sc) for share in _MERCURY_SHARES]
+
+
+def doubts_of(log_snr: np.ndarray, free_bits: int) -> np.ndarray:
+    """The Bhattacharyya parameters [frame, N] of the synthetic channels."""
+    snr = np.exp(np.atleast_2d(log_snr))
+    worst_free = np.partition(snr.min(axis=0), -free_bits)[-free_bits]
+    return np.exp(snr * (-0.5 * _MOST_SNR / max(worst_free, _MOST_SNR)))
+
+
+def _trades(doubts: np.ndarray, ranking: np.ndarray, free_bits: int) -> Iterator[np.ndarray]:
+    """The mask of the free bits after 0, 1, 2, ... trades. It is changed in place."""
+    free, scratch = np.zeros(len(doubts), bool), np.empty(len(doubts))
+    free[ranking[:free_bits]] = True
+    yield free
+    for bit in ranking[free_bits : free_bits + MOST_TRADES]:
+        free[bit] = True
+        free[best_to_check(free, doubts, scratch)] = False
+        yield free
+
+
+def choices(
+    task: Task,
+    layout: Layout,
+    powers: np.ndarray,
+    list_size: int,
+    weights: np.ndarray | None = None,
+) -> Iterator[Choice]:
+    """Every boost with every number of trades. ``weights`` are those of the layout's frames."""
+    actual = layout.synthetic(powers)
+    doubts, length = doubts_of(actual, task.unfrozen), actual.shape[-1]
+    for boost_db in _BOOST_DB_AT_128:
+        boost = 10 ** (boost_db * min(128 / length, 2) ** 0.5 / 10)
+        log_snr = np.atleast_2d(layout.synthetic(powers, boost) if boost_db else actual)
+        hoped = np.average(doubts_of(log_snr, task.unfrozen), axis=0, weights=weights)
+        ranking = np.lexsort((log_snr.min(axis=0), -hoped))[::-1]
+        ranking = ranking[np.isfinite(log_snr[0, ranking])]
+        measures, free_sets = np.empty((2, MOST_TRADES + 1, len(doubts))), []
+        for trades, free in enumerate(_trades(hoped, ranking, task.unfrozen)):
+            measure(free, doubts, measures[0, trades], measures[1, trades])
+            free_sets.append(np.flatnonzero(free).astype(np.int32))
+        survivors, crowding = measures[:, : len(free_sets)]
+        logs = log_list_hazard(survivors / 2 ** crc_length(task.crc), crowding, list_size, length)
+        for log_hazards, info_pos in zip(logs, free_sets, strict=True):
+            yield Choice(log_hazards, layout, powers, info_pos, ranking)
+
+
+def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
+    """The best bits that are not free, each as the XOR of a random half of the free ones before."""
+    info_pos, ranking = choice.info_pos, choice.ranking
+    free = np.zeros(length, bool)
+    free[info_pos] = True
+    positions = ranking[~free[ranking] & (ranking > info_pos[0])][:CHECKS]
+    # Unlike its distributions, a generator's raw stream is the same in every NumPy.
+    words = np.random.PCG64(seed).random_raw((len(positions), -(-len(info_pos) // 64)))
+    coins = np.unpackbits(words.astype("<u8").view(np.uint8), axis=1).view(bool)
+    earlier = np.searchsorted(info_pos, positions)
+    sources = (info_pos[:count][row[:count]] for count, row in zip(earlier, coins, strict=True))
+    pairs = zip(positions.tolist(), sources, strict=True)
+    return ParityChecks({position: chosen for position, chosen in pairs if len(chosen)})
+
+
+def best_choice(task: Task, starts: Sequence[tuple[Layout, np.ndarray]], list_size: int) -> Choice:
+    found = (choice for start in starts for choice in choices(task, *start, list_size))
+    return min(found, key=lambda choice: choice.log_hazards[0])

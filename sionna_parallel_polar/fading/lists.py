@@ -1,0 +1,58 @@
+"""A fading design for a list decoder."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..design import lists
+from ..design.layout import Layout
+from ..design.task import Task
+from .average import log_mean_hazard, pick_sample
+from .layout import FadingLayout
+from .policy import Policy
+from .search import Found, find_policy, live_draws, sample_size
+
+
+def _list_gain_db(list_size: int) -> float:
+    """Roughly. With this much more power, SC loses the draws that the list loses."""
+    return 0.2 + 0.15 * float(np.log2(list_size))
+
+
+def list_policies(
+    policy: Policy, draws: np.ndarray, variants: list[np.ndarray]
+) -> Iterator[Policy]:
+    """The policy with each of some ranked powers and every choice of free bits, best first."""
+    task, template, live = policy.task, policy.template, live_draws(draws)
+    list_size = task.list_size or 1
+    edge = policy.log_hazards(live, None, task.power_db + _list_gain_db(list_size))
+    sample = pick_sample(edge, sample_size(task))
+    fixed = task.layout_of(template)
+    frames = policy.frames(live[sample.rows], None, slice(None))
+    layout = FadingLayout(fixed, frames, policy.lean, lambda _: template.info_pos)
+    found = [
+        choice
+        for powers in variants
+        for choice in lists.choices(task, layout, powers, list_size, sample.influence)
+    ]
+    for choice in sorted(found, key=lambda c: log_mean_hazard(c.log_hazards, sample.weights)):
+        checks = lists.random_checks(choice, template.mother_length)
+        design = task.design(fixed, choice.powers, "polar", choice.info_pos, checks)
+        yield replace(policy, template=replace(design, mapping=template.mapping))
+
+
+def find_list_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
+    list_size = task.list_size or 1
+    raised_db = task.power_db + _list_gain_db(list_size)
+    for_sc = replace(task, k=task.k + lists.usual_trades(task, list_size), power_db=raised_db)
+    wide = find_policy(for_sc, draws, csit).policy
+
+    # The same mapping and split, at the real power and with the real number of bits
+    task = replace(task, gains=wide.template.gains)
+    powers = wide.ranked_powers * (task.power / for_sc.power)
+    shorten = wide.template.rate_matching == "shortened"
+    layout = Layout(task.channels, wide.template.permutation, shorten, task.unfrozen)
+    template = replace(task.design(layout, powers, "polar"), mapping=wide.template.mapping)
+    variants = lists.power_variants(task, powers) if csit else [powers]
+    policy = next(list_policies(replace(wide, template=template), draws, variants))
+    return Found(policy, policy.log_hazards(draws, None, task.power_db))

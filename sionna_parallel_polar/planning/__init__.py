@@ -1,0 +1,1 @@
+"""Questions that take many designs, or designs and simulations. Internal."""

@@ -1,0 +1,164 @@
+import dataclasses
+import hashlib
+import json
+import pickle
+
+import numpy as np
+import pytest
+import twins
+from support import BITS_PER_SYMBOL, FIXTURES, REFERENCE, assert_same_rate, rayleigh
+
+import sionna_parallel_polar as spp
+
+BEST = REFERENCE["best_published_list_codes"]
+LIST_32 = {"decoder": "scl", "list_size": 32, "check_node": "min-sum"}
+
+
+@pytest.mark.parametrize(("n", "k", "ebno_db", "fer"), BEST["rows"])
+def test_it_comes_within_15_percent_of_the_best_published_codes(n, k, ebno_db, fer):
+    result = spp.simulate(
+        spp.design_code([1], n, k, ebno_db, list_size=32), target_errors=400, **LIST_32
+    )
+    assert result.interval[0] < 1.15 * fer
+
+
+def test_a_pac_code_is_its_convolution():
+    design = spp.design_code([1], 32, 16, 2, frozen_pos="reed-muller", convolution=0o133)
+    assert [f"{i:b}".count("1") >= 3 for i in range(32)] == list(
+        np.isin(range(32), design.info_pos)
+    )
+    v = np.zeros((50, 32), int)
+    v[:, design.info_pos] = np.random.default_rng(0).integers(0, 2, (50, 16))
+    u = np.array([np.convolve(row, [1, 0, 1, 1, 0, 1, 1])[:32] % 2 for row in v])
+    np.testing.assert_array_equal(
+        twins.with_checks(u[:, design.info_pos], design.info_pos, design.checks, 32), u
+    )
+
+
+def test_the_pac_code_has_its_published_fer():
+    design = spp.design_code([1], 128, 64, 2, frozen_pos="reed-muller", convolution=0o133)
+    result = spp.simulate(design, target_errors=1000, **LIST_32)
+    assert result.fer == pytest.approx(BEST["pac_code_128_64"]["2.0"], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "options", [{"list_size": 8}, {"list_size": 8, "crc": "CRC6"}, {"convolution": 0b1011}]
+)
+@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
+@pytest.mark.parametrize(("n", "k"), [(120, 24), (72, 48)])
+def test_any_code_with_checks_decodes_and_follows_its_sc_estimate(n, k, modulation, options):
+    code, options = ([1, 0.7, 0.4, 0.9], n, k), options | {"modulation": modulation}
+    power_db = spp.shannon_limit_db(code[0], k / n, modulation) + 4
+    design = spp.design_code(*code, power_db, **options)
+    assert (
+        design.checks and len(design.info_pos) + len(design.checks) + len(design.frozen_pos) == 128
+    )
+    assert (
+        spp.simulate(design, decoder="scl", power_db=power_db + 20, max_frames=200).frame_errors
+        == 0
+    )
+    without = dataclasses.replace(
+        design, checks=None, frozen_pos=np.append(design.frozen_pos, list(design.checks))
+    )
+    runs = [spp.simulate(d, power_db=power_db - 2, target_errors=1000) for d in (design, without)]
+    assert_same_rate(
+        1000, runs[0].frames, 1000, runs[1].frames, slack=0.1 * (modulation[-3:] == "qam")
+    )
+
+
+def test_it_beats_every_crc_on_unequal_channels():
+    code, run = (abs(rayleigh(1, 16)[0]), 256, 128), {"decoder": "scl", "target_errors": 200}
+    code += (spp.required_power_db(*code, 0.05),)
+    ours = spp.simulate(spp.design_code(*code, list_size=8), **run)
+    rivals = [
+        spp.simulate(spp.design_code(*code, crc=crc), **run) for crc in (None, "CRC6", "CRC11")
+    ]
+    assert ours.interval[1] < min(rival.fer for rival in rivals)
+
+
+@pytest.mark.parametrize("csit", [True, False])
+def test_a_fading_design_for_the_list_beats_one_with_a_crc(csit):
+    draws = rayleigh(300, 16)
+    code = (
+        draws / np.sqrt(np.mean(abs(draws) ** 2, 1, keepdims=True)),
+        120,
+        60,
+        4.0 if csit else 5.0,
+    )
+    ours, rival = (
+        spp.design_fading(*code, csit=csit, **o) for o in ({"list_size": 8}, {"crc": "CRC11"})
+    )
+    assert ours.for_gains(draws[0]).checks == ours.checks and ours.list_size == 8
+    assert spp.simulate(ours, decoder="scl").interval[1] < spp.simulate(rival, decoder="scl").fer
+
+
+def test_adaptive_decoding_works_with_a_crc_beside_the_checks():
+    design = spp.design_code([1], 256, 128, 2, crc="CRC16", list_size=32)
+    full, adaptive = (
+        spp.simulate(design, decoder=d, list_size=32, max_frames=8000) for d in ("scl", "adaptive")
+    )
+    assert design.checks and full.frame_errors > 30
+    assert adaptive.frame_errors == pytest.approx(full.frame_errors, abs=3)
+
+
+def test_a_list_of_all_words_makes_only_ml_errors_and_sc_does_not():
+    design = spp.design_code([1], 32, 8, -4, crc=0b111, list_size=4)
+    full, sc = (spp.simulate(design, decoder="scl", list_size=size) for size in (1024, 1))
+    assert full.ml_errors == full.undetected_errors == full.frame_errors == 100
+    assert 0 < sc.ml_errors < sc.undetected_errors < 60
+    assert (
+        "ML errors" in str(sc)
+        and spp.simulate(spp.design_code([1], 8, 4, 0)).undetected_errors is None
+    )
+
+
+def test_without_a_list_the_designs_are_those_of_the_first_release():
+    for case in json.loads((FIXTURES / "released_designs.json").read_text()):
+        design = spp.design_code(*case["arguments"], **case["options"], list_size=None)
+        positions = np.append(design.frozen_pos, design.permutation).astype("<i8")
+        assert hashlib.sha256(positions).hexdigest() == case["positions"]
+        np.testing.assert_allclose(design.powers, case["powers"], rtol=1e-6, atol=1e-9)
+        assert design.to_dict()["format_version"] == 1
+
+
+def test_format_version_2_opens_whole_and_copies_keep_the_checks():
+    design = spp.Design.load(FIXTURES / "design_v2.json")
+    assert design.to_dict() == json.loads((FIXTURES / "design_v2.json").read_text())
+    assert pickle.loads(pickle.dumps(design)) == design and "parity checks" in str(design)
+    position = max(design.checks)
+    other = dataclasses.replace(
+        design, checks=dict(design.checks) | {position: design.info_pos[:1]}
+    )
+    assert other != design and list(design.plot()[2].collections[2].get_offsets()[:, 0]) == list(
+        design.checks
+    )
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "power_db"), [(2, 1, 0), (2, 2, 0), (9, 9, 20), (64, 1, -300), (64, 32, 300)]
+)
+def test_edge_cases_get_a_design(n, k, power_db):
+    design = spp.design_code([1, 0.5], n, k, power_db, list_size=1024)
+    assert design == spp.design_code([1, 0.5], n, k, power_db, list_size=1024)
+    assert spp.simulate(design, decoder="scl", power_db=60, max_frames=32).frame_errors == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"checks": {5: [3, 6]}}, "bit 6; a check takes only earlier"),
+        ({"checks": {5: [5]}}, "only earlier"),
+        ({"checks": {5: [1, 3]}}, "frozen bit 1"),
+        ({"checks": {4: [3]}}, "take it out of frozen_pos"),
+        ({"checks": {5: []}}, "always zero"),
+        ({"checks": [(5, 3)]}, "must be a dict"),
+        ({"checks": {5: [3], 6: [3]}}, "2 checks needs 3"),
+        ({"checks": {5: [3]}, "frozen_pos": None}, "need the frozen_pos"),
+        ({"convolution": [0, 1]}, "start with 1"),
+        ({"frozen_pos": "rm"}, "'reed-muller'"),
+        ({"list_size": 0}, "from 1 to 1024"),
+    ],
+)
+def test_bad_checks_get_one_line(options, message):
+    with pytest.raises(ValueError, match=message):
+        spp.design_code([1], 8, 3, 2, **{"frozen_pos": [0, 1, 2, 4]} | options)

@@ -1,0 +1,59 @@
+import pytest
+from support import BITS_PER_SYMBOL, rayleigh
+
+import sionna_parallel_polar as spp
+
+GAINS = [1.0, 0.6]
+
+
+@pytest.mark.parametrize(("power_db", "crc"), [(0, None), (9, "CRC6"), (21, None)])
+def test_under_sc_no_modulation_carries_more(power_db, crc):
+    found = spp.adapt_link(GAINS, 16, power_db, 1e-2, crc=crc)
+    assert found.fer_estimate <= 1e-2 and found.n == 16 * BITS_PER_SYMBOL[found.modulation]
+    for name, bits in BITS_PER_SYMBOL.items():
+        for k in range(found.k + 1, min(found.k + 4, 16 * bits - 6 * bool(crc) + 1)):
+            design = spp.design_code(GAINS, 16 * bits, k, power_db, crc=crc, modulation=name)
+            assert design.fer_estimate > 1e-2
+
+
+def test_a_list_carries_more_and_meets_the_target():
+    found = spp.adapt_link(GAINS, 64, 8, 1e-2, list_size=8)
+    assert found.k > 1.05 * spp.adapt_link(GAINS, 64, 8, 1e-2).k and found.list_size == 8
+    assert spp.simulate(found, decoder="scl", seed=1).interval[0] < 1e-2
+    more = spp.design_code(GAINS, found.n, found.k + 3, 8, modulation=found.modulation, list_size=8)
+    assert spp.simulate(more, decoder="scl", seed=1).interval[1] > 1e-2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"power_db": -30}, "not even with k=1"),
+        ({"power_db": -30, "list_size": 4}, "not even with k=1"),
+        ({"target_fer": 1e-9, "list_size": 4}, "too low to simulate"),
+        ({"num_symbols": 1}, "num_symbols"),
+        ({"seed": 1}, "need a list_size"),
+    ],
+)
+def test_an_impossible_request_says_so(options, message):
+    with pytest.raises(ValueError, match=message):
+        spp.adapt_link(GAINS, **{"num_symbols": 8, "power_db": 5, "target_fer": 1e-2} | options)
+
+
+def test_refining_mends_a_poor_choice():
+    fixed = spp.design_code(
+        [1], 64, 32, 3, list_size=16, frozen_pos=spp.design_code([1], 64, 32, 3).frozen_pos
+    )
+    before, after = (
+        spp.simulate(d, decoder="scl", list_size=16, target_errors=300)
+        for d in (fixed, spp.refine(fixed, target_errors=100))
+    )
+    assert after.interval[1] < before.interval[0]
+    with pytest.raises(ValueError, match="list_size"):
+        spp.refine(spp.design_code([1], 64, 32, 3))
+
+
+def test_a_refined_fading_design_has_its_own_estimate():
+    refined = spp.refine(
+        spp.design_fading(rayleigh(50, 4), 64, 32, 5, list_size=4), target_errors=20
+    )
+    assert refined.checks and refined.fer_estimate == pytest.approx(refined.estimate_fer())
