@@ -90,7 +90,7 @@ def ldpc(case: Case, draws: np.ndarray) -> Round:
         bits = phy.mapping.BinarySource()([len(h), case.k])
         y = channel(mapper(there(encoder(bits), order)), 1.0, h)
         bits, llr = to_numpy(bits), to_numpy(back(demapper(y, h, 1.0), order))
-        # A frame that is right after a few iterations is one that a parity check would have stopped.
+        # A frame that is right after a few iterations is one that its syndrome would stop.
         wrong = np.arange(len(h))
         for decode in stages:
             groups = np.resize(wrong, (-(-len(wrong) // GROUP), GROUP))

@@ -21,6 +21,7 @@ from .task import Task
 CHECKS = 64
 MOST_TRADES = 20
 _BOOST_DB_AT_128 = (0.0, 1.2, 2.4)  # shrinks with the root of the length
+_SHORT = 256  # up to this length the model underrates the low-weight words of unboosted codes
 _MERCURY_SHARES = (0.0, 0.25, 0.5)
 _MOST_SNR = 400.0  # beyond this at the worst free bit, SNRs are scaled down so that none underflows
 
@@ -35,6 +36,8 @@ class Choice(NamedTuple):
     info_pos: np.ndarray
     ranking: np.ndarray
     """The bits that shortening does not fix, best first."""
+    trusted: bool
+    """Whether the model may pick it without a simulation."""
 
 
 def usual_trades(task: Task, list_size: int) -> int:
@@ -93,8 +96,9 @@ def choices(
             free_sets.append(np.flatnonzero(free).astype(np.int32))
         survivors, crowding = measures[:, : len(free_sets)]
         logs = log_list_hazard(survivors / 2 ** crc_length(task.crc), crowding, list_size, length)
+        trusted = boost_db > 0 or length > _SHORT
         for log_hazards, info_pos in zip(logs, free_sets, strict=True):
-            yield Choice(log_hazards, layout, powers, info_pos, ranking)
+            yield Choice(log_hazards, layout, powers, info_pos, ranking, trusted)
 
 
 def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
@@ -114,4 +118,4 @@ def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
 
 def best_choice(task: Task, starts: Sequence[tuple[Layout, np.ndarray]], list_size: int) -> Choice:
     found = (choice for start in starts for choice in choices(task, *start, list_size))
-    return min(found, key=lambda choice: choice.log_hazards[0])
+    return min((c for c in found if c.trusted), key=lambda choice: choice.log_hazards[0])

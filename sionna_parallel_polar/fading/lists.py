@@ -34,6 +34,7 @@ def list_policies(
         choice
         for powers in variants
         for choice in lists.choices(task, layout, powers, list_size, sample.influence)
+        if choice.trusted
     ]
     for choice in sorted(found, key=lambda c: log_mean_hazard(c.log_hazards, sample.weights)):
         checks = lists.random_checks(choice, template.mother_length)

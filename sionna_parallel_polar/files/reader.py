@@ -27,6 +27,11 @@ _UNREADABLE = {
 }
 
 
+def _check_decimal(decimal: str | None) -> None:
+    if decimal is not None:
+        _checks.choice("decimal", decimal, ("point", "comma"))
+
+
 def _open(path: storage.PathLike, encoding: str | None) -> list[Column] | str:
     """The candidates in a file of arrays, or the text of a table."""
     content, suffix = storage.read_bytes(path), Path(path).suffix.lower()
@@ -92,8 +97,7 @@ def load_gains(
         decimal: "point" or "comma", the decimal mark of a table.
         encoding: The text encoding, for a file that is neither UTF nor Windows-1252.
     """
-    if decimal is not None:
-        _checks.choice("decimal", decimal, ("point", "comma"))
+    _check_decimal(decimal)
     try:
         found = _read(path, column, decimal, encoding)
         gains = to_amplitudes(found.numbers(), db, f"{found.name or ''} {found.remarks}")
@@ -116,8 +120,7 @@ def load_draws(
     It takes the files and the arguments of ``load_gains``. ``column`` names the variable or key
     of the matrix, or what the names of a table's columns share, such as "h" for h1, h2, h3.
     """
-    if decimal is not None:
-        _checks.choice("decimal", decimal, ("point", "comma"))
+    _check_decimal(decimal)
     try:
         content = _open(path, encoding)
         if isinstance(content, str):
