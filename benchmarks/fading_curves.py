@@ -22,7 +22,7 @@ from sionna_parallel_polar.layers.backend import compiled, phy
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.theory.statistics import crossing
 
-ERRORS, LAST_BLER, BATCH, STEP_DB = 150, 1e-2, 500, 0.5
+ERRORS, LAST_BLER, BATCH, STEP_DB, MOST_POINTS = 150, 1e-2, 500, 0.5, 30
 SPEED, AGES_MS = 30 / 3.6, (0.5, 1, 2)
 OURS = "Ours"
 LINKS: dict[str, dict[str, Any]] = {
@@ -89,7 +89,7 @@ def through_simulator(csit: bool, age_ms: float | None) -> Count:
 
 def curve(path: Path, first_db: float, make: Callable[[], Count]) -> list[list[float]]:
     rows, count = json.loads(path.read_text()) if path.exists() else [], cache(make)
-    while not rows or (rows[-1][1] / rows[-1][2] > LAST_BLER and len(rows) < 20):
+    while not rows or (rows[-1][1] / rows[-1][2] > LAST_BLER and len(rows) < MOST_POINTS):
         ebno_db = first_db + STEP_DB * len(rows)
         rows.append([ebno_db, *count()(ebno_db)])
         path.write_text(json.dumps(rows))

@@ -219,7 +219,7 @@ def build_parser() -> ArgumentParser:
     _add_output_flags(adapt, "design")
 
     add = commands.add_parser("reproduce", help="redo the paper's figures and numbers").add_argument
-    add("--full", action="store_true", help="count enough errors to publish; takes about an hour")
+    add("--full", action="store_true", help="count enough errors to publish; takes over an hour")
     add("--output", type=Path, default=Path("out/paper"), help="folder (default out/paper)")
     return parser
 

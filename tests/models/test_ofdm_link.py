@@ -106,7 +106,7 @@ def test_a_link_of_stock_blocks_agrees_with_it_under_ls_estimation():
     y = phy.channel.ApplyOFDMChannel()(phy.ofdm.ResourceGridMapper(grid)(x), h_freq, no)
     equalizer = phy.ofdm.LMMSEEqualizer(grid, phy.mimo.StreamManagement(np.ones((1, 1), int), 1))
     x_hat, no_eff = equalizer(y, *phy.ofdm.LSChannelEstimator(grid)(y, no), no)
-    llr = layers.ParallelDemapper("qpsk")(x_hat, ops.sqrt(powers), no_eff)
+    llr = layers.ParallelDemapper.from_design(fading)(x_hat, ops.sqrt(powers), no_eff)
     llr = layers.ChannelDeinterleaver.from_design(fading)(llr, permutation)
     errors = frame_errors(to_numpy(layers.SCDecoder.from_design(fading)(llr)), to_numpy(bits)).sum()
 
