@@ -3,16 +3,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo test test-torch test-install lint tutorials
+.PHONY: demo test test-slow test-torch test-install lint tutorials
 
 demo: .venv/ready
 	$(BIN)/python examples/demo.py
 
 test: .venv/ready
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/ready
+	$(BIN)/python -m pytest -q -n 2 -m slow
 
 test-torch: .venv-torch/ready
-	.venv-torch/bin/python -m pytest -q tests/layers tests/models \
+	.venv-torch/bin/python -m pytest -q -n 2 --dist loadfile tests/layers tests/models \
 		sionna_parallel_polar/layers sionna_parallel_polar/models
 
 test-install: .venv/ready

@@ -15,11 +15,13 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_the_python_examples_run(page, tmp_path):
     result = run_python("\n".join(blocks(page, "python")), cwd=tmp_path)
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_the_design_and_simulate_commands_run(tmp_path):
     text = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", "")
     lines = re.findall(r"^parallel-polar ((?:design|simulate) .*)", text, re.M)

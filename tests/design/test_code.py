@@ -39,7 +39,7 @@ def test_copies_are_equal_and_immutable(design, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "upgrade"),
+        ({"format_version": 3}, "upgrade"),
         ({"format": "other"}, "not a design file"),
         ({"k": 21}, "frozen_pos has"),
         ({"n": "48"}, "whole number"),

@@ -51,6 +51,7 @@ def test_one_draw_is_a_fixed_channel(gains, csit):
     assert spp.design_fading([gains], 256, 100, power_db, csit=csit).fer_estimate < 1.05e-3
 
 
+@pytest.mark.slow
 def test_unseen_draws_lose_little_against_a_design_for_each():
     seen, unseen = (rayleigh(count, 32, PATHS, seed) for seed, count in enumerate((500, 60)))
     seen, unseen = (d / np.sqrt(np.mean(abs(d) ** 2, 1, keepdims=True)) for d in (seen, unseen))

@@ -166,6 +166,7 @@ def test_code_bit_snrs_give_the_designs_estimate(modulation, n, k):
 
 
 @each_mode
+@pytest.mark.slow
 def test_a_frozen_set_for_each_frame_measures_its_estimate(mode):
     design = spp.design_code(np.ones(4), 128, 48, 9, modulation="16qam")
     parts = """CodeBitSNR FrozenSetDesigner PolarEncoder ChannelInterleaver ChannelDeinterleaver

@@ -5,7 +5,7 @@ from support import PAPER, assert_same_rate, frame_errors
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.models import LDPCLink
-from sionna_parallel_polar.models.ldpc import check_standard
+from sionna_parallel_polar.models.codes import check_ldpc_size
 from sionna_parallel_polar.paper.ldpc import decode_stopping_early
 
 
@@ -46,7 +46,7 @@ def test_sizes_outside_the_standard_are_refused(n, k):
 
 @pytest.mark.parametrize(("n", "k"), [(60, 12), (109, 100), (12000, 4000)])
 def test_the_edges_of_the_standard_are_sionnas_too(n, k):
-    check_standard(n, k)
+    check_ldpc_size(n, k)
     assert phy.fec.ldpc.LDPC5GEncoder(k, n).n == n
 
 

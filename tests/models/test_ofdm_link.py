@@ -81,6 +81,7 @@ def test_with_perfect_knowledge_it_agrees_with_the_simulator(name, modulation, c
 
 
 @each_mode
+@pytest.mark.slow
 def test_sim_ber_runs_it_at_the_noise_of_ebnodb2no(mode):
     fading, grid, model = scenario("cdl")
     options = {} if mode == "eager" else {"graph_mode": mode}

@@ -57,6 +57,7 @@ def test_plot_ber_runs_the_link_inside_a_users_block():
     assert_like_the_simulator(fer[0], 6000, SMALL, decoder="scl")
 
 
+@pytest.mark.slow
 def test_decoders_come_by_name_or_as_blocks():
     arguments = SMALL.frozen_pos, 32, 8, "CRC6"
     ours = SCLDecoder(*arguments, return_crc_status=True)
@@ -123,6 +124,7 @@ def test_bad_arguments_say_what_to_change(build, message):
 
 
 @tensorflow_only
+@pytest.mark.slow
 def test_sim_ber_spreads_the_link_over_two_devices():
     # Devices must be set up before TensorFlow starts, hence a process of its own. sim_ber drops
     # `distribute` unless it sees a GPU, so the two logical CPUs are listed as GPUs.

@@ -16,6 +16,7 @@ def test_under_sc_no_modulation_carries_more(power_db, crc):
             assert design.fer_estimate > 1e-2
 
 
+@pytest.mark.slow
 def test_a_list_carries_more_and_meets_the_target():
     found = spp.adapt_link(GAINS, 64, 8, 1e-2, list_size=8)
     assert found.k > 1.05 * spp.adapt_link(GAINS, 64, 8, 1e-2).k and found.list_size == 8

@@ -17,6 +17,7 @@ PUBLISHED = {
     ("name", "allocation", "power", "errors", "frames"),
     PAPER["simulated_with_aff3ct_min_sum"]["rows"],
 )
+@pytest.mark.slow
 def test_the_papers_scenario_matches_aff3ct(name, allocation, power, errors, frames):
     decoder, crc = DECODERS[name]
     design = spp.design_code(*PAPER_CODE, power, allocation=allocation, mapping="sorted", crc=crc)
@@ -57,6 +58,7 @@ def test_16qam_matches_the_reference_simulation(power, _, fer):
         ("ofdm64", "256qam", 1024, 768, "none"),
     ],
 )
+@pytest.mark.slow
 def test_the_estimate_is_within_a_fifth_of_a_db(channels, modulation, n, k, matching):
     code = MANY[channels]["gains"], n, k
     power = spp.required_power_db(*code, 1e-3, modulation=modulation)
