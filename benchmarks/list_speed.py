@@ -15,7 +15,7 @@ CHANNELS = np.abs(rayleigh_draws(1, 64, None, 0)[0])
 
 
 def decoding(
-    n: int, power_db: float, list_size: int, check_node: str, **options: object
+    n: int, power_db: float, list_size: int, check_node: str, /, **options: object
 ) -> partial:
     design, snr = spp.design_code([1], n, n // 2, power_db, **options), 10 ** (power_db / 10)
     llr = np.random.default_rng(0).normal(

@@ -53,7 +53,7 @@ def test_the_edges_of_the_standard_are_sionnas_too(n, k):
 def test_stopping_early_loses_the_frames_that_the_link_loses():
     link = LDPCLink([0.9, 0.1], 600, 300, 10.0, num_iter=30)
     bits, llr = link._transmit(100, link._convert(link.ebno_db))
-    whole = frame_errors(link._decode(llr), bits)
+    whole = frame_errors(link.decoder(llr), bits)
     assert 10 < whole.sum() < 90
     early = decode_stopping_early(link, to_numpy(bits), to_numpy(llr))
     np.testing.assert_array_equal(early > 0, whole)
