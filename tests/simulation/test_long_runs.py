@@ -75,6 +75,15 @@ def test_a_checkpoint_of_format_version_1_resumes(tmp_path):
     assert recorder.firsts[0] > 0
 
 
+def test_a_checkpoint_of_format_version_2_resumes_with_all_its_counts(tmp_path):
+    design = spp.Design.load(FIXTURES / "design_v2.json")
+    path = shutil.copy(FIXTURES / "checkpoint_v2.json", tmp_path)
+    with Recorder() as recorder:
+        resumed = spp.sweep(design, [12, 13], decoder="scl", checkpoint=path, executor=recorder)
+    assert resumed.to_dict() == spp.sweep(design, [12, 13], decoder="scl").to_dict()
+    assert recorder.firsts[0] == 320
+
+
 @pytest.mark.parametrize(
     "change",
     [
