@@ -44,6 +44,11 @@ class BitOrder(Block):
         self._shortened, self._needs_per_frame = bool(shortened), bool(per_frame)
         self._times_sent = np.bincount(self._permutation, minlength=self._length)
         self._indices = ops.convert_to_tensor(self._permutation.astype(np.int32))
+        self._repeats = repeats
+        # The transmitted bit behind each code bit; n stands for one that is not sent.
+        sources = np.full(self._length, n, np.int32)
+        sources[self._permutation] = np.arange(n)
+        self._sources = ops.convert_to_tensor(sources)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
@@ -73,14 +78,11 @@ class BitOrder(Block):
 
     def _to_code_order(self, x: Tensor, permutation: Tensor | None) -> Tensor:
         """Bits that are not sent get zero, and repeated ones the sum."""
-        if permutation is not None or self._times_sent.max() > 1:
+        if permutation is not None or self._repeats:
             return sum_into(x, self._indices if permutation is None else permutation, self._length)
-        n = len(self._permutation)
-        sources = np.full(self._length, n, np.int32)
-        sources[self._permutation] = np.arange(n)
-        if n < self._length:
+        if len(self._permutation) < self._length:
             x = ops.concatenate([x, ops.zeros_like(x[..., :1])], axis=-1)
-        return ops.take(x, sources, axis=-1)
+        return ops.take(x, self._sources, axis=-1)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {

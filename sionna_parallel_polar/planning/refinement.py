@@ -38,9 +38,8 @@ def _fading_rivals(design: FadingDesign) -> Iterator[FadingDesign]:
 def _distinct(first: Any, others: Iterator[Any]) -> Iterator[Any]:
     def key(design: Any) -> tuple[bytes, bytes]:
         template = template_of(design)
-        return template.info_pos.tobytes(), (template.powers / template.powers.max()).round(
-            6
-        ).tobytes()
+        split = (template.powers / template.powers.max()).round(6)
+        return template.info_pos.tobytes(), split.tobytes()
 
     yield first
     seen = {key(first)}
