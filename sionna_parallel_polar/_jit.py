@@ -1,18 +1,24 @@
 """How this package compiles with Numba."""
 
 import hashlib
+import sys
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels get every buffer from their caller. Without Numba's runtime they cannot allocate,
 # and in return passing an array costs no atomic reference count.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_NOTICE = "Compiling kernels for this CPU, which takes some seconds. Later runs reuse them."
 
 
 @cache
@@ -34,4 +40,69 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a function into each kernel that calls it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    # Numba would compile it anew for each constant argument; LLVM folds those after inlining.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, keywords: resolve(
+        tuple(map(numba.types.unliteral, kinds)), keywords
+    )
+    return compiled
+
+
+def address_of(function: Any, *arguments: Any) -> int:
+    """Where the machine code of a kernel for arguments like these lies, for ``call_at``."""
+    signature = tuple(map(numba.typeof, arguments))
+    function.compile(signature)
+    result = function.overloads[signature]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+@intrinsic
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call a kernel that returns an integer by its address. The types are not checked.
+
+    A call by name would copy the kernel into its caller and compile it a second time.
+    """
+    result, kinds = numba.types.int64, arguments.types
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention = context.call_conv
+        pointer = convention.get_function_type(result, kinds).as_pointer()
+        unpacked = [builder.extract_value(values[1], index) for index in range(len(kinds))]
+        callee = builder.inttoptr(values[0], pointer)
+        return convention.call_function(builder, callee, result, kinds, unpacked)[1]
+
+    return result(numba.types.intp, arguments), emit
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        ours = compilation.data["dispatcher"].py_func.__module__.startswith(__package__)
+        if ours and not _Announcer.said:
+            _Announcer.said = True
+            print(_NOTICE, file=sys.stderr, flush=True)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+def warm_up(empty_call: Callable[[], object]) -> None:
+    """Load or compile the kernels that a call needs, and say so if they are not cached.
+
+    A compiling thread cannot be interrupted, so the work goes to one that Ctrl-C leaves behind.
+    """
+    done: Future[object] = Future()
+
+    def work() -> None:
+        try:
+            done.set_result(empty_call())
+        except BaseException as error:
+            done.set_exception(error)
+
+    with event.install_listener("numba:compile", _Announcer()):
+        threading.Thread(target=work, daemon=True).start()
+        while not done.done():
+            wait([done], timeout=0.1)  # on Windows, Ctrl-C does not end a wait
+    done.result()

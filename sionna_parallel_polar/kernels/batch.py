@@ -6,16 +6,29 @@ from functools import cache
 
 import numpy as np
 
-from .._jit import inline, kernel
+from .._jit import inline, kernel, warm_up
 from ..coding.code import wrong_mask_count
-from .decoder import Decoder, decode_group, thread_buffers
+from .decoder import Decoder
 from .nodes import LLR_LIMIT, set_frozen
-from .sc import Buffers
-from .scl import ListBuffers
-from .shuffles import transpose_tile
-from .simd import ALL_LANES, LANES, first_lane, load, maximum, minimum, signed_to_floats, store
+from .shuffles import store_columns
+from .simd import (
+    ALL_LANES,
+    INFINITY_BITS,
+    LANES,
+    Vec,
+    as_words,
+    first_lane,
+    load,
+    maximum,
+    minimum,
+    signed_to_floats,
+    splat,
+    store,
+)
+from .stages import Workspace, decode_group, list_sizes, thread_workspace
 
 _WORK_PER_THREAD = 1 << 18  # LLRs × paths below which a second thread costs more than it saves
+_ready: set[tuple[int, ...]] = set()
 
 
 def available_cores() -> int:
@@ -31,17 +44,23 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 @inline
+def _clipped(values: Vec) -> Vec:
+    return minimum(maximum(values ^ -0.0, -LLR_LIMIT), LLR_LIMIT)
+
+
+@inline
 def _load_group(source: np.ndarray, starts: np.ndarray, n: int, llr: np.ndarray) -> bool:
     """Transpose, clip and negate 16 rows into the root. Returns whether they are free of NaN."""
-    numbers = ALL_LANES
+    largest = splat(0)
     for column in range(0, n, LANES):
-        tile = (n + column) * LANES
-        transpose_tile(source, starts, column, llr, tile)
-        for at in range(tile, tile + LANES * LANES, LANES):
-            values = load(llr, at)
-            numbers &= values == values
-            store(llr, at, minimum(maximum(values ^ -0.0, -LLR_LIMIT), LLR_LIMIT))
-    return numbers == ALL_LANES
+        for lane in range(0, LANES, 4):
+            a, b = load(source, starts[lane] + column), load(source, starts[lane + 1] + column)
+            c, d = load(source, starts[lane + 2] + column), load(source, starts[lane + 3] + column)
+            for values in (a, b, c, d):
+                largest = maximum(largest, as_words(abs(values)))
+            rows = _clipped(a), _clipped(b), _clipped(c), _clipped(d)
+            store_columns(llr, (n + column) * LANES + lane, rows)
+    return (largest <= INFINITY_BITS) == ALL_LANES
 
 
 @inline
@@ -71,8 +90,7 @@ def _adopt_mask(decoder: Decoder, frozen: np.ndarray, first: int, pending: int) 
 @kernel
 def _decode_rows(
     decoder: Decoder,
-    own: Buffers,
-    paths: ListBuffers | None,
+    space: Workspace,
     llr: np.ndarray,
     frozen: np.ndarray,
     bits: np.ndarray,
@@ -85,15 +103,15 @@ def _decode_rows(
         count = min(LANES, rows - first)
         for lane in range(LANES):
             starts[lane] = (first + min(lane, count - 1)) * columns
-        if not _load_group(llr, starts, len(decoder.kinds) // 2, own.llr):
+        if not _load_group(llr, starts, len(decoder.kinds) // 2, space.own.llr):
             return False
         pending = (1 << count) - 1
         while pending:
             lanes = _adopt_mask(decoder, frozen, first, pending) if len(frozen) else pending
             pending ^= lanes
-            passing = decode_group(decoder, own, paths, lanes)
+            passing = decode_group(decoder, space, lanes)
             for index in range(len(masks)):
-                masks[index] = own.bits[np.uintp(decoder.info_pos[index])]
+                masks[index] = space.own.bits[np.uintp(decoder.info_pos[index])]
             for lane in range(count):
                 if lanes >> lane & 1:
                     _store_row(masks, lane, bits, (first + lane) * len(masks))
@@ -123,17 +141,20 @@ def decode_batch(
 
     def decode(rows: slice) -> bool:
         scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
-        buffers = thread_buffers(decoder)
+        space = thread_workspace(decoder)
         own = decoder
         if frozen is not None:  # the kernel writes each frame's code into the decoder
             own = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
         return _decode_rows(
-            own, *buffers, llr[rows], masks[rows], bits[rows].ravel(), passed[rows], *scratch
+            own, space, llr[rows], masks[rows], bits[rows].ravel(), passed[rows], *scratch
         )
 
+    if (sizes := list_sizes(decoder)) not in _ready:
+        warm_up(lambda: decode(slice(0)))
+        _ready.add(sizes)
     worthwhile = frames * n * decoder.list_size // _WORK_PER_THREAD
     parts = max(1, min(threads or available_cores(), worthwhile))
-    unit = LANES if decoder.list_size == 1 else 1
+    unit = max(1, LANES // sizes[0])
     step = max(1, -(-frames // (parts * unit))) * unit
     shares = [slice(first, first + step) for first in range(0, frames, step)]
     if not all(list((_pool(os.getpid()).map if len(shares) > 1 else map)(decode, shares))):

@@ -7,13 +7,12 @@ import numpy as np
 from .._jit import inline, kernel
 from .bits import polar_transform, remainders
 from .channel import Channel, make_scratch, transmit
-from .checks import check_mask, clear_registers, feed
-from .decoder import Decoder, decode_group, thread_buffers
+from .checks import check_value, clear_registers, feed
+from .decoder import Decoder
 from .nodes import clear
 from .noise import STATE_WORDS, random_words, seed_group
-from .sc import Buffers
-from .scl import ListBuffers
 from .simd import LANES, aligned_zeros, load, select, splat, store
+from .stages import Workspace, decode_group, thread_workspace
 
 
 class Sender(NamedTuple):
@@ -50,7 +49,7 @@ def make_sender(decoder: Decoder, channel: Channel) -> Sender:
     )
 
 
-@kernel
+@inline
 def _encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: np.ndarray) -> None:
     """Append CRC and parity checks to 16 payloads, and encode them."""
     info_pos, checks = decoder.info_pos, decoder.checks
@@ -59,14 +58,14 @@ def _encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: 
     for index in range(k):
         code[np.uintp(info_pos[index])] = payload[index]
     if decoder.crc_length:
-        crc = remainders(code, 1, 0, info_pos, decoder.syndromes, k)
+        crc = remainders(code, info_pos, decoder.syndromes, k)
         for index in range(decoder.crc_length):
             code[info_pos[k + index]] = crc >> (decoder.crc_length - 1 - index) & 1 != 0
-    clear_registers(checks, registers, 1)
-    feed(checks.feeds, registers, code, 0, len(code), 1, 0)
+    clear_registers(checks, registers, LANES)
+    feed(checks.feeds, registers, code, 0, len(code), 0)
     for check in range(len(checks.positions)):
-        code[checks.positions[check]] = check_mask(registers, check, 1, 0)
-    polar_transform(code, len(code), 1)
+        code[checks.positions[check]] = check_value(registers, check, LANES, 0) != 0
+    polar_transform(code, len(code))
 
 
 @kernel
@@ -87,7 +86,7 @@ def _count_errors(decoder: Decoder, sender: Sender, decoded: np.ndarray) -> int:
     return counts != 0
 
 
-@kernel
+@inline
 def _likelier(decoder: Decoder, sender: Sender, llr: np.ndarray) -> int:
     """The lanes in which the decoded payload's codeword is at least as likely as the sent one."""
     # The code is linear, so the wrong bits encode to the positions where the two words differ.
@@ -107,18 +106,17 @@ def _run(
     key: np.ndarray,
     first: int,
     sender: Sender,
-    own: Buffers,
-    paths: ListBuffers | None,
+    space: Workspace,
     errors: Errors,
 ) -> None:
-    stop, root = first + len(errors.bits), own.llr[len(sender.code) * LANES :]
+    stop, root = first + len(errors.bits), space.own.llr[len(sender.code) * LANES :]
     for group in range(first // LANES, (stop + LANES - 1) // LANES):
         low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
         seed_group(sender.state, key, group)
         encode_random(decoder, sender)
         transmit(channel, group, sender.code, sender.state, sender.scratch, root)
-        passed = decode_group(decoder, own, paths, (1 << high) - (1 << low))
-        undetected = _count_errors(decoder, sender, own.bits) & passed
+        passed = decode_group(decoder, space, (1 << high) - (1 << low))
+        undetected = _count_errors(decoder, sender, space.own.bits) & passed
         likelier = undetected & _likelier(decoder, sender, root) if undetected else 0
         for lane in range(low, high):
             frame = group * LANES + lane - first
@@ -141,7 +139,7 @@ def frame_errors(
         key,
         first,
         make_sender(decoder, channel),
-        *thread_buffers(decoder),
+        thread_workspace(decoder),
         errors,
     )
     return errors

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline, kernel
+from .._jit import inline
 from ..coding.checks import WORD_BITS
 from ..coding.code import PolarCode
 from .bits import polar_transform
 from .nodes import FREE, clear
-from .simd import LANES, load, select, splat, store
+from .simd import LANES, Vec, load, select, splat, store
 
 
 class Checks(NamedTuple):
@@ -37,54 +37,37 @@ def make_checks(code: PolarCode, kinds: np.ndarray) -> Checks:
 
 
 @inline
-def clear_registers(checks: Checks, registers: np.ndarray, width: int) -> None:
-    for at in range(0, len(checks.feeds) * width * LANES, LANES):
+def clear_registers(checks: Checks, registers: np.ndarray, row: int) -> None:
+    for at in range(0, len(checks.feeds) * row, LANES):
         store(registers, at, splat(0))
 
 
-@kernel
-def feed(
-    feeds: np.ndarray,
-    registers: np.ndarray,
-    bits: np.ndarray,
-    first: int,
-    size: int,
-    width: int,
-    done: int,
-) -> None:
-    """Count the bits at ``size`` positions from ``first`` on. ``done`` checks are over."""
-    for word in range(done // WORD_BITS, len(feeds)):
-        for column in range(width):
-            at = (word * width + column) * LANES
-            total = load(registers, at)
-            for position in range(first, first + size):
-                mask = bits[np.uintp(position * width + column)]
-                total ^= select(mask, splat(feeds[word, np.uintp(position)]), 0)
-            store(registers, at, total)
+@inline
+def check_value(registers: np.ndarray, check: int, row: int, column: int) -> Vec:
+    """Zero or one in each lane."""
+    return load(registers, check // WORD_BITS * row + column) >> (check % WORD_BITS) & 1
 
 
 @inline
-def check_mask(registers: np.ndarray, check: int, width: int, column: int) -> int:
-    word = load(registers, (check // WORD_BITS * width + column) * LANES)
-    return word >> (check % WORD_BITS) & 1 != 0
+def feed(
+    feeds: np.ndarray, registers: np.ndarray, bits: np.ndarray, first: int, size: int, done: int
+) -> None:
+    """Count the masks at ``size`` positions from ``first`` on. ``done`` checks are over."""
+    for word in range(done // WORD_BITS, len(feeds)):
+        total = load(registers, word * LANES)
+        for position in range(first, first + size):
+            total ^= select(bits[np.uintp(position)], splat(feeds[word, np.uintp(position)]), 0)
+        store(registers, word * LANES, total)
 
 
-@kernel
+@inline
 def fill_checked(
-    positions: np.ndarray,
-    registers: np.ndarray,
-    bits: np.ndarray,
-    first: int,
-    size: int,
-    width: int,
-    done: int,
+    positions: np.ndarray, registers: np.ndarray, bits: np.ndarray, first: int, size: int, done: int
 ) -> int:
     """Write the codeword of a CHECKED node. Returns the number of checks that are then over."""
-    clear(bits, first * width, size * width)
+    clear(bits, first, size)
     while done < len(positions) and positions[done] < first + size:
-        for column in range(width):
-            at = np.uintp(positions[done] * width + column)
-            bits[at] = check_mask(registers, done, width, column)
+        bits[np.uintp(positions[done])] = check_value(registers, done, LANES, 0) != 0
         done += 1
-    polar_transform(bits[first * width :], size, width)
+    polar_transform(bits[first:], size)
     return done

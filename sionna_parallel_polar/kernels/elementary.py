@@ -1,4 +1,4 @@
-"""Exponential and logarithm on float32 vectors."""
+"""Exponential, logarithm and their kin on float32 vectors."""
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -18,6 +18,15 @@ def _fit(function: object, degree: int, low: float, high: float) -> tuple[float,
 
 _EXP = _fit(lambda x: np.exp2(-x), 5, -0.5, 0.5)
 _ATANH = _fit(lambda square: 2 * np.arctanh(np.sqrt(square)) / np.sqrt(square), 3, 0, 1 / 9)
+SOFTPLUS_LIMIT = 11.0
+# The minimax fit of p(x)^8 to log(1 + exp(-x)) up to that limit, where p is almost zero.
+_SOFTPLUS_ROOT = (-0.00012283003, 0.0018656482, -0.0057653969, -0.0862639, 0.95524044)
+
+
+@inline
+def least_of(a: Vec, b: Vec) -> Vec:
+    """For floats that are not negative. As integers, they leave the multipliers free."""
+    return as_floats(minimum(as_words(a), as_words(b)))
 
 
 @inline
@@ -51,3 +60,11 @@ def log(x: Vec) -> Vec:
     mantissa = as_floats(as_words(x) - exponent)
     rest = twice_atanh((mantissa - 1.0) / (mantissa + 1.0))
     return fma(signed_to_floats(exponent), _LN2 / 2**23, rest)
+
+
+@inline
+def root_of_softplus(x: Vec) -> Vec:
+    """The square root of log(1 + exp(-x)) for x ≥ 0. Its square is within 1.3e-4."""
+    eighth_root = polynomial(least_of(x, splat(SOFTPLUS_LIMIT)), _SOFTPLUS_ROOT)
+    fourth_root = eighth_root * eighth_root
+    return fourth_root * fourth_root

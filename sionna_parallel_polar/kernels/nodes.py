@@ -7,8 +7,8 @@ at vectors size to 2·size - 1 of one buffer, so its children's lie right before
 import numpy as np
 
 from .._jit import inline
-from .elementary import exp_minus, twice_atanh
-from .simd import LANES, Vec, load, maximum, minimum, select, store
+from .elementary import exp_minus, least_of, root_of_softplus, twice_atanh
+from .simd import LANES, Vec, fma, load, maximum, minimum, select, store
 
 MIXED, FREE, CHECKED, FROZEN = 0b000, 0b001, 0b010, 0b110
 """The kinds of node. A CHECKED one holds parity checks and perhaps frozen bits, but no free bit.
@@ -49,15 +49,31 @@ def set_frozen(kinds: np.ndarray, info_pos: np.ndarray, frozen: np.ndarray) -> N
 
 
 @inline
-def check_node(a: Vec, b: Vec, exact: bool) -> Vec:
-    """LLR of the XOR of two bits: min-sum, or exact to about 1e-6."""
-    magnitude = minimum(abs(a), abs(b))
-    if exact:
-        far = exp_minus(abs(a) + abs(b), SOFT_LIMIT)
-        near = exp_minus(abs(abs(a) - abs(b)), SOFT_LIMIT)
-        corrected = magnitude + twice_atanh((far - near) / (far + near + 2.0))
-        magnitude = maximum(corrected, minimum(magnitude, LEAST_MAGNITUDE))
+def _signed(magnitude: Vec, a: Vec, b: Vec) -> Vec:
     return magnitude | ((a ^ b) & -0.0)
+
+
+@inline
+def min_sum(a: Vec, b: Vec) -> Vec:
+    return _signed(minimum(abs(a), abs(b)), a, b)
+
+
+@inline
+def check_node(a: Vec, b: Vec) -> Vec:
+    """LLR of the XOR of two bits, exact to about 1e-6."""
+    least = minimum(abs(a), abs(b))
+    far = exp_minus(abs(a) + abs(b), SOFT_LIMIT)
+    near = exp_minus(abs(abs(a) - abs(b)), SOFT_LIMIT)
+    corrected = least + twice_atanh((far - near) / (far + near + 2.0))
+    return _signed(maximum(corrected, minimum(least, LEAST_MAGNITUDE)), a, b)
+
+
+@inline
+def quick_check_node(a: Vec, b: Vec) -> Vec:
+    """The same within 2.5e-4, in half the operations: enough to rank the paths of a list."""
+    far, near = root_of_softplus(abs(a) + abs(b)), root_of_softplus(abs(abs(a) - abs(b)))
+    corrected = fma(near ^ -0.0, near, fma(far, far, least_of(abs(a), abs(b))))
+    return _signed(abs(corrected), a, b)
 
 
 @inline
@@ -67,14 +83,29 @@ def bit_node(a: Vec, b: Vec, mask: int) -> Vec:
 
 
 @inline
+def _descend_min_sum(llr: np.ndarray, span: int) -> None:
+    for at in range(span, 2 * span, LANES):
+        store(llr, at, min_sum(load(llr, at + span), load(llr, at + 2 * span)))
+
+
+@inline
 def descend_left(llr: np.ndarray, half: int, exact: bool) -> None:
     span = half * LANES
     if exact:
         for at in range(span, 2 * span, LANES):
-            store(llr, at, check_node(load(llr, at + span), load(llr, at + 2 * span), True))
+            store(llr, at, check_node(load(llr, at + span), load(llr, at + 2 * span)))
     else:
+        _descend_min_sum(llr, span)
+
+
+@inline
+def descend_left_quickly(llr: np.ndarray, half: int, exact: bool) -> None:
+    span = half * LANES
+    if exact:
         for at in range(span, 2 * span, LANES):
-            store(llr, at, check_node(load(llr, at + span), load(llr, at + 2 * span), False))
+            store(llr, at, quick_check_node(load(llr, at + span), load(llr, at + 2 * span)))
+    else:
+        _descend_min_sum(llr, span)
 
 
 @inline

@@ -1,33 +1,29 @@
 """Successive-cancellation decoding of 16 frames, one in each lane."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._jit import inline
-from .bits import polar_transform, xor_halves
-from .checks import Checks, clear_registers, feed, fill_checked
+from .._jit import kernel
+from .bits import polar_transform, remainders, xor_halves
+from .buffers import Buffers, ListBuffers
+from .checks import clear_registers, feed, fill_checked
+from .decoder import Decoder
 from .nodes import CHECKED, FREE, FROZEN, clear, decide, descend_left, descend_right
+from .simd import LANES
 
 
-class Buffers(NamedTuple):
-    llr: np.ndarray
-    """The tree, with the channel's LLRs at vectors n to 2n - 1."""
-    bits: np.ndarray
-    """The masks of u."""
-    registers: np.ndarray
-
-
-@inline
-def decode_sc(kinds: np.ndarray, checks: Checks, own: Buffers, exact: bool) -> None:
+@kernel
+def decode_sc(
+    decoder: Decoder, own: Buffers, paths: ListBuffers, frames: int, list_size: int, span: int
+) -> int:
     """From the root's LLRs in ``llr``, which stay intact, to the masks of u in ``bits``.
 
     The walk stops at subtrees whose bits are all known or all free: there SC gives the known
     codeword and hard decisions. Each node leaves its codeword at its own positions of ``bits``.
     """
+    kinds, checks, exact = decoder.kinds, decoder.checks, decoder.exact
     n = len(kinds) // 2
     llr, bits, registers = own
-    clear_registers(checks, registers, 1)
+    clear_registers(checks, registers, LANES)
     node, size, checks_done = 1, n, 0
     while True:
         kind = kinds[np.uintp(node)]
@@ -36,12 +32,10 @@ def decode_sc(kinds: np.ndarray, checks: Checks, own: Buffers, exact: bool) -> N
         elif kind == FREE:
             decide(llr, size, bits, node * size - n)
             if checks_done < len(checks.positions):
-                feed(checks.node_feeds, registers, bits, node * size - n, size, 1, checks_done)
+                feed(checks.node_feeds, registers, bits, node * size - n, size, checks_done)
         elif kind == CHECKED:
             first = node * size - n
-            checks_done = fill_checked(
-                checks.positions, registers, bits, first, size, 1, checks_done
-            )
+            checks_done = fill_checked(checks.positions, registers, bits, first, size, checks_done)
         else:
             node, size = 2 * node, size // 2
             if not kinds[np.uintp(node)] & CHECKED:  # its bits are known without LLRs
@@ -54,4 +48,6 @@ def decode_sc(kinds: np.ndarray, checks: Checks, own: Buffers, exact: bool) -> N
             break
         descend_right(llr, size, bits, node * size - n)
         node += 1
-    polar_transform(bits, n, 1)
+    polar_transform(bits, n)
+    count = len(decoder.info_pos) if decoder.crc_length else 0
+    return frames & (remainders(bits, decoder.info_pos, decoder.syndromes, count) == 0)

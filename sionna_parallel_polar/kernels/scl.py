@@ -1,254 +1,211 @@
-"""List decoding of one frame, with its paths side by side in the lanes.
+"""List decoding, with the paths side by side in the lanes.
 
-A position of a node is a *row* of ``width`` vectors, one lane per path. A fork copies no
-LLRs or bits. Each finished node reports its ``origin``, the lane from which each path entered
-it, and the two steps that read older data look it up through that.
+A position of a node is a row with one lane per path. A fork copies no LLRs. Each finished node
+reports its ``origin``, the lane from which each path entered it, and the two steps that read
+older data look it up through that.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from .._jit import inline, kernel
-from .bits import polar_transform, xor_halves
-from .checks import Checks, clear_registers, feed, fill_checked
-from .nodes import (
-    CHECKED,
-    FREE,
-    FROZEN,
-    bit_node,
-    check_node,
-    clear,
+from .buffers import Buffers, ListBuffers
+from .checks import clear_registers
+from .choice import choose_paths
+from .decoder import Decoder
+from .nodes import CHECKED, FREE, descend_left_quickly, is_largest_free
+from .paths import challengers, charge_frozen, settle, weigh_free, whole_frames
+from .rows import copy_row, move_row, moved
+from .shuffles import pick, pick_near
+from .simd import LANES, Vec, as_floats, first_lane, lane_numbers, load, select, splat, store
+from .survivors import bisect_survivors, sort_survivors
+from .words import (
+    POSITIONS,
+    bits_at,
     decide,
-    descend_left,
-    descend_right,
-    is_largest_free,
+    feed,
+    fill_checked,
+    flip,
+    follow_paths,
+    join,
+    negate_ones,
+    row_of,
 )
-from .paths import charge_frozen, contested_range, fork, mark_survivors, weigh_free
-from .shuffles import gather, pick
-from .simd import LANES, aligned_zeros, load, select, splat, store
-
-
-class ListBuffers(NamedTuple):
-    llr: np.ndarray
-    bits: np.ndarray
-    metrics: np.ndarray
-    candidates: np.ndarray
-    alive: np.ndarray
-    origin: np.ndarray
-    left_origins: np.ndarray
-    """One row per depth: the origin of the finished left child."""
-    registers: np.ndarray
-    """Those of the parity checks, and one spare row."""
-
-
-@kernel
-def list_width(list_size: int) -> int:
-    width = 1
-    while width * LANES < list_size:
-        width *= 2
-    return width
-
-
-def list_buffers(n: int, list_size: int, words: int) -> ListBuffers:
-    width = list_width(list_size)
-    row = width * LANES
-    return ListBuffers(
-        llr=aligned_zeros(n * row, np.float32),
-        bits=aligned_zeros(n * width, np.uint16),
-        metrics=aligned_zeros(row, np.float32),
-        candidates=aligned_zeros(2 * row, np.float32),
-        alive=aligned_zeros(2 * width, np.uint16),
-        origin=aligned_zeros(row, np.uint32),
-        left_origins=aligned_zeros(n.bit_length() * row, np.uint32),
-        registers=aligned_zeros((words + 1) * row, np.uint32),
-    )
 
 
 @inline
-def _leave_root(
-    channel: np.ndarray, lane: int, n: int, own: ListBuffers, width: int, right: bool, exact: bool
-) -> None:
-    """All paths share the root's LLRs, so these are read from the SC buffer and not copied."""
-    half = n // 2
-    for index in range(half):
-        a = splat(channel[np.uintp((n + index) * LANES + lane)])
-        b = splat(channel[np.uintp((n + half + index) * LANES + lane)])
-        first = index * width
-        if right:
-            for at in range(first, first + width):
-                store(own.llr, (half * width + at) * LANES, bit_node(a, b, own.bits[np.uintp(at)]))
-        else:
-            shared = check_node(a, b, exact)
-            for at in range(first, first + width):
-                store(own.llr, (half * width + at) * LANES, shared)
-
-
-@inline
-def _descend_right_moved(
-    llr: np.ndarray, size: int, width: int, bits: np.ndarray, start: int, origin: np.ndarray
-) -> None:
-    row = width * LANES
-    span = size * row
-    for index in range(size):
-        a = 2 * span + index * row
-        b = a + span
-        for column in range(width):
-            lanes = load(origin, column * LANES)
-            if width <= 2:
-                first = pick(load(llr, a), load(llr, a + row - LANES), lanes)
-                second = pick(load(llr, b), load(llr, b + row - LANES), lanes)
-            else:
-                first, second = gather(llr, a, lanes), gather(llr, b, lanes)
-            mask = bits[np.uintp(start + index * width + column)]
-            store(llr, a - span + column * LANES, bit_node(first, second, mask))
-
-
-@inline
-def _move_bits(bits: np.ndarray, start: int, size: int, width: int, origin: np.ndarray) -> None:
-    for index in range(size):
-        first = start + index * width
-        low, high = load(bits, first), load(bits, first + 32)  # 1024 bits: the longest row
-        for column in range(width):
-            lanes = load(origin, column * LANES)
-            words = pick(low, high, lanes >> 5)
-            bits[np.uintp(first + column)] = (words >> (lanes & 31)) & 1 != 0
-
-
-@inline
-def _copy_row(source: np.ndarray, start: int, target: np.ndarray, at: int, row: int) -> None:
+def _start(paths: ListBuffers, n: int, frames: int, span: int, row: int) -> Vec:
+    """Give each frame one path. Returns the lane of the group that each lane of a row decodes."""
+    for at in range(0, row_of(n - 1, row) + row, LANES):
+        store(paths.words, at, splat(0))
     for column in range(0, row, LANES):
-        store(target, at + column, load(source, start + column))
+        leading = (lane_numbers() + column) & (span - 1) == 0
+        store(paths.metrics, column, select(leading, splat(0.0), np.inf))
+    sources, first = splat(0), 0
+    while frames:  # lanes that are left over repeat the last frame
+        sources = select(lane_numbers() < first, sources, first_lane(frames))
+        frames, first = frames & (frames - 1), first + span
+    return sources
+
+
+@inline
+def _of_frames(tree: np.ndarray, index: int, sources: Vec) -> Vec:
+    """A vector of the group's tree, with each frame's value in the lanes of its paths."""
+    values = load(tree, index * LANES)
+    return pick(values, values, sources)
+
+
+@inline
+def _enter_left_half(tree: np.ndarray, sources: Vec, half: int, llr: np.ndarray, row: int) -> None:
+    for index in range(half, 2 * half):
+        shared = _of_frames(tree, index, sources)
+        for column in range(0, row, LANES):
+            store(llr, index * row + column, shared)
+
+
+@inline
+def _enter_right_half(
+    tree: np.ndarray, sources: Vec, half: int, paths: ListBuffers, row: int
+) -> None:
+    for index in range(half):
+        a, b = (
+            _of_frames(tree, 2 * half + index, sources),
+            _of_frames(tree, 3 * half + index, sources),
+        )
+        for column in range(0, row, LANES):
+            sign = as_floats(bits_at(paths.words, index, row, column) << 31)
+            store(paths.llr, (half + index) * row + column, b + (a ^ sign))
+
+
+@inline
+def _descend_right(paths: ListBuffers, size: int, row: int, first: int, reach: int) -> None:
+    """``first`` is where the left child starts, and ``reach`` how far it may have moved a path."""
+    llr, distance = paths.llr, size * row
+    for block in range(0, size, POSITIONS):
+        start, to_sign = row_of(first + block, row), splat(31 - (first & 31))
+        word, lanes = load(paths.words, start), load(paths.origin, 0)
+        for index in range(size + block, size + block + min(size, POSITIONS)):
+            upper, lower = index * row + distance, index * row + 2 * distance
+            for column in range(0, row, LANES):
+                if row > LANES:
+                    word, lanes = load(paths.words, start + column), load(paths.origin, column)
+                a, b = load(llr, upper + column), load(llr, lower + column)
+                if reach > LANES // 2:
+                    a, b = moved(llr, upper, row, lanes), moved(llr, lower, row, lanes)
+                elif reach:
+                    a, b = pick_near(a, lanes), pick_near(b, lanes)
+                sign = as_floats(word << to_sign) & -0.0
+                store(llr, index * row + column, b + (a ^ sign))
+            to_sign -= 1
+
+
+@inline
+def _fork(paths: ListBuffers, position: int, row: int) -> None:
+    """Decide a leaf, given the candidate that each path is in ``origin``."""
+    words, origin, start = paths.words, paths.origin, row_of(position, row)
+    decide(paths.llr, 1, row, words, position)
+    copy_row(words, start, paths.spare, 0, row)
+    for column in range(0, row, LANES):
+        places = load(origin, column)
+        lanes = places & (row - 1)
+        store(origin, column, lanes)
+        store(words, start + column, moved(paths.spare, 0, row, lanes))
+        flip(words, position, row, column, select(places != lanes, splat(1), 0))
 
 
 @inline
 def _trace_back(origin: np.ndarray, earlier: np.ndarray, start: int, row: int) -> None:
     for column in range(0, row, LANES):
-        lanes = load(origin, column)
-        if row <= 2 * LANES:
-            traced = pick(load(earlier, start), load(earlier, start + row - LANES), lanes)
-        else:
-            traced = gather(earlier, start, lanes)
-        store(origin, column, traced)
+        store(origin, column, moved(earlier, start, row, load(origin, column)))
 
 
-@kernel
-def _move_registers(registers: np.ndarray, words: int, origin: np.ndarray, row: int) -> None:
-    spare = words * row
-    for start in range(0, spare, row):
-        _copy_row(origin, 0, registers, spare, row)
-        _trace_back(registers[spare:], registers, start, row)
-        _copy_row(registers, spare, registers, start, row)
+def list_kernel(row: int) -> Callable[..., int]:
+    """The decoder for rows of this many lanes. A constant row unrolls the loops over it."""
+    return _list_kernel(row if row <= 2 * LANES else 0)
 
 
-@inline
-def _flip_ones(llr: np.ndarray, vectors: int, bits: np.ndarray, start: int) -> None:
-    """Negate a node's LLRs where its codeword has a one, so that it costs like a frozen node."""
-    for index in range(vectors):
-        value = load(llr, (vectors + index) * LANES)
-        flipped = select(bits[np.uintp(start + index)], value ^ -0.0, value)
-        store(llr, (vectors + index) * LANES, flipped)
+@cache
+def _list_kernel(fixed_row: int) -> Callable[..., int]:
+    narrow = fixed_row == LANES
 
+    def decode(
+        decoder: Decoder, own: Buffers, paths: ListBuffers, frames: int, list_size: int, span: int
+    ) -> int:
+        """Decode the lanes ``frames`` of a group, as many as fit; return those that pass.
 
-@inline
-def _walk(
-    kinds: np.ndarray,
-    checks: Checks,
-    channel: np.ndarray,
-    lane: int,
-    own: ListBuffers,
-    list_size: int,
-    width: int,
-    exact: bool,
-) -> None:
-    llr, bits, metrics, candidates, alive, origin, left_origins, registers = own
-    n, row = len(kinds) // 2, width * LANES
-    _leave_root(channel, lane, n, own, width, False, exact)
-    node, size, depth = 2, n // 2, 1
-    clear_registers(checks, registers, width)
-    checks_done = 0
-    left_moved = 0  # bit d: the finished left child at depth d moved paths
-    while True:
-        kind, start = kinds[np.uintp(node)], (node * size - n) * width
-        finished, moved = kind & CHECKED != 0, False
-        if finished:
-            if kind == FROZEN:
-                clear(bits, start, size * width)
-            else:
-                checks_done = fill_checked(
-                    checks.positions, registers, bits, node * size - n, size, width, checks_done
-                )
-                _flip_ones(llr, size * width, bits, start)
-            charge_frozen(llr, size, row, metrics, exact)
-        elif kind == FREE:
-            # If no departure anywhere in this node beats the worst path, the hard decisions
-            # are the best list at its end, which forking bit by bit cannot improve on.
-            # Otherwise go down, and fork at single bits.
-            weigh_free(llr, size, row, metrics, candidates, exact)
-            best, worst = contested_range(candidates, row, list_size)
-            if best >= worst:
-                _copy_row(candidates, 0, metrics, 0, row)
-                decide(llr, size * width, bits, start)
-                finished = True
-            elif size == 1:
-                mark_survivors(candidates, row, list_size, best, worst, alive)
-                fork(llr, row, candidates, alive, metrics, origin, bits, start)
-                finished = moved = True
-        if not finished:
-            node, size, depth = 2 * node, size // 2, depth + 1
-            descend_left(llr, size * width, exact)
-            continue
+        The group's tree must hold the LLRs of the root and of its left child.
+        """
+        kinds, checks, exact = decoder.kinds, decoder.checks, decoder.exact
+        llr, words, metrics, candidates, alive, origin, left_origins, registers, spare = paths
+        n, row = len(kinds) // 2, fixed_row or span
+        sources = _start(paths, n, frames, span, row)
+        clear_registers(checks, registers, row)
+        _enter_left_half(own.llr, sources, n // 2, llr, row)
+        node, size, depth, checks_done = 2, n // 2, 1, 0
+        left_moved = 0  # bit d: the finished left child at depth d moved paths
         while True:
-            if checks_done < len(checks.positions) and is_largest_free(kinds, node):
-                if moved:
-                    _move_registers(registers, len(checks.feeds), origin, row)
-                feed(checks.node_feeds, registers, bits, node * size - n, size, width, checks_done)
-            if node == 1 or not node & 1:
-                break
-            start = ((node - 1) * size - n) * width
-            if moved and kinds[np.uintp(node - 1)] != FROZEN:
-                _move_bits(bits, start, size, width, origin)
-            xor_halves(bits, start, size * width)
-            if left_moved >> depth & 1:
-                if moved:
-                    _trace_back(origin, left_origins, depth * row, row)
-                else:
-                    _copy_row(left_origins, depth * row, origin, 0, row)
-                moved = True
-            node, size, depth = node // 2, 2 * size, depth - 1
-        if node == 1:
-            return
-        left_moved = left_moved & ~(1 << depth) | moved << depth
-        if moved:
-            _copy_row(origin, 0, left_origins, depth * row, row)
-        if node == 2:
-            _leave_root(channel, lane, n, own, width, True, exact)
-        elif moved:
-            _descend_right_moved(llr, size, width, bits, start, origin)
-        else:
-            descend_right(llr, size * width, bits, start)
-        node += 1
+            kind, first = kinds[np.uintp(node)], node * size - n
+            finished, has_moved = kind & CHECKED != 0, False
+            if finished:
+                if kind == CHECKED:
+                    checks_done = fill_checked(
+                        checks.positions, registers, words, first, size, row, checks_done
+                    )
+                    negate_ones(llr, size, row, words, first)
+                charge_frozen(llr, size, row, metrics, exact)
+            elif kind == FREE:
+                # If no departure anywhere in this node beats the worst path, the hard decisions
+                # are the best list at its end, which forking bit by bit cannot improve on.
+                # Otherwise go down, and fork at single bits.
+                weigh_free(llr, size, row, metrics, candidates, exact)
+                rivals = challengers(candidates, row, list_size, span)
+                if not rivals:
+                    copy_row(candidates, 0, metrics, 0, row)
+                    decide(llr, size, row, words, first)
+                    finished = True
+                elif size == 1:
+                    if narrow:
+                        sort_survivors(candidates, list_size, span, rivals, metrics, origin)
+                    else:
+                        bisect_survivors(candidates, list_size, row, alive, metrics, origin)
+                    _fork(paths, first, row)
+                    finished = has_moved = True
+                elif span < LANES:
+                    settle(llr, size, metrics, candidates, whole_frames(rivals, span))
+            if not finished:
+                node, size, depth = 2 * node, size // 2, depth + 1
+                descend_left_quickly(llr, size * row // LANES, exact)
+                continue
+            while True:
+                if checks_done < len(checks.positions) and is_largest_free(kinds, node):
+                    for register in range(len(checks.feeds) if has_moved else 0):
+                        move_row(registers, register * row, row, origin, spare)
+                    feed(checks.node_feeds, registers, words, first, size, row, checks_done)
+                if node == 1 or not node & 1:
+                    break
+                first -= size
+                if has_moved:
+                    follow_paths(words, first, size, row, origin, spare)
+                join(words, first, size, row)
+                if left_moved >> depth & 1:
+                    if has_moved:
+                        _trace_back(origin, left_origins, depth * row, row)
+                    else:
+                        copy_row(left_origins, depth * row, origin, 0, row)
+                    has_moved = True
+                node, size, depth = node // 2, 2 * size, depth - 1
+            if node == 1:
+                return choose_paths(decoder, paths, span, row, own.bits, frames)
+            left_moved = left_moved & ~(1 << depth) | has_moved << depth
+            if has_moved:
+                copy_row(origin, 0, left_origins, depth * row, row)
+            if node == 2:
+                _enter_right_half(own.llr, sources, size, paths, row)
+            else:
+                _descend_right(paths, size, row, first, span if has_moved else 0)
+            node += 1
 
-
-@inline
-def decode_list(
-    kinds: np.ndarray,
-    checks: Checks,
-    channel: np.ndarray,
-    lane: int,
-    own: ListBuffers,
-    list_size: int,
-    exact: bool,
-) -> None:
-    """Decode one lane of the SC buffer ``channel``. Leaves each path's u and metric in ``own``."""
-    width = list_width(list_size)
-    for path in range(width * LANES):
-        own.metrics[path] = np.inf if path else 0.0
-    # A constant width lets the compiler unroll the loops over a row.
-    if width == 1:
-        _walk(kinds, checks, channel, lane, own, list_size, 1, exact)
-    elif width == 2:
-        _walk(kinds, checks, channel, lane, own, list_size, 2, exact)
-    else:
-        _walk(kinds, checks, channel, lane, own, list_size, width, exact)
-    polar_transform(own.bits, len(kinds) // 2, width)
+    decode.__qualname__ = f"decode_list_{fixed_row}"
+    return kernel(decode)

@@ -8,6 +8,8 @@ from numba.extending import intrinsic
 
 from .simd import FLOATS, I32, IR_FLOATS, IR_WORDS, LANES, WORDS, address, call, shuffle
 
+_HALVES = range(8), range(8, 16)
+
 
 def _lane_by_lane(builder: Any, result: Any, indices: Any, fetch: Any) -> Any:
     vector = ir.Constant(result, ir.Undefined)
@@ -17,10 +19,9 @@ def _lane_by_lane(builder: Any, result: Any, indices: Any, fetch: Any) -> Any:
 
 
 def _pick_avx2(builder: Any, low: Any, high: Any, indices: Any) -> Any:
-    halves = range(8), range(8, 16)
-    sources = [shuffle(builder, side, side, half) for side in (low, high) for half in halves]
+    sources = [shuffle(builder, side, side, half) for side in (low, high) for half in _HALVES]
     results = []
-    for half in halves:
+    for half in _HALVES:
         index = shuffle(builder, indices, indices, half)
         options = [call(builder, "llvm.x86.avx2.permps", s.type, s, index) for s in sources]
         for bit in (8, 16):
@@ -32,29 +33,47 @@ def _pick_avx2(builder: Any, low: Any, high: Any, indices: Any) -> Any:
     return shuffle(builder, results[0], results[1], range(LANES))
 
 
+def _widest_x86(context: Any) -> str | None:
+    features = context.codegen().magic_tuple()[2].split(",")
+    return next((name for name in ("avx512f", "avx2") if f"+{name}" in features), None)
+
+
+def _pick(context: Any, builder: Any, low: Any, high: Any, indices: Any) -> Any:
+    """LLVM has no portable instruction for this, so the x86 ones are named."""
+    first, second = (builder.bitcast(side, IR_FLOATS) for side in (low, high))
+    if _widest_x86(context) == "avx512f":
+        name = "llvm.x86.avx512.vpermi2var.ps.512"
+        picked = call(builder, name, IR_FLOATS, first, indices, second)
+    elif _widest_x86(context) == "avx2":
+        picked = _pick_avx2(builder, first, second, indices)
+    else:
+        both = shuffle(builder, first, second, range(2 * LANES))
+        picked = _lane_by_lane(
+            builder, IR_FLOATS, indices, lambda index: builder.extract_element(both, index)
+        )
+    return builder.bitcast(picked, low.type)
+
+
 @intrinsic
 def pick(typing: Any, low: Any, high: Any, indices: Any) -> Any:
-    """Lane j gets entry ``indices[j]`` < 32 of the two vectors laid end to end.
+    """Lane j gets entry ``indices[j]`` < 32 of the two vectors laid end to end."""
+    return low(low, high, WORDS), lambda context, builder, _, args: _pick(context, builder, *args)
 
-    LLVM has no portable instruction for this, so the x86 ones are named.
-    """
+
+@intrinsic
+def pick_near(typing: Any, values: Any, indices: Any) -> Any:
+    """``pick`` from one vector, where no value leaves its half: a third of the work on AVX2."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, second = (builder.bitcast(side, IR_FLOATS) for side in args[:2])
-        features = context.codegen().magic_tuple()[2].split(",")
-        if "+avx512f" in features:
-            name = "llvm.x86.avx512.vpermi2var.ps.512"
-            picked = call(builder, name, IR_FLOATS, first, args[2], second)
-        elif "+avx2" in features:
-            picked = _pick_avx2(builder, first, second, args[2])
-        else:
-            both = shuffle(builder, first, second, range(2 * LANES))
-            picked = _lane_by_lane(
-                builder, IR_FLOATS, args[2], lambda index: builder.extract_element(both, index)
-            )
-        return builder.bitcast(picked, args[0].type)
+        if _widest_x86(context) != "avx2":
+            return _pick(context, builder, args[0], args[0], args[1])
+        sides, results = (builder.bitcast(args[0], IR_FLOATS), args[1]), []
+        for half in _HALVES:
+            source, index = (shuffle(builder, side, side, half) for side in sides)
+            results.append(call(builder, "llvm.x86.avx2.permps", source.type, source, index))
+        return builder.bitcast(shuffle(builder, results[0], results[1], range(LANES)), args[0].type)
 
-    return low(low, high, WORDS), emit
+    return values(values, WORDS), emit
 
 
 @intrinsic
@@ -73,45 +92,44 @@ def gather(typing: Any, array: Any, start: Any, indices: Any) -> Any:
 
 
 @intrinsic
-def butterflies(typing: Any, masks: Any, least: Any) -> Any:
-    """The polar transform within a vector of 32 masks, at the distances from ``least`` to 16."""
+def butterflies(typing: Any, masks: Any) -> Any:
+    """The polar transform within a vector of 32 masks."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.VectorType(ir.IntType(16), 32)
         vector, zeros = builder.bitcast(args[0], kind), ir.Constant(kind, None)
         for distance in (1, 2, 4, 8, 16):
             partners = (32 if index & distance else index + distance for index in range(32))
-            joined = builder.xor(vector, shuffle(builder, vector, zeros, partners))
-            wanted = builder.icmp_signed("<=", args[1], args[1].type(distance))
-            vector = builder.select(wanted, joined, vector)
+            vector = builder.xor(vector, shuffle(builder, vector, zeros, partners))
         return builder.bitcast(vector, IR_WORDS)
 
-    return WORDS(WORDS, types.intp), emit
+    return WORDS(WORDS), emit
 
 
 @intrinsic
-def transpose_tile(typing: Any, source: Any, starts: Any, column: Any, target: Any, at: Any) -> Any:
-    """Write 16 vectors from ``target[at]`` on. Lane j of vector i is source[starts[j]+column+i]."""
+def store_columns(typing: Any, target: Any, at: Any, rows: Any) -> Any:
+    """Write four vectors as four lanes of 16 vectors: ``target[at + 16·i + j] = rows[j][i]``."""
+
+    def zip_quarters(builder: Any, first: Any, second: Any, order: tuple[int, ...]) -> Any:
+        lanes = (
+            start + lane % 4 + LANES * (lane // 4) for start in (0, 4, 8, 12) for lane in order
+        )
+        return shuffle(builder, first, second, lanes)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        offset = args[2].type
-        rows = []
-        for lane in range(LANES):
-            start = builder.load(address(context, builder, starts, args[1], offset(lane), offset))
-            index = builder.add(start, args[2])
-            rows.append(
-                builder.load(address(context, builder, source, args[0], index, IR_FLOATS), align=1)
-            )
-        # Four rounds of interleaving row i with row i + 8 transpose a 16 × 16 tile.
-        zips = [[half + i // 2 + LANES * (i % 2) for i in range(LANES)] for half in (0, 8)]
-        for _ in range(4):
-            rows = [
-                shuffle(builder, rows[i], rows[i + 8], order) for i in range(8) for order in zips
+        # Transposing 4 × 4 blocks stays within 128 bits, where shuffles are cheap on every CPU.
+        a, b, c, d = (builder.extract_value(args[2], index) for index in range(4))
+        columns = []
+        for singles in ((0, 4, 1, 5), (2, 6, 3, 7)):
+            ab, cd = zip_quarters(builder, a, b, singles), zip_quarters(builder, c, d, singles)
+            columns += [
+                zip_quarters(builder, ab, cd, pairs) for pairs in ((0, 1, 4, 5), (2, 3, 6, 7))
             ]
-        for number, row in enumerate(rows):
-            index = builder.add(args[4], offset(number * LANES))
-            builder.store(
-                row, address(context, builder, target, args[3], index, IR_FLOATS), align=1
-            )
+        for index in range(LANES):
+            column, start = columns[index % 4], index - index % 4
+            quarter = shuffle(builder, column, column, range(start, start + 4))
+            place = builder.add(args[1], args[1].type(index * LANES))
+            pointer = address(context, builder, target, args[0], place, quarter.type)
+            builder.store(quarter, pointer, align=1)
 
-    return types.void(source, starts, types.intp, target, types.intp), emit
+    return types.void(target, types.intp, rows), emit

@@ -18,6 +18,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 16
 ALL_LANES = (1 << LANES) - 1
+INFINITY_BITS = 0x7F800000
+"""Floats that are not negative order like their bits, and only NaN lies above this."""
 Vec = Any
 """A vector inside a kernel. It never crosses into Python."""
 

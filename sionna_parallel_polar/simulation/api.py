@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from functools import partial
 
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._jit import warm_up
 from .._version import __version__
 from ..fading.design import AnyDesign, check_any_design
 from ..files import storage
@@ -15,7 +17,7 @@ from ..kernels.decoder import make_decoder
 from .checkpoint import Checkpoint
 from .progress import progress_bar
 from .results import SimulationResult, SweepResult
-from .runner import Job, Limits, Workers, count_errors, make_key
+from .runner import Job, Limits, Workers, count_errors, make_key, run_batch
 from .scenario import Scenario
 
 
@@ -105,6 +107,8 @@ def sweep(
         for index, (power, scenario) in enumerate(zip(powers, scenarios, strict=True)):
             channel = scenario.channel(power, min(workers.size, available_cores()))
             job = Job(decoders[scenario.design], channel, make_key(seed, power))
+            if executor is None and index == 0:
+                warm_up(partial(run_batch, job, 0, 0))
             with (
                 progress_bar(f"{power:.2f} dB ({index + 1}/{len(powers)})", progress) as bar,
                 closing(count_errors(job, limits, workers, store.counts[index])) as run,

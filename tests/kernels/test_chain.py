@@ -7,7 +7,7 @@ from support import BITS_PER_SYMBOL
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels import chain, channel, noise
 from sionna_parallel_polar.kernels.decoder import make_decoder
-from sionna_parallel_polar.kernels.nodes import check_node
+from sionna_parallel_polar.kernels.nodes import check_node, quick_check_node
 from sionna_parallel_polar.kernels.simd import load, store
 from sionna_parallel_polar.simulation.runner import make_key
 from sionna_parallel_polar.simulation.scenario import Scenario
@@ -77,15 +77,25 @@ def test_the_chain_counts_what_its_parts_produce():
     np.testing.assert_array_equal(chain.frame_errors(decoder, link, KEY, 21, 50).bits, whole[21:71])
 
 
-def test_the_exact_check_node_is_exact_to_float32():
+def check_nodes(function):
     @numba.njit
     def run(a, b, out):
         for at in range(0, len(a), 16):
-            store(out, at, check_node(load(a, at), load(b, at), True))
+            store(out, at, function(load(a, at), load(b, at)))
 
     rng = np.random.default_rng(0)
     a, b, out = (rng.normal(size=(3, 16000)) * 10 ** rng.uniform(-3, 2, (3, 16000))).astype("f4")
     run(a, b, out)
-    expected = twins.check_node(a.astype(float), b.astype(float), True)
+    return out, twins.check_node(a.astype(float), b.astype(float), True), np.sign(a) * np.sign(b)
+
+
+def test_the_exact_check_node_is_exact_to_float32():
+    out, expected, signs = check_nodes(check_node)
     np.testing.assert_allclose(out, expected, rtol=2e-7, atol=1e-6)
-    np.testing.assert_array_equal(np.sign(out), np.sign(a) * np.sign(b))
+    np.testing.assert_array_equal(np.sign(out), signs)
+
+
+def test_the_check_node_of_lists_keeps_its_stated_error():
+    out, expected, signs = check_nodes(quick_check_node)
+    np.testing.assert_allclose(out, expected, rtol=2e-7, atol=2.5e-4)
+    assert np.all(out * signs >= 0)

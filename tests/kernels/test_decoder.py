@@ -58,15 +58,31 @@ def test_exact_shortcuts_cost_no_error_rate(n, list_size, power):
     assert np.sum(ours != plain) <= 5 and ours.sum() <= plain.sum() + 2
 
 
-def test_adaptive_takes_the_first_list_whose_crc_holds():
-    design = spp.design_code([1], 128, 64, 0.5, crc="CRC11")
-    _, llr = twins.noisy_frames(design, 300, np.random.default_rng(0), 0xE21)
-    stages = [decode(design, llr, "scl", size) for size in (1, 16, 64, 100)]
+@pytest.mark.parametrize(
+    ("polynomial", "sizes"), [(0xE21, (1, 16, 64, 100)), (0x11021, (1, 4, 16, 64, 100))]
+)
+def test_adaptive_takes_the_first_list_whose_crc_holds(polynomial, sizes):
+    design = spp.design_code([1], 128, 64, 1, crc=polynomial)
+    _, llr = twins.noisy_frames(design, 300, np.random.default_rng(0), polynomial)
+    stages = [decode(design, llr, "scl", size) for size in sizes]
     first = np.argmax([passed for _, passed in stages[:-1]] + [np.ones(300, bool)], axis=0)
-    assert set(first) == {0, 1, 2, 3}
+    assert set(first) == set(range(len(sizes)))
     bits, passed = decode(design, llr, "adaptive", 100)
     np.testing.assert_array_equal(bits, [stages[s][0][row] for row, s in enumerate(first)])
     np.testing.assert_array_equal(passed, [stages[s][1][row] for row, s in enumerate(first)])
+
+
+@CHECK_NODES
+@pytest.mark.parametrize("list_size", [2, 3, 4, 7, 8])
+def test_a_frame_decodes_alike_whichever_frames_share_its_vector(list_size, check_node):
+    design, rng = spp.design_code([1], 256, 150, 1, crc=CRC), np.random.default_rng(list_size)
+    _, llr = twins.noisy_frames(design, 600, rng, CRC)
+    llr[::2] = np.round(llr[::2])  # many ties and zeros
+    llr[::3] *= 4
+    options = "scl", list_size, check_node
+    alone = np.concatenate([decode(design, frame[None], *options)[0] for frame in llr])
+    order = rng.permutation(len(llr))
+    np.testing.assert_array_equal(decode(design, llr[order], *options)[0], alone[order])
 
 
 @CHECK_NODES
@@ -107,13 +123,17 @@ def test_cpus_with_narrower_vectors_pick_the_same_lanes(features):
         pytest.skip("this CPU lacks AVX2")
     code = """
 import numba, numpy as np
-from sionna_parallel_polar.kernels.shuffles import pick
+from sionna_parallel_polar.kernels.shuffles import pick, pick_near
 from sionna_parallel_polar.kernels.simd import load, store
 run = numba.njit(lambda a, i, out: store(out, 0, pick(load(a, 0), load(a, 16), load(i, 0))))
+near = numba.njit(lambda a, i, out: store(out, 0, pick_near(load(a, 0), load(i, 0))))
 rng, out = np.random.default_rng(0), np.empty(16, "u4")
 for _ in range(50):
     words, lanes = rng.integers(0, 2**32, 32, "u4"), rng.integers(0, 32, 16, "u4")
     run(words, lanes, out)
+    assert (out == words[lanes]).all()
+    lanes = lanes % 8 | np.arange(16, dtype="u4") & 8
+    near(words, lanes, out)
     assert (out == words[lanes]).all()
 """
     cpu = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}

@@ -1,0 +1,83 @@
+"""SC, list and adaptive decoding of a group of 16 frames, as a ladder of stages.
+
+A stage decodes the frames whose CRC has failed so far. Each is a kernel of its own, called by
+address, so a run compiles only the stages that it needs, and each of them once.
+"""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import address_of, call_at, inline
+from .buffers import Buffers, ListBuffers, group_buffers, list_buffers
+from .decoder import Decoder
+from .nodes import descend_left_quickly
+from .sc import decode_sc
+from .scl import list_kernel
+from .simd import LANES
+
+_SAFE_CRC_LENGTH = 16
+"""Each list is a chance for a wrong word to pass, so a shorter CRC gets no short list."""
+
+
+class Workspace(NamedTuple):
+    own: Buffers
+    paths: ListBuffers
+    stages: np.ndarray
+    """Rows of a kernel's address, its list size and that size rounded up to a power of two."""
+
+
+def list_sizes(decoder: Decoder) -> tuple[int, ...]:
+    if not decoder.adaptive:
+        return (decoder.list_size,)
+    steps = (1, 4, 16, 64, 256) if decoder.crc_length >= _SAFE_CRC_LENGTH else (1, 16, 64, 256)
+    return (*(size for size in steps if size < decoder.list_size), decoder.list_size)
+
+
+def _new_workspace(decoder: Decoder) -> Workspace:
+    n, registers = len(decoder.kinds) // 2, len(decoder.checks.feeds)
+    spans = {size: 1 << (size - 1).bit_length() for size in list_sizes(decoder)}
+    longest = spans[decoder.list_size]
+    own = group_buffers(n, registers)
+    paths = list_buffers(n, registers, max(longest, LANES) if longest > 1 else 0)
+    stages = []
+    for size, span in spans.items():
+        stage = list_kernel(max(span, LANES)) if size > 1 else decode_sc
+        stages.append((address_of(stage, decoder, own, paths, 0, size, span), size, span))
+    return Workspace(own, paths, np.array(stages, np.int64))
+
+
+_last = threading.local()
+
+
+def thread_workspace(decoder: Decoder) -> Workspace:
+    """This thread's working memory, kept until it decodes another size."""
+    shape = len(decoder.kinds), len(decoder.checks.feeds), list_sizes(decoder)
+    if getattr(_last, "shape", None) != shape:
+        _last.workspace = _new_workspace(decoder)
+        _last.shape = shape
+    return _last.workspace
+
+
+@inline
+def decode_group(decoder: Decoder, space: Workspace, lanes: int) -> int:
+    """Decode the lanes of a mask into ``space.own.bits``, and return those that pass the CRC.
+
+    Only the free bits there are valid afterwards.
+    """
+    passed, stages = 0, space.stages
+    for stage in range(len(stages)):
+        address, list_size, span = stages[stage, 0], stages[stage, 1], stages[stage, 2]
+        pending = lanes & ~passed
+        if pending and list_size > 1:  # this first step is the same for all paths
+            descend_left_quickly(space.own.llr, len(decoder.kinds) // 4, decoder.exact)
+        while pending:
+            later = pending
+            for _ in range(0, LANES, span):  # as many frames as fit the lanes
+                later &= later - 1
+            passed |= call_at(
+                address, (decoder, space.own, space.paths, pending ^ later, list_size, span)
+            )
+            pending = later
+    return passed
