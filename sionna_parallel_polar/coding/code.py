@@ -16,13 +16,15 @@ from .rate_matching import mother_length, unsent_positions
 class PolarCode:
     """A mother code. Each bit of u is frozen to zero, a parity check, or free.
 
-    The free bits, at ``info_pos``, hold the payload and then the CRC.
+    The free bits, at ``info_pos``, hold the payload and then the CRC. If an interleaver has mixed
+    them, as on the 5G downlink, ``crc_order`` lists them in that first order.
     """
 
     length: int
     frozen_pos: np.ndarray
     crc: Crc = None
     checks: ParityChecks = field(default_factory=lambda: NO_CHECKS)
+    crc_order: np.ndarray | None = None
 
     @cached_property
     def info_pos(self) -> np.ndarray:
@@ -51,7 +53,8 @@ class PolarCode:
     @cached_property
     def syndromes(self) -> np.ndarray:
         """What each free bit adds to the CRC's remainder."""
-        return syndromes(self.crc, len(self.info_pos))
+        table = syndromes(self.crc, len(self.info_pos))
+        return table if self.crc_order is None else table[np.argsort(self.crc_order)]
 
 
 def check_code(frozen_pos: Any, n: Any, crc: Crc = None, checks: Any = None) -> PolarCode:

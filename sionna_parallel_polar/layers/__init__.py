@@ -11,6 +11,7 @@ from .decoders import SCDecoder, SCLDecoder
 from .encoder import ParityCheckEncoder, PolarEncoder
 from .frozen_set import FrozenSetDesigner
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver
+from .nr import Polar5GDecoder
 from .power import PowerAllocator
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "ParallelAWGN",
     "ParallelDemapper",
     "ParityCheckEncoder",
+    "Polar5GDecoder",
     "PolarEncoder",
     "PowerAllocator",
     "SCDecoder",

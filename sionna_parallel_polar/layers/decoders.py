@@ -1,9 +1,11 @@
 """SC and list decoders that stand in for Sionna's."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
@@ -12,6 +14,7 @@ from ..coding.crc import Crc, check_crc
 from ..fading.design import AnyDesign
 from ..kernels.batch import decode_batch
 from ..kernels.decoder import make_decoder
+from ..kernels.nodes import LLR_LIMIT
 from .backend import (
     Tensor,
     Untracked,
@@ -25,7 +28,18 @@ from .encoder import CodeBlock, code_arguments
 from .tensor_engine import TensorEngine
 
 
+def _check_crc_order(ind_iil_inv: Any, code: PolarCode) -> np.ndarray:
+    k = len(code.info_pos)
+    order = _checks.positions("ind_iil_inv", ind_iil_inv, k)
+    if len(order) != k:
+        raise ValueError(f"ind_iil_inv must list all k={k} unfrozen bits, not {len(order)}")
+    return order
+
+
 class _Decoder(CodeBlock):
+    llr_max = LLR_LIMIT
+    """Where the input is clipped."""
+
     def __init__(
         self,
         code: PolarCode,
@@ -122,6 +136,8 @@ class SCLDecoder(_Decoder):
         n: The code's length, a power of two.
         list_size: Any number of paths from 1 to 1024.
         crc_degree: None, or a CRC as for ``CRCEncoder``.
+        ind_iil_inv: As in Sionna, the CRC is tested on ``bits[..., ind_iil_inv]``, for the 5G
+            downlink. The output stays in the order of the unfrozen positions.
         adaptive: Try SC first, and lists only while the CRC fails.
         return_crc_status: Return ``(bits, passed [...])``.
         checks, check_node, engine: As for ``SCDecoder``.
@@ -134,6 +150,7 @@ class SCLDecoder(_Decoder):
         list_size: int = 8,
         crc_degree: Crc = None,
         *,
+        ind_iil_inv: ArrayLike | None = None,
         adaptive: bool = False,
         return_crc_status: bool = False,
         checks: Mapping[int, Any] | None = None,
@@ -145,7 +162,10 @@ class SCLDecoder(_Decoder):
         if return_crc_status and crc is None:
             raise ValueError("return_crc_status=True needs a CRC; pass crc_degree")
         code = check_code(frozen_pos, n, crc, checks)
+        if ind_iil_inv is not None:
+            code = replace(code, crc_order=_check_crc_order(ind_iil_inv, code))
         super().__init__(code, kind, list_size, check_node, engine, **kwargs)
+        self.k_crc, self.ind_iil_inv = code.crc_length, code.crc_order
         self.crc_degree, self.adaptive = crc, bool(adaptive)
         self.return_crc_status = bool(return_crc_status)
 
@@ -164,4 +184,7 @@ class SCLDecoder(_Decoder):
 
     def get_config(self) -> dict[str, Any]:
         names = ("list_size", "crc_degree", "adaptive", "return_crc_status")
-        return super().get_config() | {name: getattr(self, name) for name in names}
+        config = super().get_config() | {name: getattr(self, name) for name in names}
+        if self.ind_iil_inv is not None:
+            config["ind_iil_inv"] = self.ind_iil_inv.tolist()
+        return config

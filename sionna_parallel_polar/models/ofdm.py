@@ -157,7 +157,7 @@ class OFDMLink(Link):
         code = check_code(standard.frozen_pos, standard.n_polar, standard.enc_crc.crc_degree)
         self.encoder = polar_encoder(code, self.precision)
         self.decoder = polar_decoder(code, decoder, options)
-        positions, shortened = sent_positions(standard, uplink=True)
+        positions, shortened = sent_positions(standard)
         self._set_interleaver(
             ChannelInterleaver(
                 positions, code.length, shortened=shortened, precision=self.precision

@@ -192,7 +192,7 @@ def test_mercury_in_tensors_is_the_one_of_the_designs(modulation, power_db):
 def test_the_5g_rate_matching_is_sionnas(k, n):
     standard, bits = phy.fec.polar.Polar5GEncoder(k, n), phy.mapping.BinarySource()([40, k])
     mother = layers.PolarEncoder(standard.frozen_pos, standard.n_polar)(standard.enc_crc(bits))
-    positions, shortened = sent_positions(standard, uplink=True)
+    positions, shortened = sent_positions(standard)
     np.testing.assert_array_equal(to_numpy(mother)[:, positions], to_numpy(standard(bits)))
     assert shortened == (k == 70)
 
