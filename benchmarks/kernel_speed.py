@@ -1,101 +1,120 @@
-"""The compiled engine against AFF3CT: one channel, n = 16384, k = 8192, one core, min-sum."""
+"""The compiled engine against AFF3CT: one channel, rate 1/2 with the CRC, one core."""
 
 import argparse
-import re
-import subprocess
+import statistics
+import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import aff3ct
 import numpy as np
-from measuring import in_turns, peak_megabytes, row, seconds
+from aff3ct import Run
+from measuring import row
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.coding.crc import crc_length
 from sionna_parallel_polar.kernels.batch import decode_batch
 from sionna_parallel_polar.kernels.decoder import make_decoder
 
-N, K = 16384, 8192
-LISTS = "-L 32 --dec-simd INTRA --crc-poly 24-5GA --crc-implem FAST"
-# AFF3CT gets the fastest of its variants in each row.
-VARIANTS = {
-    "sc": ["SC --dec-simd INTRA", "SC --dec-simd INTER -F {lanes}"],
-    "scl": [f"SCL {LISTS}", f"SCL_MEM {LISTS}"],
-    "adaptive": [
-        f"{kind} {LISTS}{steps}"
-        for kind in ("ASCL", "ASCL_MEM")
-        for steps in ("", " --dec-partial-adaptive")
-    ],
-}
-FRAMES = {"sc": 4000, "scl": 200, "adaptive": 1500}
+
+class Case(NamedTuple):
+    whole_chain: bool
+    decoder: str
+    list_size: int
+    n: int
+    crc: str | None
+    power_db: float
+    frames: int
 
 
-def aff3ct_rate(binary: str, variant: str, power_db: float, frames: int, task: str) -> float:
-    """Frames per second by AFF3CT's own task timers, which leave out its start-up."""
-    flags = (
-        f"-C POLAR -K {K} -N {N} -m {power_db} -M {power_db} -t 1 -e 1000000 "
-        f"--sim-max-fra {frames} "
-        "--src-implem FAST --chn-implem FAST --dec-implem FAST --sim-stats --ter-freq 0 "
-        f"--dec-type {variant}"
+CASES = [
+    Case(False, "sc", 1, 128, None, 3.0, 200_000),
+    Case(False, "sc", 1, 1024, None, 2.5, 40_000),
+    Case(False, "sc", 1, 16384, None, 1.75, 2500),
+    Case(False, "scl", 8, 128, "CRC11", 2.0, 20_000),
+    Case(False, "scl", 2, 1024, "CRC11", 2.0, 10_000),
+    Case(False, "scl", 8, 1024, "CRC11", 1.5, 4000),
+    Case(False, "scl", 32, 1024, "CRC16", 1.5, 1200),
+    Case(False, "adaptive", 32, 1024, "CRC16", 1.5, 10_000),
+    Case(False, "adaptive", 32, 1024, "CRC16", 2.0, 30_000),
+    Case(True, "sc", 1, 16384, None, 1.75, 2500),
+    Case(True, "scl", 32, 16384, "CRC24A", 1.1, 100),
+    Case(True, "adaptive", 32, 16384, "CRC24A", 1.2, 600),
+]
+BATCH_LLRS = 1 << 20
+
+
+def chain(case: Case, design: spp.Design, check_node: str, seed: int) -> Run:
+    options: dict[str, Any] = {"decoder": case.decoder, "list_size": case.list_size, "threads": 1}
+    options |= {"max_frames": case.frames, "target_errors": case.frames}
+    began = time.perf_counter()
+    result = spp.simulate(design, check_node=check_node, seed=seed, **options)
+    return Run(time.perf_counter() - began, result.frames, result.frame_errors)
+
+
+def decoder_alone(case: Case, design: spp.Design, check_node: str, seed: int) -> Run:
+    """Float arrays in and out, with the all-zero word."""
+    decoder = make_decoder(design._code, case.decoder, case.list_size, check_node)
+    snr, batch, rng = design.powers[0], BATCH_LLRS // case.n, np.random.default_rng(seed)
+    batches, elapsed, errors = -(-case.frames // batch), 0.0, 0
+    for _ in range(batches):
+        llr = rng.standard_normal((batch, case.n), np.float32) * np.float32(2 * snr**0.5)
+        llr -= 2 * snr
+        began = time.perf_counter()
+        bits, _ = decode_batch(decoder, llr, threads=1)
+        elapsed += time.perf_counter() - began
+        errors += int(bits[:, : design.k].any(axis=1).sum())
+    return Run(elapsed, batches * batch, errors)
+
+
+def rate(runs: list[Run]) -> float:
+    return statistics.median(run.frames / run.seconds for run in runs)
+
+
+def fer(runs: list[Run]) -> str:
+    errors = sum(run.errors for run in runs)
+    return f"{errors / sum(run.frames for run in runs):.1e} ({errors})"
+
+
+def compare(case: Case, args: argparse.Namespace) -> None:
+    k = case.n // 2 - crc_length(case.crc)
+    design = spp.design_code([1], case.n, k, case.power_db, crc=case.crc)
+    ours = partial(chain if case.whole_chain else decoder_alone, case, design)
+    ours("min-sum", 0)  # compiles
+    rivals: dict[str, Callable[[int], Run]] = {
+        name: partial(ours, name) for name in ("min-sum", "exact")
+    }
+    if args.aff3ct:
+        peer = partial(aff3ct.run, args.aff3ct, design, "TOTAL" if case.whole_chain else "decode")
+        modes = aff3ct.modes(case.decoder, case.list_size, case.n, args.aff3ct_bits)
+        pilot = {name: rate([peer(case.frames // 3, flags)]) for name, flags in modes.items()}
+        finalists = sorted(pilot, key=pilot.__getitem__)[-3:]
+        rivals |= {name: partial(peer, case.frames, modes[name]) for name in finalists}
+    turns = [{name: run(seed) for name, run in rivals.items()} for seed in range(args.rounds)]
+    runs = {name: [turn[name] for turn in turns] for name in rivals}
+    fast, exact = runs.pop("min-sum"), runs.pop("exact")
+    name = case.decoder + f" {case.list_size}" * (case.list_size > 1)
+    cells = [f"{rate(fast):,.0f}", fer(fast), f"{rate(exact) / rate(fast):.2f}"]
+    if runs:
+        mode = max(runs, key=lambda name: rate(runs[name]))
+        theirs = runs[mode]
+        cells += [mode, f"{rate(theirs):,.0f}", fer(theirs), f"{rate(fast) / rate(theirs):.2f}×"]
+    row(
+        "Chain" if case.whole_chain else "Decoder", name, str(case.n), f"{case.power_db} dB", *cells
     )
-    output = subprocess.check_output([binary, *flags.split()], text=True)
-    line = next(line for line in output.splitlines() if re.search(rf"\b{task}\w* \|", line))
-    return frames / float(line.split("||")[1].split("|")[1])
-
-
-def chain_rate(design: spp.Design, frames: int, threads: int = 1, **options: Any) -> float:
-    limits: dict[str, Any] = {"max_frames": frames, "target_errors": frames, "threads": threads}
-    return frames / seconds(lambda: spp.simulate(design, list_size=32, **limits, **options))
-
-
-def decoder_rate(design: spp.Design, check_node: str) -> float:
-    snr = design.powers[0]
-    llr = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (256, N)).astype(np.float32)
-    decoder = make_decoder(design._code, "sc", 1, check_node)
-    return 256 / seconds(lambda: decode_batch(decoder, llr, threads=1), 60)
-
-
-def compare(label: str, ours: Callable[..., float], peers: list, rounds: int) -> None:
-    rivals = {name: partial(ours, check_node=name) for name in ("min-sum", "exact")}
-    rates = in_turns(rounds, **rivals, **{str(index): peer for index, peer in enumerate(peers)})
-    fast, exact, *theirs = rates.values()
-    against = (f"{max(theirs):,.0f}", f"{fast / max(theirs):.1f}×") if peers else ("skipped", "")
-    row(label, f"{fast:,.0f}", *against, f"{exact:,.0f} ({exact / fast:.2f})")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--aff3ct", help="path of an AFF3CT 3.0.2 binary built for this CPU")
-    parser.add_argument("--aff3ct-lanes", default=16, help="floats in one of its vectors")
+    parser.add_argument("--aff3ct-bits", type=int, default=256, help="the width of its vectors")
     parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
-    plain, checked = spp.design_code([1], N, K, 1.75), spp.design_code([1], N, K, 1.2, crc="CRC24A")
-    for decoder in ("sc", "scl"):  # compiles
-        chain_rate(plain, 16, decoder=decoder)
-    decoder_rate(plain, "exact")
-
-    def peers(decoder: str, design: spp.Design, task: str) -> list:
-        variants = [v.format(lanes=args.aff3ct_lanes) for v in VARIANTS[decoder] if args.aff3ct]
-        settings = design.power_db, FRAMES[decoder] * (1 if task == "TOTAL" else 2), task
-        return [partial(aff3ct_rate, args.aff3ct, variant, *settings) for variant in variants]
-
-    row("Frames/s", "Ours, min-sum", "AFF3CT", "Ratio", "Ours, exact (share of min-sum)")
-    for decoder, design in (("sc", plain), ("scl", checked), ("adaptive", checked)):
-        ours = partial(chain_rate, design, 5 * FRAMES[decoder], decoder=decoder)
-        compare(f"Whole chain, {decoder}", ours, peers(decoder, design, "TOTAL"), args.rounds)
-    compare(
-        "SC decoder alone", partial(decoder_rate, plain), peers("sc", plain, "decode"), args.rounds
-    )
-
-    for decoder, design, frames in (("sc", plain, 60_000), ("scl", checked, 2000)):
-        run = partial(chain_rate, design, decoder=decoder, check_node="min-sum")
-        rates = in_turns(args.rounds, one=partial(run, frames), two=partial(run, 2 * frames, 2))
-        row(f"Two threads over one, {decoder}", f"{rates['two'] / rates['one']:.2f}×")
-    warm = "spp.simulate(spp.design_code([1], 16, 8, 0), decoder='scl', threads=1)"
-    design_code = f"d = spp.design_code([1], {N}, {K}, 1.2, crc='CRC24A')"
-    for frames in (32, 3200):
-        work = f"spp.simulate(d, decoder='scl', list_size=32, threads=1, max_frames={frames})"
-        before, after = peak_megabytes(f"{warm}; {design_code}", work)
-        row(f"Added peak memory, SCL-32, {frames} frames", f"{after - before:.0f} MB")
+    ours = "Frames/s", "FER (errors)", "Exact over min-sum"
+    row("", "Decoder", "n", "SNR", *ours, "AFF3CT's fastest", *ours[:2], "Ratio")
+    for case in CASES:
+        compare(case, args)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import hashlib
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future, wait
 from functools import cache
 from pathlib import Path
@@ -88,11 +88,16 @@ class _Announcer(event.Listener):
         pass
 
 
-def warm_up(empty_call: Callable[[], object]) -> None:
+_warm: set[Hashable] = set()
+
+
+def warm_up(empty_call: Callable[[], object], once_for: Hashable) -> None:
     """Load or compile the kernels that a call needs, and say so if they are not cached.
 
     A compiling thread cannot be interrupted, so the work goes to one that Ctrl-C leaves behind.
     """
+    if once_for in _warm:
+        return
     done: Future[object] = Future()
 
     def work() -> None:
@@ -106,3 +111,4 @@ def warm_up(empty_call: Callable[[], object]) -> None:
         while not done.done():
             wait([done], timeout=0.1)  # on Windows, Ctrl-C does not end a wait
     done.result()
+    _warm.add(once_for)

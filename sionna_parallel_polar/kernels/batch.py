@@ -1,9 +1,5 @@
 """Decoding arrays of frames, as the layers pass them."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-
 import numpy as np
 
 from .._jit import inline, kernel, warm_up
@@ -26,21 +22,7 @@ from .simd import (
     store,
 )
 from .stages import Workspace, decode_group, list_sizes, thread_workspace
-
-_WORK_PER_THREAD = 1 << 18  # LLRs × paths below which a second thread costs more than it saves
-_ready: set[tuple[int, ...]] = set()
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(available_cores())
+from .threads import in_shares
 
 
 @inline
@@ -149,14 +131,10 @@ def decode_batch(
             own, space, llr[rows], masks[rows], bits[rows].ravel(), passed[rows], *scratch
         )
 
-    if (sizes := list_sizes(decoder)) not in _ready:
-        warm_up(lambda: decode(slice(0)))
-        _ready.add(sizes)
-    worthwhile = frames * n * decoder.list_size // _WORK_PER_THREAD
-    parts = max(1, min(threads or available_cores(), worthwhile))
-    unit = max(1, LANES // sizes[0])
-    step = max(1, -(-frames // (parts * unit))) * unit
-    shares = [slice(first, first + step) for first in range(0, frames, step)]
-    if not all(list((_pool(os.getpid()).map if len(shares) > 1 else map)(decode, shares))):
+    sizes = list_sizes(decoder)
+    warm_up(lambda: decode(slice(0)), once_for=("decode", sizes))
+    if not all(
+        in_shares(decode, frames, n * decoder.list_size, max(1, LANES // sizes[0]), threads)
+    ):
         raise ValueError("the LLRs hold NaN; look for a division by a zero gain or noise power")
     return bits, passed

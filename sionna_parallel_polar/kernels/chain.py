@@ -50,7 +50,7 @@ def make_sender(decoder: Decoder, channel: Channel) -> Sender:
 
 
 @inline
-def _encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: np.ndarray) -> None:
+def encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: np.ndarray) -> None:
     """Append CRC and parity checks to 16 payloads, and encode them."""
     info_pos, checks = decoder.info_pos, decoder.checks
     k = len(info_pos) - decoder.crc_length
@@ -72,7 +72,7 @@ def _encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: 
 def encode_random(decoder: Decoder, sender: Sender) -> None:
     for index in range(0, len(decoder.info_pos) - decoder.crc_length, 2 * LANES):
         store(sender.payload, index, random_words(sender.state))
-    _encode(decoder, sender.payload, sender.registers, sender.code)
+    encode(decoder, sender.payload, sender.registers, sender.code)
 
 
 @inline
@@ -90,7 +90,7 @@ def _count_errors(decoder: Decoder, sender: Sender, decoded: np.ndarray) -> int:
 def _likelier(decoder: Decoder, sender: Sender, llr: np.ndarray) -> int:
     """The lanes in which the decoded payload's codeword is at least as likely as the sent one."""
     # The code is linear, so the wrong bits encode to the positions where the two words differ.
-    _encode(decoder, sender.payload, sender.registers, sender.difference)
+    encode(decoder, sender.payload, sender.registers, sender.difference)
     lead = splat(0.0)
     for position in range(len(sender.code)):
         value = load(llr, position * LANES)

@@ -88,6 +88,29 @@ def _send_pam(
         store(llr, channel.positions[use, level] * LANES, log(zero / one))
 
 
+@inline
+def _send_chunk(
+    channel: Channel, first: int, count: int, code: np.ndarray, scratch: np.ndarray, llr: np.ndarray
+) -> None:
+    """Send ``count`` real dimensions from ``first`` on, with the noise that ``scratch`` holds."""
+    if channel.positions.shape[1] > 1:
+        for index in range(count):
+            _send_pam(channel, first + index, code, scratch, llr, index * LANES)
+        return
+    for index in range(count):
+        amplitude = _amplitude(channel, first + index, scratch)
+        position = channel.positions[np.uintp(first + index), 0]
+        noise = load(scratch, index * LANES)
+        received = select(code[np.uintp(position)], noise - amplitude, noise + amplitude)
+        store(llr, position * LANES, received * (amplitude + amplitude))
+
+
+@inline
+def _fill_unsent(channel: Channel, llr: np.ndarray) -> None:
+    for index in range(len(channel.unsent)):
+        store(llr, channel.unsent[index] * LANES, splat(channel.unsent_llr))
+
+
 @kernel
 def transmit(
     channel: Channel,
@@ -98,23 +121,31 @@ def transmit(
     llr: np.ndarray,
 ) -> None:
     """From the masks of the code bits to one vector of log p(0)/p(1) for each, in code order."""
-    uses, levels = channel.positions.shape
+    uses = len(channel.positions)
     _draw_amplitudes(channel, group, scratch)
     for first in range(0, uses, _CHUNK):
         count = min(_CHUNK, uses - first)
         fill_normal(state, scratch, count + count % 2)
-        if levels > 1:
+        _send_chunk(channel, first, count, code, scratch, llr)
+    _fill_unsent(channel, llr)
+
+
+@inline
+def transmit_with(
+    channel: Channel,
+    group: int,
+    code: np.ndarray,
+    noise: np.ndarray,
+    scratch: np.ndarray,
+    llr: np.ndarray,
+) -> None:
+    """``transmit`` with given noise [lane, real dimension]."""
+    lanes, uses = noise.shape
+    _draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, _CHUNK):
+        count = min(_CHUNK, uses - first)
+        for lane in range(lanes):
             for index in range(count):
-                _send_pam(channel, first + index, code, scratch, llr, index * LANES)
-            continue
-        for index in range(count):
-            use = np.uintp(first + index)
-            amplitude, position = (
-                _amplitude(channel, first + index, scratch),
-                channel.positions[use, 0],
-            )
-            noise = load(scratch, index * LANES)
-            received = select(code[np.uintp(position)], noise - amplitude, noise + amplitude)
-            store(llr, position * LANES, received * (amplitude + amplitude))
-    for index in range(len(channel.unsent)):
-        store(llr, channel.unsent[index] * LANES, splat(channel.unsent_llr))
+                scratch[np.uintp(index * LANES + lane)] = noise[lane, np.uintp(first + index)]
+        _send_chunk(channel, first, count, code, scratch, llr)
+    _fill_unsent(channel, llr)

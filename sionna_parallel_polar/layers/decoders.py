@@ -66,11 +66,16 @@ class _Decoder(CodeBlock):
     def _output_length(self, length: int) -> int:
         return self.k
 
+    def _runs_on_host(self, tensor: Tensor) -> bool:
+        if self.engine == "auto":
+            return not prefers_device_operations(tensor)
+        return self.engine == "compiled"
+
     def _decode(self, llr: Tensor, frozen: Tensor | None) -> tuple[Tensor, Tensor]:
         frames = [ops.stop_gradient(ops.reshape(llr, (-1, self.n)))]
         if frozen is not None:
             frames.append(ops.reshape(ops.broadcast_to(frozen, ops.shape(llr)), (-1, self.n)))
-        if self.engine == "tensor" or (self.engine == "auto" and prefers_device_operations(llr)):
+        if not self._runs_on_host(llr):
             bits, passed = self._on_device(*frames)
         else:
             bits, passed = call_numpy(self._on_host, frames, ("float32", "bool"))

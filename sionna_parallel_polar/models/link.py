@@ -52,7 +52,10 @@ class Link(Precise, keras.Model):
     def _transmit(self, batch_size: Any, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         """Random payloads, and the LLRs of their code bits."""
         bits = self._source([batch_size, self.k])
-        return bits, self._carry(self.encoder(bits), ebno_db)
+        return bits, self._send(bits, ebno_db)
+
+    def _send(self, bits: Tensor, ebno_db: Tensor) -> Tensor:
+        return self._carry(self.encoder(bits), ebno_db)
 
     def call(self, batch_size: Any, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         bits, llr = self._transmit(batch_size, ebno_db)
@@ -73,9 +76,15 @@ class FixedLink(Link):
         self.allocator = PowerAllocator(powers, int(task.uses.sum()), precision=self.precision)
         self.channel = ParallelAWGN(task.gains, precision=self.precision)
 
-    def _carry(self, codewords: Tensor, ebno_db: Tensor) -> Tensor:
-        # Less noise stands in for more power, so the split between the channels stays.
+    def _levels(self, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
+        """The received amplitude of each channel, and the noise variance [frames or 1, 1].
+
+        Less noise stands in for more power, so the split between the channels stays.
+        """
         no = ops.reshape(self._no * 10 ** ((self.ebno_db - ebno_db) / 10), (-1, 1))
+        return self._convert(self.channel.gains) * self.allocator.amplitudes, no
+
+    def _carry(self, codewords: Tensor, ebno_db: Tensor) -> Tensor:
+        h, no = self._levels(ebno_db)
         x = self.allocator(self._mapper(self.interleaver(codewords)))
-        h = self._convert(self.channel.gains) * self.allocator.amplitudes
         return self.deinterleaver(self.demapper(self.channel(x, no), h, no))

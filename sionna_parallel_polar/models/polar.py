@@ -6,16 +6,17 @@ from typing import Any
 from .. import _checks
 from ..design.code import Design, check_design
 from ..design.task import task_of
-from ..layers import ChannelInterleaver
-from ..layers.backend import Tensor, Untracked, keras
+from ..layers import ChannelInterleaver, SCDecoder, SCLDecoder
+from ..layers.backend import Tensor, Untracked, call_numpy, keras, ops
 from ..layers.base import serializable
 from .codes import DecoderOptions, polar_decoder, polar_encoder
+from .fused import FusedBlocks
 from .link import FixedLink
 
 
 @serializable
 class PolarLink(FixedLink):
-    """A design's whole link, around Sionna's polar encoder, mapper, AWGN and demapper.
+    """A design's whole link, with payloads and noise from Sionna.
 
     ``(batch_size, ebno_db)`` to ``(bits, bits_hat)``, both ``[batch_size, k]``. The design stays
     as it is at every ``ebno_db``; ``design.ebno_db`` is the one it was made for.
@@ -27,6 +28,8 @@ class PolarLink(FixedLink):
         list_size: Paths of a list decoder given by name.
         check_node: "exact" or "min-sum", for our decoders.
         engine: "auto", "compiled" or "tensor", for our decoders.
+        stock_blocks: Always run Sionna's polar encoder, mapper and demapper. Otherwise one kernel
+            does their work wherever the compiled engine decodes, on the same bits and noise.
 
     >>> from sionna_parallel_polar import design_code
     >>> link = PolarLink(design_code([0.9, 0.1], 128, 64, power_db=12))
@@ -43,6 +46,7 @@ class PolarLink(FixedLink):
         list_size: int = 8,
         check_node: str = "exact",
         engine: str = "auto",
+        stock_blocks: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -55,6 +59,31 @@ class PolarLink(FixedLink):
         self.encoder = polar_encoder(design._code, self.precision)
         interleaver = ChannelInterleaver.from_design(design, precision=self.precision)
         self._connect(task_of(design), design.powers, interleaver)
+        self.stock_blocks = _checks.flag("stock_blocks", stock_blocks)
+        self._fused, self._own_blocks = Untracked(FusedBlocks(design)), Untracked(self._blocks())
+
+    def _blocks(self) -> tuple[Any, ...]:
+        sending = self.encoder, self.interleaver, self.allocator, self.channel
+        return *sending, self.demapper, self.deinterleaver
+
+    def _can_fuse(self, bits: Tensor) -> bool:
+        """Not if the user has put other blocks in the place of ours."""
+        return (
+            not self.stock_blocks
+            and self.precision == "single"
+            and self._blocks() == self._own_blocks.block
+            and isinstance(self.decoder, SCDecoder | SCLDecoder)
+            and self.decoder._runs_on_host(bits)
+        )
+
+    def _send(self, bits: Tensor, ebno_db: Tensor) -> Tensor:
+        if not self._can_fuse(bits):
+            return super()._send(bits, ebno_db)
+        h, no = self._levels(ebno_db)
+        silence = ops.zeros((ops.shape(bits)[0], self.allocator._symbols), self._complex)
+        inputs = bits, self.channel._awgn(silence, 2.0), ops.stop_gradient(h**2 * (self._no / no))
+        (llr,) = call_numpy(self._fused, inputs, ["float32"])
+        return ops.reshape(llr, (-1, self.design.mother_length))
 
     def get_config(self) -> dict[str, Any]:
         if self._decoder_name is None and isinstance(self.decoder, Untracked):
@@ -68,6 +97,7 @@ class PolarLink(FixedLink):
             "list_size": self._list_size,
             "check_node": self._check_node,
             "engine": self._engine,
+            "stock_blocks": self.stock_blocks,
         }
 
     @classmethod

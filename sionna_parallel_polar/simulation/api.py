@@ -12,8 +12,9 @@ from .._jit import warm_up
 from .._version import __version__
 from ..fading.design import AnyDesign, check_any_design
 from ..files import storage
-from ..kernels.batch import available_cores
 from ..kernels.decoder import make_decoder
+from ..kernels.stages import list_sizes
+from ..kernels.threads import available_cores
 from .checkpoint import Checkpoint
 from .progress import progress_bar
 from .results import SimulationResult, SweepResult
@@ -107,8 +108,8 @@ def sweep(
         for index, (power, scenario) in enumerate(zip(powers, scenarios, strict=True)):
             channel = scenario.channel(power, min(workers.size, available_cores()))
             job = Job(decoders[scenario.design], channel, make_key(seed, power))
-            if executor is None and index == 0:
-                warm_up(partial(run_batch, job, 0, 0))
+            if executor is None:
+                warm_up(partial(run_batch, job, 0, 0), ("simulate", list_sizes(job.decoder)))
             with (
                 progress_bar(f"{power:.2f} dB ({index + 1}/{len(powers)})", progress) as bar,
                 closing(count_errors(job, limits, workers, store.counts[index])) as run,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from frameworks import ON_TENSORFLOW, each_mode, in_mode, keras, phy, tensor, to_numpy
-from support import frame_errors
+from support import FIXTURES, frame_errors
 
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.theory.biawgn import j_inverse
@@ -130,3 +130,11 @@ def test_bad_arguments_say_what_to_change():
         layers.Polar5GDecoder(encoder)(np.ones(128))
     with pytest.raises(ValueError, match="all k=7 unfrozen bits"):
         layers.SCLDecoder([0], 8, 2, "CRC6", ind_iil_inv=[1, 0])
+
+
+def test_a_decoder_saved_in_the_first_format_opens():
+    decoder = keras.saving.load_model(FIXTURES / "nr_decoder_v1.keras")
+    sent, llr = noisy_frames(
+        polar.Polar5GEncoder(30, 100, "downlink"), 20, np.random.default_rng(0), 8
+    )
+    np.testing.assert_array_equal(to_numpy(decoder(llr)), sent)

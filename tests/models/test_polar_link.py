@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from frameworks import each_mode, keras, phy, tensor, tensorflow_only, to_numpy, torch_only
+from frameworks import each_mode, keras, ops, phy, tensor, tensorflow_only, to_numpy, torch_only
 from support import BITS_PER_SYMBOL, FIXTURES, assert_same_rate, frame_errors, run_python
 
 import sionna_parallel_polar as spp
@@ -28,8 +28,34 @@ def test_sionnas_own_blocks_measure_the_estimated_fer():
 def test_the_link_agrees_with_the_simulator(modulation, n, k):
     code, options = ([1, 0.7j, 0.4, 0, 0.9], n, k), {"modulation": modulation, "crc": "CRC6"}
     design = spp.design_code(*code, spp.required_power_db(*code, 0.1, **options), **options)
-    fer = frame_errors(*PolarLink(design)(6000, design.ebno_db - 1)).mean()
+    fer = frame_errors(*PolarLink(design, stock_blocks=True)(6000, design.ebno_db - 1)).mean()
     assert_like_the_simulator(fer, 6000, design, power_db=design.power_db - 1)
+
+
+@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
+@pytest.mark.parametrize(("n", "k", "list_size"), [(120, 24, 4), (72, 48, None), (504, 200, None)])
+def test_the_fused_link_loses_the_frames_that_sionnas_blocks_lose(modulation, n, k, list_size):
+    code, options = ([1, 0.7j, 0.4, 0, 0.9], n, k), {"modulation": modulation, "crc": "CRC6"}
+    power_db = spp.required_power_db(*code, 0.1, **options)
+    design = spp.design_code(*code, power_db, list_size=list_size, **options)
+    ebno_db, results = design.ebno_db + np.linspace(-3, 1, 1101), []
+    for stock_blocks in (True, False):
+        link = PolarLink(design, stock_blocks=stock_blocks)
+        link.allocator.weights[0].assign(
+            link.allocator.amplitudes * tensor(np.float32([1, 1, 1, 1, 0.8]))
+        )
+        phy.config.seed = 3
+        results.append([to_numpy(part) for part in link(1101, ebno_db)])
+    np.testing.assert_array_equal(results[0][0], results[1][0])
+    stock, fused = (frame_errors(*result) for result in results)
+    assert 0.1 < stock.mean() < 0.9 and np.sum(stock != fused) <= 2  # rounding may tip a near tie
+
+
+def test_a_block_that_the_user_puts_in_is_used():
+    link = PolarLink(SMALL)
+    assert not frame_errors(*link(100, 30.0)).any()
+    link.demapper = lambda y, h, no: ops.real(y) * 0 + 1
+    assert frame_errors(*link(100, 30.0)).mean() > 0.9
 
 
 @each_mode

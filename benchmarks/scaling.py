@@ -1,0 +1,97 @@
+"""How the compiled engine scales: with the list, the length and the threads; and its start."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from typing import Any
+
+import numpy as np
+from measuring import in_turns, peak_megabytes, row, seconds
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.kernels.batch import decode_batch
+from sionna_parallel_polar.kernels.decoder import make_decoder
+
+ROUNDS = 9
+FIRST_RUN = """
+import time, sionna_parallel_polar as spp
+design = spp.design_code([1], 1024, 512, 2, crc="CRC11")
+began = time.perf_counter()
+spp.simulate(design, decoder="scl", max_frames=16)
+print(time.perf_counter() - began)
+"""
+
+
+def frame_time(design: spp.Design, frames: int, threads: int = 1, **options: Any) -> float:
+    options |= {"max_frames": frames, "target_errors": frames, "threads": threads}
+    return seconds(lambda: spp.simulate(design, **options)) / frames
+
+
+def lists() -> None:
+    design = spp.design_code([1], 1024, 512, 1.75, crc="CRC11")
+    snr, sizes = design.powers[0], (2, 4, 8, 16, 32)
+    llr = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (2048, 1024)).astype(np.float32)
+    calls = {
+        f"{size} {node}": partial(
+            decode_batch, make_decoder(design._code, "scl", size, node), llr, threads=1
+        )
+        for size in sizes
+        for node in ("min-sum", "exact")
+    }
+    times = in_turns(ROUNDS, **{name: partial(seconds, call) for name, call in calls.items()})
+    row("List", "Frames/s, min-sum", "Over a list of 16", "Exact over min-sum")
+    for size in sizes:
+        fast, exact = times[f"{size} min-sum"], times[f"{size} exact"]
+        row(
+            str(size),
+            f"{len(llr) / fast:,.0f}",
+            f"{times['16 min-sum'] / fast:.1f}×",
+            f"{fast / exact:.2f}",
+        )
+
+
+def time_over_n_log_n(design: spp.Design) -> float:
+    length = design.mother_length
+    return frame_time(design, (1 << 25) // length) / (length * np.log2(length))
+
+
+def lengths() -> None:
+    for gains, power_db in (([1], 1.75), ([0.9, 0.1], 9)):
+        short, long = (spp.design_code(gains, n, n // 2, power_db) for n in (16384, 163_840))
+        times = in_turns(
+            ROUNDS, short=partial(time_over_n_log_n, short), long=partial(time_over_n_log_n, long)
+        )
+        label = f"SC time over N log N, n = 163,840 against 16,384, gains {gains}"
+        row(label, f"{times['long'] / times['short']:.2f}×")
+
+
+def threads() -> None:
+    design = spp.design_code([1], 16384, 8192, 1.2, crc="CRC24A")
+    for decoder, frames in (("sc", 16_000), ("scl", 400)):
+        run = partial(frame_time, design, decoder=decoder, list_size=32, check_node="min-sum")
+        times = in_turns(5, one=partial(run, frames), two=partial(run, 2 * frames, 2))
+        row(f"Two threads over one, {decoder}", f"{times['one'] / times['two']:.2f}×")
+
+
+def memory() -> None:
+    options = "decoder='scl', list_size=32, threads=1"
+    warm = f"spp.simulate(spp.design_code([1], 16, 8, 0), {options})"
+    design = "d = spp.design_code([1], 16384, 8192, 1.2, crc='CRC24A')"
+    for frames in (32, 3200):
+        work = f"spp.simulate(d, {options}, max_frames={frames})"
+        before, after = peak_megabytes(f"{warm}; {design}", work)
+        row(f"Added peak memory, SCL-32, {frames} frames", f"{after - before:.0f} MB")
+
+
+def first_run() -> None:
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+        output = subprocess.check_output([sys.executable, "-c", FIRST_RUN], env=environment)
+    row("First SCL simulation, no kernel cached", f"{float(output):.0f} s")
+
+
+if __name__ == "__main__":
+    for part in (lists, lengths, threads, memory, first_run):
+        part()

@@ -1,0 +1,36 @@
+"""Sharing the frames of an array among the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Result = TypeVar("Result")
+_WORK_PER_THREAD = 1 << 18  # LLRs × paths below which a second thread costs more than it saves
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(available_cores())
+
+
+def in_shares(
+    function: Callable[[slice], Result],
+    frames: int,
+    work: int,
+    unit: int,
+    threads: int | None = None,
+) -> list[Result]:
+    """Call the function on slices of whole ``unit``s of frames. ``work`` is that of one frame."""
+    parts = max(1, min(threads or available_cores(), frames * work // _WORK_PER_THREAD))
+    step = max(1, -(-frames // (parts * unit))) * unit
+    shares = [slice(first, first + step) for first in range(0, frames, step)]
+    return list((_pool(os.getpid()).map if len(shares) > 1 else map)(function, shares))
