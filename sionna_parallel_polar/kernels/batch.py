@@ -101,6 +101,33 @@ def _decode_rows(
     return True
 
 
+def _decode_share(
+    decoder: Decoder, llr: np.ndarray, frozen: np.ndarray, bits: np.ndarray, passed: np.ndarray
+) -> bool:
+    """Run the stages one by one, so that the few frames left for a list fill its lanes."""
+    space = thread_workspace(decoder)
+    scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
+    if len(frozen):  # the kernel writes each frame's code into the decoder
+        decoder = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
+
+    def run(stage: int, rows: slice | np.ndarray, out: np.ndarray, status: np.ndarray) -> bool:
+        inputs = llr[rows].view()
+        inputs.flags.writeable = False  # one array type, so one compilation
+        single = space._replace(stages=space.stages[stage : stage + 1])
+        masks = frozen[rows] if len(frozen) else frozen
+        return _decode_rows(decoder, single, inputs, masks, out.ravel(), status, *scratch)
+
+    if not run(0, slice(None), bits, passed):
+        return False
+    for stage in range(1, len(space.stages)):
+        failed = np.flatnonzero(~passed)
+        if len(failed):
+            retried = bits[failed], passed[failed]
+            run(stage, failed, *retried)
+            bits[failed], passed[failed] = retried
+    return True
+
+
 def decode_batch(
     decoder: Decoder, llr: np.ndarray, frozen: np.ndarray | None = None, threads: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -116,20 +143,12 @@ def decode_batch(
         llr = np.clip(llr, -LLR_LIMIT, LLR_LIMIT)
     if n < LANES:
         llr = np.pad(llr, ((0, 0), (0, LANES - n)))
-    llr = np.ascontiguousarray(llr, np.float32).view()
-    llr.flags.writeable = False  # one array type, so one compilation
+    llr = np.ascontiguousarray(llr, np.float32)
     bits = np.empty((frames, len(decoder.info_pos)), np.float32)
     passed = np.empty(frames, bool)
 
     def decode(rows: slice) -> bool:
-        scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
-        space = thread_workspace(decoder)
-        own = decoder
-        if frozen is not None:  # the kernel writes each frame's code into the decoder
-            own = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
-        return _decode_rows(
-            own, space, llr[rows], masks[rows], bits[rows].ravel(), passed[rows], *scratch
-        )
+        return _decode_share(decoder, llr[rows], masks[rows], bits[rows], passed[rows])
 
     sizes = list_sizes(decoder)
     warm_up(lambda: decode(slice(0)), once_for=("decode", sizes))

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from frameworks import each_mode, keras, ops, phy, tensor, tensorflow_only, to_numpy, torch_only
+from frameworks import each_mode, keras, phy, tensor, tensorflow_only, to_numpy, torch_only
 from support import BITS_PER_SYMBOL, FIXTURES, assert_same_rate, frame_errors, run_python
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.layers import SCLDecoder
+from sionna_parallel_polar.layers import ChannelDeinterleaver, SCLDecoder
 from sionna_parallel_polar.models import LDPCLink, PolarLink
 
 SMALL = spp.design_code([1, 0.5], 28, 10, 4, crc="CRC6")
@@ -54,7 +54,7 @@ def test_the_fused_link_loses_the_frames_that_sionnas_blocks_lose(modulation, n,
 def test_a_block_that_the_user_puts_in_is_used():
     link = PolarLink(SMALL)
     assert not frame_errors(*link(100, 30.0)).any()
-    link.demapper = lambda y, h, no: ops.real(y) * 0 + 1
+    link.deinterleaver = ChannelDeinterleaver(np.roll(SMALL.permutation, 1), 32)
     assert frame_errors(*link(100, 30.0)).mean() > 0.9
 
 
