@@ -27,15 +27,24 @@ def _fingerprint(folder: Path) -> str:
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it on disk where a folder is writable."""
+def _cached(function: Function, **options: bool) -> Function:
     # Numba notices a change to the function's own file only. It names the cache after the
     # function, so a fingerprint in the name also retires the cache when a callee changes.
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(**_OPTIONS, **options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    return _cached(function)
+
+
+def stage(function: Function) -> Function:
+    """Compile and cache a function that only ``call_at`` may call."""
+    return _cached(function, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:

@@ -4,8 +4,10 @@ import io
 import json
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
+import numba
 import numpy as np
 from scipy import stats
 
@@ -33,6 +35,12 @@ def frame_errors(bits, estimates):
 
 def run_python(code, **options):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+
+
+@cache
+def outside(inlined):
+    """A function that only kernels may call, in a form that Python can."""
+    return numba.njit(inlined.py_func)
 
 
 def rayleigh(count, channels, paths=None, seed=0):

@@ -68,7 +68,7 @@ def encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: n
     polar_transform(code, len(code))
 
 
-@kernel
+@inline
 def encode_random(decoder: Decoder, sender: Sender) -> None:
     for index in range(0, len(decoder.info_pos) - decoder.crc_length, 2 * LANES):
         store(sender.payload, index, random_words(sender.state))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline, kernel
+from .._jit import inline
 from .elementary import exp_minus, log
 from .noise import fill_normal
 from .simd import LANES, Vec, aligned_zeros, fma, load, minimum, select, splat, store
@@ -111,7 +111,7 @@ def _fill_unsent(channel: Channel, llr: np.ndarray) -> None:
         store(llr, channel.unsent[index] * LANES, splat(channel.unsent_llr))
 
 
-@kernel
+@inline
 def transmit(
     channel: Channel,
     group: int,

@@ -4,7 +4,7 @@ from math import factorial, pi
 
 import numpy as np
 
-from .._jit import inline, kernel
+from .._jit import inline
 from .elementary import log, polynomial
 from .simd import (
     LANES,
@@ -33,7 +33,7 @@ def _splitmix(key: np.uint64, counter: int) -> np.uint64:
     return mixed ^ (mixed >> np.uint64(31))
 
 
-@kernel
+@inline
 def seed_group(state: np.ndarray, key: np.ndarray, group: int) -> None:
     """Start the generators of frames 16·group onwards, from two uint64 and the frame number."""
     for lane in range(LANES):
@@ -61,7 +61,7 @@ def random_words(state: np.ndarray) -> Vec:
     return result
 
 
-@kernel
+@inline
 def fill_normal(state: np.ndarray, noise: np.ndarray, vectors: int) -> None:
     """Standard normal samples by the Box-Muller method, in an even number of vectors.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import stage
 from .bits import polar_transform, remainders, xor_halves
 from .buffers import Buffers, ListBuffers
 from .checks import clear_registers, feed, fill_checked
@@ -11,7 +11,7 @@ from .nodes import CHECKED, FREE, FROZEN, clear, decide, descend_left, descend_r
 from .simd import LANES
 
 
-@kernel
+@stage
 def decode_sc(
     decoder: Decoder, own: Buffers, paths: ListBuffers, frames: int, list_size: int, span: int
 ) -> int:

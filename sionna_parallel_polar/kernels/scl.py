@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from .._jit import inline, kernel
+from .._jit import inline, stage
 from .buffers import Buffers, ListBuffers
 from .checks import clear_registers
 from .choice import choose_paths
@@ -208,4 +208,4 @@ def _list_kernel(fixed_row: int) -> Callable[..., int]:
             node += 1
 
     decode.__qualname__ = f"decode_list_{fixed_row}"
-    return kernel(decode)
+    return stage(decode)

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 import twins
-from support import BITS_PER_SYMBOL
+from support import BITS_PER_SYMBOL, outside
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels import chain, channel, noise
@@ -26,8 +26,8 @@ def lanes(masks):
 def encoded(design):
     decoder = make_decoder(design._code, "sc", 1, "exact")
     sender = chain.make_sender(decoder, make_channel(design, 0))
-    noise.seed_group(sender.state, KEY, 0)
-    chain.encode_random(decoder, sender)
+    outside(noise.seed_group)(sender.state, KEY, 0)
+    outside(chain.encode_random)(decoder, sender)
     return decoder, sender
 
 
@@ -50,8 +50,8 @@ def test_mapper_and_demapper_match_their_twins(modulation):
     dimensions = min(BITS_PER_SYMBOL[modulation], 2)
     levels = BITS_PER_SYMBOL[modulation] // dimensions
     samples, llr = np.empty((120 // levels, 16), "f4"), np.empty((128, 16), "f4")
-    noise.fill_normal(sender.state.copy(), samples.ravel(), len(samples))
-    channel.transmit(
+    outside(noise.fill_normal)(sender.state.copy(), samples.ravel(), len(samples))
+    outside(channel.transmit)(
         make_channel(design, 12), 0, sender.code, sender.state, sender.scratch, llr.ravel()
     )
     for use, sample in enumerate(samples):
@@ -68,7 +68,7 @@ def test_the_chain_counts_what_its_parts_produce():
     design = spp.design_code([1, 0.5], 64, 30, 2, crc="CRC6")
     decoder, sender = encoded(design)
     llr, link = np.empty((64, 16), "f4"), make_channel(design, 2)
-    channel.transmit(link, 0, sender.code, sender.state, sender.scratch, llr.ravel())
+    outside(channel.transmit)(link, 0, sender.code, sender.state, sender.scratch, llr.ravel())
     decoded = twins.decode(llr.T.astype(float), design.info_pos)[0][:, :30]
     expected = np.sum(decoded != lanes(sender.payload[:30]), axis=1)
     assert expected.any()

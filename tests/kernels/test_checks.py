@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import twins
-from support import random_subcode
+from support import outside, random_subcode
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels import chain, channel, noise
@@ -47,9 +47,11 @@ def test_the_chain_encodes_and_classifies_errors_as_its_twin_does(polynomial):
     ours, expected = chain.frame_errors(decoder, link, key, 0, 160), []
     for group in range(10):
         sender, llr = chain.make_sender(decoder, link), np.empty((64, 16), "f4")
-        noise.seed_group(sender.state, key, group)
-        chain.encode_random(decoder, sender)
-        channel.transmit(link, group, sender.code, sender.state, sender.scratch, llr.ravel())
+        outside(noise.seed_group)(sender.state, key, group)
+        outside(chain.encode_random)(decoder, sender)
+        outside(channel.transmit)(
+            link, group, sender.code, sender.state, sender.scratch, llr.ravel()
+        )
         sent = sender.code.astype(int) >> np.arange(16)[:, None] & 1
         free = twins.encode(sent)[:, design.info_pos]
         np.testing.assert_array_equal(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import twins
 from scipy import stats
+from support import outside
 
 from sionna_parallel_polar.kernels.noise import fill_normal, seed_group
 from sionna_parallel_polar.simulation.runner import make_key
@@ -9,13 +10,13 @@ from sionna_parallel_polar.simulation.runner import make_key
 
 def seeded(group=0, seed=0):
     state = np.empty(64, np.uint32)
-    seed_group(state, make_key(seed, 0.0), group)
+    outside(seed_group)(state, make_key(seed, 0.0), group)
     return state
 
 
 def draw(state, vectors):
     noise = np.empty(16 * vectors, np.float32)
-    fill_normal(state, noise, vectors)
+    outside(fill_normal)(state, noise, vectors)
     return noise.reshape(vectors, 16)
 
 
