@@ -1,9 +1,10 @@
-# Each target builds the environment it needs: .venv for Sionna 1.2, .venv-torch for Sionna 2.x.
+# Each target builds the environment it needs: .venv for Sionna 1.2, .venv-torch for Sionna 2.x,
+# and .venv-oldest for the lowest versions that the package claims.
 PYTHON ?= python3
 BIN := .venv/bin
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo test test-slow test-torch test-install lint tutorials
+.PHONY: demo test test-slow test-torch test-oldest test-install lint tutorials
 
 demo: .venv/ready
 	$(BIN)/python examples/demo.py
@@ -17,6 +18,10 @@ test-slow: .venv/ready
 test-torch: .venv-torch/ready
 	.venv-torch/bin/python -m pytest -q -n 2 --dist loadfile tests/layers tests/models \
 		sionna_parallel_polar/layers sionna_parallel_polar/models
+
+test-oldest: .venv-oldest/ready
+	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" tests/layers \
+		tests/models/test_advice.py
 
 test-install: .venv/ready
 	PYTHON=$(PYTHON) bash tests/install.sh
@@ -38,4 +43,9 @@ tutorials: .venv/ready
 .venv-torch/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-torch
 	.venv-torch/bin/python -m pip install --quiet torch==2.13.0 --editable ".[torch,test]"
+	touch $@
+
+.venv-oldest/ready: pyproject.toml tests/oldest.txt
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet -r tests/oldest.txt --editable ".[test]"
 	touch $@

@@ -59,10 +59,12 @@ def power_db(value: Any, name: str = "power_db") -> float:
 
 
 def choice(name: str, value: Any, allowed: Collection[str], otherwise: str = "") -> str:
-    if not isinstance(value, str) or value not in allowed:
-        names = ", ".join(map(repr, allowed))
-        raise ValueError(f"{name}={value!r} is unknown; use one of {names}{otherwise}")
-    return value
+    """The allowed name that is meant, whatever the letter case."""
+    for option in allowed:
+        if isinstance(value, str) and value.casefold() == option.casefold():
+            return option
+    names = ", ".join(map(repr, allowed))
+    raise ValueError(f"{name}={value!r} is unknown; use one of {names}{otherwise}")
 
 
 def _numbers(name: str, value: Any, kinds: str, form: str) -> np.ndarray:
@@ -160,11 +162,26 @@ def positions(name: str, value: Any, length: int, repeats: bool = False) -> np.n
     array = vector(name, value, "iu").astype(np.int64)
     outside = array[(array < 0) | (array >= length)]
     if outside.size:
-        raise ValueError(f"{name} holds {outside[0]}; positions run from 0 to {length - 1}")
+        from_one = array.min() > 0 and array.max() == length
+        advice = ", so subtract 1 if yours count from 1" if from_one else ""
+        raise ValueError(f"{name} holds {outside[0]}; positions run from 0 to {length - 1}{advice}")
     counts = np.bincount(array, minlength=1)
     if counts.max() > 1 and not repeats:
         raise ValueError(f"{name} holds {counts.argmax()} more than once; list each position once")
     return array
+
+
+def frozen_positions(value: Any, length: int) -> np.ndarray:
+    """From positions, or from a mask in which True or 1 means frozen."""
+    array = vector("frozen_pos", value, "biu")
+    zeros_and_ones = len(array) == length > 2 and np.isin(array, (0, 1)).all()
+    if array.dtype.kind != "b" and not zeros_and_ones:
+        return positions("frozen_pos", array, length)
+    if len(array) != length:
+        raise ValueError(
+            f"frozen_pos is a mask of {len(array)} bits; it needs the mother code's {length}"
+        )
+    return np.flatnonzero(array)
 
 
 def length(value: Any) -> int:

@@ -11,6 +11,7 @@ from .theory.statistics import confidence_interval
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 POWER_LABEL = "Average power (dB)"
+X_LABELS = {"power_db": POWER_LABEL, "ebno_db": "$E_b/N_0$ (dB)"}
 _ABOVE: dict[str, Any] = {
     "loc": "lower left",
     "bbox_to_anchor": (0, 1),
@@ -35,9 +36,11 @@ def legend_beside(ax: Any) -> Any:
     return ax
 
 
-def plot_counts(rows: Sequence[Sequence[Any]], ax: Any = None, **style: Any) -> Any:
+def plot_counts(
+    rows: Sequence[Sequence[Any]], ax: Any = None, xlabel: str = POWER_LABEL, **style: Any
+) -> Any:
     """Draw rows of (power, frame errors, frames). An arrow marks the bound of an errorless one."""
-    ax = styled(ax, POWER_LABEL, "Frame error rate")
+    ax = styled(ax, xlabel, "Frame error rate")
     power, errors, frames = np.array(sorted(map(tuple, rows)), float).T
     low, high = np.array(
         [confidence_interval(*pair) for pair in zip(errors, frames, strict=True)]

@@ -5,6 +5,7 @@ import pytest
 
 from sionna_parallel_polar._checks import to_numpy
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, keras, ops, phy
+from sionna_parallel_polar.layers.base import is_variable
 
 __all__ = ["keras", "ops", "phy", "to_numpy"]
 
@@ -30,7 +31,7 @@ def tensor(array):
 
 def gradient(function, value):
     """Of the sum of ``function(value)``, for a tensor or a Keras variable."""
-    value = value.value if isinstance(value, keras.Variable) else value
+    value = value.value if is_variable(value) else value
     if not ON_TENSORFLOW:
         return torch.autograd.grad(function(value.requires_grad_()).sum(), value)[0]
     with tf.GradientTape() as tape:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 from functools import cache
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 from scipy import stats
 
 from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
@@ -41,6 +43,13 @@ def run_python(code, **options):
 def outside(inlined):
     """A function that only kernels may call, in a form that Python can."""
     return numba.njit(inlined.py_func)
+
+
+def follow(function, mistake, advice, cure):
+    """Check that these arguments get the advice, and call again with the cure among them."""
+    with pytest.raises((ValueError, TypeError), match=re.escape(advice)):
+        function(**mistake)
+    return function(**mistake | cure)
 
 
 def rayleigh(count, channels, paths=None, seed=0):

@@ -150,6 +150,22 @@ def test_bad_input_gets_one_line(run, line, message):
     assert (status, out, err.count("\n")) == (2, "", 1) and message in err
 
 
+def test_likely_slips_are_pointed_out(run, tmp_path):
+    assert "12-bit CRC 0x1021" in run(f"design {CODE} --power-db 9 --crc 0x1021")[1]
+    status, _, err = run(f"simulate {CODE} --power-db 0:0.5:1")
+    assert status == 0 and err.startswith("parallel-polar: warning:") and err.count("\n") == 1
+    printed = run(f"simulate {CODE} --json --power-db {err.split()[-1]}")[1]
+    assert spp.SweepResult.from_dict(json.loads(printed)).power_db.tolist() == [0, 0.5, 1]
+    (tmp_path / "f.txt").write_text("1 2 3 5")
+    assert "count from 1" in run("design --gains 1 --n 8 --k 4 --power-db 2 --frozen-file f.txt")[2]
+
+
+def test_a_row_of_powers_comes_by_flag(run, tmp_path):
+    (tmp_path / "h.csv").write_text("sc1,sc2\n1,1\n4,9")
+    line = "design --gains-file h.csv --row 2 --gains-unit power --n 8 --k 4 --power-db 1 --json"
+    assert json.loads(run(line)[1])["gains"] == [2, 3]
+
+
 def test_help_loads_no_numerical_library():
     code = """
 import atexit, sys

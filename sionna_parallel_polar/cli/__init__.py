@@ -2,13 +2,25 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from .parser import parse
 
 
+def _show_warning(message: Warning | str, *where: object) -> None:
+    print(f"parallel-polar: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    args = parse(sys.argv[1:] if argv is None else argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        warnings.simplefilter("default", UserWarning)
+        return _run(sys.argv[1:] if argv is None else argv)
+
+
+def _run(argv: Sequence[str]) -> int:
+    args = parse(argv)
     from . import commands  # after parsing, so that --help waits for no library
 
     try:

@@ -4,13 +4,17 @@ import json
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..fading.design import AnyDesign
 from ..files import storage
 from ..planning.adaptation import adapt_link
+from ..simulation.curve import Curve, Options
+from ..simulation.results import SimulationResult, SweepResult
+from ..simulation.tables import printed
 from . import inputs
 
 
@@ -29,39 +33,49 @@ def _check_files(args: Namespace) -> None:
         raise ValueError(f"--plot {args.plot} must end in .png, .pdf or .svg")
 
 
-def _report(args: Namespace, subject: Any, text: str) -> None:
+def _save_plot(subject: Any, path: str, **options: Any) -> None:
+    from matplotlib.figure import Figure  # needs no screen, and leaves pyplot alone
+
+    is_curve = isinstance(subject, SweepResult)
+    figure = Figure(figsize=(8.5, 4.5) if is_curve else (12, 3.6), layout="constrained")
+    subject.plot(figure.subplots(1, 1 if is_curve else 3), **options)
+    figure.savefig(path, dpi=120)
+
+
+def _report(args: Namespace, subject: Any, **plot_options: Any) -> None:
     if args.output is not None:
         subject.save(args.output)
     if args.plot is not None:
-        import matplotlib.pyplot as plt
+        _save_plot(subject, args.plot, **plot_options)
+    if args.json:
+        print(json.dumps(subject.to_dict()))
 
-        plt.switch_backend("agg")
-        subject.plot()
-        plt.savefig(args.plot, dpi=120)
-        plt.close()
-    print(json.dumps(subject.to_dict()) if args.json else text)
+
+def _report_design(args: Namespace, result: AnyDesign) -> None:
+    _report(args, result)
+    if not args.json:
+        print(result)
 
 
 def design(args: Namespace) -> None:
     _check_files(args)
     wanted = inputs.request(args)
     power_db = wanted.power_for(args.target_fer) if args.power_db is None else args.power_db
-    result = wanted.at_power(power_db)
-    _report(args, result, str(result))
+    _report_design(args, wanted.at_power(power_db))
 
 
 def adapt(args: Namespace) -> None:
     _check_files(args)
     link = inputs.fixed_gains(args), args.symbols, args.power_db, args.target_fer
-    result = adapt_link(*link, crc=args.crc, list_size=args.list_size, progress=sys.stderr.isatty())
-    _report(args, result, str(result))
+    result = adapt_link(*link, crc=args.crc, list_size=args.list_size, progress=True)
+    _report_design(args, result)
 
 
 @contextmanager
 def _cluster(address: str | None, threads: int | None) -> Iterator[dict[str, Any]]:
     """The arguments of ``sweep`` that say where to run."""
     if address is None:
-        yield {"threads": threads}
+        yield {"executor": None, "threads": threads}
         return
     try:
         from distributed import Client
@@ -69,17 +83,14 @@ def _cluster(address: str | None, threads: int | None) -> Iterator[dict[str, Any
         raise ImportError("--scheduler needs Dask: pip install distributed") from None
     if not address.strip():
         raise ValueError("--scheduler is empty; give an address such as tcp://127.0.0.1:8786")
-    with Client(address, timeout=10) as client:
+    with Client(address, timeout=10, set_as_default=False) as client:
         cores = sum(client.nthreads().values())
         if not cores:
             print("The cluster has no workers yet; waiting for them.", file=sys.stderr)
         yield {"executor": client.get_executor(pure=False), "threads": threads or cores or None}
 
 
-def simulate(args: Namespace) -> None:
-    from ..simulation.api import sweep
-
-    _check_files(args)
+def _curve(args: Namespace, workers: dict[str, Any]) -> Curve:
     source: Any
     draws = None
     if args.design is not None:
@@ -94,22 +105,39 @@ def simulate(args: Namespace) -> None:
             inputs.DEFAULT_LIST_SIZE if args.design_for_list else getattr(source, "list_size", None)
         )
     passed = "check_node target_errors max_frames target_fer seed checkpoint"
-    with _cluster(args.scheduler, args.threads) as workers:
-        curve = sweep(
-            source,
-            args.power_db or [source.power_db],
-            draws,
-            known_gains=inputs.known_gains(args),
-            decoder=args.decoder or ("sc" if list_size is None else "scl"),
-            list_size=inputs.DEFAULT_LIST_SIZE if list_size is None else list_size,
-            progress=not args.quiet and sys.stderr.isatty(),
-            **{name: getattr(args, name) for name in passed.split()},
-            **workers,
-        )
-    if args.csv is not None:
-        curve.to_csv(args.csv)
-    single = all(point.design is curve[0].design for point in curve)
-    _report(args, curve, f"{curve[0].design}\n\n{curve}" if single else str(curve))
+    options = Options(
+        draws=draws,
+        known_gains=inputs.known_gains(args),
+        decoder=args.decoder or ("sc" if list_size is None else "scl"),
+        list_size=inputs.DEFAULT_LIST_SIZE if list_size is None else list_size,
+        progress=not args.quiet,
+        **{name: getattr(args, name) for name in passed.split()},
+        **workers,
+    )
+    return Curve(source, args.power_db or [source.power_db], options)
+
+
+def _shown(args: Namespace, curve: Curve) -> Iterable[SimulationResult]:
+    if args.json:
+        return curve if args.quiet else printed(curve, sys.stderr)
+    if len(curve.designs) == 1:
+        print(f"{curve.designs[0]}\n", flush=True)
+    return printed(curve, sys.stdout)
+
+
+def simulate(args: Namespace) -> None:
+    _check_files(args)
+    points: list[SimulationResult] = []
+    try:
+        with _cluster(args.scheduler, args.threads) as workers:
+            for point in _shown(args, _curve(args, workers)):
+                points.append(point)
+    finally:  # after Ctrl-C too
+        if points:
+            results = SweepResult(tuple(points))
+            if args.csv is not None:
+                results.to_csv(args.csv)
+            _report(args, results, x="ebno_db" if args.plot_ebno else "power_db")
 
 
 def reproduce(args: Namespace) -> None:

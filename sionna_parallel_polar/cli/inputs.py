@@ -1,6 +1,5 @@
 """From the flags to the channel and the code that they describe."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -9,17 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from ..coding.crc import check_crc, crc_length
+from ..coding.rate_matching import mother_length
 from ..design.designer import design_code
 from ..fading.design import AnyDesign, FadingDesign, design_from_dict
 from ..fading.designer import design_fading
 from ..fading.rayleigh import rayleigh_draws
 from ..fading.rule import relative
 from ..files import storage
-from ..files.reader import load_checks, load_draws, load_gains, load_positions, to_amplitudes
+from ..files.codes import load_checks, load_frozen
+from ..files.reader import load_draws, load_gains
+from ..files.units import to_amplitudes
 from ..planning.refinement import refine
 from ..planning.required_power import required_power_db
 
 _FILE_FLAGS = ("column", "decimal", "encoding")
+_UNIT_FLAGS = ("gains_db", "gains_unit")
 _RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolution")
 _CODE_FLAGS = ("frozen_file", "checks_file", "reed_muller")
@@ -34,7 +38,8 @@ def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
 
 
 def _read(load: Callable[..., np.ndarray], path: str, args: Namespace) -> np.ndarray:
-    return load(path, db=args.gains_db, **{name: getattr(args, name) for name in _FILE_FLAGS})
+    options = {name: getattr(args, name) for name in _FILE_FLAGS}
+    return load(path, unit=args.gains_unit, db=args.gains_db, **options)
 
 
 def _rayleigh(args: Namespace) -> np.ndarray:
@@ -55,13 +60,15 @@ def _rayleigh(args: Namespace) -> np.ndarray:
 
 
 def draws(args: Namespace) -> np.ndarray | None:
+    if args.gains_file is None:
+        _refuse(args, ("row",), "applies only to --gains-file")
     if args.rayleigh is None:
         _refuse(args, _RAYLEIGH_FLAGS, "applies only to --rayleigh")
     if args.draws_file is not None:
         found = _read(load_draws, args.draws_file, args)
     elif args.rayleigh is not None:
         if getattr(args, "known_gains_file", None) is None:
-            _refuse(args, (*_FILE_FLAGS, "gains_db"), "does not apply to --rayleigh")
+            _refuse(args, (*_FILE_FLAGS, *_UNIT_FLAGS), "does not apply to --rayleigh")
         found = _rayleigh(args)
     else:
         _refuse(args, ("normalize_draws",), _ONLY_FADING)
@@ -71,14 +78,21 @@ def draws(args: Namespace) -> np.ndarray | None:
 
 def fixed_gains(args: Namespace) -> np.ndarray:
     if args.gains_file is not None:
-        return _read(load_gains, args.gains_file, args)
+        return _read(partial(load_gains, row=args.row), args.gains_file, args)
+    _refuse(args, ("row",), "applies only to --gains-file")
     _refuse(args, _FILE_FLAGS, "applies only to --gains-file and --draws-file")
-    return to_amplitudes(args.gains, args.gains_db)
+    return to_amplitudes(args.gains, args.gains_unit, args.gains_db)
 
 
 def known_gains(args: Namespace) -> np.ndarray | None:
     path = args.known_gains_file
     return None if path is None else np.abs(_read(load_draws, path, args))
+
+
+def _frozen_set(args: Namespace, checks: int) -> np.ndarray:
+    length = mother_length(_checks.length(args.n))
+    unfrozen = args.k + crc_length(check_crc(args.crc)) + checks
+    return load_frozen(args.frozen_file, length, length - unfrozen)
 
 
 class Request(NamedTuple):
@@ -106,10 +120,10 @@ def request(args: Namespace) -> Request:
     options = {name: value for name, value in options.items() if value is not None}
     if designer is design_fading:
         options.setdefault("csit", True)
-    if args.frozen_file is not None:
-        options["frozen_pos"] = load_positions(args.frozen_file)
     if args.checks_file is not None:
         options["checks"] = load_checks(args.checks_file)
+    if args.frozen_file is not None:
+        options["frozen_pos"] = _frozen_set(args, len(options.get("checks", ())))
     if args.reed_muller:
         _refuse(args, ("frozen_file",), "does not go with --reed-muller")
         options["frozen_pos"] = "reed-muller"
@@ -127,7 +141,7 @@ def request(args: Namespace) -> Request:
 
     def at_power(power_db: float) -> AnyDesign:
         design = designer(*code, power_db, **options)
-        return refine(design, progress=sys.stderr.isatty()) if args.refine else design
+        return refine(design) if args.refine else design
 
     return Request(at_power, partial(required_power_db, *code, **options))
 
@@ -144,7 +158,7 @@ def saved_design(args: Namespace) -> AnyDesign:
         *_DESIGN_FLAGS,
     )
     if args.draws_file is None and args.known_gains_file is None:
-        fixed += ("gains_db", *_FILE_FLAGS)
+        fixed += (*_UNIT_FLAGS, *_FILE_FLAGS)
     _refuse(args, fixed, "does not go with --design, which fixes the code")
     design = storage.read_json(args.design, design_from_dict, storage.MAX_RESULT_BYTES)
     if not isinstance(design, FadingDesign):

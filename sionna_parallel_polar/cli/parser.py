@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,6 +38,12 @@ def _powers_db(text: str) -> list[float]:
     if not parts or not parts[2] or not 0 <= (parts[1] - parts[0]) / parts[2] < _MOST_POWERS:
         raise ArgumentTypeError(f"{text!r} is not a range START:STOP:STEP such as 9:10:0.25")
     start, stop, step = parts
+    if abs(step) > abs(stop - start):
+        warnings.warn(
+            f"--power-db {text} is the one power {start:g}, since a range is START:STOP:STEP; "
+            f"for steps of {stop:g} up to {step:g} write {start:g}:{step:g}:{stop:g}",
+            stacklevel=2,
+        )
     return [
         round(start + index * step, 9) for index in range(int((stop - start) / step + 1e-9) + 1)
     ]
@@ -83,15 +90,19 @@ def _add_gains_flags(parser: ArgumentParser, required: bool) -> Any:
     channels = parser.add_argument_group("channels")
     source = channels.add_mutually_exclusive_group(required=required)
     source.add_argument("--gains", type=_gains, help="amplitudes, such as 0.9,0.1")
-    source.add_argument("--gains-file", metavar="FILE", help=".npy, .mat, .json or a text table")
+    source.add_argument(
+        "--gains-file", metavar="FILE", help="a table, or a NumPy, MATLAB or JSON file"
+    )
     add = channels.add_argument
     add(
         "--gains-db",
         action=BooleanOptionalAction,
         help="whether the gains are in dB: 20 log10 of the amplitude",
     )
+    add("--gains-unit", metavar="UNIT", help="amplitude, power (linear), db or loss-db")
+    add("--row", type=int, help="the draw to take from a file with a row for each, from 1")
     add("--column", help="the file's column, variable or key: a name, or a number from 1")
-    add("--decimal", choices=("point", "comma"), help="the table's decimal mark, if ambiguous")
+    add("--decimal", help="point or comma: the table's decimal mark, if ambiguous")
     add("--encoding", help="the table's text encoding, if ambiguous")
     return source
 
@@ -144,7 +155,7 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     add("--mapping", help="auto (default), sorted, alternating or folded")
     add("--crc", type=_crc, help="CRC6, CRC11, CRC16, CRC20, CRC24A/B/C, or a polynomial: 0x18005")
     add("--modulation", help="bpsk (default), qpsk, 16qam, 64qam or 256qam")
-    add("--frozen-file", metavar="FILE", help="frozen positions to keep, counted from 0")
+    add("--frozen-file", metavar="FILE", help="a frozen set: positions from 0, a mask or a ranking")
     add("--checks-file", metavar="FILE", help='parity checks beside those, as JSON: {"6": [3, 5]}')
     add("--reed-muller", action="store_true", default=None, help="keep the Reed-Muller frozen set")
     add("--convolution", type=_octal, metavar="OCTAL", help="make a PAC code, such as with 133")
@@ -185,7 +196,11 @@ def _add_simulation_flags(parser: ArgumentParser) -> None:
     add("--max-frames", type=float, default=1_000_000, help="frames a point (default 1000000)")
     add("--target-fer", type=float, help="stop after the first point at or below this FER")
     add("--threads", type=int, help="cores to use (default all)")
-    add("--checkpoint", metavar="FILE", help="keep the counts here; the same command resumes")
+    add(
+        "--checkpoint",
+        metavar="FILE",
+        help="keep the counts here; a later command goes on from them",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--quiet", action="store_true", help="show no progress bar")
 
@@ -207,6 +222,7 @@ def build_parser() -> ArgumentParser:
     _add_simulation_flags(simulate)
     _add_output_flags(simulate, "results")
     simulate.add_argument("--csv", metavar="FILE", help="save the results as CSV")
+    simulate.add_argument("--plot-ebno", action="store_true", help="plot over Eb/N0, not power")
 
     adapt = commands.add_parser("adapt", help="find the most payload for a power and a FER")
     _add_gains_flags(adapt, required=True)

@@ -62,7 +62,7 @@ def check_code(frozen_pos: Any, n: Any, crc: Crc = None, checks: Any = None) -> 
     length = _checks.length(n)
     if length != mother_length(length):
         raise ValueError(f"n={n} must be a power of two; pass a design's mother_length")
-    frozen = _checks.positions("frozen_pos", frozen_pos, length)
+    frozen = _checks.frozen_positions(frozen_pos, length)
     code = PolarCode(length, frozen, crc, check_checks(checks, frozen, length))
     unfrozen = len(code.info_pos)
     if not unfrozen:
@@ -86,13 +86,15 @@ def check_dimensions(n: Any, k: Any, crc: Crc) -> tuple[int, int]:
 def check_frozen(frozen_pos: Any, n: int, k: int, crc: Crc, checks: Any = None) -> PolarCode:
     """The mother code of a design with n bits, whose frozen set must leave room for k."""
     length, free = mother_length(n), k + crc_length(crc)
-    frozen = np.sort(_checks.positions("frozen_pos", frozen_pos, length))
+    frozen = np.sort(_checks.frozen_positions(frozen_pos, length))
     code = PolarCode(length, frozen, crc, check_checks(checks, frozen, length))
     if len(code.info_pos) != free:
         extra = f" and {len(code.checks)} checks" if code.checks else ""
+        swapped = len(frozen) == free + len(code.checks)
+        advice = "; these may be the unfrozen ones, so pass the others" if swapped else ""
         raise ValueError(
             f"frozen_pos has {len(frozen)} positions; a mother code of length {length} with "
-            f"{free} payload and CRC bits{extra} needs {length - free - len(code.checks)}"
+            f"{free} payload and CRC bits{extra} needs {length - free - len(code.checks)}{advice}"
         )
     return code
 

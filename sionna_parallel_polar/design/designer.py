@@ -1,5 +1,6 @@
 """Designing a code for one fixed channel."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,8 @@ from ..coding import pac
 from ..coding.checks import NO_CHECKS, ParityChecks
 from ..coding.code import check_frozen
 from ..coding.crc import Crc
-from ..coding.rate_matching import check_permutation, mother_length
+from ..coding.rate_matching import check_permutation, mother_length, unsent_positions
+from ..coding.slips import likely_slip
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS, classic_powers
 from . import lists
 from .code import Design
@@ -29,7 +31,8 @@ def candidate_mappings(
     n = len(channels.transmitted)
     if not isinstance(mapping, str):
         return [check_permutation("mapping", mapping, n)]
-    if _checks.choice("mapping", mapping, ("auto", *MAPPINGS), ", or a permutation") != "auto":
+    mapping = _checks.choice("mapping", mapping, ("auto", *MAPPINGS), ", or a permutation")
+    if mapping != "auto":
         return [mapping]
     # With one class all mappings are the same, and with two "folded" is "sorted".
     classes = len(channels.sizes)
@@ -68,6 +71,22 @@ def _candidates(
         powers = classic_powers(allocation, channels.gains, channels.uses, power, task.modulation)
         found = [Candidate(0, layout, powers) for layouts in groups for layout in layouts]
     return [c._replace(value=c.layout.value(log_hazard, c.powers)) for c in found]
+
+
+def _warn_of_slips(
+    task: Task, allocation: Any, mapping: Any, frozen_pos: np.ndarray, value: float
+) -> None:
+    """``value`` is the log hazard that the user's frozen set has reached."""
+    length = mother_length(task.n)
+
+    def does_far_better(other: np.ndarray) -> bool:
+        free = unsent_positions(other, length)
+        if len(free) != task.unfrozen:  # the user's checks belong to the given set
+            return False
+        return best(_candidates(task, allocation, mapping, free, free)).value < value - np.log(2)
+
+    if cause := likely_slip(frozen_pos, length, does_far_better):
+        warnings.warn(f"frozen_pos {cause}", stacklevel=3)
 
 
 def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> lists.Choice:
@@ -110,7 +129,8 @@ def design_code(
             or the code bit of each transmitted bit.
         crc: None, "CRC20", one of Sionna's six names, or a polynomial with its top term.
         modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
-        frozen_pos: A frozen set to keep, such as Sionna's 5G ranking gives, or "reed-muller".
+        frozen_pos: A frozen set to keep, such as Sionna's 5G ranking gives: positions counted from
+            0, a boolean mask, or "reed-muller".
         list_size: Choose the frozen set, parity checks and powers for a list of this size.
         checks: Your own parity checks, beside ``frozen_pos``: a dict from a position in u to the
             earlier positions that it is the XOR of.
@@ -128,7 +148,7 @@ def design_code(
     info_pos, parity = _given_code(task, frozen_pos, checks)
     if isinstance(allocation, str):
         names = (*OBJECTIVES, *CLASSIC_ALLOCATIONS)
-        _checks.choice("allocation", allocation, names, ", or one power per channel")
+        allocation = _checks.choice("allocation", allocation, names, ", or one power per channel")
     else:
         allocation = _checks.powers("allocation", allocation, len(task.gains))[task.order]
     name = allocation if isinstance(allocation, str) else "custom"
@@ -139,7 +159,10 @@ def design_code(
         parity = lists.random_checks(choice, mother_length(task.n))
     else:
         unfrozen = None if info_pos is None else np.append(info_pos, parity.positions)
-        _, layout, powers = best(_candidates(task, allocation, mapping, info_pos, unfrozen))
+        value, layout, powers = best(_candidates(task, allocation, mapping, info_pos, unfrozen))
+        if unfrozen is not None and not isinstance(frozen_pos, str):
+            frozen = unsent_positions(unfrozen, mother_length(task.n))
+            _warn_of_slips(task, allocation, mapping, frozen, value)
         info_pos = layout.code(powers)[1]
     if taps is not None:
         parity = pac.convolution_checks(taps, info_pos, layout.shortened_pos, mother_length(task.n))

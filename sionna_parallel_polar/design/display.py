@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..coding.crc import Crc, crc_length
 from ..theory.modulation import get_modulation
 from .objectives import finite_log, information
 
@@ -23,9 +24,14 @@ def listing(values: np.ndarray) -> str:
     return text
 
 
+def _describe_crc(crc: Crc) -> str:
+    if isinstance(crc, int):
+        return f"{crc_length(crc)}-bit CRC {crc:#x}"
+    return crc or "no CRC"
+
+
 def _describe_code(design: "Design") -> str:
-    crc = f"CRC {design.crc:#x}" if isinstance(design.crc, int) else design.crc or "no CRC"
-    text = f"n = {design.n}, k = {design.k}, {crc}"
+    text = f"n = {design.n}, k = {design.k}, {_describe_crc(design.crc)}"
     if design.checks:
         text += f", {len(design.checks)} parity checks"
     if design.list_size:

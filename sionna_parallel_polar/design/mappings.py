@@ -58,7 +58,9 @@ def assign(mapping: str, ranking: np.ndarray, sizes: np.ndarray, shorten: bool) 
         turn = np.arange(n) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         ranked = ranked[np.argsort(turn, kind="stable")]
     if mapping in SCRAMBLED:
-        ranked = ranked[np.argsort(_hashed(np.arange(n) + (SCRAMBLED.index(mapping) << 32)))]
+        ranked = ranked[
+            np.argsort(_hashed(np.arange(n, dtype=np.int64) + (SCRAMBLED.index(mapping) << 32)))
+        ]
     return np.concatenate([ranked, unsent] if shorten else [unsent, ranked])
 
 
@@ -70,7 +72,7 @@ def to_permutation(classes: np.ndarray, transmitted: np.ndarray, levels: int) ->
     where both the decoder and the estimate take them for independent.
     """
     index, level = np.arange(len(transmitted), dtype=np.uint64), transmitted % levels
-    order = np.where(level > 0, _hashed(index + (level << 32).astype(np.uint64)), index)
+    order = np.where(level > 0, _hashed(index + (level.astype(np.uint64) << np.uint64(32))), index)
     slots = np.lexsort((order, transmitted))
     permutation = np.empty(len(transmitted), np.int64)
     permutation[slots] = np.argsort(classes, kind="stable")[: len(transmitted)]

@@ -16,6 +16,8 @@ from .objectives import OBJECTIVES, fer_estimate, finite_log
 if TYPE_CHECKING:
     from .code import Design
 
+_ALLOCATIONS = (*OBJECTIVES, *CLASSIC_ALLOCATIONS, "custom")
+
 
 def store(value: object, checked: dict[str, Any]) -> None:
     """Set the fields of a frozen dataclass, and make its arrays read-only."""
@@ -36,6 +38,10 @@ def checked_fields(design: "Design") -> dict[str, Any]:
         "n": n,
         "k": k,
         "crc": crc,
+        "modulation": get_modulation(design.modulation).name,
+        "allocation": _checks.choice("allocation", design.allocation, _ALLOCATIONS),
+        "mapping": _checks.choice("mapping", design.mapping, (*MAPPINGS, "custom")),
+        "rate_matching": _checks.choice("rate_matching", design.rate_matching, RATE_MATCHINGS),
         "power_db": _checks.power_db(design.power_db),
         "powers": _checks.powers("powers", design.powers, len(gains)),
         "permutation": check_permutation("permutation", design.permutation, n),
@@ -49,9 +55,6 @@ def checked_fields(design: "Design") -> dict[str, Any]:
 
 
 def check_consistency(design: "Design") -> None:
-    _checks.choice("allocation", design.allocation, (*OBJECTIVES, *CLASSIC_ALLOCATIONS, "custom"))
-    _checks.choice("mapping", design.mapping, (*MAPPINGS, "custom"))
-    _checks.choice("rate_matching", design.rate_matching, RATE_MATCHINGS)
     uses = channel_uses(len(design.gains), design.n, get_modulation(design.modulation))
     mean_db = 10 * np.log10(np.average(design.powers, weights=uses))
     if abs(mean_db - design.power_db) > 1e-6:

@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-_INDEX_NAMES = r"|#|i|k|n|id|no\.?|nr\.?|idx|index|(sub)?carrier|(sub)?channel|tone|bin|unnamed: 0"
+CHANNEL_NAMES = r"sub|sc|ch|(sub)?carrier|(sub)?channel|tone|bin"
+_INDEX_NAMES = rf"|#|i|k|n|id|no\.?|nr\.?|idx|index|unnamed: 0|{CHANNEL_NAMES}"
+_FREQUENCY = re.compile(r"(?i)freq|(?<![a-z])[kmg]?hz(?![a-z])")
+_PHASE = re.compile(r"(?<![A-Za-z])(?i:phase|angle|ang|arg|degrees?|deg|rad)(?![a-z])|°")
+_REAL = re.compile(r"((?<![A-Za-z])(?i:real|re)|(?<=[a-z])(Real|Re))(?![a-z])|^I$")
+_IMAGINARY = re.compile(r"((?<![A-Za-z])(?i:imaginary|imag|im)|(?<=[a-z])(Imag|Im))(?![a-z])|^Q$")
+_MOST_LISTED = 12
 
 
 class Column(NamedTuple):
@@ -19,19 +25,41 @@ class Column(NamedTuple):
     """The file's titles and comments, which may state a unit."""
     whole: Callable[[], np.ndarray] | None = None
     """The array, of any shape, that a named variable is or that an unnamed column is cut from."""
+    unit: str = ""
+    """From a row of units under the header."""
+    aliases: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        return f"{self.name or ''} {self.unit}".strip()
+
+
+class OnlyAnIndexError(ValueError):
+    def __init__(self, column: Column) -> None:
+        super().__init__("it holds an index but no gains; --column (column=) overrides this")
+        self.column = column
+
+
+def stem(name: str | None) -> str:
+    """A column's name without its number."""
+    return re.sub(r"[-+]?\d[\d.]*", "", name or "").strip(" _[]()")
 
 
 def names_an_index(name: str | None) -> bool:
     return name is not None and bool(re.fullmatch(_INDEX_NAMES, name.lower()))
 
 
-def is_index(column: Column, leading: bool) -> bool:
-    """Whether it holds rising integers under an index's name, or leads and counts from 0 or 1."""
+def _real_values(column: Column) -> np.ndarray | None:
     try:
         values = column.numbers()
     except ValueError:
-        return False
-    if np.iscomplexobj(values) or not np.isfinite(values).all():
+        return None
+    return values if np.isrealobj(values) and np.isfinite(values).all() else None
+
+
+def is_index(column: Column, leading: bool) -> bool:
+    """Whether it holds rising integers under an index's name, or leads and counts from 0 or 1."""
+    if (values := _real_values(column)) is None:
         return False
     if names_an_index(column.name):
         return not (values % 1).any() and bool((np.diff(values) > 0).all())
@@ -39,26 +67,92 @@ def is_index(column: Column, leading: bool) -> bool:
     return leading and len(values) > 1 and counts and values[0] in (0, 1)
 
 
-def choose(columns: list[Column], wanted: str | int | None) -> Column:
-    if not columns:
-        raise ValueError("it holds no numbers")
-    listing = ", ".join(repr(c.name) if c.name else str(c.number) for c in columns[:12])
-    if wanted is None:
-        rest = [c for c in columns if not is_index(c, len(columns) > 1 and c is columns[0])]
-        if not rest:
-            raise ValueError("it holds an index but no gains; --column (column=) overrides this")
-        if [(c.name or "").lower() for c in rest] in (["re", "im"], ["real", "imag"]):
-            return rest[0]._replace(numbers=lambda: rest[0].numbers() + 1j * rest[1].numbers())
-        if len(rest) > 1:
-            raise ValueError(
-                f"it has {len(columns)} columns ({listing}); pick the gains with --column (column=)"
-            )
-        return rest[0]
-    text = " ".join(str(wanted).split())
+def is_frequency(column: Column) -> bool:
+    """A name such as "h_freq" or "frequency response" is none, and neither are values that fall."""
+    if not _FREQUENCY.match(column.label) and not re.search(r"(?i)hz\W*$", column.label):
+        return False
+    values = _real_values(column)
+    rises = values is not None and bool((np.diff(values) > 0).all())
+    return rises and "resp" not in column.label.lower()
+
+
+def is_phase(column: Column) -> bool:
+    return bool(_PHASE.search(column.label))
+
+
+def _complex(real: Column, imaginary: Column, name: str | None) -> Column:
+    def join(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        if first.shape != second.shape:
+            raise ValueError("the real and the imaginary part differ in length")
+        return first + 1j * second
+
+    wholes = real.whole, imaginary.whole
+    return real._replace(
+        name=name,
+        numbers=lambda: join(real.numbers(), imaginary.numbers()),
+        whole=(lambda: join(*(part() for part in wholes if part))) if all(wholes) else None,
+        aliases=(real.name or "", imaginary.name or "", str(imaginary.number)),
+    )
+
+
+def join_parts(columns: list[Column]) -> list[Column]:
+    """Make one complex column of each pair such as h_re and h_im."""
+    imaginary = {
+        _IMAGINARY.sub("", c.name): c for c in columns if c.name and _IMAGINARY.search(c.name)
+    }
+    joined, used = [], set()
+    for column in columns:
+        shared = _REAL.sub("", column.name or "")
+        if _REAL.search(column.name or "") and shared in imaginary:
+            partner = imaginary[shared]
+            used.add(partner.number)
+            name = shared.strip(" _.()") if stem(shared) else f"{column.name}+{partner.name}"
+            column = _complex(column, partner, name)
+        joined.append(column)
+    return [column for column in joined if column.number not in used]
+
+
+def _listing(columns: list[Column]) -> str:
+    return ", ".join(repr(c.name) if c.name else str(c.number) for c in columns[:_MOST_LISTED])
+
+
+def _question(columns: list[Column]) -> str:
+    """What to ask about several columns that could each be the gains."""
+    found = f"it has {len(columns)} columns ({_listing(columns)})"
+    stems = {stem(column.name) for column in columns}
+    are_variables = columns[0].name and columns[0].whole
+    if len(stems) > 1 or are_variables:
+        return f"{found}; pick the gains with --column (column=)"
+    by_row = "pick one with --row (row=), or read them all with --draws-file (load_draws)"
+    if re.fullmatch(CHANNEL_NAMES, stems.pop().lower()):
+        return f"{found}, so its rows are draws; {by_row}"
+    question = (
+        f"{found}. If its rows are draws, {by_row}. "
+        "If one column lists all channels, pick it with --column (column=)"
+    )
+    if len(columns) <= 3:
+        real, imaginary = (column.number for column in columns[-2:])
+        question += f"; for a real and an imaginary part give both, as '{real},{imaginary}'"
+    return question
+
+
+def _only_candidate(columns: list[Column]) -> Column:
+    several = len(columns) > 1
+    rest = [c for c in columns if not is_index(c, leading=several and c is columns[0])]
+    if not rest:
+        raise OnlyAnIndexError(columns[-1])
+    rest = [c for c in rest if not is_frequency(c) and not is_phase(c)] or rest
+    if len(rest) > 1:
+        raise ValueError(_question(rest))
+    return rest[0]
+
+
+def _matching(columns: list[Column], text: str) -> Column | None:
     for matches in (
         [c for c in columns if c.name == text],
         [c for c in columns if c.name and c.name.casefold() == text.casefold()],
         [c for c in columns if str(c.number) == text],
+        [c for c in columns if text.casefold() in map(str.casefold, (c.unit, *c.aliases)) and text],
     ):
         if len(matches) > 1:
             raise ValueError(
@@ -66,5 +160,21 @@ def choose(columns: list[Column], wanted: str | int | None) -> Column:
             )
         if matches:
             return matches[0]
+    return None
+
+
+def choose(columns: list[Column], wanted: str | int | None) -> Column:
+    if not columns:
+        raise ValueError("it holds no numbers")
+    joined = join_parts(columns)
+    if wanted is None:
+        return _only_candidate(joined)
+    text = " ".join(str(wanted).split())
+    if found := _matching(joined, text):
+        return found
+    real, imaginary = (_matching(columns, part.strip()) for part in text.partition(",")[::2])
+    if real and imaginary:
+        return _complex(real, imaginary, real.name)._replace(whole=None)
+    listing = _listing(joined)
     hint = "" if listing.isascii() else "; if the names look garbled, set --encoding (encoding=)"
     raise ValueError(f"it has no column {text!r}; --column (column=) takes {listing}{hint}")

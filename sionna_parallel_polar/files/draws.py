@@ -1,20 +1,27 @@
-"""Finding the matrix of draws in a file. Each function returns it with the words around it."""
+"""Finding the matrix of draws in a file."""
 
 import re
 from contextlib import suppress
 
 import numpy as np
 
-from .columns import Column, choose, is_index, names_an_index
+from .columns import (
+    CHANNEL_NAMES,
+    Column,
+    choose,
+    is_frequency,
+    is_index,
+    is_phase,
+    join_parts,
+    names_an_index,
+    stem,
+)
+from .formats import Content
+from .table import read_all_columns
 
 _TIME_NAMES = re.compile(r"(t|time(stamp)?|frame|draw|snapshot|sample|packet)(\W.*|_.*)?", re.I)
 _LEAST_AXIS = 3  # values in even steps that are no coincidence
 _AXIS_OVER_GAIN = 100  # values this much larger than the others are times or frequencies
-
-
-def _stem(name: str | None) -> str:
-    """A column's name without its number."""
-    return re.sub(r"[-+]?\d[\d.]*", "", name or "").strip(" _[]()")
 
 
 def _in_even_steps(values: np.ndarray) -> bool:
@@ -27,7 +34,7 @@ def _in_even_steps(values: np.ndarray) -> bool:
 def _counts_rows(first: Column, second: Column) -> bool:
     if first.name is not None:
         named_so = names_an_index(first.name) or bool(_TIME_NAMES.fullmatch(first.name))
-        return named_so and not (_stem(first.name) and _stem(first.name) == _stem(second.name))
+        return named_so and not (stem(first.name) and stem(first.name) == stem(second.name))
     values = first.numbers()
     if is_index(first, leading=True) or _in_even_steps(values):
         return True
@@ -59,38 +66,33 @@ def _stack(columns: list[Column]) -> np.ndarray:
     return np.stack(values, axis=1)
 
 
-def _parts(groups: dict[str, list[Column]]) -> tuple[list[Column], list[Column]] | None:
-    """The real and the imaginary columns, if those are all there is."""
-    by_name = {name.lower(): columns for name, columns in groups.items()}
-    for real, imaginary in (("real", "imag"), ("re", "im")):
-        for name, columns in by_name.items():
-            others = by_name.get(name.replace(real, imaginary), []) if real in name else []
-            if len(groups) == 2 and len(others) == len(columns):
-                return columns, others
-    return None
+def _lists_channels(first: Column, second: Column) -> bool:
+    """Whether the first column says that each row is a channel."""
+    counts = re.fullmatch(CHANNEL_NAMES, (first.name or "").lower()) and is_index(first, True)
+    return bool(counts) or (is_frequency(first) and not is_frequency(second))
 
 
-def from_table(columns: list[Column], wanted: str | int | None) -> tuple[np.ndarray, str]:
+def _from_table(columns: list[Column], wanted: str | int | None) -> tuple[np.ndarray, Column]:
     """Channels are the columns whose names differ by a number alone."""
-    if len(columns) > 1 and _counts_rows(*columns[:2]):
+    transposed = len(columns) > 1 and _lists_channels(*columns[:2])
+    if transposed or (len(columns) > 1 and _counts_rows(*columns[:2])):
         columns = columns[1:]
     groups: dict[str, list[Column]] = {}
-    for column in columns:
-        groups.setdefault(_stem(column.name), []).append(column)
-    if wanted is not None:
-        names = [first._replace(name=name) for name, (first, *_) in groups.items()]
-        columns = groups[choose(names, wanted).name or ""]
-    elif parts := _parts(groups):
-        return _stack(parts[0]) + 1j * _stack(parts[1]), ""
-    elif len(groups) > 1:
+    for column in join_parts(columns):
+        groups.setdefault(stem(column.name), []).append(column)
+    names = [first._replace(name=name) for name, (first, *_) in groups.items()]
+    if wanted is None:
+        names = [name for name in names if not is_phase(name)] or names
+    if wanted is None and len(names) > 1:
         raise ValueError(
-            f"its columns are named {', '.join(map(repr, list(groups)[:12]))}; "
-            "number the channels alike, such as h1, h2, and pick them with --column (column=) h"
+            f"its columns are named {', '.join(repr(c.name) for c in names[:12])}; the channels "
+            "are those that differ by a number, so pick their name with --column (column=)"
         )
+    columns = groups[(names[0] if wanted is None else choose(names, wanted)).name or ""]
     matrix = _stack(columns)
     if columns[0].name is None:
         matrix = _without_numeric_header(matrix)
-    return matrix, f"{columns[0].name or ''} {columns[0].remarks}"
+    return matrix.T if transposed else matrix, columns[0]
 
 
 def _matrix(column: Column) -> np.ndarray:
@@ -104,19 +106,26 @@ def _matrix(column: Column) -> np.ndarray:
     return matrix
 
 
-def from_arrays(columns: list[Column], wanted: str | int | None) -> tuple[np.ndarray, str]:
+def _from_arrays(columns: list[Column], wanted: str | int | None) -> tuple[np.ndarray, Column]:
     if not columns:
         raise ValueError("it holds no numbers")
     if columns[0].name is None:
-        if wanted is not None:
-            raise ValueError("it holds one array without a name; leave out --column (column=)")
-        return _matrix(columns[0]), ""
+        if wanted not in (None, columns[0].unit):
+            raise ValueError("it holds just one array; leave out --column (column=)")
+        return _matrix(columns[0]), columns[0]
     matrices = []
     for column in columns:
         with suppress(ValueError):
             if min(_matrix(column).shape) > 1:
                 matrices.append(column)
     if not matrices and len(columns) > 1:
-        return from_table(columns, wanted)
+        return _from_table(columns, wanted)
     found = choose(matrices or columns, wanted)
-    return _matrix(found), f"{found.name} {found.remarks}"
+    return _matrix(found), found
+
+
+def find_draws(content: Content, decimal: str | None) -> tuple[np.ndarray, Column]:
+    """The matrix [draw, channel], and a column whose words describe it."""
+    if isinstance(content.found, str):
+        return _from_table(read_all_columns(content.found, decimal), content.wanted)
+    return _from_arrays(content.found, content.wanted)

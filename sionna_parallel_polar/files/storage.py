@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -14,11 +15,13 @@ Loaded = TypeVar("Loaded")
 MAX_FILE_BYTES = 256 << 20
 MAX_RESULT_BYTES = 8 << 30
 """Results and fading designs: they hold about 33 bytes a code bit, and 11 a gain of each draw."""
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)
 _PREFIX = "sionna-parallel-polar "
 _LOADERS: dict[str | None, str] = {
     "design": "Design.load",
     "fading design": "FadingDesign.load",
     "results": "SweepResult.load",
+    "checkpoint": "SweepResult.load",
 }
 
 
@@ -43,6 +46,16 @@ def check_writable(path: PathLike) -> Path:
     return target
 
 
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses for as long as another program has the target open."""
+    for pause in _PAUSES:
+        try:
+            return os.replace(draft, target)
+        except PermissionError:
+            time.sleep(pause)
+    return os.replace(draft, target)
+
+
 def write_text(path: PathLike, text: str) -> None:
     """Replace the file in one step, so that it is either the old one or the whole new one."""
     target = check_writable(path)
@@ -54,7 +67,7 @@ def write_text(path: PathLike, text: str) -> None:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        _replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
 

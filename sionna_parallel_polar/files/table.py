@@ -14,8 +14,18 @@ from .columns import Column, choose, names_an_index
 from .text import parse_number
 
 _NOT_A_NAME = re.compile(
-    r"[-+.,]*[\dO][\d.,]+\S{0,2}( ?db)?|[-+]?\d*[.,]\d\S* .*|\d|#?n/?a|null|none|#\w+[!?]|-+", re.I
+    r"""(?ix)
+    [-+.,]*[\dO][\d.,]+\S{0,2}(\ ?db)?      # a number with a slip or a unit
+    | [-+]?\d*[.,]\d\S*\ .* | \d            # a number and a remark
+    | \#?n/?a | null | none | -+             # a missing value
+    | \#[\w/¡¿]+[!?] | \#n[/.]?[vd] | err:\d+  # a spreadsheet's error
+    """
 )
+_UNIT = re.compile(
+    r"(?i)[(\[]?(|-|a\.?u\.?|lin(ear)?|[kmg]?hz|db[mi]?|[mµun]?[wvs]|v/v|w/w|deg|rad|°)[)\]]?"
+)
+_COMMENT_MARKS = ("#", "!", "%")
+_END = re.compile(r"(?i)end|eof")
 _ASK_DECIMAL = "pass --decimal point or --decimal comma (decimal=)"
 
 
@@ -34,6 +44,7 @@ class _Table(NamedTuple):
     remarks: str
     commented: bool = False
     """Whether the header is a comment."""
+    units: Sequence[str] = ()
 
     @property
     def width(self) -> int:
@@ -48,7 +59,9 @@ def _delimiter(text: str, decimal: str) -> str:
     """The separator of the last line with a digit, which no title or header can mislead."""
     if stated := re.match(r'"?sep=(.)"?\s', text):
         return stated[1]
-    lines = (line for line in reversed(text.splitlines()) if not line.lstrip().startswith("#"))
+    lines = (
+        line for line in reversed(text.splitlines()) if not line.lstrip().startswith(_COMMENT_MARKS)
+    )
     last = next((line for line in lines if re.search(r"\d", line)), "")
     bare = re.sub(r'"[^"]*"', "0", last).strip(" ")
     for mark in (
@@ -61,7 +74,9 @@ def _delimiter(text: str, decimal: str) -> str:
 
 def _split(text: str, delimiter: str) -> list[_Row]:
     if delimiter == " ":  # "0.5 + 0.2i" and "gain (dB)" are one cell each
-        text = re.sub(r"(?<=[\d.]) +([+-]) +(?=[\d.,eE+-]+[ij]\b)", r"\1", text.replace("\t", " "))
+        text = re.sub(
+            r"(?<=[\d.]) +([+-]) +(?=[\d.,eE+-]+(?:im|[ij])\b)", r"\1", text.replace("\t", " ")
+        )
         text = re.sub(r"(?<=[A-Za-z]) (?=[(\[][A-Za-z])", "\xa0", text)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -77,12 +92,24 @@ def _split(text: str, delimiter: str) -> list[_Row]:
 
 
 def _is_comment(row: _Row) -> bool:
-    return row.cells[0].startswith("#") and not _NOT_A_NAME.fullmatch(row.cells[0])
+    return row.cells[0].startswith(_COMMENT_MARKS) and not _NOT_A_NAME.fullmatch(row.cells[0])
 
 
-def _find_table(text: str, decimal: str) -> _Table:
-    """Tell titles and header from data. A damaged first row must not pass for a header."""
-    rows = _split(text, _delimiter(text, decimal))
+def _take_units(rows: list[_Row]) -> list[str]:
+    """Remove a row of units between a header and the numbers, and return it."""
+    for place in range(1, len(rows) - 1):
+        header, units, below = rows[place - 1 : place + 2]
+        if not _is_comment(header) and any(map(_numeric, header.cells)):
+            break
+        fits = len(units.cells) <= len(header.cells) == len(below.cells)
+        named = any(cell.strip("-") for cell in units.cells)  # dashes alone are missing values
+        if fits and named and all(map(_UNIT.fullmatch, units.cells)) and not _is_comment(header):
+            return rows.pop(place).cells
+    return []
+
+
+def _first_data_row(rows: list[_Row]) -> int:
+    """Where titles and header end. A damaged first row must not pass for a header."""
     numbered = [row for row in rows if not _is_comment(row) and any(map(_numeric, row.cells))]
     if not numbered:
         raise ValueError("it holds no numbers")
@@ -90,30 +117,39 @@ def _find_table(text: str, decimal: str) -> _Table:
     numeric = [index for index, cell in enumerate(last.cells) if _numeric(cell)]
     if len(numbered) > 2 and _numeric(numbered[-2].cells[0]) and numeric[0]:
         raise ValueError(f"line {last.line}: {last.cells[0][:40]!r} is not a number")
+    if numbered[0].cells == ["", *map(str, range(len(last.cells) - 1))] and len(numbered) > 1:
+        return rows.index(numbered[0]) + 1  # pandas names its columns 0, 1, ...
     whole = (row for row in numbered if all(_numeric(row.cell(index)) for index in numeric))
     first = rows.index(next(whole))
-    if numbered[0].cells == ["", *map(str, range(len(last.cells) - 1))] and len(numbered) > 1:
-        first = rows.index(numbered[0]) + 1  # pandas names its columns 0, 1, ...
-    else:
-        while first and not _is_comment(above := rows[first - 1]):
-            cells = [above.cell(index) for index in numeric]
-            if not any(_numeric(cell) or _NOT_A_NAME.fullmatch(cell) for cell in cells):
+    while first and not _is_comment(above := rows[first - 1]):
+        cells = [above.cell(index) for index in numeric]
+        if not any(_numeric(cell) or _NOT_A_NAME.fullmatch(cell) for cell in cells):
+            break
+        if not _numeric(cells[0]):
+            if len(above.cells) != len(last.cells):
                 break
-            if not _numeric(cells[0]):
-                if len(above.cells) != len(last.cells):
-                    break
-                raise ValueError(
-                    f"line {above.line}: {' '.join(above.cells)[:40]!r} is no header or data; "
-                    "if the line is a title, start it with #"
-                )
-            first -= 1
-    header = rows[first - 1].cells if first else []
-    if header[:1] == ["#"] and len(header) > len(last.cells):
-        header = header[1:]
-    header = [name.removeprefix("#").strip() for name in header]
-    remarks = " ".join(" ".join(row.cells) for row in rows[: max(first - 1, 0)])
+            raise ValueError(
+                f"line {above.line}: {' '.join(above.cells)[:40]!r} is no header or data; "
+                "if the line is a title, start it with '# '"
+            )
+        first -= 1
+    return first
+
+
+def _find_table(text: str, decimal: str) -> _Table:
+    rows = _split(text, _delimiter(text, decimal))
+    if rows and _END.fullmatch(" ".join(rows[-1].cells)):
+        rows.pop()
+    units = _take_units(rows)
+    first = _first_data_row(rows)
     data = [row for row in rows[first:] if not _is_comment(row)]
-    return _Table(header, data, remarks, bool(first) and _is_comment(rows[first - 1]))
+    header = rows[first - 1].cells if first else []
+    if len(header) > len(data[-1].cells) and header[0] in _COMMENT_MARKS:
+        header = header[1:]
+    header = [name.lstrip("".join(_COMMENT_MARKS)).strip() for name in header]
+    around = [*rows[: max(first - 1, 0)], *filter(_is_comment, rows[first:])]
+    remarks = " ".join(" ".join(row.cells) for row in around)
+    return _Table(header, data, remarks, bool(first) and _is_comment(rows[first - 1]), units)
 
 
 def _parse(cells: list[tuple[int, str]], decimal: str) -> np.ndarray:
@@ -134,11 +170,13 @@ def _has_labels(table: _Table) -> bool:
     return not _NOT_A_NAME.fullmatch(table.rows[0].cells[0])
 
 
-def _columns(rows: list[_Row], names: Sequence[str | None], decimal: str) -> list[Column]:
-    return [
-        Column(name, index + 1, partial(_parse, [(r.line, r.cell(index)) for r in rows], decimal))
-        for index, name in enumerate(names)
-    ]
+def _columns(table: _Table, names: Sequence[str | None], decimal: str) -> list[Column]:
+    columns = []
+    for index, name in enumerate(names):
+        cells = [(row.line, row.cell(index)) for row in table.rows]
+        unit = table.units[index] if index < len(table.units) else ""
+        columns.append(Column(name, index + 1, partial(_parse, cells, decimal), unit=unit))
+    return columns
 
 
 def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
@@ -154,10 +192,11 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
         if labelled and (_NOT_A_NAME.fullmatch(cells[0]) or re.search(r"[:= ].*\d$", cells[0])):
             raise ValueError(f"line {line}: {cells[0]!r} is not a number")
         name = cells[0] if labelled else " ".join(header)
-        return Column(name, 1, partial(_parse, [(line, c) for c in cells[labelled:]], decimal))
+        parse = partial(_parse, [(line, cell) for cell in cells[labelled:]], decimal)
+        return Column(name, 1, parse, unit=" ".join(table.units))
     if width == 1 and header:
         names = [" ".join(header)]
-    columns = _columns(rows, names, decimal)
+    columns = _columns(table, names, decimal)
     labelled = _has_labels(table)
     found = choose(columns[labelled and wanted is None :], wanted)
     return found if found.name else found._replace(name=" ".join(header))
@@ -192,13 +231,18 @@ def _decimal_mark(text: str, wanted: str | int | None) -> str:
 
 
 def _load(text: str, wanted: str | int | None, decimal: str | None) -> tuple[_Table, str]:
-    # A list as Python or MATLAB writes it, a comment after a number, and pandas' missing value
+    # A list as Python or MATLAB writes it
     text = re.sub(r"(?i)\A\s*(h|gains?) *[:=] *", "", text)
     if listed := re.fullmatch(r"\s*\[([^\[\]]*)\];?\s*", text):
         text = " ".join(listed[1].split())
-    text = re.sub(r'(?m)^""(?=\r?$)', "nan", re.sub(r"(?<=\d) +# [^\r\n]*", "", text))
+    after_number = r"(?<=\d) +[#%!] [^\r\n]*"
+    comments = re.findall(after_number, text)
+    text = re.sub(after_number, "", text)
+    # pandas writes "" for a missing value, and above a header it is an empty line
+    text = re.sub(r'(?m)^""(?=\r?$)(?!\s*[A-Za-z])', "nan", text)
     decimal = decimal or _decimal_mark(text, wanted)
-    return _find_table(text, decimal), decimal
+    table = _find_table(text, decimal)
+    return table._replace(remarks=" ".join([table.remarks, *comments])), decimal
 
 
 def read_table(text: str, wanted: str | int | None, decimal: str | None) -> Column:
@@ -220,6 +264,6 @@ def read_all_columns(text: str, decimal: str | None) -> list[Column]:
     if short and not table.commented and table.header[0][:1] == table.header[-1][:1]:
         raise ValueError(f"the column {table.header[-1]!r} is empty")
     named = len(table.header) == table.width and not is_title
-    columns = _columns(table.rows, table.header if named else [None] * table.width, decimal)
+    columns = _columns(table, table.header if named else [None] * table.width, decimal)
     remarks = table.remarks if named else " ".join([table.remarks, *table.header])
     return [column._replace(remarks=remarks) for column in columns[_has_labels(table) :]]

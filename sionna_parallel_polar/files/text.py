@@ -30,13 +30,13 @@ def decode(content: bytes, encoding: str | None) -> str:
             raise ValueError(f"it is not {encoding} text; set --encoding (encoding=)") from None
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise ValueError("it holds zero bytes, so it is neither text, .npy nor .mat")
+        raise ValueError("it holds zero bytes, so it is neither text nor a known binary file")
     text = unicodedata.normalize("NFC", text).replace("−", "-").rstrip("\x1a")
     return re.sub("[\ufeff\u200b]", "", re.sub("[\xa0\u202f]", " ", text))
 
 
 def parse_number(cell: str, decimal: str = "point") -> complex | None:
-    """A real or complex number with i or j, or None."""
+    """A real or complex number with i, j or im, or None."""
     text = re.sub(r" ?([+-]) ?", r"\1", " ".join(cell.lower().split()))
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1]
@@ -45,4 +45,5 @@ def parse_number(cell: str, decimal: str = "point") -> complex | None:
             return None
         text = text.replace(",", ".")
     text = text.replace("+-", "-")  # as numpy.savetxt may write it
+    text = re.sub("im$", "j", text)  # as Julia does
     return complex(re.sub("i$", "j", text)) if _NUMBER.fullmatch(text) else None

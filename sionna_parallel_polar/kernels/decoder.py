@@ -28,13 +28,22 @@ class Decoder(NamedTuple):
     exact: bool
 
 
+class Choice(NamedTuple):
+    decoder: str
+    list_size: int
+    check_node: str
+
+
+def check_decoder(decoder: Any, list_size: Any, check_node: Any) -> Choice:
+    decoder = _checks.choice("decoder", decoder, DECODERS)
+    check_node = _checks.choice("check_node", check_node, CHECK_NODES)
+    list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
+    return Choice(decoder, 1 if decoder == "sc" else list_size, check_node)
+
+
 def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Decoder:
     """Check the user's choice of decoder, and prepare it for a code that is already checked."""
-    _checks.choice("decoder", decoder, DECODERS)
-    _checks.choice("check_node", check_node, CHECK_NODES)
-    list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
-    if decoder == "sc":
-        list_size = 1
+    decoder, list_size, check_node = check_decoder(decoder, list_size, check_node)
     if decoder == "adaptive" and code.crc is None:
         raise ValueError(
             "adaptive decoding needs a CRC to tell when to stop; give the code one, "

@@ -1,6 +1,7 @@
 """Keras 3 layers for Sionna links. Importing them selects the Keras backend that Sionna uses.
 
-Every layer takes any leading batch dimensions and Sionna's ``precision`` argument.
+Every layer takes any leading batch dimensions and Sionna's ``precision`` argument. On Sionna 2.x
+it also takes ``device``, which defaults to Sionna's ``config.device``, and moves with ``to``.
 """
 
 from .adapter import ChannelAdapter

@@ -59,9 +59,9 @@ class ChannelAdapter(Block):
         self._policy, self.normalize = policy, _checks.flag("normalize", normalize)
         self._channels, self._symbols = len(template.gains), len(policy.columns)
         profile = np.maximum(relative(policy.task.channels.gains), LEAST_PROFILE)
-        self._profile = self._convert(profile)
-        self._powers = self._convert(policy.ranked_powers / policy.ranked_powers.max())
-        self._bits = as_tensor(policy.ranked_bits.astype(np.int32))
+        self._profile = profile
+        self._powers = policy.ranked_powers / policy.ranked_powers.max()
+        self._bits = policy.ranked_bits.astype(np.int32)
 
     @classmethod
     def from_design(cls, design: FadingDesign, **kwargs: Any) -> "ChannelAdapter":
@@ -78,8 +78,8 @@ class ChannelAdapter(Block):
         lean, (rounds, tail) = self._policy.lean, divmod(self._symbols, self._channels)
         ranked = ranked / _or_one(ranked[..., :1])  # so that no square overflows or vanishes
         level = ops.sqrt(_or_one(ops.mean(ranked**2, axis=-1, keepdims=True)))
-        ratio = ranked / level / self._profile
-        wanted = self._powers * ops.maximum(ratio, lean.floor) ** -lean.exponent
+        ratio = ranked / level / self._convert(self._profile)
+        wanted = self._convert(self._powers) * ops.maximum(ratio, lean.floor) ** -lean.exponent
         on_live = wanted * ops.cast(ranked > 0, self._real)
         wanted = ops.where(ops.any(on_live > 0, axis=-1, keepdims=True), on_live, wanted)
         shares = (rounds + ops.cast(order < tail, self._real)) / self._symbols
@@ -91,7 +91,7 @@ class ChannelAdapter(Block):
         if tail:
             in_round = ops.concatenate([in_round, _ranks(_ranks(rank[..., :tail]))], axis=-1)
         round_starts = np.arange(self._symbols, dtype=np.int32) // self._channels * self._channels
-        bits = ops.take(self._bits, in_round + as_tensor(round_starts), axis=0)
+        bits = ops.take(as_tensor(self._bits), in_round + as_tensor(round_starts), axis=0)
         return ops.reshape(bits, (*tuple(ops.shape(rank))[:-1], self._policy.template.n))
 
     def call(self, gains: Tensor) -> tuple[Tensor, Tensor]:

@@ -5,7 +5,8 @@ The package imports Keras and Sionna through this module alone.
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib import import_module, metadata
 from typing import Any
 
@@ -47,10 +48,10 @@ def _import_keras() -> Any:
             del os.environ["KERAS_BACKEND"]
             if preset is not None:
                 os.environ["KERAS_BACKEND"] = preset
-        if int(module.__version__.split(".")[0]) < 3:
+        if tuple(map(int, module.__version__.split(".")[:2])) < (3, 6):  # complex numbers
             raise ImportError(
-                f"the layers need Keras 3, not {module.__version__}: "
-                "pip install --upgrade 'keras>=3', with 'tensorflow>=2.16' if you use TensorFlow"
+                f"the layers need Keras 3.6 or later, not {module.__version__}: "
+                "pip install --upgrade 'keras>=3.6', with 'tensorflow>=2.16' if you use TensorFlow"
             )
         chosen = module.backend.backend()
     if chosen != needed:
@@ -67,7 +68,7 @@ phy = import_module("sionna.phy")
 ON_TENSORFLOW = keras.backend.backend() == "tensorflow"
 LDPC_FRAME_AXIS = 1 if ON_TENSORFLOW else 0
 """Where the frames lie in the state of Sionna's LDPC decoder."""
-_framework = import_module(keras.backend.backend())
+framework = import_module(keras.backend.backend())
 
 
 def allow_double_precision() -> None:
@@ -81,36 +82,74 @@ def allow_double_precision() -> None:
         )
 
 
-def _under_xla() -> bool:
-    return _framework.__internal__.get_enclosing_xla_context() is not None
+def under_xla() -> bool:
+    return ON_TENSORFLOW and framework.__internal__.get_enclosing_xla_context() is not None
 
 
-def prefers_device_operations(tensor: Tensor) -> bool:
-    """Whether this call runs on a GPU or is being traced for XLA."""
+def on_cpu(tensor: Tensor) -> bool:
     if not ON_TENSORFLOW:
-        return bool(tensor.is_cuda)
-    if _under_xla():
-        return True
+        return bool(tensor.is_cpu)
     if tensor.device:
-        return "GPU" in tensor.device
-    return bool(_framework.config.list_logical_devices("GPU"))
+        return "CPU" in tensor.device
+    return not framework.config.list_logical_devices("GPU")
+
+
+def check_device(device: Any) -> str | None:
+    """The name of a PyTorch device, by default Sionna's. TensorFlow places tensors itself."""
+    if ON_TENSORFLOW:
+        if device is not None:
+            raise ValueError("device= is for Sionna 2.x; on TensorFlow, call within tf.device(...)")
+        return None
+    try:
+        return str(
+            framework.empty(0, device=phy.config.device if device is None else device).device
+        )
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        names = ", ".join(map(repr, phy.config.available_devices))
+        raise ValueError(f"device={device!r} is not available; use one of {names}") from error
+
+
+@contextmanager
+def exactly_on(device: str | None) -> Iterator[None]:
+    """Make Keras compute on this device, and PyTorch in the precision of the operands."""
+    with ExitStack() as scopes:
+        if device is not None:
+            scopes.enter_context(keras.device(device))
+            kind = device.partition(":")[0]
+            if framework.amp.is_autocast_available(kind) and framework.is_autocast_enabled(kind):
+                scopes.enter_context(framework.autocast(kind, enabled=False))
+        yield
+
+
+def to_device(value: Any, device: str | None) -> Any:
+    """Move a PyTorch tensor, or each in a tuple. One from "meta" has no values, and gets zeros."""
+    if isinstance(value, tuple):
+        return tuple(to_device(item, device) for item in value)
+    if device is None or not framework.is_tensor(value):
+        return value
+    return framework.zeros_like(value, device=device) if value.is_meta else value.to(device)
+
+
+def device_after(move: Callable[[Tensor], Tensor], device: str | None) -> str:
+    """Where PyTorch's ``Module.to`` takes a tensor from this device."""
+    return str(move(framework.empty(0, device=device)).device)
 
 
 def outside_torch_compile(function: Callable[..., Any]) -> Callable[..., Any]:
     """Have torch.compile, which cannot trace Keras and NumPy calls, run a function as it is."""
-    return function if ON_TENSORFLOW else _framework.compiler.disable(function)
+    return function if ON_TENSORFLOW else framework.compiler.disable(function)
 
 
 def as_written(function: Callable[..., Any]) -> Callable[..., Any]:
     """Keep AutoGraph or torch.compile from rewriting a function and all that it calls."""
     if ON_TENSORFLOW:
-        return _framework.autograph.experimental.do_not_convert(function)
+        return framework.autograph.experimental.do_not_convert(function)
     return outside_torch_compile(function)
 
 
 def compiled(block: Callable[..., Any]) -> Callable[..., Any]:
     """The block under XLA, on the line that has it."""
-    return _framework.function(block, jit_compile=True) if ON_TENSORFLOW else block
+    return framework.function(block, jit_compile=True) if ON_TENSORFLOW else block
 
 
 def call_numpy(
@@ -118,22 +157,24 @@ def call_numpy(
 ) -> Sequence[Tensor]:
     """Run NumPy code on the host, eagerly or from within a graph."""
     if not ON_TENSORFLOW:
-        arrays = function(*(tensor.detach().cpu().numpy() for tensor in tensors))
-        return [_framework.from_numpy(array).to(tensors[0].device) for array in arrays]
-    if _framework.executing_eagerly():
-        return [_framework.convert_to_tensor(a) for a in function(*map(np.asarray, tensors))]
-    if _under_xla():
+        arrays = function(*(to_device(tensor.detach(), "cpu").numpy() for tensor in tensors))
+        return [framework.from_numpy(array).to(tensors[0].device) for array in arrays]
+    if framework.executing_eagerly():
+        return [framework.convert_to_tensor(a) for a in function(*map(np.asarray, tensors))]
+    if under_xla():
         raise ValueError("engine='compiled' cannot run under XLA; use engine='auto' or 'tensor'")
-    return _framework.numpy_function(function, list(tensors), dtypes, stateful=False)
+    return framework.numpy_function(function, list(tensors), dtypes, stateful=False)
 
 
 def require(condition: Tensor, message: str) -> None:
     """Raise unless all of ``condition`` holds. XLA cannot raise, so there it does nothing."""
-    if not ON_TENSORFLOW or _framework.executing_eagerly():
+    if getattr(condition, "is_meta", False):
+        return
+    if not ON_TENSORFLOW or framework.executing_eagerly():
         if not bool(ops.all(condition)):
             raise ValueError(message)
-    elif not _under_xla():
-        _framework.debugging.Assert(ops.all(condition), [message])
+    elif not under_xla():
+        framework.debugging.Assert(ops.all(condition), [message])
 
 
 def sum_into(values: Tensor, positions: Tensor, length: int) -> Tensor:
@@ -143,30 +184,30 @@ def sum_into(values: Tensor, positions: Tensor, length: int) -> Tensor:
     if not ON_TENSORFLOW:
         return values.new_zeros((*batch, length)).scatter_add(-1, positions.long(), values)
     positions = ops.reshape(positions, (-1, values.shape[-1]))
-    rows = _framework.shape(positions)[0]
-    cells = positions + _framework.range(rows)[:, None] * length
-    flat = _framework.reshape(values, _framework.shape(cells))
+    rows = framework.shape(positions)[0]
+    cells = positions + framework.range(rows)[:, None] * length
+    flat = framework.reshape(values, framework.shape(cells))
     return ops.reshape(
-        _framework.math.unsorted_segment_sum(flat, cells, rows * length), (*batch, length)
+        framework.math.unsorted_segment_sum(flat, cells, rows * length), (*batch, length)
     )
 
 
 def eigenvectors(matrices: Tensor) -> Tensor:
     """Of Hermitian matrices, as columns in the order of rising eigenvalues."""
-    return _framework.linalg.eigh(matrices)[1]
+    return framework.linalg.eigh(matrices)[1]
 
 
 def einsum(equation: str, *operands: Tensor) -> Tensor:
     """The framework's own, which keeps complex numbers in their precision."""
-    return _framework.einsum(equation, *operands)
+    return framework.einsum(equation, *operands)
 
 
 def conjugate(tensor: Tensor) -> Tensor:
-    return _framework.math.conj(tensor) if ON_TENSORFLOW else tensor.conj().resolve_conj()
+    return framework.math.conj(tensor) if ON_TENSORFLOW else tensor.conj().resolve_conj()
 
 
 def to_complex(real: Tensor, imaginary: Tensor) -> Tensor:
-    return _framework.complex(real, imaginary)
+    return framework.complex(real, imaginary)
 
 
 class Untracked:

@@ -5,12 +5,23 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .backend import Tensor, allow_double_precision, as_written, keras, ops, phy, to_complex
+from .backend import (
+    Tensor,
+    allow_double_precision,
+    as_written,
+    check_device,
+    device_after,
+    exactly_on,
+    keras,
+    ops,
+    phy,
+    to_complex,
+    to_device,
+)
 
 _DTYPES = {"single": ("float32", "complex64"), "double": ("float64", "complex128")}
 _REPLACED = {
     "dtype": "precision='single' or 'double'",
-    "device": "keras.device(...)",
     "use_hybrid_sc": "SCLDecoder(..., adaptive=True)",
     "cpu_only": "a decoder with engine='compiled'",
 }
@@ -24,6 +35,11 @@ def dtype_name(tensor: Tensor) -> str:
 
 def is_complex(tensor: Tensor) -> bool:
     return dtype_name(tensor).startswith("complex")
+
+
+def is_variable(value: Any) -> bool:
+    """In Keras 3.6 a variable is no instance of ``keras.Variable``."""
+    return isinstance(value, keras.Variable) or hasattr(value, "overwrite_with_gradient")
 
 
 def as_tensor(value: Any) -> Tensor:
@@ -45,28 +61,53 @@ def repeat_to(values: Tensor, length: int) -> Tensor:
     return ops.take(values, np.arange(length) % values.shape[-1], axis=-1)
 
 
-class Precise:
-    """Sionna's ``precision`` in place of Keras' ``dtype``, for layers and models alike."""
+class Placed:
+    """Sionna's ``precision`` and ``device`` in place of Keras' own, for layers and models alike.
 
-    def __init__(self, *, precision: str | None = None, **kwargs: Any) -> None:
+    Constants stay NumPy arrays until a call needs them, so only weights have to move.
+    """
+
+    def __init__(self, *, precision: str | None = None, device: Any = None, **kwargs: Any) -> None:
         for name in kwargs.keys() & _REPLACED:
             raise ValueError(f"{type(self).__name__} takes no {name}; use {_REPLACED[name]}")
         chosen = phy.config.precision if precision is None else precision
-        real_dtype, complex_dtype = _DTYPES[_checks.choice("precision", chosen, _DTYPES)]
+        chosen = _checks.choice("precision", chosen, _DTYPES)
+        real_dtype, complex_dtype = _DTYPES[chosen]
         if chosen == "double":
             allow_double_precision()
         kwargs |= {"dtype": real_dtype, "autocast": False}
         super().__init__(**kwargs)
         self.precision, self._real, self._complex = chosen, real_dtype, complex_dtype
+        self._device = check_device(device)
+
+    @property
+    def device(self) -> str | None:
+        """On Sionna 2.x, where it computes and leaves its results."""
+        return self._device
+
+    @property
+    def _placement(self) -> dict[str, Any]:
+        """The arguments that make another layer like this one."""
+        return {"precision": self.precision, "device": self._device}
+
+    def _apply(self, move: Any, *args: Any, **kwargs: Any) -> Any:
+        """What PyTorch's ``to``, ``cuda`` and ``cpu`` call."""
+        self._device = device_after(move, self._device)
+        return super()._apply(move, *args, **kwargs)  # type: ignore[misc]
 
     def _convert(self, value: Any) -> Tensor:
-        """A tensor of this precision, real or complex as the value is."""
-        if isinstance(value, keras.Variable):
+        """A tensor of this precision and on this device, real or complex as the value is."""
+        with exactly_on(self._device):
+            return self._to_tensor(value)
+
+    def _to_tensor(self, value: Any) -> Tensor:
+        if is_variable(value):
             value = value.value
         if isinstance(value, keras.KerasTensor):
             return value
         if ops.is_tensor(value):
-            return ops.cast(value, self._complex if is_complex(value) else self._real)
+            dtype = self._complex if is_complex(value) else self._real
+            return to_device(ops.cast(value, dtype), self._device)
         if isinstance(value, list | tuple) and any(map(ops.is_tensor, value)):
             return ops.stack([self._convert(item) for item in value])
         array = _checks.to_numpy(value)
@@ -84,7 +125,7 @@ class Precise:
         return {"name": name, "trainable": trainable, "precision": self.precision}
 
 
-class Block(Precise, keras.layers.Layer):
+class Block(Placed, keras.layers.Layer):
     """A layer that takes arrays and numbers too, and checks the last axis of its first input."""
 
     _takes_complex = False
@@ -98,6 +139,10 @@ class Block(Precise, keras.layers.Layer):
 
     @as_written
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        with exactly_on(self._device):
+            return self._check_and_call(*args, **kwargs)
+
+    def _check_and_call(self, *args: Any, **kwargs: Any) -> Any:
         inputs = [self._convert(value) for value in args]
         kwargs = {name: value for name, value in kwargs.items() if value is not None}
         for name in kwargs.keys() - {"training", "mask", self._per_frame}:
@@ -128,7 +173,7 @@ class Block(Precise, keras.layers.Layer):
         Its leading axes match the input's leading ones, as those of Sionna's ``no`` do.
         """
         name, length = self._per_frame, self._per_frame_length(first.shape[-1])
-        value = self._convert_per_frame(value)
+        value = to_device(self._convert_per_frame(value), self._device)
         shape, whole = tuple(value.shape), tuple(first.shape)
         pairs = zip(shape[:-1], whole[:-1], strict=False)
         batch_fits = all(None in pair or pair[0] in (1, pair[1]) for pair in pairs)

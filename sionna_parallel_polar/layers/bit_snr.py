@@ -43,7 +43,7 @@ class CodeBitSNR(BitOrder):
         super().__init__(permutation, mother_length, **kwargs)
         self._modulation = get_modulation(modulation)
         self._symbols = int(channel_uses(1, len(self._permutation), self._modulation)[0])
-        self._levels = self._convert(level_table(self._modulation))
+        self._levels = level_table(self._modulation)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
@@ -69,7 +69,7 @@ class CodeBitSNR(BitOrder):
         if no.shape[-1] not in (1, None):  # a variance for each symbol
             power = repeat_to(power, no.shape[-1])
         snr = power * (2 / modulation.dimensions) / ops.maximum(no, 1e-30)
-        levels = level_snrs(self._levels, snr)
+        levels = level_snrs(self._convert(self._levels), snr)
         classes = ops.reshape(
             levels, (*tuple(ops.shape(snr))[:-1], power.shape[-1] * modulation.levels)
         )

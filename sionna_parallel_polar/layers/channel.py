@@ -1,6 +1,7 @@
 """The parallel channels, and LLRs from what they deliver."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..fading.design import AnyDesign, FadingDesign, template_of
 from ..theory.modulation import get_modulation
-from .backend import Tensor, Untracked, keras, ops, phy, require
+from .backend import Tensor, keras, ops, phy, require
 from .base import Block, is_finite, repeat_to, serializable
+from .foreign import Follower
+from .replicas import ReplicaRandom, replica_device
 
 NOT_FINITE = "gains hold NaN or infinity; every value must be finite"
 _SNR_RANGE = 1e-12, 1e20  # below it a channel counts as dead; above it float32 would overflow
@@ -51,7 +54,8 @@ class ParallelAWGN(Block):
         super().__init__(**kwargs)
         self.gains: Any = None if gains is None else _checks.gains(gains)
         self._needs_per_frame = gains is None
-        self._awgn = Untracked(phy.channel.AWGN(precision=self.precision))
+        self._awgn = Follower(self, phy.channel.AWGN)
+        self._replica_random = ReplicaRandom()
 
     def __call__(self, x: Any, no: Any, gains: Any = None, **kwargs: Any) -> Tensor:
         check_noise(no)
@@ -73,7 +77,8 @@ class ParallelAWGN(Block):
     def call(self, x: Tensor, no: Tensor, gains: Tensor | None = None) -> Tensor:
         gains = self._convert(self.gains) if gains is None else gains
         gains = repeat_to(self._as_complex(gains), x.shape[-1])
-        return self._awgn(self._as_complex(x) * gains, no)
+        add_noise = self._replica_random.add_noise if replica_device() else self._awgn
+        return add_noise(self._as_complex(x) * gains, no)
 
     def compute_output_spec(self, x: Any, *args: Any, **kwargs: Any) -> Any:
         return keras.KerasTensor(x.shape, self._complex)
@@ -102,9 +107,8 @@ class ParallelDemapper(Block):
     def __init__(self, modulation: str = "bpsk", *, per_frame: bool = False, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         kind, self._bits = sionna_constellation(modulation)
-        self.modulation, self.per_frame = modulation, bool(per_frame)
-        demapper = phy.mapping.Demapper("app", kind, self._bits, precision=self.precision)
-        self._demapper = Untracked(demapper)
+        self.modulation, self.per_frame = get_modulation(modulation).name, bool(per_frame)
+        self._demapper = Follower(self, partial(phy.mapping.Demapper, "app", kind, self._bits))
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> "ParallelDemapper":
@@ -135,7 +139,8 @@ class ParallelDemapper(Block):
         weight = ops.cast(live, self._real)
         equalised = y / (h + self._as_complex(1 - weight))
         noise = ops.maximum(no / (power + (1 - weight)), 1 / _SNR_RANGE[1])
-        return self._demapper(equalised, noise) * ops.repeat(weight, self._bits, axis=-1)
+        llr = self._demapper(equalised, noise)
+        return llr * ops.reshape(ops.stack([weight] * self._bits, axis=-1), ops.shape(llr))
 
     def compute_output_spec(self, y: Any, *args: Any, **kwargs: Any) -> Any:
         return keras.KerasTensor((*y.shape[:-1], y.shape[-1] * self._bits), self._real)

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..coding.crc import Crc, check_crc, crc_length, parity_matrix
 from .backend import Tensor, ops
-from .base import Block, serializable
+from .base import Block, dtype_name, serializable
+
+_EXACT_SUM = 256  # bfloat16 holds every integer up to this
 
 
 @lru_cache(maxsize=8)
@@ -15,10 +17,22 @@ def _generator(crc: Crc, k: int) -> np.ndarray:
     return parity_matrix(crc, k + crc_length(crc))[:k].astype(np.float32)
 
 
-def parity(bits: Tensor, matrix: Tensor) -> Tensor:
-    """``bits @ matrix`` over GF(2). The sums stay below 2^24, so float32 holds them exactly."""
-    sums = ops.matmul(bits, matrix)
+def _odd(sums: Tensor) -> Tensor:
     return sums - 2 * ops.floor(sums / 2)
+
+
+def parity(bits: Tensor, matrix: Tensor) -> Tensor:
+    """``bits @ matrix`` over GF(2), exact even where a framework multiplies in bfloat16."""
+    length = bits.shape[-1]
+    if length <= _EXACT_SUM:
+        return _odd(ops.matmul(bits, matrix))
+    blocks, padding = -(-length // _EXACT_SUM), -length % _EXACT_SUM
+    rows = ops.pad(ops.reshape(bits, (-1, length)), ((0, 0), (0, padding)))
+    rows = ops.transpose(ops.reshape(rows, (-1, blocks, _EXACT_SUM)), (1, 0, 2))
+    tiles = ops.reshape(ops.pad(matrix, ((0, padding), (0, 0))), (blocks, _EXACT_SUM, -1))
+    sums = ops.sum(ops.cast(ops.matmul(rows, tiles), "int32"), axis=0)
+    batch = tuple(ops.shape(bits))[:-1]
+    return ops.reshape(ops.cast(sums % 2, dtype_name(bits)), (*batch, matrix.shape[-1]))
 
 
 @serializable

@@ -13,7 +13,7 @@ from ..coding.code import PolarCode, check_code
 from ..coding.crc import Crc, check_crc
 from ..fading.design import AnyDesign
 from ..kernels.batch import decode_batch
-from ..kernels.decoder import make_decoder
+from ..kernels.decoder import CHECK_NODES, make_decoder
 from ..kernels.nodes import LLR_LIMIT
 from .backend import (
     Tensor,
@@ -21,7 +21,7 @@ from .backend import (
     call_numpy,
     keras,
     ops,
-    prefers_device_operations,
+    under_xla,
 )
 from .base import serializable
 from .encoder import CodeBlock, code_arguments
@@ -51,7 +51,7 @@ class _Decoder(CodeBlock):
     ) -> None:
         super().__init__(code, **kwargs)
         self.engine = _checks.choice("engine", engine, ("auto", "compiled", "tensor"))
-        self.check_node = check_node
+        self.check_node = _checks.choice("check_node", check_node, CHECK_NODES)
         decoder = make_decoder(code, kind, list_size, check_node)
         self.list_size = decoder.list_size
         self._on_host = Untracked(partial(decode_batch, decoder))
@@ -66,16 +66,16 @@ class _Decoder(CodeBlock):
     def _output_length(self, length: int) -> int:
         return self.k
 
-    def _runs_on_host(self, tensor: Tensor) -> bool:
+    def _runs_on_host(self) -> bool:
         if self.engine == "auto":
-            return not prefers_device_operations(tensor)
+            return not under_xla()
         return self.engine == "compiled"
 
     def _decode(self, llr: Tensor, frozen: Tensor | None) -> tuple[Tensor, Tensor]:
         frames = [ops.stop_gradient(ops.reshape(llr, (-1, self.n)))]
         if frozen is not None:
             frames.append(ops.reshape(ops.broadcast_to(frozen, ops.shape(llr)), (-1, self.n)))
-        if not self._runs_on_host(llr):
+        if not self._runs_on_host():
             bits, passed = self._on_device(*frames)
         else:
             bits, passed = call_numpy(self._on_host, frames, ("float32", "bool"))
@@ -96,12 +96,12 @@ class SCDecoder(_Decoder):
     A second argument ``frozen [..., n]`` gives each frame a frozen set, as for ``PolarEncoder``.
 
     Args:
-        frozen_pos: The frozen positions.
+        frozen_pos: The frozen positions, or a boolean mask of them.
         n: The code's length, a power of two.
         checks: Parity checks, as ``Design.checks`` holds them. The output leaves them out.
         check_node: "exact" or "min-sum".
         engine: "compiled" (Numba, on the CPU, in float32), "tensor" (device operations), or
-            "auto": the first on a CPU, the second on a GPU or under XLA.
+            "auto": the second under XLA, and the first otherwise, also beside a GPU.
 
     >>> SCDecoder([0, 1, 2], n=4)([2.0, 1.0, -0.5, 3.0]).numpy()
     array([1.], dtype=float32)
@@ -137,7 +137,7 @@ class SCLDecoder(_Decoder):
     CRC, or the likeliest of all if none does. It takes ``frozen`` as ``SCDecoder`` does.
 
     Args:
-        frozen_pos: The frozen positions.
+        frozen_pos: The frozen positions, or a boolean mask of them.
         n: The code's length, a power of two.
         list_size: Any number of paths from 1 to 1024.
         crc_degree: None, or a CRC as for ``CRCEncoder``.

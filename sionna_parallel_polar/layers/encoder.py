@@ -86,7 +86,7 @@ class _Encoder(CodeBlock):
         code = check_code(frozen_pos, n, checks=checks)
         super().__init__(code, **kwargs)
         self._order = np.argsort(np.append(code.info_pos, code.checks.positions))
-        self._check_matrix = self._convert(code.check_matrix)
+        self._check_matrix = code.check_matrix.astype(self._real)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
@@ -98,7 +98,7 @@ class _Encoder(CodeBlock):
     def _with_checks(self, bits: Tensor) -> Tensor:
         if not self.checks:
             return bits
-        both = ops.concatenate([bits, parity(bits, self._check_matrix)], axis=-1)
+        both = ops.concatenate([bits, parity(bits, as_tensor(self._check_matrix))], axis=-1)
         return ops.take(both, self._order, axis=-1)
 
 
@@ -132,7 +132,7 @@ class PolarEncoder(_Encoder):
     mask such as ``FrozenSetDesigner`` returns. Each must be as large as ``frozen_pos``.
 
     Args:
-        frozen_pos: The frozen positions.
+        frozen_pos: The frozen positions, or a boolean mask of them.
         n: The code's length, a power of two.
         checks: Parity checks, as ``Design.checks`` holds them. This encoder inserts them itself.
         shortened_pos: Positions that every mask must freeze, because their code bits are not sent.

@@ -10,7 +10,7 @@ from ..design.duality import DEAD, KNOWN, MAX_LOG_SNR, PIVOT, dual_table
 from ..design.objectives import scaled_log_hazard
 from ..fading.design import AnyDesign, template_of
 from .backend import Tensor, keras, ops
-from .base import Block, serializable
+from .base import Block, as_tensor, serializable
 from .tables import look_up, tabulate
 
 
@@ -50,8 +50,8 @@ class FrozenSetDesigner(Block):
         super().__init__(**kwargs)
         self.k = _checks.integer("k", k, 1)
         self._shortened = _checks.positions("shortened_pos", shortened_pos, _checks.MAX_LENGTH)
-        self._duals = self._convert(dual_table())
-        self._hazards = self._convert(tabulate(lambda x: scaled_log_hazard(np.exp(x))[0]))
+        self._duals = dual_table().astype(self._real)
+        self._hazards = tabulate(lambda x: scaled_log_hazard(np.exp(x))[0]).astype(self._real)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> "FrozenSetDesigner":
@@ -64,16 +64,16 @@ class FrozenSetDesigner(Block):
         return None if fits else f"a power of two of at least {least} SNRs for k={self.k}"
 
     def _evolve(self, log_snr: Tensor) -> Tensor:
-        n = log_snr.shape[-1]
+        n, table = log_snr.shape[-1], as_tensor(self._duals)
         for level in range(n.bit_length() - 1):
             halves = ops.reshape(log_snr, (-1, 1 << level, 2, n >> level + 1))
-            duals = _dual(self._duals, halves)
-            minus = _dual(self._duals, _plus(duals[:, :, 0], duals[:, :, 1]))
+            duals = _dual(table, halves)
+            minus = _dual(table, _plus(duals[:, :, 0], duals[:, :, 1]))
             log_snr = ops.stack([minus, _plus(halves[:, :, 0], halves[:, :, 1])], axis=2)
         return ops.reshape(log_snr, (-1, n))
 
     def _log_fer(self, log_snr: Tensor) -> Tensor:
-        terms = look_up(self._hazards, log_snr)[0] - ops.exp(log_snr) / 2
+        terms = look_up(as_tensor(self._hazards), log_snr)[0] - ops.exp(log_snr) / 2
         log_hazard = ops.logsumexp(terms, axis=-1)
         exact = ops.log(-ops.expm1(-ops.exp(ops.maximum(log_hazard, -30.0))))
         return ops.where(log_hazard < -30, log_hazard, exact)

@@ -43,12 +43,11 @@ class BitOrder(Block):
             raise ValueError("permutation is empty; list at least one code bit")
         self._shortened, self._needs_per_frame = bool(shortened), bool(per_frame)
         self._times_sent = np.bincount(self._permutation, minlength=self._length)
-        self._indices = ops.convert_to_tensor(self._permutation.astype(np.int32))
+        self._indices = self._permutation.astype(np.int32)
         self._repeats = repeats
         # The transmitted bit behind each code bit; n stands for one that is not sent.
-        sources = np.full(self._length, n, np.int32)
-        sources[self._permutation] = np.arange(n)
-        self._sources = ops.convert_to_tensor(sources)
+        self._sources = np.full(self._length, n, np.int32)
+        self._sources[self._permutation] = np.arange(n)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
@@ -79,10 +78,11 @@ class BitOrder(Block):
     def _to_code_order(self, x: Tensor, permutation: Tensor | None) -> Tensor:
         """Bits that are not sent get zero, and repeated ones the sum."""
         if permutation is not None or self._repeats:
-            return sum_into(x, self._indices if permutation is None else permutation, self._length)
+            positions = as_tensor(self._indices) if permutation is None else permutation
+            return sum_into(x, positions, self._length)
         if len(self._permutation) < self._length:
             x = ops.concatenate([x, ops.zeros_like(x[..., :1])], axis=-1)
-        return ops.take(x, self._sources, axis=-1)
+        return ops.take(x, as_tensor(self._sources), axis=-1)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {
@@ -109,7 +109,7 @@ class _Interleaver(BitOrder):
         **kwargs: Any,
     ) -> Self:
         """A named mapping of all n bits of any code, with channels ranked by gain² × power."""
-        _checks.choice("mapping", mapping, MAPPINGS)
+        mapping = _checks.choice("mapping", mapping, MAPPINGS)
         magnitudes, n = _checks.gains(gains), _checks.length(n)
         constellation, count = get_modulation(modulation), len(magnitudes)
         if mapping == "folded" and n != mother_length(n):
@@ -148,7 +148,7 @@ class ChannelInterleaver(_Interleaver):
 
     def call(self, x: Tensor, permutation: Tensor | None = None) -> Tensor:
         if permutation is None:
-            return ops.take(x, self._indices, axis=-1)
+            return ops.take(x, as_tensor(self._indices), axis=-1)
         return ops.take_along_axis(x, permutation, axis=-1)
 
 

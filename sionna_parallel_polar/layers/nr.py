@@ -26,6 +26,7 @@ class Polar5GDecoder(Block):
         num_iter: Unused. Sionna takes it for "BP".
         return_crc_status: Return ``(bits, passed [...])``.
         precision: "single", "double", or None for Sionna's ``config.precision``.
+        device: On Sionna 2.x, the device of the output; by default Sionna's ``config.device``.
         check_node, engine: As for ``SCDecoder``.
 
     >>> from sionna.phy.fec.polar import Polar5GEncoder
@@ -44,6 +45,7 @@ class Polar5GDecoder(Block):
         return_crc_status: bool = False,
         precision: str | None = None,
         *,
+        device: Any = None,
         check_node: str = "exact",
         engine: str = "auto",
         **kwargs: Any,
@@ -53,11 +55,11 @@ class Polar5GDecoder(Block):
                 f"enc_polar must be Sionna's Polar5GEncoder, not {type(enc_polar).__name__}; "
                 "other polar codes take SCDecoder or SCLDecoder"
             )
-        if dec_type == "BP":
+        if str(dec_type).upper() == "BP":
             raise ValueError(
                 "dec_type='BP' is not offered here; use sionna.phy.fec.polar.Polar5GDecoder for it"
             )
-        super().__init__(precision=precision, **kwargs)
+        super().__init__(precision=precision, device=device, **kwargs)
         self.dec_type = _checks.choice("dec_type", dec_type, ("SC", "SCL", "hybSCL"))
         self.list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
         self.return_crc_status = _checks.flag("return_crc_status", return_crc_status)
@@ -67,7 +69,7 @@ class Polar5GDecoder(Block):
 
         positions, shortened = sent_positions(enc_polar)
         self._deinterleaver = ChannelDeinterleaver(
-            positions, self.n_polar, shortened=shortened, precision=self.precision
+            positions, self.n_polar, shortened=shortened, **self._placement
         )
         self.ind_iil_inv = crc_order(enc_polar)
         self.polar_dec = SCLDecoder(
@@ -79,12 +81,12 @@ class Polar5GDecoder(Block):
             adaptive=self.dec_type == "hybSCL",
             check_node=check_node,
             engine=engine,
-            precision=self.precision,
+            **self._placement,
         )
         self.frozen_pos, self.info_pos = self.polar_dec.frozen_pos, self.polar_dec.info_pos
         self.llr_max = self.polar_dec.llr_max
         order = np.arange(self.k_polar) if self.ind_iil_inv is None else self.ind_iil_inv
-        self._payload = as_tensor(order[: self.k_target].astype(np.int32))
+        self._payload = order[: self.k_target].astype(np.int32)
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self.n_target else f"n={self.n_target} LLRs"
@@ -97,7 +99,7 @@ class Polar5GDecoder(Block):
         if self.ind_iil_inv is None:
             payload = bits[..., : self.k_target]
         else:
-            payload = ops.take(bits, self._payload, axis=-1)
+            payload = ops.take(bits, as_tensor(self._payload), axis=-1)
         return (payload, passed) if self.return_crc_status else payload
 
     def compute_output_spec(self, llr: Any, /, *args: Any, **kwargs: Any) -> Any:

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..fading.design import AnyDesign, follows_gains, template_of
 from ..theory.modulation import get_modulation
-from .backend import Tensor, ops, require
+from .backend import Tensor, exactly_on, ops, require
 from .base import Block, is_complex, is_finite, repeat_to, serializable
+from .replicas import current_value, replica_device
 
 
 @serializable
@@ -61,10 +62,17 @@ class PowerAllocator(Block):
             bool(per_frame),
         )
         mean = float(shares @ self._initial)
-        self._shares, self._power = self._convert(shares), 1.0 if normalize else mean
-        self._relative = self.add_weight(name="amplitudes", shape=(count,), initializer="ones")
-        self._relative.assign(self._convert(np.sqrt(self._initial / mean)))
-        self.build(None)  # on PyTorch, this shows the weights to an enclosing Module
+        self._shares, self._power = shares, 1.0 if normalize else mean
+        with exactly_on(self.device):
+            self._relative = self.add_weight(name="amplitudes", shape=(count,), initializer="ones")
+            self._relative.assign(self._convert(np.sqrt(self._initial / mean)))
+            self.build(None)  # on PyTorch, this shows the weights to an enclosing Module
+
+    def _apply(self, *args: Any, **kwargs: Any) -> Any:
+        """PyTorch may put a new parameter in the old one's place, which Keras does not notice."""
+        super()._apply(*args, **kwargs)
+        self._relative._value = self.torch_params[self._relative.path]
+        return self
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> "PowerAllocator":
@@ -78,8 +86,13 @@ class PowerAllocator(Block):
     @property
     def amplitudes(self) -> Tensor:
         """The current factor [L] of each channel; differentiable."""
-        weights = self._convert(self._relative)
-        return ops.abs(weights) / ops.sqrt(ops.sum(self._shares * weights**2)) * self._power**0.5
+        with exactly_on(self.device):
+            is_constant = replica_device() and not self.trainable
+            weights = self._convert(
+                current_value(self._relative) if is_constant else self._relative
+            )
+            mean = ops.sum(self._convert(self._shares) * weights**2)
+            return ops.abs(weights) / ops.sqrt(mean) * self._power**0.5
 
     @property
     def powers(self) -> Tensor:
@@ -102,7 +115,7 @@ class PowerAllocator(Block):
 
     def _frame_amplitudes(self, powers: Tensor) -> Tensor:
         if self.normalize:
-            mean = ops.sum(powers * self._shares, axis=-1, keepdims=True)
+            mean = ops.sum(powers * self._convert(self._shares), axis=-1, keepdims=True)
             powers = powers / ops.where(mean > 0, mean, ops.ones_like(mean))
         off = ops.cast(powers <= 0, self._real)  # keeps the root's gradient finite
         return ops.sqrt(powers + off) * (1 - off)

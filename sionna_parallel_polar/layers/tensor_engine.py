@@ -78,25 +78,29 @@ class _Checks(NamedTuple):
 
 class TensorEngine:
     def __init__(self, decoder: Decoder, dtype: str) -> None:
-        self._decoder, self._checks = decoder, None
-        self._code = _Code(as_tensor(decoder.kinds.astype(np.int32)), as_tensor(decoder.info_pos))
+        self._decoder = decoder
+        self._code = _Code(decoder.kinds.astype(np.int32), decoder.info_pos)
         matrix = feed_bits(decoder.syndromes[None], max(decoder.crc_length, 1))
-        self._parity_matrix = as_tensor(matrix.astype(dtype))
+        self._parity_matrix, self._checks = matrix.astype(dtype), None
         positions, *feeds = decoder.checks
         if len(positions):
             number = np.searchsorted(positions[:-1], np.arange(len(decoder.kinds) // 2))
-            matrices = (as_tensor(feed_bits(f, len(positions)).astype(dtype)) for f in feeds)
-            self._checks = _Checks(as_tensor(number.astype(np.int32)), *matrices)
+            matrices = (feed_bits(f, len(positions)).astype(dtype) for f in feeds)
+            self._checks = _Checks(number.astype(np.int32), *matrices)
 
     def __call__(self, llr: Tensor, frozen: Tensor | None = None) -> tuple[Tensor, ...]:
         """LLRs [frames, n] with Sionna's sign to bits [frames, unfrozen] and the CRC status."""
-        decoder = self._decoder
-        code = self._code if frozen is None else _code_of_masks(frozen, len(decoder.info_pos))
+        decoder, parity_matrix = self._decoder, as_tensor(self._parity_matrix)
+        checks = None if self._checks is None else _Checks(*map(as_tensor, self._checks))
+        if frozen is None:
+            code = _Code(as_tensor(self._code.kinds), as_tensor(self._code.info_pos))
+        else:
+            code = _code_of_masks(frozen, len(decoder.info_pos))
         llr = ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT)
 
         def walk(list_size: int) -> tuple[Tensor, ...]:
             sized = decoder._replace(list_size=list_size)
-            return _Walk(sized, code, self._checks, self._parity_matrix).decode(llr)
+            return _Walk(sized, code, checks, parity_matrix).decode(llr)
 
         if decoder.list_size == 1 or not decoder.adaptive:
             return walk(decoder.list_size)

@@ -1,6 +1,7 @@
 """The encoders and decoders that links are built from."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from .. import _checks
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
-from ..kernels.decoder import DECODERS
+from ..kernels.decoder import CHECK_NODES, DECODERS
 from ..layers import CRCEncoder, ParityCheckEncoder, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, keras, phy
+from ..layers.foreign import Follower
 
 _LACKS_CHECKS = (
     "the decoder does not know the design's parity checks, and Sionna's cannot; "
@@ -22,51 +24,54 @@ class DecoderOptions(NamedTuple):
     list_size: int
     check_node: str
     engine: str
-    precision: str
 
 
-def polar_encoder(code: PolarCode, precision: str) -> Callable[[Tensor], Tensor]:
+def polar_encoder(code: PolarCode, **placement: Any) -> Callable[[Tensor], Tensor]:
     """From the payload to the mother code's bits, through Sionna's encoder."""
-    encoder = phy.fec.polar.PolarEncoder(code.frozen_pos.copy(), code.length, precision=precision)
+    encoder = phy.fec.polar.PolarEncoder(code.frozen_pos.copy(), code.length, **placement)
     steps: list[Any] = []
     if code.crc is not None:
-        steps.append(CRCEncoder(code.crc, precision=precision))
+        steps.append(CRCEncoder(code.crc, **placement))
     if code.checks:
         arguments = code.frozen_pos, code.length
-        steps.append(ParityCheckEncoder(*arguments, checks=code.checks, precision=precision))
+        steps.append(ParityCheckEncoder(*arguments, checks=code.checks, **placement))
 
     def encode(bits: Tensor) -> Tensor:
         for step in steps:
             bits = step(bits)
         return encoder(bits)
 
-    return Untracked(encode)
+    return encode
 
 
-def _named_decoder(code: PolarCode, name: Any, options: DecoderOptions) -> Any:
-    _checks.choice("decoder", name, (*DECODERS, "sionna-sc", "sionna-scl"), ", or a decoder block")
-    ours: dict[str, Any] = options._asdict() | {"checks": code.checks}
-    arguments = code.frozen_pos.copy(), code.length
-    list_size, precision = ours.pop("list_size"), options.precision
+def _our_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any) -> Any:
+    shared = options._asdict() | {"checks": code.checks} | owner._placement
+    list_size, arguments = shared.pop("list_size"), (code.frozen_pos, code.length)
     if name == "sc":
-        return SCDecoder(*arguments, **ours)
-    if name in DECODERS:
-        return SCLDecoder(*arguments, list_size, code.crc, adaptive=name == "adaptive", **ours)
-    if (options.check_node, options.engine) != ("exact", "auto"):
+        return SCDecoder(*arguments, **shared)
+    return SCLDecoder(*arguments, list_size, code.crc, adaptive=name == "adaptive", **shared)
+
+
+def _sionnas_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any) -> Follower:
+    check_node = _checks.choice("check_node", options.check_node, CHECK_NODES)
+    if (check_node, str(options.engine).lower()) != ("exact", "auto"):
         raise ValueError(f"decoder={name!r} has no check_node or engine to choose; leave them out")
     if code.checks:
         raise ValueError(_LACKS_CHECKS)
+    polar, arguments = phy.fec.polar, (code.frozen_pos.copy(), code.length)
     if name == "sionna-sc":
-        return phy.fec.polar.PolarSCDecoder(*arguments, precision=precision)
+        return Follower(owner, partial(polar.PolarSCDecoder, *arguments))
     if code.crc not in {None, *POLYNOMIALS} - {"CRC20"}:
         raise ValueError(f"Sionna's list decoder lacks crc={code.crc!r}; use decoder='scl'")
-    return phy.fec.polar.PolarSCLDecoder(*arguments, list_size, code.crc, precision=precision)
+    return Follower(owner, partial(polar.PolarSCLDecoder, *arguments, options.list_size, code.crc))
 
 
-def polar_decoder(code: PolarCode, decoder: Any, options: DecoderOptions) -> Any:
-    """A decoder given by name or as a block, in a form that a Keras model can hold."""
+def polar_decoder(code: PolarCode, decoder: Any, options: DecoderOptions, owner: Any) -> Any:
+    """A decoder given by name or as a block, in a form that the Keras model ``owner`` can hold."""
     if not callable(decoder) or isinstance(decoder, type):
-        decoder = _named_decoder(code, decoder, options)
+        names = (*DECODERS, "sionna-sc", "sionna-scl")
+        name = _checks.choice("decoder", decoder, names, ", or a decoder block")
+        return (_our_decoder if name in DECODERS else _sionnas_decoder)(code, name, options, owner)
     frozen_pos = _checks.to_numpy(getattr(decoder, "frozen_pos", code.frozen_pos))
     if not np.array_equal(np.sort(frozen_pos), np.sort(code.frozen_pos)):
         raise ValueError("the decoder is for another code; build it from design.frozen_pos")
@@ -90,4 +95,18 @@ def check_ldpc_size(n: int, k: int) -> None:
 
 def sum_product_decoder(encoder: Any, num_iter: int, **options: Any) -> Any:
     """The tanh form of the rule, which Sionna computes faster than its default form."""
-    return phy.fec.ldpc.LDPC5GDecoder(encoder, cn_update="boxplus", num_iter=num_iter, **options)
+    # Sionna 1.2 prunes the whole graph when it finds no unsent parity bit to prune.
+    unsent = encoder.n_ldpc - (encoder.k_ldpc - encoder.k) - encoder.n - 2 * encoder.z
+    options |= {"cn_update": "boxplus", "num_iter": num_iter, "prune_pcm": bool(unsent > 0)}
+    return phy.fec.ldpc.LDPC5GDecoder(encoder, **options)
+
+
+def ldpc_code(n: int, k: int, num_iter: int, owner: Any) -> tuple[Follower, Follower]:
+    """The 5G code's encoder and decoder."""
+    check_ldpc_size(n, k)
+    encoder = Follower(owner, partial(phy.fec.ldpc.LDPC5GEncoder, k, n))
+
+    def decoder(**placement: Any) -> Any:
+        return sum_product_decoder(encoder.block, num_iter, **placement)
+
+    return encoder, Follower(owner, decoder)

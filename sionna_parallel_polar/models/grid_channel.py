@@ -6,6 +6,7 @@ import numpy as np
 
 from ..layers.backend import Tensor, ops, phy, to_complex
 from ..layers.base import dtype_name, is_finite, repeat_to
+from ..layers.foreign import visit
 from ..ofdm import check_antennas, data_mask, data_period
 from .precoding import precoded, svd_precoder
 
@@ -15,6 +16,11 @@ _NOISE_RANGE = 1e-7, 1e12  # float32 cannot resolve less noise; with more, a str
 class Receiver(NamedTuple):
     perfect_csi: bool
     interpolation_type: str
+
+
+def placement_of(grid: Any) -> dict[str, Any]:
+    """Sionna's blocks for a grid must be where the grid is."""
+    return {name: getattr(grid, name) for name in ("precision", "device") if hasattr(grid, name)}
 
 
 def _with_shape(tensor: Tensor, *shape: int) -> Tensor:
@@ -30,7 +36,6 @@ class GridChannel:
         generator: Any,
         receiver: Receiver,
         channels: int,
-        precision: str,
     ) -> None:
         data, self._streams = data_mask(grid), int(grid.num_streams_per_tx)
         self._generator, self._shape, self._elements = generator, data.shape, int(data.sum())
@@ -46,7 +51,7 @@ class GridChannel:
         first = int(np.argmax(data.any(axis=1)))
         self._known_symbols = slice(None) if channels > at_rest else slice(first, first + 1)
 
-        ofdm, options = phy.ofdm, {"precision": precision}
+        ofdm, options = phy.ofdm, placement_of(grid)
         management = phy.mimo.StreamManagement(np.ones((1, 1), int), self._streams)
         self._to_grid = ofdm.ResourceGridMapper(grid, **options)
         self._apply = phy.channel.ApplyOFDMChannel(**options)
@@ -60,9 +65,9 @@ class GridChannel:
                 )
             self._estimator = ofdm.LSChannelEstimator(grid, receiver.interpolation_type, **options)
 
-    def draw(self, batch_size: Any, dtype: str) -> tuple[Tensor, Tensor]:
+    def draw(self, batch_size: Any, dtype: str, device: str | None) -> tuple[Tensor, Tensor]:
         """A precoded response [batch, rx antenna, stream, symbol, subcarrier], and its gains."""
-        h_freq = self._generator(batch_size)
+        h_freq = visit(self._generator, device, batch_size)
         check_antennas(tuple(h_freq.shape[1:5]), self._streams)
         receive, transmit = h_freq.shape[2], h_freq.shape[4]
         response = _with_shape(ops.cast(h_freq, dtype), receive, transmit, *self._shape)
@@ -75,30 +80,32 @@ class GridChannel:
             ops.transpose(gains, (0, 2, 1)), len(self._known) * self._streams
         )
 
-    def _on_grid(self, symbols: Tensor) -> Tensor:
+    def _on_grid(self, symbols: Tensor, device: str | None) -> Tensor:
         by_stream = ops.transpose(_with_shape(symbols, self._elements, self._streams), (0, 2, 1))
-        return self._to_grid(by_stream[:, None])
+        return visit(self._to_grid, device, by_stream[:, None])
 
     def _in_frame_order(self, by_stream: Tensor) -> Tensor:
         by_stream = _with_shape(by_stream, self._streams, self._elements)
         return _with_shape(ops.transpose(by_stream, (0, 2, 1)), self.symbols)
 
     def carry(
-        self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor
+        self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Send symbols that have these powers. Returns the arguments of ``ParallelDemapper``."""
         h_freq = response[:, None, :, None]
-        y = self._apply(self._on_grid(x), h_freq, no)
+        y = visit(self._apply, device, self._on_grid(x, device), h_freq, no)
         if self._estimator is None:
-            h_hat = self._without_nulls(h_freq)
+            h_hat = visit(self._without_nulls, device, h_freq)
             error = ops.zeros_like(ops.real(h_hat))
         else:
-            h_hat, error = self._estimator(y, no)
+            h_hat, error = visit(self._estimator, device, y, no)
         # The equaliser assumes symbols of unit power, so the powers count as part of the channel.
         amplitudes = repeat_to(ops.sqrt(powers), self.symbols)
-        scale = self._on_grid(to_complex(amplitudes, ops.zeros_like(amplitudes)))
-        scale = self._without_nulls(scale)[:, None, None]
-        x_hat, noise = self._equalizer(y, h_hat * scale, error * ops.abs(scale) ** 2, no)
+        scale = self._on_grid(to_complex(amplitudes, ops.zeros_like(amplitudes)), device)
+        scale = visit(self._without_nulls, device, scale)[:, None, None]
+        x_hat, noise = visit(
+            self._equalizer, device, y, h_hat * scale, error * ops.abs(scale) ** 2, no
+        )
         x_hat = ops.cast(self._in_frame_order(x_hat), dtype_name(x))
         noise = ops.cast(self._in_frame_order(noise), dtype_name(powers))
         # It divides by zero on a stream without gain or power.

@@ -8,10 +8,9 @@ from .. import _checks
 from ..design.code import Design, check_design
 from ..design.task import check_task
 from ..layers import ChannelInterleaver
-from ..layers.backend import Untracked, phy
 from ..layers.base import serializable
 from ..theory.waterfilling import classic_powers
-from .codes import check_ldpc_size, sum_product_decoder
+from .codes import ldpc_code
 from .link import FixedLink
 
 
@@ -49,22 +48,18 @@ class LDPCLink(FixedLink):
         super().__init__(**kwargs)
         task = check_task(gains, n, k, power_db, None, modulation)
         n, k, self.power_db = task.n, task.k, task.power_db
-        check_ldpc_size(n, k)
         self.num_iter = _checks.integer("num_iter", num_iter, 1)
         self.powers = classic_powers(allocation, task.gains, task.uses, task.power, task.modulation)
-        precision = self.precision
         if isinstance(mapping, str):
             _checks.choice("mapping", mapping, ("sorted", "alternating"), ", or a permutation")
             interleaver = ChannelInterleaver.from_mapping(
-                mapping, gains, n, modulation=modulation, powers=self.powers, precision=precision
+                mapping, gains, n, modulation=modulation, powers=self.powers, **self._placement
             )
         elif len(permutation := _checks.positions("mapping", mapping, n)) == n:
-            interleaver = ChannelInterleaver(permutation, precision=precision)
+            interleaver = ChannelInterleaver(permutation, **self._placement)
         else:
             raise ValueError(f"mapping lists {len(permutation)} code bits; it needs n={n}")
-        encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, precision=precision)
-        decoder = sum_product_decoder(encoder, self.num_iter, precision=precision)
-        self.encoder, self.decoder = Untracked(encoder), Untracked(decoder)
+        self.encoder, self.decoder = ldpc_code(n, k, self.num_iter, self)
         self._connect(task, self.powers, interleaver)
 
     @classmethod

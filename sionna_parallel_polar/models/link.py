@@ -1,5 +1,6 @@
 """The part of a link that does not depend on the code."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,27 +14,28 @@ from ..layers import (
     ParallelDemapper,
     PowerAllocator,
 )
-from ..layers.backend import Tensor, Untracked, keras, ops, outside_torch_compile, phy
-from ..layers.base import Precise
+from ..layers.backend import Tensor, exactly_on, keras, ops, outside_torch_compile, phy
+from ..layers.base import Placed
 from ..layers.channel import sionna_constellation
+from ..layers.foreign import Follower, visit
+from ..layers.replicas import ReplicaRandom, replica_device
 
 
-class Link(Precise, keras.Model):
+class Link(Placed, keras.Model):
     """A source, a code and a channel. Subclasses bring ``encoder``, ``decoder`` and ``_carry``."""
 
     def _set_frame(self, task: Task) -> None:
-        name, precision = task.modulation.name, self.precision
+        name = task.modulation.name
         self.n, self.k = task.n, task.k
-        self._source = Untracked(phy.mapping.BinarySource(precision=precision))
-        self._mapper = Untracked(
-            phy.mapping.Mapper(*sionna_constellation(name), precision=precision)
-        )
-        self.demapper = ParallelDemapper(name, precision=precision)
+        self._source = Follower(self, phy.mapping.BinarySource)
+        self._replica_random = ReplicaRandom()
+        self._mapper = Follower(self, partial(phy.mapping.Mapper, *sionna_constellation(name)))
+        self.demapper = ParallelDemapper(name, **self._placement)
         self.built = True
 
     def _set_interleaver(self, interleaver: ChannelInterleaver) -> None:
         self.interleaver = interleaver
-        config = interleaver.get_config() | {"name": None}
+        config = interleaver.get_config() | {"name": None} | self._placement
         self.deinterleaver = ChannelDeinterleaver.from_config(config)
 
     def _carry(self, codewords: Tensor, ebno_db: Tensor) -> Tensor:
@@ -47,11 +49,17 @@ class Link(Precise, keras.Model):
             batch_size = _checks.integer("batch_size", batch_size, 1)
         if not ops.is_tensor(ebno_db):
             _checks.vector("ebno_db", np.ravel(ebno_db))
-        return super().__call__(batch_size=batch_size, ebno_db=self._convert(ebno_db), **kwargs)
+        with exactly_on(self.device):
+            return super().__call__(batch_size=batch_size, ebno_db=self._convert(ebno_db), **kwargs)
 
     def _transmit(self, batch_size: Any, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         """Random payloads, and the LLRs of their code bits."""
-        bits = self._source([batch_size, self.k])
+        shape = [batch_size, self.k]
+        bits = (
+            self._replica_random.bits(shape, self._real)
+            if replica_device()
+            else self._source(shape)
+        )
         return bits, self._send(bits, ebno_db)
 
     def _send(self, bits: Tensor, ebno_db: Tensor) -> Tensor:
@@ -59,7 +67,7 @@ class Link(Precise, keras.Model):
 
     def call(self, batch_size: Any, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         bits, llr = self._transmit(batch_size, ebno_db)
-        decoded = self.decoder(llr)
+        decoded = visit(self.decoder, self.device, llr)
         if isinstance(decoded, tuple):  # with the CRC's status
             decoded = decoded[0]
         return bits, decoded[:, : self.k]
@@ -73,8 +81,8 @@ class FixedLink(Link):
         self._set_interleaver(interleaver)
         self.ebno_db = task.modulation.ebno_db(task.power_db, task.n, task.k)
         self._no = 2 / task.modulation.dimensions
-        self.allocator = PowerAllocator(powers, int(task.uses.sum()), precision=self.precision)
-        self.channel = ParallelAWGN(task.gains, precision=self.precision)
+        self.allocator = PowerAllocator(powers, int(task.uses.sum()), **self._placement)
+        self.channel = ParallelAWGN(task.gains, **self._placement)
 
     def _levels(self, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         """The received amplitude of each channel, and the noise variance [frames or 1, 1].

@@ -1,6 +1,7 @@
 """A link over Sionna's OFDM channels, with a new draw for every frame."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,21 @@ from ..coding.nr import sent_positions
 from ..fading.design import FadingDesign, check_fading
 from ..kernels.decoder import DECODERS
 from ..layers import ChannelAdapter, ChannelInterleaver, PowerAllocator
-from ..layers.backend import Tensor, Untracked, ops, phy
+from ..layers.backend import Tensor, ops, phy
+from ..layers.foreign import Follower
 from ..ofdm import count_data_symbols
 from .codes import (
     DecoderOptions,
-    check_ldpc_size,
+    ldpc_code,
     polar_decoder,
     polar_encoder,
-    sum_product_decoder,
 )
-from .grid_channel import GridChannel, Receiver
+from .grid_channel import GridChannel, Receiver, placement_of
 from .link import Link
 from .mercury import Mercury
 
 BASELINES = ("5g-ldpc", "5g-polar")
+_INTERPOLATIONS = ("nn", "lin", "lin_time_avg")
 
 
 def _look_normalised(draws: np.ndarray) -> bool:
@@ -78,18 +80,22 @@ class OFDMLink(Link):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        if baseline is not None:
+            baseline = _checks.choice("baseline", baseline, BASELINES, ", or None")
         self.design, self.baseline = check_fading(fading), baseline
         task = fading._policy.task
         self._set_frame(task)
-        _checks.choice("interpolation_type", interpolation_type, ("nn", "lin", "lin_time_avg"))
+        interpolation_type = _checks.choice(
+            "interpolation_type", interpolation_type, _INTERPOLATIONS
+        )
         receiver = Receiver(_checks.flag("perfect_csi", perfect_csi), interpolation_type)
         normalize = _checks.flag("normalize_channel", normalize_channel)
         self._set_channel(resource_grid, channel_model, normalize, receiver)
         self.allocator = PowerAllocator(
-            np.ones(len(task.gains)), self._grid.symbols, precision=self.precision
+            np.ones(len(task.gains)), self._grid.symbols, **self._placement
         )
 
-        options = DecoderOptions(list_size, check_node, engine, self.precision)
+        options = DecoderOptions(list_size, check_node, engine)
         self._mercury = None
         if _checks.flag("baseline_csit", baseline_csit):
             if baseline is None:
@@ -97,7 +103,7 @@ class OFDMLink(Link):
             self._mercury = Mercury(task, self._real)
         if baseline is None:
             self._use_design(decoder, options)
-        elif _checks.choice("baseline", baseline, BASELINES, ", or None") == "5g-ldpc":
+        elif baseline == "5g-ldpc":
             _checks.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
             self._use_5g_ldpc(_checks.integer("num_iter", num_iter, 1))
         else:
@@ -126,42 +132,37 @@ class OFDMLink(Link):
                 "pass normalize_channel=True",
                 stacklevel=3,
             )
-        models_own = getattr(model, "precision", precision)
-        generator = phy.channel.GenerateOFDMChannel(model, grid, normalize, precision=models_own)
-        self._grid = GridChannel(grid, generator, receiver, len(task.gains), precision)
+        models_own = placement_of(grid) | {"precision": getattr(model, "precision", precision)}
+        generator = phy.channel.GenerateOFDMChannel(model, grid, normalize, **models_own)
+        self._grid = GridChannel(grid, generator, receiver, len(task.gains))
         self._no_at_0_db = float(phy.utils.ebnodb2no(0.0, bits, self.k / self.n, grid, "double"))
         self._snr_over_no = 2 / task.modulation.dimensions  # BPSK meets half of the complex noise
         self.ebno_db = task.power_db - 10 * float(np.log10(self._snr_over_no / self._no_at_0_db))
 
     def _use_design(self, decoder: Any, options: DecoderOptions) -> None:
-        design, precision = self.design, self.precision
-        self.encoder = polar_encoder(design._code, precision)
-        self.decoder = polar_decoder(design._code, decoder, options)
-        self.adapter = ChannelAdapter.from_design(design, normalize=True, precision=precision)
-        self._set_interleaver(ChannelInterleaver.from_design(design, precision=precision))
+        design = self.design
+        self.encoder = Follower(self, partial(polar_encoder, design._code))
+        self.decoder = polar_decoder(design._code, decoder, options, self)
+        self.adapter = ChannelAdapter.from_design(design, normalize=True, **self._placement)
+        self._set_interleaver(ChannelInterleaver.from_design(design, **self._placement))
 
     def _use_5g_ldpc(self, num_iter: int) -> None:
-        check_ldpc_size(self.n, self.k)
-        encoder = phy.fec.ldpc.LDPC5GEncoder(self.k, self.n, precision=self.precision)
-        self.encoder = Untracked(encoder)
-        self.decoder = Untracked(sum_product_decoder(encoder, num_iter, precision=self.precision))
+        self.encoder, self.decoder = ldpc_code(self.n, self.k, num_iter, self)
         # The standard's bit interleaver puts the first bits on the best bit level of each symbol.
         standard = np.arange(self.n).reshape(-1, self._grid.symbols).T.ravel()
-        self._set_interleaver(ChannelInterleaver(standard, precision=self.precision))
+        self._set_interleaver(ChannelInterleaver(standard, **self._placement))
 
     def _use_5g_polar(self, decoder: Any, options: DecoderOptions) -> None:
         try:
-            standard = phy.fec.polar.Polar5GEncoder(self.k, self.n, precision=self.precision)
+            standard = phy.fec.polar.Polar5GEncoder(self.k, self.n)
         except ValueError as error:
             raise ValueError(f"no 5G polar code has k={self.k} and n={self.n}: {error}") from None
         code = check_code(standard.frozen_pos, standard.n_polar, standard.enc_crc.crc_degree)
-        self.encoder = polar_encoder(code, self.precision)
-        self.decoder = polar_decoder(code, decoder, options)
+        self.encoder = Follower(self, partial(polar_encoder, code))
+        self.decoder = polar_decoder(code, decoder, options, self)
         positions, shortened = sent_positions(standard)
         self._set_interleaver(
-            ChannelInterleaver(
-                positions, code.length, shortened=shortened, precision=self.precision
-            )
+            ChannelInterleaver(positions, code.length, shortened=shortened, **self._placement)
         )
 
     def _adapt(self, gains: Tensor, no: Tensor) -> tuple[Tensor | None, Tensor]:
@@ -179,10 +180,10 @@ class OFDMLink(Link):
     def _carry(self, codewords: Tensor, ebno_db: Tensor) -> Tensor:
         no = self._no_at_0_db * 10 ** (-ops.reshape(ebno_db, (-1,)) / 10)
         no = no * ops.ones_like(codewords[:, 0])
-        response, gains = self._grid.draw(ops.shape(codewords)[0], self._complex)
+        response, gains = self._grid.draw(ops.shape(codewords)[0], self._complex, self.device)
         permutation, powers = self._adapt(gains, no)
         x = self.allocator(self._mapper(self.interleaver(codewords, permutation)), powers)
-        llr = self.demapper(*self._grid.carry(x, powers, response, no))
+        llr = self.demapper(*self._grid.carry(x, powers, response, no, self.device))
         return self.deinterleaver(llr, permutation)
 
     def get_config(self) -> dict[str, Any]:

@@ -1,14 +1,16 @@
 """A link for a ``Design``."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .. import _checks
 from ..design.code import Design, check_design
 from ..design.task import task_of
 from ..layers import ChannelInterleaver, SCDecoder, SCLDecoder
-from ..layers.backend import Tensor, Untracked, call_numpy, keras, ops
+from ..layers.backend import Tensor, Untracked, call_numpy, keras, on_cpu, ops
 from ..layers.base import serializable
+from ..layers.foreign import Follower
 from .codes import DecoderOptions, polar_decoder, polar_encoder
 from .fused import FusedBlocks
 from .link import FixedLink
@@ -29,7 +31,7 @@ class PolarLink(FixedLink):
         check_node: "exact" or "min-sum", for our decoders.
         engine: "auto", "compiled" or "tensor", for our decoders.
         stock_blocks: Always run Sionna's polar encoder, mapper and demapper. Otherwise one kernel
-            does their work wherever the compiled engine decodes, on the same bits and noise.
+            does their work where a CPU runs the compiled engine, on the same bits and noise.
 
     >>> from sionna_parallel_polar import design_code
     >>> link = PolarLink(design_code([0.9, 0.1], 128, 64, power_db=12))
@@ -54,10 +56,10 @@ class PolarLink(FixedLink):
         self._decoder_name = decoder if isinstance(decoder, str) else None
         self._list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
         self._check_node, self._engine = check_node, engine
-        options = DecoderOptions(self._list_size, check_node, engine, self.precision)
-        self.decoder = polar_decoder(design._code, decoder, options)
-        self.encoder = polar_encoder(design._code, self.precision)
-        interleaver = ChannelInterleaver.from_design(design, precision=self.precision)
+        options = DecoderOptions(self._list_size, check_node, engine)
+        self.decoder = polar_decoder(design._code, decoder, options, self)
+        self.encoder = Follower(self, partial(polar_encoder, design._code))
+        interleaver = ChannelInterleaver.from_design(design, **self._placement)
         self._connect(task_of(design), design.powers, interleaver)
         self.stock_blocks = _checks.flag("stock_blocks", stock_blocks)
         self._fused, self._own_blocks = Untracked(FusedBlocks(design)), Untracked(self._blocks())
@@ -73,7 +75,8 @@ class PolarLink(FixedLink):
             and self.precision == "single"
             and self._blocks() == self._own_blocks.block
             and isinstance(self.decoder, SCDecoder | SCLDecoder)
-            and self.decoder._runs_on_host(bits)
+            and self.decoder._runs_on_host()
+            and on_cpu(bits)
         )
 
     def _send(self, bits: Tensor, ebno_db: Tensor) -> Tensor:

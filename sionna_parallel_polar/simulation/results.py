@@ -1,26 +1,24 @@
 """Results of simulations, and their files."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from ..fading.design import AnyDesign, FadingDesign, design_from_dict, template_of
+from ..fading.design import AnyDesign, FadingDesign, design_from_dict
 from ..files import storage
 from ..kernels.decoder import CHECK_NODES, DECODERS
 from ..theory.statistics import confidence_interval, crossing
-from .checkpoint import check_counts
-from .scenario import fingerprint
+from . import checkpoint, tables
+from .counts import Counts, check_counts
+from .history import History
 
 FORMAT_VERSION = 2
 """Version 2 adds the optional fields below, and designs of other formats than the first."""
 _ABOUT_DRAWS = ("num_draws", "draws_digest", "known_digest")
-_HEADINGS = {"ml_errors": "ML errors", "undetected_errors": "undetected"}
 _OPTIONAL = ("ml_errors", "undetected_errors", *_ABOUT_DRAWS)
 
 
@@ -61,9 +59,9 @@ class SimulationResult:
         _checks.power_db(self.power_db)
         _checks.integer("frames", self.frames, 1)
         check_counts(vars(self), self.design.k)
-        _checks.choice("decoder", self.decoder, DECODERS)
         _checks.integer("list_size", self.list_size, 1)
-        _checks.choice("check_node", self.check_node, CHECK_NODES)
+        for name, allowed in (("decoder", DECODERS), ("check_node", CHECK_NODES)):
+            object.__setattr__(self, name, _checks.choice(name, getattr(self, name), allowed))
         _checks.integer("seed", self.seed, 0)
         if not re.fullmatch(r"\d[\w.+]*", self.version):
             raise ValueError(f"version={self.version!r} is not a version number")
@@ -74,6 +72,10 @@ class SimulationResult:
                 _check_digest("known_digest", self.known_digest)
         elif any(getattr(self, name) is not None for name in _ABOUT_DRAWS):
             raise ValueError("num_draws and the digests of draws need a FadingDesign")
+
+    @property
+    def ebno_db(self) -> float:
+        return self.design.ebno_db + self.power_db - self.design.power_db
 
     @property
     def fer(self) -> float:
@@ -109,7 +111,13 @@ class SimulationResult:
         return SweepResult((self,)).plot(ax, **style)
 
     def __str__(self) -> str:
-        return str(SweepResult((self,)))
+        return tables.as_text([self])
+
+    def _repr_html_(self) -> str:
+        return tables.as_html([self])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 _STORED = [
@@ -117,29 +125,11 @@ _STORED = [
 ]
 
 
-def _decoder_name(point: SimulationResult) -> str:
-    names = {"sc": "SC", "scl": "SCL-{}", "adaptive": "adaptive SCL-{}"}
-    return names[point.decoder].format(point.list_size)
-
-
 def _row(point: SimulationResult, optional: list[str]) -> dict[str, Any]:
     low, high = point.interval
     rates = {"fer": point.fer, "fer_low": low, "fer_high": high, "ber": point.ber}
     names = [*_STORED, *optional]
     return {"power_db": point.power_db} | rates | {name: getattr(point, name) for name in names}
-
-
-def _scope(points: tuple[SimulationResult, ...]) -> list[str]:
-    """What the intervals of a fading run hold for."""
-    draws = max(point.num_draws or 0 for point in points)
-    if not draws:
-        return []
-    lines = [f"The intervals hold for these {draws} draws, not for the channel that they sample."]
-    if any(point.frames < (point.num_draws or 0) for point in points):
-        lines.append("A point with fewer frames than draws met only the first draws.")
-    if any(point.known_digest for point in points):
-        lines.append("The transmitter knew other gains than the channel had.")
-    return lines
 
 
 @dataclass(frozen=True)
@@ -160,6 +150,10 @@ class SweepResult:
     @property
     def power_db(self) -> np.ndarray:
         return np.array([point.power_db for point in self])
+
+    @property
+    def ebno_db(self) -> np.ndarray:
+        return np.array([point.ebno_db for point in self])
 
     @property
     def fer(self) -> np.ndarray:
@@ -196,15 +190,9 @@ class SweepResult:
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "SweepResult":
-        storage.check_header(record, "results", FORMAT_VERSION)
-        designs = [design_from_dict(design) for design in record["designs"]]
+        is_checkpoint = storage.kind_of(record) == checkpoint.KIND
         points = tuple(
-            SimulationResult(
-                design=designs[_checks.integer("design", row["design"], 0, len(designs) - 1)],
-                **{name: row[name] for name in _STORED},
-                **{name: row.get(name) for name in _OPTIONAL},
-            )
-            for row in record["points"]
+            _points_of_checkpoint(record) if is_checkpoint else _points_of_results(record)
         )
         if not points:
             raise ValueError("it holds no points")
@@ -216,52 +204,75 @@ class SweepResult:
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "SweepResult":
+        """Read results, or all that a checkpoint has counted so far."""
         return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each point. It describes the design; only ``save`` stores it."""
-        described = ("n", "k", "crc", "modulation", "allocation", "mapping")
-        rows = [
-            _row(point, self._optional)
-            | {name: getattr(template_of(point.design), name) for name in described}
-            | {"design_power_db": point.design.power_db}
-            | {"design_digest": "sha256:" + fingerprint(point.design)}
-            for point in self
-        ]
-        text = io.StringIO()
-        writer = csv.DictWriter(text, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
-        storage.write_text(path, text.getvalue())
+        stored = [_row(point, self._optional) for point in self]
+        storage.write_text(path, tables.as_csv(self.points, stored))
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
-        """Draw FER over power with its intervals. ``style`` goes to Matplotlib's ``errorbar``."""
-        from ..plots import plot_counts
+    def plot(self, ax: Any = None, *, x: str = "power_db", **style: Any) -> Any:
+        """Draw the FER with its intervals over ``x``: "power_db" or "ebno_db".
 
-        design = self[0].design
+        ``style`` goes to Matplotlib's ``errorbar``.
+        """
+        from ..plots import X_LABELS, plot_counts
+
+        x, design = _checks.choice("x", x, X_LABELS), self[0].design
         if isinstance(design, FadingDesign):
-            label = f"{_decoder_name(self[0])}, {'with' if design.csit else 'no'} CSIT"
+            label = f"{tables.decoder_name(self[0])}, {'with' if design.csit else 'no'} CSIT"
         else:
-            label = f"{_decoder_name(self[0])}, {design.allocation} power"
-        rows = [(point.power_db, point.frame_errors, point.frames) for point in self]
-        return plot_counts(rows, ax, **({"label": label} | style))
+            label = f"{tables.decoder_name(self[0])}, {design.allocation} power"
+        rows = [(getattr(point, x), point.frame_errors, point.frames) for point in self]
+        return plot_counts(rows, ax, X_LABELS[x], **({"label": label} | style))
 
     def __str__(self) -> str:
-        lines = [
-            f"{_decoder_name(self[0])}, {self[0].check_node} check node, seed {self[0].seed}",
-            "power [dB]        FER         95 % interval        BER   errors      frames",
-        ]
-        extras = [name for name in _HEADINGS if name in self._optional]
-        lines[-1] += "".join(f"  {_HEADINGS[name]:>10}" for name in extras)
-        for point in self:
-            low, high = point.interval
-            lines.append(
-                f"{point.power_db:10.2f}  {point.fer:9.2e}  {low:8.2e} to {high:8.2e}"
-                f"  {point.ber:9.2e}  {point.frame_errors:7d}  {point.frames:10d}"
-            )
-            values = (getattr(point, name) for name in extras)
-            lines[-1] += "".join(f"  {'?' if value is None else value:>10}" for value in values)
-        return "\n".join(lines + _scope(self.points))
+        return tables.as_text(self.points)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{self}</pre>"
+        return tables.as_html(self.points)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+def result_of(
+    history: History, counts: Counts, settings: Mapping[str, Any], version: str
+) -> SimulationResult:
+    if history.design is None:
+        raise ValueError(
+            f"this checkpoint of an earlier release lacks the design for {history.power_db:g} dB; "
+            "repeat its call once, which adds the designs"
+        )
+    if history.design.crc is None:
+        counts = counts._replace(undetected_errors=None)
+    return SimulationResult(
+        power_db=history.power_db,
+        design=history.design,
+        version=version,
+        **counts._asdict(),
+        **{name: settings[name] for name in checkpoint.FIXED_SETTINGS},
+        **history.about_draws,
+    )
+
+
+def _points_of_checkpoint(record: dict[str, Any]) -> list[SimulationResult]:
+    begun = [history for history in checkpoint.read_histories(record) if history.marks]
+    return [
+        result_of(history, history.furthest.counts, record["settings"], record.get("version", ""))
+        for history in sorted(begun, key=lambda history: history.power_db)
+    ]
+
+
+def _points_of_results(record: dict[str, Any]) -> list[SimulationResult]:
+    storage.check_header(record, "results", FORMAT_VERSION)
+    designs = [design_from_dict(design) for design in record["designs"]]
+    return [
+        SimulationResult(
+            design=designs[_checks.integer("design", row["design"], 0, len(designs) - 1)],
+            **{name: row[name] for name in _STORED},
+            **{name: row.get(name) for name in _OPTIONAL},
+        )
+        for row in record["points"]
+    ]

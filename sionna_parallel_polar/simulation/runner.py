@@ -7,7 +7,7 @@ So the counts do not depend on batch sizes, workers or interruptions.
 import time
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -16,42 +16,10 @@ from ..kernels.chain import Errors, frame_errors
 from ..kernels.channel import Channel
 from ..kernels.decoder import Decoder
 from ..kernels.simd import LANES
+from .counts import Counts, Limits
 
 _LARGEST_BATCH = 1 << 20
-
-
-class Counts(NamedTuple):
-    frames: int = 0
-    frame_errors: int = 0
-    bit_errors: int = 0
-    ml_errors: int | None = 0
-    undetected_errors: int | None = 0
-    """These two are None where a run began without counting them."""
-
-    def plus(self, frames: int, lost: Errors) -> "Counts":
-        def add(total: int | None, flags: np.ndarray) -> int | None:
-            return None if total is None else total + int(flags.sum())
-
-        return Counts(
-            frames=self.frames + frames,
-            frame_errors=self.frame_errors + len(lost.bits),
-            bit_errors=self.bit_errors + int(lost.bits.sum()),
-            ml_errors=add(self.ml_errors, lost.likelier),
-            undetected_errors=add(self.undetected_errors, lost.undetected),
-        )
-
-
-class Limits(NamedTuple):
-    target_errors: int
-    max_frames: int
-
-    def progress(self, counts: Counts) -> float:
-        return min(
-            max(counts.frame_errors / self.target_errors, counts.frames / self.max_frames), 1
-        )
-
-    def reached(self, counts: Counts) -> bool:
-        return self.progress(counts) == 1
+_BATCHES_TO_WAIT = 4
 
 
 class Job(NamedTuple):
@@ -78,6 +46,15 @@ def run_batch(job: Job, first: int, frames: int) -> tuple[np.ndarray, Errors, fl
     errors = frame_errors(*job, first, frames)
     wrong = np.flatnonzero(errors.bits)
     return first + wrong, Errors(*(values[wrong] for values in errors)), time.perf_counter() - began
+
+
+def _drop(batches: list[Future], workers: Workers) -> None:
+    """Dask prints a traceback for a batch that is cancelled, or that outlives its client."""
+    if isinstance(workers.executor, ThreadPoolExecutor | ProcessPoolExecutor):
+        for batch in batches:
+            batch.cancel()
+    else:
+        wait(batches, timeout=_BATCHES_TO_WAIT * workers.batch_seconds)
 
 
 def count_errors(
@@ -111,5 +88,4 @@ def count_errors(
             size = min(int(batch * growth) + 1, _LARGEST_BATCH)
             yield counts
     finally:
-        for future, _ in pending:
-            future.cancel()
+        _drop([future for future, _ in pending], workers)

@@ -55,7 +55,9 @@ def classic_powers(
     """Powers of an allocation that does not depend on the code: a name or relative powers."""
     if not isinstance(allocation, str):
         return normalised(_checks.powers("allocation", allocation, len(gains)), uses, power)
-    _checks.choice("allocation", allocation, CLASSIC_ALLOCATIONS, ", or one power per channel")
+    allocation = _checks.choice(
+        "allocation", allocation, CLASSIC_ALLOCATIONS, ", or one power per channel"
+    )
     if allocation == "uniform":
         return np.full(len(gains), power)
     return fill(gains, uses, power, modulation if allocation == "mercury" else None)

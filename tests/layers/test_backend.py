@@ -25,6 +25,7 @@ def environment(**extra):
         ),
         ({"sionna": "__version__ = '2.2.0'"}, {"KERAS_BACKEND": "jax"}, "KERAS_BACKEND=torch"),
         ({"sionna": "__version__ = '1.2.2'", "keras": "__version__ = '2.15.0'"}, {}, "keras>=3"),
+        ({"sionna": "__version__ = '2.0.0'", "keras": "__version__ = '3.5.0'"}, {}, "keras>=3.6"),
     ],
 )
 def test_an_unfit_environment_gets_one_message_with_the_cure(tmp_path, modules, variables, cure):

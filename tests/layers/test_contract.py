@@ -3,41 +3,13 @@
 import numpy as np
 import pytest
 from frameworks import each_mode, in_mode, keras, phy, tensor, to_numpy
+from layer_samples import EXTRA, LAYERS, each_layer, outputs, sample
 from support import FIXTURES
 
-import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 
-DESIGN = spp.design_code([1, 0.6, 0.3], 14, 5, 6, crc=0b1011)
-LAYERS = {
-    "allocator": (lambda **k: layers.PowerAllocator.from_design(DESIGN, trainable=True, **k), 14),
-    "interleaver": (lambda **k: layers.ChannelInterleaver.from_design(DESIGN, **k), 16),
-    "deinterleaver": (lambda **k: layers.ChannelDeinterleaver.from_design(DESIGN, **k), 14),
-    "designer": (lambda **k: layers.FrozenSetDesigner.from_design(DESIGN, **k), 16),
-    "adapter": (lambda **k: layers.ChannelAdapter(DESIGN, exponent=1.4, floor=0.3, **k), 3),
-    "snr": (lambda **k: layers.CodeBitSNR(range(12), 16, modulation="64qam", **k), 2),
-    "encoder": (lambda **k: layers.PolarEncoder.from_design(DESIGN, **k), 8),
-    "awgn": (lambda **k: layers.ParallelAWGN(DESIGN.gains, **k), 14),
-    "demapper": (lambda **k: layers.ParallelDemapper("16qam", **k), 14),
-    "crc": (lambda **k: layers.CRCEncoder("CRC20", **k), 5),
-    "sc": (lambda **k: layers.SCDecoder.from_design(DESIGN, check_node="min-sum", **k), 16),
-    "scl": (lambda **k: layers.SCLDecoder.from_design(DESIGN, 3, return_crc_status=True, **k), 16),
-}
 RELEASED = """CRCEncoder ChannelDeinterleaver ChannelInterleaver FrozenSetDesigner ParallelAWGN
 ParallelDemapper PowerAllocator SCDecoder SCLDecoder"""
-EXTRA = {"snr": (0.5,), "awgn": (0.0,), "demapper": (0.7, 1.0)}
-each_layer = pytest.mark.parametrize("name", LAYERS)
-
-
-def sample(name, *batch):
-    values = np.random.default_rng(0).normal(size=(*batch, LAYERS[name][1]))
-    return {"crc": 1.0 * (values > 0), "encoder": 1.0 * (values > 0), "designer": values**2}.get(
-        name, values
-    )
-
-
-def outputs(result):
-    return [to_numpy(part) for part in (result if isinstance(result, tuple | list) else [result])]
 
 
 @each_layer

@@ -6,7 +6,8 @@ from support import PAPER, assert_same_rate, frame_errors
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.models import LDPCLink
 from sionna_parallel_polar.models.codes import check_ldpc_size
-from sionna_parallel_polar.paper.ldpc import decode_stopping_early
+from sionna_parallel_polar.paper.ldpc import decode_stopping_early, ldpc_counts
+from sionna_parallel_polar.paper.scenario import Budget
 
 
 def test_the_default_mapping_is_far_ahead_of_the_others():
@@ -57,3 +58,22 @@ def test_stopping_early_loses_the_frames_that_the_link_loses():
     assert 10 < whole.sum() < 90
     early = decode_stopping_early(link, to_numpy(bits), to_numpy(llr))
     np.testing.assert_array_equal(early > 0, whole)
+
+
+@pytest.mark.parametrize(("n", "k"), [(3600, 720), (600, 120)])
+def test_a_code_that_sends_all_its_parity_bits_decodes(n, k):
+    bits, bits_hat = LDPCLink([1.0], n, k, 10, num_iter=5)(2, 10.0)
+    np.testing.assert_array_equal(to_numpy(bits), to_numpy(bits_hat))
+
+
+def test_the_papers_curve_leaves_sionnas_generators_alone():
+    def draws(between):
+        phy.config.seed = 5
+        between()
+        return (
+            phy.config.seed,
+            phy.config.np_rng.random(),
+            *to_numpy(phy.mapping.BinarySource()([64])),
+        )
+
+    assert draws(lambda: ldpc_counts([1, 0.5], 60, 20, 2, Budget(1, 1))) == draws(lambda: None)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from frameworks import each_mode, keras, phy, tensor, tensorflow_only, to_numpy, torch_only
@@ -151,11 +153,14 @@ def test_bad_arguments_say_what_to_change(build, message):
 
 @tensorflow_only
 @pytest.mark.slow
-def test_sim_ber_spreads_the_link_over_two_devices():
-    # Devices must be set up before TensorFlow starts, hence a process of its own. sim_ber drops
-    # `distribute` unless it sees a GPU, so the two logical CPUs are listed as GPUs.
+def test_sim_ber_runs_the_link_on_two_devices():
+    # Devices must be set up before TensorFlow starts, hence a process of its own. Two logical CPUs
+    # pass for GPUs: sim_ber drops `distribute` without one, and TensorFlow compiles a function for
+    # each device only on GPUs. Elsewhere both replicas share the first device.
     code = f"""
-import tensorflow as tf
+import json, tensorflow as tf
+from tensorflow.python.distribute import mirrored_run
+from tensorflow.python.eager import context
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
 import sionna_parallel_polar as spp
@@ -165,13 +170,30 @@ config.seed = 0
 devices = tf.config.list_logical_devices("CPU")
 tf.config.list_logical_devices = lambda kind=None: devices
 design = spp.Design.from_dict({SMALL.to_dict()})
-link = PolarLink(design, "scl", engine="tensor")
-options = dict(distribute="all", graph_mode="xla", verbose=False)
-print(float(utils.sim_ber(link, [design.ebno_db], 1000, 6, **options)[1][0]))
+link, report = PolarLink(design, "scl"), dict()
+for name in ("shared", "xla", "graph"):
+    mode = "graph" if name == "graph" else "xla"
+    decoding = "PyFuncStateless" if name == "graph" else "StatefulPartitionedCall"
+    mirrored_run._is_gpu_device = lambda device: name != "shared"
+    context.enable_run_metadata()
+    options = dict(distribute="all", graph_mode=mode, verbose=False)
+    fer = utils.sim_ber(link, [design.ebno_db], 1000, 6, **options)[1]
+    graphs = context.export_run_metadata().function_graphs
+    nodes = [node for graph in graphs for part in graph.partition_graphs for node in part.node]
+    report[name] = float(fer[0]), sorted(set(n.device[-5:] for n in nodes if n.op == decoding))
+    context.disable_run_metadata()
+strategy, compiled = tf.distribute.MirroredStrategy(devices), tf.function(link, jit_compile=True)
+run = tf.function(lambda: strategy.gather(strategy.run(compiled, (50, 3.0))[0], 0))
+report["payloads"] = len(set(map(bytes, tf.reshape([run(), run()], (4, -1)).numpy())))
+print(json.dumps(report))
 """
     result = run_python(code)
-    assert "across 2 devices" in result.stdout, result.stderr
-    assert_like_the_simulator(result.stdout.split()[-1], 6000, SMALL, decoder="scl")
+    assert result.returncode == 0, result.stderr
+    report = json.loads(result.stdout.splitlines()[-1])
+    assert report.pop("payloads") == 4  # other frames on each device and in each call
+    for name, (fer, devices) in report.items():
+        assert devices == (["CPU:0"] if name == "shared" else ["CPU:0", "CPU:1"])
+        assert_like_the_simulator(fer, 6000, SMALL, decoder="scl")
 
 
 @torch_only

@@ -47,7 +47,7 @@ def test_intervals_are_clopper_pearson_also_without_errors():
 def test_a_sweep_is_its_points_and_stops_at_the_target(capsys):
     curve = spp.sweep(DESIGN, [3, 5, 7, 9], target_fer=0.01)
     assert list(curve) == [spp.simulate(DESIGN, power_db=power) for power in (3, 5, 7)]
-    assert "5.00 dB (2/4)" in capsys.readouterr().err
+    assert str(curve) in capsys.readouterr().err
     assert curve.power_db_at(np.sqrt(curve.fer[0] * curve.fer[1])) == pytest.approx(4)
     with pytest.raises(ValueError, match="sweep further"):
         curve.power_db_at(1e-9)

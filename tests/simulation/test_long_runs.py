@@ -9,7 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import FIXTURES
+from support import FIXTURES, run_python
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
@@ -90,8 +90,6 @@ def test_a_checkpoint_of_format_version_2_resumes_with_all_its_counts(tmp_path):
         {"seed": 1},
         {"decoder": "scl"},
         {"check_node": "min-sum"},
-        {"target_errors": 50},
-        {"powers_db": [12, 15]},
         {"design": spp.design_code([1], 48, 20, 13)},
     ],
 )
@@ -107,6 +105,19 @@ def test_another_kind_of_file_is_not_overwritten(tmp_path):
     with pytest.raises(ValueError, match="not a checkpoint"):
         spp.simulate(DESIGN, checkpoint=path)
     assert path.read_bytes() == STORED.read_bytes()
+
+
+def test_the_documented_dask_executor_prints_nothing():
+    code = f"""
+from distributed import Client
+import sionna_parallel_polar as spp
+design = spp.Design.load({str(STORED)!r})
+with Client(processes=False, threads_per_worker=2, dashboard_address=None) as client:
+    curve = spp.sweep(design, [10, 11, 12, 13], executor=client.get_executor(), progress=False)
+print(curve == spp.sweep(design, [10, 11, 12, 13], progress=False))
+"""
+    result = run_python(code)
+    assert result.stdout == "True\n" and "Traceback" not in result.stderr
 
 
 def test_a_dask_cluster_gives_the_local_counts_although_a_worker_dies(tmp_path, capsys, unbroken):

@@ -1,0 +1,140 @@
+"""Running the points of a curve, one after the other."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._jit import warm_up
+from .._version import __version__
+from ..fading.design import AnyDesign, check_any_design
+from ..files import storage
+from ..kernels.decoder import check_decoder, make_decoder
+from ..kernels.stages import list_sizes
+from ..kernels.threads import available_cores
+from .checkpoint import Checkpoint
+from .counts import Counts, Limits
+from .history import History
+from .progress import progress_bar
+from .results import SimulationResult, result_of
+from .runner import Job, Workers, count_errors, make_key, run_batch
+from .scenario import Scenario
+
+Designs = AnyDesign | Callable[[float], AnyDesign]
+
+
+class Options(NamedTuple):
+    """The arguments of ``sweep``, not yet checked."""
+
+    draws: ArrayLike | None
+    known_gains: ArrayLike | None
+    decoder: str
+    list_size: int
+    check_node: str
+    target_errors: int
+    max_frames: int
+    target_fer: float | None
+    seed: int
+    threads: int | None
+    executor: Executor | None
+    checkpoint: storage.PathLike | None
+    progress: bool
+
+
+@contextmanager
+def _workers(executor: Executor | None, threads: int | None) -> Iterator[Workers]:
+    if threads is not None:
+        threads = _checks.integer("threads", threads, 1, 1 << 16)
+    if executor is None:
+        threads = threads or available_cores()
+        with ThreadPoolExecutor(threads) as pool:
+            yield Workers(pool, threads, batch_seconds=0.2)
+    elif isinstance(executor, Executor):
+        yield Workers(executor, threads or getattr(executor, "_max_workers", 32), batch_seconds=1)
+    else:
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
+            "for a Dask client pass client.get_executor()"
+        )
+
+
+def _check_powers(powers_db: ArrayLike) -> list[float]:
+    powers = [_checks.power_db(p, "powers_db") for p in _checks.vector("powers_db", powers_db)]
+    if not powers:
+        raise ValueError("powers_db is empty; list at least one power")
+    return powers
+
+
+def _status(counts: Counts, frames_per_second: float) -> str:
+    fer = counts.frame_errors / counts.frames
+    return f"FER {fer:.2e}, {counts.frame_errors} errors, {frames_per_second:,.0f} frames/s"
+
+
+class Curve:
+    """Checks everything when it is made, and runs as it is iterated."""
+
+    def __init__(self, design: Designs, powers_db: ArrayLike, options: Options) -> None:
+        self._options, powers = options, _check_powers(powers_db)
+        self._limits = Limits(
+            _checks.integer("target_errors", options.target_errors, 1),
+            _checks.integer("max_frames", options.max_frames, 1),
+        )
+        self._target_fer = None
+        if options.target_fer is not None:
+            self._target_fer = _checks.probability("target_fer", options.target_fer)
+        choice = check_decoder(options.decoder, options.list_size, options.check_node)
+        self._settings = choice._asdict() | {"seed": _checks.integer("seed", options.seed, 0)}
+        self._store = Checkpoint(options.checkpoint, self._settings)
+
+        if callable(design):
+            self._scenarios = [self._scenario(design(power)) for power in powers]
+        else:
+            self._scenarios = [self._scenario(design)] * len(powers)
+        self.designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
+        self._decoders = {each: make_decoder(each._code, *choice) for each in self.designs}
+        self._histories = list(map(self._store.history, powers, self._scenarios))
+
+    def _scenario(self, design: Any) -> Scenario:
+        design = self._store.design_for(check_any_design(design))
+        return Scenario(design, self._options.draws, self._options.known_gains)
+
+    def _count(self, scenario: Scenario, history: History, workers: Workers, label: str) -> Counts:
+        limits, counts = self._limits, history.start(self._limits)
+        if limits.reached(counts):
+            return counts
+        channel = scenario.channel(history.power_db, min(workers.size, available_cores()))
+        key = make_key(self._settings["seed"], history.power_db)
+        job = Job(self._decoders[scenario.design], channel, key)
+        if self._options.executor is None:
+            warm_up(partial(run_batch, job, 0, 0), ("simulate", list_sizes(job.decoder)))
+        began, first_frame = time.perf_counter(), counts.frames
+        with (
+            progress_bar(label, self._options.progress) as bar,
+            closing(count_errors(job, limits, workers, counts)) as batches,
+        ):
+            for counts in batches:
+                history.add(counts, limits)
+                self._store.note_change()
+                speed = (counts.frames - first_frame) / (time.perf_counter() - began)
+                bar.set_postfix_str(_status(counts, speed), refresh=False)
+                bar.update(limits.progress(counts) - bar.n)
+        return counts
+
+    def __iter__(self) -> Iterator[SimulationResult]:
+        points = list(zip(self._scenarios, self._histories, strict=True))
+        with _workers(self._options.executor, self._options.threads) as workers:
+            for number, (scenario, history) in enumerate(points, 1):
+                label = f"{history.power_db:.2f} dB ({number}/{len(points)})"
+                try:
+                    counts = self._count(scenario, history, workers, label)
+                finally:
+                    self._store.save()
+                result = result_of(history, counts, self._settings, __version__)
+                yield result
+                if self._target_fer is not None and result.fer <= self._target_fer:
+                    return

@@ -1,0 +1,69 @@
+"""What a checkpoint knows about one power."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .. import _checks
+from ..fading.design import AnyDesign
+from .counts import Counts, Limits, check_counts
+
+_SPACING = 1.25
+"""Growth in frames between kept marks. A call that asks for less repeats at most this part."""
+
+
+class Mark(NamedTuple):
+    """The counts after some number of frames."""
+
+    counts: Counts
+    ends_with_error: bool = False
+    """Whether the last frame is known to be lost, so that a run could have stopped there."""
+
+    def lies_within(self, limits: Limits) -> bool:
+        spare_errors = limits.target_errors - self.counts.frame_errors
+        before_the_end = spare_errors > 0 or (spare_errors == 0 and self.ends_with_error)
+        return before_the_end and self.counts.frames <= limits.max_frames
+
+    def to_record(self) -> dict[str, Any]:
+        return self.counts._asdict() | {"ends_with_error": self.ends_with_error}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any], k: int) -> "Mark":
+        ends_with_error = _checks.flag("ends_with_error", record["ends_with_error"])
+        return cls(check_counts(record, k), ends_with_error)
+
+
+@dataclass
+class History:
+    power_db: float
+    digest: str
+    """Of the design and the draws."""
+    design: AnyDesign | None
+    """None until a call has shown the design behind an old file's digest."""
+    about_draws: dict[str, Any]
+    marks: dict[int, Mark] = field(default_factory=dict)
+    """By their frames."""
+    _kept_frames: int = 0
+    _passing: int | None = None
+    """The frames of the mark that the next one replaces."""
+
+    @property
+    def furthest(self) -> Mark:
+        return self.marks[max(self.marks)]
+
+    def start(self, limits: Limits) -> Counts:
+        """The most counts that a run with these limits would have come by."""
+        usable = [mark.counts for mark in self.marks.values() if mark.lies_within(limits)]
+        return max(usable, key=lambda counts: counts.frames, default=Counts())
+
+    def add(self, counts: Counts, limits: Limits) -> None:
+        if self._passing is not None:
+            del self.marks[self._passing]
+        stored, self._passing = counts.frames in self.marks, None
+        ends_with_error = counts.frame_errors == limits.target_errors
+        if ends_with_error or not stored:
+            self.marks[counts.frames] = Mark(counts, ends_with_error)
+        if stored or limits.reached(counts) or counts.frames >= _SPACING * self._kept_frames:
+            self._kept_frames = counts.frames
+        else:
+            self._passing = counts.frames

@@ -1,0 +1,114 @@
+"""Results as text, as a table in a notebook and as CSV."""
+
+import csv
+import html
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TextIO
+
+from ..fading.design import template_of
+from .scenario import fingerprint
+
+if TYPE_CHECKING:
+    from .results import SimulationResult
+
+_KINDS_OF_ERROR = {"ml_errors": "ML errors", "undetected_errors": "undetected"}
+_OF_THE_DESIGN = ("n", "k", "crc", "modulation", "allocation", "mapping")
+
+
+def decoder_name(point: "SimulationResult") -> str:
+    names = {"sc": "SC", "scl": "SCL-{}", "adaptive": "adaptive SCL-{}"}
+    return names[point.decoder].format(point.list_size)
+
+
+def _title(point: "SimulationResult") -> str:
+    return f"{decoder_name(point)}, {point.check_node} check node, seed {point.seed}"
+
+
+def _known_kinds(points: Sequence["SimulationResult"]) -> list[str]:
+    return [name for name in _KINDS_OF_ERROR if any(getattr(p, name) is not None for p in points)]
+
+
+def _kind_counts(point: "SimulationResult", kinds: list[str]) -> list[str]:
+    return ["?" if getattr(point, name) is None else str(getattr(point, name)) for name in kinds]
+
+
+def _scope(points: Sequence["SimulationResult"]) -> list[str]:
+    """What the intervals of a fading run hold for."""
+    draws = max(point.num_draws or 0 for point in points)
+    if not draws:
+        return []
+    lines = [f"The intervals hold for these {draws} draws, not for the channel that they sample."]
+    if any(point.frames < (point.num_draws or 0) for point in points):
+        lines.append("A point with fewer frames than draws met only the first draws.")
+    if any(point.known_digest for point in points):
+        lines.append("The transmitter knew other gains than the channel had.")
+    return lines
+
+
+def _heading(point: "SimulationResult", kinds: list[str]) -> list[str]:
+    names = "power [dB]        FER         95 % interval        BER   errors      frames"
+    return [_title(point), names + "".join(f"  {_KINDS_OF_ERROR[name]:>10}" for name in kinds)]
+
+
+def _line(point: "SimulationResult", kinds: list[str]) -> str:
+    low, high = point.interval
+    return (
+        f"{point.power_db:10.2f}  {point.fer:9.2e}  {low:8.2e} to {high:8.2e}"
+        f"  {point.ber:9.2e}  {point.frame_errors:7d}  {point.frames:10d}"
+    ) + "".join(f"  {count:>10}" for count in _kind_counts(point, kinds))
+
+
+def as_text(points: Sequence["SimulationResult"]) -> str:
+    kinds = _known_kinds(points)
+    lines = [_line(point, kinds) for point in points]
+    return "\n".join([*_heading(points[0], kinds), *lines, *_scope(points)])
+
+
+def printed(
+    points: Iterable["SimulationResult"], stream: TextIO | None
+) -> Iterator["SimulationResult"]:
+    """Pass the points on, and print each one's part of ``as_text`` as it arrives."""
+    seen: list[SimulationResult] = []
+    for point in points:
+        seen.append(point)
+        kinds = _known_kinds(seen[:1])
+        heading = _heading(point, kinds) if len(seen) == 1 else []
+        print(*heading, _line(point, kinds), sep="\n", file=stream, flush=True)
+        yield point
+    for line in _scope(seen):
+        print(line, file=stream)
+
+
+def _html_row(tag: str, cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def as_html(points: Sequence["SimulationResult"]) -> str:
+    kinds = _known_kinds(points)
+    names = ["power (dB)", "Eb/N0 (dB)", "FER", "95 % interval", "BER", "errors", "frames"]
+    rows = [_html_row("th", [*names, *(_KINDS_OF_ERROR[name] for name in kinds)])]
+    for point in points:
+        low, high = point.interval
+        levels = f"{point.power_db:.2f}", f"{point.ebno_db:.2f}"
+        rates = f"{point.fer:.2e}", f"{low:.2e} to {high:.2e}", f"{point.ber:.2e}"
+        counts = str(point.frame_errors), str(point.frames), *_kind_counts(point, kinds)
+        rows.append(_html_row("td", (*levels, *rates, *counts)))
+    caption = html.escape(" ".join([f"{_title(points[0])}.", *_scope(points)]))
+    return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
+
+
+def as_csv(points: Sequence["SimulationResult"], stored: Sequence[dict[str, Any]]) -> str:
+    """``stored`` holds each point's fields in a results file."""
+    rows = [
+        fields
+        | {name: getattr(template_of(point.design), name) for name in _OF_THE_DESIGN}
+        | {"design_power_db": point.design.power_db}
+        | {"design_digest": "sha256:" + fingerprint(point.design), "ebno_db": point.ebno_db}
+        for point, fields in zip(points, stored, strict=True)
+    ]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
