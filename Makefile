@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo test test-slow test-torch test-oldest test-install lint tutorials
+.PHONY: demo test test-slow test-torch test-oldest test-install lint tutorials tutorials-torch
 
 demo: .venv/ready
 	$(BIN)/python examples/demo.py
@@ -20,8 +20,8 @@ test-torch: .venv-torch/ready
 		sionna_parallel_polar/layers sionna_parallel_polar/models
 
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" tests/layers \
-		tests/models/test_advice.py
+	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" -k "not graph" \
+		tests/layers tests/files tests/models/test_advice.py
 
 test-install: .venv/ready
 	PYTHON=$(PYTHON) bash tests/install.sh
@@ -35,6 +35,9 @@ lint: .venv/ready
 tutorials: .venv/ready
 	$(BIN)/jupyter execute --timeout=900 $(SAVE) tutorials/*.ipynb
 
+tutorials-torch: .venv-torch/ready
+	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/[1345]_*.ipynb
+
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[tensorflow,dev]"
@@ -42,7 +45,7 @@ tutorials: .venv/ready
 
 .venv-torch/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-torch
-	.venv-torch/bin/python -m pip install --quiet torch==2.13.0 --editable ".[torch,test]"
+	.venv-torch/bin/python -m pip install --quiet torch==2.13.0 --editable ".[torch,test,notebooks]"
 	touch $@
 
 .venv-oldest/ready: pyproject.toml tests/oldest.txt

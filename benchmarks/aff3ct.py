@@ -22,13 +22,13 @@ def modes(decoder: str, list_size: int, n: int, vector_bits: int) -> dict[str, s
     """A name and the flags of each mode that could be the fastest."""
     found = {}
     for bits in (32, 16, 8):
-        precision = f"-p {bits}" + " --qnt-implem FAST" * (bits < 32)
+        precision = "-p 32" if bits == 32 else f"-p {bits} --qnt-implem FAST"
         if decoder == "sc":
             kinds = {"INTRA": "SC --dec-simd INTRA"}
             if bits > 8 or n > vector_bits:  # it refuses the rest
                 kinds["INTER"] = f"SC --dec-simd INTER -F {vector_bits // bits}"
         else:
-            prefix = "A" * (decoder == "adaptive")
+            prefix = "A" if decoder == "adaptive" else ""
             kinds = {
                 name: f"{name} -L {list_size} --dec-simd INTRA"
                 for name in (f"{prefix}SCL", f"{prefix}SCL_MEM")

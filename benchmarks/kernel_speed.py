@@ -94,7 +94,7 @@ def compare(case: Case, args: argparse.Namespace) -> None:
     turns = [{name: run(seed) for name, run in rivals.items()} for seed in range(args.rounds)]
     runs = {name: [turn[name] for turn in turns] for name in rivals}
     fast, exact = runs.pop("min-sum"), runs.pop("exact")
-    name = case.decoder + f" {case.list_size}" * (case.list_size > 1)
+    name = "sc" if case.decoder == "sc" else f"{case.decoder} {case.list_size}"
     cells = [f"{rate(fast):,.0f}", fer(fast), f"{rate(exact) / rate(fast):.2f}"]
     if runs:
         mode = max(runs, key=lambda name: rate(runs[name]))

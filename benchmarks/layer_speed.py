@@ -65,12 +65,13 @@ def main() -> None:
         times = in_turns(
             rounds, ours=partial(run, ours, llr, 10), theirs=partial(run_patiently, theirs, llr)
         )
+        ratio = f"{times['theirs'] / times['ours']:,.0f}×"
         row(
             f"{'SC' if list_size == 1 else f'SCL-{list_size}'}, n = {n}",
             str(batch),
             f"{first:.1f} s",
             *(f"{batch / time:,.{0 if batch / time > 100 else 3}f}" for time in times.values()),
-            "over " * (times["theirs"] == PATIENCE) + f"{times['theirs'] / times['ours']:,.0f}×",
+            f"over {ratio}" if times["theirs"] == PATIENCE else ratio,
         )
 
 

@@ -34,7 +34,7 @@ def run_case(case: Case) -> list[dict]:
     design = case.design(power_db, list_size=case.list_size)
     task, usual = task_of(design), case.list_size.bit_length()
     layout, powers = task.layout_of(design), design.powers[task.order]
-    found = list(lists.choices(task, layout, powers, case.list_size))
+    found = list(lists.choices(task, layout, powers))
     each = len(found) // 3
     picks = (
         found[b * each + min(t, each - 1)] for b in range(3) for t in (usual - 3, usual, usual + 3)

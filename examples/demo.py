@@ -1,11 +1,10 @@
-"""Measure the paper's gain under SC decoding, then run a short code through Sionna."""
+"""Measure the paper's gain under SC decoding, then run a fading link in Sionna."""
 
 from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from tqdm import trange
 
 import sionna_parallel_polar as spp
 
@@ -13,12 +12,12 @@ GAINS = [0.9, 0.1]
 
 
 def measure_gain(plot: Path) -> None:
-    print(f"Gains {GAINS}, n = 16384, k = 8192, SC decoding. The first run compiles the kernels.")
+    print(f"Gains {GAINS}, n = 16384, k = 8192, SC decoding.")
     ax, needed = None, {}
     for allocation, first_db in (("polar", 8.7), ("mercury", 9.9)):
+        print(f"\n{allocation} power", flush=True)
         redesign = partial(spp.design_code, GAINS, 16384, 8192, allocation=allocation)
         curve = spp.sweep(redesign, first_db + 0.25 * np.arange(8), target_fer=1e-3)
-        print(f"\n{allocation} power\n{curve}")
         needed[allocation] = curve.power_db_at(1e-3)
         ax = curve.plot(ax)
     plot.parent.mkdir(exist_ok=True)
@@ -30,22 +29,23 @@ def measure_gain(plot: Path) -> None:
     )
 
 
-def run_through_sionna() -> None:
-    from sionna.phy import config
+def run_fading_link(frames: int = 2000) -> None:
+    from sionna import phy
 
-    from sionna_parallel_polar.models import PolarLink
+    from sionna_parallel_polar.models import OFDMLink
 
-    config.seed = 0
-    design = spp.design_code([1.0, 0.5], 256, 128, power_db=5.5)
-    link = PolarLink(design, decoder="sionna-sc")
-    wrong = [
-        np.any(np.not_equal(*link(5000, design.ebno_db)), axis=1) for _ in trange(4, leave=False)
-    ]
-    print(f"\nA short code through Sionna's encoder, channel and decoder\n{design}")
-    print(f"measured FER   {np.mean(wrong):.3g} in {np.size(wrong)} frames")
+    phy.config.seed = 0
+    grid, tdl = phy.ofdm.ResourceGrid(4, 64, 120e3), phy.channel.tr38901.TDL("A", 300e-9, 3.5e9)
+    generate = phy.channel.GenerateOFDMChannel(tdl, grid, normalize_channel=True)
+    draws = spp.resource_grid_gains(grid, generate(500))
+    fading = spp.design_fading(draws, 512, 256, 3.0, modulation="qpsk", list_size=8)
+    print(f"\nOFDM over TDL-A in Sionna, with a new draw for each of {frames} frames\n{fading}\n")
+    for name, baseline in (("Our code", None), ("5G polar code, flat power", "5g-polar")):
+        link = OFDMLink(fading, grid, tdl, decoder="scl", normalize_channel=True, baseline=baseline)
+        print(f"{name:<27}BLER {float(phy.utils.compute_bler(*link(frames, link.ebno_db))):.3f}")
 
 
 if __name__ == "__main__":
     plt.switch_backend("agg")
     measure_gain(Path("out/demo.png"))
-    run_through_sionna()
+    run_fading_link()

@@ -32,7 +32,16 @@ def test_the_design_and_simulate_commands_run(tmp_path):
         assert result.returncode == 0, result.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted(ROOT.glob("tutorials/*.ipynb"))], ids=lambda page: page.name
+)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_github_workflow_runs_the_targets_of_ci():
+    workflow = (ROOT / ".github" / "workflows" / "ci.yml").read_text()
+    script = " ".join(re.findall(r"^make (.*)", (ROOT / ".ci" / "run").read_text(), re.M))
+    targets = {word for word in script.split() if word[0].isalpha()}
+    assert set(re.findall(r"^ +- ([a-z-]+)$", workflow, re.M)) == targets

@@ -33,7 +33,9 @@ def _run(argv: Sequence[str]) -> int:
         print(f"parallel-polar: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        resumes = args.command == "reproduce" or getattr(args, "checkpoint", None)
-        print("\nInterrupted." + " The same command resumes." * bool(resumes), file=sys.stderr)
+        message = "\nInterrupted."
+        if args.command == "reproduce" or getattr(args, "checkpoint", None):
+            message += " The same command resumes."
+        print(message, file=sys.stderr)
         return 130
     return 0

@@ -1,5 +1,7 @@
 """The result of a design for one fixed channel."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -87,7 +89,7 @@ class Design:
         return records.to_record(self)
 
     @classmethod
-    def from_dict(cls, record: dict[str, Any]) -> "Design":
+    def from_dict(cls, record: dict[str, Any]) -> Design:
         return records.from_record(cls, record)
 
     def save(self, path: storage.PathLike) -> None:
@@ -95,7 +97,7 @@ class Design:
         storage.write_json(path, self.to_dict())
 
     @classmethod
-    def load(cls, path: storage.PathLike) -> "Design":
+    def load(cls, path: storage.PathLike) -> Design:
         return storage.read_json(path, cls.from_dict)
 
     def plot(self, axes: Any = None) -> Any:

@@ -1,5 +1,7 @@
 """Designing a code for one fixed channel."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -90,15 +92,14 @@ def _warn_of_slips(
 
 
 def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> lists.Choice:
-    list_size = task.list_size or 1
-    widened = replace(task, k=task.k + lists.usual_trades(task, list_size))
+    widened = replace(task, k=task.k + lists.usual_trades(task))
     is_polar = isinstance(allocation, str) and allocation == "polar"
     starts = [
         (layout, variant)
         for _, layout, powers in _candidates(widened, allocation, mapping)
         for variant in (lists.power_variants(task, powers) if is_polar else [powers])
     ]
-    return lists.best_choice(task, starts, list_size)
+    return lists.best_choice(task, starts)
 
 
 def design_code(
@@ -153,7 +154,7 @@ def design_code(
         allocation = _checks.powers("allocation", allocation, len(task.gains))[task.order]
     name = allocation if isinstance(allocation, str) else "custom"
 
-    if info_pos is None and task.list_size not in (None, 1):
+    if info_pos is None and task.paths > 1:
         choice = _choose_for_list(task, allocation, mapping)
         layout, powers, info_pos = choice.layout, choice.powers, choice.info_pos
         parity = lists.random_checks(choice, mother_length(task.n))

@@ -23,6 +23,8 @@ PIVOT = float(biawgn.log_snr_at_logit(0.0))
 """The log SNR with information 1/2, which is its own dual."""
 REACH = 32
 CELLS_PER_UNIT = 32
+LOGIT_REACH = 7
+"""The largest log SNR of ``logit_curve``."""
 
 # Stand-ins that are finite in float32 and stay apart from any real channel at any length.
 DEAD = -1e20
@@ -55,6 +57,6 @@ def dual_table() -> np.ndarray:
 
 @cache
 def logit_curve() -> Curve:
-    """The logit of the information over log SNRs from -40 to 7."""
-    log_snr = np.linspace(-40, 7, 1200)
+    """The logit of the information over log SNRs from -40 to ``LOGIT_REACH``."""
+    log_snr = np.linspace(-40, LOGIT_REACH, 1200)
     return Curve(log_snr, biawgn.information_logit(log_snr))

@@ -8,6 +8,7 @@ from .._jit import inline, kernel
 from .duality import CELLS_PER_UNIT, DEAD, MAX_LOG_SNR, PIVOT, REACH, dual_table
 
 _LN2 = math.log(2)
+_UNSEEN_GAP = 36  # exp(-36) vanishes beside 1 in float64
 
 
 def to_log_snr(snr: np.ndarray) -> np.ndarray:
@@ -36,8 +37,8 @@ def _dual(table: np.ndarray, log_snr: float) -> tuple[float, float]:
 def _plus(first: float, second: float) -> tuple[float, float, float]:
     """log(exp(first) + exp(second)) and its two derivatives."""
     gap = abs(first - second)
-    ratio = math.exp(-gap) if gap < 36 else 0.0
-    total = max(first, second) + (math.log(1 + ratio) if gap < 36 else 0.0)
+    ratio = math.exp(-gap) if gap < _UNSEEN_GAP else 0.0
+    total = max(first, second) + (math.log(1 + ratio) if gap < _UNSEEN_GAP else 0.0)
     major = 1 / (1 + ratio)
     return (total, major, ratio * major) if first > second else (total, ratio * major, major)
 

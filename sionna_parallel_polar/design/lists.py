@@ -7,6 +7,7 @@ how much more power than the real one to rank the bits, which favours rows of hi
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from ..coding.checks import ParityChecks
 from ..coding.crc import crc_length
 from ..theory.waterfilling import classic_powers
+from .code import Design
 from .layout import Layout
 from .list_model import best_to_check, log_list_hazard, measure
 from .task import Task
@@ -40,11 +42,10 @@ class Choice(NamedTuple):
     """Whether the model may pick it without a simulation."""
 
 
-def usual_trades(task: Task, list_size: int) -> int:
+def usual_trades(task: Task) -> int:
     """For the power search, which comes before the trades are known."""
-    return int(
-        np.clip(list_size.bit_length() - 2 - crc_length(task.crc), 0, task.n - task.unfrozen)
-    )
+    wanted = task.paths.bit_length() - 2 - crc_length(task.crc)
+    return int(np.clip(wanted, 0, task.n - task.unfrozen))
 
 
 def power_variants(task: Task, for_sc: np.ndarray) -> list[np.ndarray]:
@@ -78,7 +79,6 @@ def choices(
     task: Task,
     layout: Layout,
     powers: np.ndarray,
-    list_size: int,
     weights: np.ndarray | None = None,
 ) -> Iterator[Choice]:
     """Every boost with every number of trades. ``weights`` are those of the layout's frames."""
@@ -95,7 +95,8 @@ def choices(
             measure(free, doubts, measures[0, trades], measures[1, trades])
             free_sets.append(np.flatnonzero(free).astype(np.int32))
         survivors, crowding = measures[:, : len(free_sets)]
-        logs = log_list_hazard(survivors / 2 ** crc_length(task.crc), crowding, list_size, length)
+        past_the_crc = survivors / 2 ** crc_length(task.crc)
+        logs = log_list_hazard(past_the_crc, crowding, task.paths, length)
         trusted = boost_db > 0 or length > _SHORT
         for log_hazards, info_pos in zip(logs, free_sets, strict=True):
             yield Choice(log_hazards, layout, powers, info_pos, ranking, trusted)
@@ -116,6 +117,13 @@ def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
     return ParityChecks({position: chosen for position, chosen in pairs if len(chosen)})
 
 
-def best_choice(task: Task, starts: Sequence[tuple[Layout, np.ndarray]], list_size: int) -> Choice:
-    found = (choice for start in starts for choice in choices(task, *start, list_size))
+def design_of(task: Task, layout: Layout, choice: Choice, like: Design) -> Design:
+    """A design with this choice of bits, under the names of another's mapping and allocation."""
+    checks = random_checks(choice, like.mother_length)
+    design = task.design(layout, choice.powers, like.allocation, choice.info_pos, checks)
+    return replace(design, mapping=like.mapping)
+
+
+def best_choice(task: Task, starts: Sequence[tuple[Layout, np.ndarray]]) -> Choice:
+    found = (choice for start in starts for choice in choices(task, *start))
     return min((c for c in found if c.trusted), key=lambda choice: choice.log_hazards[0])

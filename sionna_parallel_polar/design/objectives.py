@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import erfcx, expit
 
-from .duality import logit_curve
+from .duality import LOGIT_REACH, logit_curve
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 NEGLIGIBLE = 70.0  # a bit this much better in SNR than the worst adds exp(-35) of its term
@@ -48,10 +48,10 @@ def log_hazard(log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 @_log_sum
 def log_missing_information(log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """log Σ(1 - I): least where the unfrozen bits hold the most information."""
-    inside = np.minimum(log_snr, 7)
+    inside = np.minimum(log_snr, LOGIT_REACH)
     logit, slope = logit_curve().with_slope(inside)
     beyond = (np.exp(log_snr) - np.exp(inside) + log_snr - inside) / 2
-    slope = np.where(log_snr > 7, (np.exp(log_snr) + 1) / 2, slope)
+    slope = np.where(log_snr > LOGIT_REACH, (np.exp(log_snr) + 1) / 2, slope)
     return -np.logaddexp(0, logit + beyond), -expit(logit) * slope
 
 

@@ -4,7 +4,7 @@ The objective has many local minima, because the frozen set jumps, and its best 
 leave channels unpowered. So every search looks widely before it refines.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -18,7 +18,14 @@ from .objectives import Objective
 
 _FEW_CHANNELS = 16  # up to here one channel more or less matters, and each count gets its starts
 _SHORT = 4096  # up to this length evaluations are cheap and the local minima are far apart
-_STEPS = 40
+_GRID_SHORT, _GRID_LONG = 121, 33  # even steps of the split between two channels
+_FAR_LOG_RATIOS = (4.2, 5, 6, 8)  # past the grid's last step, towards the strong channel alone
+_EDGE_LOG_RATIO = 4  # where the grid's steps get too coarse
+_MOST_EDGE_STEPS = 20
+_HALVINGS, _HALVED_CELLS, _REFINED_DIPS = 2, 8, 3
+_EIGHTHS_IN_USE = np.arange(2, 8)  # of many channels, the starts power these shares
+_BEST_STARTS, _OTHER_STARTS = 3, 5
+_STEPS = 40  # of one descent
 
 
 class Candidate(NamedTuple):
@@ -37,47 +44,58 @@ def starting_powers(channels: Channels, power: float) -> list[np.ndarray]:
     """The classic allocations, and more polarised ones of the kind that polar codes prefer."""
     gains, uses, modulation = channels.gains, channels.uses, channels.modulation
     starts = [classic_powers(name, gains, uses, power, modulation) for name in CLASSIC_ALLOCATIONS]
-    live = np.count_nonzero(gains)
-    if live > 2:
-        counts = range(1, live + 1) if live <= _FEW_CHANNELS else np.arange(2, 8) * live // 8
-        for active in counts:
-            kept = np.arange(len(gains)) < active
-            starts.append(normalised(kept * 1.0, uses, power))
-            starts.append(fill(gains * kept, uses, power, modulation))
-            if live <= _FEW_CHANNELS:
-                starts.append(normalised(kept / np.maximum(gains, 1e-60 * gains[0]), uses, power))
-    else:
-        starts.append(fill(gains * (np.arange(len(gains)) == 0), uses, power, None))
+    live, ranks = np.count_nonzero(gains), np.arange(len(gains))
+    if live <= 2:
+        strongest_alone = np.where(ranks == 0, gains, 0)
+        return [*starts, fill(strongest_alone, uses, power, None)]
+    few = live <= _FEW_CHANNELS
+    for in_use in range(1, live + 1) if few else _EIGHTHS_IN_USE * live // 8:
+        flat = np.where(ranks < in_use, 1.0, 0.0)
+        starts.append(normalised(flat, uses, power))
+        starts.append(fill(gains * flat, uses, power, modulation))
+        if few:
+            leaning_to_the_weak = flat / np.maximum(gains, 1e-60 * gains[0])
+            starts.append(normalised(leaning_to_the_weak, uses, power))
     return starts
+
+
+def _first_grid(channels: Channels) -> np.ndarray:
+    """Logarithms of p0 / p1: even steps in the share, and in dB towards the edges."""
+    steps = _GRID_SHORT if channels.sizes.sum() <= _SHORT else _GRID_LONG
+    shares = np.linspace(0, 1, steps)[1:-1]
+    # The weak channel's edge reaches past the split that gives both channels the same SNR.
+    equal_snr = min(2 * np.log(channels.gains[0] / channels.gains[1]), 100)
+    edge_steps = _EDGE_LOG_RATIO + min(int(2 * equal_snr), _MOST_EDGE_STEPS)
+    weak_edge = np.linspace(-equal_snr - _EDGE_LOG_RATIO, -_EDGE_LOG_RATIO, edge_steps)
+    return np.unique(np.concatenate([np.log(shares / (1 - shares)), weak_edge, _FAR_LOG_RATIOS]))
+
+
+def _deepest_dips(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(values, 1, constant_values=np.inf)
+    dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
+    return dips[np.argsort(values[dips])][:_REFINED_DIPS]
 
 
 def _scan_split(layout: Layout, objective: Objective, power: float) -> Candidate:
     """Two live channels: a grid over the split, then Brent's method around its best points."""
-    gains, uses = layout.channels.gains, layout.channels.uses
 
     def powers(log_ratio: float) -> np.ndarray:
-        shares = np.zeros(len(gains))
+        shares = np.zeros(len(layout.channels.gains))
         shares[:2] = expit([log_ratio, -log_ratio])
-        return normalised(shares, uses, power)
+        return normalised(shares, layout.channels.uses, power)
 
     @cache
     def value(log_ratio: float) -> float:
         return layout.value(objective, powers(log_ratio))
 
-    # Even steps in the share, and even steps in dB towards the edges, down past equal SNRs.
-    shares = np.linspace(0, 1, 121 if layout.channels.sizes.sum() <= _SHORT else 33)[1:-1]
-    equal = min(2 * np.log(gains[0] / gains[1]), 100)
-    edges = [np.linspace(-equal - 4, -4, 4 + min(int(2 * equal), 20)), [4.2, 5, 6, 8]]
-    grid = np.unique(np.concatenate([np.log(shares / (1 - shares)), *edges]))
-    for _ in range(2):  # neighbouring minima can share a cell, so halve the best cells twice
+    grid = _first_grid(layout.channels)
+    for _ in range(_HALVINGS):  # neighbouring minima can share a cell
         values = np.array([value(point) for point in grid])
-        cells = np.argsort(np.minimum(values[:-1], values[1:]))[:8]
+        cells = np.argsort(np.minimum(values[:-1], values[1:]))[:_HALVED_CELLS]
         grid = np.union1d(grid, (grid[cells] + grid[cells + 1]) / 2)
     values = np.array([value(point) for point in grid])
     found = [Candidate(value(edge), layout, powers(edge)) for edge in (np.inf, -np.inf)]
-    padded = np.pad(values, 1, constant_values=np.inf)
-    dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
-    for dip in dips[np.argsort(values[dips])][:3]:
+    for dip in _deepest_dips(values):
         bounds = grid[max(dip - 1, 0)], grid[min(dip + 1, len(grid) - 1)]
         result = minimize_scalar(value, bounds=bounds, method="bounded", options={"xatol": 2e-4})
         found.append(Candidate(values[dip], layout, powers(grid[dip])))
@@ -106,21 +124,31 @@ def descend(start: Candidate, objective: Objective, power: float) -> Candidate:
     return Candidate(layout.value(objective, powers(point)), layout, powers(point))
 
 
+def _by_value(candidates: Iterable[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda candidate: candidate.value)
+
+
+def _promising(starts: Sequence[Candidate], live: int) -> list[Candidate]:
+    """The best starts. With few channels also the best others, one for each number in use."""
+    ranked = _by_value(starts)
+    leaders, others = ranked[:_BEST_STARTS], ranked[_BEST_STARTS:]
+    if live > _FEW_CHANNELS:
+        return leaders
+    best_by_count = {}
+    for start in reversed(others):  # so that a better one replaces a worse
+        best_by_count[np.count_nonzero(start.powers)] = start
+    return leaders + _by_value(best_by_count.values())[:_OTHER_STARTS]
+
+
 def search(
     layouts: Sequence[Layout], objective: Objective, starts: Sequence[np.ndarray], power: float
 ) -> Candidate:
     """The best powers and layout found. The result is at least as good as every start."""
     found = [Candidate(lay.value(objective, p), lay, p) for lay in layouts for p in starts]
-    live = np.count_nonzero(layouts[0].channels.gains)
+    live = int(np.count_nonzero(layouts[0].channels.gains))
     if live == 2:
         found += [_scan_split(layout, objective, power) for layout in layouts]
     elif live > 2:
-        promising = sorted(found, key=lambda candidate: candidate.value)
-        if live <= _FEW_CHANNELS:  # add the best start for each number of channels in use
-            by_count = {np.count_nonzero(c.powers): c for c in promising[:2:-1]}
-            promising[3:] = sorted(by_count.values(), key=lambda candidate: candidate.value)[:5]
-        else:
-            del promising[3:]
-        found += [descend(start, objective, power) for start in promising]
+        found += [descend(start, objective, power) for start in _promising(found, live)]
         found.append(descend(best(found), objective, power))
     return best(found)

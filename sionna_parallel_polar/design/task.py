@@ -32,6 +32,11 @@ class Task:
         return 10 ** (self.power_db / 10)
 
     @property
+    def paths(self) -> int:
+        """Of the decoder that the code is for. SC has one."""
+        return 1 if self.list_size is None else self.list_size
+
+    @property
     def unfrozen(self) -> int:
         return self.k + crc_length(self.crc)
 

@@ -1,5 +1,7 @@
 """The result of a design for a fading channel."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -120,7 +122,7 @@ class FadingDesign:
         return records.to_record(self)
 
     @classmethod
-    def from_dict(cls, record: dict[str, Any]) -> "FadingDesign":
+    def from_dict(cls, record: dict[str, Any]) -> FadingDesign:
         return cls(**records.fields_of(record))
 
     def save(self, path: storage.PathLike) -> None:
@@ -128,7 +130,7 @@ class FadingDesign:
         storage.write_json(path, self.to_dict())
 
     @classmethod
-    def load(cls, path: storage.PathLike) -> "FadingDesign":
+    def load(cls, path: storage.PathLike) -> FadingDesign:
         return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
 
     def plot(self, axes: Any = None) -> Any:

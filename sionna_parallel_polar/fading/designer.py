@@ -1,5 +1,7 @@
 """Designing one code for many draws of a channel."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .. import _checks
@@ -40,7 +42,7 @@ def design_fading(
     """
     magnitudes = _checks.draws(draws)
     task = check_task(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
-    find = find_policy if task.list_size in (None, 1) else find_list_policy
+    find = find_list_policy if task.paths > 1 else find_policy
     policy, log_hazards = find(task, magnitudes, _checks.flag("csit", csit))
     return FadingDesign(
         draws=magnitudes,

@@ -24,8 +24,7 @@ def list_policies(
 ) -> Iterator[Policy]:
     """The policy with each of some ranked powers and every choice of free bits, best first."""
     task, template, live = policy.task, policy.template, live_draws(draws)
-    list_size = task.list_size or 1
-    edge = policy.log_hazards(live, None, task.power_db + _list_gain_db(list_size))
+    edge = policy.log_hazards(live, None, task.power_db + _list_gain_db(task.paths))
     sample = pick_sample(edge, sample_size(task))
     fixed = task.layout_of(template)
     frames = policy.frames(live[sample.rows], None, slice(None))
@@ -33,19 +32,16 @@ def list_policies(
     found = [
         choice
         for powers in variants
-        for choice in lists.choices(task, layout, powers, list_size, sample.influence)
+        for choice in lists.choices(task, layout, powers, sample.influence)
         if choice.trusted
     ]
     for choice in sorted(found, key=lambda c: log_mean_hazard(c.log_hazards, sample.weights)):
-        checks = lists.random_checks(choice, template.mother_length)
-        design = task.design(fixed, choice.powers, "polar", choice.info_pos, checks)
-        yield replace(policy, template=replace(design, mapping=template.mapping))
+        yield replace(policy, template=lists.design_of(task, fixed, choice, template))
 
 
 def find_list_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
-    list_size = task.list_size or 1
-    raised_db = task.power_db + _list_gain_db(list_size)
-    for_sc = replace(task, k=task.k + lists.usual_trades(task, list_size), power_db=raised_db)
+    raised_db = task.power_db + _list_gain_db(task.paths)
+    for_sc = replace(task, k=task.k + lists.usual_trades(task), power_db=raised_db)
     wide = find_policy(for_sc, draws, csit).policy
 
     # The same mapping and split, at the real power and with the real number of bits

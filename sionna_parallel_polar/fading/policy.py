@@ -69,10 +69,8 @@ class Policy:
     ) -> np.ndarray:
         template, logs = self.template, []
         powers = self.ranked_powers * 10 ** ((power_db - template.power_db) / 10)
-        fixed, first = (
-            self.task.layout_of(template),
-            self.frames(draws, known, slice(1)),
-        )
+        fixed = self.task.layout_of(template)
+        first = self.frames(draws, known, slice(1))
         layout = FadingLayout(fixed, first, self.lean, lambda _: template.info_pos)
         for rows in in_parts(len(draws), template.mother_length):
             layout.frames = self.frames(draws, known, rows)

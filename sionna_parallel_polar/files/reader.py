@@ -1,5 +1,7 @@
 """From a file of any supported kind to gains or draws."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .. import _checks

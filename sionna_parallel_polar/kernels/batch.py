@@ -4,6 +4,7 @@ import numpy as np
 
 from .._jit import inline, kernel, warm_up
 from ..coding.code import wrong_mask_count
+from .bits import has_bit, with_bit
 from .decoder import Decoder
 from .nodes import LLR_LIMIT, set_frozen
 from .shuffles import store_columns
@@ -61,11 +62,11 @@ def _adopt_mask(decoder: Decoder, frozen: np.ndarray, first: int, pending: int) 
     set_frozen(decoder.kinds, decoder.info_pos, mask)
     lanes = 0
     for lane in range(LANES):
-        if pending >> lane & 1:
+        if has_bit(pending, lane):
             position = 0
             while position < len(mask) and frozen[first + lane, position] == mask[position]:
                 position += 1
-            lanes |= (position == len(mask)) << lane
+            lanes = with_bit(lanes, lane, position == len(mask))
     return lanes
 
 
@@ -95,9 +96,9 @@ def _decode_rows(
             for index in range(len(masks)):
                 masks[index] = space.own.bits[np.uintp(decoder.info_pos[index])]
             for lane in range(count):
-                if lanes >> lane & 1:
+                if has_bit(lanes, lane):
                     _store_row(masks, lane, bits, (first + lane) * len(masks))
-                    passed[first + lane] = passing >> lane & 1
+                    passed[first + lane] = has_bit(passing, lane)
     return True
 
 

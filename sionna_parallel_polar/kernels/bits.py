@@ -13,6 +13,22 @@ _MASKS = 32  # per vector
 
 
 @inline
+def has_bit(mask: int, place: int) -> bool:
+    return mask >> place & 1 != 0
+
+
+@inline
+def with_bit(mask: int, place: int, value: bool) -> int:
+    return mask & ~(1 << place) | value << place
+
+
+@inline
+def without_first(mask: int) -> int:
+    """The mask without its lowest one."""
+    return mask & (mask - 1)
+
+
+@inline
 def xor_halves(bits: np.ndarray, start: int, half: int) -> None:
     """XOR the ``half`` masks from ``start`` on with the next ``half``, a power of two."""
     if half >= _MASKS:

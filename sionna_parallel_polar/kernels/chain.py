@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import inline, kernel
-from .bits import polar_transform, remainders
+from .bits import has_bit, polar_transform, remainders
 from .channel import Channel, make_scratch, transmit
 from .checks import check_value, clear_registers, feed
 from .decoder import Decoder
@@ -121,8 +121,8 @@ def _run(
         for lane in range(low, high):
             frame = group * LANES + lane - first
             errors.bits[frame] = sender.counts[lane]
-            errors.undetected[frame] = undetected >> lane & 1
-            errors.likelier[frame] = likelier >> lane & 1
+            errors.undetected[frame] = has_bit(undetected, lane)
+            errors.likelier[frame] = has_bit(likelier, lane)
 
 
 def frame_errors(

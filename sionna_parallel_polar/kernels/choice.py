@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._jit import inline
+from .bits import has_bit, with_bit, without_first
 from .buffers import ListBuffers
 from .decoder import Decoder
 from .rows import moved
@@ -26,7 +27,7 @@ def _best_path(paths: ListBuffers, first: int, span: int) -> tuple[int, bool]:
     """The likeliest path that passes the CRC, else the likeliest."""
     best, passed = first, False
     for path in range(first, first + span):
-        passes = paths.alive[path // LANES] >> (path % LANES) & 1 != 0
+        passes = has_bit(int(paths.alive[path // LANES]), path % LANES)
         metric = paths.metrics[path]
         if passes and not passed and metric < np.inf:
             best, passed = path, True
@@ -48,8 +49,8 @@ def choose_paths(
         lane = first_lane(pending)
         best, passes = _best_path(paths, first, span)
         chosen = select(1 << lane, splat(best), chosen)
-        passed |= passes << lane
-        pending, first = pending & (pending - 1), first + span
+        passed = with_bit(passed, lane, passes)
+        pending, first = without_first(pending), first + span
     for start in range(0, (n + POSITIONS - 1) // POSITIONS * row, row):
         store(words, start, moved(words, start, row, chosen))
     for index in range(len(decoder.info_pos)):

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from .._jit import inline, stage
+from .bits import has_bit, with_bit, without_first
 from .buffers import Buffers, ListBuffers
 from .checks import clear_registers
 from .choice import choose_paths
@@ -46,7 +47,7 @@ def _start(paths: ListBuffers, n: int, frames: int, span: int, row: int) -> Vec:
     sources, first = splat(0), 0
     while frames:  # lanes that are left over repeat the last frame
         sources = select(lane_numbers() < first, sources, first_lane(frames))
-        frames, first = frames & (frames - 1), first + span
+        frames, first = without_first(frames), first + span
     return sources
 
 
@@ -189,7 +190,7 @@ def _list_kernel(fixed_row: int) -> Callable[..., int]:
                 if has_moved:
                     follow_paths(words, first, size, row, origin, spare)
                 join(words, first, size, row)
-                if left_moved >> depth & 1:
+                if has_bit(left_moved, depth):
                     if has_moved:
                         _trace_back(origin, left_origins, depth * row, row)
                     else:
@@ -198,7 +199,7 @@ def _list_kernel(fixed_row: int) -> Callable[..., int]:
                 node, size, depth = node // 2, 2 * size, depth - 1
             if node == 1:
                 return choose_paths(decoder, paths, span, row, own.bits, frames)
-            left_moved = left_moved & ~(1 << depth) | has_moved << depth
+            left_moved = with_bit(left_moved, depth, has_moved)
             if has_moved:
                 copy_row(origin, 0, left_origins, depth * row, row)
             if node == 2:

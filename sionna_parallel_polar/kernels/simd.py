@@ -117,7 +117,10 @@ def _bitwise(name: str) -> Callable[..., Any]:
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, is_float, *sides: getattr(builder, "f" * is_float + name)(*sides)
+    def emit(builder: Any, is_float: bool, *sides: Any) -> Any:
+        return getattr(builder, f"f{name}" if is_float else name)(*sides)
+
+    return emit
 
 
 def _compare(builder: Any, is_float: bool, relation: str, *sides: Any) -> Any:

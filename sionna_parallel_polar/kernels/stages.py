@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import address_of, call_at, inline
+from .bits import without_first
 from .buffers import Buffers, ListBuffers, group_buffers, list_buffers
 from .decoder import Decoder
 from .nodes import descend_left_quickly
@@ -17,8 +18,8 @@ from .sc import decode_sc
 from .scl import list_kernel
 from .simd import LANES
 
-_SAFE_CRC_LENGTH = 16
-"""Each list is a chance for a wrong word to pass, so a shorter CRC gets no short list."""
+SAFE_CRC_LENGTH = 16
+"""From here on a wrong word rarely passes, so "adaptive" may try short lists as well."""
 
 
 class Workspace(NamedTuple):
@@ -31,7 +32,7 @@ class Workspace(NamedTuple):
 def list_sizes(decoder: Decoder) -> tuple[int, ...]:
     if not decoder.adaptive:
         return (decoder.list_size,)
-    steps = (1, 4, 16, 64, 256) if decoder.crc_length >= _SAFE_CRC_LENGTH else (1, 16, 64, 256)
+    steps = (1, 4, 16, 64, 256) if decoder.crc_length >= SAFE_CRC_LENGTH else (1, 16, 64, 256)
     return (*(size for size in steps if size < decoder.list_size), decoder.list_size)
 
 
@@ -75,7 +76,7 @@ def decode_group(decoder: Decoder, space: Workspace, lanes: int) -> int:
         while pending:
             later = pending
             for _ in range(0, LANES, span):  # as many frames as fit the lanes
-                later &= later - 1
+                later = without_first(later)
             passed |= call_at(
                 address, (decoder, space.own, space.paths, pending ^ later, list_size, span)
             )

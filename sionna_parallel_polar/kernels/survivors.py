@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._jit import inline
+from .bits import with_bit, without_first
 from .paths import extremes, whole_frames
 from .rows import partner
 from .shuffles import pick
@@ -117,8 +118,8 @@ def _mark_survivors(
         words = as_words(load(candidates, index * LANES))
         mask, tied = words < low, words == low
         while spare and tied:
-            mask |= tied & -tied
-            tied &= tied - 1
+            mask = with_bit(mask, first_lane(tied), True)
+            tied = without_first(tied)
             spare -= 1
         alive[index] = mask
 
@@ -145,13 +146,13 @@ def bisect_survivors(
         store(origin, column, lane_numbers() + column)
     home, vacant = -1, 0
     for index in range(width, 2 * width):
-        departures = np.int64(alive[index])
+        departures = int(alive[index])
         while departures:
             place = index * LANES + first_lane(departures)
-            departures &= departures - 1
+            departures = without_first(departures)
             while not vacant:
                 home += 1
                 vacant = ALL_LANES ^ alive[home]
             lane = home * LANES + first_lane(vacant)
-            vacant &= vacant - 1
+            vacant = without_first(vacant)
             origin[lane], metrics[lane] = place, candidates[place] - offset

@@ -1,5 +1,7 @@
 """Each frame's mapping and powers. ``fading.rule`` explains the rule."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -64,7 +66,7 @@ class ChannelAdapter(Block):
         self._bits = policy.ranked_bits.astype(np.int32)
 
     @classmethod
-    def from_design(cls, design: FadingDesign, **kwargs: Any) -> "ChannelAdapter":
+    def from_design(cls, design: FadingDesign, **kwargs: Any) -> ChannelAdapter:
         rule = {name: getattr(check_fading(design), name) for name in ("csit", "exponent", "floor")}
         return cls(design.template, **rule, **kwargs)
 
@@ -121,6 +123,6 @@ class ChannelAdapter(Block):
         return super().get_config() | own | policy.lean._asdict() | {"normalize": self.normalize}
 
     @classmethod
-    def from_config(cls, config: dict[str, Any]) -> "ChannelAdapter":
+    def from_config(cls, config: dict[str, Any]) -> ChannelAdapter:
         config = config | {"template": Design.from_dict(config["template"])}
         return cls(**config)

@@ -1,5 +1,7 @@
 """From what the channel delivers to the SNR of each code bit."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The parallel channels, and LLRs from what they deliver."""
 
+from __future__ import annotations
+
 import warnings
 from functools import partial
 from typing import Any
@@ -111,7 +113,7 @@ class ParallelDemapper(Block):
         self._demapper = Follower(self, partial(phy.mapping.Demapper, "app", kind, self._bits))
 
     @classmethod
-    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "ParallelDemapper":
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> ParallelDemapper:
         options = {"per_frame": isinstance(design, FadingDesign)} | kwargs
         return cls(template_of(design).modulation, **options)
 

@@ -1,5 +1,7 @@
 """SC and list decoders that stand in for Sionna's."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -122,7 +124,7 @@ class SCDecoder(_Decoder):
         )
 
     @classmethod
-    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "SCDecoder":
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> SCDecoder:
         return cls(**code_arguments(design), **kwargs)
 
     def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
@@ -175,7 +177,7 @@ class SCLDecoder(_Decoder):
         self.return_crc_status = bool(return_crc_status)
 
     @classmethod
-    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> "SCLDecoder":
+    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> SCLDecoder:
         code = code_arguments(design)
         return cls(**code, list_size=list_size, crc_degree=design.crc, **kwargs)
 

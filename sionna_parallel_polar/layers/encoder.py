@@ -1,5 +1,7 @@
 """The encoders, and what they share with the decoders."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, Self
 

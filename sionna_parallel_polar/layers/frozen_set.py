@@ -1,5 +1,7 @@
 """Density evolution in tensor operations. ``design.duality`` explains the coordinates."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -54,7 +56,7 @@ class FrozenSetDesigner(Block):
         self._hazards = tabulate(lambda x: scaled_log_hazard(np.exp(x))[0]).astype(self._real)
 
     @classmethod
-    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "FrozenSetDesigner":
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> FrozenSetDesigner:
         unfrozen = len(template_of(design).info_pos)
         return cls(unfrozen, shortened_pos=design.shortened_pos, **kwargs)
 

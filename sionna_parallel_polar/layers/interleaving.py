@@ -1,5 +1,7 @@
 """From code order to transmit order and back."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The power of each channel."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -75,7 +77,7 @@ class PowerAllocator(Block):
         return self
 
     @classmethod
-    def from_design(cls, design: AnyDesign, **kwargs: Any) -> "PowerAllocator":
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> PowerAllocator:
         template = template_of(design)
         symbols = template.n // get_modulation(template.modulation).bits_per_symbol
         return cls(template.powers, symbols, **{"per_frame": follows_gains(design)} | kwargs)

@@ -1,5 +1,7 @@
 """The 5G LDPC code over the same channels, as a baseline."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -63,7 +65,7 @@ class LDPCLink(FixedLink):
         self._connect(task, self.powers, interleaver)
 
     @classmethod
-    def from_design(cls, design: Design, **kwargs: Any) -> "LDPCLink":
+    def from_design(cls, design: Design, **kwargs: Any) -> LDPCLink:
         """The baseline for a design: its channels, size, power and modulation, not its split."""
         d = check_design(design)
         return cls(d.gains, d.n, d.k, d.power_db, modulation=d.modulation, **kwargs)

@@ -1,5 +1,7 @@
 """A link over Sionna's OFDM channels, with a new draw for every frame."""
 
+from __future__ import annotations
+
 import warnings
 from functools import partial
 from typing import Any

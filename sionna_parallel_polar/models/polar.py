@@ -1,5 +1,7 @@
 """A link for a ``Design``."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -104,7 +106,7 @@ class PolarLink(FixedLink):
         }
 
     @classmethod
-    def from_config(cls, config: dict[str, Any]) -> "PolarLink":
+    def from_config(cls, config: dict[str, Any]) -> PolarLink:
         config = config | {"design": Design.from_dict(config["design"])}
         if not isinstance(config["decoder"], str):
             config["decoder"] = keras.saving.deserialize_keras_object(config["decoder"])

@@ -1,5 +1,7 @@
 """Figures 1 to 5, which follow from theory and the density evolution."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -21,11 +23,14 @@ from ..theory.waterfilling import mercury_waterfilling, waterfilling
 from .scenario import GAINS, POWER_DB, K, N
 
 _SHARES = np.linspace(0, 1, 201)
-_SHARE_LABEL = "Share of the power on channel 1"
 _MARKS: dict[str, dict[str, Any]] = {
     "mercury": {"marker": "*", "markersize": 11, "label": "mercury/waterfilling"},
     "polar": {"marker": "o", "markerfacecolor": "none", "markersize": 8, "label": "polar-optimal"},
 }
+
+
+def _share_label(gains: ArrayLike) -> str:
+    return f"Share of the power on channel 0 (gain {_checks.gains(gains)[0]:g})"
 
 
 def share(powers: np.ndarray) -> float:
@@ -55,6 +60,8 @@ def plot_allocations(
         powers_db = np.linspace(-5, 20, 251) - 20 * np.log10(gains.max() / 0.66)
     powers_db = _checks.vector("powers_db", powers_db)
     ax = styled(ax, POWER_LABEL, "Share of the power")
+    listed = ", ".join(f"{gain:g}" for gain in gains)
+    ax.set_title(f"Gains {listed}", fontsize="medium")
     methods: dict[str, Any] = {
         "mercury/waterfilling": mercury_waterfilling,
         "waterfilling": waterfilling,
@@ -62,7 +69,7 @@ def plot_allocations(
     for (name, method), linestyle in zip(methods.items(), ("-", "--"), strict=True):
         powers = np.array([method(gains, power) for power in powers_db])
         for index, shares in enumerate(powers.T / powers.sum(axis=1)):
-            colour, label = COLOURS[index % len(COLOURS)], f"{name}, gain {gains[index]:g}"
+            colour, label = COLOURS[index % len(COLOURS)], f"{name}, channel {index}"
             ax.plot(powers_db, shares, linestyle, color=colour, label=label)
     return legend_beside(ax)
 
@@ -75,7 +82,9 @@ def plot_mapping_rates(
     if n & (n - 1):
         raise ValueError(f"n={n} must be a power of two for this figure")
     mean = _checks.probability("mean_information", mean_information)
-    ax = styled(ax, "Mutual information of channel 1 (bit)", f"Code rate at FER {fer:g}")
+    ax = styled(
+        ax, "Mutual information of channel 0 (bit)", f"Code rate at an estimated FER of {fer:g}"
+    )
     firsts = np.linspace(mean, min(1, 2 * mean), 51)
     for mapping, linestyle in (("sorted", "-"), ("alternating", "--")):
         rates = [achievable_rate(n, (first, 2 * mean - first), mapping, fer) for first in firsts]
@@ -116,18 +125,18 @@ def plot_fer_over_split(
     limit = shannon_limit_db(gains, k / n)
     if powers_db is None:
         powers_db = round(limit, 1) + np.linspace(1, 3, 5)
-    ax = styled(ax, _SHARE_LABEL, "Frame error rate")
+    ax = styled(ax, _share_label(gains), "Frame error rate")
     colours = {}
     for index, power in enumerate(_checks.vector("powers_db", powers_db)):
         colours[power] = COLOURS[index % len(COLOURS)]
-        style = {"color": colours[power], "label": f"polar code, {power:.2f} dB"}
+        style = {"color": colours[power], "label": f"polar, {power:.2f} dB: estimated"}
         _draw_over_split(ax, (gains, n, k, power), lambda design: design.fer_estimate, **style)
     at_limit = share(mercury_waterfilling(gains, limit))
     ax.axvline(at_limit, color="grey", linestyle=":", label="split at the Shannon limit")
     for power, rows in (ldpc or {}).items():
-        label = f"5G LDPC, {power:.2f} dB"
+        label = f"5G LDPC, {power:.2f} dB: measured"
         plot_counts(rows, ax, color=colours.get(power), linestyle="--", marker="s", label=label)
-    ax.set(xlabel=_SHARE_LABEL, yscale="log")
+    ax.set(xlabel=_share_label(gains), yscale="log")
     return legend_beside(ax)
 
 
@@ -147,7 +156,7 @@ def plot_rate_over_split(
         uses = np.array([n - n // 2, n // 2])
         return normal_rate(design.gains**2 * design.powers, uses, MODULATIONS["bpsk"], fer)
 
-    ax = styled(ax, _SHARE_LABEL, f"Rate at FER {fer:g} (bit per use)")
+    ax = styled(ax, _share_label(gains), f"Rate at FER {fer:g} (bit per use)")
     _draw_over_split(
         ax, (gains, n, k, power_db), rate, label=f"normal approximation, {power_db:g} dB"
     )
@@ -160,6 +169,6 @@ def plot_frozen_information(
     gains: ArrayLike = GAINS, n: int = N, k: int = K, power_db: float = POWER_DB, *, ax: Any = None
 ) -> Any:
     """Figure 5: the information lost in the frozen bits, over the power split."""
-    ax = styled(ax, _SHARE_LABEL, "Information in the frozen bits (bit per use)")
+    ax = styled(ax, _share_label(gains), "Information in the frozen bits (bit per use)")
     _draw_over_split(ax, (gains, n, k, power_db), frozen_information, label=f"{power_db:g} dB")
     return legend_beside(ax)

@@ -65,7 +65,7 @@ def _side_claims(scenario: Scenario) -> list[Line]:
             f"{alternating:.2e} / {ordered:.2e}",
         ),
         Line(
-            "Share of channel 1, second objective / FER",
+            "Share of channel 0, second objective / FER",
             "almost equal",
             f"{share(second.powers):.4f} / {share(polar.powers):.4f}",
         ),

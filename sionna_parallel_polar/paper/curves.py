@@ -1,5 +1,7 @@
 """Figure 6: simulated FER over power."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -22,6 +24,8 @@ Rows = list[tuple[float, int, int]]
 """(power in dB, frame errors, frames)"""
 
 _MOST_POINTS = 40
+_PILOT_FRAMES, _TOP_FER = 48, 0.4  # a curve starts where a pilot run loses less than this
+_LDPC_TOP_FER = 0.75
 
 
 class Scheme(NamedTuple):
@@ -74,7 +78,8 @@ def polar_curve(scenario: Scenario, scheme: Scheme, budget: Budget, folder: Path
     design = cache(lambda power: scenario.design(scheme, power))
     powers = scenario.powers_db(0.1 if scheme.crc else 0.2)
     pilot: dict[str, Any] = {"decoder": scheme.decoder, "list_size": min(scheme.list_size, 32)}
-    while len(powers) > 1 and simulate(design(powers[0]), max_frames=48, seed=1, **pilot).fer > 0.4:
+    pilot |= {"max_frames": _PILOT_FRAMES, "seed": 1}
+    while len(powers) > 1 and simulate(design(powers[0]), **pilot).fer > _TOP_FER:
         powers.pop(0)
     rows: Rows = []
     for power in powers:
@@ -101,11 +106,13 @@ def ldpc_curve(scenario: Scenario, budget: Budget, folder: Path | None) -> Rows:
 
     size, rows = scenario.ldpc_size, []
     powers = scenario.powers_db(0.1)
-    pilot = Budget(1, 1)
+
+    def is_hopeless(power_db: float) -> bool:
+        one_batch = ldpc_counts(scenario.gains, *size, power_db, Budget(1, 1))
+        return one_batch.frame_errors > _LDPC_TOP_FER * one_batch.frames
+
     # Coarse steps, since frames that fail are the slowest to decode.
-    while (
-        len(powers) > 2 and ldpc_counts(scenario.gains, *size, powers[2], pilot).frame_errors > 24
-    ):
+    while len(powers) > 2 and is_hopeless(powers[2]):
         powers = powers[2:]
     for power in powers[1:]:
         frames, errors, *_ = ldpc_counts(scenario.gains, *size, power, budget, folder=folder)

@@ -74,12 +74,11 @@ def _ldpc_over_split(
 def _shortened(effort: Effort) -> str:
     lines = ["Shortened against --full, so gaps are rough and some are not reached:"]
     for name, short, full in zip(Effort._fields, effort, FULL, strict=True):
-        lines.append(
-            f"  {name.replace('_', ' '):<12} {short.errors} errors or {short.frames} frames a "
-            f"point, not {full.errors} or {full.frames}"
-            + f"; ends at FER {short.lowest_fer:g}"
-            * (short.lowest_fer != full.lowest_fer)
-        )
+        line = f"  {name.replace('_', ' '):<12} {short.errors} errors or {short.frames} frames a "
+        line += f"point, not {full.errors} or {full.frames}"
+        if short.lowest_fer != full.lowest_fer:
+            line += f"; ends at FER {short.lowest_fer:g}"
+        lines.append(line)
     return "\n".join([*lines, "  figure 3     LDPC at one power, not two"])
 
 
@@ -130,7 +129,7 @@ def reproduce(output: Path, effort: Effort, scenario: Scenario = PAPER) -> None:
         "version": __version__,
         "scenario": scenario._asdict(),
         "budgets": {name: budget._asdict() for name, budget in effort._asdict().items()},
-        "columns": ["power_db (share of channel 1 in ldpc_over_split)", "frame_errors", "frames"],
+        "columns": ["power_db (share of channel 0 in ldpc_over_split)", "frame_errors", "frames"],
         "curves": curves,
         "crc_study_list_1024": study,
         "ldpc_over_split": splits,

@@ -1,5 +1,7 @@
 """Link adaptation: the most payload that some symbols carry at a given power and FER."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,13 +14,14 @@ from ..coding.crc import Crc, check_crc, crc_length
 from ..design.code import Design
 from ..design.designer import design_code
 from ..design.objectives import finite_log, scaled_log_hazard
+from ..design.task import task_of
+from ..kernels.stages import SAFE_CRC_LENGTH
 from ..simulation.api import simulate
 from ..simulation.progress import progress_bar
 from ..theory.modulation import MODULATIONS
 
 _LEAST_SIMULATED_FER = 1e-6
 _PILOT_ERRORS, _ERRORS = 25, 300
-_SAFE_CRC_LENGTH = 16  # from here on the adaptive decoder is as good as the full list
 _LIST_STEEPNESS = 2.0  # a list's FER goes roughly like this power of the SC estimate
 _LIST_RESOLUTION = 500  # a simulation cannot tell k from k + k / 500
 
@@ -42,8 +45,8 @@ def _by_estimate(target_fer: float, design: Design) -> Verdict:
 
 def _by_simulation(target_fer: float, options: dict[str, Any], design: Design) -> Verdict:
     """A design meets the target if its whole 95 % interval does."""
-    decoder = "adaptive" if crc_length(design.crc) >= _SAFE_CRC_LENGTH else "scl"
-    run = partial(simulate, design, decoder=decoder, list_size=design.list_size or 1, **options)
+    decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "scl"
+    run = partial(simulate, design, decoder=decoder, list_size=task_of(design).paths, **options)
     for errors in (_PILOT_ERRORS, _ERRORS):
         result = run(target_errors=errors, max_frames=int(np.ceil(errors / target_fer)))
         low, high = result.interval
@@ -60,7 +63,8 @@ def _largest(
     good, bad, found = sizes.start - 1, sizes.stop, None
     k, stride, last = first, 1, None
     while good + 1 < bad:
-        design = make(k := int(np.clip(k, good + 1, bad - 1)))
+        k = int(np.clip(k, good + 1, bad - 1))
+        design = make(k)
         meets, room = judge(design)
         if meets:
             good, found = k, design
@@ -70,7 +74,8 @@ def _largest(
         if found is not None and bad - good <= resolution:
             break
         # Guess from this design's own bits. Growing strides keep poor guesses from crawling.
-        stride, last = 2 * stride if meets == last else resolution, meets
+        stride = 2 * stride if meets == last else resolution
+        last = meets
         hazards = _log_hazards(design)
         fitting = np.searchsorted(hazards, hazards[len(design.info_pos) - 1] + room, side="right")
         guess = int(fitting) - crc_length(design.crc)
@@ -134,20 +139,23 @@ def adapt_link(
             partial(make, list_size=paths), judge, range(least, n - crc_length(crc) + 1), first
         )
 
+    def beat(best: Design | None, name: str, first: int, paths: int | None) -> Design | None:
+        """The best so far, or a design with this modulation that carries more."""
+        if best is None:
+            return search(name, 1, first, paths)
+        return search(name, best.k + 1, best.k + 1, paths) or best
+
     best = None
-    for name in MODULATIONS:  # a larger constellation has to beat the best so far
-        least = best.k + 1 if best else 1
-        best = (
-            search(name, least, least if best else symbols // 2, None if simulates else list_size)
-            or best
-        )
-    if simulates:
-        first, for_sc, best = best.k if best else 1, best, None
-        names = sorted(MODULATIONS, key=lambda name: for_sc is None or name != for_sc.modulation)
+    for name in MODULATIONS:
+        best = beat(best, name, symbols // 2, None if simulates else list_size)
+    if simulates:  # start from SC's best, which is likely close
+        names, first = list(MODULATIONS), 1
+        if best is not None:
+            names.insert(0, names.pop(names.index(best.modulation)))
+            first, best = best.k, None
         with progress_bar("Simulating each modulation", progress, total=len(names)) as bar:
             for name in names:
-                least = best.k + 1 if best else 1
-                best = search(name, least, least if best else first, list_size) or best
+                best = beat(best, name, first, list_size)
                 bar.update(1)
     if best is None:
         raise ValueError(

@@ -22,11 +22,9 @@ def _fixed_rivals(design: Design) -> Iterator[Design]:
     task = task_of(design)
     layout, powers = task.layout_of(design), design.powers[task.order]
     variants = lists.power_variants(task, powers) if design.allocation == "polar" else [powers]
-    found = [c for p in variants for c in lists.choices(task, layout, p, design.list_size or 1)]
+    found = [c for p in variants for c in lists.choices(task, layout, p)]
     for choice in sorted(found, key=lambda choice: choice.log_hazards[0]):
-        checks = lists.random_checks(choice, design.mother_length)
-        rival = task.design(layout, choice.powers, design.allocation, choice.info_pos, checks)
-        yield replace(rival, mapping=design.mapping)
+        yield lists.design_of(task, layout, choice, design)
 
 
 def _fading_rivals(design: FadingDesign) -> Iterator[FadingDesign]:

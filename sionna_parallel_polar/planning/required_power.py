@@ -1,5 +1,7 @@
 """The power at which a design reaches a given FER."""
 
+from __future__ import annotations
+
 from functools import cache
 from typing import Any
 

@@ -1,5 +1,7 @@
 """``simulate`` and ``sweep``."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from concurrent.futures import Executor
 

@@ -1,5 +1,7 @@
 """Results of simulations, and their files."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -98,7 +100,7 @@ class SimulationResult:
         SweepResult((self,)).save(path)
 
     @classmethod
-    def load(cls, path: storage.PathLike) -> "SimulationResult":
+    def load(cls, path: storage.PathLike) -> SimulationResult:
         points = SweepResult.load(path)
         if len(points) > 1:
             raise ValueError(f"{path} holds {len(points)} points; use SweepResult.load")
@@ -189,7 +191,7 @@ class SweepResult:
         }
 
     @classmethod
-    def from_dict(cls, record: dict[str, Any]) -> "SweepResult":
+    def from_dict(cls, record: dict[str, Any]) -> SweepResult:
         is_checkpoint = storage.kind_of(record) == checkpoint.KIND
         points = tuple(
             _points_of_checkpoint(record) if is_checkpoint else _points_of_results(record)
@@ -203,7 +205,7 @@ class SweepResult:
         storage.write_json(path, self.to_dict())
 
     @classmethod
-    def load(cls, path: storage.PathLike) -> "SweepResult":
+    def load(cls, path: storage.PathLike) -> SweepResult:
         """Read results, or all that a checkpoint has counted so far."""
         return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
 

@@ -1,5 +1,7 @@
 """The least power that any code needs, for infinite and for finite length."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

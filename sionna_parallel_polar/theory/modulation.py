@@ -15,6 +15,7 @@ _LOG_SNRS = np.concatenate([np.arange(-14, 10, 0.1), np.arange(10, 36, 0.5)])
 # Once half the distance of neighbouring points, squared, exceeds this many noise variances,
 # each pair of neighbours acts as a BPSK channel of its own, to eight digits.
 _SEPARATED = 12.0
+_OUTPUTS, _DEVIATIONS = 240, 9  # the integration grid, and how far it passes the outer point
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Modulation:
     def _observe(self, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Probabilities [snr, y] of a grid of outputs, and the posteriors [snr, y, point]."""
         centres = np.sqrt(snr)[:, None, None] * self.points
-        outputs = (centres.max(axis=2) + 9) * (np.arange(240) + 0.5) / 240  # y < 0 mirrors y > 0
+        reach = centres.max(axis=2) + _DEVIATIONS
+        outputs = reach * (np.arange(_OUTPUTS) + 0.5) / _OUTPUTS  # y < 0 mirrors y > 0
         exponents = -0.5 * (outputs[..., None] - centres) ** 2
         density = np.exp(exponents).sum(axis=2)
         return density / density.sum(axis=1, keepdims=True), softmax(exponents, axis=2)
@@ -141,9 +143,10 @@ def channel_uses(channels: int, n: int, modulation: Modulation) -> np.ndarray:
     symbols, spare = divmod(n, modulation.bits_per_symbol)
     if spare:
         above = n - spare + modulation.bits_per_symbol
+        nearest = f"{n - spare} or {above}" if symbols else str(above)
         raise ValueError(
             f"n={n} is not a multiple of the {modulation.bits_per_symbol} bits per "
-            f"{modulation.name} symbol; use n={f'{n - spare} or ' if symbols else ''}{above}"
+            f"{modulation.name} symbol; use n={nearest}"
         )
     if channels > symbols:
         raise ValueError(

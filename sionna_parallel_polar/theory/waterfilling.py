@@ -1,5 +1,7 @@
 """Power allocations that maximise mutual information."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

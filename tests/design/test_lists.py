@@ -36,6 +36,7 @@ def test_a_pac_code_is_its_convolution():
     )
 
 
+@pytest.mark.slow
 def test_the_pac_code_has_its_published_fer():
     design = spp.design_code([1], 128, 64, 2, frozen_pos="reed-muller", convolution=0o133)
     result = spp.simulate(design, target_errors=1000, **LIST_32)

@@ -247,4 +247,4 @@ def test_draws_meet_the_same_standard(write):
             spp.load_draws(path, **first_advice(spp.load_draws, path)), [[0.2, 0.3], [0.1, 0.4]]
         )
     with pytest.raises(ValueError, match="#DIV/0!"):
-        spp.load_draws(write("h.csv", "1.5,2\n#DIV/0!,3\n4,5\n6,7\n8,9"))
+        spp.load_draws(write("h.csv", "0.5,0.2\n#DIV/0!,0.3\n0.4,0.5"))

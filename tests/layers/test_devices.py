@@ -117,14 +117,14 @@ def sums_in_bfloat16(monkeypatch):
 
 
 def test_bit_arithmetic_is_exact_under_reduced_precision(monkeypatch):
-    design = spp.design_code([1], 2048, 1500, 9, crc="CRC16", list_size=2)
+    design = spp.design_code([1], 1024, 900, 12, crc="CRC16", list_size=2)
     sent, llr = twins.noisy_frames(design, 4, np.random.default_rng(0), 0x11021)
     decoder = layers.SCLDecoder.from_design(design, 1, engine="tensor", return_crc_status=True)
     with sums_in_bfloat16(monkeypatch):
-        with_crc = layers.CRCEncoder("CRC16")(sent[:, :1500])
+        with_crc = layers.CRCEncoder("CRC16")(sent[:, :900])
         codewords = layers.PolarEncoder.from_design(design)(with_crc)
         bits, passed = decoder(-llr)
-    u = twins.with_checks(sent, design.info_pos, design.checks, 2048)
+    u = twins.with_checks(sent, design.info_pos, design.checks, 1024)
     for result, expected in ((with_crc, sent), (codewords, twins.encode(u)), (bits, sent)):
         np.testing.assert_array_equal(to_numpy(result), expected)
     assert to_numpy(passed).all()

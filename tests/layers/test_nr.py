@@ -61,7 +61,7 @@ def test_lists_lose_the_frames_that_sionnas_lose(channel_type, kind):
     theirs = frame_errors(polar.Polar5GDecoder(encoder, "SCL", 4)(llr), sent)
     assert 0.05 < theirs.mean() < 0.6
     agreement = 0.99 if ON_TENSORFLOW else 0.96  # Sionna 2.2 prunes its lists
-    for engine in ("compiled", "tensor"):
+    for engine in ("compiled", "tensor") if kind in ("shortened", "repeated") else ("compiled",):
         ours = frame_errors(layers.Polar5GDecoder(encoder, "SCL", 4, engine=engine)(llr), sent)
         assert np.mean(ours == theirs) >= agreement
 

@@ -18,6 +18,7 @@ def test_the_default_mapping_is_far_ahead_of_the_others():
 
 
 @tensorflow_only
+@pytest.mark.slow
 def test_the_papers_scenario_matches_the_reference_counts():
     case = PAPER["simulated_with_sionna_ldpc"]
     power, errors, frames = case["rows"][0]
@@ -51,6 +52,7 @@ def test_the_edges_of_the_standard_are_sionnas_too(n, k):
     assert phy.fec.ldpc.LDPC5GEncoder(k, n).n == n
 
 
+@pytest.mark.slow
 def test_stopping_early_loses_the_frames_that_the_link_loses():
     link = LDPCLink([0.9, 0.1], 600, 300, 10.0, num_iter=30)
     bits, llr = link._transmit(100, link._convert(link.ebno_db))

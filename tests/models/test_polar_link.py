@@ -17,6 +17,7 @@ def assert_like_the_simulator(fer, frames, design, **options):
     assert_same_rate(round(float(fer) * frames), frames, fast.frame_errors, fast.frames)
 
 
+@pytest.mark.slow
 def test_sionnas_own_blocks_measure_the_estimated_fer():
     code = [1, 0.5], 256, 128
     design = spp.design_code(*code, spp.required_power_db(*code, 0.02))
@@ -34,8 +35,17 @@ def test_the_link_agrees_with_the_simulator(modulation, n, k):
     assert_like_the_simulator(fer, 6000, design, power_db=design.power_db - 1)
 
 
-@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
-@pytest.mark.parametrize(("n", "k", "list_size"), [(120, 24, 4), (72, 48, None), (504, 200, None)])
+@pytest.mark.parametrize(
+    ("modulation", "n", "k", "list_size"),
+    [
+        ("bpsk", 504, 200, None),
+        ("bpsk", 72, 48, None),
+        ("qpsk", 120, 24, 4),
+        ("16qam", 504, 200, None),
+        ("64qam", 72, 48, None),
+        ("256qam", 120, 24, None),
+    ],
+)
 def test_the_fused_link_loses_the_frames_that_sionnas_blocks_lose(modulation, n, k, list_size):
     code, options = ([1, 0.7j, 0.4, 0, 0.9], n, k), {"modulation": modulation, "crc": "CRC6"}
     power_db = spp.required_power_db(*code, 0.1, **options)

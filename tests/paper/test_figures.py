@@ -53,6 +53,7 @@ def test_figure_6_takes_a_users_code():
     assert all(bars.lines[0].get_ydata()[-1] < 5e-3 for bars in ax.containers)
 
 
+@pytest.mark.slow
 def test_reproduce_writes_every_figure_and_its_counts(tmp_path, capsys):
     effort = Effort(*[Budget(8, 64, 0.3)] * len(Effort._fields))
     reproduce.reproduce(tmp_path, effort, Scenario([1.0, 0.4], 128, 64))

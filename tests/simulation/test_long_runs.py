@@ -107,6 +107,7 @@ def test_another_kind_of_file_is_not_overwritten(tmp_path):
     assert path.read_bytes() == STORED.read_bytes()
 
 
+@pytest.mark.slow
 def test_the_documented_dask_executor_prints_nothing():
     code = f"""
 from distributed import Client
@@ -120,6 +121,7 @@ print(curve == spp.sweep(design, [10, 11, 12, 13], progress=False))
     assert result.stdout == "True\n" and "Traceback" not in result.stderr
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_counts_although_a_worker_dies(tmp_path, capsys, unbroken):
     from distributed import Client, LocalCluster
 

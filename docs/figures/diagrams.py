@@ -1,0 +1,133 @@
+"""Block diagrams: rows of boxes, each with its name and a note."""
+
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch, Patch
+
+OURS, SIONNA, DATA = "#BFE0F5", "#C9EBC0", "#EEEEEE"
+OWNERS = {OURS: "this package", SIONNA: "Sionna", DATA: "data"}
+Box = tuple[str, str, str]
+Rows = dict[str, list[Box]]
+
+DIAGRAMS: dict[str, Rows] = {
+    "first_link": {
+        "Transmitter": [
+            ("BinarySource", "k bits", SIONNA),
+            ("PolarEncoder", "N code bits", SIONNA),
+            ("ChannelInterleaver", "which bit goes where", OURS),
+            ("Mapper", "QPSK symbols", SIONNA),
+            ("PowerAllocator", "power of each channel", OURS),
+        ],
+        "Channel, receiver": [
+            ("ParallelAWGN", "gain of each channel", OURS),
+            ("ParallelDemapper", "LLRs", OURS),
+            ("ChannelDeinterleaver", "code order", OURS),
+            ("SCDecoder", "k bits", OURS),
+        ],
+    },
+    "power_split": {
+        "Estimate": [
+            ("Power split", "p₀, p₁", DATA),
+            ("SNR of each code bit", "gain² × power", DATA),
+            ("Polarisation", "SNR of each bit of u", OURS),
+            ("Frozen set", "all but the k best", OURS),
+            ("FER", "under SC decoding", DATA),
+        ]
+    },
+    "ofdm_link": {
+        "Transmitter": [
+            ("ChannelAdapter", "gains to order, powers", OURS),
+            ("PolarEncoder", "one frozen set", OURS),
+            ("ChannelInterleaver", "this frame's order", OURS),
+            ("Mapper", "QPSK symbols", SIONNA),
+            ("PowerAllocator", "this frame's powers", OURS),
+            ("ResourceGridMapper", "adds the pilots", SIONNA),
+        ],
+        "Channel, receiver": [
+            ("ApplyOFDMChannel", "a new draw a frame", SIONNA),
+            ("LSChannelEstimator", "from the pilots", SIONNA),
+            ("LMMSEEqualizer", "symbols and noise", SIONNA),
+            ("ParallelDemapper", "LLRs", OURS),
+            ("ChannelDeinterleaver", "code order", OURS),
+            ("SCLDecoder", "list of 8", OURS),
+        ],
+    },
+    "list_link": {
+        "5G polar code": [
+            ("Polar5GEncoder", "CRC, rate matching", SIONNA),
+            ("Mapper", "QPSK symbols", SIONNA),
+            ("AWGN", "", SIONNA),
+            ("Demapper", "LLRs", SIONNA),
+            ("Polar5GDecoder", "in place of Sionna's", OURS),
+        ]
+    },
+    "learning": {
+        "Training": [
+            ("Gains", "a batch of draws", DATA),
+            ("PowerAllocator", "the weights", OURS),
+            ("CodeBitSNR", "SNR of each code bit", OURS),
+            ("FrozenSetDesigner", "mask and log FER", OURS),
+            ("Loss", "log of the mean FER", DATA),
+        ],
+        "Measuring": [
+            ("FrozenSetDesigner", "a mask for each frame", OURS),
+            ("PolarEncoder", "with that mask", OURS),
+            ("The link", "as in tutorial 1", OURS),
+            ("SCDecoder", "with that mask", OURS),
+            ("BLER", "", DATA),
+        ],
+    },
+    "large_runs": {
+        "sweep": [
+            ("Frame numbers", "each fixes its noise", DATA),
+            ("Batches", "on threads or Dask", OURS),
+            ("Counting", "in the frames' order", OURS),
+            ("Checkpoint", "designs and counts", DATA),
+        ]
+    },
+    "frame": {
+        "Design": [
+            ("Gains, n, k, power", "design/task.py", DATA),
+            ("Mapping", "design/layout.py", OURS),
+            ("Density evolution", "design/evolution.py", OURS),
+            ("Power search", "design/search.py", OURS),
+            ("Design", "design/code.py", DATA),
+        ],
+        "Simulator": [
+            ("Design to amplitudes", "simulation/scenario.py", OURS),
+            ("Payload, encoder", "kernels/chain.py", OURS),
+            ("Noise, demapper", "kernels/channel.py", OURS),
+            ("Decoder", "kernels/stages.py", OURS),
+            ("Counts", "simulation/runner.py", DATA),
+        ],
+        "Link": [
+            ("Design to layers", "models/polar.py", OURS),
+            ("Source, encoder", "models/codes.py", SIONNA),
+            ("Order, power, channel", "models/link.py", OURS),
+            ("Decoder", "layers/decoders.py", OURS),
+            ("sim_ber", "", SIONNA),
+        ],
+    },
+}
+_STEP, _WIDTH, _HEIGHT, _ROW = 2.05, 1.75, 0.62, 1.1  # in inches
+
+
+def draw_diagram(rows: Rows) -> Figure:
+    width, height = _STEP * max(map(len, rows.values())), _ROW * len(rows) + 0.35
+    figure = Figure(figsize=(width, height))
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
+    ax.set_axis_off()
+    for number, (title, boxes) in enumerate(rows.items()):
+        top = _ROW * number + 0.38
+        ax.text(0.12, top - 0.12, title, fontweight="bold")
+        for place, (name, note, colour) in enumerate(boxes):
+            left, middle = _STEP * place + 0.15, top + _HEIGHT / 2
+            ax.add_patch(FancyBboxPatch((left, top), _WIDTH, _HEIGHT, "round,pad=0.02", fc=colour))
+            ax.text(left + _WIDTH / 2, middle - 0.04, name, ha="center")
+            ax.text(left + _WIDTH / 2, middle + 0.18, note, ha="center", fontsize="small")
+            if place:
+                tail = left - (_STEP - _WIDTH), middle
+                ax.annotate("", (left, middle), tail, arrowprops={"arrowstyle": "->"})
+    used = {colour for boxes in rows.values() for *_, colour in boxes}
+    key = [Patch(fc=fill, ec="k", label=owner) for fill, owner in OWNERS.items() if fill in used]
+    ax.legend(handles=key, loc="lower right", ncols=3, frameon=False, fontsize="small")
+    return figure
