@@ -34,7 +34,9 @@ def _in_even_steps(values: np.ndarray) -> bool:
 def _counts_rows(first: Column, second: Column) -> bool:
     if first.name is not None:
         named_so = names_an_index(first.name) or bool(_TIME_NAMES.fullmatch(first.name))
-        return named_so and not (stem(first.name) and stem(first.name) == stem(second.name))
+        if stem(first.name) and stem(first.name) == stem(second.name):  # as Var1 and Var2 are
+            return len(first.numbers()) >= _LEAST_AXIS and is_index(first, leading=True)
+        return named_so
     values = first.numbers()
     if is_index(first, leading=True) or _in_even_steps(values):
         return True
@@ -51,7 +53,8 @@ def _without_numeric_header(matrix: np.ndarray) -> np.ndarray:
     top, rest = matrix[0], matrix[1:]
     if not len(rest) or len(top) == 1:
         return matrix
-    counts = any(np.array_equal(top, start + np.arange(len(top))) for start in (0, 1))
+    starts = (0, 1, -(len(top) // 2))
+    counts = any(np.array_equal(top, start + np.arange(len(top))) for start in starts)
     if counts and not np.array_equal(rest, np.round(rest)):  # the channels' numbers
         return rest
     if _in_even_steps(top) and top[-1] > _AXIS_OVER_GAIN * np.abs(rest).max():
@@ -77,6 +80,8 @@ def _from_table(columns: list[Column], wanted: str | int | None) -> tuple[np.nda
     transposed = len(columns) > 1 and _lists_channels(*columns[:2])
     if transposed or (len(columns) > 1 and _counts_rows(*columns[:2])):
         columns = columns[1:]
+    if any(re.fullmatch(CHANNEL_NAMES, (column.name or "").lower()) for column in columns):
+        raise ValueError("it has a row for each gain; pivot it to a row for each draw")
     groups: dict[str, list[Column]] = {}
     for column in join_parts(columns):
         groups.setdefault(stem(column.name), []).append(column)

@@ -51,7 +51,7 @@ def _read_binary(content: bytes, suffix: str) -> list[Column] | None:
         raise ValueError("it is an old Office document; save it as .xlsx or CSV")
     if content.startswith(b"\x93NUMPY") or suffix == ".npy":
         return read_npy(content)
-    if content.startswith((b"\x89HDF", b"MATLAB 7.3")):
+    if content.startswith((b"\x89HDF", b"MATLAB 7.3")) or content[512:516] == b"\x89HDF":
         return matlab.read_hdf5(content)
     # A MAT-file of version 4 has no mark, and one saved with -ascii is text.
     if content.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and b"\0" in content):

@@ -85,6 +85,10 @@ def _hdf5_variables(file: Any, h5py: Any) -> Variables:
     file.visit(names.append)
     for name in names:
         item = file[name]
+        by_octave = "OCTAVE_NEW_FORMAT" in item.parent.attrs
+        if by_octave and not name.endswith("/value"):
+            continue
+        label = (name.replace("/value", "") if by_octave else name).replace("/", ".")
         kind = item.attrs.get("MATLAB_class", b"")
         is_text = kind in (b"char", b"string", "char", "string")
         if name.startswith("#") or is_text or not isinstance(item, h5py.Dataset):
@@ -93,13 +97,20 @@ def _hdf5_variables(file: Any, h5py: Any) -> Variables:
         plain = (parts or item.dtype.kind in "biufc") and item.shape is not None
         special = {"MATLAB_object_decode", "MATLAB_empty"} & set(item.attrs)
         if not plain or special or item.external or item.is_virtual:  # those read other files
-            yield name.replace("/", "."), None
+            yield label, None
             continue
         check_size(item.shape)
         array = np.asarray(item[()])
         if parts:
             array = array[item.dtype.names[0]] + 1j * array[item.dtype.names[1]]
-        yield name.replace("/", "."), array.T if kind else array  # MATLAB stores by columns
+        yield label, array.T if kind or by_octave else array  # both store by columns
+
+
+def _hdf5_units(file: Any) -> str:
+    items = [file]
+    file.visit(lambda name: items.append(file[name]))
+    stated = (item.attrs.get(key, b"") for item in items for key in ("unit", "units"))
+    return " ".join(unit.decode() if isinstance(unit, bytes) else str(unit) for unit in stated)
 
 
 def read_hdf5(content: bytes) -> list[Column]:
@@ -109,11 +120,12 @@ def read_hdf5(content: bytes) -> list[Column]:
     try:
         with h5py.File(io.BytesIO(content)) as file:
             variables = dict(_hdf5_variables(file, h5py))
+            units = _hdf5_units(file)
     except Exception as error:  # h5py raises many kinds
         raise ValueError(
             f"it is not a readable HDF5 file ({error}); from MATLAB, save it again with '-v7'"
         ) from error
-    return from_variables(variables)
+    return [column._replace(remarks=units) for column in from_variables(variables)]
 
 
 def _octave_array(name: str, body: str) -> np.ndarray:

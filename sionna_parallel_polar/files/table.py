@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .columns import Column, choose, names_an_index
+from .printed import as_plain_row
 from .text import parse_number
 
 _NOT_A_NAME = re.compile(
     r"""(?ix)
     [-+.,]*[\dO][\d.,]+\S{0,2}(\ ?db)?      # a number with a slip or a unit
     | [-+]?\d*[.,]\d\S*\ .* | \d            # a number and a remark
-    | \#?n/?a | null | none | -+             # a missing value
+    | \#?n/?a | null | none | missing | -+             # a missing value
     | \#[\w/¡¿]+[!?] | \#n[/.]?[vd] | err:\d+  # a spreadsheet's error
     """
 )
@@ -108,6 +109,15 @@ def _take_units(rows: list[_Row]) -> list[str]:
     return []
 
 
+def _numbers_the_columns(rows: list[_Row]) -> bool:
+    """Whether the first row is the 0, 1, 2 that pandas writes, and not an index and a gain of 1."""
+    if len(rows) < 2 or len(rows[0].cells) < 2:
+        return False
+    counts_across = rows[0].cells == [str(place) for place in range(len(rows[0].cells))]
+    counts_down = all(row.cells[0] == str(place) for place, row in enumerate(rows))
+    return counts_across and not counts_down and any("." in cell for cell in rows[1].cells)
+
+
 def _first_data_row(rows: list[_Row]) -> int:
     """Where titles and header end. A damaged first row must not pass for a header."""
     numbered = [row for row in rows if not _is_comment(row) and any(map(_numeric, row.cells))]
@@ -130,7 +140,7 @@ def _first_data_row(rows: list[_Row]) -> int:
                 break
             raise ValueError(
                 f"line {above.line}: {' '.join(above.cells)[:40]!r} is no header or data; "
-                "if the line is a title, start it with '# '"
+                "mend its value, or if it is only a title, start it with '# '"
             )
         first -= 1
     return first
@@ -141,6 +151,8 @@ def _find_table(text: str, decimal: str) -> _Table:
     if rows and _END.fullmatch(" ".join(rows[-1].cells)):
         rows.pop()
     units = _take_units(rows)
+    if _numbers_the_columns(rows):
+        rows.pop(0)
     first = _first_data_row(rows)
     data = [row for row in rows[first:] if not _is_comment(row)]
     header = rows[first - 1].cells if first else []
@@ -189,7 +201,9 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
     stems = {re.sub(r"\d+", "", name or "") for name in names[labelled:]}
     if len(rows) == 1 and width > 1 and wanted is None and len(stems) == 1:
         line, cells = rows[0]
-        if labelled and (_NOT_A_NAME.fullmatch(cells[0]) or re.search(r"[:= ].*\d$", cells[0])):
+        if header[:1] == [""] and len(header) == width:  # pandas' index
+            labelled, header = True, header[1:]
+        elif labelled and (_NOT_A_NAME.fullmatch(cells[0]) or re.search(r"[:= ].*\d$", cells[0])):
             raise ValueError(f"line {line}: {cells[0]!r} is not a number")
         name = cells[0] if labelled else " ".join(header)
         parse = partial(_parse, [(line, cell) for cell in cells[labelled:]], decimal)
@@ -231,10 +245,7 @@ def _decimal_mark(text: str, wanted: str | int | None) -> str:
 
 
 def _load(text: str, wanted: str | int | None, decimal: str | None) -> tuple[_Table, str]:
-    # A list as Python or MATLAB writes it
-    text = re.sub(r"(?i)\A\s*(h|gains?) *[:=] *", "", text)
-    if listed := re.fullmatch(r"\s*\[([^\[\]]*)\];?\s*", text):
-        text = " ".join(listed[1].split())
+    text = as_plain_row(text)
     after_number = r"(?<=\d) +[#%!] [^\r\n]*"
     comments = re.findall(after_number, text)
     text = re.sub(after_number, "", text)
@@ -261,7 +272,7 @@ def read_all_columns(text: str, decimal: str | None) -> list[Column]:
         )
     is_title = table.commented and not re.search(r"\d", "".join(words))
     short = len(table.header) > table.width and re.search(r"\d", table.header[-1])
-    if short and not table.commented and table.header[0][:1] == table.header[-1][:1]:
+    if short and not table.commented and table.header[-2][:1] == table.header[-1][:1]:
         raise ValueError(f"the column {table.header[-1]!r} is empty")
     named = len(table.header) == table.width and not is_title
     columns = _columns(table, table.header if named else [None] * table.width, decimal)

@@ -32,6 +32,7 @@ def decode(content: bytes, encoding: str | None) -> str:
     if "\0" in text:
         raise ValueError("it holds zero bytes, so it is neither text nor a known binary file")
     text = unicodedata.normalize("NFC", text).replace("−", "-").rstrip("\x1a")
+    text = re.sub("\r\n?", "\n", text)
     return re.sub("[\ufeff\u200b]", "", re.sub("[\xa0\u202f]", " ", text))
 
 

@@ -14,7 +14,7 @@ UNITS = {
     "db": "gains in dB",
     "loss-db": "losses in dB",
 }
-_DB = re.compile(r"dB|(?<![A-Za-z])(?i:db[mi]?)(?![a-z])")
+_DB = re.compile(r"dB|(?<![A-Za-z])(?i:db[mi]?|log ?mag\w*)(?![a-z])")
 _SQUARED = re.compile(r"\^2|²|\*\*2")
 _POWER = re.compile(
     r"((?<![A-Za-z])(?i:powers?|pwr|energy|si?nr|cnr|rssi|rsrp|squared)|(?<=[a-z])Power)(?![a-z])"

@@ -5,29 +5,46 @@ import io
 import warnings
 from typing import Any
 
+from .text import parse_number
+
 _MOST_CELLS = 1 << 24
+_MISSING = "#N/A"
 
 
-def _sheet_text(values: Any, formulas: Any) -> str | None:
-    """None for a sheet without numbers."""
-    text, cells, numbers = io.StringIO(), 0, False
-    writer = csv.writer(text, delimiter="\t")
+def _rows(values: Any, formulas: Any) -> list[list[Any]]:
+    rows, cells = [], 0
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state a wrong size
     for row, written in zip(values.values, formulas.values, strict=True):
-        if (cells := cells + len(row) + 1) > _MOST_CELLS:
+        cells += len(row) + 1
+        if cells > _MOST_CELLS:
             raise ValueError(f"a sheet exceeds the limit of {_MOST_CELLS} cells")
         # A formula has no value until a spreadsheet program has computed it.
         pairs = zip(row, written, strict=True)
-        shown = ["#N/A" if value is None and formula else value for value, formula in pairs]
-        numbers |= any(
-            isinstance(c, int | float) or str(c).lstrip("-")[:1].isdigit() for c in shown
-        )
-        if any(cell is not None for cell in shown):
-            writer.writerow([*shown, None])
+        rows.append([_MISSING if value is None and formula else value for value, formula in pairs])
+    return rows
+
+
+def _is_number(cell: Any) -> bool:
+    return parse_number(str(cell)) is not None or parse_number(str(cell), "comma") is not None
+
+
+def _sheet_text(rows: list[list[Any]]) -> str | None:
+    """None for a sheet without numbers."""
+    numbered = [place for place, row in enumerate(rows) if any(map(_is_number, row))]
+    if not numbered:
+        return None
+    one_column = all(sum(cell is not None for cell in rows[place]) == 1 for place in numbered)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t")
+    for place, row in enumerate(rows):
+        if any(cell is not None for cell in row):
+            writer.writerow([*row, None])
+        elif one_column and numbered[0] < place < numbered[-1]:  # a gain is missing, not a row
+            writer.writerow([*rows[numbered[0]][:-1], _MISSING, None])
         else:
             writer.writerow([])
-    return text.getvalue() if numbers else None
+    return text.getvalue()
 
 
 def _sheets(content: bytes) -> dict[str, str]:
@@ -39,7 +56,7 @@ def _sheets(content: bytes) -> dict[str, str]:
             openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
             for computed in (True, False)
         )
-        texts = {sheet.title: _sheet_text(sheet, formulas[sheet.title]) for sheet in values}
+        texts = {sheet.title: _sheet_text(_rows(sheet, formulas[sheet.title])) for sheet in values}
     return {title: text for title, text in texts.items() if text is not None}
 
 

@@ -32,8 +32,7 @@ class PowerAllocator(Block):
             that follows the gains.
         trainable: Let an optimiser move power between the channels. The weights are relative
             amplitudes that each call rescales, so the mean power never changes. A channel
-            that starts at exactly zero has no gradient and stays there. On PyTorch, pass a
-            ``name`` to fix the weights' key in a ``state_dict``.
+            that starts at exactly zero has no gradient and stays there.
 
     >>> PowerAllocator([4.0, 9.0])([1.0, -1.0, 1.0, 1.0]).numpy()
     array([ 2., -3.,  2.,  3.], dtype=float32)
@@ -75,6 +74,13 @@ class PowerAllocator(Block):
         super()._apply(*args, **kwargs)
         self._relative._value = self.torch_params[self._relative.path]
         return self
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *args: Any) -> None:
+        """The key holds the layer's name, which Keras numbers anew for each instance."""
+        weights = f"{prefix}_torch_params."
+        for key in [key for key in state if key.startswith(weights)]:
+            state[weights + self._relative.path] = state.pop(key)
+        super()._load_from_state_dict(state, prefix, *args)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> PowerAllocator:

@@ -11,7 +11,7 @@ from .._version import __version__
 from ..fading.design import AnyDesign, design_from_dict
 from ..files import storage
 from .history import History, Mark
-from .likeness import same_request
+from .likeness import kind_of_code, same_request
 from .scenario import Scenario, fingerprint
 
 KIND, FORMAT_VERSION = "checkpoint", 3
@@ -101,6 +101,19 @@ class Checkpoint:
             )
         return earlier
 
+    def check_curve(self, scenarios: list[Scenario]) -> None:
+        """Refuse a call that has no kind of code and draws in common with the stored points."""
+        stored = [(kind_of_code(h.design), h.about_draws) for h in self._histories if h.design]
+        wanted = [(kind_of_code(scenario.design), scenario.recorded) for scenario in scenarios]
+        if stored and not any(kind in stored for kind in wanted):
+            raise self._from_another_run("")
+
+    def _from_another_run(self, where: str) -> ValueError:
+        return ValueError(
+            f"{self._path} is from a run with other designs or draws{where}; "
+            "repeat those, or name another checkpoint file"
+        )
+
     def history(self, power_db: float, scenario: Scenario) -> History:
         if self._path is None:
             return History(power_db, "", scenario.design, scenario.recorded)
@@ -111,10 +124,7 @@ class Checkpoint:
                 history.design, history.about_draws = scenario.design, scenario.recorded
                 return history
         if at_power:
-            raise ValueError(
-                f"{self._path} is from a run with other designs or draws at {power_db:g} dB; "
-                "repeat those, or name another checkpoint file"
-            )
+            raise self._from_another_run(f" at {power_db:g} dB")
         self._histories.append(
             History(power_db, scenario.digest, scenario.design, scenario.recorded)
         )

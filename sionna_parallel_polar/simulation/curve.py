@@ -97,6 +97,7 @@ class Curve:
             self._scenarios = [self._scenario(design)] * len(powers)
         self.designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
         self._decoders = {each: make_decoder(each._code, *choice) for each in self.designs}
+        self._store.check_curve(self._scenarios)
         self._histories = list(map(self._store.history, powers, self._scenarios))
 
     def _scenario(self, design: Any) -> Scenario:

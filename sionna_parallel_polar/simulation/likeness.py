@@ -18,10 +18,9 @@ def _close(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(np.abs(first - second).max() <= _ROUNDING * np.abs(first).max())
 
 
-def _request(design: AnyDesign) -> tuple[object, ...]:
+def kind_of_code(design: AnyDesign) -> tuple[object, ...]:
     code = template_of(design)
-    asked = code.n, code.k, code.crc, code.modulation, code.list_size, round(code.power_db, 9)
-    return type(design), *asked
+    return type(design), code.n, code.k, code.crc, code.modulation, code.list_size
 
 
 def _same_powers(first: Design, second: Design) -> bool:
@@ -35,21 +34,35 @@ def _same_mapping(first: Design, second: Design) -> bool:
     return same and first.rate_matching == second.rate_matching
 
 
+def _few_bits_traded(first: Design, second: Design) -> bool:
+    return len(np.setdiff1d(first.info_pos, second.info_pos)) <= 1 + _SEARCH_SLACK * first.k
+
+
 def _similar_code(first: Design, second: Design) -> bool:
-    traded = len(np.setdiff1d(first.info_pos, second.info_pos))
-    checks_may_differ = traded and first.list_size  # a search for a list chooses them
-    if first.checks != second.checks and not checks_may_differ:
+    traded = np.setxor1d(first.info_pos, second.info_pos)
+    if not len(traded):
+        return first.checks == second.checks
+    if first.list_size:  # its search also chooses the checks
+        return _few_bits_traded(first, second)
+    if first.checks or second.checks:
         return False
+    if _close(first.powers, second.powers):  # then rounding can only break ties
+        return bool(np.ptp(finite_log(first.reliabilities[traded])) <= _ROUNDING)
+    return _few_bits_traded(first, second)
+
+
+def _as_good(first: Design, second: Design) -> bool:
     hazards = [log_hazard(finite_log(d.reliabilities[d.info_pos]))[0] for d in (first, second)]
-    as_good = abs(hazards[0] - hazards[1]) <= _SEARCH_SLACK * (1 + abs(hazards[0]))
-    return as_good and traded <= 1 + _SEARCH_SLACK * first.k
+    return abs(hazards[0] - hazards[1]) <= _SEARCH_SLACK * (1 + abs(hazards[0]))
 
 
 def same_request(first: AnyDesign, second: AnyDesign) -> bool:
-    if _request(first) != _request(second):
+    if kind_of_code(first) != kind_of_code(second) or abs(first.power_db - second.power_db) > 1e-9:
         return False
-    if isinstance(first, FadingDesign) and isinstance(second, FadingDesign):
-        return first.csit == second.csit and _close(first.draws, second.draws)
     ours, theirs = template_of(first), template_of(second)
-    tests = _same_powers, _same_mapping, _similar_code
+    if isinstance(first, FadingDesign) and isinstance(second, FadingDesign):
+        rules = [(design.csit, design.exponent, design.floor) for design in (first, second)]
+        same_draws = _close(first.draws, second.draws)
+        return rules[0] == rules[1] and same_draws and _few_bits_traded(ours, theirs)
+    tests = _same_powers, _same_mapping, _similar_code, _as_good
     return _close(ours.gains, theirs.gains) and all(test(ours, theirs) for test in tests)

@@ -28,6 +28,7 @@ def read(tmp_path):
         "Sub 0,Sub 1,Sub 2\n0.9,0.6,0.1\n0.8,0.75,0.2",
         ",0,1,2\n0,0.9,0.6,0.1\n1,0.8,0.75,0.2",
         "0,1,2\n0.9,0.6,0.1\n0.8,0.75,0.2",
+        "-1,0,1\n0.9,0.6,0.1\n0.8,0.75,0.2",
         "1,2,3\n0.9,0.6,0.1\n0.8,0.75,0.2",
         "t_1,t_2,t_3\n0.9,0.6,0.1\n0.8,0.75,0.2",
         "1,0.9,0.6,0.1\n2,0.8,0.75,0.2",
@@ -56,6 +57,10 @@ def test_complex_values_and_db(read):
     assert read("-20;0\n20;0", db=True) == [[0.1, 1], [10, 1]]
 
 
+def test_an_index_under_a_default_name_is_no_channel(read):
+    assert read("Var1,Var2,Var3\n1,0.9,0.5\n2,0.8,0.4\n3,0.3,0.7")[0] == [0.9, 0.5]
+
+
 def test_other_columns_need_a_choice(read):
     text = "speed,h1,h2,h3\n30,0.9,0.6,0.1\n50,0.8,0.75,0.2"
     with pytest.raises(ValueError, match="--column"):
@@ -72,6 +77,8 @@ def test_other_columns_need_a_choice(read):
         ("1+2i 3\n4 -1j", "h.csv", "as many cells"),
         ("1700000000.1,0.9,0.6\n1700000000.7,0.8,0.7", "h.csv", "times"),
         ("h1,h2,h3\n0.9,0.6,\n0.8,0.7,", "h.csv", "'h3' is empty"),
+        ("time,h1,h2,h3\n0.5,0.9,0.6,\n0.7,0.8,0.7,", "h.csv", "'h3' is empty"),
+        ("draw,channel,gain\n0,0,0.9\n0,1,0.5\n1,0,0.8\n1,1,0.4", "h.csv", "pivot"),
         ("1e9,2e9,3e9\n0.9,0.6,0.1", "h.csv", "frequencies"),
         ("[[1, 2], [3]]", "h.json", "not a number"),
         (saved(np.save, np.ones(4)), "h.npy", "a row for each draw"),

@@ -138,6 +138,8 @@ def test_another_code_page_is_named_when_a_column_needs_it(read):
         (saved(np.savez, GAINS)[:-30], "h.npz", "damaged zip"),
         (saved(np.savez, np.array([{}])), "h.npz", "pickled"),
         ("gain\n0.9\n#DIV/0!\n0.1", "h.csv", "line 3: '#DIV/0!'"),
+        ("h\nmissing\n0.5\n0.1", "h.csv", "line 2"),
+        ("h =\n\n Columns 1 through 2\n\n 0.9 0.5\n\n Column 3\n\n 0.1", "h.txt", "writematrix"),
         ("gain\n#WERT!\n0.3\n0.1", "h.csv", "line 2"),
         ("gain\n0.9\n#NV\n0.1", "h.csv", "line 3"),
         ("gain\n-\n0.3\n0.1", "h.csv", "line 2"),

@@ -51,6 +51,13 @@ def version_73(**variables):
     return b"MATLAB 7.3 MAT-file".ljust(512) + stream.getvalue()[512:]
 
 
+def octave_hdf5(matrix, **attributes):
+    with h5py.File(stream := io.BytesIO(), "w") as file:
+        file["H/type"], file["H/value"] = "matrix", np.transpose(matrix)
+        file["H"].attrs.update({"OCTAVE_NEW_FORMAT": 1} | attributes)
+    return stream.getvalue()
+
+
 def matlab_string(name):
     """A variable of the opaque class 17, which has no dimensions."""
 
@@ -84,6 +91,11 @@ def write(tmp_path):
         ("h.csv", "freq,re,im\n" + with_parts("{},{},{}"), COMPLEX),
         ("h.csv", "Frequency (Hz);Re(S21);Im(S21)\n" + with_parts("{};{};{}"), COMPLEX),
         ("h.csv", "hImag,hReal\n" + with_parts("{2},{1}"), COMPLEX),
+        ("h.txt", str(np.array([0.35 + 0.4j, 0.6 + 0.85j])), [0.35 + 0.4j, 0.6 + 0.85j]),
+        ("h.txt", "Float32[0.8, 0.5, 0.25]", REAL),
+        ("h.csv", ",0,1,2\n0,0.8,0.5,0.25", REAL),
+        ("h.csv", "0,1\n1,0.5\n2,0.25", [1, 0.5, 0.25]),
+        ("h.s1p", "# Hz S RI\r" + with_parts("{} {} {}").replace("\n", "\r"), COMPLEX),
         ("h.csv", "I,Q\n" + with_parts("{1},{2}"), COMPLEX),
         ("h.txt", "0.3 + 0.4im\n-0.5 + 0.1im\n0.2 - 0.7im\n", COMPLEX),
         ("h.s2p", "! note\n# Hz S RI R 50\n" + with_parts("{} 1 1 {} {} 2 2 3 3"), COMPLEX),
@@ -143,6 +155,7 @@ def first_advice(load, path, **options):
             + "END",
         ),
         ("h.s2p", "# MHz S DB R 50\n" + lines("{} 0 0 {} 30 0 0 0 0", [1, 2, 3], IN_DB)),
+        ("h.h5", octave_hdf5(IN_DB, units="dB")),
         ("h.npz", saved(np.savez, power=np.square(REAL))),
     ],
 )
@@ -155,6 +168,7 @@ def test_the_first_advice_on_units_gives_the_amplitudes(write, name, content):
     "content",
     [
         "20\n40\n# all in dB",
+        "Freq,S21 Log Mag\n5e9,20.0\n7e9,40.0",
         "20 # dB\n40",
         "freq;dbTrc2;angTrc2;\n5;20;3;\n7;40;3;",
         "h\n(dB)\n20\n40",
@@ -184,6 +198,7 @@ def test_a_loss_is_not_taken_for_a_gain_in_db(write):
         ("h.mat", saved(savemat, {"link": {"h": REAL, "rate": 3e7}}), "link.h", REAL),
         ("h.mat", version_73(h=REAL, snr=10.0), "h", REAL),
         ("h.csv", with_parts("{},{},{}"), "2,3", COMPLEX),
+        ("h.csv", "0,1\n" + with_parts("{1},{2}"), "1,2", COMPLEX),
         ("h.csv", "g,h_re,h_im\n" + with_parts("{},{},{}"), "h", COMPLEX),
         (
             "h.xlsx",
@@ -199,9 +214,10 @@ def test_a_choice_is_asked_for_and_works(write, name, content, column, expected)
     np.testing.assert_allclose(spp.load_gains(path, column=column), expected)
 
 
-def test_a_formula_without_a_value_is_refused(write):
-    with pytest.raises(ValueError, match="line 2: '#N/A'"):
-        spp.load_gains(write("h.xlsx", workbook(Data=[[0.8], ["=1/2"], [0.25]])))
+def test_a_cell_without_a_value_is_refused(write):
+    for second in (["=1/2"], [None]):
+        with pytest.raises(ValueError, match="line 2: '#N/A'"):
+            spp.load_gains(write("h.xlsx", workbook(Data=[[0.8], second, [0.25]])))
 
 
 @pytest.mark.parametrize(
@@ -211,6 +227,7 @@ def test_a_formula_without_a_value_is_refused(write):
         ("h.npy", saved(np.save, np.reshape(DRAWS, (1, 1, 2, 4)))),
         ("h.npz", saved(np.savez, H=DRAWS)),
         ("h.mat", version_73(H=DRAWS)),
+        ("h.h5", octave_hdf5(DRAWS)),
         (
             "h.mat",
             octave(

@@ -91,6 +91,15 @@ def test_sionnas_blocks_are_built_for_the_device_that_sionna_is_set_to(monkeypat
     assert devices(layers.ParallelDemapper("qpsk", device="cpu")([1j, 2], 1.0, 1.0)) == {"cpu"}
 
 
+@torch_only
+def test_a_state_dict_loads_into_another_instance():
+    trained, fresh = (
+        torch.nn.ModuleList([layers.PowerAllocator(p, trainable=True)]) for p in ([1, 3], [2, 2])
+    )
+    fresh.load_state_dict(trained.state_dict())
+    np.testing.assert_allclose(to_numpy(fresh[0].powers), [1, 3], rtol=1e-6)
+
+
 def test_a_device_that_is_not_there_is_refused():
     with pytest.raises(ValueError, match=r"tf\.device" if ON_TENSORFLOW else "'cpu'"):
         layers.SCDecoder([0], 2, device="cuda:99")

@@ -112,9 +112,26 @@ def test_a_run_goes_on_with_its_stored_designs_where_the_search_rounds_different
 def test_another_design_is_refused_and_the_file_kept(tmp_path, change):
     sweep(redesign, [7], checkpoint=(path := tmp_path / "run.json"))
     stored = path.read_bytes()
-    with pytest.raises(ValueError, match="other designs or draws at 7 dB"):
+    with pytest.raises(ValueError, match="other designs or draws"):
         sweep(partial(redesign, **change), [6, 7], checkpoint=path)
     assert path.read_bytes() == stored
+
+
+def test_a_deliberate_small_change_or_another_curve_is_refused(tmp_path):
+    fixed, fading = spp.design_code([1], 256, 128, 2), spp.design_fading(rayleigh(30, 4), 32, 16, 5)
+    order = np.argsort(fixed.reliabilities)
+    swapped = spp.design_code([1], 256, 128, 2, frozen_pos=[*order[:127], order[128]])
+    for number, (first, second) in enumerate(
+        [
+            ((fixed, [2]), (swapped, [2])),
+            ((fixed, [2]), (DESIGN, [3])),
+            ((fading, [5]), (dataclasses.replace(fading, exponent=0.123), [5])),
+            ((fading, [5]), (fading, [6], fading.draws[:9])),
+        ]
+    ):
+        sweep(*first, checkpoint=tmp_path / str(number))
+        with pytest.raises(ValueError, match="other designs or draws"):
+            sweep(*second, checkpoint=tmp_path / str(number))
 
 
 def test_a_version_1_checkpoint_grows_and_keeps_the_powers_not_asked_for(tmp_path):
