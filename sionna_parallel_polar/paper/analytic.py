@@ -129,7 +129,7 @@ def plot_fer_over_split(
     colours = {}
     for index, power in enumerate(_checks.vector("powers_db", powers_db)):
         colours[power] = COLOURS[index % len(COLOURS)]
-        style = {"color": colours[power], "label": f"polar, {power:.2f} dB: estimated"}
+        style = {"color": colours[power], "label": f"polar code, {power:.2f} dB: estimated"}
         _draw_over_split(ax, (gains, n, k, power), lambda design: design.fer_estimate, **style)
     at_limit = share(mercury_waterfilling(gains, limit))
     ax.axvline(at_limit, color="grey", linestyle=":", label="split at the Shannon limit")
