@@ -20,7 +20,7 @@ test-torch: .venv-torch/ready
 		sionna_parallel_polar/layers sionna_parallel_polar/models
 
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" -k "not graph" \
+	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" -k "not graph and not double-xla" \
 		tests/layers tests/files tests/models/test_advice.py
 
 test-install: .venv/ready

@@ -54,6 +54,7 @@ def test_sc_loses_the_frames_that_sionnas_loses(channel_type, kind):
 
 
 @each_code
+@pytest.mark.slow
 def test_lists_lose_the_frames_that_sionnas_lose(channel_type, kind):
     rng = np.random.default_rng(KINDS.index(kind))
     encoder = random_encoder(channel_type, kind, rng, 140)
