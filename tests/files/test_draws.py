@@ -54,7 +54,8 @@ def test_binary_files_and_json(read):
 def test_complex_values_and_db(read):
     assert read("re0,im0,re1,im1\n1,2,3,4\n5,6,7,8") == [[1 + 2j, 3 + 4j], [5 + 6j, 7 + 8j]]
     assert read("1+2i;3\n4;-1j") == [[1 + 2j, 3], [4, -1j]]
-    assert read("-20;0\n20;0", db=True) == [[0.1, 1], [10, 1]]
+    from_db = np.array(read("-20;0\n20;0", db=True))  # NumPy's power may be off in the last bit
+    np.testing.assert_array_max_ulp(from_db, np.array([[0.1, 1], [10, 1]]), maxulp=1)
 
 
 def test_an_index_under_a_default_name_is_no_channel(read):
