@@ -47,7 +47,7 @@ def outside(inlined):
 
 def follow(function, mistake, advice, cure):
     """Check that these arguments get the advice, and call again with the cure among them."""
-    with pytest.raises((ValueError, TypeError), match=re.escape(advice)):
+    with pytest.raises((ValueError, TypeError, OSError), match=re.escape(advice)):
         function(**mistake)
     return function(**mistake | cure)
 

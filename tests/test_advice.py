@@ -28,6 +28,9 @@ IN_DB = np.array([[-3.0, 2.0], [1.0, -6.0]])
         ({"modulation": "64qam"}, "use n=12 or 18", {"n": 12}),
         ({"modulation": "64qam"}, "use n=12 or 18", {"n": 18}),
         ({"gains": [1] * 5, "modulation": "16qam"}, "raise n to 20", {"n": 20}),
+        ({"gains": [1] * 5, "modulation": "16qam"}, "fewer gains", {"gains": [1] * 4}),
+        ({"modulation": "qam"}, "'16qam'", {"modulation": "16qam"}),
+        ({"power_db": 1000}, "in dB, not linear", {"power_db": 30}),
         ({"allocation": [1, 2, 3]}, "give one each", {"allocation": [1, 2]}),
         ({"crc": 0b1010}, "end in the term 1", {"crc": 0b1011}),
         ({"frozen_pos": [0, *FROZEN]}, "each position once", {"frozen_pos": FROZEN}),
@@ -85,6 +88,8 @@ def test_limits_and_targets():
         (spp.required_power_db, half_dead, "lower k", {"k": 8}),
         (spp.required_power_db, half_dead, "drop those channels", {"gains": [1]}),
         (spp.required_power_db, half_dead | draws, "drop those draws", {"gains": [[1, 1]]}),
+        (spp.required_power_db, half_dead | draws, "lower k", {"k": 4}),
+        (spp.required_power_db, half_dead | draws, "raise target_fer", {"target_fer": 0.6}),
         (
             spp.required_power_db,
             half_dead | {"k": 1, "target_fer": 0.6},
@@ -100,7 +105,8 @@ def test_limits_and_targets():
         ),
     ]:
         assert -30 < follow(function, mistake, advice, cure) < 30
-    assert follow(spp.adapt_link, link, "raise power_db", {"power_db": 5}).k >= 1
+    for cure in ({"power_db": 5}, {"num_symbols": 1024}, {"target_fer": 0.45}):
+        assert follow(spp.adapt_link, link, "raise power_db, num_symbols or target", cure).k >= 1
     too_low = link | {"power_db": 9, "target_fer": 1e-7, "list_size": 2}
     assert follow(spp.adapt_link, too_low, "leave out list_size", {"list_size": None}).k >= 1
 
@@ -122,3 +128,9 @@ def test_results(tmp_path):
     assert follow(spp.simulate, run | {"seed": 1}, "seed=0", {"seed": 0}) == first
     other = {"checkpoint": tmp_path / "d.json"}
     assert follow(spp.simulate, run | {"seed": 1}, "another checkpoint", other).seed == 1
+    changed = run | {"design": spp.design_code(**CODE | {"k": 7})}
+    assert follow(spp.simulate, changed, "repeat those", run) == first
+    other = {"checkpoint": tmp_path / "e.json"}
+    assert follow(spp.simulate, changed, "another checkpoint", other).design.k == 7
+    follow(first.save, {"path": tmp_path}, "name a file", {"path": path})
+    assert spp.SimulationResult.load(path) == first

@@ -160,6 +160,29 @@ def test_likely_slips_are_pointed_out(run, tmp_path):
     assert "count from 1" in run("design --gains 1 --n 8 --k 4 --power-db 2 --frozen-file f.txt")[2]
 
 
+PATHS = f"design {FADING} --channels 4 --delay-profile"
+SMALL = "--n 8 --k 4 --power-db 1"
+
+
+@pytest.mark.parametrize(
+    ("line", "mistake", "advice", "cure"),
+    [
+        (f"{PATHS} 0:0,{{}} --subcarrier-spacing 3e4", "1e-7:-3", "in ns", "100:-3"),
+        (f"{PATHS} 0:0,100:-3 --subcarrier-spacing {{}}", "30", "such as 30e3", "30e3"),
+        (f"{PATHS} 0:0,100:-3 {{}}", "", "together", "--subcarrier-spacing 3e4"),
+        (f"design {SMALL} --gains 0,-3 {{}}", "", "--gains-db", "--gains-db"),
+        (f"design {SMALL} {{}} h.csv", "--gains", "--gains-file", "--gains-file"),
+        (f"design {CODE} --power-db 1 --crc {{}}", "24", "'CRC24A'", "CRC24A"),
+        (f"simulate {CODE} --power-db 1 --output r --checkpoint {{}}", "r", "name another", "c"),
+    ],
+)
+def test_the_advice_of_an_error_mends_the_line(run, tmp_path, line, mistake, advice, cure):
+    (tmp_path / "h.csv").write_text("0.9\n0.1")
+    status, _, err = run(line.format(mistake))
+    assert status != 0 and advice in err
+    assert run(line.format(cure))[0] == 0
+
+
 def test_a_row_of_powers_comes_by_flag(run, tmp_path):
     (tmp_path / "h.csv").write_text("sc1,sc2\n1,1\n4,9")
     line = "design --gains-file h.csv --row 2 --gains-unit power --n 8 --k 4 --power-db 1 --json"

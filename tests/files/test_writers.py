@@ -76,15 +76,6 @@ def octave(name, kind, body):
 OCTAVE_REAL = octave("h", "matrix", "# rows: 1\n# columns: 3\n 0.8 0.5 0.25")
 
 
-@pytest.fixture
-def write(tmp_path):
-    def call(name, content):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return call
-
-
 @pytest.mark.parametrize(
     ("name", "content", "expected"),
     [

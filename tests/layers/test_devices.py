@@ -103,6 +103,9 @@ def test_a_state_dict_loads_into_another_instance():
 def test_a_device_that_is_not_there_is_refused():
     with pytest.raises(ValueError, match=r"tf\.device" if ON_TENSORFLOW else "'cpu'"):
         layers.SCDecoder([0], 2, device="cuda:99")
+    with tf.device("CPU:0") if ON_TENSORFLOW else contextlib.nullcontext():
+        decoder = layers.SCDecoder([0], 2, device=None if ON_TENSORFLOW else "cpu")
+        assert to_numpy(decoder([[-1.0, 2.0]])).tolist() == [[1]]
 
 
 @torch_only
