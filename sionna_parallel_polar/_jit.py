@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,9 +47,24 @@ def stage(function: Function) -> Function:
     return _cached(function, no_cpython_wrapper=True)
 
 
+class _PlainLibrary(codegen.JITCodeLibrary):
+    """Machine code that never runs: the kernel that takes the function in optimises it there."""
+
+    def _optimize_final_module(self) -> None:
+        """Skipped, which saves a quarter of the time. A Numba that renames this is only slower."""
+
+
+class _InlineCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _PlainLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
 def inline(function: Function) -> Function:
     """Compile a function into each kernel that calls it."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _InlineCompiler}
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     # Numba would compile it anew for each constant argument; LLVM folds those after inlining.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda kinds, keywords: resolve(
