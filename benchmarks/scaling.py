@@ -19,7 +19,7 @@ FIRST_RUN = """
 import time, sionna_parallel_polar as spp
 design = spp.design_code([1], 1024, 512, 2, crc="CRC11")
 began = time.perf_counter()
-spp.simulate(design, decoder="scl", max_frames=16)
+spp.simulate(design, decoder="{}", max_frames=16)
 print(time.perf_counter() - began)
 """
 
@@ -58,12 +58,15 @@ def time_over_n_log_n(design: spp.Design) -> float:
 
 
 def lengths() -> None:
-    for gains, power_db in (([1], 1.75), ([0.9, 0.1], 9)):
-        short, long = (spp.design_code(gains, n, n // 2, power_db) for n in (16384, 163_840))
+    unequal = [([0.9, 0.1], 9, mapping) for mapping in ("sorted", "alternating", "auto")]
+    for gains, power_db, mapping in [([1], 1.75, "auto"), *unequal]:
+        short, long = (
+            spp.design_code(gains, n, n // 2, power_db, mapping=mapping) for n in (16384, 163_840)
+        )
         times = in_turns(
             ROUNDS, short=partial(time_over_n_log_n, short), long=partial(time_over_n_log_n, long)
         )
-        label = f"SC time over N log N, n = 163,840 against 16,384, gains {gains}"
+        label = f"SC time over N log N, n = 163,840 against 16,384, gains {gains}, {mapping}"
         row(label, f"{times['long'] / times['short']:.2f}×")
 
 
@@ -86,10 +89,11 @@ def memory() -> None:
 
 
 def first_run() -> None:
-    with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | {"NUMBA_CACHE_DIR": empty}
-        output = subprocess.check_output([sys.executable, "-c", FIRST_RUN], env=environment)
-    row("First SCL simulation, no kernel cached", f"{float(output):.0f} s")
+    for decoder in ("sc", "scl"):
+        with tempfile.TemporaryDirectory() as empty:
+            command = [sys.executable, "-c", FIRST_RUN.format(decoder)]
+            output = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": empty})
+        row(f"First simulation with no kernel cached, {decoder}", f"{float(output):.0f} s")
 
 
 if __name__ == "__main__":

@@ -21,6 +21,8 @@ from .simd import (
 )
 
 STATE_WORDS = 4 * LANES
+Generators = tuple[Vec, Vec, Vec, Vec]
+"""The state as vectors, which a loop can keep in registers."""
 _SINE = tuple((-1) ** i / factorial(2 * i + 1) for i in (3, 2, 1, 0))
 _COSINE = tuple((-1) ** i / factorial(2 * i) for i in (4, 3, 2, 1, 0))
 
@@ -49,16 +51,30 @@ def _rotate(words: Vec, by: int) -> Vec:
 
 
 @inline
-def random_words(state: np.ndarray) -> Vec:
-    a, b, c, d = load(state, 0), load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
+def _read(state: np.ndarray) -> Generators:
+    return load(state, 0), load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
+
+
+@inline
+def _write(state: np.ndarray, generators: Generators) -> None:
+    for index in range(len(generators)):
+        store(state, index * LANES, generators[index])
+
+
+@inline
+def _draw(generators: Generators) -> tuple[Vec, Generators]:
+    a, b, c, d = generators
     result = _rotate(a + d, 7) + a
     c ^= a
     d ^= b
-    store(state, 0, a ^ d)
-    store(state, LANES, b ^ c)
-    store(state, 2 * LANES, c ^ (b << 9))
-    store(state, 3 * LANES, _rotate(d, 11))
-    return result
+    return result, (a ^ d, b ^ c, c ^ (b << 9), _rotate(d, 11))
+
+
+@inline
+def random_words(state: np.ndarray) -> Vec:
+    words, generators = _draw(_read(state))
+    _write(state, generators)
+    return words
 
 
 @inline
@@ -68,12 +84,14 @@ def fill_normal(state: np.ndarray, noise: np.ndarray, vectors: int) -> None:
     The radius comes from 32 bits, so the tails reach 6.76 standard deviations. The angle is
     drawn within ±π/4, where short series suffice; two more bits choose the quadrant.
     """
+    generators = _read(state)
     # Two loops, because either chain of dependent operations is too long to overlap the other.
     for index in range(0, vectors * LANES, 2 * LANES):
-        uniform = fma(unsigned_to_floats(random_words(state)), 2.0**-32, 2.0**-33)
+        words, generators = _draw(generators)
+        uniform = fma(unsigned_to_floats(words), 2.0**-32, 2.0**-33)
         store(noise, index, sqrt(maximum(log(uniform) * -2.0, 0.0)))
     for index in range(0, vectors * LANES, 2 * LANES):
-        words = random_words(state)
+        words, generators = _draw(generators)
         radius = load(noise, index) ^ as_floats(words << 31)
         angle = signed_to_floats(words & 0xFFFFFFFC) * (pi / 4 / 2**31)
         cosine = radius * polynomial(angle * angle, _COSINE)
@@ -81,3 +99,4 @@ def fill_normal(state: np.ndarray, noise: np.ndarray, vectors: int) -> None:
         swap = (words & 2) != 0
         store(noise, index, select(swap, sine, cosine))
         store(noise, index + LANES, select(swap, cosine, sine))
+    _write(state, generators)
