@@ -89,11 +89,21 @@ def _descend_min_sum(llr: np.ndarray, span: int) -> None:
 
 
 @inline
+def _descend_exactly(llr: np.ndarray, span: int) -> None:
+    """Two vectors at a time, so that their long chains of dependent operations overlap."""
+    for at in range(span, 2 * span, 2 * LANES):
+        beside = at + LANES if span > LANES else at
+        first = check_node(load(llr, at + span), load(llr, at + 2 * span))
+        second = check_node(load(llr, beside + span), load(llr, beside + 2 * span))
+        store(llr, at, first)
+        store(llr, beside, second)
+
+
+@inline
 def descend_left(llr: np.ndarray, half: int, exact: bool) -> None:
     span = half * LANES
     if exact:
-        for at in range(span, 2 * span, LANES):
-            store(llr, at, check_node(load(llr, at + span), load(llr, at + 2 * span)))
+        _descend_exactly(llr, span)
     else:
         _descend_min_sum(llr, span)
 
