@@ -45,9 +45,9 @@ def outside(inlined):
     return numba.njit(inlined.py_func)
 
 
-def follow(function, mistake, advice, cure):
+def follow(function, mistake, advice, cure, error=(ValueError, TypeError)):
     """Check that these arguments get the advice, and call again with the cure among them."""
-    with pytest.raises((ValueError, TypeError, OSError), match=re.escape(advice)):
+    with pytest.raises(error, match=re.escape(advice)):
         function(**mistake)
     return function(**mistake | cure)
 

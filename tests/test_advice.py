@@ -132,5 +132,5 @@ def test_results(tmp_path):
     assert follow(spp.simulate, changed, "repeat those", run) == first
     other = {"checkpoint": tmp_path / "e.json"}
     assert follow(spp.simulate, changed, "another checkpoint", other).design.k == 7
-    follow(first.save, {"path": tmp_path}, "name a file", {"path": path})
+    follow(first.save, {"path": tmp_path}, "name a file", {"path": path}, OSError)
     assert spp.SimulationResult.load(path) == first

@@ -2,7 +2,6 @@
 
 import io
 import pickle
-import re
 import zipfile
 
 import numpy as np
@@ -25,9 +24,8 @@ def zipped(name, text):
 
 
 def saved_again(load, write, content, advice, mended):
-    with pytest.raises(ValueError, match=re.escape(advice)):
-        load(write("first", content))
-    return load(write("second", mended)).tolist()
+    mistake, cure = {"path": write("first", content)}, {"path": write("second", mended)}
+    return follow(load, mistake, advice, cure, ValueError).tolist()
 
 
 @pytest.mark.parametrize(
