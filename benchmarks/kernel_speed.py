@@ -55,7 +55,7 @@ def chain(case: Case, design: spp.Design, check_node: str, seed: int) -> Run:
 
 def decoder_alone(case: Case, design: spp.Design, check_node: str, seed: int) -> Run:
     """Float arrays in and out, with the all-zero word."""
-    decoder = make_decoder(design._code, case.decoder, case.list_size, check_node)
+    decoder = make_decoder(design.mode.code, case.decoder, case.list_size, check_node)
     snr, batch, rng = design.powers[0], BATCH_LLRS // case.n, np.random.default_rng(seed)
     batches, elapsed, errors = -(-case.frames // batch), 0.0, 0
     for _ in range(batches):

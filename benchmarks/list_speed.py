@@ -21,7 +21,7 @@ def decoding(
     llr = np.random.default_rng(0).normal(
         -2 * snr, 2 * snr**0.5, (WORK // n // max(list_size, 16), n)
     )
-    decoder = make_decoder(design._code, "scl", list_size, check_node)
+    decoder = make_decoder(design.mode.code, "scl", list_size, check_node)
     return partial(decode_batch, decoder, llr.astype(np.float32), threads=1)
 
 

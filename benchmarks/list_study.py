@@ -14,8 +14,8 @@ from tqdm import trange
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.design import list_model, lists
+from sionna_parallel_polar.design.code import design_of
 from sionna_parallel_polar.design.objectives import finite_log
-from sionna_parallel_polar.design.task import task_of
 
 ERRORS, WORK, FRAMES = 130, 1.5e8, (8000, 150_000)
 ORDER_WEIGHT, LEVEL_WEIGHT, FEW_ERRORS = 3.0, 0.3, 3
@@ -32,8 +32,8 @@ def run_case(case: Case) -> list[dict]:
         power_db += np.clip(excess / case.slope, -0.7, 0.7)
 
     design = case.design(power_db, list_size=case.list_size)
-    task, usual = task_of(design), case.list_size.bit_length()
-    layout, powers = task.layout_of(design), design.powers[task.order]
+    task, usual = design.mode.task, case.list_size.bit_length()
+    layout, powers = design.mode.layout(), design.mode.ranked_powers
     found = list(lists.choices(task, layout, powers))
     each = len(found) // 3
     picks = (
@@ -41,9 +41,7 @@ def run_case(case: Case) -> list[dict]:
     )
     rows = []
     for choice in {pick.info_pos.tobytes(): pick for pick in picks}.values():
-        code = task.design(
-            layout, powers, "polar", choice.info_pos, lists.random_checks(choice, case.n)
-        )
+        code = design_of(lists.with_choice(design.mode, choice), "polar")
         result = spp.simulate(code, target_errors=2 * ERRORS, max_frames=frames, **options)
         free, measures = np.isin(np.arange(case.n), code.info_pos), np.empty((2, 1))
         list_model.measure(free, lists.doubts_of(finite_log(code.reliabilities), case.k), *measures)

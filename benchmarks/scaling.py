@@ -35,7 +35,7 @@ def lists() -> None:
     llr = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (2048, 1024)).astype(np.float32)
     calls = {
         f"{size} {node}": partial(
-            decode_batch, make_decoder(design._code, "scl", size, node), llr, threads=1
+            decode_batch, make_decoder(design.mode.code, "scl", size, node), llr, threads=1
         )
         for size in sizes
         for node in ("min-sum", "exact")

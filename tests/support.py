@@ -13,7 +13,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sionna_parallel_polar.fading.policy import Policy
 from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
+from sionna_parallel_polar.simulation.jobs import channel_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
 ROOT = FIXTURES.parent.parent
@@ -50,6 +52,11 @@ def follow(function, mistake, advice, cure, error=(ValueError, TypeError)):
     with pytest.raises(error, match=re.escape(advice)):
         function(**mistake)
     return function(**mistake | cure)
+
+
+def make_channel(design, power_db):
+    """What the simulator's kernels send a design for one fixed channel through."""
+    return channel_of(Policy(design.scheme.modes[0], False), design.gains[None], None, power_db)
 
 
 def rayleigh(count, channels, paths=None, seed=0):

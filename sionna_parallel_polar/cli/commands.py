@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..fading.design import AnyDesign
+from ..design.interface import AnyDesign
 from ..files import storage
 from ..planning.adaptation import adapt_link
-from ..simulation.curve import Curve, Options
+from ..simulation.curve import Options, Run
 from ..simulation.results import SimulationResult, SweepResult
 from ..simulation.tables import printed
 from . import inputs
@@ -90,7 +90,7 @@ def _cluster(address: str | None, threads: int | None) -> Iterator[dict[str, Any
         yield {"executor": client.get_executor(pure=False), "threads": threads or cores or None}
 
 
-def _curve(args: Namespace, workers: dict[str, Any]) -> Curve:
+def _curve(args: Namespace, workers: dict[str, Any]) -> Run:
     source: Any
     draws = None
     if args.design is not None:
@@ -114,10 +114,10 @@ def _curve(args: Namespace, workers: dict[str, Any]) -> Curve:
         **{name: getattr(args, name) for name in passed.split()},
         **workers,
     )
-    return Curve(source, args.power_db or [source.power_db], options)
+    return Run(source, args.power_db or [source.power_db], options)
 
 
-def _shown(args: Namespace, curve: Curve) -> Iterable[SimulationResult]:
+def _shown(args: Namespace, curve: Run) -> Iterable[SimulationResult]:
     if args.json:
         return curve if args.quiet else printed(curve, sys.stderr)
     if len(curve.designs) == 1:

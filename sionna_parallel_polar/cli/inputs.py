@@ -11,7 +11,7 @@ from .. import _checks
 from ..coding.crc import check_crc, crc_length
 from ..coding.rate_matching import mother_length
 from ..design.designer import design_code
-from ..fading.design import AnyDesign, FadingDesign, design_from_dict
+from ..design.interface import AnyDesign
 from ..fading.designer import design_fading
 from ..fading.rayleigh import rayleigh_draws
 from ..fading.rule import relative
@@ -21,6 +21,7 @@ from ..files.reader import load_draws, load_gains
 from ..files.units import to_amplitudes
 from ..planning.refinement import refine
 from ..planning.required_power import required_power_db
+from ..simulation.kinds import design_from_dict
 
 _FILE_FLAGS = ("column", "decimal", "encoding")
 _UNIT_FLAGS = ("gains_db", "gains_unit")
@@ -161,7 +162,7 @@ def saved_design(args: Namespace) -> AnyDesign:
         fixed += (*_UNIT_FLAGS, *_FILE_FLAGS)
     _refuse(args, fixed, "does not go with --design, which fixes the code")
     design = storage.read_json(args.design, design_from_dict, storage.MAX_RESULT_BYTES)
-    if not isinstance(design, FadingDesign):
+    if not design.setting.fades:
         fading = ("draws_file", "rayleigh", "known_gains_file")
         _refuse(args, fading, "needs a --design that was made for draws")
     return design

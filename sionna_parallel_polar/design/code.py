@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,19 @@ import numpy as np
 from ..coding.checks import NO_CHECKS, ParityChecks
 from ..coding.code import PolarCode
 from ..coding.crc import Crc
-from ..coding.rate_matching import mother_length, unsent_positions
+from ..coding.rate_matching import mother_length
 from ..files import storage
 from ..theory.modulation import get_modulation
 from . import display, records, validation
+from .frame import Frame
+from .interface import PolarDesign, Scheme, Setting
+from .mode import Mode
+from .objectives import fer_estimate
+from .task import Task
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Design:
+class Design(PolarDesign):
     """A polar code with its mapping and powers. Immutable; ``design_code`` makes one.
 
     Attributes:
@@ -41,6 +47,9 @@ class Design:
         list_size: The list that it was designed for, or None.
         info_pos: The other positions, ascending: k for the payload, then the CRC.
     """
+
+    KIND = "design"
+    MOST_BYTES = storage.MAX_FILE_BYTES
 
     gains: np.ndarray
     n: int
@@ -72,40 +81,57 @@ class Design:
     @property
     def shortened_pos(self) -> np.ndarray:
         """The code bits that are zero and not sent; empty unless the code is shortened."""
-        unsent = unsent_positions(self.permutation, self.mother_length)
-        return unsent if self.rate_matching == "shortened" else unsent[:0]
+        return self.mode.shortened_pos
 
     @property
     def ebno_db(self) -> float:
         """``power_db`` as transmit Eb/N0, which the links take."""
-        return get_modulation(self.modulation).ebno_db(self.power_db, self.n, self.k)
+        return self.mode.task.ebno_db
+
+    @cached_property
+    def mode(self) -> Mode:
+        frame = Frame.of_bits(get_modulation(self.modulation), len(self.gains), self.n)
+        return Mode(
+            task=Task(self.gains, frame, self.k, self.power_db, self.crc, self.list_size),
+            code=PolarCode(self.mother_length, self.frozen_pos, self.crc, self.checks),
+            permutation=self.permutation,
+            shortened=self.rate_matching == "shortened",
+            powers=self.powers,
+            mapping=self.mapping,
+        )
 
     @property
-    def _code(self) -> PolarCode:
-        return PolarCode(self.mother_length, self.frozen_pos, self.crc, self.checks)
+    def scheme(self) -> Scheme:
+        return Scheme((self.mode,), len(self.gains))
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.gains[None], len(self.mode.task.frame.symbols))
+
+    @property
+    def fingerprint(self) -> str:
+        return records.fingerprint(self)
+
+    def summary(self) -> dict[str, str]:
+        return display.summary(self)
+
+    def traits(self) -> dict[str, Any]:
+        names = "n", "k", "crc", "modulation", "allocation", "mapping"
+        return {name: getattr(self, name) for name in names}
+
+    def legend(self) -> str:
+        return f"{self.allocation} power"
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of a design file, as plain Python values."""
         return records.to_record(self)
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> Design:
         return records.from_record(cls, record)
 
-    def save(self, path: storage.PathLike) -> None:
-        """Write the design as JSON. An existing file is replaced in one step."""
-        storage.write_json(path, self.to_dict())
-
-    @classmethod
-    def load(cls, path: storage.PathLike) -> Design:
-        return storage.read_json(path, cls.from_dict)
-
     def plot(self, axes: Any = None) -> Any:
         """Draw powers, mapping and reliabilities on three Matplotlib axes, and return those."""
         return display.plot(self, axes)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_dict, (self.to_dict(),)  # copies get read-only arrays too
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Design) or self.checks != other.checks:
@@ -116,28 +142,41 @@ class Design:
     def __hash__(self) -> int:
         return hash((self.n, self.k, self.power_db, self.fer_estimate))
 
-    def __str__(self) -> str:
-        return display.as_text(display.summary(self))
-
     def __repr__(self) -> str:
         return (
             f"<Design n={self.n} k={self.k} channels={len(self.gains)} {self.modulation} "
             f"power_db={self.power_db:g} fer_estimate={self.fer_estimate:.3g}>"
         )
 
-    def _repr_html_(self) -> str:
-        return display.as_html(display.summary(self))
+
+def design_of(mode: Mode, allocation: str) -> Design:
+    """A mode with one modulation, as users see it."""
+    task, code = mode.task, mode.code
+    assert task.frame.loading.modulation is not None
+    return Design(
+        gains=task.gains,
+        n=task.n,
+        k=task.k,
+        power_db=task.power_db,
+        crc=task.crc,
+        modulation=task.frame.loading.modulation.name,
+        allocation=allocation,
+        mapping=mode.mapping,
+        rate_matching=mode.rate_matching,
+        powers=mode.powers,
+        permutation=mode.permutation,
+        frozen_pos=code.frozen_pos,
+        checks=code.checks,
+        list_size=task.list_size,
+        reliabilities=np.exp(mode.log_snrs),
+        fer_estimate=fer_estimate(mode.log_snrs[code.info_pos]),
+    )
 
 
-def check_design(design: object) -> Design:
-    if hasattr(design, "for_gains"):
+def check_template(template: object) -> Design:
+    if not isinstance(template, Design):
         raise TypeError(
-            "this needs the Design of one fixed channel, such as fading.for_gains(gains); "
-            "simulate and OFDMLink take a FadingDesign"
+            f"template must be a Design, not {type(template).__name__}; "
+            "make one with design_code, or take fading.template"
         )
-    if not isinstance(design, Design):
-        raise TypeError(
-            f"design must be a Design, not {type(design).__name__}; "
-            "make one with design_code or Design.load"
-        )
-    return design
+    return template

@@ -17,11 +17,12 @@ from ..coding.code import check_frozen
 from ..coding.crc import Crc
 from ..coding.rate_matching import check_permutation, mother_length, unsent_positions
 from ..coding.slips import likely_slip
-from ..theory.waterfilling import CLASSIC_ALLOCATIONS, classic_powers
+from ..theory.waterfilling import CLASSIC_ALLOCATIONS
 from . import lists
-from .code import Design
+from .code import Design, design_of
 from .layout import Channels
 from .mappings import MAPPINGS, SCRAMBLED
+from .mode import make_mode
 from .objectives import OBJECTIVES, log_hazard
 from .search import Candidate, best, search, starting_powers
 from .task import Task, check_task
@@ -30,7 +31,7 @@ from .task import Task, check_task
 def candidate_mappings(
     mapping: Any, channels: Channels, fixed_frozen: bool
 ) -> list[str | np.ndarray]:
-    n = len(channels.transmitted)
+    n = channels.frame.n
     if not isinstance(mapping, str):
         return [check_permutation("mapping", mapping, n)]
     mapping = _checks.choice("mapping", mapping, ("auto", *MAPPINGS), ", or a permutation")
@@ -70,7 +71,7 @@ def _candidates(
         starts = starting_powers(channels, power)
         found = [search(layouts, OBJECTIVES[allocation], starts, power) for layouts in groups]
     else:
-        powers = classic_powers(allocation, channels.gains, channels.uses, power, task.modulation)
+        powers = channels.classic_powers(allocation, power)
         found = [Candidate(0, layout, powers) for layouts in groups for layout in layouts]
     return [c._replace(value=c.layout.value(log_hazard, c.powers)) for c in found]
 
@@ -167,4 +168,4 @@ def design_code(
         info_pos = layout.code(powers)[1]
     if taps is not None:
         parity = pac.convolution_checks(taps, info_pos, layout.shortened_pos, mother_length(task.n))
-    return task.design(layout, powers, name, info_pos, parity)
+    return design_of(make_mode(task, layout, powers, info_pos, parity), name)

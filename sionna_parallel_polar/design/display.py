@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..coding.crc import Crc, crc_length
-from ..theory.modulation import get_modulation
+from .mode import Mode
 from .objectives import finite_log, information
 
 if TYPE_CHECKING:
@@ -24,26 +24,27 @@ def listing(values: np.ndarray) -> str:
     return text
 
 
-def _describe_crc(crc: Crc) -> str:
+def describe_crc(crc: Crc) -> str:
     if isinstance(crc, int):
         return f"{crc_length(crc)}-bit CRC {crc:#x}"
     return crc or "no CRC"
 
 
-def _describe_code(design: "Design") -> str:
-    text = f"n = {design.n}, k = {design.k}, {_describe_crc(design.crc)}"
-    if design.checks:
-        text += f", {len(design.checks)} parity checks"
-    if design.list_size:
-        text += f", for a list of {design.list_size}"
-    if design.n < design.mother_length:
-        text += f", {design.rate_matching} from {design.mother_length}"
+def describe_code(mode: Mode) -> str:
+    task, code = mode.task, mode.code
+    text = f"n = {task.n}, k = {task.k}, {describe_crc(task.crc)}"
+    if code.checks:
+        text += f", {len(code.checks)} parity checks"
+    if task.list_size:
+        text += f", for a list of {task.list_size}"
+    if task.n < code.length:
+        text += f", {mode.rate_matching} from {code.length}"
     return text
 
 
 def summary(design: "Design") -> dict[str, str]:
     return {
-        "code": _describe_code(design),
+        "code": describe_code(design.mode),
         "channels": f"{len(design.gains)}, {design.modulation}, {design.mapping} mapping",
         "gains": listing(design.gains),
         "power": f"{design.power_db:g} dB (Eb/N0 {design.ebno_db:.2f} dB)",
@@ -68,8 +69,8 @@ def plot(design: "Design", axes: Any) -> Any:
     axes = plots.three_axes(axes)
     plots.plot_powers(design.powers, design.gains**2 * design.powers, axes[0])
     rank = np.argsort(np.argsort(-design.gains, kind="stable"))
-    symbols = np.arange(design.n) // get_modulation(design.modulation).bits_per_symbol
-    ranks = rank[symbols % len(rank)]
+    frame = design.mode.task.frame
+    ranks = rank[frame.classes // frame.loading.depth]
     plots.plot_mapping(design.permutation, ranks, design.mother_length, design.mapping, axes[1])
     groups = {"unfrozen": design.info_pos, "frozen": design.frozen_pos}
     if design.checks:

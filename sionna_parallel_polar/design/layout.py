@@ -1,53 +1,60 @@
-"""A design task, and its value for one mapping as a function of the powers."""
+"""The value of one mapping as a function of the powers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..coding.rate_matching import mother_length
-from ..theory.modulation import Modulation
+from ..theory.waterfilling import classic_powers, normalised
 from .duality import DEAD, KNOWN
 from .evolution import Evolution, to_log_snr
-from .mappings import MAPPINGS, assign, to_permutation, transmit_classes
+from .frame import Frame
+from .mappings import MAPPINGS, assign, to_permutation
 from .objectives import Objective
 
 Pullback = Callable[[np.ndarray], np.ndarray]
 """From a gradient by the log SNRs of the classes to the gradient by log power."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channels:
-    """The channels of one frame. ``symbols`` gives the channel of each symbol."""
+    """A frame with the gains of its channels."""
 
     gains: np.ndarray
-    symbols: np.ndarray
-    modulation: Modulation
+    frame: Frame
 
-    @cached_property
+    @property
     def uses(self) -> np.ndarray:
-        return np.bincount(self.symbols)
+        return self.frame.uses
 
-    @cached_property
-    def transmitted(self) -> np.ndarray:
-        return transmit_classes(self.symbols, self.modulation)
-
-    @cached_property
+    @property
     def sizes(self) -> np.ndarray:
-        return np.bincount(self.transmitted)
+        return self.frame.sizes
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """The gains, with zero for the channels that carry no bit."""
+        return np.where(self.frame.loading.levels > 0, self.gains, 0)
+
+    def classic_powers(self, allocation: Any, power: float) -> np.ndarray:
+        powers = classic_powers(allocation, self.usable, self.uses, power, self.frame.loading)
+        loaded = self.frame.loading.levels > 0
+        return powers if loaded.all() else normalised(powers * loaded, self.uses, power)
 
     def class_log_snrs(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log SNR of each class, and its derivative [channel, level] by log power."""
         log_snr = to_log_snr(self.gains**2 * powers)
-        values, slopes = self.modulation.level_log_snrs(log_snr)
+        values, slopes = self.frame.loading.level_log_snrs(log_snr)
         return values.ravel(), slopes
 
     def ranking(self, powers: np.ndarray) -> np.ndarray:
         return np.argsort(-self.class_log_snrs(powers)[0], kind="stable")
 
     def permutation(self, classes: np.ndarray) -> np.ndarray:
-        return to_permutation(classes, self.transmitted, self.modulation.levels)
+        return to_permutation(classes, self.frame.classes, self.frame.loading.depth)
 
 
 class Layout:
@@ -65,12 +72,12 @@ class Layout:
         info_pos: np.ndarray | None = None,
     ) -> None:
         self.channels, self.mapping, self.shorten = channels, mapping, shorten
-        self._unfrozen, self._info_pos = unfrozen, info_pos
+        self.free_bits, self._info_pos = unfrozen, info_pos
         self.name = mapping if isinstance(mapping, str) and mapping in MAPPINGS else "custom"
         self._ranking = np.empty(0, np.int64)
         if not isinstance(mapping, str):
             classes = np.full(mother_length(len(mapping)), len(channels.sizes))
-            classes[mapping] = channels.transmitted
+            classes[mapping] = channels.frame.classes
             self._use(classes)
 
     def _use(self, classes: np.ndarray) -> None:
@@ -113,14 +120,14 @@ class Layout:
     def _best(self, outputs: np.ndarray) -> np.ndarray:
         if self._info_pos is not None:
             return self._info_pos
-        return np.argpartition(outputs, -self._unfrozen)[-self._unfrozen :]
+        return np.argpartition(outputs, -self.free_bits)[-self.free_bits :]
 
     def code(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Log SNRs of all synthetic channels, and the unfrozen ones; the later bit wins a tie."""
         outputs = self.synthetic(powers)
         if self._info_pos is not None:
             return outputs, self._info_pos
-        return outputs, np.sort(np.argsort(outputs, kind="stable")[-self._unfrozen :])
+        return outputs, np.sort(np.argsort(outputs, kind="stable")[-self.free_bits :])
 
     def synthetic(self, powers: np.ndarray, boost: float = 1.0) -> np.ndarray:
         """Log SNRs of all synthetic channels at ``boost`` times the powers, in their mapping."""

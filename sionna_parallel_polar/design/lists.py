@@ -14,10 +14,9 @@ import numpy as np
 
 from ..coding.checks import ParityChecks
 from ..coding.crc import crc_length
-from ..theory.waterfilling import classic_powers
-from .code import Design
 from .layout import Layout
 from .list_model import best_to_check, log_list_hazard, measure
+from .mode import Mode, make_mode
 from .task import Task
 
 CHECKS = 64
@@ -53,7 +52,7 @@ def power_variants(task: Task, for_sc: np.ndarray) -> list[np.ndarray]:
     channels = task.channels
     if len(channels.gains) == 1:
         return [for_sc]
-    mercury = classic_powers("mercury", channels.gains, channels.uses, task.power, task.modulation)
+    mercury = channels.classic_powers("mercury", task.power)
     return [for_sc + share * (mercury - for_sc) for share in _MERCURY_SHARES]
 
 
@@ -117,11 +116,11 @@ def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
     return ParityChecks({position: chosen for position, chosen in pairs if len(chosen)})
 
 
-def design_of(task: Task, layout: Layout, choice: Choice, like: Design) -> Design:
-    """A design with this choice of bits, under the names of another's mapping and allocation."""
-    checks = random_checks(choice, like.mother_length)
-    design = task.design(layout, choice.powers, like.allocation, choice.info_pos, checks)
-    return replace(design, mapping=like.mapping)
+def with_choice(mode: Mode, choice: Choice) -> Mode:
+    """The mode's mapping with another choice of powers and bits."""
+    checks = random_checks(choice, mode.code.length)
+    chosen = make_mode(mode.task, mode.layout(), choice.powers, choice.info_pos, checks)
+    return replace(chosen, mapping=mode.mapping, lean=mode.lean)
 
 
 def best_choice(task: Task, starts: Sequence[tuple[Layout, np.ndarray]]) -> Choice:

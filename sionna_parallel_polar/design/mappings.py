@@ -1,24 +1,16 @@
 """Which code bit goes on which channel.
 
-A *class* is one bit level of one channel, numbered channel·levels + level; with BPSK and QPSK
-it is the channel. A mapping gives each code bit a class. The bits that are not sent get the
+A mapping gives each code bit one of the frame's classes. The bits that are not sent get the
 number after the last class.
 """
 
 import numpy as np
 
 from ..coding.rate_matching import mother_length
-from ..theory.modulation import Modulation
 
 MAPPINGS = ("sorted", "alternating", "folded")
 SCRAMBLED = tuple(f"scrambled {number}" for number in range(6))
 """What "auto" also tries for a user's frozen set, which was likely made for equal channels."""
-
-
-def transmit_classes(channels: np.ndarray, modulation: Modulation) -> np.ndarray:
-    """The class of each transmitted bit, given the channel of each symbol."""
-    levels = np.arange(modulation.bits_per_symbol) // modulation.dimensions
-    return (channels[:, None] * modulation.levels + levels).ravel()
 
 
 def _hashed(numbers: np.ndarray) -> np.ndarray:

@@ -46,7 +46,6 @@ def from_record(kind: type["Design"], record: dict[str, Any]) -> "Design":
 
 
 def fingerprint(design: "Design") -> str:
-    """A digest of everything in a design that decides a simulation's counts."""
     settings = json.dumps(
         [design.k, design.power_db, design.crc, design.modulation, design.rate_matching]
     )

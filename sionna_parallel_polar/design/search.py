@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
-from ..theory.waterfilling import CLASSIC_ALLOCATIONS, classic_powers, fill, normalised
+from ..theory.waterfilling import CLASSIC_ALLOCATIONS, fill, normalised
 from .layout import Channels, Layout
 from .objectives import Objective
 
@@ -42,8 +42,8 @@ def best(candidates: Sequence[Candidate]) -> Candidate:
 
 def starting_powers(channels: Channels, power: float) -> list[np.ndarray]:
     """The classic allocations, and more polarised ones of the kind that polar codes prefer."""
-    gains, uses, modulation = channels.gains, channels.uses, channels.modulation
-    starts = [classic_powers(name, gains, uses, power, modulation) for name in CLASSIC_ALLOCATIONS]
+    gains, uses, loading = channels.usable, channels.uses, channels.frame.loading
+    starts = [channels.classic_powers(name, power) for name in CLASSIC_ALLOCATIONS]
     live, ranks = np.count_nonzero(gains), np.arange(len(gains))
     if live <= 2:
         strongest_alone = np.where(ranks == 0, gains, 0)
@@ -52,7 +52,7 @@ def starting_powers(channels: Channels, power: float) -> list[np.ndarray]:
     for in_use in range(1, live + 1) if few else _EIGHTHS_IN_USE * live // 8:
         flat = np.where(ranks < in_use, 1.0, 0.0)
         starts.append(normalised(flat, uses, power))
-        starts.append(fill(gains * flat, uses, power, modulation))
+        starts.append(fill(gains * flat, uses, power, loading))
         if few:
             leaning_to_the_weak = flat / np.maximum(gains, 1e-60 * gains[0])
             starts.append(normalised(leaning_to_the_weak, uses, power))
@@ -145,7 +145,7 @@ def search(
 ) -> Candidate:
     """The best powers and layout found. The result is at least as good as every start."""
     found = [Candidate(lay.value(objective, p), lay, p) for lay in layouts for p in starts]
-    live = int(np.count_nonzero(layouts[0].channels.gains))
+    live = int(np.count_nonzero(layouts[0].channels.usable))
     if live == 2:
         found += [_scan_split(layout, objective, power) for layout in layouts]
     elif live > 2:

@@ -1,4 +1,4 @@
-"""What a design is asked for, checked once, and the ``Design`` that answers it."""
+"""What a design is asked for, checked once."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,29 +7,34 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..coding.checks import NO_CHECKS, ParityChecks
 from ..coding.code import check_dimensions
 from ..coding.crc import Crc, check_crc, crc_length
 from ..coding.rate_matching import can_shorten, mother_length, unsent_positions
-from ..theory.modulation import Modulation, channel_uses, get_modulation
-from .code import Design
+from ..theory.modulation import get_modulation
+from .frame import Frame
 from .layout import Channels, Layout
-from .objectives import fer_estimate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
     gains: np.ndarray
-    n: int
+    frame: Frame
     k: int
     power_db: float
     crc: Crc
-    modulation: Modulation
     list_size: int | None = None
+
+    @property
+    def n(self) -> int:
+        return self.frame.n
 
     @property
     def power(self) -> float:
         return 10 ** (self.power_db / 10)
+
+    @property
+    def ebno_db(self) -> float:
+        return self.frame.ebno_db(self.power_db, self.k)
 
     @property
     def paths(self) -> int:
@@ -41,19 +46,14 @@ class Task:
         return self.k + crc_length(self.crc)
 
     @cached_property
-    def uses(self) -> np.ndarray:
-        return channel_uses(len(self.gains), self.n, self.modulation)
-
-    @cached_property
     def order(self) -> np.ndarray:
         """The channels, strongest first."""
-        return np.lexsort((-self.uses, -self.gains))
+        return np.lexsort((-self.frame.uses, -self.gains))
 
     @cached_property
     def channels(self) -> Channels:
         """Searches work on sorted channels, so the order they were listed in cannot matter."""
-        symbols = np.resize(np.argsort(self.order), self.uses.sum())
-        return Channels(self.gains[self.order], symbols, self.modulation)
+        return Channels(self.gains[self.order], self.frame.renumbered(self.order))
 
     def layouts(
         self,
@@ -76,48 +76,6 @@ class Task:
             shortenings.append(True)
         return [Layout(self.channels, mapping, s, self.unfrozen, info_pos) for s in shortenings]
 
-    def layout_of(self, design: Design, permutation: np.ndarray | None = None) -> Layout:
-        """A design's own mapping, or another of the same bits, with its free bits."""
-        mapping = design.permutation if permutation is None else permutation
-        shorten = design.rate_matching == "shortened"
-        return Layout(self.channels, mapping, shorten, self.unfrozen, design.info_pos)
-
-    def design(
-        self,
-        layout: Layout,
-        powers: np.ndarray,
-        allocation: str,
-        info_pos: np.ndarray | None = None,
-        checks: ParityChecks = NO_CHECKS,
-    ) -> Design:
-        """The design with this layout, and these powers of the sorted channels.
-
-        Without ``info_pos`` the layout chooses the free bits.
-        """
-        if info_pos is None:
-            log_snr, info_pos = layout.code(powers)
-        else:
-            log_snr = layout.synthetic(powers)
-        matching = "shortened" if layout.shorten else "punctured"
-        return Design(
-            gains=self.gains,
-            n=self.n,
-            k=self.k,
-            power_db=self.power_db,
-            crc=self.crc,
-            modulation=self.modulation.name,
-            allocation=allocation,
-            mapping=layout.name,
-            rate_matching=matching if self.n < len(log_snr) else "none",
-            powers=powers[np.argsort(self.order)],
-            permutation=layout.permutation(),
-            frozen_pos=unsent_positions(np.append(info_pos, checks.positions), len(log_snr)),
-            checks=checks,
-            list_size=self.list_size,
-            reliabilities=np.exp(log_snr),
-            fer_estimate=fer_estimate(log_snr[info_pos]),
-        )
-
 
 def check_task(
     gains: Any, n: Any, k: Any, power_db: Any, crc: Any, modulation: Any, list_size: Any = None
@@ -126,14 +84,5 @@ def check_task(
     crc = check_crc(crc)
     n, k = check_dimensions(n, k, crc)
     power_db = _checks.power_db(power_db)
-    channel_uses(len(magnitudes), n, constellation)
-    return Task(
-        magnitudes, n, k, power_db, crc, constellation, _checks.optional_list_size(list_size)
-    )
-
-
-def task_of(design: Design) -> Task:
-    modulation = get_modulation(design.modulation)
-    return Task(
-        design.gains, design.n, design.k, design.power_db, design.crc, modulation, design.list_size
-    )
+    frame = Frame.of_bits(constellation, len(magnitudes), n)
+    return Task(magnitudes, frame, k, power_db, crc, _checks.optional_list_size(list_size))

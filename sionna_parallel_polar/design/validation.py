@@ -7,10 +7,11 @@ import numpy as np
 from .. import _checks
 from ..coding.code import check_dimensions, check_frozen
 from ..coding.crc import check_crc
-from ..coding.rate_matching import RATE_MATCHINGS, can_shorten, check_permutation
-from ..theory.modulation import channel_uses, get_modulation
+from ..coding.rate_matching import RATE_MATCHINGS, check_permutation
+from ..theory.modulation import get_modulation
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS
 from .mappings import MAPPINGS
+from .mode import check_mode
 from .objectives import OBJECTIVES, fer_estimate, finite_log
 
 if TYPE_CHECKING:
@@ -55,15 +56,8 @@ def checked_fields(design: "Design") -> dict[str, Any]:
 
 
 def check_consistency(design: "Design") -> None:
-    uses = channel_uses(len(design.gains), design.n, get_modulation(design.modulation))
-    mean_db = 10 * np.log10(np.average(design.powers, weights=uses))
-    if abs(mean_db - design.power_db) > 1e-6:
-        raise ValueError(f"powers average {mean_db:g} dB, not power_db={design.power_db:g}")
-    if (design.rate_matching == "none") != (design.n == design.mother_length):
+    if check_mode(design.mode).rate_matching != design.rate_matching:
         raise ValueError(f"rate_matching={design.rate_matching!r} does not fit n={design.n}")
-    known = design.shortened_pos
-    if not can_shorten(known, design.mother_length) or not design._code.frozen[known].all():
-        raise ValueError("frozen_pos does not make the shortened code bits zero")
     if len(design.reliabilities) != design.mother_length or design.reliabilities.min() < 0:
         raise ValueError(f"reliabilities must be {design.mother_length} SNRs, none negative")
     implied = fer_estimate(finite_log(design.reliabilities[design.info_pos]))

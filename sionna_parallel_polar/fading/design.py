@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..design import display as fixed_display
-from ..design.code import Design, check_design
+from ..design.code import Design, check_template, design_of
+from ..design.interface import Scheme, Setting
+from ..design.mode import Lean, check_lean
 from ..design.validation import store
-from ..files import storage
 from . import display, records
-from .average import mean_fer
+from .estimate import Averaged
 from .policy import Policy
-from .rule import Lean, check_lean
 
 
 def _of_template(name: str) -> Any:
@@ -25,7 +24,7 @@ def _of_template(name: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FadingDesign:
+class FadingDesign(Averaged):
     """One polar code for a fading channel. Immutable; ``design_fading`` makes one.
 
     What all frames share is here as in a ``Design``: ``n``, ``k``, ``crc``, ``modulation``,
@@ -43,6 +42,8 @@ class FadingDesign:
             template's, each over the root mean square of its frame.
         fer_estimate: Estimated FER under SC decoding, averaged over ``draws``.
     """
+
+    KIND = records.KIND
 
     draws: np.ndarray
     csit: bool
@@ -64,10 +65,9 @@ class FadingDesign:
     list_size = _of_template("list_size")
     info_pos = _of_template("info_pos")
     shortened_pos = _of_template("shortened_pos")
-    _code = _of_template("_code")
 
     def __post_init__(self) -> None:
-        channels = len(check_design(self.template).gains)
+        channels = len(check_template(self.template).gains)
         checked = {
             "draws": _checks.draws(self.draws, channels=channels),
             "csit": _checks.flag("csit", self.csit),
@@ -78,8 +78,17 @@ class FadingDesign:
             raise ValueError(f"fer_estimate={self.fer_estimate:g} is no probability")
 
     @cached_property
-    def _policy(self) -> Policy:
-        return Policy(self.template, Lean(self.exponent, self.floor), self.csit)
+    def scheme(self) -> Scheme:
+        mode = replace(self.template.mode, lean=Lean(self.exponent, self.floor))
+        return Scheme((mode,), self.draws.shape[1], self.csit)
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.draws, self.template.setting.num_symbols, True, self.csit)
+
+    @property
+    def fingerprint(self) -> str:
+        return records.fingerprint(self)
 
     def for_gains(self, gains: ArrayLike) -> Design:
         """The ordinary ``Design`` that a frame with these L gains is sent with."""
@@ -88,57 +97,30 @@ class FadingDesign:
             raise ValueError(
                 f"gains has {len(magnitudes)} values; the design has {channels} channels"
             )
-        return self._policy.design_for(magnitudes)
+        return design_of(Policy(self.scheme.modes[0], self.csit).mode_for(magnitudes), "custom")
 
-    def _check_draws(self, draws: Any, known_gains: Any) -> tuple[np.ndarray, np.ndarray | None]:
-        channels = self.draws.shape[1]
-        true = (
-            self.draws if draws is None else _checks.draws(draws, "draws", channels, all_dead=True)
-        )
-        if known_gains is None:
-            return true, None
-        if not self.csit:
-            raise ValueError("a design with csit=False uses no known_gains; leave them out")
-        known = _checks.draws(known_gains, "known_gains", channels, all_dead=True)
-        if len(known) != len(true):
-            raise ValueError(
-                f"known_gains has {len(known)} rows for {len(true)} draws; give one each"
-            )
-        return true, known
+    def summary(self) -> dict[str, str]:
+        return display.summary(self)
 
-    def estimate_fer(
-        self,
-        draws: ArrayLike | None = None,
-        *,
-        known_gains: ArrayLike | None = None,
-        power_db: float | None = None,
-    ) -> float:
-        """The estimated SC FER, averaged over any draws. The arguments are as for ``simulate``."""
-        power_db = self.power_db if power_db is None else _checks.power_db(power_db)
-        return mean_fer(self._policy.log_hazards(*self._check_draws(draws, known_gains), power_db))
+    def traits(self) -> dict[str, Any]:
+        return self.template.traits()
+
+    def legend(self) -> str:
+        return "with CSIT" if self.csit else "no CSIT"
+
+    def size_for(self, num_symbols: int) -> str:
+        return f"n={self.n // self.setting.num_symbols * num_symbols}"
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of its file, as plain Python values."""
         return records.to_record(self)
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> FadingDesign:
         return cls(**records.fields_of(record))
 
-    def save(self, path: storage.PathLike) -> None:
-        """Write the design with its draws as JSON. An existing file is replaced in one step."""
-        storage.write_json(path, self.to_dict())
-
-    @classmethod
-    def load(cls, path: storage.PathLike) -> FadingDesign:
-        return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
-
     def plot(self, axes: Any = None) -> Any:
         """Draw gains, powers and the draws' estimates on three Matplotlib axes; return those."""
         return display.plot(self, axes)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_dict, (self.to_dict(),)
 
     def _settings(self) -> tuple[Any, ...]:
         return self.template, self.csit, self.exponent, self.floor, self.fer_estimate
@@ -153,9 +135,6 @@ class FadingDesign:
     def __hash__(self) -> int:
         return hash(self._settings())
 
-    def __str__(self) -> str:
-        return fixed_display.as_text(display.summary(self))
-
     def __repr__(self) -> str:
         count, channels = self.draws.shape
         return (
@@ -163,36 +142,3 @@ class FadingDesign:
             f"csit={self.csit} {self.modulation} power_db={self.power_db:g} "
             f"fer_estimate={self.fer_estimate:.3g}>"
         )
-
-    def _repr_html_(self) -> str:
-        return fixed_display.as_html(display.summary(self))
-
-
-AnyDesign = Design | FadingDesign
-
-
-def check_any_design(design: object) -> AnyDesign:
-    return design if isinstance(design, FadingDesign) else check_design(design)
-
-
-def check_fading(design: object) -> FadingDesign:
-    if not isinstance(design, FadingDesign):
-        raise TypeError(
-            f"this needs a FadingDesign, not a {type(design).__name__}; make one with design_fading"
-        )
-    return design
-
-
-def template_of(design: object) -> Design:
-    """What holds the code, the mapping and the powers of either kind of design."""
-    return design.template if isinstance(design, FadingDesign) else check_design(design)
-
-
-def follows_gains(design: AnyDesign) -> bool:
-    """Whether mapping and powers change from frame to frame."""
-    return isinstance(design, FadingDesign) and design.csit
-
-
-def design_from_dict(record: Any) -> AnyDesign:
-    is_fading = storage.kind_of(record) == records.KIND
-    return (FadingDesign if is_fading else Design).from_dict(record)

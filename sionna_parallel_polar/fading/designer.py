@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..coding.crc import Crc
+from ..design.code import design_of
 from ..design.task import check_task
 from .average import mean_fer
 from .design import FadingDesign
@@ -47,8 +48,8 @@ def design_fading(
     return FadingDesign(
         draws=magnitudes,
         csit=policy.csit,
-        template=policy.template,
-        exponent=policy.lean.exponent,
-        floor=policy.lean.floor,
+        template=design_of(policy.template, "polar"),
+        exponent=policy.template.lean.exponent,
+        floor=policy.template.lean.floor,
         fer_estimate=mean_fer(log_hazards),
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..design import display
+from .estimate import log_hazards
 
 if TYPE_CHECKING:
     from .design import FadingDesign
@@ -33,12 +34,12 @@ def summary(design: "FadingDesign") -> dict[str, str]:
 def plot(design: "FadingDesign", axes: Any) -> Any:
     from .. import plots  # Matplotlib is slow to load
 
-    axes, policy = plots.three_axes(axes), design._policy
+    axes, mode = plots.three_axes(axes), design.template.mode
     draws = design.draws[:: -(-len(design.draws) // _MOST_DRAWN)]
     gains, powers, label = design.template.gains, design.template.powers, "Channel"
-    fers = -np.expm1(-np.exp(policy.log_hazards(draws, None, design.power_db)))
+    fers = -np.expm1(-np.exp(log_hazards(design.scheme, draws, None, design.power_db)))
     if design.csit:
-        draws, gains, powers = -np.sort(-draws), policy.task.channels.gains, policy.ranked_powers
+        draws, gains, powers = -np.sort(-draws), mode.task.channels.gains, mode.ranked_powers
         label = "Channel, by rank (0 is the strongest)"
     plots.plot_gain_spread(draws, gains, axes[0], label)
     plots.plot_powers(powers, gains**2 * powers, axes[1], label)

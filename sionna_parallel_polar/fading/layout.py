@@ -7,8 +7,8 @@ import numpy as np
 from ..coding.rate_matching import mother_length
 from ..design.evolution import Evolution, to_log_snr
 from ..design.layout import Layout, Pullback
-from ..design.mappings import transmit_classes
-from .rule import Frames, Lean, symbol_columns
+from ..design.mode import Lean
+from .rule import Frames, by_columns
 
 
 class FadingLayout(Layout):
@@ -21,22 +21,21 @@ class FadingLayout(Layout):
         self, layout: Layout, frames: Frames, lean: Lean, choose: Callable[[np.ndarray], np.ndarray]
     ) -> None:
         self.frames, self.lean, self._choose = frames, lean, choose
-        super().__init__(layout.channels, layout.mapping, layout.shorten, layout._unfrozen)
+        self._columns = by_columns(layout.channels.frame)
+        super().__init__(layout.channels, layout.mapping, layout.shorten, layout.free_bits)
 
     def _make_evolution(self) -> Evolution:
         """A class is one bit level of one column."""
-        channels = self.channels
-        columns = symbol_columns(channels.symbols, len(channels.gains))
-        sent = transmit_classes(columns, channels.modulation)
-        classes = np.full(mother_length(len(sent)), sent.max() + 1)
-        classes[self.permutation()] = sent
-        return Evolution(classes, sent.max() + 2)
+        count = len(self._columns.sizes)
+        classes = np.full(mother_length(self._columns.n), count)
+        classes[self.permutation()] = self._columns.classes
+        return Evolution(classes, count + 1)
 
     def _class_log_snrs(self, powers: np.ndarray) -> tuple[np.ndarray, Pullback]:
         channels, frames = self.channels, self.frames
         relative = frames.powers(channels.gains, powers, self.lean)
         snr = frames.gains**2 * relative * np.average(powers, weights=channels.uses)
-        log_snr, slopes = channels.modulation.level_log_snrs(to_log_snr(frames.by_column(snr)))
+        log_snr, slopes = self._columns.loading.level_log_snrs(to_log_snr(frames.by_column(snr)))
 
         def pull_back(by_class: np.ndarray) -> np.ndarray:
             by_rank = frames.by_rank(np.sum(by_class.reshape(slopes.shape) * slopes, axis=2))

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..design import lists
 from ..design.layout import Layout
+from ..design.mode import make_mode
 from ..design.task import Task
 from .average import log_mean_hazard, pick_sample
-from .layout import FadingLayout
 from .policy import Policy
 from .search import Found, find_policy, live_draws, sample_size
 
@@ -23,12 +23,10 @@ def list_policies(
     policy: Policy, draws: np.ndarray, variants: list[np.ndarray]
 ) -> Iterator[Policy]:
     """The policy with each of some ranked powers and every choice of free bits, best first."""
-    task, template, live = policy.task, policy.template, live_draws(draws)
+    task, live = policy.template.task, live_draws(draws)
     edge = policy.log_hazards(live, None, task.power_db + _list_gain_db(task.paths))
     sample = pick_sample(edge, sample_size(task))
-    fixed = task.layout_of(template)
-    frames = policy.frames(live[sample.rows], None, slice(None))
-    layout = FadingLayout(fixed, frames, policy.lean, lambda _: template.info_pos)
+    layout = policy.layout(policy.frames(live[sample.rows], None, slice(None)))
     found = [
         choice
         for powers in variants
@@ -36,20 +34,19 @@ def list_policies(
         if choice.trusted
     ]
     for choice in sorted(found, key=lambda c: log_mean_hazard(c.log_hazards, sample.weights)):
-        yield replace(policy, template=lists.design_of(task, fixed, choice, template))
+        yield replace(policy, template=lists.with_choice(policy.template, choice))
 
 
 def find_list_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
     raised_db = task.power_db + _list_gain_db(task.paths)
     for_sc = replace(task, k=task.k + lists.usual_trades(task), power_db=raised_db)
-    wide = find_policy(for_sc, draws, csit).policy
+    wide = find_policy(for_sc, draws, csit).policy.template
 
     # The same mapping and split, at the real power and with the real number of bits
-    task = replace(task, gains=wide.template.gains)
+    task = replace(task, gains=wide.task.gains)
     powers = wide.ranked_powers * (task.power / for_sc.power)
-    shorten = wide.template.rate_matching == "shortened"
-    layout = Layout(task.channels, wide.template.permutation, shorten, task.unfrozen)
-    template = replace(task.design(layout, powers, "polar"), mapping=wide.template.mapping)
+    layout = Layout(task.channels, wide.permutation, wide.shortened, task.unfrozen)
+    template = replace(make_mode(task, layout, powers), mapping=wide.mapping, lean=wide.lean)
     variants = lists.power_variants(task, powers) if csit else [powers]
-    policy = next(list_policies(replace(wide, template=template), draws, variants))
+    policy = next(list_policies(Policy(template, csit), draws, variants))
     return Found(policy, policy.log_hazards(draws, None, task.power_db))

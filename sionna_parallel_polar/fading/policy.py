@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design.code import Design
-from ..design.task import Task, task_of
+from ..design.frame import Frame
+from ..design.mode import Mode
 from .average import log_hazards
 from .layout import FadingLayout
-from .rule import Frames, Lean, symbol_columns
+from .rule import Frames, by_columns, symbol_columns
 
 _VALUES_AT_ONCE = 1 << 16  # of one array, so that a step stays in the cache
 
@@ -23,65 +23,69 @@ def in_parts(rows: int, width: int) -> list[slice]:
 class Policy:
     """Without ``csit`` every frame believes in the template's gains, and so sends the template."""
 
-    template: Design
-    lean: Lean
+    template: Mode
     csit: bool
 
     @cached_property
-    def task(self) -> Task:
-        return task_of(self.template)
+    def columns(self) -> Frame:
+        """The template's frame, with a channel for each set of symbols that have one SNR."""
+        task = self.template.task
+        return by_columns(task.channels.frame) if self.csit else task.frame
 
     @cached_property
-    def columns(self) -> np.ndarray:
-        """The column of each of the template's symbols."""
-        return symbol_columns(self.task.channels.symbols, len(self.task.gains))
-
-    @cached_property
-    def ranked_powers(self) -> np.ndarray:
-        return self.template.powers[self.task.order]
-
-    @cached_property
-    def ranked_bits(self) -> np.ndarray:
-        """The template's code bits [symbol, bit], with each round sorted by rank."""
-        symbols = np.arange(len(self.columns))
-        order = np.lexsort((self.columns, symbols // len(self.task.gains)))
-        return self.template.permutation.reshape(len(symbols), -1)[order]
+    def ranked_labels(self) -> np.ndarray:
+        """The template's code bits [symbol, level, dimension], with each round sorted by rank."""
+        task, columns = self.template.task, self.columns.symbols
+        order = np.lexsort((columns, np.arange(len(columns)) // len(task.gains)))
+        return task.frame.labels(self.template.permutation)[order]
 
     def frames(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> Frames:
         gains = believed = draws[rows]
         if not self.csit:
-            believed = self.template.gains[None]
+            believed = self.template.task.gains[None]
         elif known is not None:
             believed = known[rows]
-        return Frames(gains, believed, len(self.columns))
+        return Frames(gains, believed, len(self.columns.symbols))
 
     def _powers(self, frames: Frames) -> np.ndarray:
-        relative = frames.powers(self.task.channels.gains, self.ranked_powers, self.lean)
-        return relative * self.task.power
+        template, task = self.template, self.template.task
+        return (
+            frames.powers(task.channels.gains, template.ranked_powers, template.lean) * task.power
+        )
 
     def column_snrs(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> np.ndarray:
         """The linear SNRs [draw, column] of some draws, at the template's power."""
+        if not self.csit:
+            return draws[rows] ** 2 * self.template.powers
         frames = self.frames(draws, known, rows)
         return frames.by_column(frames.gains**2 * self._powers(frames))
+
+    def layout(self, frames: Frames) -> FadingLayout:
+        template = self.template
+        return FadingLayout(
+            template.layout(), frames, template.lean, lambda _: template.code.info_pos
+        )
 
     def log_hazards(
         self, draws: np.ndarray, known: np.ndarray | None, power_db: float
     ) -> np.ndarray:
         template, logs = self.template, []
-        powers = self.ranked_powers * 10 ** ((power_db - template.power_db) / 10)
-        fixed = self.task.layout_of(template)
-        first = self.frames(draws, known, slice(1))
-        layout = FadingLayout(fixed, first, self.lean, lambda _: template.info_pos)
-        for rows in in_parts(len(draws), template.mother_length):
+        powers = template.ranked_powers * 10 ** ((power_db - template.task.power_db) / 10)
+        layout = self.layout(self.frames(draws, known, slice(1)))
+        for rows in in_parts(len(draws), template.code.length):
             layout.frames = self.frames(draws, known, rows)
             logs.append(log_hazards(layout.unfrozen(powers)[1])[0])
         return np.concatenate(logs)
 
-    def design_for(self, gains: np.ndarray) -> Design:
-        frames, count = self.frames(gains[None], None, slice(1)), len(gains)
-        rank, symbols = np.argsort(frames.order[0]), np.arange(len(self.columns))
+    def mode_for(self, gains: np.ndarray) -> Mode:
+        """How one frame is sent, by a template with one modulation."""
+        template, count = self.template, len(gains)
+        sent = replace(template, task=replace(template.task, gains=gains), mapping="custom")
+        frames = self.frames(gains[None], None, slice(1))
+        rank, symbols = np.argsort(frames.order[0]), np.arange(len(self.columns.symbols))
+        sent = replace(sent, powers=self._powers(frames)[0, rank])
+        if not self.csit:
+            return sent
         in_round = symbol_columns(np.resize(rank, len(symbols)), count) % count
-        permutation = self.ranked_bits[symbols - symbols % count + in_round].ravel()
-        task, powers = replace(self.task, gains=gains), self._powers(frames)[0, rank]
-        layout = task.layout_of(self.template, permutation)
-        return task.design(layout, powers[task.order], "custom", checks=self.template.checks)
+        labels = self.ranked_labels[symbols - symbols % count + in_round]
+        return replace(sent, permutation=labels.ravel())

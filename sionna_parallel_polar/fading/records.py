@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
-from ..design import records
 from ..design.code import Design
 from ..files import storage
 
@@ -18,27 +17,30 @@ KIND, FORMAT_VERSION = "fading design", 1
 _PLAIN = ("csit", "exponent", "floor", "fer_estimate")
 
 
+def pack_draws(draws: np.ndarray) -> dict[str, Any]:
+    """As decimal numbers, many draws would take twice the space and ten times as long."""
+    packed = base64.b64encode(draws.astype("<f8").tobytes()).decode("ascii")
+    return {"num_draws": len(draws), "draws": packed}
+
+
+def unpack_draws(record: dict[str, Any], channels: int) -> np.ndarray:
+    count = _checks.integer("num_draws", record["num_draws"], 1)
+    try:
+        content = base64.b64decode(record["draws"], validate=True)
+        return np.frombuffer(content, "<f8").reshape(count, channels)
+    except ValueError:
+        raise ValueError(f"draws does not hold {count} rows of {channels} gains") from None
+
+
 def to_record(design: "FadingDesign") -> dict[str, Any]:
     record = storage.header(KIND, FORMAT_VERSION) | {name: getattr(design, name) for name in _PLAIN}
-    # As decimal numbers, many draws would take twice the space and ten times as long.
-    packed = base64.b64encode(design.draws.astype("<f8").tobytes()).decode("ascii")
-    return record | {
-        "template": design.template.to_dict(),
-        "num_draws": len(design.draws),
-        "draws": packed,
-    }
+    return record | {"template": design.template.to_dict()} | pack_draws(design.draws)
 
 
 def fields_of(record: dict[str, Any]) -> dict[str, Any]:
     storage.check_header(record, KIND, FORMAT_VERSION)
     template = Design.from_dict(record["template"])
-    shape = _checks.integer("num_draws", record["num_draws"], 1), len(template.gains)
-    try:
-        draws = np.frombuffer(base64.b64decode(record["draws"], validate=True), "<f8").reshape(
-            shape
-        )
-    except ValueError:
-        raise ValueError(f"draws does not hold {shape[0]} rows of {shape[1]} gains") from None
+    draws = unpack_draws(record, len(template.gains))
     return {name: record[name] for name in _PLAIN} | {"template": template, "draws": draws}
 
 
@@ -47,8 +49,7 @@ def draws_digest(draws: np.ndarray) -> str:
 
 
 def fingerprint(design: "FadingDesign") -> str:
-    """A digest of all in the design that decides a simulation's counts, but for the draws."""
     rule = repr((design.csit, design.exponent, design.floor))
-    digest = hashlib.sha256((records.fingerprint(design.template) + rule).encode())
+    digest = hashlib.sha256((design.template.fingerprint + rule).encode())
     digest.update(design.template.gains.astype("<f8").tobytes())
     return digest.hexdigest()[:16]

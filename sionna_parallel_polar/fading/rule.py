@@ -1,6 +1,6 @@
 """How a frame follows its channel, at the cost of one sort.
 
-A *template* is an ordinary design for typical gains. A frame ranks its channels, and each takes
+A *template* is a mode for typical gains. A frame ranks its channels, and each takes
 over the code bits and the power of the template's channel of the same rank. The power then
 leans against the gain: a channel weaker than its rank's typical share gets more.
 
@@ -9,31 +9,13 @@ are ranked among themselves. So a frame has L *columns* of equal symbols, one fo
 one more for each symbol of that *tail*.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from .. import _checks
+from ..design.frame import Frame
+from ..design.mode import Lean
 
 LEAST_PROFILE = 1e-12
 """A template's gain counts as at least this share of their root mean square."""
-
-
-class Lean(NamedTuple):
-    """Power ∝ max(ratio, floor)^-exponent, where ratio compares a gain with the template's."""
-
-    exponent: float = 0.0
-    floor: float = 1.0
-
-
-def check_lean(exponent: Any, floor: Any) -> Lean:
-    lean = Lean(_checks.real("exponent", exponent), _checks.real("floor", floor))
-    if not (0 <= lean.exponent <= 2 and 1e-3 <= lean.floor <= 1):
-        raise ValueError(
-            f"exponent={lean.exponent:g} must be from 0 to 2, and floor={lean.floor:g} "
-            "from 0.001 to 1"
-        )
-    return lean
 
 
 def relative(ranked: np.ndarray) -> np.ndarray:
@@ -47,6 +29,14 @@ def symbol_columns(ranks: np.ndarray, channels: int) -> np.ndarray:
     whole = ranks.shape[-1] - ranks.shape[-1] % channels
     tail = channels + np.argsort(np.argsort(ranks[..., whole:]))
     return np.concatenate([ranks[..., :whole], tail], axis=-1)
+
+
+def by_columns(ranked: Frame) -> Frame:
+    """The frame with a channel for each column, from one whose channels are sorted."""
+    channels, symbols = len(ranked.uses), ranked.symbols
+    tail = np.sort(symbols[len(symbols) - len(symbols) % channels :])
+    loading = ranked.loading.take(np.append(np.arange(channels), tail))
+    return Frame(loading, symbol_columns(symbols, channels))
 
 
 class Frames:

@@ -16,13 +16,14 @@ from ..coding.rate_matching import mother_length
 from ..design.designer import candidate_mappings
 from ..design.layout import Layout
 from ..design.mappings import MAPPINGS, SCRAMBLED
+from ..design.mode import Lean, make_mode
 from ..design.objectives import log_hazard
 from ..design.search import Candidate, best, descend, search, starting_powers
 from ..design.task import Task
 from .average import Sample, log_mean_hazard, pick_sample
 from .layout import FadingLayout
 from .policy import Policy
-from .rule import Frames, Lean
+from .rule import Frames
 
 _FIRST_LEAN = Lean(1.4, 0.7)
 _EXPONENTS = (0.0, 0.8, 1.2, 1.7, 2.0)  # 2 inverts the channel
@@ -55,7 +56,7 @@ class _Round:
     """Templates for the typical gains of one sample, and their values on it."""
 
     def __init__(self, task: Task, draws: np.ndarray, sample: Sample, csit: bool) -> None:
-        symbols, self._sample, self._csit = int(task.uses.sum()), sample, csit
+        symbols, self._sample, self._csit = len(task.frame.symbols), sample, csit
         gains = draws[sample.rows]
         self.task = replace(task, gains=_typical_gains(gains, sample.influence, symbols, csit))
         self._frames = Frames(gains, gains if csit else self.task.gains[None], symbols)
@@ -97,11 +98,11 @@ class _Round:
 
     def policy(self, candidate: Candidate, lean: Lean) -> Policy:
         task, layout = self.task, self._follow(candidate.layout, lean)
-        own = Frames(task.gains[None], task.gains[None], int(task.uses.sum()))
+        own = Frames(task.gains[None], task.gains[None], len(task.frame.symbols))
         powers = own.powers(task.channels.gains, candidate.powers, lean)[0] * task.power
         info_pos = np.sort(layout.unfrozen(powers)[0])
         fixed = Layout(task.channels, layout.mapping, layout.shorten, task.unfrozen, info_pos)
-        return Policy(task.design(fixed, powers, "polar"), lean, self._csit)
+        return Policy(replace(make_mode(task, fixed, powers), lean=lean), self._csit)
 
 
 def live_draws(draws: np.ndarray) -> np.ndarray:

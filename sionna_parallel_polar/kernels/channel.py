@@ -10,18 +10,20 @@ from .noise import fill_normal
 from .simd import LANES, Vec, aligned_zeros, fma, load, minimum, select, splat, store
 
 _CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
-_AMPLITUDES = (_CHUNK + 16) * LANES  # where they start in the scratch array, behind 16 points
+_AMPLITUDES = (_CHUNK + 32) * LANES  # where they start in the scratch array, behind 32 points
 
 
 class Channel(NamedTuple):
     positions: np.ndarray
     """The code bit [real dimension, level] that each label bit carries."""
+    levels: np.ndarray
+    """The number of label bits in each real dimension."""
     columns: np.ndarray
     """The column of ``amplitudes`` that each real dimension meets."""
     amplitudes: np.ndarray
     """Received amplitude [draw, column] of the point 1; the noise has variance 1."""
     points: np.ndarray
-    """The odd integer that each label is sent as."""
+    """The odd integer [levels, label] that each label is sent as."""
     unsent: np.ndarray
     unsent_llr: float
     first_frame: int = 0
@@ -63,7 +65,8 @@ def _amplitude(channel: Channel, use: int, scratch: np.ndarray) -> Vec:
 def _send_pam(
     channel: Channel, use: int, code: np.ndarray, scratch: np.ndarray, llr: np.ndarray, slot: int
 ) -> None:
-    levels, points = channel.positions.shape[1], channel.points
+    levels = int(channel.levels[np.uintp(use)])
+    points = channel.points[levels, : 1 << levels]
     amplitude, table = _amplitude(channel, use, scratch), _CHUNK * LANES
     # Each Gray bit, from the last to the first, mirrors the points of the later ones.
     sent = splat(0.0)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..design.mappings import transmit_classes
-from ..fading.design import AnyDesign, template_of
+from ..design.frame import Frame
+from ..design.interface import AnyDesign, modulation_of
 from ..theory.modulation import channel_uses, get_modulation
 from .backend import Tensor, keras, ops, require
 from .base import is_finite, repeat_to, serializable
@@ -49,7 +48,7 @@ class CodeBitSNR(BitOrder):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
-        return super().from_design(design, modulation=template_of(design).modulation, **kwargs)
+        return super().from_design(design, modulation=modulation_of(design), **kwargs)
 
     def __call__(self, h: Any, no: Any, permutation: Any = None, **kwargs: Any) -> Tensor:
         check_noise(no)
@@ -75,7 +74,7 @@ class CodeBitSNR(BitOrder):
         classes = ops.reshape(
             levels, (*tuple(ops.shape(snr))[:-1], power.shape[-1] * modulation.levels)
         )
-        sent = transmit_classes(np.arange(self._symbols) % power.shape[-1], modulation)
+        sent = Frame.of_bits(modulation, power.shape[-1], len(self._permutation)).classes
         return self._to_code_order(ops.take(classes, sent, axis=-1), permutation)
 
     def compute_output_spec(self, h: Any, *args: Any, **kwargs: Any) -> Any:

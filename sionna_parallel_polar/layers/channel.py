@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..fading.design import AnyDesign, FadingDesign, template_of
+from ..design.interface import AnyDesign, modulation_of
 from ..theory.modulation import get_modulation
 from .backend import Tensor, keras, ops, phy, require
 from .base import Block, is_finite, repeat_to, serializable
@@ -114,8 +114,7 @@ class ParallelDemapper(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> ParallelDemapper:
-        options = {"per_frame": isinstance(design, FadingDesign)} | kwargs
-        return cls(template_of(design).modulation, **options)
+        return cls(modulation_of(design), **{"per_frame": design.setting.fades} | kwargs)
 
     def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:
         check_noise(no)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..coding.code import PolarCode, check_code
 from ..coding.crc import Crc, check_crc
-from ..fading.design import AnyDesign
+from ..design.interface import AnyDesign
 from ..kernels.batch import decode_batch
 from ..kernels.decoder import CHECK_NODES, make_decoder
 from ..kernels.nodes import LLR_LIMIT
@@ -26,7 +26,7 @@ from .backend import (
     under_xla,
 )
 from .base import serializable
-from .encoder import CodeBlock, code_arguments
+from .code_block import CodeBlock, code_arguments
 from .tensor_engine import TensorEngine
 
 

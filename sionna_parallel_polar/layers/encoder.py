@@ -1,4 +1,4 @@
-"""The encoders, and what they share with the decoders."""
+"""The encoders."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..coding.checks import ParityChecks, checks_from_record
-from ..coding.code import PolarCode, check_code, wrong_mask_count
-from ..fading.design import AnyDesign, template_of
-from .backend import Tensor, Untracked, ops, require
-from .base import Block, as_tensor, dtype_name, serializable
+from ..coding.code import check_code
+from ..design.interface import AnyDesign, only_mode
+from .backend import Tensor, ops, require
+from .base import as_tensor, serializable
+from .code_block import CodeBlock, code_arguments
 from .crc import parity
 
 
@@ -24,56 +24,6 @@ def polar_transform(signs: Tensor) -> Tensor:
         halves = ops.reshape(signs, (-1, 2, 1 << level))
         signs = ops.stack([halves[:, 0] * halves[:, 1], halves[:, 1]], axis=1)
     return ops.reshape(signs, (-1, n))
-
-
-class CodeBlock(Block):
-    """A layer for one polar code. Its call may bring another frozen set for each frame."""
-
-    _per_frame = "frozen"
-
-    def __init__(self, code: PolarCode, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.n, self.k = code.length, len(code.info_pos)
-        self.frozen_pos, self.info_pos = code.frozen_pos.copy(), code.info_pos.copy()
-        self._code = Untracked(code)  # Keras would take the checks for a dict of its own
-
-    @property
-    def checks(self) -> ParityChecks:
-        return self._code.block.checks
-
-    def _per_frame_length(self, length: int) -> range:
-        return range(self.n, self.n + 1)
-
-    def _convert_per_frame(self, value: Any) -> Tensor:
-        if self.checks:
-            raise ValueError(
-                "parity checks belong to one frozen set; for a mask in each frame, "
-                "design without list_size"
-            )
-        mask = as_tensor(value)
-        return mask if dtype_name(mask) == "bool" else ops.not_equal(mask, 0)
-
-    def _check_per_frame(self, value: Tensor) -> None:
-        count = ops.sum(ops.cast(value, "int32"), axis=-1)
-        require(count == self.n - self.k, wrong_mask_count(self.n, self.k))
-
-    def get_config(self) -> dict[str, Any]:
-        own = {"frozen_pos": self.frozen_pos.tolist(), "n": self.n}
-        return super().get_config() | own | {"checks": self.checks.to_record()}
-
-    @classmethod
-    def from_config(cls, config: dict[str, Any]) -> Self:
-        config = config | {"checks": checks_from_record(config.get("checks", []))}
-        return cls(**config)
-
-
-def code_arguments(design: AnyDesign) -> dict[str, Any]:
-    template = template_of(design)
-    return {
-        "frozen_pos": template.frozen_pos,
-        "n": template.mother_length,
-        "checks": template.checks,
-    }
 
 
 class _Encoder(CodeBlock):
@@ -151,9 +101,7 @@ class PolarEncoder(_Encoder):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
-        return super().from_design(
-            design, shortened_pos=template_of(design).shortened_pos, **kwargs
-        )
+        return super().from_design(design, shortened_pos=only_mode(design).shortened_pos, **kwargs)
 
     def _check_per_frame(self, value: Tensor) -> None:
         super()._check_per_frame(value)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..design.duality import DEAD, KNOWN, MAX_LOG_SNR, PIVOT, dual_table
+from ..design.interface import AnyDesign, only_mode
 from ..design.objectives import scaled_log_hazard
-from ..fading.design import AnyDesign, template_of
 from .backend import Tensor, keras, ops
 from .base import Block, as_tensor, serializable
 from .tables import look_up, tabulate
@@ -57,8 +57,8 @@ class FrozenSetDesigner(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> FrozenSetDesigner:
-        unfrozen = len(template_of(design).info_pos)
-        return cls(unfrozen, shortened_pos=design.shortened_pos, **kwargs)
+        mode = only_mode(design)
+        return cls(len(mode.code.info_pos), shortened_pos=mode.shortened_pos, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
         least = max(2, self.k + len(self._shortened), self._shortened.max(initial=0) + 1)

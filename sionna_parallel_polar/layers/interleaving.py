@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..coding.rate_matching import mother_length
+from ..design.frame import Frame
+from ..design.interface import AnyDesign, only_mode
 from ..design.layout import Channels
 from ..design.mappings import MAPPINGS, assign
-from ..fading.design import AnyDesign, follows_gains, template_of
-from ..theory.modulation import channel_uses, get_modulation
+from ..theory.modulation import get_modulation
 from .backend import Tensor, ops, require, sum_into
 from .base import Block, as_tensor, dtype_name, serializable
 
@@ -53,12 +54,9 @@ class BitOrder(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
-        template = template_of(design)
-        options = {
-            "shortened": template.rate_matching == "shortened",
-            "per_frame": follows_gains(design),
-        }
-        return cls(template.permutation, template.mother_length, **options | kwargs)
+        mode = only_mode(design)
+        options = {"shortened": mode.shortened, "per_frame": design.setting.csit}
+        return cls(mode.permutation, mode.code.length, **options | kwargs)
 
     def _per_frame_length(self, length: int) -> range:
         return range(len(self._permutation), len(self._permutation) + 1)
@@ -116,8 +114,7 @@ class _Interleaver(BitOrder):
         constellation, count = get_modulation(modulation), len(magnitudes)
         if mapping == "folded" and n != mother_length(n):
             raise ValueError(f"mapping='folded' needs a power of two, not n={n}; use from_design")
-        symbols = np.arange(channel_uses(count, n, constellation).sum()) % count
-        channels = Channels(magnitudes, symbols, constellation)
+        channels = Channels(magnitudes, Frame.of_bits(constellation, count, n))
         levels = np.ones(count) if powers is None else _checks.powers("powers", powers, count)
         classes = assign(mapping, channels.ranking(levels), channels.sizes, shorten=True)
         return cls(channels.permutation(classes[:n]), **kwargs)

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..fading.design import AnyDesign, follows_gains, template_of
-from ..theory.modulation import get_modulation
+from ..design.interface import AnyDesign, only_mode
 from .backend import Tensor, exactly_on, ops, require
 from .base import Block, is_complex, is_finite, repeat_to, serializable
 from .replicas import current_value, replica_device
@@ -84,9 +83,8 @@ class PowerAllocator(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> PowerAllocator:
-        template = template_of(design)
-        symbols = template.n // get_modulation(template.modulation).bits_per_symbol
-        return cls(template.powers, symbols, **{"per_frame": follows_gains(design)} | kwargs)
+        powers, setting = only_mode(design).powers, design.setting
+        return cls(powers, setting.num_symbols, **{"per_frame": setting.csit} | kwargs)
 
     def __call__(self, x: Any, powers: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(x, powers=powers, **kwargs)

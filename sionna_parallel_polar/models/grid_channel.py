@@ -13,7 +13,7 @@ from .precoding import precoded, svd_precoder
 _NOISE_RANGE = 1e-7, 1e12  # float32 cannot resolve less noise; with more, a stream is dead
 
 
-class Receiver(NamedTuple):
+class Estimation(NamedTuple):
     perfect_csi: bool
     interpolation_type: str
 
@@ -34,7 +34,7 @@ class GridChannel:
         self,
         grid: Any,
         generator: Any,
-        receiver: Receiver,
+        estimation: Estimation,
         channels: int,
     ) -> None:
         data, self._streams = data_mask(grid), int(grid.num_streams_per_tx)
@@ -58,12 +58,14 @@ class GridChannel:
         self._without_nulls = ofdm.RemoveNulledSubcarriers(grid, **options)
         self._equalizer = ofdm.LMMSEEqualizer(grid, management, **options)
         self._estimator = None
-        if not receiver.perfect_csi:
+        if not estimation.perfect_csi:
             if not int(grid.num_pilot_symbols):
                 raise ValueError(
                     "perfect_csi=False needs pilots; give resource_grid a pilot_pattern"
                 )
-            self._estimator = ofdm.LSChannelEstimator(grid, receiver.interpolation_type, **options)
+            self._estimator = ofdm.LSChannelEstimator(
+                grid, estimation.interpolation_type, **options
+            )
 
     def draw(self, batch_size: Any, dtype: str, device: str | None) -> tuple[Tensor, Tensor]:
         """A precoded response [batch, rx antenna, stream, symbol, subcarrier], and its gains."""

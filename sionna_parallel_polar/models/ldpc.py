@@ -7,11 +7,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..design.code import Design, check_design
+from ..design.interface import AnyDesign, check_fixed, modulation_of, only_mode
+from ..design.layout import Channels
 from ..design.task import check_task
 from ..layers import ChannelInterleaver
 from ..layers.base import serializable
-from ..theory.waterfilling import classic_powers
+from .blocks import BlockEnds
 from .codes import ldpc_code
 from .link import FixedLink
 
@@ -51,7 +52,7 @@ class LDPCLink(FixedLink):
         task = check_task(gains, n, k, power_db, None, modulation)
         n, k, self.power_db = task.n, task.k, task.power_db
         self.num_iter = _checks.integer("num_iter", num_iter, 1)
-        self.powers = classic_powers(allocation, task.gains, task.uses, task.power, task.modulation)
+        self.powers = Channels(task.gains, task.frame).classic_powers(allocation, task.power)
         if isinstance(mapping, str):
             _checks.choice("mapping", mapping, ("sorted", "alternating"), ", or a permutation")
             interleaver = ChannelInterleaver.from_mapping(
@@ -62,13 +63,15 @@ class LDPCLink(FixedLink):
         else:
             raise ValueError(f"mapping lists {len(permutation)} code bits; it needs n={n}")
         self.encoder, self.decoder = ldpc_code(n, k, self.num_iter, self)
-        self._connect(task, self.powers, interleaver)
+        self._set_source(k)
+        self._ends = BlockEnds(self, task, interleaver, self.powers)
+        self._set_channel(task.gains, task.ebno_db, 2 / task.frame.loading.dimensions)
 
     @classmethod
-    def from_design(cls, design: Design, **kwargs: Any) -> LDPCLink:
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> LDPCLink:
         """The baseline for a design: its channels, size, power and modulation, not its split."""
-        d = check_design(design)
-        return cls(d.gains, d.n, d.k, d.power_db, modulation=d.modulation, **kwargs)
+        task, modulation = only_mode(check_fixed(design)).task, modulation_of(design)
+        return cls(task.gains, task.n, task.k, task.power_db, modulation=modulation, **kwargs)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..design.mappings import to_permutation, transmit_classes
+from ..design.mappings import to_permutation
 from ..design.task import Task
 from ..layers.backend import Tensor, ops
 from ..layers.base import as_tensor
@@ -15,13 +15,12 @@ class Mercury:
     """``theory.waterfilling.fill`` and the "sorted" mapping for a batch, in tensor operations."""
 
     def __init__(self, task: Task, dtype: str) -> None:
-        modulation, count = task.modulation, len(task.gains)
-        classes = transmit_classes(np.arange(task.uses.sum()) % count, modulation)
-        sizes = np.bincount(classes)
+        frame, modulation = task.frame, task.frame.loading.groups[0][0]
+        classes, sizes = frame.classes, frame.sizes
         in_class_order = to_permutation(np.sort(classes), classes, modulation.levels)
         self._place_in_class = (in_class_order - (np.cumsum(sizes) - sizes)[classes]).astype("i4")
         self._classes, self._sizes = classes, sizes.astype("i4")
-        self._shares = (task.uses / task.uses.sum()).astype(dtype)
+        self._shares = (frame.uses / frame.uses.sum()).astype(dtype)
         self._levels = level_table(modulation).astype(dtype)
         log_snr_at_depth = tabulate(lambda x: np.log(modulation.snr_at_mmse(np.exp(x))))
         self._log_snr_at_depth = log_snr_at_depth.astype(dtype)

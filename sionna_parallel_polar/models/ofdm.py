@@ -9,23 +9,17 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..coding.code import check_code
-from ..coding.nr import sent_positions
-from ..fading.design import FadingDesign, check_fading
+from ..design.interface import AnyDesign, check_fading, only_mode
 from ..kernels.decoder import DECODERS
-from ..layers import ChannelAdapter, ChannelInterleaver, PowerAllocator
+from ..layers import ChannelAdapter, ChannelInterleaver
 from ..layers.backend import Tensor, ops, phy
 from ..layers.foreign import Follower
 from ..ofdm import count_data_symbols
-from .codes import (
-    DecoderOptions,
-    ldpc_code,
-    polar_decoder,
-    polar_encoder,
-)
-from .grid_channel import GridChannel, Receiver, placement_of
-from .link import Link
-from .mercury import Mercury
+from .baselines import ldpc_ends, nr_polar_ends
+from .blocks import BlockEnds
+from .codes import DecoderOptions, polar_decoder, polar_encoder
+from .grid_channel import Estimation, GridChannel, placement_of
+from .link import Draw, Link, Observed, Sent
 
 BASELINES = ("5g-ldpc", "5g-polar")
 _INTERPOLATIONS = ("nn", "lin", "lin_time_avg")
@@ -65,7 +59,7 @@ class OFDMLink(Link):
 
     def __init__(
         self,
-        fading: FadingDesign,
+        fading: AnyDesign,
         resource_grid: Any,
         channel_model: Any,
         *,
@@ -85,39 +79,33 @@ class OFDMLink(Link):
         if baseline is not None:
             baseline = _checks.choice("baseline", baseline, BASELINES, ", or None")
         self.design, self.baseline = check_fading(fading), baseline
-        task = fading._policy.task
-        self._set_frame(task)
+        self._set_source(fading.k)
         interpolation_type = _checks.choice(
             "interpolation_type", interpolation_type, _INTERPOLATIONS
         )
-        receiver = Receiver(_checks.flag("perfect_csi", perfect_csi), interpolation_type)
+        estimation = Estimation(_checks.flag("perfect_csi", perfect_csi), interpolation_type)
         normalize = _checks.flag("normalize_channel", normalize_channel)
-        self._set_channel(resource_grid, channel_model, normalize, receiver)
-        self.allocator = PowerAllocator(
-            np.ones(len(task.gains)), self._grid.symbols, **self._placement
-        )
+        self._set_channel(resource_grid, channel_model, normalize, estimation)
 
-        options = DecoderOptions(list_size, check_node, engine)
-        self._mercury = None
-        if _checks.flag("baseline_csit", baseline_csit):
-            if baseline is None:
-                raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
-            self._mercury = Mercury(task, self._real)
+        options, task = DecoderOptions(list_size, check_node, engine), only_mode(fading).task
+        if _checks.flag("baseline_csit", baseline_csit) and baseline is None:
+            raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
         if baseline is None:
-            self._use_design(decoder, options)
+            self._ends = self._block_ends(decoder, options)
         elif baseline == "5g-ldpc":
             _checks.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
-            self._use_5g_ldpc(_checks.integer("num_iter", num_iter, 1))
+            self._ends = ldpc_ends(
+                self, task, baseline_csit, _checks.integer("num_iter", num_iter, 1)
+            )
         else:
-            self._use_5g_polar(decoder, options)
+            self._ends = nr_polar_ends(self, task, baseline_csit, decoder, options)
 
-    def _set_channel(self, grid: Any, model: Any, normalize: bool, receiver: Receiver) -> None:
-        task, precision = self.design._policy.task, self.precision
-        bits, symbols = task.modulation.bits_per_symbol, count_data_symbols(grid)
-        if self.n != bits * symbols:
+    def _set_channel(self, grid: Any, model: Any, normalize: bool, estimation: Estimation) -> None:
+        design, setting, precision = self.design, self.design.setting, self.precision
+        if (symbols := count_data_symbols(grid)) != setting.num_symbols:
             raise ValueError(
-                f"the design has n={self.n}, but resource_grid holds {symbols} "
-                f"{task.modulation.name} symbols; design with n={bits * symbols}"
+                f"the design has {setting.num_symbols} symbols, but resource_grid holds {symbols}; "
+                f"design with {design.size_for(symbols)}"
             )
         if grid.precision != precision:
             raise ValueError(
@@ -128,7 +116,7 @@ class OFDMLink(Link):
             raise TypeError(
                 f"channel_model must be a model such as TDL(...), not {type(model).__name__}"
             )
-        if not normalize and _look_normalised(self.design.draws):
+        if not normalize and _look_normalised(setting.draws):
             warnings.warn(
                 "the design's draws look normalised, and the link's will not be; "
                 "pass normalize_channel=True",
@@ -136,57 +124,27 @@ class OFDMLink(Link):
             )
         models_own = placement_of(grid) | {"precision": getattr(model, "precision", precision)}
         generator = phy.channel.GenerateOFDMChannel(model, grid, normalize, **models_own)
-        self._grid = GridChannel(grid, generator, receiver, len(task.gains))
-        self._no_at_0_db = float(phy.utils.ebnodb2no(0.0, bits, self.k / self.n, grid, "double"))
-        self._snr_over_no = 2 / task.modulation.dimensions  # BPSK meets half of the complex noise
-        self.ebno_db = task.power_db - 10 * float(np.log10(self._snr_over_no / self._no_at_0_db))
+        self._grid = GridChannel(grid, generator, estimation, setting.channels)
+        self._no_at_0_db = float(phy.utils.ebnodb2no(0.0, 1, self.k / symbols, grid, "double"))
+        # The design counts its own Eb/N0 without the grid's overhead.
+        self.ebno_db = design.ebno_db + 10 * float(np.log10(self._no_at_0_db * self.k / symbols))
 
-    def _use_design(self, decoder: Any, options: DecoderOptions) -> None:
-        design = self.design
-        self.encoder = Follower(self, partial(polar_encoder, design._code))
-        self.decoder = polar_decoder(design._code, decoder, options, self)
+    def _block_ends(self, decoder: Any, options: DecoderOptions) -> BlockEnds:
+        design, mode = self.design, only_mode(self.design)
+        self.encoder = Follower(self, partial(polar_encoder, mode.code))
+        self.decoder = polar_decoder(mode.code, decoder, options, self)
         self.adapter = ChannelAdapter.from_design(design, normalize=True, **self._placement)
-        self._set_interleaver(ChannelInterleaver.from_design(design, **self._placement))
+        interleaver = ChannelInterleaver.from_design(design, **self._placement)
+        flat = np.ones(design.setting.channels)
+        return BlockEnds(self, mode.task, interleaver, flat, lambda draw: self.adapter(draw.gains))
 
-    def _use_5g_ldpc(self, num_iter: int) -> None:
-        self.encoder, self.decoder = ldpc_code(self.n, self.k, num_iter, self)
-        # The standard's bit interleaver puts the first bits on the best bit level of each symbol.
-        standard = np.arange(self.n).reshape(-1, self._grid.symbols).T.ravel()
-        self._set_interleaver(ChannelInterleaver(standard, **self._placement))
-
-    def _use_5g_polar(self, decoder: Any, options: DecoderOptions) -> None:
-        try:
-            standard = phy.fec.polar.Polar5GEncoder(self.k, self.n)
-        except ValueError as error:
-            raise ValueError(f"no 5G polar code has k={self.k} and n={self.n}: {error}") from None
-        code = check_code(standard.frozen_pos, standard.n_polar, standard.enc_crc.crc_degree)
-        self.encoder = Follower(self, partial(polar_encoder, code))
-        self.decoder = polar_decoder(code, decoder, options, self)
-        positions, shortened = sent_positions(standard)
-        self._set_interleaver(
-            ChannelInterleaver(positions, code.length, shortened=shortened, **self._placement)
-        )
-
-    def _adapt(self, gains: Tensor, no: Tensor) -> tuple[Tensor | None, Tensor]:
-        """Each frame's permutation, unless all share one, and its powers of mean 1."""
-        if self.baseline is None:
-            return self.adapter(gains)
-        if self._mercury is None:
-            return None, ops.ones_like(gains)
-        snr = gains**2 * self._snr_over_no / no[:, None]
-        powers = self._mercury.powers(snr)
-        if self.baseline == "5g-polar":  # its frozen set assumes channels in no order
-            return None, powers
-        return self._mercury.permutation(snr * powers), powers
-
-    def _carry(self, codewords: Tensor, ebno_db: Tensor) -> Tensor:
+    def _draw(self, bits: Tensor, ebno_db: Tensor) -> Draw:
         no = self._no_at_0_db * 10 ** (-ops.reshape(ebno_db, (-1,)) / 10)
-        no = no * ops.ones_like(codewords[:, 0])
-        response, gains = self._grid.draw(ops.shape(codewords)[0], self._complex, self.device)
-        permutation, powers = self._adapt(gains, no)
-        x = self.allocator(self._mapper(self.interleaver(codewords, permutation)), powers)
-        llr = self.demapper(*self._grid.carry(x, powers, response, no, self.device))
-        return self.deinterleaver(llr, permutation)
+        response, gains = self._grid.draw(ops.shape(bits)[0], self._complex, self.device)
+        return Draw(no * ops.ones_like(bits[:, 0]), gains, response)
+
+    def _carry(self, sent: Sent, draw: Draw) -> Observed:
+        return Observed(*self._grid.carry(sent.x, sent.powers, draw.response, draw.no, self.device))
 
     def get_config(self) -> dict[str, Any]:
         raise ValueError(

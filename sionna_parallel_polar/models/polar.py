@@ -7,15 +7,16 @@ from functools import partial
 from typing import Any
 
 from .. import _checks
-from ..design.code import Design, check_design
-from ..design.task import task_of
+from ..design.interface import AnyDesign, check_fixed, only_mode
 from ..layers import ChannelInterleaver, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, call_numpy, keras, on_cpu, ops
 from ..layers.base import serializable
 from ..layers.foreign import Follower
+from ..simulation.kinds import design_from_dict
+from .blocks import BlockEnds
 from .codes import DecoderOptions, polar_decoder, polar_encoder
 from .fused import FusedBlocks
-from .link import FixedLink
+from .link import Draw, FixedLink
 
 
 @serializable
@@ -44,7 +45,7 @@ class PolarLink(FixedLink):
 
     def __init__(
         self,
-        design: Design,
+        design: AnyDesign,
         decoder: str | Callable[[Tensor], Tensor] = "sc",
         *,
         list_size: int = 8,
@@ -54,17 +55,21 @@ class PolarLink(FixedLink):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.design = check_design(design)
+        self.design = check_fixed(design)
         self._decoder_name = decoder if isinstance(decoder, str) else None
         self._list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
         self._check_node, self._engine = check_node, engine
         options = DecoderOptions(self._list_size, check_node, engine)
-        self.decoder = polar_decoder(design._code, decoder, options, self)
-        self.encoder = Follower(self, partial(polar_encoder, design._code))
-        interleaver = ChannelInterleaver.from_design(design, **self._placement)
-        self._connect(task_of(design), design.powers, interleaver)
         self.stock_blocks = _checks.flag("stock_blocks", stock_blocks)
-        self._fused, self._own_blocks = Untracked(FusedBlocks(design)), Untracked(self._blocks())
+        self._set_source(design.k)
+        mode = only_mode(design)
+        task = mode.task
+        self.decoder = polar_decoder(mode.code, decoder, options, self)
+        self.encoder = Follower(self, partial(polar_encoder, mode.code))
+        interleaver = ChannelInterleaver.from_design(design, **self._placement)
+        self._ends = BlockEnds(self, task, interleaver, mode.powers)
+        self._set_channel(task.gains, task.ebno_db, 2 / task.frame.loading.dimensions)
+        self._fused, self._own_blocks = Untracked(FusedBlocks(mode)), Untracked(self._blocks())
 
     def _blocks(self) -> tuple[Any, ...]:
         sending = self.encoder, self.interleaver, self.allocator, self.channel
@@ -81,14 +86,15 @@ class PolarLink(FixedLink):
             and on_cpu(bits)
         )
 
-    def _send(self, bits: Tensor, ebno_db: Tensor) -> Tensor:
-        if not self._can_fuse(bits):
-            return super()._send(bits, ebno_db)
-        h, no = self._levels(ebno_db)
+    def _deliver(self, bits: Tensor, draw: Draw) -> Tensor:
+        if not isinstance(self._ends, BlockEnds) or not self._can_fuse(bits):
+            return super()._deliver(bits, draw)
+        snrs = ops.stop_gradient(self._received_amplitudes() ** 2 * (self._no / draw.no))
         silence = ops.zeros((ops.shape(bits)[0], self.allocator._symbols), self._complex)
-        inputs = bits, self.channel._awgn(silence, 2.0), ops.stop_gradient(h**2 * (self._no / no))
-        (llr,) = call_numpy(self._fused, inputs, ["float32"])
-        return ops.reshape(llr, (-1, self.design.mother_length))
+        (llr,) = call_numpy(
+            self._fused, (bits, self.channel._awgn(silence, 2.0), snrs), ["float32"]
+        )
+        return self._ends.decode(ops.reshape(llr, (-1, self.decoder.n)))
 
     def get_config(self) -> dict[str, Any]:
         if self._decoder_name is None and isinstance(self.decoder, Untracked):
@@ -107,7 +113,7 @@ class PolarLink(FixedLink):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> PolarLink:
-        config = config | {"design": Design.from_dict(config["design"])}
+        config = config | {"design": design_from_dict(config["design"])}
         if not isinstance(config["decoder"], str):
             config["decoder"] = keras.saving.deserialize_keras_object(config["decoder"])
         return cls(**config)

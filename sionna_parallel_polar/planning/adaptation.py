@@ -14,7 +14,6 @@ from ..coding.crc import Crc, check_crc, crc_length
 from ..design.code import Design
 from ..design.designer import design_code
 from ..design.objectives import finite_log, scaled_log_hazard
-from ..design.task import task_of
 from ..kernels.stages import SAFE_CRC_LENGTH
 from ..simulation.api import simulate
 from ..simulation.progress import progress_bar
@@ -46,7 +45,7 @@ def _by_estimate(target_fer: float, design: Design) -> Verdict:
 def _by_simulation(target_fer: float, options: dict[str, Any], design: Design) -> Verdict:
     """A design meets the target if its whole 95 % interval does."""
     decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "scl"
-    run = partial(simulate, design, decoder=decoder, list_size=task_of(design).paths, **options)
+    run = partial(simulate, design, decoder=decoder, list_size=design.mode.task.paths, **options)
     for errors in (_PILOT_ERRORS, _ERRORS):
         result = run(target_errors=errors, max_frames=int(np.ceil(errors / target_fer)))
         low, high = result.interval

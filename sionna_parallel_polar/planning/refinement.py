@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 from .. import _checks
 from ..design import lists
-from ..design.code import Design
-from ..design.task import task_of
-from ..fading.design import FadingDesign, template_of
+from ..design.code import Design, design_of
+from ..design.interface import only_mode
+from ..fading.design import FadingDesign
 from ..fading.lists import list_policies
+from ..fading.policy import Policy
 from ..simulation.api import simulate
 from ..simulation.progress import progress_bar
 
@@ -19,25 +20,24 @@ _CANDIDATES, _ROUNDS = 8, 3  # each round halves the field
 
 
 def _fixed_rivals(design: Design) -> Iterator[Design]:
-    task = task_of(design)
-    layout, powers = task.layout_of(design), design.powers[task.order]
+    task, layout, powers = design.mode.task, design.mode.layout(), design.mode.ranked_powers
     variants = lists.power_variants(task, powers) if design.allocation == "polar" else [powers]
     found = [c for p in variants for c in lists.choices(task, layout, p)]
     for choice in sorted(found, key=lambda choice: choice.log_hazards[0]):
-        yield lists.design_of(task, layout, choice, design)
+        yield design_of(lists.with_choice(design.mode, choice), design.allocation)
 
 
 def _fading_rivals(design: FadingDesign) -> Iterator[FadingDesign]:
-    policy = design._policy
-    for rival in list_policies(policy, design.draws, [policy.ranked_powers]):
-        yield replace(design, template=rival.template)
+    mode = only_mode(design)
+    for rival in list_policies(Policy(mode, design.csit), design.draws, [mode.ranked_powers]):
+        yield replace(design, template=design_of(rival.template, design.template.allocation))
 
 
 def _distinct(first: Any, others: Iterator[Any]) -> Iterator[Any]:
     def key(design: Any) -> tuple[bytes, bytes]:
-        template = template_of(design)
-        split = (template.powers / template.powers.max()).round(6)
-        return template.info_pos.tobytes(), split.tobytes()
+        mode = only_mode(design)
+        split = (mode.powers / mode.powers.max()).round(6)
+        return mode.code.info_pos.tobytes(), split.tobytes()
 
     yield first
     seen = {key(first)}
@@ -62,7 +62,7 @@ def refine(
         progress: Show a progress bar.
         options: For ``simulate``, such as ``check_node``, ``max_frames``, ``seed`` or ``executor``.
     """
-    list_size = template_of(design).list_size
+    list_size = only_mode(design).task.list_size
     if list_size in (None, 1):
         raise ValueError("refine needs a design that was made with a list_size of 2 or more")
     target_errors = _checks.integer("target_errors", target_errors, 1 << (_ROUNDS - 1))

@@ -14,6 +14,7 @@ from ..design.designer import design_code
 from ..design.objectives import finite_log, log_hazard
 from ..fading.average import log_mean_hazard
 from ..fading.designer import design_fading
+from ..fading.estimate import log_hazards
 
 _FIRST_SNR_DB, _FIRST_STEP_DB = 5.0, 3.0
 _LINEAR_RANGE = 20.0  # beyond this, log hazards are compressed, so that they stay near a line in dB
@@ -47,7 +48,7 @@ def required_power_db(
     def estimate(power_db: float) -> float:
         if fades:
             fading = design_fading(magnitudes, n, k, power_db, **design_options)
-            return log_mean_hazard(fading._policy.log_hazards(fading.draws, None, power_db))
+            return log_mean_hazard(log_hazards(fading.scheme, fading.draws, None, power_db))
         design = design_code(magnitudes, n, k, power_db, **design_options)
         return log_hazard(finite_log(design.reliabilities[design.info_pos]))[0]
 

@@ -8,9 +8,9 @@ from concurrent.futures import Executor
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..fading.design import AnyDesign, check_any_design
+from ..design.interface import AnyDesign, check_design
 from ..files import storage
-from .curve import Curve, Options
+from .curve import Options, Run
 from .progress import progress_stream
 from .results import SimulationResult, SweepResult
 from .tables import printed
@@ -66,7 +66,7 @@ def sweep(
         checkpoint=checkpoint,
         progress=progress,
     )
-    curve = Curve(design, powers_db, options)
+    curve = Run(design, powers_db, options)
     return SweepResult(tuple(printed(curve, progress_stream()) if progress else curve))
 
 
@@ -115,7 +115,7 @@ def simulate(
     >>> result.frame_errors, 0.7 < result.fer / design.fer_estimate < 1.3
     (200, True)
     """
-    check_any_design(design)
+    check_design(design)
     return sweep(
         design,
         [design.power_db if power_db is None else _checks.power_db(power_db)],

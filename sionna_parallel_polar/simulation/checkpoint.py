@@ -8,11 +8,12 @@ from typing import Any
 
 from .. import _checks
 from .._version import __version__
-from ..fading.design import AnyDesign, design_from_dict
+from ..design.interface import AnyDesign
 from ..files import storage
 from .history import History, Mark
+from .kinds import design_from_dict
 from .likeness import kind_of_code, same_request
-from .scenario import Scenario, fingerprint
+from .scenario import Scenario
 
 KIND, FORMAT_VERSION = "checkpoint", 3
 """Covers the random streams too: counts continue only with the frames that they began with.
@@ -51,7 +52,7 @@ def read_histories(record: Any) -> list[History]:
     if not len(powers) == len(digests) == len(record["counts"]):
         raise ValueError("the checkpoint does not hold one count for each power")
     designs = [design_from_dict(design) for design in record["designs"]]
-    prints = [fingerprint(design) for design in designs]
+    prints = [design.fingerprint for design in designs]
     histories = []
     for power_db, digest, entry in zip(powers, digests, record["counts"], strict=True):
         design, k = None, _checks.MAX_LENGTH
@@ -92,7 +93,7 @@ class Checkpoint:
         if design in stored:
             return design
         earlier = next((other for other in stored if same_request(other, design)), design)
-        if fingerprint(earlier) != fingerprint(design):
+        if earlier.fingerprint != design.fingerprint:
             warnings.warn(
                 f"{self._path} holds a slightly different design for {design.power_db:g} dB, as "
                 "another machine or release may make it, and the run goes on with that one; "

@@ -4,25 +4,23 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from functools import partial
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._jit import warm_up
 from .._version import __version__
-from ..fading.design import AnyDesign, check_any_design
+from ..design.interface import AnyDesign, check_design
 from ..files import storage
-from ..kernels.decoder import check_decoder, make_decoder
-from ..kernels.stages import list_sizes
+from ..kernels.decoder import check_decoder
 from ..kernels.threads import available_cores
 from .checkpoint import Checkpoint
 from .counts import Counts, Limits
 from .history import History
+from .jobs import job_maker
 from .progress import progress_bar
 from .results import SimulationResult, result_of
-from .runner import Job, Workers, count_errors, make_key, run_batch
+from .runner import Workers, count_errors, make_key
 from .scenario import Scenario
 
 Designs = AnyDesign | Callable[[float], AnyDesign]
@@ -75,7 +73,7 @@ def _status(counts: Counts, frames_per_second: float) -> str:
     return f"FER {fer:.2e}, {counts.frame_errors} errors, {frames_per_second:,.0f} frames/s"
 
 
-class Curve:
+class Run:
     """Checks everything when it is made, and runs as it is iterated."""
 
     def __init__(self, design: Designs, powers_db: ArrayLike, options: Options) -> None:
@@ -96,23 +94,23 @@ class Curve:
         else:
             self._scenarios = [self._scenario(design)] * len(powers)
         self.designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
-        self._decoders = {each: make_decoder(each._code, *choice) for each in self.designs}
+        self._job_makers = {each: job_maker(each, choice) for each in self.designs}
         self._store.check_curve(self._scenarios)
         self._histories = list(map(self._store.history, powers, self._scenarios))
 
     def _scenario(self, design: Any) -> Scenario:
-        design = self._store.design_for(check_any_design(design))
+        design = self._store.design_for(check_design(design))
         return Scenario(design, self._options.draws, self._options.known_gains)
 
     def _count(self, scenario: Scenario, history: History, workers: Workers, label: str) -> Counts:
         limits, counts = self._limits, history.start(self._limits)
         if limits.reached(counts):
             return counts
-        channel = scenario.channel(history.power_db, min(workers.size, available_cores()))
         key = make_key(self._settings["seed"], history.power_db)
-        job = Job(self._decoders[scenario.design], channel, key)
+        threads = min(workers.size, available_cores())
+        job = self._job_makers[scenario.design](scenario, history.power_db, key, threads)
         if self._options.executor is None:
-            warm_up(partial(run_batch, job, 0, 0), ("simulate", list_sizes(job.decoder)))
+            job.warm_up()
         began, first_frame = time.perf_counter(), counts.frames
         with (
             progress_bar(label, self._options.progress) as bar,

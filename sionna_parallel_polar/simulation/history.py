@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .. import _checks
-from ..fading.design import AnyDesign
+from ..design.interface import AnyDesign
 from .counts import Counts, Limits, check_counts
 
 _SPACING = 1.25

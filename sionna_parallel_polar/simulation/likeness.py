@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..design.code import Design
+from ..design.interface import AnyDesign
 from ..design.objectives import OBJECTIVES, finite_log, log_hazard
-from ..fading.design import AnyDesign, FadingDesign, template_of
+from ..fading.design import FadingDesign
 
 _ROUNDING = 1e-4
 """Of gains and computed powers, relative to the largest."""
@@ -19,8 +20,9 @@ def _close(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def kind_of_code(design: AnyDesign) -> tuple[object, ...]:
-    code = template_of(design)
-    return type(design), code.n, code.k, code.crc, code.modulation, code.list_size
+    traits = design.traits()
+    sizes = (traits[name] for name in ("n", "k", "crc", "modulation"))
+    return type(design), *sizes, getattr(design, "list_size", None)
 
 
 def _same_powers(first: Design, second: Design) -> bool:
@@ -59,10 +61,15 @@ def _as_good(first: Design, second: Design) -> bool:
 def same_request(first: AnyDesign, second: AnyDesign) -> bool:
     if kind_of_code(first) != kind_of_code(second) or abs(first.power_db - second.power_db) > 1e-9:
         return False
-    ours, theirs = template_of(first), template_of(second)
     if isinstance(first, FadingDesign) and isinstance(second, FadingDesign):
         rules = [(design.csit, design.exponent, design.floor) for design in (first, second)]
         same_draws = _close(first.draws, second.draws)
-        return rules[0] == rules[1] and same_draws and _few_bits_traded(ours, theirs)
+        return (
+            rules[0] == rules[1]
+            and same_draws
+            and _few_bits_traded(first.template, second.template)
+        )
+    if not (isinstance(first, Design) and isinstance(second, Design)):
+        return False
     tests = _same_powers, _same_mapping, _similar_code, _as_good
-    return _close(ours.gains, theirs.gains) and all(test(ours, theirs) for test in tests)
+    return _close(first.gains, second.gains) and all(test(first, second) for test in tests)

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..fading.design import AnyDesign, FadingDesign, design_from_dict
+from ..design.interface import AnyDesign
 from ..files import storage
 from ..kernels.decoder import CHECK_NODES, DECODERS
 from ..theory.statistics import confidence_interval, crossing
 from . import checkpoint, tables
 from .counts import Counts, check_counts
 from .history import History
+from .kinds import design_from_dict
 
 FORMAT_VERSION = 2
 """Version 2 adds the optional fields below, and designs of other formats than the first."""
@@ -37,7 +38,7 @@ class SimulationResult:
     the sent one; no longer list would save them. ``undetected_errors`` are the lost frames that
     passed the CRC, and None without one. Both are None for counts from before they existed.
 
-    For a ``FadingDesign``, ``num_draws`` and ``draws_digest`` tell which draws the frames met, and
+    Under fading, ``num_draws`` and ``draws_digest`` tell which draws the frames met, and
     ``known_digest`` which ``known_gains`` the transmitter had, if any.
     """
 
@@ -67,13 +68,13 @@ class SimulationResult:
         _checks.integer("seed", self.seed, 0)
         if not re.fullmatch(r"\d[\w.+]*", self.version):
             raise ValueError(f"version={self.version!r} is not a version number")
-        if isinstance(self.design, FadingDesign):
+        if self.design.setting.fades:
             _checks.integer("num_draws", self.num_draws, 1)
             _check_digest("draws_digest", self.draws_digest)
             if self.known_digest is not None:
                 _check_digest("known_digest", self.known_digest)
         elif any(getattr(self, name) is not None for name in _ABOUT_DRAWS):
-            raise ValueError("num_draws and the digests of draws need a FadingDesign")
+            raise ValueError("num_draws and the digests of draws need a design for draws")
 
     @property
     def ebno_db(self) -> float:
@@ -221,11 +222,8 @@ class SweepResult:
         """
         from ..plots import X_LABELS, plot_counts
 
-        x, design = _checks.choice("x", x, X_LABELS), self[0].design
-        if isinstance(design, FadingDesign):
-            label = f"{tables.decoder_name(self[0])}, {'with' if design.csit else 'no'} CSIT"
-        else:
-            label = f"{tables.decoder_name(self[0])}, {design.allocation} power"
+        x = _checks.choice("x", x, X_LABELS)
+        label = f"{tables.decoder_name(self[0])}, {self[0].design.legend()}"
         rows = [(getattr(point, x), point.frame_errors, point.frames) for point in self]
         return plot_counts(rows, ax, X_LABELS[x], **({"label": label} | style))
 

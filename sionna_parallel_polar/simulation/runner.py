@@ -8,13 +8,11 @@ import time
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..kernels.chain import Errors, frame_errors
-from ..kernels.channel import Channel
-from ..kernels.decoder import Decoder
+from ..kernels.chain import Errors
 from ..kernels.simd import LANES
 from .counts import Counts, Limits
 
@@ -22,10 +20,16 @@ _LARGEST_BATCH = 1 << 20
 _BATCHES_TO_WAIT = 4
 
 
-class Job(NamedTuple):
-    decoder: Decoder
-    channel: Channel
-    key: np.ndarray
+class Job(Protocol):
+    """The numbered frames at one power. It holds arrays and numbers only, so workers take it."""
+
+    def for_frames(self, first: int, frames: int) -> "Job":
+        """The same without what these frames do not need."""
+
+    def errors(self, first: int, frames: int) -> Errors: ...
+
+    def warm_up(self) -> None:
+        """Load or compile its kernels."""
 
 
 class Workers(NamedTuple):
@@ -43,7 +47,7 @@ def make_key(seed: int, power_db: float) -> np.ndarray:
 def run_batch(job: Job, first: int, frames: int) -> tuple[np.ndarray, Errors, float]:
     """What a worker runs. Returns the numbers of the wrong frames, their errors, the time."""
     began = time.perf_counter()
-    errors = frame_errors(*job, first, frames)
+    errors = job.errors(first, frames)
     wrong = np.flatnonzero(errors.bits)
     return first + wrong, Errors(*(values[wrong] for values in errors)), time.perf_counter() - began
 
@@ -73,7 +77,7 @@ def count_errors(
                 len(pending) < workers.size or (len(pending) < 2 * workers.size and sent < expected)
             ):
                 batch = min(frames, limits.max_frames - sent)
-                part = job._replace(channel=job.channel.for_frames(sent, batch))
+                part = job.for_frames(sent, batch)
                 pending.append((workers.executor.submit(run_batch, part, sent, batch), batch))
                 sent += batch
             future, batch = pending[0]

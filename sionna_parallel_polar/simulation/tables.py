@@ -6,14 +6,10 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
-from ..fading.design import template_of
-from .scenario import fingerprint
-
 if TYPE_CHECKING:
     from .results import SimulationResult
 
 _KINDS_OF_ERROR = {"ml_errors": "ML errors", "undetected_errors": "undetected"}
-_OF_THE_DESIGN = ("n", "k", "crc", "modulation", "allocation", "mapping")
 
 
 def decoder_name(point: "SimulationResult") -> str:
@@ -102,9 +98,9 @@ def as_csv(points: Sequence["SimulationResult"], stored: Sequence[dict[str, Any]
     """``stored`` holds each point's fields in a results file."""
     rows = [
         fields
-        | {name: getattr(template_of(point.design), name) for name in _OF_THE_DESIGN}
+        | point.design.traits()
         | {"design_power_db": point.design.power_db}
-        | {"design_digest": "sha256:" + fingerprint(point.design), "ebno_db": point.ebno_db}
+        | {"design_digest": "sha256:" + point.design.fingerprint, "ebno_db": point.ebno_db}
         for point, fields in zip(points, stored, strict=True)
     ]
     text = io.StringIO()

@@ -29,10 +29,6 @@ class Modulation:
     def bits_per_symbol(self) -> int:
         return self.dimensions * self.levels
 
-    def ebno_db(self, power_db: float, n: int, k: int) -> float:
-        """Transmit Eb/N0: the power over twice the payload bits per real dimension."""
-        return power_db - 10 * float(np.log10(2 * k * self.levels / n))
-
     @cached_property
     def labels(self) -> np.ndarray:
         """The bits [point, level] of each point. Level 0 is the highest bit of its index."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .. import _checks
+from .loading import Loading
 from .modulation import Modulation, get_modulation
 
 CLASSIC_ALLOCATIONS = ("mercury", "waterfilling", "uniform")
@@ -21,7 +22,7 @@ def normalised(powers: np.ndarray, uses: np.ndarray, power: float) -> np.ndarray
 
 
 def fill(
-    gains: np.ndarray, uses: np.ndarray, power: float, modulation: Modulation | None
+    gains: np.ndarray, uses: np.ndarray, power: float, modulation: Modulation | Loading | None
 ) -> np.ndarray:
     """Powers at which gain²·mmse(gain²·power) is the same on every channel in use.
 
@@ -52,7 +53,7 @@ def fill(
 
 
 def classic_powers(
-    allocation: Any, gains: np.ndarray, uses: np.ndarray, power: float, modulation: Modulation
+    allocation: Any, gains: np.ndarray, uses: np.ndarray, power: float, loading: Loading
 ) -> np.ndarray:
     """Powers of an allocation that does not depend on the code: a name or relative powers."""
     if not isinstance(allocation, str):
@@ -62,7 +63,7 @@ def classic_powers(
     )
     if allocation == "uniform":
         return np.full(len(gains), power)
-    return fill(gains, uses, power, modulation if allocation == "mercury" else None)
+    return fill(gains, uses, power, loading if allocation == "mercury" else None)
 
 
 def _fill_evenly(gains: ArrayLike, power_db: float, modulation: Modulation | None) -> np.ndarray:

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from support import rayleigh
 
+from sionna_parallel_polar.design.mode import Lean
 from sionna_parallel_polar.design.task import check_task
 from sionna_parallel_polar.fading.average import log_mean_hazard, pick_sample
 from sionna_parallel_polar.fading.layout import FadingLayout
-from sionna_parallel_polar.fading.rule import Frames, Lean
+from sionna_parallel_polar.fading.rule import Frames
 
 
 @pytest.mark.parametrize("power_db", [-5, 12, 25])

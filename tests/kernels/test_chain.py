@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 import twins
-from support import BITS_PER_SYMBOL, outside
+from support import BITS_PER_SYMBOL, make_channel, outside
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels import chain, channel, noise
@@ -10,13 +10,8 @@ from sionna_parallel_polar.kernels.decoder import make_decoder
 from sionna_parallel_polar.kernels.nodes import check_node, quick_check_node
 from sionna_parallel_polar.kernels.simd import load, store
 from sionna_parallel_polar.simulation.runner import make_key
-from sionna_parallel_polar.simulation.scenario import Scenario
 
 KEY = make_key(0, 0.0)
-
-
-def make_channel(design, power_db):
-    return Scenario(design).channel(power_db)
 
 
 def lanes(masks):
@@ -24,7 +19,7 @@ def lanes(masks):
 
 
 def encoded(design):
-    decoder = make_decoder(design._code, "sc", 1, "exact")
+    decoder = make_decoder(design.mode.code, "sc", 1, "exact")
     sender = chain.make_sender(decoder, make_channel(design, 0))
     outside(noise.seed_group)(sender.state, KEY, 0)
     outside(chain.encode_random)(decoder, sender)

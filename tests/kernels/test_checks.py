@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
 import twins
-from support import outside, random_subcode
+from support import make_channel, outside, random_subcode
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels import chain, channel, noise
 from sionna_parallel_polar.kernels.batch import decode_batch
 from sionna_parallel_polar.kernels.decoder import make_decoder
 from sionna_parallel_polar.simulation.runner import make_key
-from sionna_parallel_polar.simulation.scenario import Scenario
 
 
 @pytest.mark.parametrize("list_size", [1, 3, 16, 32, 100])
@@ -19,7 +18,7 @@ def test_min_sum_decoders_equal_their_twin(n, k, count, list_size):
     design = spp.design_code([1], n, k, 3, crc=polynomial, mapping="sorted", **code)
     _, llr = twins.noisy_frames(design, 20, np.random.default_rng(n), polynomial)
     expected = twins.decode(llr, design.info_pos, list_size, polynomial, False, code["checks"])
-    ours = decode_batch(make_decoder(design._code, "scl", list_size, "min-sum"), -llr)
+    ours = decode_batch(make_decoder(design.mode.code, "scl", list_size, "min-sum"), -llr)
     for mine, twins_own in zip(ours, expected, strict=True):
         np.testing.assert_array_equal(mine, twins_own)
 
@@ -29,7 +28,7 @@ def test_exact_decoders_lose_the_frames_of_their_twin(list_size):
     design = spp.design_code([1], 64, 32, 1, list_size=8)
     sent, llr = twins.noisy_frames(design, 600, np.random.default_rng(0))
     plain = twins.decode(llr, design.info_pos, list_size, checks=design.checks)[0]
-    ours = decode_batch(make_decoder(design._code, "scl", list_size, "exact"), -llr)[0]
+    ours = decode_batch(make_decoder(design.mode.code, "scl", list_size, "exact"), -llr)[0]
     lost_plain, lost = (np.any(bits != sent, axis=1) for bits in (plain, ours))
     assert lost_plain.sum() > 30 and np.sum(lost != lost_plain) <= 3
 
@@ -40,8 +39,8 @@ def test_the_chain_encodes_and_classifies_errors_as_its_twin_does(polynomial):
         [1], 64, 24, -1, crc=polynomial, **random_subcode(64, 26 if polynomial else 24, 35)
     )
     decoder, link, key = (
-        make_decoder(design._code, "scl", 8, "min-sum"),
-        Scenario(design).channel(-1),
+        make_decoder(design.mode.code, "scl", 8, "min-sum"),
+        make_channel(design, -1),
         make_key(0, 0.0),
     )
     ours, expected = chain.frame_errors(decoder, link, key, 0, 160), []

@@ -14,7 +14,7 @@ CRC = 0x61
 
 
 def decode(design, llr, decoder, list_size=1, check_node="exact", **options):
-    plan = make_decoder(design._code, decoder, list_size, check_node)
+    plan = make_decoder(design.mode.code, decoder, list_size, check_node)
     return decode_batch(plan, -llr, **options)
 
 

@@ -65,4 +65,4 @@ def test_a_decoder_without_the_checks_is_refused(decoder):
 
 def test_masks_do_not_go_with_checks():
     with pytest.raises(ValueError, match="one frozen set"):
-        layers.SCDecoder.from_design(STORED)(np.ones(128), STORED._code.frozen)
+        layers.SCDecoder.from_design(STORED)(np.ones(128), STORED.mode.code.frozen)

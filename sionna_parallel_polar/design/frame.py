@@ -1,0 +1,76 @@
+"""What a frame consists of: symbols, each on a channel and with that channel's constellation.
+
+The *transmitted bits* are the labels of the symbols, one after the other. Bit b of a label lies on
+dimension b mod dimensions, at level b // dimensions. A *class* is one level of one channel,
+numbered channel·depth + level.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..theory.loading import Loading
+from ..theory.modulation import Modulation, channel_uses
+
+ABSENT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    loading: Loading
+    symbols: np.ndarray
+    """The channel of each symbol."""
+
+    @classmethod
+    def in_turn(cls, loading: Loading, num_symbols: int) -> "Frame":
+        """Symbol t meets channel t mod L."""
+        return cls(loading, np.arange(num_symbols) % len(loading.levels))
+
+    @classmethod
+    def of_bits(cls, modulation: Modulation, channels: int, n: int) -> "Frame":
+        """The frame of n bits in one modulation, if there is one."""
+        num_symbols = int(channel_uses(channels, n, modulation).sum())
+        return cls.in_turn(Loading.uniform(modulation, channels), num_symbols)
+
+    @cached_property
+    def uses(self) -> np.ndarray:
+        """The symbols on each channel."""
+        return np.bincount(self.symbols)
+
+    @cached_property
+    def n(self) -> int:
+        return int(self.uses @ self.loading.levels) * self.loading.dimensions
+
+    @cached_property
+    def _present(self) -> np.ndarray:
+        """Which cells [symbol, level, dimension] hold a bit."""
+        loading = self.loading
+        has_level = np.arange(loading.depth) < loading.levels[self.symbols, None]
+        return np.repeat(has_level[..., None], loading.dimensions, axis=2)
+
+    @cached_property
+    def classes(self) -> np.ndarray:
+        """The class of each transmitted bit."""
+        symbol, level, _ = np.nonzero(self._present)
+        return self.symbols[symbol] * self.loading.depth + level
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The bits of each class."""
+        return np.bincount(self.classes, minlength=len(self.uses) * self.loading.depth)
+
+    def labels(self, bits: np.ndarray) -> np.ndarray:
+        """From a number for each transmitted bit to [symbol, level, dimension], with ABSENT."""
+        cells = np.full(self._present.shape, ABSENT)
+        cells[self._present] = bits
+        return cells
+
+    def renumbered(self, order: np.ndarray) -> "Frame":
+        """The same frame, with the channels listed in this order."""
+        return Frame(self.loading.take(order), np.argsort(order)[self.symbols])
+
+    def ebno_db(self, power_db: float, k: int) -> float:
+        """Transmit Eb/N0: the power over twice the payload bits per real dimension."""
+        real_dimensions = len(self.symbols) * self.loading.dimensions
+        return power_db - 10 * float(np.log10(2 * k / real_dimensions))

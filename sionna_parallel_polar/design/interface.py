@@ -1,0 +1,189 @@
+"""What every kind of design answers. The simulator, the layers and the links ask nothing else."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from .. import _checks
+from ..coding.crc import Crc
+from ..files import storage
+from . import display
+from .mode import Mode
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The channel that a design is made for. A fixed one is a single draw that does not fade."""
+
+    draws: np.ndarray
+    num_symbols: int
+    fades: bool = False
+    csit: bool = False
+    """Whether each frame follows its gains."""
+
+    @property
+    def channels(self) -> int:
+        return self.draws.shape[1]
+
+    def check_draws(self, draws: Any, known_gains: Any) -> tuple[np.ndarray, np.ndarray | None]:
+        """The gains that frames meet, and what the transmitter takes them for if not for those."""
+        if not self.fades and (draws is not None or known_gains is not None):
+            raise ValueError(
+                "draws and known_gains need a design for draws; make one with design_fading, "
+                "or give design_link draws"
+            )
+        true = self.draws
+        if draws is not None:
+            true = _checks.draws(draws, "draws", self.channels, all_dead=True)
+        if known_gains is None:
+            return true, None
+        if not self.csit:
+            raise ValueError("a design with csit=False uses no known_gains; leave them out")
+        known = _checks.draws(known_gains, "known_gains", self.channels, all_dead=True)
+        if len(known) != len(true):
+            raise ValueError(
+                f"known_gains has {len(known)} rows for {len(true)} draws; give one each"
+            )
+        return true, known
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """All that the two ends of a polar link agree on."""
+
+    modes: tuple[Mode, ...]
+    channels: int
+    csit: bool = False
+
+
+class AnyDesign(ABC):
+    """Something to simulate, store and show. The reference lists the members that are public."""
+
+    KIND: ClassVar[str]
+    """Its name in files."""
+    MOST_BYTES: ClassVar[int] = storage.MAX_RESULT_BYTES
+
+    if TYPE_CHECKING:
+
+        @property
+        def k(self) -> int: ...
+        @property
+        def crc(self) -> Crc: ...
+        @property
+        def power_db(self) -> float: ...
+        @property
+        def ebno_db(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def setting(self) -> Setting: ...
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A digest of all in the design that decides a simulation's counts, but for the draws."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, str]:
+        """The rows that ``print`` shows."""
+
+    @abstractmethod
+    def traits(self) -> dict[str, Any]:
+        """What stands for the design in a table of results."""
+
+    @abstractmethod
+    def legend(self) -> str:
+        """What a curve's label says of the design."""
+
+    def size_for(self, num_symbols: int) -> str:
+        """The argument that makes a design of this kind fill so many symbols."""
+        return f"num_symbols={num_symbols}"
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The content of its file, as plain Python values."""
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, record: dict[str, Any]) -> Self:
+        """The design that ``to_dict`` gave this for."""
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the design as JSON. An existing file is replaced in one step."""
+        storage.write_json(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: storage.PathLike) -> Self:
+        """Read a file that ``save`` wrote."""
+        return storage.read_json(path, cls.from_dict, cls.MOST_BYTES)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_dict, (self.to_dict(),)  # copies get read-only arrays too
+
+    def __str__(self) -> str:
+        return display.as_text(self.summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self.summary())
+
+
+class PolarDesign(AnyDesign):
+    @property
+    @abstractmethod
+    def scheme(self) -> Scheme: ...
+
+
+def check_design(design: object) -> AnyDesign:
+    if not isinstance(design, AnyDesign):
+        raise TypeError(
+            f"design must be a Design, not {type(design).__name__}; "
+            "make one with design_code or Design.load"
+        )
+    return design
+
+
+def check_fixed(design: object) -> AnyDesign:
+    checked = check_design(design)
+    if checked.setting.fades:
+        raise TypeError(
+            "this needs the design of one fixed channel, such as fading.for_gains(gains); "
+            "simulate and OFDMLink take a design for draws"
+        )
+    return checked
+
+
+def check_fading(design: object) -> AnyDesign:
+    if not isinstance(design, AnyDesign) or not design.setting.fades:
+        raise TypeError(
+            f"this needs a design for draws, not a {type(design).__name__} for one channel; "
+            "make one with design_fading, or give design_link draws"
+        )
+    return design
+
+
+def scheme_of(design: object) -> Scheme:
+    checked = check_design(design)
+    if not isinstance(checked, PolarDesign):
+        raise TypeError(f"this needs a polar code, and a {type(design).__name__} has none")
+    return checked.scheme
+
+
+def modulation_of(design: object) -> str:
+    return only_mode(design).task.frame.loading.groups[0][0].name
+
+
+def only_mode(design: object) -> Mode:
+    """For the layers that do one step of a link, with one code and one modulation."""
+    scheme = scheme_of(design)
+    mode = scheme.modes[0]
+    plain = mode.task.frame.loading.modulation and len(mode.task.gains) == scheme.channels
+    if len(scheme.modes) > 1 or not plain:
+        raise ValueError(
+            "this layer is for one code and one modulation, and the design has more; "
+            "use Transmitter and Receiver"
+        )
+    return mode

@@ -1,0 +1,15 @@
+"""Reading a design of any kind."""
+
+from typing import Any
+
+from ..design.code import Design
+from ..design.interface import AnyDesign
+from ..fading.design import FadingDesign
+from ..files import storage
+
+_KINDS: tuple[type[AnyDesign], ...] = Design, FadingDesign
+
+
+def design_from_dict(record: Any) -> AnyDesign:
+    found = (kind for kind in _KINDS if storage.kind_of(record) == kind.KIND)
+    return next(found, Design).from_dict(record)
