@@ -1,4 +1,4 @@
-"""The fading channels of the benchmarks. Each grid holds 1024 bits of QPSK and has no pilots."""
+"""The fading channels of the benchmarks. Each grid has 64 subcarriers and no pilots."""
 
 from typing import Any, NamedTuple
 
@@ -23,10 +23,10 @@ class Scene(NamedTuple):
         return np.concatenate([spp.resource_grid_gains(at_rest, generate(_BATCH)) for _ in batches])
 
 
-def scene(name: str) -> Scene:
+def scene(name: str, symbols: int = 512) -> Scene:
     """ "TDL-A", "CDL-C", or "CDL-C 4×4" with four streams."""
     models, streams = phy.channel.tr38901, 4 if name.endswith("4×4") else 1
-    grid = phy.ofdm.ResourceGrid(8 // streams, 64, SPACING, num_streams_per_tx=streams)
+    grid = phy.ofdm.ResourceGrid(symbols // 64 // streams, 64, SPACING, num_streams_per_tx=streams)
     if name == "TDL-A":
         return Scene(grid, models.TDL("A", DELAY_SPREAD, CARRIER))
     if streams == 1:

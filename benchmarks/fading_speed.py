@@ -4,24 +4,13 @@ from functools import partial
 
 import numpy as np
 from fading_channels import K, N, scene
-from measuring import in_turns, peak_megabytes, row, seconds
+from measuring import compare, peak_megabytes, row
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.layers.backend import phy
 from sionna_parallel_polar.models import OFDMLink
 
-POWER_DB, ROUNDS, FRAMES, BATCH = 3.6, 5, 200_000, 500
-
-
-def compare(label: str, ours: partial, other: partial) -> None:
-    ours(), other()  # compiles
-    times = in_turns(ROUNDS, ours=partial(seconds, ours), other=partial(seconds, other))
-    row(
-        label,
-        f"{times['ours']:.2f} s",
-        f"{times['other']:.2f} s",
-        f"{times['ours'] / times['other']:.2f}",
-    )
+POWER_DB, FRAMES, BATCH = 3.6, 200_000, 500
 
 
 def design_each(draws: np.ndarray) -> None:

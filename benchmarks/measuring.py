@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:
@@ -30,3 +31,14 @@ def peak_megabytes(setup: str, work: str) -> tuple[float, float]:
 
 def row(*cells: str) -> None:
     print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def compare(label: str, ours: partial, other: partial, rounds: int = 5) -> None:
+    ours(), other()  # compiles
+    times = in_turns(rounds, ours=partial(seconds, ours), other=partial(seconds, other))
+    row(
+        label,
+        f"{times['ours']:.2f} s",
+        f"{times['other']:.2f} s",
+        f"{times['ours'] / times['other']:.2f}",
+    )

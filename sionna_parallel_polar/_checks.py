@@ -140,6 +140,17 @@ def draws(
     return _magnitudes(name, array)
 
 
+def gains_or_draws(value: Any) -> np.ndarray:
+    """Magnitudes [L] or [D, L]."""
+    array = _numbers("gains", value, "iufc", "a flat list or equally long rows")
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"gains must have the shape [channels] or [draws, channels], not {array.shape}; "
+            "for Sionna's h_freq, pass resource_grid_gains(grid, h_freq)"
+        )
+    return gains(array) if array.ndim == 1 else draws(array, "gains")
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name}={value!r} must be True or False")

@@ -76,6 +76,17 @@ def plot_powers(powers: np.ndarray, snr: np.ndarray, ax: Any, xlabel: str = "Cha
     return ax
 
 
+def plot_by_channel(rows: np.ndarray, ax: Any, xlabel: str, ylabel: str) -> Any:
+    """One line of steps for each code. They are in order, so their colours are too."""
+    ax, edges = styled(ax, xlabel, ylabel), np.arange(rows.shape[1] + 1) - 0.5
+    colours = plt.get_cmap("viridis")(np.linspace(0, 0.9, len(rows))) if len(rows) > 1 else COLOURS
+    for number, row in enumerate(rows):
+        ax.stairs(row, edges, baseline=None, color=colours[number], lw=1.5, label=f"code {number}")
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    ax.set_ylim(-0.03 * rows.max(), 1.06 * rows.max())
+    return ax
+
+
 def plot_mapping(code_bits: np.ndarray, ranks: np.ndarray, length: int, name: str, ax: Any) -> Any:
     ax = styled(ax, "Code bit", "Channel, by rank (0 is the strongest)")
     ax.scatter(code_bits, ranks, _dot_size(len(code_bits)), COLOURS[0], linewidths=0)

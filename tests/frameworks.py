@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import sionna_parallel_polar as spp
 from sionna_parallel_polar._checks import to_numpy
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, keras, ops, phy
 from sionna_parallel_polar.layers.base import is_variable
@@ -45,3 +46,28 @@ def make_grid(**options):
     return phy.ofdm.ResourceGrid(
         4, 32, 120e3, num_guard_carriers=(3, 4), dc_null=True, **pilots, **options
     )
+
+
+class Replay:
+    """A channel model that repeats its first draws, so that only the noise differs."""
+
+    def __init__(self, model, grid, count=100):
+        self.paths = model(count, grid.num_ofdm_symbols, 1 / grid.ofdm_symbol_duration)
+        self.count = count
+        h_freq = phy.channel.GenerateOFDMChannel(self, grid)(count)
+        self.draws = spp.resource_grid_gains(grid, h_freq)
+
+    def __call__(self, batch_size, *_):
+        rows = ops.arange(batch_size, dtype="int32") % self.count
+        return tuple(ops.take(part, rows, axis=0) for part in self.paths)
+
+
+def channel_model(name):
+    models = phy.channel.tr38901
+    if name == "rayleigh":
+        return phy.channel.RayleighBlockFading(1, 2, 1, 1)
+    if name == "cdl":
+        array = models.AntennaArray(1, 2, "dual", "cross", "38.901", 3.5e9)
+        return models.CDL("C", 100e-9, 3.5e9, array, array, "downlink")
+    speed = 200 if name == "moving" else 0
+    return models.TDL("A", 300e-9, 3.5e9, min_speed=speed, max_speed=speed)

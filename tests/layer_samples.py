@@ -21,20 +21,25 @@ LAYERS = {
     "crc": (lambda **k: layers.CRCEncoder("CRC20", **k), 5),
     "sc": (lambda **k: layers.SCDecoder.from_design(DESIGN, check_node="min-sum", **k), 16),
     "scl": (lambda **k: layers.SCLDecoder.from_design(DESIGN, 3, return_crc_status=True, **k), 16),
+    "transmitter": (lambda **k: layers.Transmitter.from_design(DESIGN, **k), 5),
+    "receiver": (
+        lambda **k: layers.Receiver.from_design(DESIGN, 2, return_crc_status=True, **k),
+        14,
+    ),
     "5g": (
         lambda **k: layers.Polar5GDecoder(phy.fec.polar.Polar5GEncoder(2, 28, "downlink"), **k),
         28,
     ),
 }
-EXTRA = {"snr": (0.5,), "awgn": (0.0,), "demapper": (0.7, 1.0)}
+EXTRA = {"receiver": (0.5,), "snr": (0.5,), "awgn": (0.0,), "demapper": (0.7, 1.0)}
 each_layer = pytest.mark.parametrize("name", LAYERS)
 
 
 def sample(name, *batch):
     values = np.random.default_rng(0).normal(size=(*batch, LAYERS[name][1]))
-    return {"crc": 1.0 * (values > 0), "encoder": 1.0 * (values > 0), "designer": values**2}.get(
-        name, values
-    )
+    if name in ("crc", "encoder", "transmitter"):
+        return 1.0 * (values > 0)
+    return values**2 if name == "designer" else values
 
 
 def outputs(result):

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import sionna_parallel_polar as spp
 from sionna_parallel_polar.fading.policy import Policy
 from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
 from sionna_parallel_polar.simulation.jobs import channel_of
@@ -23,7 +24,7 @@ REFERENCE = json.loads((FIXTURES / "reference.json").read_text())
 PAPER = REFERENCE["paper_scenario"]
 PAPER_CODE = PAPER["gains"], PAPER["n"], PAPER["k"]
 MANY = REFERENCE["many_channels_computed"]
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
 
 
 def assert_same_rate(errors, frames, other_errors, other_frames, slack=0.0):
@@ -61,6 +62,24 @@ def make_channel(design, power_db):
 
 def rayleigh(count, channels, paths=None, seed=0):
     return rayleigh_draws(count, channels, paths, seed)
+
+
+@cache
+def link_design(name):
+    """Small designs of ``design_link``, each at a power where it loses some frames."""
+    gains, draws = [1.0, 0.5, 0.25, 0.0, 0.1], rayleigh(200, 6)
+    arguments, options = {
+        "fixed": ((gains, 42, 100, 18), {}),
+        "fixed list": ((gains, 40, 150, 26), {"list_size": 4, "crc": "CRC6"}),
+        "fading": ((draws, 48, 100, 11), {"crc": "CRC6"}),
+        "fading list": ((draws, 48, 140, 13.5), {"list_size": 4, "crc": "CRC6"}),
+        "tail": ((draws, 27, 60, 9.5), {"list_size": 4}),
+        "blind": ((draws * [3, 2, 1, 1, 0.2, 0.01], 50, 60, 8), {"csit": False}),
+    }[name]
+    return spp.design_link(*arguments, shaping=False, **options)
+
+
+LINK_DESIGNS = ("fixed", "fixed list", "fading", "fading list", "tail", "blind")
 
 
 def saved(write, *args, **options):

@@ -19,8 +19,9 @@ from ..files import storage
 from ..files.codes import load_checks, load_frozen
 from ..files.reader import load_draws, load_gains
 from ..files.units import to_amplitudes
+from ..link.designer import design_link
 from ..planning.refinement import refine
-from ..planning.required_power import required_power_db
+from ..planning.required_power import power_for_fer, required_power_db
 from ..simulation.kinds import design_from_dict
 
 _FILE_FLAGS = ("column", "decimal", "encoding")
@@ -103,9 +104,30 @@ class Request(NamedTuple):
     power_for: Callable[[float], float]
 
 
+def _designed_list(args: Namespace) -> int | None:
+    if args.command == "design":
+        return args.list_size
+    if not args.design_for_list:
+        return None
+    return DEFAULT_LIST_SIZE if args.list_size is None else args.list_size
+
+
+def _link_request(args: Namespace) -> Request:
+    chosen = "n", "modulation", "allocation", "mapping", "convolution", "refine", *_CODE_FLAGS
+    _refuse(args, chosen, "does not go with --symbols, which chooses the whole transmitter")
+    if (gains := draws(args)) is None:
+        _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
+        gains = fixed_gains(args)
+    options = {"crc": args.crc, "csit": args.csit is not False, "list_size": _designed_list(args)}
+    at_power = partial(design_link, gains, args.symbols, args.k, **options)
+    return Request(at_power, partial(power_for_fer, at_power, np.abs(gains), args.k))
+
+
 def request(args: Namespace) -> Request:
+    if args.symbols is not None and args.k is not None:
+        return _link_request(args)
     if args.n is None or args.k is None:
-        raise ValueError("give the code's size with --n and --k")
+        raise ValueError("give the code's size with --n and --k, or with --symbols and --k")
     designer: Any = design_code
     if (gains := draws(args)) is not None:
         designer = design_fading
@@ -128,10 +150,7 @@ def request(args: Namespace) -> Request:
     if args.reed_muller:
         _refuse(args, ("frozen_file",), "does not go with --reed-muller")
         options["frozen_pos"] = "reed-muller"
-    if args.command == "design":
-        options["list_size"] = args.list_size
-    elif args.design_for_list:
-        options["list_size"] = DEFAULT_LIST_SIZE if args.list_size is None else args.list_size
+    options["list_size"] = _designed_list(args)
     if args.refine and (
         options.get("list_size") is None or options.keys() & {"frozen_pos", "convolution"}
     ):
@@ -152,6 +171,7 @@ def saved_design(args: Namespace) -> AnyDesign:
         "gains",
         "gains_file",
         "n",
+        "symbols",
         "k",
         "design_for_list",
         "refine",

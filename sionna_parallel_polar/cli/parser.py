@@ -146,6 +146,7 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
             help="a saved design, run unchanged; it may meet other draws",
         )
     add("--n", type=int, help="transmitted bits")
+    add("--symbols", type=int, help="instead of --n: choose the constellations for so many symbols")
     add("--k", type=int, help="payload bits, without the CRC")
     add(
         "--allocation",
@@ -154,7 +155,7 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     )
     add("--mapping", help="auto (default), sorted, alternating or folded")
     add("--crc", type=_crc, help="CRC6, CRC11, CRC16, CRC20, CRC24A/B/C, or a polynomial: 0x18005")
-    add("--modulation", help="bpsk (default), qpsk, 16qam, 64qam or 256qam")
+    add("--modulation", help="bpsk (default), qpsk, 16qam, 64qam, 256qam or 1024qam")
     add("--frozen-file", metavar="FILE", help="a frozen set: positions from 0, a mask or a ranking")
     add("--checks-file", metavar="FILE", help='parity checks beside those, as JSON: {"6": [3, 5]}')
     add("--reed-muller", action="store_true", default=None, help="keep the Reed-Muller frozen set")

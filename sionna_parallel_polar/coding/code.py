@@ -57,6 +57,12 @@ class PolarCode:
         return table if self.crc_order is None else table[np.argsort(self.crc_order)]
 
 
+def code_with(info_pos: np.ndarray, length: int, crc: Crc, checks: ParityChecks) -> PolarCode:
+    """The code that freezes all other bits."""
+    frozen_pos = unsent_positions(np.append(info_pos, checks.positions), length)
+    return PolarCode(length, frozen_pos, crc, checks)
+
+
 def check_code(frozen_pos: Any, n: Any, crc: Crc = None, checks: Any = None) -> PolarCode:
     """The code that a user gives as Sionna's polar blocks take it."""
     length = _checks.length(n)

@@ -32,7 +32,7 @@ class Design(PolarDesign):
         k: Payload bits, without the CRC.
         power_db: Mean power of the symbols.
         crc: None, a name or a polynomial.
-        modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+        modulation: "bpsk", "qpsk", "16qam", "64qam", "256qam" or "1024qam".
         allocation: Name of the power allocation, or "custom".
         mapping: Name of the mapping, or "custom".
         rate_matching: "none", "punctured" or "shortened".

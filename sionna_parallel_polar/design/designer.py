@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..coding import pac
 from ..coding.checks import NO_CHECKS, ParityChecks
-from ..coding.code import check_frozen
+from ..coding.code import check_frozen, code_with
 from ..coding.crc import Crc
 from ..coding.rate_matching import check_permutation, mother_length, unsent_positions
 from ..coding.slips import likely_slip
@@ -22,7 +22,7 @@ from . import lists
 from .code import Design, design_of
 from .layout import Channels
 from .mappings import MAPPINGS, SCRAMBLED
-from .mode import make_mode
+from .mode import Mode, make_mode
 from .objectives import OBJECTIVES, log_hazard
 from .search import Candidate, best, search, starting_powers
 from .task import Task, check_task
@@ -103,6 +103,17 @@ def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> lists.Choice:
     return lists.best_choice(task, starts)
 
 
+def find_mode(task: Task, allocation: Any = "polar", mapping: Any = "auto") -> tuple[float, Mode]:
+    """The best mode, after its log hazard under the decoder that the task is for."""
+    if task.paths == 1:
+        value, layout, powers = best(_candidates(task, allocation, mapping))
+        return value, make_mode(task, layout, powers)
+    choice = _choose_for_list(task, allocation, mapping)
+    checks = lists.random_checks(choice, mother_length(task.n))
+    mode = make_mode(task, choice.layout, choice.powers, choice.info_pos, checks)
+    return float(choice.log_hazards[0]), mode
+
+
 def design_code(
     gains: ArrayLike,
     n: int,
@@ -130,7 +141,7 @@ def design_code(
         mapping: "auto" (the best of the named ones), "sorted", "alternating", "folded",
             or the code bit of each transmitted bit.
         crc: None, "CRC20", one of Sionna's six names, or a polynomial with its top term.
-        modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+        modulation: "bpsk", "qpsk", "16qam", "64qam", "256qam" or "1024qam".
         frozen_pos: A frozen set to keep, such as Sionna's 5G ranking gives: positions counted from
             0, a boolean mask, or "reed-muller".
         list_size: Choose the frozen set, parity checks and powers for a list of this size.
@@ -155,17 +166,16 @@ def design_code(
         allocation = _checks.powers("allocation", allocation, len(task.gains))[task.order]
     name = allocation if isinstance(allocation, str) else "custom"
 
-    if info_pos is None and task.paths > 1:
-        choice = _choose_for_list(task, allocation, mapping)
-        layout, powers, info_pos = choice.layout, choice.powers, choice.info_pos
-        parity = lists.random_checks(choice, mother_length(task.n))
+    if info_pos is None:
+        mode = find_mode(task, allocation, mapping)[1]
     else:
-        unfrozen = None if info_pos is None else np.append(info_pos, parity.positions)
+        unfrozen = np.append(info_pos, parity.positions)
         value, layout, powers = best(_candidates(task, allocation, mapping, info_pos, unfrozen))
-        if unfrozen is not None and not isinstance(frozen_pos, str):
-            frozen = unsent_positions(unfrozen, mother_length(task.n))
-            _warn_of_slips(task, allocation, mapping, frozen, value)
-        info_pos = layout.code(powers)[1]
+        mode = make_mode(task, layout, powers, info_pos, parity)
+        if not isinstance(frozen_pos, str):
+            _warn_of_slips(task, allocation, mapping, mode.code.frozen_pos, value)
     if taps is not None:
-        parity = pac.convolution_checks(taps, info_pos, layout.shortened_pos, mother_length(task.n))
-    return design_of(make_mode(task, layout, powers, info_pos, parity), name)
+        free, length = mode.code.info_pos, mode.code.length
+        parity = pac.convolution_checks(taps, free, mode.shortened_pos, length)
+        mode = replace(mode, code=code_with(free, length, task.crc, parity))
+    return design_of(mode, name)

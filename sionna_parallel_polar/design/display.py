@@ -11,6 +11,7 @@ from .objectives import finite_log, information
 
 if TYPE_CHECKING:
     from .code import Design
+    from .interface import AnyDesign
 
 _MOST_LISTED = 8
 
@@ -42,12 +43,24 @@ def describe_code(mode: Mode) -> str:
     return text
 
 
+def describe_gains(gains: np.ndarray) -> dict[str, str]:
+    if gains.ndim == 1:
+        return {"gains": listing(gains)}
+    mean_db = round(10 * np.log10(np.mean(gains**2)), 1) + 0.0
+    return {"draws": f"{len(gains)}, with a mean power gain of {mean_db:.1f} dB"}
+
+
+def describe_power(design: "AnyDesign") -> str:
+    text = f"{design.power_db:g} dB (Eb/N0 {design.ebno_db:.2f} dB)"
+    return f"{text} in every frame" if design.setting.fades else text
+
+
 def summary(design: "Design") -> dict[str, str]:
     return {
         "code": describe_code(design.mode),
         "channels": f"{len(design.gains)}, {design.modulation}, {design.mapping} mapping",
         "gains": listing(design.gains),
-        "power": f"{design.power_db:g} dB (Eb/N0 {design.ebno_db:.2f} dB)",
+        "power": describe_power(design),
         "allocation": f"{design.allocation}: {listing(design.powers)}",
         "estimated FER": f"{design.fer_estimate:.3g} under SC",
     }

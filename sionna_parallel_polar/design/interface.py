@@ -14,6 +14,9 @@ from ..files import storage
 from . import display
 from .mode import Mode
 
+MAX_SYMBOLS = 1 << 18
+"""So that 1024-QAM on all of them is within the longest code."""
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -25,9 +28,28 @@ class Setting:
     csit: bool = False
     """Whether each frame follows its gains."""
 
+    @classmethod
+    def of(cls, gains: np.ndarray, num_symbols: int, csit: bool) -> Setting:
+        """From the gains [L] of a fixed channel, or from draws [D, L]."""
+        fades = gains.ndim == 2
+        return cls(np.atleast_2d(gains), num_symbols, fades, fades and csit)
+
+    @property
+    def gains(self) -> np.ndarray:
+        return self.draws if self.fades else self.draws[0]
+
     @property
     def channels(self) -> int:
         return self.draws.shape[1]
+
+    def check_gains(self, gains: Any) -> np.ndarray:
+        """Of one frame."""
+        magnitudes = _checks.gains(gains)
+        if len(magnitudes) != self.channels:
+            raise ValueError(
+                f"gains has {len(magnitudes)} values; the design has {self.channels} channels"
+            )
+        return magnitudes
 
     def check_draws(self, draws: Any, known_gains: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The gains that frames meet, and what the transmitter takes them for if not for those."""
@@ -51,6 +73,17 @@ class Setting:
         return true, known
 
 
+def check_setting(gains: Any, num_symbols: Any, csit: Any) -> Setting:
+    magnitudes = _checks.gains_or_draws(gains)
+    num_symbols = _checks.integer("num_symbols", num_symbols, 1, MAX_SYMBOLS)
+    if (channels := magnitudes.shape[-1]) > num_symbols:
+        raise ValueError(
+            f"gains of shape {magnitudes.shape} have {channels} channels, more than "
+            f"num_symbols={num_symbols}; the channels go on the last axis, and each needs a symbol"
+        )
+    return Setting.of(magnitudes, num_symbols, _checks.flag("csit", csit))
+
+
 @dataclass(frozen=True, eq=False)
 class Scheme:
     """All that the two ends of a polar link agree on."""
@@ -58,6 +91,14 @@ class Scheme:
     modes: tuple[Mode, ...]
     channels: int
     csit: bool = False
+    centres: np.ndarray | None = None
+    """With several modes, the shape [mode, L] of the frames that take each."""
+
+    @property
+    def bits_per_round(self) -> float:
+        """The payload of one symbol on each channel."""
+        task = self.modes[0].task
+        return task.k * self.channels / len(task.frame.symbols)
 
 
 class AnyDesign(ABC):
@@ -66,6 +107,10 @@ class AnyDesign(ABC):
     KIND: ClassVar[str]
     """Its name in files."""
     MOST_BYTES: ClassVar[int] = storage.MAX_RESULT_BYTES
+    IS_CHAIN: ClassVar[bool] = True
+    """Whether its links are chains of single blocks, for one code and one modulation."""
+    OWN_DECODER: ClassVar[dict[str, Any]] = {}
+    """The settings of a result that do not follow the caller's choice of polar decoder."""
 
     if TYPE_CHECKING:
 
@@ -124,6 +169,12 @@ class AnyDesign(ABC):
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_dict, (self.to_dict(),)  # copies get read-only arrays too
 
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
     def __str__(self) -> str:
         return display.as_text(self.summary())
 
@@ -132,9 +183,10 @@ class AnyDesign(ABC):
 
 
 class PolarDesign(AnyDesign):
-    @property
-    @abstractmethod
-    def scheme(self) -> Scheme: ...
+    if TYPE_CHECKING:
+
+        @property
+        def scheme(self) -> Scheme: ...
 
 
 def check_design(design: object) -> AnyDesign:

@@ -101,6 +101,15 @@ def choices(
             yield Choice(log_hazards, layout, powers, info_pos, ranking, trusted)
 
 
+def modelled_log_hazards(mode: Mode, log_snr: np.ndarray) -> np.ndarray:
+    """Of the mode's code under its list, from the synthetic channels [frame, N]."""
+    task, length = mode.task, mode.code.length
+    survivors, crowding = np.empty((2, len(log_snr)))
+    free = np.isin(np.arange(length), mode.code.info_pos)
+    measure(free, doubts_of(log_snr, task.unfrozen), survivors, crowding)
+    return log_list_hazard(survivors / 2 ** crc_length(task.crc), crowding, task.paths, length)
+
+
 def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
     """The best bits that are not free, each as the XOR of a random half of the free ones before."""
     info_pos, ranking = choice.info_pos, choice.ranking

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from ..coding.checks import NO_CHECKS, ParityChecks
-from ..coding.code import PolarCode
+from ..coding.code import PolarCode, code_with
 from ..coding.rate_matching import can_shorten, mother_length, unsent_positions
 from .layout import Layout
 from .task import Task
@@ -87,11 +87,9 @@ def make_mode(
     layout.arrange(powers)
     if info_pos is None:
         info_pos = layout.code(powers)[1]
-    length = mother_length(task.n)
-    frozen_pos = unsent_positions(np.append(info_pos, checks.positions), length)
     return Mode(
         task=task,
-        code=PolarCode(length, frozen_pos, task.crc, checks),
+        code=code_with(info_pos, mother_length(task.n), task.crc, checks),
         permutation=layout.permutation(),
         shortened=layout.shorten,
         powers=powers[np.argsort(task.order)],

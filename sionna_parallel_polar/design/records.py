@@ -45,6 +45,10 @@ def from_record(kind: type["Design"], record: dict[str, Any]) -> "Design":
     return design
 
 
+def digest_of(record: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:16]
+
+
 def fingerprint(design: "Design") -> str:
     settings = json.dumps(
         [design.k, design.power_db, design.crc, design.modulation, design.rate_matching]

@@ -45,6 +45,11 @@ class Task:
     def unfrozen(self) -> int:
         return self.k + crc_length(self.crc)
 
+    @property
+    def bits_per_round(self) -> float:
+        """The payload of one symbol on each channel."""
+        return self.k * len(self.gains) / len(self.frame.symbols)
+
     @cached_property
     def order(self) -> np.ndarray:
         """The channels, strongest first."""

@@ -92,11 +92,7 @@ class FadingDesign(Averaged):
 
     def for_gains(self, gains: ArrayLike) -> Design:
         """The ordinary ``Design`` that a frame with these L gains is sent with."""
-        magnitudes, channels = _checks.gains(gains), self.draws.shape[1]
-        if len(magnitudes) != channels:
-            raise ValueError(
-                f"gains has {len(magnitudes)} values; the design has {channels} channels"
-            )
+        magnitudes = self.setting.check_gains(gains)
         return design_of(Policy(self.scheme.modes[0], self.csit).mode_for(magnitudes), "custom")
 
     def summary(self) -> dict[str, str]:

@@ -14,8 +14,7 @@ _MOST_DRAWN = 5000
 
 
 def summary(design: "FadingDesign") -> dict[str, str]:
-    rows, (count, channels) = display.summary(design.template), design.draws.shape
-    mean_db = 10 * np.log10(np.mean(design.draws**2))
+    rows, channels = display.summary(design.template), design.draws.shape[1]
     if design.csit:
         powered = np.count_nonzero(design.template.powers)
         transmitter = f"knows each frame's gains, and powers the best {powered} of {channels}"
@@ -24,8 +23,8 @@ def summary(design: "FadingDesign") -> dict[str, str]:
     return {
         "code": rows["code"],
         "channels": rows["channels"],
-        "draws": f"{count}, with a mean power gain of {round(mean_db, 1) + 0.0:.1f} dB",
-        "power": rows["power"] + " in every frame",
+        **display.describe_gains(design.draws),
+        "power": display.describe_power(design),
         "transmitter": transmitter,
         "estimated FER": f"{design.fer_estimate:.3g} under SC, averaged over its own draws",
     }

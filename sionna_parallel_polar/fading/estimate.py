@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,12 +11,25 @@ from .. import _checks
 from ..design.interface import PolarDesign, Scheme
 from .average import mean_fer
 from .policy import Policy
+from .shapes import pick_modes
+
+
+def by_mode(scheme: Scheme, picks: np.ndarray) -> Iterator[tuple[Policy, np.ndarray | slice]]:
+    """Each mode that some draw has picked, with those draws."""
+    for number in np.unique(picks):
+        rows = slice(None) if len(scheme.modes) == 1 else np.flatnonzero(picks == number)
+        yield Policy(scheme.modes[number], scheme.csit), rows
 
 
 def log_hazards(
     scheme: Scheme, draws: np.ndarray, known: np.ndarray | None, power_db: float
 ) -> np.ndarray:
-    return Policy(scheme.modes[0], scheme.csit).log_hazards(draws, known, power_db)
+    logs = np.empty(len(draws))
+    for policy, rows in by_mode(scheme, pick_modes(scheme, draws if known is None else known)):
+        logs[rows] = policy.log_hazards(
+            draws[rows], None if known is None else known[rows], power_db
+        )
+    return logs
 
 
 class Averaged(PolarDesign):

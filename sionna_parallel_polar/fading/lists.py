@@ -37,16 +37,33 @@ def list_policies(
         yield replace(policy, template=lists.with_choice(policy.template, choice))
 
 
-def find_list_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
-    raised_db = task.power_db + _list_gain_db(task.paths)
-    for_sc = replace(task, k=task.k + lists.usual_trades(task), power_db=raised_db)
-    wide = find_policy(for_sc, draws, csit).policy.template
+def list_log_hazards(policy: Policy, draws: np.ndarray) -> np.ndarray:
+    layout = policy.layout(policy.frames(draws, None, slice(None)))
+    log_snr = layout.synthetic(policy.template.ranked_powers)
+    return lists.modelled_log_hazards(policy.template, log_snr)
 
-    # The same mapping and split, at the real power and with the real number of bits
-    task = replace(task, gains=wide.task.gains)
-    powers = wide.ranked_powers * (task.power / for_sc.power)
-    layout = Layout(task.channels, wide.permutation, wide.shortened, task.unfrozen)
-    template = replace(make_mode(task, layout, powers), mapping=wide.mapping, lean=wide.lean)
-    variants = lists.power_variants(task, powers) if csit else [powers]
-    policy = next(list_policies(Policy(template, csit), draws, variants))
+
+def for_sc(task: Task) -> Task:
+    """The task whose best mapping and split under SC serve this one's decoder."""
+    if task.paths == 1:
+        return task
+    raised_db = task.power_db + _list_gain_db(task.paths)
+    return replace(task, k=task.k + lists.usual_trades(task), power_db=raised_db)
+
+
+def for_list(task: Task, wide: Policy, draws: np.ndarray) -> Policy:
+    """The answer to ``for_sc(task)``, at the real power and with bits chosen for the list."""
+    if task.paths == 1:
+        return wide
+    mode = wide.template
+    task = replace(mode.task, k=task.k, power_db=task.power_db)
+    powers = mode.ranked_powers * (task.power / mode.task.power)
+    layout = Layout(task.channels, mode.permutation, mode.shortened, task.unfrozen)
+    template = replace(make_mode(task, layout, powers), mapping=mode.mapping, lean=mode.lean)
+    variants = lists.power_variants(task, powers) if wide.csit else [powers]
+    return next(list_policies(replace(wide, template=template), draws, variants))
+
+
+def find_list_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
+    policy = for_list(task, find_policy(for_sc(task), draws, csit).policy, draws)
     return Found(policy, policy.log_hazards(draws, None, task.power_db))

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design.frame import Frame
-from ..design.mode import Mode
+from ..design.frame import ABSENT, Frame
+from ..design.mode import Lean, Mode
 from .average import log_hazards
 from .layout import FadingLayout
 from .rule import Frames, by_columns, symbol_columns
@@ -17,6 +17,11 @@ _VALUES_AT_ONCE = 1 << 16  # of one array, so that a step stays in the cache
 def in_parts(rows: int, width: int) -> list[slice]:
     step = max(1, _VALUES_AT_ONCE // width)
     return [slice(first, first + step) for first in range(0, rows, step)]
+
+
+def repeated(gains: np.ndarray, count: int) -> np.ndarray:
+    """For a template that takes each symbol for a channel of its own."""
+    return gains if gains.shape[-1] == count else gains[..., np.arange(count) % gains.shape[-1]]
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,12 @@ class Policy:
         return task.frame.labels(self.template.permutation)[order]
 
     def frames(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> Frames:
-        gains = believed = draws[rows]
+        count = len(self.template.powers)
+        gains = believed = repeated(draws[rows], count)
         if not self.csit:
             believed = self.template.task.gains[None]
         elif known is not None:
-            believed = known[rows]
+            believed = repeated(known[rows], count)
         return Frames(gains, believed, len(self.columns.symbols))
 
     def _powers(self, frames: Frames) -> np.ndarray:
@@ -78,14 +84,21 @@ class Policy:
         return np.concatenate(logs)
 
     def mode_for(self, gains: np.ndarray) -> Mode:
-        """How one frame is sent, by a template with one modulation."""
-        template, count = self.template, len(gains)
-        sent = replace(template, task=replace(template.task, gains=gains), mapping="custom")
-        frames = self.frames(gains[None], None, slice(1))
-        rank, symbols = np.argsort(frames.order[0]), np.arange(len(self.columns.symbols))
-        sent = replace(sent, powers=self._powers(frames)[0, rank])
-        if not self.csit:
-            return sent
-        in_round = symbol_columns(np.resize(rank, len(symbols)), count) % count
-        labels = self.ranked_labels[symbols - symbols % count + in_round]
-        return replace(sent, permutation=labels.ravel())
+        """How one frame is sent."""
+        template, task = self.template, self.template.task
+        frames, count = self.frames(gains[None], None, slice(1)), len(task.gains)
+        rank, symbols = np.argsort(frames.order[0]), np.arange(len(task.frame.symbols))
+        frame, permutation = task.frame, template.permutation
+        if self.csit:
+            in_round = symbol_columns(np.resize(rank, len(symbols)), count) % count
+            labels = self.ranked_labels[symbols - symbols % count + in_round]
+            frame = replace(frame, loading=task.channels.frame.loading.take(rank))
+            permutation = labels[labels != ABSENT]
+        return replace(
+            template,
+            task=replace(task, gains=repeated(gains, count), frame=frame),
+            permutation=permutation,
+            powers=self._powers(frames)[0, rank],
+            mapping="custom",
+            lean=Lean(),
+        )

@@ -32,6 +32,19 @@ def unpack_draws(record: dict[str, Any], channels: int) -> np.ndarray:
         raise ValueError(f"draws does not hold {count} rows of {channels} gains") from None
 
 
+def pack_gains(gains: np.ndarray) -> dict[str, Any]:
+    """Of a fixed channel [L], or draws [D, L]."""
+    if gains.ndim == 1:
+        return {"gains": gains.tolist()}
+    return {"num_channels": gains.shape[1]} | pack_draws(gains)
+
+
+def unpack_gains(record: dict[str, Any]) -> np.ndarray:
+    if "draws" not in record:
+        return _checks.gains(record["gains"])
+    return unpack_draws(record, _checks.integer("num_channels", record["num_channels"], 1))
+
+
 def to_record(design: "FadingDesign") -> dict[str, Any]:
     record = storage.header(KIND, FORMAT_VERSION) | {name: getattr(design, name) for name in _PLAIN}
     return record | {"template": design.template.to_dict()} | pack_draws(design.draws)

@@ -25,7 +25,7 @@ from .layout import FadingLayout
 from .policy import Policy
 from .rule import Frames
 
-_FIRST_LEAN = Lean(1.4, 0.7)
+FIRST_LEAN = Lean(1.4, 0.7)
 _EXPONENTS = (0.0, 0.8, 1.2, 1.7, 2.0)  # 2 inverts the channel
 _FLOORS = (0.85, 0.4, 0.1, 0.01)
 _INTERLEAVERS = 2  # scrambled mappings to try if the transmitter knows no gains
@@ -40,7 +40,7 @@ class Found(NamedTuple):
         return log_mean_hazard(self.log_hazards)
 
 
-def _typical_gains(draws: np.ndarray, weights: np.ndarray, symbols: int, csit: bool) -> np.ndarray:
+def typical_gains(draws: np.ndarray, weights: np.ndarray, symbols: int, csit: bool) -> np.ndarray:
     if not csit:
         return np.average(draws, axis=0, weights=weights)
     frames = Frames(draws, draws, symbols)
@@ -52,13 +52,13 @@ def _typical_gains(draws: np.ndarray, weights: np.ndarray, symbols: int, csit: b
     return np.concatenate([profile[first], np.delete(profile, first)])
 
 
-class _Round:
+class Round:
     """Templates for the typical gains of one sample, and their values on it."""
 
     def __init__(self, task: Task, draws: np.ndarray, sample: Sample, csit: bool) -> None:
         symbols, self._sample, self._csit = len(task.frame.symbols), sample, csit
         gains = draws[sample.rows]
-        self.task = replace(task, gains=_typical_gains(gains, sample.influence, symbols, csit))
+        self.task = replace(task, gains=typical_gains(gains, sample.influence, symbols, csit))
         self._frames = Frames(gains, gains if csit else self.task.gains[None], symbols)
         self._starts = starting_powers(self.task.channels, task.power)
 
@@ -66,7 +66,7 @@ class _Round:
         choose = partial(self._sample.best_bits, count=self.task.unfrozen)
         return FadingLayout(layout, self._frames, lean, choose)
 
-    def _candidate(self, layout: Layout, powers: np.ndarray, lean: Lean) -> Candidate:
+    def candidate(self, layout: Layout, powers: np.ndarray, lean: Lean) -> Candidate:
         follower = self._follow(layout, lean)
         return Candidate(follower.value(self._sample.objective, powers), follower, powers)
 
@@ -76,23 +76,23 @@ class _Round:
         for layouts in map(task.layouts, mappings):
             if layouts[0].name in MAPPINGS:
                 _, layout, powers = search(layouts, log_hazard, self._starts, task.power)
-                found.append(self._candidate(layout, powers, lean))
+                found.append(self.candidate(layout, powers, lean))
             if not self._csit:  # any channel may fade, so flat power may do better
-                flat = np.full(len(task.gains), task.power)
-                found += [self._candidate(layout, flat, lean) for layout in layouts]
+                flat = task.channels.classic_powers("uniform", task.power)
+                found += [self.candidate(layout, flat, lean) for layout in layouts]
         return best(found)
 
     def best_lean(self, start: Candidate, lean: Lean) -> Lean:
         def value(other: Lean) -> float:
-            return self._candidate(start.layout, start.powers, other).value
+            return self.candidate(start.layout, start.powers, other).value
 
         lean = min([lean, *(lean._replace(floor=floor) for floor in _FLOORS)], key=value)
         return min([lean, *(lean._replace(exponent=power) for power in _EXPONENTS)], key=value)
 
     def refined(self, start: Candidate, lean: Lean) -> Candidate:
         """Descend from the start, and from the best of the allocations that ignore the code."""
-        first = self._candidate(start.layout, start.powers, lean)
-        other = best([self._candidate(start.layout, powers, lean) for powers in self._starts])
+        first = self.candidate(start.layout, start.powers, lean)
+        other = best([self.candidate(start.layout, powers, lean) for powers in self._starts])
         objective, power = self._sample.objective, self.task.power
         return best([first, other, *(descend(c, objective, power) for c in (first, other))])
 
@@ -120,12 +120,12 @@ def find_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
     def judge(policy: Policy) -> None:
         found.append(Found(policy, policy.log_hazards(live, None, task.power_db)))
 
-    def next_round() -> _Round:
+    def next_round() -> Round:
         logs = min(found, key=Found.value).log_hazards if found else np.zeros(len(live))
-        return _Round(task, live, pick_sample(logs, size), csit)
+        return Round(task, live, pick_sample(logs, size), csit)
 
     mappings = candidate_mappings("auto", task.channels, fixed_frozen=False)
-    lean = _FIRST_LEAN if csit else Lean()
+    lean = FIRST_LEAN if csit else Lean()
     if not csit:
         mappings += SCRAMBLED[:_INTERLEAVERS]
 

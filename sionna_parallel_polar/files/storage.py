@@ -20,6 +20,8 @@ _PREFIX = "sionna-parallel-polar "
 _LOADERS: dict[str | None, str] = {
     "design": "Design.load",
     "fading design": "FadingDesign.load",
+    "link design": "LinkDesign.load",
+    "LDPC baseline": "LDPCBaseline.load",
     "results": "SweepResult.load",
     "checkpoint": "SweepResult.load",
 }

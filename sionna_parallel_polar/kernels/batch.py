@@ -47,7 +47,7 @@ def _load_group(source: np.ndarray, starts: np.ndarray, n: int, llr: np.ndarray)
 
 
 @inline
-def _store_row(masks: np.ndarray, lane: int, target: np.ndarray, start: int) -> None:
+def store_row(masks: np.ndarray, lane: int, target: np.ndarray, start: int) -> None:
     whole = len(masks) - len(masks) % LANES
     for index in range(0, whole, LANES):
         store(target, start + index, signed_to_floats(load(masks, index) >> lane & 1))
@@ -97,7 +97,7 @@ def _decode_rows(
                 masks[index] = space.own.bits[np.uintp(decoder.info_pos[index])]
             for lane in range(count):
                 if has_bit(lanes, lane):
-                    _store_row(masks, lane, bits, (first + lane) * len(masks))
+                    store_row(masks, lane, bits, (first + lane) * len(masks))
                     passed[first + lane] = has_bit(passing, lane)
     return True
 

@@ -62,18 +62,21 @@ def _amplitude(channel: Channel, use: int, scratch: np.ndarray) -> Vec:
 
 
 @inline
-def _send_pam(
-    channel: Channel, use: int, code: np.ndarray, scratch: np.ndarray, llr: np.ndarray, slot: int
-) -> None:
-    levels = int(channel.levels[np.uintp(use)])
-    points = channel.points[levels, : 1 << levels]
-    amplitude, table = _amplitude(channel, use, scratch), _CHUNK * LANES
-    # Each Gray bit, from the last to the first, mirrors the points of the later ones.
-    sent = splat(0.0)
+def _gray_point(channel: Channel, use: int, code: np.ndarray) -> Vec:
+    """Each Gray bit, from the last to the first, mirrors the points of the later ones."""
+    levels, sent = int(channel.levels[np.uintp(use)]), splat(0.0)
     for level in range(levels - 1, -1, -1):
         sent = float(1 << (levels - 1 - level)) - sent
         sent = select(code[channel.positions[use, level]], sent ^ -0.0, sent)
-    received = fma(sent, amplitude, load(scratch, slot))
+    return sent
+
+
+@inline
+def _demap_pam(
+    channel: Channel, use: int, received: Vec, amplitude: Vec, scratch: np.ndarray, llr: np.ndarray
+) -> None:
+    levels, table = int(channel.levels[np.uintp(use)]), _CHUNK * LANES
+    points = channel.points[levels, : 1 << levels]
     nearest = splat(np.inf)
     for point in range(len(points)):
         distance = received - amplitude * points[point]
@@ -98,7 +101,10 @@ def _send_chunk(
     """Send ``count`` real dimensions from ``first`` on, with the noise that ``scratch`` holds."""
     if channel.positions.shape[1] > 1:
         for index in range(count):
-            _send_pam(channel, first + index, code, scratch, llr, index * LANES)
+            amplitude = _amplitude(channel, first + index, scratch)
+            sent = _gray_point(channel, first + index, code)
+            received = fma(sent, amplitude, load(scratch, index * LANES))
+            _demap_pam(channel, first + index, received, amplitude, scratch, llr)
         return
     for index in range(count):
         amplitude = _amplitude(channel, first + index, scratch)
@@ -134,6 +140,13 @@ def transmit(
 
 
 @inline
+def _load_chunk(samples: np.ndarray, first: int, count: int, scratch: np.ndarray) -> None:
+    for lane in range(len(samples)):
+        for index in range(count):
+            scratch[np.uintp(index * LANES + lane)] = samples[lane, np.uintp(first + index)]
+
+
+@inline
 def transmit_with(
     channel: Channel,
     group: int,
@@ -143,12 +156,29 @@ def transmit_with(
     llr: np.ndarray,
 ) -> None:
     """``transmit`` with given noise [lane, real dimension]."""
-    lanes, uses = noise.shape
+    uses = noise.shape[1]
     _draw_amplitudes(channel, group, scratch)
     for first in range(0, uses, _CHUNK):
         count = min(_CHUNK, uses - first)
-        for lane in range(lanes):
-            for index in range(count):
-                scratch[np.uintp(index * LANES + lane)] = noise[lane, np.uintp(first + index)]
+        _load_chunk(noise, first, count, scratch)
         _send_chunk(channel, first, count, code, scratch, llr)
+    _fill_unsent(channel, llr)
+
+
+@inline
+def demap_given(
+    channel: Channel, group: int, received: np.ndarray, scratch: np.ndarray, llr: np.ndarray
+) -> None:
+    """The LLRs of ``transmit`` for given samples [lane, real dimension]."""
+    uses = received.shape[1]
+    _draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, _CHUNK):
+        count = min(_CHUNK, uses - first)
+        _load_chunk(received, first, count, scratch)
+        for use in range(first, first + count):
+            sample, amplitude = (
+                load(scratch, (use - first) * LANES),
+                _amplitude(channel, use, scratch),
+            )
+            _demap_pam(channel, use, sample, amplitude, scratch, llr)
     _fill_unsent(channel, llr)

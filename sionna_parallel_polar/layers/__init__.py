@@ -14,6 +14,8 @@ from .frozen_set import FrozenSetDesigner
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver
 from .nr import Polar5GDecoder
 from .power import PowerAllocator
+from .receiver import Receiver
+from .transmitter import Transmitter
 
 __all__ = [
     "CRCEncoder",
@@ -28,6 +30,8 @@ __all__ = [
     "Polar5GDecoder",
     "PolarEncoder",
     "PowerAllocator",
+    "Receiver",
     "SCDecoder",
     "SCLDecoder",
+    "Transmitter",
 ]

@@ -158,6 +158,7 @@ class Block(Placed, keras.layers.Layer):
             raise ValueError(f"{layer} takes real values, not {dtype_name(first)}")
         if not isinstance(first, keras.KerasTensor):
             self._check_values(first)
+        self._check_others(*inputs)
         if per_frame is not None:
             kwargs[self._per_frame] = self._align(per_frame, first)
         elif self._needs_per_frame:
@@ -192,6 +193,9 @@ class Block(Placed, keras.layers.Layer):
 
     def _check_values(self, inputs: Tensor) -> None:
         """Refuse bad values of the first input."""
+
+    def _check_others(self, *inputs: Tensor) -> None:
+        """Refuse inputs that do not fit each other."""
 
     def _per_frame_length(self, length: int) -> range:
         """The sizes that the last axis of the argument for each frame may have."""

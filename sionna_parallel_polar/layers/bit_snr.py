@@ -27,7 +27,7 @@ class CodeBitSNR(BitOrder):
 
     Args:
         permutation, mother_length, shortened, per_frame: As for ``ChannelInterleaver``.
-        modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+        modulation: "bpsk", "qpsk", "16qam", "64qam", "256qam" or "1024qam".
 
     >>> CodeBitSNR([0, 1, 2, 3], modulation="16qam")([3.0], no=1.0).numpy().round(1)
     array([3. , 3. , 1.8, 1.8], dtype=float32)

@@ -98,7 +98,7 @@ class ParallelDemapper(Block):
     for each symbol or for each channel. ``no`` matches the leading axes, as for ``ParallelAWGN``.
 
     Args:
-        modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+        modulation: "bpsk", "qpsk", "16qam", "64qam", "256qam" or "1024qam".
         per_frame: Match the leading axes of ``h`` with the leading ones of ``y``, as the other
             layers do with values for each frame. Otherwise ``h`` broadcasts as in NumPy.
             ``from_design`` sets it for a ``FadingDesign``.

@@ -29,6 +29,12 @@ from .base import serializable
 from .code_block import CodeBlock, code_arguments
 from .tensor_engine import TensorEngine
 
+ENGINES = ("auto", "compiled", "tensor")
+
+
+def runs_on_host(engine: str) -> bool:
+    return not under_xla() if engine == "auto" else engine == "compiled"
+
 
 def _check_crc_order(ind_iil_inv: Any, code: PolarCode) -> np.ndarray:
     k = len(code.info_pos)
@@ -52,7 +58,7 @@ class _Decoder(CodeBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(code, **kwargs)
-        self.engine = _checks.choice("engine", engine, ("auto", "compiled", "tensor"))
+        self.engine = _checks.choice("engine", engine, ENGINES)
         self.check_node = _checks.choice("check_node", check_node, CHECK_NODES)
         decoder = make_decoder(code, kind, list_size, check_node)
         self.list_size = decoder.list_size
@@ -68,16 +74,11 @@ class _Decoder(CodeBlock):
     def _output_length(self, length: int) -> int:
         return self.k
 
-    def _runs_on_host(self) -> bool:
-        if self.engine == "auto":
-            return not under_xla()
-        return self.engine == "compiled"
-
     def _decode(self, llr: Tensor, frozen: Tensor | None) -> tuple[Tensor, Tensor]:
         frames = [ops.stop_gradient(ops.reshape(llr, (-1, self.n)))]
         if frozen is not None:
             frames.append(ops.reshape(ops.broadcast_to(frozen, ops.shape(llr)), (-1, self.n)))
-        if not self._runs_on_host():
+        if not runs_on_host(self.engine):
             bits, passed = self._on_device(*frames)
         else:
             bits, passed = call_numpy(self._on_host, frames, ("float32", "bool"))

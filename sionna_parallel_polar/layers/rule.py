@@ -6,8 +6,9 @@ import numpy as np
 
 from ..design.interface import Scheme
 from ..fading.rule import LEAST_PROFILE, relative
+from ..fading.shapes import LEAST_RATIO
 from .backend import Tensor, ops
-from .base import as_tensor, is_finite
+from .base import as_tensor, is_finite, repeat_to
 
 
 class Plan(NamedTuple):
@@ -17,6 +18,8 @@ class Plan(NamedTuple):
     """[frames, channels], of mean 1."""
     places: Tensor | None = None
     """[frames, symbols]: the row of ``Policy.ranked_labels`` that each symbol sends."""
+    modes: Tensor = None
+    """[frames], if there are several."""
 
 
 def _ranks(order: Tensor) -> Tensor:
@@ -27,21 +30,47 @@ def _or_one(divisor: Tensor) -> Tensor:
     return ops.where(divisor > 0, divisor, ops.ones_like(divisor))
 
 
+def _sorted(magnitudes: Tensor) -> tuple[Tensor, Tensor]:
+    """The order, and the gains in it over the best, so that no square overflows or vanishes."""
+    order = ops.argsort(-magnitudes, axis=-1)
+    ranked = ops.take_along_axis(magnitudes, order, axis=-1)
+    return order, ranked / _or_one(ranked[..., :1])
+
+
+def of_mode(table: np.ndarray, modes: Tensor) -> Tensor:
+    return ops.take(as_tensor(table), modes, axis=0)
+
+
 class Rule:
     def __init__(self, scheme: Scheme, dtype: str) -> None:
-        mode, self._csit, self._dtype = scheme.modes[0], scheme.csit, dtype
-        task = mode.task
+        modes, task = scheme.modes, scheme.modes[0].task
+        self._scheme, self._dtype = scheme, dtype
         self._channels, self._symbols = len(task.gains), len(task.frame.symbols)
-        self._fixed_powers = (mode.powers[None] / task.power).astype(dtype)
-        self._profile = np.maximum(relative(task.channels.gains), LEAST_PROFILE).astype(dtype)
-        self._powers = (mode.ranked_powers / mode.ranked_powers.max()).astype(dtype)
-        self._lean = mode.lean
+        self._fixed_powers = (modes[0].powers[None] / task.power).astype(dtype)
+        profiles = np.array([relative(mode.task.channels.gains) for mode in modes])
+        powers = np.array([mode.ranked_powers / mode.ranked_powers.max() for mode in modes])
+        leans = np.array([mode.lean for mode in modes])
+        tables = np.maximum(profiles, LEAST_PROFILE), powers, leans[:, :1], leans[:, 1:]
+        self._tables = [table.astype(dtype) for table in tables]
 
-    def _ranked_powers(self, ranked: Tensor, order: Tensor) -> Tensor:
-        lean, (rounds, tail) = self._lean, divmod(self._symbols, self._channels)
+    def _modes(self, ranked: Tensor) -> Tensor:
+        """``fading.shapes``, from sorted gains over the best."""
+        scheme = self._scheme
+        assert scheme.centres is not None
+        logs = ops.log(ops.maximum(ranked, LEAST_RATIO)) * float(2 / np.log(2))
+        counts = as_tensor(np.arange(1, scheme.channels + 1, dtype=self._dtype))
+        levels = (scheme.bits_per_round - ops.cumsum(logs, axis=1)) / counts
+        shapes = ops.relu(logs + ops.min(levels, axis=1, keepdims=True))
+        distances = (shapes[:, None] - as_tensor(scheme.centres.astype(self._dtype))) ** 2
+        return ops.cast(ops.argmin(ops.sum(distances, axis=2), axis=1), "int32")
+
+    def _ranked_powers(self, ranked: Tensor, order: Tensor, modes: Tensor | None) -> Tensor:
+        profile, powers, exponent, floor = (
+            as_tensor(table) if modes is None else of_mode(table, modes) for table in self._tables
+        )
+        rounds, tail = divmod(self._symbols, self._channels)
         level = ops.sqrt(_or_one(ops.mean(ranked**2, axis=-1, keepdims=True)))
-        ratio = ranked / level / as_tensor(self._profile)
-        wanted = as_tensor(self._powers) * ops.maximum(ratio, lean.floor) ** -lean.exponent
+        wanted = powers * ops.maximum(ranked / level / profile, floor) ** -exponent
         on_live = wanted * ops.cast(ranked > 0, self._dtype)
         wanted = ops.where(ops.any(on_live > 0, axis=-1, keepdims=True), on_live, wanted)
         shares = (rounds + ops.cast(order < tail, self._dtype)) / self._symbols
@@ -57,13 +86,16 @@ class Rule:
 
     def __call__(self, gains: Tensor | None) -> Plan:
         """From the gains [frames, L], which only a scheme with ``csit`` reads."""
-        if not self._csit:
+        if not self._scheme.csit:
             return Plan(as_tensor(self._fixed_powers))
         magnitudes = ops.abs(gains)
         # Under XLA nothing can refuse NaN, so there it counts as a dead channel.
         magnitudes = ops.where(is_finite(magnitudes), magnitudes, ops.zeros_like(magnitudes))
-        order = ops.argsort(-magnitudes, axis=-1)
-        rank, ranked = _ranks(order), ops.take_along_axis(magnitudes, order, axis=-1)
-        ranked = ranked / _or_one(ranked[..., :1])  # so that no square overflows or vanishes
-        powers = ops.take_along_axis(self._ranked_powers(ranked, order), rank, axis=-1)
-        return Plan(powers, self._places(rank))
+        order, ranked = _sorted(repeat_to(magnitudes, self._channels))
+        modes = None
+        if self._scheme.centres is not None:
+            is_repeated = self._channels > self._scheme.channels
+            modes = self._modes(_sorted(magnitudes)[1] if is_repeated else ranked)
+        rank = _ranks(order)
+        powers = ops.take_along_axis(self._ranked_powers(ranked, order, modes), rank, axis=-1)
+        return Plan(powers, self._places(rank), modes)

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from ..baseline.design import LDPCBaseline
 from ..coding.code import check_code
 from ..coding.nr import sent_positions
 from ..design.task import Task
@@ -20,16 +21,39 @@ def _flat(draw: Draw) -> tuple[None, Tensor]:
     return None, ops.ones_like(draw.gains)
 
 
-def _by_mercury(task: Task, dtype: str, sorts: bool) -> Adapt:
+def _by_mercury(task: Task, dtype: str, sorts: bool, in_use: int | None = None) -> Adapt:
+    """``in_use`` keeps the power to so many of the strongest channels."""
     mercury = Mercury(task, dtype)
     snr_over_no = 2 / task.frame.loading.dimensions  # BPSK meets half of the complex noise
 
     def adapt(draw: Draw) -> tuple[Tensor | None, Tensor]:
         snr = draw.gains**2 * snr_over_no / draw.no[:, None]
+        if in_use is not None:
+            snr *= ops.cast(ops.argsort(ops.argsort(-snr, axis=1), axis=1) < in_use, dtype)
         powers = mercury.powers(snr)
         return mercury.permutation(snr * powers) if sorts else None, powers
 
     return adapt
+
+
+def fair_ldpc_ends(link: Link, baseline: LDPCBaseline) -> BlockEnds:
+    task = Task(baseline.mean_gains, baseline.frame, baseline.k, baseline.power_db, None)
+    link.encoder, link.decoder = ldpc_code(baseline.n, baseline.k, baseline.num_iter, link)
+    interleaver = ChannelInterleaver(
+        baseline.permutation(baseline.flat_powers), baseline.n, **link._placement
+    )
+    sorts = baseline.mapping == "sorted"
+    by_mercury = _by_mercury(task, link._real, sorts, baseline.channels_in_use)
+
+    def adapt(draw: Draw) -> tuple[Tensor | None, Tensor]:
+        if not baseline.csit:
+            return None, ops.ones_like(draw.gains) * link._convert(baseline.flat_powers)
+        places, powers = by_mercury(draw)
+        return None if places is None else places % baseline.n, powers
+
+    ends = BlockEnds(link, task, interleaver, np.ones(len(task.gains)), adapt)
+    link.n = baseline.n
+    return ends
 
 
 def ldpc_ends(link: Link, task: Task, csit: bool, num_iter: int) -> BlockEnds:

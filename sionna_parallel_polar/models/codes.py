@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from ..baseline.code import check_ldpc_size
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
 from ..kernels.decoder import CHECK_NODES, DECODERS
@@ -78,19 +79,6 @@ def polar_decoder(code: PolarCode, decoder: Any, options: DecoderOptions, owner:
     if code.checks != getattr(decoder, "checks", {}):
         raise ValueError(_LACKS_CHECKS)
     return decoder if isinstance(decoder, keras.Layer) else Untracked(decoder)
-
-
-def check_ldpc_size(n: int, k: int) -> None:
-    """The sizes of 3GPP TS 38.212 that Sionna implements, which are those without repetition."""
-    if not 12 <= k <= 8448:
-        raise ValueError(f"k={k} is outside the 5G LDPC code; use k from 12 to 8448")
-    graph_two = k <= 3824 or (k <= 3840 and 4 * k <= n)
-    shortest, longest = -(-k * 1024 // 948), k * (5 if graph_two else 3)
-    if not shortest <= n <= longest:
-        raise ValueError(
-            f"rate k/n={k / n:.3f} is outside the 5G LDPC code; "
-            f"with k={k} use n from {shortest} to {longest}"
-        )
 
 
 def sum_product_decoder(encoder: Any, num_iter: int, **options: Any) -> Any:

@@ -7,12 +7,11 @@ from ..design.task import Task
 from ..layers.backend import Tensor, ops
 from ..layers.base import as_tensor
 from ..layers.tables import level_snrs, level_table, look_up, tabulate
-
-_LOG_DEPTH_REACH, _HALVINGS = 16.0, 20
+from ..theory.waterfilling import HALVINGS, LOG_DEPTH_REACH
 
 
 class Mercury:
-    """``theory.waterfilling.fill`` and the "sorted" mapping for a batch, in tensor operations."""
+    """``theory.waterfilling.fill_each`` and the "sorted" mapping in tensor operations."""
 
     def __init__(self, task: Task, dtype: str) -> None:
         frame, modulation = task.frame, task.frame.loading.groups[0][0]
@@ -38,8 +37,8 @@ class Mercury:
             powers = ops.where(depth > 0, ops.exp(log_snr) / snr, ops.zeros_like(snr))
             return powers, ops.sum(powers * shares, axis=1, keepdims=True)
 
-        low, width = ops.zeros_like(snr[:, :1]) - _LOG_DEPTH_REACH, 2 * _LOG_DEPTH_REACH
-        for _ in range(_HALVINGS):
+        low, width = ops.zeros_like(snr[:, :1]) - LOG_DEPTH_REACH, 2 * LOG_DEPTH_REACH
+        for _ in range(HALVINGS):
             width /= 2
             low = ops.where(wanted(low + width)[1] < 1, low + width, low)
         powers, mean = wanted(low)

@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from ..baseline.design import LDPCBaseline
 from ..design.interface import AnyDesign, check_fading, only_mode
 from ..kernels.decoder import DECODERS
 from ..layers import ChannelAdapter, ChannelInterleaver
 from ..layers.backend import Tensor, ops, phy
 from ..layers.foreign import Follower
 from ..ofdm import count_data_symbols
-from .baselines import ldpc_ends, nr_polar_ends
+from .baselines import fair_ldpc_ends, ldpc_ends, nr_polar_ends
 from .blocks import BlockEnds
 from .codes import DecoderOptions, polar_decoder, polar_encoder
 from .grid_channel import Estimation, GridChannel, placement_of
+from .layer_ends import LayerEnds
 from .link import Draw, Link, Observed, Sent
 
 BASELINES = ("5g-ldpc", "5g-polar")
@@ -32,7 +34,7 @@ def _look_normalised(draws: np.ndarray) -> bool:
 
 
 class OFDMLink(Link):
-    """A ``FadingDesign``, or a 5G code of its size, on a resource grid over a fading channel.
+    """A design for draws, or a 5G code, on a resource grid over a fading channel.
 
     ``(batch_size, ebno_db)`` to ``(bits, bits_hat)``, both ``[batch_size, k]``. A frame fills the
     grid and meets a draw of its own. ``ebno_db`` is that of Sionna's ``ebnodb2no`` with this grid;
@@ -40,7 +42,8 @@ class OFDMLink(Link):
     Several transmit antennas are precoded by SVD, and the receiver has an LMMSE equaliser.
 
     Args:
-        fading: The design. Its ``n`` must fill the data symbols of all streams.
+        fading: What ``design_link``, ``design_fading`` or ``ldpc_baseline`` made for draws. It must
+            fill the data symbols of all streams.
         resource_grid: Sionna's ``ResourceGrid``, with one transmitter.
         channel_model: Any of Sionna's channel models, such as ``TDL``, ``CDL`` or
             ``RayleighBlockFading``.
@@ -50,11 +53,12 @@ class OFDMLink(Link):
             pilots by least squares. The transmitter knows the true gains either way.
         normalize_channel: Scale each draw to unit mean power. Do as for the design's draws.
         interpolation_type: That of Sionna's ``LSChannelEstimator``.
-        baseline: "5g-ldpc" or "5g-polar" (uplink), to send in place of the design's code.
+        baseline: "5g-ldpc" or "5g-polar" (uplink), to send in place of the code of
+            ``design_fading``, with its modulation. ``ldpc_baseline`` makes a stronger rival.
         baseline_csit: Let the baseline use the gains: mercury/waterfilling at each ``ebno_db``,
             and for LDPC a mapping sorted by channel. Otherwise it has flat power and the
             standard's interleaver.
-        num_iter: Iterations of the LDPC decoder.
+        num_iter: Iterations of that baseline's LDPC decoder.
     """
 
     def __init__(
@@ -87,18 +91,31 @@ class OFDMLink(Link):
         normalize = _checks.flag("normalize_channel", normalize_channel)
         self._set_channel(resource_grid, channel_model, normalize, estimation)
 
-        options, task = DecoderOptions(list_size, check_node, engine), only_mode(fading).task
+        options = DecoderOptions(list_size, check_node, engine)
         if _checks.flag("baseline_csit", baseline_csit) and baseline is None:
             raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
-        if baseline is None:
+        if baseline is not None:
+            self._ends = self._baseline_ends(baseline_csit, decoder, options, num_iter)
+        elif isinstance(fading, LDPCBaseline):
+            self._ends = fair_ldpc_ends(self, fading)
+        elif fading.IS_CHAIN:
             self._ends = self._block_ends(decoder, options)
-        elif baseline == "5g-ldpc":
-            _checks.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
-            self._ends = ldpc_ends(
-                self, task, baseline_csit, _checks.integer("num_iter", num_iter, 1)
-            )
         else:
-            self._ends = nr_polar_ends(self, task, baseline_csit, decoder, options)
+            self._ends = LayerEnds(self, fading, decoder, options)
+
+    def _baseline_ends(
+        self, csit: bool, decoder: Any, options: DecoderOptions, num_iter: int
+    ) -> BlockEnds:
+        if not self.design.IS_CHAIN or isinstance(self.design, LDPCBaseline):
+            raise ValueError(
+                "baseline= takes its modulation from a design of design_fading; for the fair rival "
+                "of any other, leave it out and give the link the result of ldpc_baseline"
+            )
+        task = only_mode(self.design).task
+        if self.baseline == "5g-polar":
+            return nr_polar_ends(self, task, csit, decoder, options)
+        _checks.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
+        return ldpc_ends(self, task, csit, _checks.integer("num_iter", num_iter, 1))
 
     def _set_channel(self, grid: Any, model: Any, normalize: bool, estimation: Estimation) -> None:
         design, setting, precision = self.design, self.design.setting, self.precision

@@ -1,4 +1,4 @@
-"""A link for a ``Design``."""
+"""A link for a design for one fixed channel."""
 
 from __future__ import annotations
 
@@ -11,11 +11,13 @@ from ..design.interface import AnyDesign, check_fixed, only_mode
 from ..layers import ChannelInterleaver, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, call_numpy, keras, on_cpu, ops
 from ..layers.base import serializable
+from ..layers.decoders import runs_on_host
 from ..layers.foreign import Follower
 from ..simulation.kinds import design_from_dict
 from .blocks import BlockEnds
 from .codes import DecoderOptions, polar_decoder, polar_encoder
 from .fused import FusedBlocks
+from .layer_ends import LayerEnds
 from .link import Draw, FixedLink
 
 
@@ -27,7 +29,8 @@ class PolarLink(FixedLink):
     as it is at every ``ebno_db``; ``design.ebno_db`` is the one it was made for.
 
     Args:
-        design: The code, its mapping and its powers.
+        design: One of ``design_code``, or of ``design_link`` for a fixed channel. The latter runs
+            through ``Transmitter`` and ``Receiver``, and so with our decoders only.
         decoder: "sc", "scl" or "adaptive" for ours; "sionna-sc" or "sionna-scl" for Sionna's;
             or any block from the mother code's LLRs to its unfrozen bits.
         list_size: Paths of a list decoder given by name.
@@ -62,7 +65,14 @@ class PolarLink(FixedLink):
         options = DecoderOptions(self._list_size, check_node, engine)
         self.stock_blocks = _checks.flag("stock_blocks", stock_blocks)
         self._set_source(design.k)
-        mode = only_mode(design)
+        if design.IS_CHAIN:
+            self._use_blocks(decoder, options)
+        else:
+            self._ends = LayerEnds(self, design, decoder, options)
+            self._set_channel(design.setting.gains, design.ebno_db, 10 ** (-design.power_db / 10))
+
+    def _use_blocks(self, decoder: Any, options: DecoderOptions) -> None:
+        design, mode = self.design, only_mode(self.design)
         task = mode.task
         self.decoder = polar_decoder(mode.code, decoder, options, self)
         self.encoder = Follower(self, partial(polar_encoder, mode.code))
@@ -82,7 +92,7 @@ class PolarLink(FixedLink):
             and self.precision == "single"
             and self._blocks() == self._own_blocks.block
             and isinstance(self.decoder, SCDecoder | SCLDecoder)
-            and self.decoder._runs_on_host()
+            and runs_on_host(self.decoder.engine)
             and on_cpu(bits)
         )
 

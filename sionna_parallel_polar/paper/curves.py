@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..baseline.code import check_ldpc_size
 from ..coding.crc import Crc
 from ..design.code import Design
 from ..design.designer import design_code
 from ..plots import COLOURS, legend_beside, plot_counts
 from ..simulation.api import simulate, sweep
 from ..theory.bounds import normal_approximation_db
+from .ldpc import ldpc_counts
 from .scenario import FULL, GAINS, QUICK, Budget, Effort, K, N
 
 Rows = list[tuple[float, int, int]]
@@ -102,14 +105,12 @@ def polar_curve(scenario: Scenario, scheme: Scheme, budget: Budget, folder: Path
 
 
 def ldpc_curve(scenario: Scenario, budget: Budget, folder: Path | None) -> Rows:
-    from .ldpc import ldpc_counts
-
     size, rows = scenario.ldpc_size, []
     powers = scenario.powers_db(0.1)
 
     def is_hopeless(power_db: float) -> bool:
-        one_batch = ldpc_counts(scenario.gains, *size, power_db, Budget(1, 1))
-        return one_batch.frame_errors > _LDPC_TOP_FER * one_batch.frames
+        pilot = ldpc_counts(scenario.gains, *size, power_db, Budget(32, 32))
+        return pilot.frame_errors > _LDPC_TOP_FER * pilot.frames
 
     # Coarse steps, since frames that fail are the slowest to decode.
     while len(powers) > 2 and is_hopeless(powers[2]):
@@ -125,8 +126,7 @@ def ldpc_curve(scenario: Scenario, budget: Budget, folder: Path | None) -> Rows:
 def ldpc_obstacle(scenario: Scenario) -> str | None:
     """Why the LDPC baseline cannot run, if it cannot."""
     try:
-        from ..models.codes import check_ldpc_size
-
+        import_module("..layers.backend", __package__)
         check_ldpc_size(*scenario.ldpc_size)
     except (ImportError, ValueError) as error:
         return str(error)

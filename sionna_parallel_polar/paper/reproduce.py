@@ -27,6 +27,7 @@ from .curves import (
     polar_curve,
     polar_curves,
 )
+from .ldpc import ldpc_counts
 from .scenario import FULL, GAINS, Budget, Effort, K, N
 
 PAPER = Scenario(GAINS, N, K)
@@ -61,8 +62,6 @@ def _crc_study(scenario: Scenario, power_db: float, budget: Budget, folder: Path
 def _ldpc_over_split(
     scenario: Scenario, budget: Budget, powers_db: list[float], folder: Path
 ) -> dict[float, Rows]:
-    from .ldpc import ldpc_counts
-
     splits: dict[float, Rows] = {power: [] for power in powers_db}
     for power, rows in splits.items():
         for share in _LDPC_SHARES:

@@ -20,6 +20,7 @@ from ..simulation.progress import progress_bar
 from ..theory.modulation import MODULATIONS
 
 _LEAST_SIMULATED_FER = 1e-6
+_MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 _PILOT_ERRORS, _ERRORS = 25, 300
 _LIST_STEEPNESS = 2.0  # a list's FER goes roughly like this power of the SC estimate
 _LIST_RESOLUTION = 500  # a simulation cannot tell k from k + k / 500
@@ -95,7 +96,7 @@ def adapt_link(
     progress: bool = True,
     **options: Any,
 ) -> Design:
-    """The ``Design`` with the most payload bits that meets a FER, over all modulations.
+    """The ``Design`` with the most payload bits that meets a FER, from BPSK to 256-QAM.
 
     Under SC the estimate decides. For a list, candidates are simulated, each for up to
     300 / ``target_fer`` frames, and the 95 % interval of the result lies below the target.
@@ -145,10 +146,10 @@ def adapt_link(
         return search(name, best.k + 1, best.k + 1, paths) or best
 
     best = None
-    for name in MODULATIONS:
+    for name in _MODULATIONS:
         best = beat(best, name, symbols // 2, None if simulates else list_size)
     if simulates:  # start from SC's best, which is likely close
-        names, first = list(MODULATIONS), 1
+        names, first = list(_MODULATIONS), 1
         if best is not None:
             names.insert(0, names.pop(names.index(best.modulation)))
             first, best = best.k, None

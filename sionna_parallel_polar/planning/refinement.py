@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from .. import _checks
 from ..design import lists
 from ..design.code import Design, design_of
-from ..design.interface import only_mode
+from ..design.interface import check_design, only_mode
 from ..fading.design import FadingDesign
 from ..fading.lists import list_policies
 from ..fading.policy import Policy
@@ -62,6 +62,8 @@ def refine(
         progress: Show a progress bar.
         options: For ``simulate``, such as ``check_node``, ``max_frames``, ``seed`` or ``executor``.
     """
+    if not check_design(design).IS_CHAIN:
+        raise TypeError("refine takes a design of design_code or design_fading")
     list_size = only_mode(design).task.list_size
     if list_size in (None, 1):
         raise ValueError("refine needs a design that was made with a list_size of 2 or more")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 
 from .. import _checks
 from ..design.designer import design_code
+from ..design.interface import AnyDesign, scheme_of
 from ..design.objectives import finite_log, log_hazard
 from ..fading.average import log_mean_hazard
 from ..fading.designer import design_fading
@@ -40,17 +42,27 @@ def required_power_db(
     >>> round(required_power_db([0.9, 0.1], 16384, 8192, 1e-3, allocation="mercury"), 1)
     10.7
     """
-    target_fer = _checks.probability("target_fer", target_fer)
     fades = "csit" in design_options or _are_draws(gains)
     magnitudes = _checks.draws(gains) if fades else _checks.gains(gains)
+    designer: Any = design_fading if fades else design_code
+    return power_for_fer(
+        partial(designer, magnitudes, n, k, **design_options), magnitudes, k, target_fer
+    )
+
+
+def power_for_fer(
+    at_power: Callable[[float], AnyDesign], magnitudes: np.ndarray, k: int, target_fer: float
+) -> float:
+    target_fer, fades = _checks.probability("target_fer", target_fer), magnitudes.ndim == 2
     target = np.arcsinh(np.log(-np.log1p(-target_fer)) / _LINEAR_RANGE)
 
     def estimate(power_db: float) -> float:
+        design = at_power(power_db)
+        scheme = scheme_of(design)
         if fades:
-            fading = design_fading(magnitudes, n, k, power_db, **design_options)
-            return log_mean_hazard(log_hazards(fading.scheme, fading.draws, None, power_db))
-        design = design_code(magnitudes, n, k, power_db, **design_options)
-        return log_hazard(finite_log(design.reliabilities[design.info_pos]))[0]
+            return log_mean_hazard(log_hazards(scheme, design.setting.draws, None, power_db))
+        mode = scheme.modes[0]
+        return log_hazard(finite_log(np.exp(mode.log_snrs[mode.code.info_pos])))[0]
 
     @cache
     def excess(power_db: float) -> float:

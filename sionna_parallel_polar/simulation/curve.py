@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from concurrent.futures import Executor
+from contextlib import closing
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -20,7 +20,7 @@ from .history import History
 from .jobs import job_maker
 from .progress import progress_bar
 from .results import SimulationResult, result_of
-from .runner import Workers, count_errors, make_key
+from .runner import Workers, count_errors, make_key, open_workers
 from .scenario import Scenario
 
 Designs = AnyDesign | Callable[[float], AnyDesign]
@@ -42,23 +42,6 @@ class Options(NamedTuple):
     executor: Executor | None
     checkpoint: storage.PathLike | None
     progress: bool
-
-
-@contextmanager
-def _workers(executor: Executor | None, threads: int | None) -> Iterator[Workers]:
-    if threads is not None:
-        threads = _checks.integer("threads", threads, 1, 1 << 16)
-    if executor is None:
-        threads = threads or available_cores()
-        with ThreadPoolExecutor(threads) as pool:
-            yield Workers(pool, threads, batch_seconds=0.2)
-    elif isinstance(executor, Executor):
-        yield Workers(executor, threads or getattr(executor, "_max_workers", 32), batch_seconds=1)
-    else:
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
-            "for a Dask client pass client.get_executor()"
-        )
 
 
 def _check_powers(powers_db: ArrayLike) -> list[float]:
@@ -126,7 +109,7 @@ class Run:
 
     def __iter__(self) -> Iterator[SimulationResult]:
         points = list(zip(self._scenarios, self._histories, strict=True))
-        with _workers(self._options.executor, self._options.threads) as workers:
+        with open_workers(self._options.executor, self._options.threads) as workers:
             for number, (scenario, history) in enumerate(points, 1):
                 label = f"{history.power_db:.2f} dB ({number}/{len(points)})"
                 try:

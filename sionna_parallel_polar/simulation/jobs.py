@@ -1,6 +1,6 @@
 """From a scenario to the frames that workers count errors in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import warm_up
-from ..design.interface import AnyDesign, scheme_of
+from ..baseline.design import LDPCBaseline
+from ..design.interface import AnyDesign, Scheme, scheme_of
+from ..fading.estimate import by_mode
 from ..fading.policy import Policy, in_parts
+from ..fading.shapes import pick_modes
 from ..kernels.chain import Errors, frame_errors
 from ..kernels.channel import Channel
 from ..kernels.decoder import Choice, Decoder, make_decoder
@@ -55,14 +58,64 @@ class ModeJob(NamedTuple):
         warm_up(partial(self.errors, 0, 0), ("simulate", list_sizes(self.decoder)))
 
 
+class MixedJob(NamedTuple):
+    """Lanes share a code, so each mode numbers its own frames and runs them as a job of its own."""
+
+    jobs: tuple[ModeJob, ...]
+    picks: np.ndarray
+    """The job of each draw."""
+
+    def _own_number(self, job: int, frame: int) -> int:
+        """How many of the frames before this one are the job's."""
+        rounds, rest = divmod(frame, len(self.picks))
+        own = self.picks == job
+        return int(rounds * np.count_nonzero(own) + np.count_nonzero(own[:rest]))
+
+    def _spans(self, first: int, frames: int) -> Iterator[tuple[ModeJob, int, int]]:
+        for number, job in enumerate(self.jobs):
+            start = self._own_number(number, first)
+            yield job, start, self._own_number(number, first + frames) - start
+
+    def for_frames(self, first: int, frames: int) -> "MixedJob":
+        spans = self._spans(first, frames)
+        return self._replace(jobs=tuple(job.for_frames(at, max(n, 1)) for job, at, n in spans))
+
+    def errors(self, first: int, frames: int) -> Errors:
+        parts = [job.errors(at, count) for job, at, count in self._spans(first, frames) if count]
+        picks = self.picks[(first + np.arange(frames)) % len(self.picks)]
+        places = np.argsort(np.argsort(picks, kind="stable"))
+        return Errors(*(np.concatenate(values)[places] for values in zip(*parts, strict=True)))
+
+    def warm_up(self) -> None:
+        self.jobs[0].warm_up()
+
+
+def _polar_job(
+    scheme: Scheme,
+    decoders: list[Decoder],
+    scenario: Scenario,
+    power_db: float,
+    key: np.ndarray,
+    threads: int,
+) -> Job:
+    draws, known, jobs = scenario.draws, scenario.known, []
+    picks = pick_modes(scheme, draws if known is None else known)
+    for policy, rows in by_mode(scheme, picks):
+        own = draws[rows], None if known is None else known[rows]
+        number = scheme.modes.index(policy.template)
+        channel = channel_of(policy, *own, power_db, threads)
+        jobs.append(ModeJob(decoders[number], channel, key ^ np.uint64(number << 60)))
+    if len(jobs) == 1:
+        return jobs[0]
+    return MixedJob(tuple(jobs), np.unique(picks, return_inverse=True)[1].astype(np.uint8))
+
+
 def job_maker(design: AnyDesign, choice: Choice) -> JobMaker:
     """It checks the decoder at once, and leaves the work on the draws until a point is run."""
+    if isinstance(design, LDPCBaseline):
+        return lambda scenario, power_db, key, _: design.job(
+            scenario.draws, scenario.known, power_db, key
+        )
     scheme = scheme_of(design)
-    decoder = make_decoder(scheme.modes[0].code, *choice)
-
-    def make(scenario: Scenario, power_db: float, key: np.ndarray, threads: int) -> Job:
-        policy = Policy(scheme.modes[0], scheme.csit)
-        channel = channel_of(policy, scenario.draws, scenario.known, power_db, threads)
-        return ModeJob(decoder, channel, key)
-
-    return make
+    decoders = [make_decoder(mode.code, *choice) for mode in scheme.modes]
+    return partial(_polar_job, scheme, decoders)

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from ..baseline.design import LDPCBaseline
 from ..design.code import Design
 from ..design.interface import AnyDesign
 from ..fading.design import FadingDesign
 from ..files import storage
+from ..link.design import LinkDesign
 
-_KINDS: tuple[type[AnyDesign], ...] = Design, FadingDesign
+_KINDS: tuple[type[AnyDesign], ...] = Design, FadingDesign, LinkDesign, LDPCBaseline
 
 
 def design_from_dict(record: Any) -> AnyDesign:

@@ -63,7 +63,7 @@ class SimulationResult:
         _checks.integer("frames", self.frames, 1)
         check_counts(vars(self), self.design.k)
         _checks.integer("list_size", self.list_size, 1)
-        for name, allowed in (("decoder", DECODERS), ("check_node", CHECK_NODES)):
+        for name, allowed in (("decoder", (*DECODERS, "bp")), ("check_node", CHECK_NODES)):
             object.__setattr__(self, name, _checks.choice(name, getattr(self, name), allowed))
         _checks.integer("seed", self.seed, 0)
         if not re.fullmatch(r"\d[\w.+]*", self.version):
@@ -247,6 +247,11 @@ def result_of(
         )
     if history.design.crc is None:
         counts = counts._replace(undetected_errors=None)
+    if history.design.OWN_DECODER:  # which tells nothing of likelihoods
+        settings, counts = (
+            {**settings, **history.design.OWN_DECODER},
+            counts._replace(ml_errors=None),
+        )
     return SimulationResult(
         power_db=history.power_db,
         design=history.design,

@@ -6,14 +6,17 @@ So the counts do not depend on batch sizes, workers or interruptions.
 
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .. import _checks
 from ..kernels.chain import Errors
 from ..kernels.simd import LANES
+from ..kernels.threads import available_cores
 from .counts import Counts, Limits
 
 _LARGEST_BATCH = 1 << 20
@@ -36,6 +39,23 @@ class Workers(NamedTuple):
     executor: Executor
     size: int
     batch_seconds: float
+
+
+@contextmanager
+def open_workers(executor: Executor | None, threads: int | None) -> Iterator[Workers]:
+    if threads is not None:
+        threads = _checks.integer("threads", threads, 1, 1 << 16)
+    if executor is None:
+        threads = threads or available_cores()
+        with ThreadPoolExecutor(threads) as pool:
+            yield Workers(pool, threads, batch_seconds=0.2)
+    elif isinstance(executor, Executor):
+        yield Workers(executor, threads or getattr(executor, "_max_workers", 32), batch_seconds=1)
+    else:
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
+            "for a Dask client pass client.get_executor()"
+        )
 
 
 def make_key(seed: int, power_db: float) -> np.ndarray:

@@ -13,7 +13,7 @@ _KINDS_OF_ERROR = {"ml_errors": "ML errors", "undetected_errors": "undetected"}
 
 
 def decoder_name(point: "SimulationResult") -> str:
-    names = {"sc": "SC", "scl": "SCL-{}", "adaptive": "adaptive SCL-{}"}
+    names = {"sc": "SC", "scl": "SCL-{}", "adaptive": "adaptive SCL-{}", "bp": "BP"}
     return names[point.decoder].format(point.list_size)
 
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .. import _checks
 from .modulation import Modulation, channel_uses, get_modulation
-from .waterfilling import fill
+from .waterfilling import fill, fill_each
 
 
 def capacity(snr: np.ndarray, uses: np.ndarray, modulation: Modulation) -> float:
@@ -91,3 +91,33 @@ def normal_approximation_db(
         _checks.integer("k", k, 1, n) / n,
         lambda snr: normal_rate(snr, uses, constellation, fer),
     )
+
+
+def _gaussian_fers(snr: np.ndarray, uses: np.ndarray, k: int) -> np.ndarray:
+    """Of each draw, from its SNRs [draw, L] under flat power."""
+    snr = snr * fill_each(snr, uses, None)
+    surplus = np.log1p(snr) @ uses + np.log(2 * uses.sum()) / 2 - k * np.log(2)
+    dispersion = -np.expm1(-2 * np.log1p(snr)) @ uses
+    return ndtr(-surplus / np.sqrt(np.maximum(dispersion, 1e-300)))
+
+
+def normal_approximation_fer(
+    gains: ArrayLike, num_symbols: int, k: int, power_db: ArrayLike
+) -> np.ndarray:
+    """The FER of the best link, with Gaussian inputs and waterfilling, averaged over the draws.
+
+    The arguments are those of ``design_link``, but ``power_db`` may be a list. The result has its
+    shape.
+
+    >>> normal_approximation_fer([1.0], 256, 1024, [12.0, 12.37]).round(2)
+    array([0.15, 0.01])
+    """
+    draws = np.atleast_2d(_checks.gains_or_draws(gains))
+    symbols = _checks.integer("num_symbols", num_symbols, draws.shape[1], _checks.MAX_LENGTH)
+    uses, k = np.bincount(np.arange(symbols) % draws.shape[1]), _checks.integer("k", k, 1)
+    powers_db = _checks.to_numpy(power_db)
+    fers = [
+        _gaussian_fers(draws**2 * 10 ** (_checks.power_db(each) / 10), uses, k).mean()
+        for each in powers_db.ravel()
+    ]
+    return np.reshape(fers, powers_db.shape)

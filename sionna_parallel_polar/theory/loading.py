@@ -8,6 +8,7 @@ import numpy as np
 from .modulation import MODULATIONS, Modulation
 
 _BY_SIZE = {(each.dimensions, each.levels): each for each in MODULATIONS.values()}
+MOST_LEVELS = max(levels for _, levels in _BY_SIZE)
 NO_LEVEL = -1e20
 """The log SNR of a bit level that a channel does not have."""
 

@@ -49,7 +49,8 @@ class Modulation:
         """Probabilities [snr, y] of a grid of outputs, and the posteriors [snr, y, point]."""
         centres = np.sqrt(snr)[:, None, None] * self.points
         reach = centres.max(axis=2) + _DEVIATIONS
-        outputs = reach * (np.arange(_OUTPUTS) + 0.5) / _OUTPUTS  # y < 0 mirrors y > 0
+        count = _OUTPUTS * max(len(self.points) // 16, 1)
+        outputs = reach * (np.arange(count) + 0.5) / count  # y < 0 mirrors y > 0
         exponents = -0.5 * (outputs[..., None] - centres) ** 2
         density = np.exp(exponents).sum(axis=2)
         return density / density.sum(axis=1, keepdims=True), softmax(exponents, axis=2)
@@ -126,6 +127,7 @@ MODULATIONS = {
         Modulation("16qam", 2, 2),
         Modulation("64qam", 2, 3),
         Modulation("256qam", 2, 4),
+        Modulation("1024qam", 2, 5),
     )
 }
 

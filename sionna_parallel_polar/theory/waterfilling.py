@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .loading import Loading
 from .modulation import Modulation, get_modulation
 
 CLASSIC_ALLOCATIONS = ("mercury", "waterfilling", "uniform")
+LOG_DEPTH_REACH, HALVINGS = 16.0, 20
+"""The bisection of ``fill_each``."""
 
 
 def normalised(powers: np.ndarray, uses: np.ndarray, power: float) -> np.ndarray:
@@ -50,6 +53,35 @@ def fill(
     below, above = shares(root - 1e-11), shares(root + 1e-11)
     part = np.clip((budget - below @ uses) / ((above - below) @ uses), 0, 1)
     return normalised(below + part * (above - below), uses, power)
+
+
+@cache
+def _depth_table(modulation: Modulation) -> tuple[np.ndarray, np.ndarray]:
+    depths = np.append(0, np.geomspace(1e-6, np.exp(LOG_DEPTH_REACH), 3000))
+    return depths, modulation.snr_at_mmse(depths)
+
+
+def fill_each(snr: np.ndarray, uses: np.ndarray, modulation: Modulation | None) -> np.ndarray:
+    """``fill`` for many draws, and less exactly.
+
+    From each channel's SNR [draw, L] under flat power to powers of mean 1.
+    """
+    snr, shares = np.clip(snr, 1e-20, 1e20), uses / uses.sum()
+    handicap = np.log(snr.max(axis=1, keepdims=True) / snr)
+    table = None if modulation is None else _depth_table(modulation)
+
+    def wanted(log_depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        depth = np.maximum(np.exp(log_depth) - handicap, 0)
+        reached = np.expm1(np.minimum(depth, 99)) if table is None else np.interp(depth, *table)
+        powers = reached / snr
+        return powers, np.sum(powers * shares, axis=1, keepdims=True)
+
+    low, width = np.full((len(snr), 1), -LOG_DEPTH_REACH), 2 * LOG_DEPTH_REACH
+    for _ in range(HALVINGS):
+        width /= 2
+        low = np.where(wanted(low + width)[1] < 1, low + width, low)
+    powers, mean = wanted(low)
+    return powers / mean
 
 
 def classic_powers(

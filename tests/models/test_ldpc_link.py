@@ -4,9 +4,9 @@ from frameworks import each_mode, phy, tensor, tensorflow_only, to_numpy
 from support import PAPER, assert_same_rate, frame_errors
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.baseline.code import check_ldpc_size
 from sionna_parallel_polar.models import LDPCLink
-from sionna_parallel_polar.models.codes import check_ldpc_size
-from sionna_parallel_polar.paper.ldpc import decode_stopping_early, ldpc_counts
+from sionna_parallel_polar.paper.ldpc import ldpc_counts
 from sionna_parallel_polar.paper.scenario import Budget
 
 
@@ -52,14 +52,11 @@ def test_the_edges_of_the_standard_are_sionnas_too(n, k):
     assert phy.fec.ldpc.LDPC5GEncoder(k, n).n == n
 
 
-@pytest.mark.slow
-def test_stopping_early_loses_the_frames_that_the_link_loses():
-    link = LDPCLink([0.9, 0.1], 600, 300, 10.0, num_iter=30)
-    bits, llr = link._transmit(100, link._convert(link.ebno_db))
-    whole = frame_errors(link.decoder(llr), bits)
-    assert 10 < whole.sum() < 90
-    early = decode_stopping_early(link, to_numpy(bits), to_numpy(llr))
-    np.testing.assert_array_equal(early > 0, whole)
+def test_the_papers_curve_is_that_of_the_link():
+    link = LDPCLink([0.9, 0.1], 200, 100, 11.0)
+    counts = ldpc_counts([0.9, 0.1], 200, 100, 11.0, Budget(10**6, 4000))
+    assert counts.frame_errors > 400
+    assert_same_rate(frame_errors(*link(400, 11.0)).sum(), 400, counts.frame_errors, counts.frames)
 
 
 @pytest.mark.parametrize(("n", "k"), [(3600, 720), (600, 120)])

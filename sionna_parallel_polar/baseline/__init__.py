@@ -1,0 +1,1 @@
+"""The 5G LDPC code as a rival, for the simulator. Internal."""

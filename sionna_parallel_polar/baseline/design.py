@@ -1,0 +1,204 @@
+"""The 5G LDPC code with a transmitter that uses what it knows of the channel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import _checks
+from ..design import display
+from ..design.frame import Frame
+from ..design.interface import AnyDesign, Setting, check_setting
+from ..design.layout import Channels
+from ..design.records import digest_of
+from ..design.validation import store
+from ..fading.records import pack_gains, unpack_gains
+from ..files import storage
+from ..theory.loading import Loading
+from ..theory.modulation import MODULATIONS, Modulation
+from ..theory.waterfilling import fill_each
+from .code import check_ldpc_size, ldpc_graph, lengths
+from .job import LdpcJob, constant_powers
+
+FORMAT_VERSION = 1
+QAMS = tuple(name for name, each in MODULATIONS.items() if each.dimensions == 2)
+MAPPINGS = ("sorted", "standard")
+
+
+def strongest(gains: np.ndarray, count: int) -> np.ndarray:
+    """Whether each channel [..., L] is among the best ``count``."""
+    return np.argsort(np.argsort(-gains, axis=-1, kind="stable"), axis=-1) < count
+
+
+def _mercury(
+    uses: np.ndarray, modulation: Modulation, count: int, power: float, known: np.ndarray
+) -> np.ndarray:
+    in_use = known if count == len(uses) else known * strongest(known, count)
+    return fill_each(in_use**2 * power, uses, modulation) * power
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LDPCBaseline(AnyDesign):
+    """A link with Sionna's 5G LDPC code. Immutable; ``ldpc_baseline`` makes the best one.
+
+    Attributes:
+        gains: Magnitudes [L] of a fixed channel, or [D, L] of its draws.
+        num_symbols, k, power_db, csit: As for ``design_link``. If the transmitter knows the gains,
+            it applies mercury/waterfilling to each frame, anew at each power. If not, the channels
+            in use have equal power.
+        modulation: "qpsk", "16qam", "64qam", "256qam" or "1024qam".
+        channels_in_use: Only so many channels get power, the strongest. With eigenmodes for
+            channels, this sets the number of streams.
+        mapping: "sorted" puts the first code bits on the best bit levels of the best channels.
+            "standard" is the bit interleaver of TS 38.212, and needs no knowledge.
+        num_iter: Flooding iterations of sum-product decoding.
+    """
+
+    KIND = "LDPC baseline"
+    OWN_DECODER: ClassVar = {"decoder": "bp", "list_size": 1, "check_node": "exact"}
+
+    gains: np.ndarray
+    num_symbols: int
+    k: int
+    power_db: float
+    csit: bool
+    modulation: str
+    channels_in_use: int
+    mapping: str
+    num_iter: int
+
+    def __post_init__(self) -> None:
+        setting = check_setting(self.gains, self.num_symbols, self.csit)
+        checked = {
+            "gains": setting.gains,
+            "num_symbols": setting.num_symbols,
+            "k": _checks.integer("k", self.k, 1),
+            "power_db": _checks.power_db(self.power_db),
+            "csit": bool(self.csit),
+            "modulation": _checks.choice("modulation", self.modulation, QAMS),
+            "channels_in_use": _checks.integer(
+                "channels_in_use", self.channels_in_use, 1, setting.channels
+            ),
+            "mapping": _checks.choice("mapping", self.mapping, MAPPINGS),
+            "num_iter": _checks.integer("num_iter", self.num_iter, 1),
+        }
+        store(self, checked)
+        check_ldpc_size(self.n, self.k)
+
+    @cached_property
+    def setting(self) -> Setting:
+        return Setting.of(self.gains, self.num_symbols, self.csit)
+
+    @cached_property
+    def frame(self) -> Frame:
+        loading = Loading.uniform(MODULATIONS[self.modulation], self.setting.channels)
+        return Frame.in_turn(loading, self.num_symbols)
+
+    @property
+    def crc(self) -> None:
+        return None
+
+    @property
+    def n(self) -> int:
+        """Code bits. If the symbols hold more than the code has, it repeats from its start."""
+        symbols = self.num_symbols * self.channels_in_use // self.setting.channels
+        return min(symbols * MODULATIONS[self.modulation].bits_per_symbol, lengths(self.k)[-1])
+
+    @property
+    def ebno_db(self) -> float:
+        """``power_db`` as transmit Eb/N0."""
+        return self.frame.ebno_db(self.power_db, self.k)
+
+    @property
+    def knows_gains(self) -> bool:
+        return self.csit or not self.setting.fades
+
+    @cached_property
+    def mean_gains(self) -> np.ndarray:
+        return np.sqrt(np.mean(self.setting.draws**2, axis=0))
+
+    @property
+    def flat_powers(self) -> np.ndarray:
+        """Of mean 1, on the channels that are strongest on average."""
+        in_use = strongest(self.mean_gains, self.channels_in_use)
+        return in_use / np.average(in_use, weights=self.frame.uses)
+
+    @property
+    def code_bits(self) -> np.ndarray:
+        """What the best, the second best, ... transmitted bit carries."""
+        return np.arange(self.frame.n) % self.n
+
+    @property
+    def fixed_order(self) -> np.ndarray | None:
+        """The transmitted bits from the best to the worst, unless each frame sorts them."""
+        if self.mapping == "sorted":
+            return None
+        bits = np.arange(self.frame.n).reshape(self.num_symbols, -1)
+        in_use = self.flat_powers[self.frame.symbols] > 0
+        return np.append(bits[in_use].T, bits[~in_use])
+
+    def permutation(self, powers: np.ndarray) -> np.ndarray:
+        """The code bit of each transmitted bit, on the mean gains with powers of mean 1."""
+        if (order := self.fixed_order) is not None:
+            return self.code_bits[np.argsort(order)]
+        channels = Channels(self.mean_gains, self.frame)
+        ranking = channels.ranking(powers * 10 ** (self.power_db / 10))
+        return self.code_bits[channels.permutation(np.repeat(ranking, channels.sizes[ranking]))]
+
+    def job(
+        self, draws: np.ndarray, known: np.ndarray | None, power_db: float, key: np.ndarray
+    ) -> LdpcJob:
+        graph, variables = ldpc_graph(self.n, self.k, self.num_iter)
+        power = 10 ** (power_db / 10)
+        if self.knows_gains:
+            believed = draws if known is None else known
+            modulation = MODULATIONS[self.modulation]
+            allocate: Any = partial(
+                _mercury, self.frame.uses, modulation, self.channels_in_use, power
+            )
+        else:
+            believed = np.broadcast_to(self.mean_gains, draws.shape)
+            allocate = constant_powers(self.flat_powers * power)
+        placement = variables[self.code_bits], self.fixed_order
+        return LdpcJob(graph, self.frame, *placement, allocate, draws, believed, key)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest_of(self.to_dict())
+
+    def summary(self) -> dict[str, str]:
+        powers = "mercury/waterfilling" if self.knows_gains else "equal power"
+        return {
+            "code": f"5G LDPC, n = {self.n}, k = {self.k}, {self.num_iter} iterations",
+            "channels": f"{self.setting.channels}, {self.modulation}, {self.mapping} mapping",
+            **display.describe_gains(self.gains),
+            "power": display.describe_power(self),
+            "transmitter": f"{powers} on the best {self.channels_in_use} channels",
+        }
+
+    def traits(self) -> dict[str, Any]:
+        allocation = "mercury" if self.knows_gains else "uniform"
+        code = {"n": self.n, "k": self.k, "crc": None, "modulation": self.modulation}
+        return code | {"allocation": allocation, "mapping": self.mapping}
+
+    def legend(self) -> str:
+        return f"5G LDPC, {self.modulation}"
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
+        return storage.header(self.KIND, FORMAT_VERSION) | plain | pack_gains(self.gains)
+
+    @classmethod
+    def from_dict(cls, record: dict[str, Any]) -> LDPCBaseline:
+        storage.check_header(record, cls.KIND, FORMAT_VERSION)
+        plain = {item.name: record[item.name] for item in fields(cls)[1:]}
+        return cls(gains=unpack_gains(record), **plain)
+
+    def __repr__(self) -> str:
+        return (
+            f"<LDPCBaseline n={self.n} k={self.k} channels={self.setting.channels} "
+            f"{self.modulation} power_db={self.power_db:g}>"
+        )

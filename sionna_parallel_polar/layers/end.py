@@ -1,0 +1,59 @@
+"""What ``Transmitter`` and ``Receiver`` share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..design.interface import AnyDesign, scheme_of
+from ..files import storage
+from ..link.records import FORMAT_VERSION, scheme_from_record, scheme_record
+from .backend import Tensor, Untracked, ops, require
+from .base import Block, is_finite
+from .channel import NOT_FINITE
+from .codebook import Codebook
+from .rule import Plan, Rule
+
+_KIND = "scheme"
+
+
+def record_of(design: AnyDesign) -> dict[str, Any]:
+    """All of a design that the layers need, which its draws are not."""
+    return storage.header(_KIND, FORMAT_VERSION) | scheme_record(scheme_of(design))
+
+
+class End(Block):
+    _per_frame = "gains"
+
+    def __init__(self, scheme: dict[str, Any], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if storage.kind_of(scheme) != _KIND:
+            raise ValueError(f"build a {type(self).__name__} with from_design(design)")
+        storage.check_header(scheme, _KIND, FORMAT_VERSION)
+        checked = scheme_from_record(scheme)
+        task = checked.modes[0].task
+        self.k, self.num_symbols, self._crc = task.k, len(task.frame.symbols), task.crc
+        self._channels, self._needs_per_frame = checked.channels, checked.csit
+        self._record = Untracked(scheme)
+        self._rule, self._book = Rule(checked, self._real), Codebook(checked, self._real)
+
+    def _per_frame_length(self, length: int) -> range:
+        return range(self._channels, self._channels + 1)
+
+    def _check_per_frame(self, value: Tensor) -> None:
+        require(is_finite(value), NOT_FINITE)
+
+    def _flat_gains(self, inputs: Tensor, gains: Tensor) -> Tensor:
+        """Magnitudes [frames, L]."""
+        every_frame = ops.zeros_like(ops.abs(inputs[..., :1]))
+        return ops.reshape(ops.abs(gains) + every_frame, (-1, self._channels))
+
+    def _plan(self, inputs: Tensor, gains: Tensor | None) -> Plan:
+        """With a mode for each of the frames, which lie in one axis."""
+        plan = self._rule(self._flat_gains(inputs, gains) if self._needs_per_frame else None)
+        if plan.modes is not None:
+            return plan
+        first = ops.reshape(ops.abs(inputs[..., 0]), (-1,))
+        return plan._replace(modes=ops.cast(ops.zeros_like(first), "int32"))
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"scheme": self._record.block}

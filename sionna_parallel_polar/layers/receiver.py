@@ -1,0 +1,152 @@
+"""From equalised symbols to payloads in one layer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .. import _checks
+from ..design.interface import AnyDesign
+from ..kernels.decoder import CHECK_NODES, make_decoder
+from .backend import Tensor, call_numpy, keras, ops, require
+from .base import is_complex, is_finite, repeat_to, serializable
+from .channel import check_noise
+from .decoders import ENGINES, runs_on_host
+from .end import End, record_of
+from .scheme_engines import DeviceEngine, HostEngine
+
+_NOISE_RANGE = 1e-10, 1e9  # float32 cannot resolve less noise; with more, a symbol is erased
+
+
+def _check_noise_shape(shape: tuple[int | None, ...], symbols: tuple[int | None, ...]) -> bool:
+    """Whether the noise's axes match the leading ones, as Sionna's ``no`` does, or the last."""
+
+    def fits(axes: tuple[int | None, ...]) -> bool:
+        pairs = zip(shape, axes, strict=False)
+        return len(shape) <= len(symbols) and all(None in p or p[0] in (1, p[1]) for p in pairs)
+
+    leading, trailing = fits(symbols), fits(symbols[len(symbols) - len(shape) :])
+    unclear = len(shape) < len(symbols) and shape[-1:] == symbols[-1:] and leading and trailing
+    if unclear or not (leading or trailing):
+        raise ValueError(
+            f"Receiver needs no_eff as one number, or with the axes of x_hat, {symbols}; "
+            f"got shape {shape}"
+        )
+    return leading and not (trailing and shape[-1:] == symbols[-1:])
+
+
+@serializable
+class Receiver(End):
+    """Demapper and decoder for a ``Transmitter``.
+
+    ``(x_hat [..., num_symbols], no_eff)`` to the payloads ``[..., k]``. The two are what Sionna's
+    equalisers return: the symbols with the channel divided out, and the variance of their noise.
+    Where that variance is infinite or NaN, as on a dead channel, a symbol counts as erased. A
+    design that follows the gains needs the transmitter's as a third argument, ``[..., L]``.
+    Build it with ``from_design``.
+
+    Args:
+        list_size: Paths, from 1 for SC decoding to 1024.
+        adaptive, return_crc_status, check_node, engine: As for ``SCLDecoder``.
+
+    >>> from sionna_parallel_polar import design_link
+    >>> from sionna_parallel_polar.layers import Transmitter
+    >>> design = design_link([1.0, 0.5], num_symbols=4, k=3, power_db=10)
+    >>> x = Transmitter.from_design(design)([1.0, 0.0, 1.0])
+    >>> Receiver.from_design(design)(x, 0.1).numpy()
+    array([1., 0., 1.], dtype=float32)
+    """
+
+    _takes_complex = True
+
+    def __init__(
+        self,
+        scheme: dict[str, Any],
+        list_size: int = 8,
+        *,
+        adaptive: bool = False,
+        return_crc_status: bool = False,
+        check_node: str = "exact",
+        engine: str = "auto",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(scheme, **kwargs)
+        self.adaptive = _checks.flag("adaptive", adaptive)
+        self.return_crc_status = _checks.flag("return_crc_status", return_crc_status)
+        if return_crc_status and self._crc is None:
+            raise ValueError("return_crc_status=True needs a CRC; give the design one")
+        self.engine = _checks.choice("engine", engine, ENGINES)
+        self.check_node = _checks.choice("check_node", check_node, CHECK_NODES)
+        choice = "adaptive" if adaptive else "scl", list_size, check_node
+        decoders = [make_decoder(policy.template.code, *choice) for policy in self._book.policies]
+        self.list_size = decoders[0].list_size
+        self._on_host = HostEngine(self._book, decoders)
+        self._on_device = DeviceEngine(self._book, decoders[0], self._real)
+
+    @classmethod
+    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Receiver:
+        """For a design of ``design_link``, ``design_code`` or ``design_fading``."""
+        return cls(record_of(design), list_size, **kwargs)
+
+    def __call__(self, x_hat: Any, no_eff: Any, gains: Any = None, **kwargs: Any) -> Tensor:
+        if isinstance(no_eff, float | int):
+            check_noise(no_eff)
+        return super().__call__(x_hat, no_eff, gains=gains, **kwargs)
+
+    def _check_others(self, *inputs: Tensor) -> None:
+        x_hat, no_eff = inputs
+        if is_complex(no_eff):
+            raise ValueError("no_eff must be real; it is a variance")
+        _check_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape))
+        if not isinstance(x_hat, keras.KerasTensor):
+            # Sionna's equaliser can round a tiny variance below zero.
+            require(~(no_eff < -1e-3), "no_eff is negative; it is a variance, not in dB")
+            explained = ~(self._by_symbol(no_eff, x_hat) < _NOISE_RANGE[1])
+            require(
+                is_finite(x_hat) | explained,
+                "x_hat holds NaN or infinity where no_eff is finite; "
+                "for a dead channel, give no_eff infinity",
+            )
+
+    def _wanted_length(self, length: int) -> str | None:
+        return None if length == self.num_symbols else f"{self.num_symbols} symbols"
+
+    def _by_symbol(self, no_eff: Tensor, x_hat: Tensor) -> Tensor:
+        if _check_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape)):
+            for _ in range(len(x_hat.shape) - len(no_eff.shape)):
+                no_eff = no_eff[..., None]
+        return ops.abs(no_eff) + ops.zeros_like(ops.abs(x_hat))
+
+    def _observe(self, x_hat: Tensor, no_eff: Tensor, powers: Tensor) -> list[Tensor]:
+        """Each dimension's samples and then the amplitudes, scaled to noise of variance 1."""
+        noise = ops.reshape(self._by_symbol(no_eff, x_hat), (-1, self.num_symbols))
+        x_hat = ops.reshape(self._as_complex(x_hat), (-1, self.num_symbols))
+        live, zeros = is_finite(x_hat) & (noise < _NOISE_RANGE[1]), ops.zeros_like(noise)
+        scale = ops.sqrt(2 / ops.maximum(noise, _NOISE_RANGE[0]))
+        amplitudes = repeat_to(ops.sqrt(powers / self._book.dimensions), self.num_symbols)
+        parts = [ops.real(x_hat), ops.imag(x_hat)][: self._book.dimensions]
+        return [ops.where(live, part * scale, zeros) for part in (*parts, amplitudes)]
+
+    def call(self, x_hat: Tensor, no_eff: Tensor, gains: Tensor | None = None) -> Tensor:
+        plan = self._plan(x_hat, gains)
+        parts = self._observe(x_hat, no_eff, plan.powers)
+        if plan.places is not None:
+            symbols = ops.argsort(plan.places, axis=1)
+            parts = [ops.take_along_axis(part, symbols, axis=1) for part in parts]
+        *samples, amplitudes = map(ops.stop_gradient, parts)
+        inputs = plan.modes, ops.stack(samples, axis=-1), amplitudes
+        if runs_on_host(self.engine):
+            bits, passed = call_numpy(self._on_host, inputs, ("float32", "bool"))
+        else:
+            bits, passed = self._on_device(*inputs)
+        batch = tuple(ops.shape(x_hat))[:-1]
+        bits = ops.reshape(ops.cast(bits, self._real), (*batch, self.k))
+        return (bits, ops.reshape(passed, batch)) if self.return_crc_status else bits
+
+    def compute_output_spec(self, x_hat: Any, *args: Any, **kwargs: Any) -> Any:
+        bits = keras.KerasTensor((*x_hat.shape[:-1], self.k), self._real)
+        passed = keras.KerasTensor(x_hat.shape[:-1], "bool")
+        return (bits, passed) if self.return_crc_status else bits
+
+    def get_config(self) -> dict[str, Any]:
+        names = "list_size", "adaptive", "return_crc_status", "check_node", "engine"
+        return super().get_config() | {name: getattr(self, name) for name in names}

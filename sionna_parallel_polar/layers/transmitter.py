@@ -1,0 +1,87 @@
+"""From payloads to symbols in one layer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..design.interface import AnyDesign
+from .backend import Tensor, keras, ops, require, to_complex
+from .base import as_tensor, repeat_to, serializable
+from .crc import CRCEncoder, parity
+from .encoder import polar_transform
+from .end import End, record_of
+from .rule import Plan, of_mode
+
+
+@serializable
+class Transmitter(End):
+    """CRC, polar encoder, mapping, constellations and powers of a design.
+
+    Bits ``[..., k]`` to complex symbols ``[..., num_symbols]``, whose mean power over the payloads
+    is 1. A design that follows the gains needs them as a second argument, ``[..., L]``, real or
+    complex; their leading axes match those of the bits. Build it with ``from_design``.
+
+    >>> from sionna_parallel_polar import design_link
+    >>> design = design_link([1.0, 0.1], num_symbols=4, k=2, power_db=3)
+    >>> abs(Transmitter.from_design(design)([1.0, 0.0]).numpy()).round(2)
+    array([1.41, 0.  , 1.41, 0.  ], dtype=float32)
+    """
+
+    def __init__(self, scheme: dict[str, Any], **kwargs: Any) -> None:
+        super().__init__(scheme, **kwargs)
+        self._add_crc = None if self._crc is None else CRCEncoder(self._crc, **self._placement)
+
+    @classmethod
+    def from_design(cls, design: AnyDesign, **kwargs: Any) -> Transmitter:
+        """For a design of ``design_link``, ``design_code`` or ``design_fading``."""
+        return cls(record_of(design), **kwargs)
+
+    def __call__(self, bits: Any, gains: Any = None, **kwargs: Any) -> Tensor:
+        return super().__call__(bits, gains=gains, **kwargs)
+
+    def _wanted_length(self, length: int) -> str | None:
+        return None if length == self.k else f"k={self.k} bits"
+
+    def _check_values(self, inputs: Tensor) -> None:
+        require(ops.equal(inputs * (1 - inputs), 0), "bits must be zeros and ones")
+
+    def _encode(self, bits: Tensor, modes: Tensor) -> Tensor:
+        book = self._book
+        parts = [bits if self._add_crc is None else self._add_crc(bits)]
+        if book.checks:
+            parts.append(parity(parts[0], as_tensor(book.check_matrix)))
+        sources = ops.concatenate([*parts, ops.zeros_like(bits[:, :1])], axis=1)
+        u = ops.take_along_axis(sources, of_mode(book.sources, modes), axis=1)
+        return (1 - polar_transform(1 - 2 * u)) / 2
+
+    def _map(self, codewords: Tensor, modes: Tensor) -> Tensor:
+        """To points [frames, place, dimension]."""
+        book = self._book
+        padded = ops.concatenate([codewords, ops.zeros_like(codewords[:, :1])], axis=1)
+        positions = of_mode(book.labels.reshape(len(book.labels), -1), modes)
+        labels = ops.cast(ops.take_along_axis(padded, positions, axis=1), "int32")
+        weights = as_tensor(1 << np.arange(book.depth, dtype=np.int32)[::-1])
+        labels = ops.sum(ops.reshape(labels, (-1, *book.labels.shape[1:])) * weights, axis=-1)
+        cells = of_mode(book.levels << book.depth, modes)[..., None] + labels
+        return ops.take(as_tensor(book.points.ravel()), cells, axis=0)
+
+    def send(self, bits: Tensor, gains: Tensor | None) -> tuple[Tensor, Plan]:
+        """The symbols [frames, num_symbols], and the plan that a link's equaliser needs."""
+        plan = self._plan(bits, gains)
+        points = self._map(self._encode(ops.reshape(bits, (-1, self.k)), plan.modes), plan.modes)
+        dimensions = self._book.dimensions
+        parts = [points[..., index] for index in range(dimensions)]
+        if plan.places is not None:
+            parts = [ops.take_along_axis(part, plan.places, axis=1) for part in parts]
+        amplitudes = repeat_to(ops.sqrt(plan.powers / dimensions), self.num_symbols)
+        real, *imaginary = (part * amplitudes for part in parts)
+        return to_complex(real, imaginary[0] if imaginary else ops.zeros_like(real)), plan
+
+    def call(self, bits: Tensor, gains: Tensor | None = None) -> Tensor:
+        batch = tuple(ops.shape(bits))[:-1]
+        return ops.reshape(self.send(bits, gains)[0], (*batch, self.num_symbols))
+
+    def compute_output_spec(self, bits: Any, *args: Any, **kwargs: Any) -> Any:
+        return keras.KerasTensor((*bits.shape[:-1], self.num_symbols), self._complex)

@@ -1,0 +1,92 @@
+"""Designing the whole transmitter."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..coding.crc import Crc, check_crc, crc_length
+from ..design.designer import find_mode
+from ..design.frame import Frame
+from ..design.interface import Setting, check_setting
+from ..design.mode import Mode
+from ..design.task import Task
+from ..fading.average import mean_fer
+from ..theory.loading import MOST_LEVELS, Loading
+from .bpsk import on_both_axes
+from .design import LinkDesign
+from .fading import find_scheme
+from .loadings import loaded_tasks, screened, uniform_tasks
+
+_LOADINGS_SEARCHED = 2
+_HEAD_START_DB = 2.0  # more than the search has been seen to gain over mercury/waterfilling
+
+
+def _check_task(setting: Setting, k: Any, power_db: Any, crc: Any, list_size: Any) -> Task:
+    """Its frame is the largest, with 1024-QAM on every channel."""
+    gains, crc, k = setting.draws.max(axis=0), check_crc(crc), _checks.integer("k", k, 1)
+    frame = Frame.in_turn(Loading(np.full(len(gains), MOST_LEVELS)), setting.num_symbols)
+    live = int(frame.uses[gains > 0].sum())
+    if k + crc_length(crc) > 2 * MOST_LEVELS * live:
+        extra = f" plus {crc_length(crc)} CRC bits" if crc else ""
+        raise ValueError(
+            f"k={k}{extra} does not fit: with 1024-QAM the {live} symbols on channels with a gain "
+            f"hold {2 * MOST_LEVELS * live} bits; lower k or raise num_symbols"
+        )
+    return Task(
+        gains, frame, k, _checks.power_db(power_db), crc, _checks.optional_list_size(list_size)
+    )
+
+
+def _fixed_mode(task: Task) -> Mode:
+    found = [find_mode(each) for each, _ in screened(loaded_tasks(task))[:_LOADINGS_SEARCHED]]
+    searched = [mode.task.frame.loading.modulation for _, mode in found]
+    for each in uniform_tasks(task):
+        [(_, quick)] = screened([replace(each, power_db=each.power_db + _HEAD_START_DB)])
+        is_new = each.frame.loading.modulation not in searched
+        if is_new and quick.value <= min(value for value, _ in found):
+            found.append(find_mode(each))
+    return on_both_axes(min(found, key=lambda pair: pair[0])[1], task.power_db)
+
+
+def design_link(
+    gains: ArrayLike,
+    num_symbols: int,
+    k: int,
+    power_db: float,
+    *,
+    csit: bool = True,
+    shaping: bool = True,
+    crc: Crc = None,
+    list_size: int | None = None,
+) -> LinkDesign:
+    """The best transmitter that we can find for k bits on so many complex symbols.
+
+    Each channel gets its own constellation, from none to 1024-QAM, and its own power, and one polar
+    code spans them all. Under fading there may be a few codes, and a frame picks one by its gains.
+
+    Args:
+        gains: Amplitudes [L] of a fixed channel, or draws [D, L] of a fading one. Complex values
+            count by magnitude. Symbol t meets channel t mod L.
+        num_symbols: Complex symbols in a frame.
+        k: Payload bits, without the CRC.
+        power_db: 10·log10(1 / no), for symbols of unit mean power. Every draw has that budget.
+        csit: Whether the transmitter knows each frame's gains. If not, all frames are sent alike.
+        shaping: Whether it may send some points more often than others. At present it never does.
+        crc, list_size: As for ``design_code``.
+
+    >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
+    >>> design.bits_per_symbol
+    array([6, 4, 2, 0])
+    """
+    setting = check_setting(gains, num_symbols, csit)
+    task = _check_task(setting, k, power_db, crc, list_size)
+    _checks.flag("shaping", shaping)
+    if not setting.fades:
+        return LinkDesign.of_fixed(_fixed_mode(task))
+    scheme, log_hazards = find_scheme(task, setting.draws, setting.csit)
+    return LinkDesign(gains=setting.draws, fer_estimate=mean_fer(log_hazards), scheme=scheme)

@@ -1,0 +1,106 @@
+"""The fair LDPC baseline. Sionna's own encoder and decoder are its reference."""
+
+import dataclasses
+import json
+from functools import partial
+
+import numpy as np
+import pytest
+from frameworks import Replay, channel_model, make_grid, phy, tensor, to_numpy
+from support import FIXTURES, assert_same_rate, frame_errors, outside, rayleigh
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.baseline.code import ldpc_graph
+from sionna_parallel_polar.kernels import ldpc
+from sionna_parallel_polar.kernels.channel import Channel
+from sionna_parallel_polar.models import OFDMLink
+from sionna_parallel_polar.models.codes import sum_product_decoder
+from sionna_parallel_polar.theory.modulation import MODULATIONS
+from sionna_parallel_polar.theory.waterfilling import fill, fill_each
+
+STORED = spp.LDPCBaseline.load(FIXTURES / "ldpc_baseline_v1.json")
+
+
+@pytest.mark.parametrize(("n", "k", "snr"), [(200, 100, 1.1), (420, 350, 2.6), (300, 60, 0.3)])
+def test_the_kernel_decodes_as_sionna_does(n, k, snr):
+    iterations = 4  # before rounding can lead the two apart
+    graph, sent = ldpc_graph(n, k, iterations)
+    work = ldpc.make_work(graph, Channel(*[np.empty((1, 1))] * 7), n)
+    llr = np.random.default_rng(0).normal(2 * snr, 2 * snr**0.5, (16, n)).astype("f4")
+    work.received.reshape(-1, 16)[sent] = llr.T
+    outside(ldpc.decode)(graph, 0xFFFF, work)
+    decoder = sum_product_decoder(phy.fec.ldpc.LDPC5GEncoder(k, n), iterations)
+    assert work.counts.sum() > 30
+    np.testing.assert_array_equal(work.counts, to_numpy(decoder(tensor(-llr))).sum(axis=1))
+
+
+@pytest.mark.parametrize("modulation", [None, "qpsk", "1024qam"])
+@pytest.mark.parametrize("power", [0.1, 10, 300])
+def test_mercury_for_many_draws_is_that_for_one(modulation, power):
+    draws, uses, points = (
+        abs(rayleigh(5, 7)),
+        np.array([2] * 3 + [1] * 4),
+        MODULATIONS.get(modulation),
+    )
+    exact = [fill(gains, uses, power, points) / power for gains in draws]
+    np.testing.assert_allclose(fill_each(draws**2 * power, uses, points), exact, atol=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "power_db", "settings"),
+    [
+        ("tdl", 150, 9, {}),
+        ("tdl", 60, 2, {"modulation": "64qam"}),  # repeats its code bits
+        pytest.param("cdl", 200, -10, {"channels_in_use": 24}, marks=pytest.mark.slow),
+        pytest.param("tdl", 150, 10, {"mapping": "standard"}, marks=pytest.mark.slow),
+        pytest.param(
+            "cdl", 200, -9, {"csit": False, "channels_in_use": 36}, marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_the_simulator_agrees_with_sionnas_blocks(name, k, power_db, settings):
+    grid = make_grid(num_streams_per_tx=2 if name == "cdl" else 1)
+    model = Replay(channel_model(name), grid)
+    channels = model.draws.shape[1]
+    size = {"num_symbols": 3 * channels, "k": k, "power_db": power_db, "channels_in_use": channels}
+    baseline = dataclasses.replace(STORED, gains=model.draws, num_iter=20, **size | settings)
+    link = OFDMLink(baseline, grid, model)
+    lost = frame_errors(*map(to_numpy, link(1000, link.ebno_db))).sum()
+    fast = spp.simulate(baseline, target_errors=10**6, max_frames=8000)
+    assert 50 < lost < 800
+    assert_same_rate(lost, 1000, fast.frame_errors, fast.frames)
+
+
+@pytest.mark.parametrize("power_db", [-20, 12, 70])
+@pytest.mark.slow
+def test_the_race_finds_the_best_settings_from_any_power(power_db):
+    gains = [1.0, 0.9, 0.05, 0.04]
+    best = spp.ldpc_baseline(gains, 40, 80, power_db, progress=False)
+    run = partial(spp.simulate, power_db=12, target_errors=300)
+    rivals = [
+        dataclasses.replace(best, modulation=name, channels_in_use=count, mapping=mapping)
+        for name in ("16qam", "64qam", "256qam")
+        for count in (3, 4)
+        for mapping in ("sorted", "standard")
+    ]
+    assert best.power_db == power_db and best.num_iter == 50
+    assert run(best).interval[0] < min(run(rival).interval[1] for rival in rivals)
+
+
+def test_it_runs_with_checkpoints_and_other_knowledge(tmp_path):
+    assert STORED.to_dict() == json.loads((FIXTURES / "ldpc_baseline_v1.json").read_text())
+    draws = rayleigh(17_000, 4, seed=1)  # more than a worker prepares at once
+    run = partial(spp.simulate, STORED, draws, decoder="scl")
+    whole = run(target_errors=200, threads=1)
+    run(target_errors=33, checkpoint=tmp_path / "c.json")
+    assert run(target_errors=200, checkpoint=tmp_path / "c.json") == whole
+    assert spp.SimulationResult.load(tmp_path / "c.json") == whole
+    assert (whole.decoder, whole.list_size, whole.ml_errors) == ("bp", 1, None)
+    assert run(known_gains=draws[::-1]).fer > 2 * whole.fer
+    assert spp.simulate(STORED, np.zeros((1, 4)), max_frames=20).fer == 1
+
+
+@pytest.mark.parametrize(("k", "message"), [(11, "from 12 to 8448"), (190, "even with 1024-QAM")])
+def test_a_k_that_does_not_fit_is_refused(k, message):
+    with pytest.raises(ValueError, match=message):
+        spp.ldpc_baseline([1, 0.5], 20, k, 10)

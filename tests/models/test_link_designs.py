@@ -1,0 +1,59 @@
+"""Designs of ``design_link`` in the links."""
+
+import numpy as np
+import pytest
+from frameworks import Replay, channel_model, each_mode, keras, make_grid, phy, tensor, to_numpy
+from support import assert_same_rate, frame_errors, link_design
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.models import OFDMLink, PolarLink
+
+RUN = {"target_errors": 10**6, "max_frames": 40_000}
+
+
+def scenario(name, power_db, **options):
+    grid = make_grid(num_streams_per_tx=2 if name == "cdl" else 1, cyclic_prefix_length=5)
+    model, symbols = Replay(channel_model(name), grid, 200), 72 * grid.num_streams_per_tx
+    return spp.design_link(model.draws, symbols, 200, power_db, **options), grid, model
+
+
+@pytest.mark.parametrize(("name", "power_db"), [("tdl", 12), ("cdl", -10)])
+def test_the_ofdm_link_agrees_with_the_simulator(name, power_db):
+    design, grid, model = scenario(name, power_db, list_size=4)
+    link = OFDMLink(design, grid, model, decoder="scl", list_size=4)
+    lost = frame_errors(*map(to_numpy, link(3000, link.ebno_db))).sum()
+    fast = spp.simulate(design, decoder="scl", list_size=4, **RUN)
+    assert 100 < lost < 1500
+    assert_same_rate(lost, 3000, fast.frame_errors, fast.frames)
+
+    gains = to_numpy(model.paths[0]).copy()
+    gains[3] = 0
+    model.paths = tensor(gains), model.paths[1]
+    link = OFDMLink(design, grid, model, perfect_csi=False)
+    lost = frame_errors(*map(to_numpy, link(8, link.ebno_db + 40)))
+    assert list(np.flatnonzero(lost)) == [3]
+    with pytest.raises(ValueError, match="ldpc_baseline"):
+        OFDMLink(design, grid, model, baseline="5g-ldpc")
+    with pytest.raises(ValueError, match="design with num_symbols=96"):
+        OFDMLink(design, phy.ofdm.ResourceGrid(4, 24, 120e3), model)
+
+
+@each_mode
+def test_sim_ber_runs_the_polar_link_as_the_simulator_does(mode):
+    design, options = link_design("fixed"), {} if mode == "eager" else {"graph_mode": mode}
+    link = PolarLink(design)
+    _, fer = phy.utils.sim_ber(link, [design.ebno_db - 0.5], 3000, 1, verbose=False, **options)
+    fast = spp.simulate(design, power_db=design.power_db - 0.5, **RUN)
+    assert_same_rate(round(float(fer[0]) * 3000), 3000, fast.frame_errors, fast.frames)
+
+
+def test_a_polar_link_is_saved_and_refuses_what_it_cannot_run(tmp_path):
+    design = link_design("fixed list")
+    PolarLink(design, "adaptive", list_size=4).save(tmp_path / "link.keras")
+    link = keras.saving.load_model(tmp_path / "link.keras")
+    assert link.design == design and link.receiver.adaptive
+    np.testing.assert_array_equal(*map(to_numpy, link(5, 60.0)))
+    with pytest.raises(ValueError, match="for a design of design_link"):
+        PolarLink(design, "sionna-sc")
+    with pytest.raises(TypeError, match="for_gains"):
+        PolarLink(link_design("fading"))
