@@ -1,4 +1,4 @@
-"""Measure the paper's gain under SC decoding, then run a fading link in Sionna."""
+"""Measure the paper's gain under SC decoding, then race the 5G LDPC code in Sionna."""
 
 from functools import partial
 from pathlib import Path
@@ -29,23 +29,24 @@ def measure_gain(plot: Path) -> None:
     )
 
 
-def run_fading_link(frames: int = 2000) -> None:
+def race_ldpc(frames: int = 1000) -> None:
     from sionna import phy
 
     from sionna_parallel_polar.models import OFDMLink
 
     phy.config.seed = 0
-    grid, tdl = phy.ofdm.ResourceGrid(4, 64, 120e3), phy.channel.tr38901.TDL("A", 300e-9, 3.5e9)
+    grid, tdl = phy.ofdm.ResourceGrid(2, 64, 120e3), phy.channel.tr38901.TDL("A", 300e-9, 3.5e9)
     generate = phy.channel.GenerateOFDMChannel(tdl, grid, normalize_channel=True)
-    draws = spp.resource_grid_gains(grid, generate(500))
-    fading = spp.design_fading(draws, 512, 256, 3.0, modulation="qpsk", list_size=8)
-    print(f"\nOFDM over TDL-A in Sionna, with a new draw for each of {frames} frames\n{fading}\n")
-    for name, baseline in (("Our code", None), ("5G polar code, flat power", "5g-polar")):
-        link = OFDMLink(fading, grid, tdl, decoder="scl", normalize_channel=True, baseline=baseline)
-        print(f"{name:<27}BLER {float(phy.utils.compute_bler(*link(frames, link.ebno_db))):.3f}")
+    request = spp.resource_grid_gains(grid, generate(1000)), 128, 512, 15.5
+    print(f"\nOFDM over TDL-A in Sionna, with a new draw for each of {frames} frames", flush=True)
+    for make in (partial(spp.design_link, list_size=8), spp.ldpc_baseline):
+        design = make(*request)
+        link = OFDMLink(design, grid, tdl, decoder="scl", normalize_channel=True)
+        bler = float(phy.utils.compute_bler(*link(frames, link.ebno_db)))
+        print(f"\n{design}\n{'measured BLER':<15}{bler:.3f}", flush=True)
 
 
 if __name__ == "__main__":
     plt.switch_backend("agg")
     measure_gain(Path("out/demo.png"))
-    run_fading_link()
+    race_ldpc()

@@ -14,31 +14,29 @@ from sionna_parallel_polar import paper, plots
 from sionna_parallel_polar.paper.scenario import GAINS, K, N
 
 HERE = Path(__file__).parent
-SCENES = {"TDL-A": "One antenna, TDL-A", "CDL-C 4×4": "4×4 MIMO, CDL-C"}
-SCHEMES = {
-    "Ours": ("This package: polar code, list 8", 0, "o-"),
-    "5G LDPC, mercury": ("5G LDPC, mercury/waterfilling", 1, "s-"),
-    "5G LDPC, flat": ("5G LDPC, flat power", 1, "s--"),
-    "5G polar, mercury": ("5G polar, list 8, mercury/waterfilling", 2, "^-"),
-    "5G polar, flat": ("5G polar, list 8, flat power", 2, "^--"),
+SCENES = {
+    "TDL-A, k = 1024": "One antenna, TDL-A, 1024 bits on 256 symbols",
+    "CDL-C 4×4, k = 512": "4×4 MIMO, CDL-C, 512 bits on 512 symbols",
+}
+LINKS = {
+    "ours": {"label": "design_link, list of 8", "color": plots.COLOURS[0], "linewidth": 2.5},
+    "LDPC": {"label": "5G LDPC with its best settings", "color": plots.COLOURS[1], "marker": "s"},
 }
 
 
 def draw_gain() -> Figure:
-    curves = json.loads((HERE / "fading_counts.json").read_text(encoding="utf-8"))["curves"]
+    races = json.loads((HERE / "race_counts.json").read_text(encoding="utf-8"))
     figure = Figure(figsize=(9, 4.2), layout="constrained")
-    for ax, (scene, title) in zip(figure.subplots(1, 2, sharey=True), SCENES.items(), strict=True):
-        plots.styled(ax, plots.X_LABELS["ebno_db"], "Measured block error rate")
-        for name, (label, colour, style) in SCHEMES.items():
-            ebno_db, errors, frames = np.transpose(curves[scene][name])
-            look = {"color": plots.COLOURS[colour], "linewidth": 2.8 if name == "Ours" else 1.3}
-            ax.semilogy(ebno_db, errors / frames, style, markersize=4, label=label, **look)
-        ax.set(title=title, ylim=(6e-3, 1.1))
+    for ax, (race, title) in zip(figure.subplots(1, 2, sharey=True), SCENES.items(), strict=True):
+        for name, style in LINKS.items():
+            plots.plot_counts(races[race][name], ax, **style).get_legend().remove()
+        ax.plot(*np.transpose(races[race]["limit"]), "k:", label="Limit (normal approximation)")
+        ax.set(ylim=(4e-3, 0.2))
+        ax.set_title(title, fontsize="medium")
         ax.label_outer()
-    handles, labels = ax.get_legend_handles_labels()
-    order = [1, 2, 3, 4, 0]  # one column for each code
-    entries = [handles[index] for index in order], [labels[index] for index in order]
-    figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
     return figure
 
 
