@@ -1,16 +1,18 @@
 """Time and memory of ``design_link`` and of its simulation, on TDL-A with 256 symbols."""
 
+import tracemalloc
 from functools import partial
 
 import numpy as np
 from fading_channels import scene
-from measuring import compare, peak_megabytes, row
+from measuring import compare, row
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.layers.backend import phy
+from sionna_parallel_polar.models import OFDMLink
 
-SYMBOLS, FRAMES = 256, 20_000
-CASES = [(256, 2.0, "qpsk"), (1024, 16.5, "64qam"), (1536, 23.55, "256qam")]
+SYMBOLS, FRAMES, BATCH = 256, 40_000, 200
+CASES = [(256, 2.0, "qpsk"), (1024, 16.0, "64qam")]
 BITS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
 
@@ -25,28 +27,33 @@ def as_many_bits(design: spp.LinkDesign, draws: np.ndarray, modulation: str) -> 
 def time_case(draws: np.ndarray, k: int, power_db: float, modulation: str) -> None:
     single = partial(spp.design_fading, draws, SYMBOLS * BITS[modulation], k, power_db)
     single = partial(single, modulation=modulation, list_size=8)
-    loaded = partial(spp.design_link, draws, SYMBOLS, k, power_db, shaping=False, list_size=8)
-    compare(f"k = {k}: design_link over design_fading with {modulation}", loaded, single, rounds=3)
-    design, frames = loaded(), {"target_errors": FRAMES, "max_frames": FRAMES}
-    rival = as_many_bits(design, draws, modulation)
-    for decoder in ("sc", "scl"):
-        run = partial(spp.simulate, decoder=decoder, **frames)
-        compare(f"k = {k}: simulate with {decoder}", partial(run, design), partial(run, rival))
+    frames = {"target_errors": FRAMES, "max_frames": FRAMES}
+    for shaping in (False, True):
+        label = f"k = {k}, shaping={shaping}"
+        loaded = partial(spp.design_link, draws, SYMBOLS, k, power_db, shaping=shaping, list_size=8)
+        compare(f"{label}: design_link over design_fading, {modulation}", loaded, single, rounds=1)
+        designs = [design := loaded(), as_many_bits(design, draws, modulation)]
+        for decoder in ("sc", "scl"):
+            runs = (partial(spp.simulate, each, decoder=decoder, **frames) for each in designs)
+            compare(f"{label}: simulate with {decoder} over one Gray code", *runs, rounds=3)
+    rival = spp.ldpc_baseline(draws, SYMBOLS, k, power_db)
+    options = {"decoder": "scl", "normalize_channel": True}
+    links = (OFDMLink(each, *scene("TDL-A", SYMBOLS), **options) for each in (design, rival))
+    runs = (partial(link, BATCH, link.ebno_db) for link in links)
+    compare(f"k = {k}: OFDMLink over that of the LDPC baseline", *runs, rounds=1)
 
 
 def measure_memory() -> None:
-    setup = """
-import numpy as np
-draws = np.random.default_rng(0).rayleigh(size=({}, 64))
-spp.simulate(spp.design_link(draws[:130], 64, 200, 9), max_frames=16)"""
-    work = """
-design = spp.design_link(draws, {0}, 2 * {0}, 4)
-spp.simulate(design, target_errors=10**9, max_frames={1})"""
-    sizes = [(2000, 256, 10**4), (2000, 256, 10**6), (20_000, 256, 10**4), (60_000, 256, 10**4)]
-    for count, symbols, frames in [*sizes, (2000, 2560, 10**4)]:
-        before, after = peak_megabytes(setup.format(count), work.format(symbols, frames))
+    """Of NumPy's arrays, which the kernels' buffers are too."""
+    sizes = [(2000, 256, 10**4), (2000, 256, 10**6), (20_000, 256, 10**4), (2000, 1024, 10**4)]
+    for count, symbols, frames in sizes:
+        draws = np.random.default_rng(0).rayleigh(size=(count, 64))
+        tracemalloc.start()
+        design = spp.design_link(draws, symbols, 2 * symbols, 4, shaping=False)
+        spp.simulate(design, target_errors=10**9, max_frames=frames)
         case = f"{count:,} draws, {symbols:,} symbols, {frames:,} frames"
-        row(f"Added peak memory, {case}", f"{after - before:.0f} MB")
+        row(f"Peak memory, {case}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+        tracemalloc.stop()
 
 
 def main() -> None:

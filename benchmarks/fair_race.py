@@ -15,28 +15,48 @@ from measuring import row
 from scipy.optimize import brentq
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.coding.crc import crc_length
 
-SEEN, UNSEEN, ERRORS, FER, STEP_DB = 2000, 40_000, 400, 1e-2, 0.25
+SEEN, UNSEEN, STEP_DB = 2000, 40_000, 0.25
+Links = dict[str, tuple[dict[str, Any], float]]
+"""The options of each design, and its power over that of the race."""
+LINKS: Links = {
+    "uniform": ({"shaping": False, "list_size": 8}, 0.4),
+    "list 8": ({"list_size": 8}, 0.0),
+    "list 32": ({"list_size": 32}, -0.2),
+}
 
 
 class Race(NamedTuple):
+    """Each link is chosen at a power near the one that it needs."""
+
     channel: str
     symbols: int
     k: int
     ldpc_db: float
-    """The power that the baseline is chosen at, near the one that it needs."""
     ours_db: float
+    fer: float = 1e-2
+    errors: int = 400
+    crc: str | None = None
+    seen: int = SEEN
 
     def __str__(self) -> str:
-        return f"{self.channel}, k = {self.k}"
+        extras = [self.crc] * bool(self.crc) + [f"FER {self.fer:g}"] * (self.fer != 1e-2)
+        return ", ".join([self.channel, f"k = {self.k}", *extras])
 
 
 RACES = [
-    Race("TDL-A", 256, 256, 2.35, 2.0),
-    Race("TDL-A", 256, 512, 8.35, 8.0),
-    Race("TDL-A", 256, 1024, 16.8, 16.5),
-    Race("TDL-A", 256, 1536, 23.9, 23.55),
-    Race("CDL-C 4×4", 512, 512, -3.6, -3.85),
+    Race("TDL-A", 256, 256, 2.35, 1.8),
+    Race("TDL-A", 256, 512, 8.35, 7.55),
+    Race("TDL-A", 256, 1024, 16.8, 15.55),
+    Race("TDL-A", 256, 1536, 23.9, 22.3),
+    Race("flat", 256, 1024, 14.15, 13.15),
+    Race("CDL-C 4×4", 512, 512, -3.6, -4.7),
+]
+VARIATIONS = [
+    Race("TDL-A", 256, 1024, 16.5, 15.8, crc="CRC16"),
+    Race("TDL-A", 256, 1024, 16.8, 16.3, fer=1e-3, errors=200),
+    Race("TDL-A", 3072, 6144, 6.8, 7.2, errors=100, seen=1000),
 ]
 
 
@@ -62,44 +82,44 @@ def kept(path: Path, kind: Any, make: Callable[[], Any]) -> Any:
     return kind.load(path)
 
 
-def curve(design: Any, unseen: np.ndarray | None, path: Path, fer: float = FER) -> spp.SweepResult:
-    """From half a decibel or more below the design's power, down to ``fer``."""
-    paths = getattr(design, "list_size", None) or 1
-    options = {"decoder": "scl", "list_size": paths, "target_errors": ERRORS, "checkpoint": path}
-    run = partial(spp.sweep, design, draws=unseen, target_fer=fer, progress=False, **options)
-    first = np.floor(design.power_db / STEP_DB) - 3
-    while run([first * STEP_DB])[0].fer < 3 * fer:
+def curve(race: Race, design: Any, unseen: np.ndarray | None, path: Path) -> spp.SweepResult:
+    """From half a decibel or more below the design's power, down to the race's FER."""
+    options = {"decoder": "scl", "list_size": getattr(design, "list_size", 1), "checkpoint": path}
+    options |= {"target_errors": race.errors, "target_fer": race.fer, "progress": False}
+    run, first = partial(spp.sweep, design, draws=unseen, **options), design.power_db // STEP_DB - 3
+    while run([first * STEP_DB])[0].fer < 3 * race.fer:
         first -= 1
     return run(STEP_DB * (first + np.arange(20)))
 
 
-def limit_db(race: Race, gains: np.ndarray, fer: float = FER) -> float:
+def limit_db(race: Race, gains: np.ndarray) -> float:
     limit = partial(spp.normal_approximation_fer, gains, race.symbols, race.k)
-    return brentq(lambda power: limit(power) - fer, race.ldpc_db - 5, race.ldpc_db + 5, xtol=2e-3)
+    return brentq(lambda db: limit(db) - race.fer, race.ldpc_db - 5, race.ldpc_db + 5, xtol=2e-3)
 
 
-def run_race(race: Race, folder: Path) -> dict[str, Any]:
+def run_race(race: Race, links: Links, folder: Path) -> dict[str, Any]:
     seen, unseen = draws_of(race.channel, folder)
-    size, gains = (seen, race.symbols, race.k), seen if unseen is None else unseen
-    make = partial(spp.ldpc_baseline, *size, race.ldpc_db)
+    scene, gains = (seen[: race.seen], race.symbols), seen if unseen is None else unseen
+    make = partial(spp.ldpc_baseline, *scene, race.k + crc_length(race.crc), race.ldpc_db)
     rival = kept(folder / f"{race} LDPC.json", spp.LDPCBaseline, make)
-    make = partial(spp.design_link, *size, race.ours_db, shaping=False, list_size=8)
-    designs = {"LDPC": rival, "ours": kept(folder / f"{race} ours.json", spp.LinkDesign, make)}
+    designs = {"LDPC": rival}
+    for name, (options, extra_db) in links.items():
+        make = partial(
+            spp.design_link, *scene, race.k, race.ours_db + extra_db, crc=race.crc, **options
+        )
+        designs[name] = kept(folder / f"{race} {name}.json", spp.LinkDesign, make)
     curves = {
-        name: curve(design, unseen, folder / f"{race} {name} counts.json")
+        name: curve(race, design, unseen, folder / f"{race} {name} counts.json")
         for name, design in designs.items()
     }
-    theirs, ours = (each.power_db_at(FER) for each in curves.values())
-    limit = limit_db(race, gains)
-    settings = f"{rival.modulation}, {rival.channels_in_use} channels, {rival.mapping}"
-    row(
-        str(race),
-        f"{limit:.2f}",
-        f"{theirs:.2f} ({settings})",
-        f"{ours:.2f}",
-        f"{theirs - ours:.2f}",
+    (theirs, *ours), limit = (
+        (c.power_db_at(race.fer) for c in curves.values()),
+        limit_db(race, gains),
     )
-    powers = limit + np.linspace(-1, 0.3, 8)
+    settings = f"{rival.modulation}, {rival.channels_in_use} channels, {rival.mapping}"
+    leads = (f"{theirs - power:.2f}" for power in ours)
+    row(str(race), f"{limit:.2f}", f"{theirs:.2f} ({settings})", *leads)
+    powers = limit + np.linspace(-1.2, 0.3, 11)
     limits = spp.normal_approximation_fer(gains, race.symbols, race.k, powers)
     rows = {n: [[p.power_db, p.frame_errors, p.frames] for p in c] for n, c in curves.items()}
     return rows | {"limit": np.transpose([powers, limits]).round(5).tolist()}
@@ -110,9 +130,12 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("out/race"))
     folder = parser.parse_args().output
     folder.mkdir(parents=True, exist_ok=True)
-    row(f"power_db at FER {FER:g}", "Limit", "5G LDPC", "Ours", "Lead")
-    counts = {str(race): run_race(race, folder) for race in RACES}
+    row("power_db", "Limit", "5G LDPC", *(f"Lead, {name}" for name in LINKS))
+    counts = {str(race): run_race(race, LINKS, folder) for race in RACES}
     (folder / "race_counts.json").write_text(json.dumps(counts) + "\n", encoding="utf-8")
+    row("power_db", "Limit", "5G LDPC", "Lead, list 8")
+    for race in VARIATIONS:
+        run_race(race, {"list 8": LINKS["list 8"]}, folder)
 
 
 if __name__ == "__main__":

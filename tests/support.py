@@ -7,6 +7,7 @@ import subprocess
 import sys
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numba
 import numpy as np
@@ -14,9 +15,12 @@ import pytest
 from scipy import stats
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.fading.policy import Policy
 from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
-from sionna_parallel_polar.simulation.jobs import channel_of
+from sionna_parallel_polar.kernels.decoder import Choice
+from sionna_parallel_polar.link.loadings import Style
+from sionna_parallel_polar.simulation.jobs import job_maker
+from sionna_parallel_polar.simulation.runner import make_key
+from sionna_parallel_polar.simulation.scenario import Scenario
 
 FIXTURES = Path(__file__).parent / "fixtures"
 ROOT = FIXTURES.parent.parent
@@ -57,29 +61,37 @@ def follow(function, mistake, advice, cure, error=(ValueError, TypeError)):
 
 def make_channel(design, power_db):
     """What the simulator's kernels send a design for one fixed channel through."""
-    return channel_of(Policy(design.scheme.modes[0], False), design.gains[None], None, power_db)
+    make = job_maker(design, Choice("sc", 1, "exact"))
+    return make(Scenario(design), power_db, make_key(0, 0.0), 1).link.channel
 
 
 def rayleigh(count, channels, paths=None, seed=0):
     return rayleigh_draws(count, channels, paths, seed)
 
 
+_GAINS, _DRAWS = [1.0, 0.5, 0.25, 0.0, 0.1], rayleigh(200, 6)
+_LIST = {"list_size": 4, "crc": "CRC6"}
+LINK_DESIGNS = {
+    "fixed": ((_GAINS, 42, 100, 17.5), {}, Style(False)),
+    "fixed list": ((_GAINS, 40, 150, 24.5), _LIST, Style(True, 3.0)),
+    "fading": ((_DRAWS, 48, 100, 11), {"crc": "CRC6"}, Style(False, 2.25)),
+    "fading list": ((_DRAWS, 48, 140, 13.5), _LIST, Style(True, 2.25)),
+    "tail": ((_DRAWS, 27, 60, 9.5), {"list_size": 4}, Style(True)),
+    "blind": ((_DRAWS * [3, 2, 1, 1, 0.2, 0.01], 50, 60, 8), {"csit": False}, None),
+}
+
+
 @cache
 def link_design(name):
-    """Small designs of ``design_link``, each at a power where it loses some frames."""
-    gains, draws = [1.0, 0.5, 0.25, 0.0, 0.1], rayleigh(200, 6)
-    arguments, options = {
-        "fixed": ((gains, 42, 100, 18), {}),
-        "fixed list": ((gains, 40, 150, 26), {"list_size": 4, "crc": "CRC6"}),
-        "fading": ((draws, 48, 100, 11), {"crc": "CRC6"}),
-        "fading list": ((draws, 48, 140, 13.5), {"list_size": 4, "crc": "CRC6"}),
-        "tail": ((draws, 27, 60, 9.5), {"list_size": 4}),
-        "blind": ((draws * [3, 2, 1, 1, 0.2, 0.01], 50, 60, 8), {"csit": False}),
-    }[name]
-    return spp.design_link(*arguments, shaping=False, **options)
-
-
-LINK_DESIGNS = ("fixed", "fixed list", "fading", "fading list", "tail", "blind")
+    """Small designs of ``design_link`` in each style, at a power where they lose some frames."""
+    arguments, options, style = LINK_DESIGNS[name]
+    if style is None:
+        return spp.design_link(*arguments, **options)
+    with mock.patch("sionna_parallel_polar.link.loadings.styles", return_value=[style]):
+        design = spp.design_link(*arguments, **options)
+    styles = [Style.of(mode.task) for mode in design.scheme.modes]
+    assert any(s.natural == style.natural and bool(s.bias) == bool(style.bias) for s in styles)
+    return design
 
 
 def saved(write, *args, **options):

@@ -125,3 +125,49 @@ def xoshiro128(state):
     state[2] ^= shifted
     state[3] = rotate(state[3], 11)
     return result
+
+
+def natural_points(levels):
+    """By label, whose highest bit is level 0 and alternates from point to point."""
+    bits = np.arange(2**levels)[:, None] >> np.arange(levels)[::-1] & 1
+    return 2**levels - 1.0 - 2 * bits @ 2 ** np.arange(levels)
+
+
+def shaped_prior(points, natural, bias):
+    """Given its other bits, the shaped bit prefers the point with less energy."""
+    count = len(points)
+    if count == 2:
+        return np.full(2, 0.5)
+    other = points[np.arange(count) ^ (1 if natural else count // 4)]
+    saving = (other**2 - points**2) / count**2
+    return 2 / count / (1 + np.exp(-bias * (saving if natural else np.sign(saving) / 2)))
+
+
+def label_llr(sample, points, prior, level, earlier):
+    """Of one level of a label, given the values of the first levels."""
+    levels = int(np.log2(len(points)))
+    bits = np.arange(len(points))[:, None] >> np.arange(levels)[::-1] & 1
+    logs = np.log(prior) - (sample - points) ** 2 / 2
+    fits = np.all(bits[:, : len(earlier)] == earlier, axis=1)
+    zero, one = (np.logaddexp.reduce(logs[fits & (bits[:, level] == bit)]) for bit in (0, 1))
+    return zero - one
+
+
+def decode_stages(stage_llr, lengths, free, checks, list_size):
+    """Min-sum SCL over several codes, for one frame. Returns every path's u, best first.
+
+    ``stage_llr(stage, code)`` gives a stage's LLRs from the code bits of the earlier ones.
+    """
+    paths = [(0.0, [], [])]
+    for stage, length in enumerate(lengths):
+        paths = [(metric, u, code, stage_llr(stage, code)) for metric, u, code in paths]
+        for index in range(length):
+            longer = []
+            for metric, u, code, llr in paths:
+                value = leaf_llr(llr, np.array(u[len(u) - index :], int), False)
+                known = sum(u[at] for at in checks.get(len(u), [])) % 2
+                for bit in (0, 1) if len(u) in free else (known,):
+                    longer.append((metric + max(0, (2 * bit - 1) * value), [*u, bit], code, llr))
+            paths = sorted(longer, key=lambda path: path[0])[:list_size]
+        paths = [(m, u, code + list(encode(np.array(u[-length:])))) for m, u, code, _ in paths]
+    return np.array([u for _, u, _ in paths])

@@ -119,6 +119,7 @@ def _link_request(args: Namespace) -> Request:
         _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
         gains = fixed_gains(args)
     options = {"crc": args.crc, "csit": args.csit is not False, "list_size": _designed_list(args)}
+    options["shaping"] = args.shaping is not False
     at_power = partial(design_link, gains, args.symbols, args.k, **options)
     return Request(at_power, partial(power_for_fer, at_power, np.abs(gains), args.k))
 
@@ -128,6 +129,7 @@ def request(args: Namespace) -> Request:
         return _link_request(args)
     if args.n is None or args.k is None:
         raise ValueError("give the code's size with --n and --k, or with --symbols and --k")
+    _refuse(args, ("shaping",), "applies only to --symbols")
     designer: Any = design_code
     if (gains := draws(args)) is not None:
         designer = design_fading
@@ -172,6 +174,7 @@ def saved_design(args: Namespace) -> AnyDesign:
         "gains_file",
         "n",
         "symbols",
+        "shaping",
         "k",
         "design_for_list",
         "refine",

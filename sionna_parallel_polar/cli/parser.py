@@ -147,6 +147,11 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
         )
     add("--n", type=int, help="transmitted bits")
     add("--symbols", type=int, help="instead of --n: choose the constellations for so many symbols")
+    add(
+        "--shaping",
+        action=BooleanOptionalAction,
+        help="whether --symbols may shape (default: it may)",
+    )
     add("--k", type=int, help="payload bits, without the CRC")
     add(
         "--allocation",

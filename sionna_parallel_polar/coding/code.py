@@ -17,7 +17,9 @@ class PolarCode:
     """A mother code. Each bit of u is frozen to zero, a parity check, or free.
 
     The free bits, at ``info_pos``, hold the payload and then the CRC. If an interleaver has mixed
-    them, as on the 5G downlink, ``crc_order`` lists them in that first order.
+    them, as on the 5G downlink, ``crc_order`` lists them in that first order. The bits at
+    ``shaping_pos`` are free too, but carry no payload. A multilevel code lists its stages' mother
+    codes one after the other.
     """
 
     length: int
@@ -25,10 +27,15 @@ class PolarCode:
     crc: Crc = None
     checks: ParityChecks = field(default_factory=lambda: NO_CHECKS)
     crc_order: np.ndarray | None = None
+    shaping_pos: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @cached_property
+    def free_pos(self) -> np.ndarray:
+        return unsent_positions(np.append(self.frozen_pos, self.checks.positions), self.length)
 
     @cached_property
     def info_pos(self) -> np.ndarray:
-        return unsent_positions(np.append(self.frozen_pos, self.checks.positions), self.length)
+        return self.free_pos[~np.isin(self.free_pos, self.shaping_pos)]
 
     @cached_property
     def frozen(self) -> np.ndarray:

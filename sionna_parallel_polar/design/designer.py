@@ -103,15 +103,14 @@ def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> lists.Choice:
     return lists.best_choice(task, starts)
 
 
-def find_mode(task: Task, allocation: Any = "polar", mapping: Any = "auto") -> tuple[float, Mode]:
-    """The best mode, after its log hazard under the decoder that the task is for."""
+def find_mode(task: Task, allocation: Any = "polar", mapping: Any = "auto") -> Mode:
+    """The best for the decoder that the task is for."""
     if task.paths == 1:
-        value, layout, powers = best(_candidates(task, allocation, mapping))
-        return value, make_mode(task, layout, powers)
+        _, layout, powers = best(_candidates(task, allocation, mapping))
+        return make_mode(task, layout, powers)
     choice = _choose_for_list(task, allocation, mapping)
-    checks = lists.random_checks(choice, mother_length(task.n))
-    mode = make_mode(task, choice.layout, choice.powers, choice.info_pos, checks)
-    return float(choice.log_hazards[0]), mode
+    checks = lists.random_checks(choice, task.frame.length)
+    return make_mode(task, choice.layout, choice.powers, choice.info_pos, checks)
 
 
 def design_code(
@@ -167,7 +166,7 @@ def design_code(
     name = allocation if isinstance(allocation, str) else "custom"
 
     if info_pos is None:
-        mode = find_mode(task, allocation, mapping)[1]
+        mode = find_mode(task, allocation, mapping)
     else:
         unfrozen = np.append(info_pos, parity.positions)
         value, layout, powers = best(_candidates(task, allocation, mapping, info_pos, unfrozen))

@@ -159,3 +159,19 @@ def evolve(snr: np.ndarray) -> np.ndarray:
     """Log SNRs of the synthetic channels, from a linear SNR for every code bit."""
     distinct, classes = np.unique(snr, return_inverse=True)
     return Evolution(classes, len(distinct))(to_log_snr(distinct))
+
+
+class StagedEvolution:
+    """The evolutions of several codes, one after the other, that share their channels."""
+
+    def __init__(self, classes: np.ndarray, channels: int, parts: list[slice]) -> None:
+        self._stages = [(Evolution(classes[part], channels), part) for part in parts]
+
+    def __call__(self, log_snr: np.ndarray, *, for_gradient: bool = False) -> np.ndarray:
+        outputs = [stage(log_snr, for_gradient=for_gradient) for stage, _ in self._stages]
+        return outputs[0] if len(outputs) == 1 else np.concatenate(outputs, axis=-1)
+
+    def gradient(self, by_output: np.ndarray) -> np.ndarray:
+        return np.sum(
+            [stage.gradient(by_output[..., part]) for stage, part in self._stages], axis=0
+        )

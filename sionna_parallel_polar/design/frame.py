@@ -2,14 +2,17 @@
 
 The *transmitted bits* are the labels of the symbols, one after the other. Bit b of a label lies on
 dimension b mod dimensions, at level b // dimensions. A *class* is one level of one channel,
-numbered channel·depth + level.
+numbered channel·depth + level. Each class belongs to a *stage*, which has a polar code of its own
+and is decoded with the earlier stages known. With Gray labels there is one stage.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
+from ..coding.rate_matching import mother_length
 from ..theory.loading import Loading
 from ..theory.modulation import Modulation, channel_uses
 
@@ -59,6 +62,29 @@ class Frame:
     def sizes(self) -> np.ndarray:
         """The bits of each class."""
         return np.bincount(self.classes, minlength=len(self.uses) * self.loading.depth)
+
+    @cached_property
+    def sent(self) -> np.ndarray:
+        """The transmitted bits of each stage."""
+        return np.bincount(self.loading.stages.ravel()[self.classes])
+
+    @cached_property
+    def lengths(self) -> list[int]:
+        """Of each stage's mother code."""
+        return [mother_length(int(count)) for count in self.sent]
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """Each stage's positions, among those of all code bits and of all bits of u."""
+        return [slice(*ends) for ends in pairwise(accumulate(self.lengths, initial=0))]
+
+    @property
+    def length(self) -> int:
+        return sum(self.lengths)
+
+    def shortened_among(self, unsent: np.ndarray, shorten_first: bool) -> np.ndarray:
+        """Only the first stage may be punctured."""
+        return unsent if shorten_first else unsent[unsent >= self.lengths[0]]
 
     def labels(self, bits: np.ndarray) -> np.ndarray:
         """From a number for each transmitted bit to [symbol, level, dimension], with ABSENT."""

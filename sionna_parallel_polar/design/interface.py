@@ -93,6 +93,8 @@ class Scheme:
     csit: bool = False
     centres: np.ndarray | None = None
     """With several modes, the shape [mode, L] of the frames that take each."""
+    scrambled: bool = False
+    """Whether the layers scramble the payload, so that a regular one has the power of any other."""
 
     @property
     def bits_per_round(self) -> float:
@@ -233,9 +235,9 @@ def only_mode(design: object) -> Mode:
     scheme = scheme_of(design)
     mode = scheme.modes[0]
     plain = mode.task.frame.loading.modulation and len(mode.task.gains) == scheme.channels
-    if len(scheme.modes) > 1 or not plain:
+    if len(scheme.modes) > 1 or scheme.scrambled or not plain:
         raise ValueError(
-            "this layer is for one code and one modulation, and the design has more; "
+            "this layer takes a design of design_code or design_fading; for one of design_link, "
             "use Transmitter and Receiver"
         )
     return mode

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..coding.rate_matching import mother_length
 from ..theory.waterfilling import classic_powers, normalised
 from .duality import DEAD, KNOWN
-from .evolution import Evolution, to_log_snr
+from .evolution import StagedEvolution, to_log_snr
 from .frame import Frame
 from .mappings import MAPPINGS, assign, to_permutation
 from .objectives import Objective
@@ -60,7 +59,8 @@ class Channels:
 class Layout:
     """One mapping, punctured or shortened, of a code with ``unfrozen`` information bits.
 
-    ``info_pos`` fixes those bits; without it they are the most reliable at each power.
+    ``info_pos`` fixes those bits; without it they are the most reliable at each power, of whatever
+    stage. ``shorten`` is for the first stage. The later ones have high rates, and are shortened.
     """
 
     def __init__(
@@ -76,17 +76,21 @@ class Layout:
         self.name = mapping if isinstance(mapping, str) and mapping in MAPPINGS else "custom"
         self._ranking = np.empty(0, np.int64)
         if not isinstance(mapping, str):
-            classes = np.full(mother_length(len(mapping)), len(channels.sizes))
+            classes = np.full(channels.frame.length, len(channels.sizes))
             classes[mapping] = channels.frame.classes
             self._use(classes)
 
     def _use(self, classes: np.ndarray) -> None:
         self._classes = classes
-        self._known = np.flatnonzero((classes == len(self.channels.sizes)) & self.shorten)
-        self.evolution = self._make_evolution()
+        unsent = np.flatnonzero(classes == len(self.channels.sizes))
+        self._known = self.channels.frame.shortened_among(unsent, self.shorten)
+        classes, count = self._evolved_classes()
+        classes[self._known] = count + 1
+        self.evolution = StagedEvolution(classes, count + 2, self.channels.frame.parts)
 
-    def _make_evolution(self) -> Evolution:
-        return Evolution(self._classes, len(self.channels.sizes) + 1)
+    def _evolved_classes(self) -> tuple[np.ndarray, int]:
+        """Of each code bit, in the order of ``_class_log_snrs``; and their number."""
+        return self._classes.copy(), len(self.channels.sizes)
 
     def arrange(self, powers: np.ndarray) -> bool:
         """Rank the classes by their SNR at these powers. Returns whether the mapping changed."""
@@ -96,7 +100,13 @@ class Layout:
         if np.array_equal(ranking, self._ranking):
             return False
         self._ranking = ranking
-        self._use(assign(self.mapping, ranking, self.channels.sizes, self.shorten))
+        frame = self.channels.frame
+        stages = frame.loading.stages.ravel()[ranking]
+        each = (
+            assign(self.mapping, ranking[stages == stage], frame.sizes, self.shorten or stage > 0)
+            for stage in range(len(frame.parts))
+        )
+        self._use(np.concatenate(list(each)))
         return True
 
     @property
@@ -112,7 +122,7 @@ class Layout:
         return log_snr, lambda by_class: np.sum(by_class.reshape(slopes.shape) * slopes, axis=1)
 
     def _evolve(self, log_snr: np.ndarray, for_gradient: bool = False) -> np.ndarray:
-        unsent = np.full((*log_snr.shape[:-1], 1), KNOWN if self.shorten else DEAD)
+        unsent = np.full((*log_snr.shape[:-1], 2), [DEAD, KNOWN])
         outputs = self.evolution(np.append(log_snr, unsent, axis=-1), for_gradient=for_gradient)
         outputs[..., self._known] = -np.inf  # shortening fixes these bits, so they carry nothing
         return outputs
@@ -149,4 +159,4 @@ class Layout:
         outputs = self._evolve(log_snr, for_gradient=True)
         best, by_output = self._best(outputs), np.zeros(outputs.shape)
         value, by_output[..., best] = objective(outputs[..., best])
-        return value, pull_back(self.evolution.gradient(by_output)[..., :-1])
+        return value, pull_back(self.evolution.gradient(by_output)[..., :-2])

@@ -1,83 +1,102 @@
 """A rough model of the frames that a list decoder loses, good enough to rank codes.
 
-A free bit with the Bhattacharyya parameter B opens B wrong paths. A later frozen bit or check
-keeps the share (1 + sqrt B) / 2 of them: half if it is reliable, and all if it is not. Then
+A free bit with the Bhattacharyya parameter B opens about B wrong paths. A later frozen bit or check
+keeps about (1 + sqrt B) / 2 of them: half if it is reliable, and all if it is not. Paths run on
+through the stages of a multilevel code, so a check ends those of earlier stages too. Then
 
 - the paths still open at the end, the *survivors*, stand for the errors of ML decoding;
 - the pairs of paths open at the same time, the *crowding*, stand for a list that overflows.
 
-Each kind of loss is a power law in its measure, the list size and the length. The constants are
-fitted to simulations of 51 random codes and channels; ``benchmarks/list_study.py`` tests them on
-others, and refits them.
+Each kind of loss is a power law in its measure, the list size and the length.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline, kernel
+from .._jit import kernel
 
-ML_LAW = (-4.29, 0.78, 0.32, 0.14)
-OVERFLOW_LAW = (-0.43, 0.73, -1.37, 0.09, 0.27)
+
+class Laws(NamedTuple):
+    ml: tuple[float, ...]
+    overflow: tuple[float, ...]
+    opening: float = 1.0
+    """The power of B that a free bit opens."""
+    keeping: float = 0.5
+    """The power of B in the share that a known bit keeps."""
+    later_stages: float = 1.0
+    """How many more paths a free bit opens after the first stage."""
+    caution: float = 1.0
+    """How many more again while the bits are chosen. A search finds the codes that the model
+    flatters, and those leave the light rows of the later stages without checks."""
+
+
+LINK_LAWS = Laws((-1.18, 0.66, 0.13, -0.02), (-1.97, 0.38, -0.64, 0.3, 0.07), 1.82, 0.57, 1.31, 2.0)
+"""For ``design_link``. ``benchmarks/list_model_fit.py`` fits them."""
+RELEASED_LAWS = Laws((-4.29, 0.78, 0.32, 0.14), (-0.43, 0.73, -1.37, 0.09, 0.27))
+"""For ``design_code`` and ``design_fading``. They stay as they are, because a checkpoint of
+version 2 resumes only with the very designs that it began with."""
 _TINY = 1e-300
 
 
-@inline
-def _kept(doubt: float) -> float:
-    return (1 + math.sqrt(doubt)) / 2
+class Paths(NamedTuple):
+    """What each bit [..., N] does to the wrong paths."""
+
+    opened: np.ndarray
+    """If it is free."""
+    kept: np.ndarray
+    """If it is not."""
+
+
+def paths_of(laws: Laws, doubts: np.ndarray, first_length: int) -> Paths:
+    """From the Bhattacharyya parameters [..., N]."""
+    opened = doubts**laws.opening
+    opened[..., first_length:] *= laws.later_stages
+    return Paths(opened, (1 + doubts**laws.keeping) / 2)
 
 
 @kernel
-def measure(
-    free: np.ndarray, doubts: np.ndarray, survivors: np.ndarray, crowding: np.ndarray
-) -> None:
-    """Both measures for each row of Bhattacharyya parameters [row, N]."""
-    for row in range(len(doubts)):
+def measure(free: np.ndarray, paths: Paths, survivors: np.ndarray, crowding: np.ndarray) -> None:
+    """Both measures for each row."""
+    for row in range(len(paths.opened)):
         open_paths = pairs = 0.0
         for bit in range(len(free)):
             if free[bit]:
-                pairs += open_paths * doubts[row, bit]
-                open_paths += doubts[row, bit]
+                pairs += open_paths * paths.opened[row, bit]
+                open_paths += paths.opened[row, bit]
             else:
-                open_paths *= _kept(doubts[row, bit])
+                open_paths *= paths.kept[row, bit]
         survivors[row], crowding[row] = open_paths, pairs
 
 
 @kernel
-def best_to_check(free: np.ndarray, doubts: np.ndarray, reach: np.ndarray) -> int:
+def best_to_check(free: np.ndarray, paths: Paths, reach: np.ndarray) -> int:
     """The free bit that removes most survivors by becoming a check. ``reach`` is scratch."""
     share = 1.0  # of the paths open after this bit, those that last to the end
     for bit in range(len(free) - 1, -1, -1):
         reach[bit] = share
         if not free[bit]:
-            share = max(share * _kept(doubts[bit]), _TINY)
+            share = max(share * paths.kept[bit], _TINY)
     best, most, earlier = 0, -1.0, 0.0
     for bit in range(len(free)):
         if free[bit]:
-            own = doubts[bit] * reach[bit]
-            removed = own + earlier * (1 - _kept(doubts[bit]))
+            own = paths.opened[bit] * reach[bit]
+            removed = own + earlier * (1 - paths.kept[bit])
             if removed >= most:
                 best, most = bit, removed
             earlier += own
     return best
 
 
-def terms(
-    survivors: np.ndarray, crowding: np.ndarray, list_size: int, length: int
-) -> tuple[list, list]:
-    """What the constants of the two laws multiply, to give the logarithm of a FER."""
+def log_losses(
+    laws: Laws, survivors: np.ndarray, crowding: np.ndarray, list_size: int, length: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The log hazards of an ML error and of an overflow. ``length`` is the first stage's."""
     log_survivors, log_crowding = np.log(survivors + _TINY), np.log(crowding + _TINY)
     log_list, log_length = np.log(list_size), np.log(length)
+    ml = 1, log_survivors, log_list, log_length
+    overflow = 1, log_crowding, log_list, log_length, log_crowding * log_list
     return (
-        [1, log_survivors, log_list, log_length],
-        [1, log_crowding, log_list, log_length, log_crowding * log_list],
+        np.asarray(sum(c * term for c, term in zip(laws.ml, ml, strict=True))),
+        np.asarray(sum(c * term for c, term in zip(laws.overflow, overflow, strict=True))),
     )
-
-
-def log_list_hazard(
-    survivors: np.ndarray, crowding: np.ndarray, list_size: int, length: int
-) -> np.ndarray:
-    """log(-log(1 - FER))."""
-    laws = zip((ML_LAW, OVERFLOW_LAW), terms(survivors, crowding, list_size, length), strict=True)
-    ml, overflow = (sum(c * term for c, term in zip(*law, strict=True)) for law in laws)
-    return np.logaddexp(ml, overflow)

@@ -15,7 +15,7 @@ import numpy as np
 from ..coding.checks import ParityChecks
 from ..coding.crc import crc_length
 from .layout import Layout
-from .list_model import best_to_check, log_list_hazard, measure
+from .list_model import Paths, best_to_check, log_losses, measure, paths_of
 from .mode import Mode, make_mode
 from .task import Task
 
@@ -63,14 +63,23 @@ def doubts_of(log_snr: np.ndarray, free_bits: int) -> np.ndarray:
     return np.exp(snr * (-0.5 * _MOST_SNR / max(worst_free, _MOST_SNR)))
 
 
-def _trades(doubts: np.ndarray, ranking: np.ndarray, free_bits: int) -> Iterator[np.ndarray]:
+def _paths(task: Task, doubts: np.ndarray) -> Paths:
+    return paths_of(task.laws, doubts, task.frame.lengths[0])
+
+
+def _log_hazards(task: Task, survivors: np.ndarray, crowding: np.ndarray) -> np.ndarray:
+    past_the_crc, length = survivors / 2 ** crc_length(task.crc), task.frame.lengths[0]
+    return np.logaddexp(*log_losses(task.laws, past_the_crc, crowding, task.paths, length))
+
+
+def _trades(paths: Paths, ranking: np.ndarray, free_bits: int) -> Iterator[np.ndarray]:
     """The mask of the free bits after 0, 1, 2, ... trades. It is changed in place."""
-    free, scratch = np.zeros(len(doubts), bool), np.empty(len(doubts))
+    free, scratch = np.zeros(len(paths.kept), bool), np.empty(len(paths.kept))
     free[ranking[:free_bits]] = True
     yield free
     for bit in ranking[free_bits : free_bits + MOST_TRADES]:
         free[bit] = True
-        free[best_to_check(free, doubts, scratch)] = False
+        free[best_to_check(free, paths, scratch)] = False
         yield free
 
 
@@ -81,33 +90,31 @@ def choices(
     weights: np.ndarray | None = None,
 ) -> Iterator[Choice]:
     """Every boost with every number of trades. ``weights`` are those of the layout's frames."""
-    actual = layout.synthetic(powers)
-    doubts, length = doubts_of(actual, task.unfrozen), actual.shape[-1]
+    laws = task.laws._replace(later_stages=task.laws.later_stages * task.laws.caution)
+    task, actual = replace(task, laws=laws), layout.synthetic(powers)
+    paths, length = _paths(task, doubts_of(actual, task.unfrozen)), task.frame.lengths[0]
     for boost_db in _BOOST_DB_AT_128:
         boost = 10 ** (boost_db * min(128 / length, 2) ** 0.5 / 10)
         log_snr = np.atleast_2d(layout.synthetic(powers, boost) if boost_db else actual)
         hoped = np.average(doubts_of(log_snr, task.unfrozen), axis=0, weights=weights)
         ranking = np.lexsort((log_snr.min(axis=0), -hoped))[::-1]
         ranking = ranking[np.isfinite(log_snr[0, ranking])]
-        measures, free_sets = np.empty((2, MOST_TRADES + 1, len(doubts))), []
-        for trades, free in enumerate(_trades(hoped, ranking, task.unfrozen)):
-            measure(free, doubts, measures[0, trades], measures[1, trades])
+        measures, free_sets = np.empty((2, MOST_TRADES + 1, len(paths.kept))), []
+        for trades, free in enumerate(_trades(_paths(task, hoped), ranking, task.unfrozen)):
+            measure(free, paths, measures[0, trades], measures[1, trades])
             free_sets.append(np.flatnonzero(free).astype(np.int32))
-        survivors, crowding = measures[:, : len(free_sets)]
-        past_the_crc = survivors / 2 ** crc_length(task.crc)
-        logs = log_list_hazard(past_the_crc, crowding, task.paths, length)
+        logs = _log_hazards(task, *measures[:, : len(free_sets)])
         trusted = boost_db > 0 or length > _SHORT
         for log_hazards, info_pos in zip(logs, free_sets, strict=True):
             yield Choice(log_hazards, layout, powers, info_pos, ranking, trusted)
 
 
-def modelled_log_hazards(mode: Mode, log_snr: np.ndarray) -> np.ndarray:
-    """Of the mode's code under its list, from the synthetic channels [frame, N]."""
-    task, length = mode.task, mode.code.length
+def modelled_log_hazards(task: Task, free_pos: np.ndarray, log_snr: np.ndarray) -> np.ndarray:
+    """Of a code under the task's list, from the synthetic channels [frame, N]."""
     survivors, crowding = np.empty((2, len(log_snr)))
-    free = np.isin(np.arange(length), mode.code.info_pos)
-    measure(free, doubts_of(log_snr, task.unfrozen), survivors, crowding)
-    return log_list_hazard(survivors / 2 ** crc_length(task.crc), crowding, task.paths, length)
+    free = np.isin(np.arange(task.frame.length), free_pos)
+    measure(free, _paths(task, doubts_of(log_snr, task.unfrozen)), survivors, crowding)
+    return _log_hazards(task, survivors, crowding)
 
 
 def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:

@@ -13,7 +13,7 @@ SCRAMBLED = tuple(f"scrambled {number}" for number in range(6))
 """What "auto" also tries for a user's frozen set, which was likely made for equal channels."""
 
 
-def _hashed(numbers: np.ndarray) -> np.ndarray:
+def hashed(numbers: np.ndarray) -> np.ndarray:
     """Sort keys that look random and, unlike a generator's, are the same in every NumPy."""
     mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     return (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
@@ -33,14 +33,14 @@ def _fold(length: int, lead: int) -> np.ndarray:
 
 
 def assign(mapping: str, ranking: np.ndarray, sizes: np.ndarray, shorten: bool) -> np.ndarray:
-    """The class of each code bit, from the classes listed best first and their numbers of bits.
+    """The class of each code bit, from a code's classes listed best first and the sizes of all.
 
     Shortening leaves out the last code bits and puncturing the first.
     """
-    sizes = sizes[ranking]
+    no_class, sizes = len(sizes), sizes[ranking]
     ranked = np.repeat(ranking, sizes)
     n, length = len(ranked), mother_length(len(ranked))
-    unsent = np.full(length - n, len(ranking))
+    unsent = np.full(length - n, no_class)
     if mapping == "folded":  # a shortened bit ranks as the best channel, a punctured as the worst
         ranks = _fold(length, len(unsent))
         if shorten or n == length:
@@ -51,7 +51,7 @@ def assign(mapping: str, ranking: np.ndarray, sizes: np.ndarray, shorten: bool) 
         ranked = ranked[np.argsort(turn, kind="stable")]
     if mapping in SCRAMBLED:
         ranked = ranked[
-            np.argsort(_hashed(np.arange(n, dtype=np.int64) + (SCRAMBLED.index(mapping) << 32)))
+            np.argsort(hashed(np.arange(n, dtype=np.int64) + (SCRAMBLED.index(mapping) << 32)))
         ]
     return np.concatenate([ranked, unsent] if shorten else [unsent, ranked])
 
@@ -64,7 +64,7 @@ def to_permutation(classes: np.ndarray, transmitted: np.ndarray, levels: int) ->
     where both the decoder and the estimate take them for independent.
     """
     index, level = np.arange(len(transmitted), dtype=np.uint64), transmitted % levels
-    order = np.where(level > 0, _hashed(index + (level.astype(np.uint64) << np.uint64(32))), index)
+    order = np.where(level > 0, hashed(index + (level.astype(np.uint64) << np.uint64(32))), index)
     slots = np.lexsort((order, transmitted))
     permutation = np.empty(len(transmitted), np.int64)
     permutation[slots] = np.argsort(classes, kind="stable")[: len(transmitted)]

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks
 from ..coding.checks import NO_CHECKS, ParityChecks
 from ..coding.code import PolarCode, code_with
-from ..coding.rate_matching import can_shorten, mother_length, unsent_positions
+from ..coding.rate_matching import can_shorten, unsent_positions
 from .layout import Layout
 from .task import Task
 
@@ -39,6 +39,7 @@ class Mode:
     permutation: np.ndarray
     """The code bit of each transmitted bit."""
     shortened: bool
+    """As for ``Layout``."""
     powers: np.ndarray
     mapping: str = "custom"
     lean: Lean = field(default_factory=Lean)
@@ -56,7 +57,7 @@ class Mode:
 
     @property
     def shortened_pos(self) -> np.ndarray:
-        return self.unsent_pos if self.shortened else self.unsent_pos[:0]
+        return self.task.frame.shortened_among(self.unsent_pos, self.shortened)
 
     @cached_property
     def ranked_powers(self) -> np.ndarray:
@@ -64,7 +65,7 @@ class Mode:
 
     def layout(self) -> Layout:
         """Its own mapping, with its free bits."""
-        task, info_pos = self.task, self.code.info_pos
+        task, info_pos = self.task, self.code.free_pos
         return Layout(task.channels, self.permutation, self.shortened, task.unfrozen, info_pos)
 
     @cached_property
@@ -89,7 +90,7 @@ def make_mode(
         info_pos = layout.code(powers)[1]
     return Mode(
         task=task,
-        code=code_with(info_pos, mother_length(task.n), task.crc, checks),
+        code=code_with(info_pos, task.frame.length, task.crc, checks),
         permutation=layout.permutation(),
         shortened=layout.shorten,
         powers=powers[np.argsort(task.order)],
@@ -103,6 +104,9 @@ def check_mode(mode: Mode) -> Mode:
     mean_db = 10 * np.log10(np.average(mode.powers, weights=task.frame.uses))
     if abs(mean_db - task.power_db) > 1e-6:
         raise ValueError(f"powers average {mean_db:g} dB, not power_db={task.power_db:g}")
-    if not can_shorten(known, mode.code.length) or not mode.code.frozen[known].all():
+    own = (
+        known[(known >= part.start) & (known < part.stop)] - part.start for part in task.frame.parts
+    )
+    if not all(map(can_shorten, own, task.frame.lengths)) or not mode.code.frozen[known].all():
         raise ValueError("frozen_pos does not make the shortened code bits zero")
     return mode

@@ -9,10 +9,11 @@ import numpy as np
 from .. import _checks
 from ..coding.code import check_dimensions
 from ..coding.crc import Crc, check_crc, crc_length
-from ..coding.rate_matching import can_shorten, mother_length, unsent_positions
+from ..coding.rate_matching import can_shorten, unsent_positions
 from ..theory.modulation import get_modulation
 from .frame import Frame
 from .layout import Channels, Layout
+from .list_model import RELEASED_LAWS, Laws
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,9 @@ class Task:
     power_db: float
     crc: Crc
     list_size: int | None = None
+    shaping_bits: int = 0
+    laws: Laws = RELEASED_LAWS
+    """By which codes for its list are judged."""
 
     @property
     def n(self) -> int:
@@ -43,7 +47,7 @@ class Task:
 
     @property
     def unfrozen(self) -> int:
-        return self.k + crc_length(self.crc)
+        return self.k + crc_length(self.crc) + self.shaping_bits
 
     @property
     def bits_per_round(self) -> float:
@@ -70,14 +74,12 @@ class Task:
 
         A given code has the free bits ``info_pos``; ``unfrozen`` holds its checks as well.
         """
-        length = mother_length(self.n)
+        sent, length = self.frame.sent[0], self.frame.lengths[0]
         named = isinstance(mapping, str)
-        unsent = (
-            np.arange(self.n, length) if named else unsent_positions(np.asarray(mapping), length)
-        )
+        unsent = np.arange(sent, length) if named else unsent_positions(np.asarray(mapping), length)
         clash = unfrozen is not None and np.isin(unsent, unfrozen).any()
         shortenings = [False]
-        if self.n < length and can_shorten(unsent, length) and not clash:
+        if sent < length and can_shorten(unsent, length) and not clash:
             shortenings.append(True)
         return [Layout(self.channels, mapping, s, self.unfrozen, info_pos) for s in shortenings]
 

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..coding.rate_matching import mother_length
-from ..design.evolution import Evolution, to_log_snr
+from ..design.evolution import to_log_snr
 from ..design.layout import Layout, Pullback
 from ..design.mode import Lean
 from .rule import Frames, by_columns
@@ -24,12 +23,12 @@ class FadingLayout(Layout):
         self._columns = by_columns(layout.channels.frame)
         super().__init__(layout.channels, layout.mapping, layout.shorten, layout.free_bits)
 
-    def _make_evolution(self) -> Evolution:
+    def _evolved_classes(self) -> tuple[np.ndarray, int]:
         """A class is one bit level of one column."""
         count = len(self._columns.sizes)
-        classes = np.full(mother_length(self._columns.n), count)
+        classes = np.full(self._columns.length, count)
         classes[self.permutation()] = self._columns.classes
-        return Evolution(classes, count + 1)
+        return classes, count
 
     def _class_log_snrs(self, powers: np.ndarray) -> tuple[np.ndarray, Pullback]:
         channels, frames = self.channels, self.frames

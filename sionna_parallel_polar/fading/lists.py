@@ -39,8 +39,10 @@ def list_policies(
 
 def list_log_hazards(policy: Policy, draws: np.ndarray) -> np.ndarray:
     layout = policy.layout(policy.frames(draws, None, slice(None)))
-    log_snr = layout.synthetic(policy.template.ranked_powers)
-    return lists.modelled_log_hazards(policy.template, log_snr)
+    mode = policy.template
+    return lists.modelled_log_hazards(
+        mode.task, mode.code.free_pos, layout.synthetic(mode.ranked_powers)
+    )
 
 
 def for_sc(task: Task) -> Task:

@@ -38,11 +38,22 @@ class Policy:
         return by_columns(task.channels.frame) if self.csit else task.frame
 
     @cached_property
+    def _ranked_symbols(self) -> np.ndarray:
+        """The template's symbols, with each round sorted by rank."""
+        columns = self.columns.symbols
+        return np.lexsort((columns, np.arange(len(columns)) // len(self.template.powers)))
+
+    @cached_property
     def ranked_labels(self) -> np.ndarray:
-        """The template's code bits [symbol, level, dimension], with each round sorted by rank."""
-        task, columns = self.template.task, self.columns.symbols
-        order = np.lexsort((columns, np.arange(len(columns)) // len(task.gains)))
-        return task.frame.labels(self.template.permutation)[order]
+        """Their code bits [symbol, level, dimension]."""
+        return self.template.task.frame.labels(self.template.permutation)[self._ranked_symbols]
+
+    @cached_property
+    def ranked_frame(self) -> Frame:
+        """With each of those symbols for a channel of its own."""
+        frame = self.template.task.frame
+        loading = frame.loading.take(frame.symbols[self._ranked_symbols])
+        return Frame.in_turn(loading, len(frame.symbols))
 
     def frames(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> Frames:
         count = len(self.template.powers)
@@ -69,7 +80,7 @@ class Policy:
     def layout(self, frames: Frames) -> FadingLayout:
         template = self.template
         return FadingLayout(
-            template.layout(), frames, template.lean, lambda _: template.code.info_pos
+            template.layout(), frames, template.lean, lambda _: template.code.free_pos
         )
 
     def log_hazards(

@@ -50,10 +50,11 @@ def make_sender(decoder: Decoder, channel: Channel) -> Sender:
 
 
 @inline
-def encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: np.ndarray) -> None:
-    """Append CRC and parity checks to 16 payloads, and encode them."""
+def fill_free(
+    decoder: Decoder, k: int, payload: np.ndarray, registers: np.ndarray, code: np.ndarray
+) -> None:
+    """From 16 payloads of k bits to u, with their CRCs and parity checks."""
     info_pos, checks = decoder.info_pos, decoder.checks
-    k = len(info_pos) - decoder.crc_length
     clear(code, 0, len(code))
     for index in range(k):
         code[np.uintp(info_pos[index])] = payload[index]
@@ -65,6 +66,11 @@ def encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: n
     feed(checks.feeds, registers, code, 0, len(code), 0)
     for check in range(len(checks.positions)):
         code[checks.positions[check]] = check_value(registers, check, LANES, 0) != 0
+
+
+@inline
+def encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: np.ndarray) -> None:
+    fill_free(decoder, len(decoder.info_pos) - decoder.crc_length, payload, registers, code)
     polar_transform(code, len(code))
 
 
@@ -76,10 +82,10 @@ def encode_random(decoder: Decoder, sender: Sender) -> None:
 
 
 @inline
-def _count_errors(decoder: Decoder, sender: Sender, decoded: np.ndarray) -> int:
+def count_errors(decoder: Decoder, k: int, sender: Sender, decoded: np.ndarray) -> int:
     """Leaves the wrong bits in place of the payload. Returns the mask of the lost frames."""
     counts = splat(0)
-    for index in range(len(decoder.info_pos) - decoder.crc_length):
+    for index in range(k):
         sender.payload[index] ^= decoded[np.uintp(decoder.info_pos[index])]
         counts = select(sender.payload[index], counts + 1, counts)
     store(sender.counts, 0, counts)
@@ -110,13 +116,14 @@ def _run(
     errors: Errors,
 ) -> None:
     stop, root = first + len(errors.bits), space.own.llr[len(sender.code) * LANES :]
+    k = len(decoder.info_pos) - decoder.crc_length
     for group in range(first // LANES, (stop + LANES - 1) // LANES):
         low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
         seed_group(sender.state, key, group)
         encode_random(decoder, sender)
         transmit(channel, group, sender.code, sender.state, sender.scratch, root)
         passed = decode_group(decoder, space, (1 << high) - (1 << low))
-        undetected = _count_errors(decoder, sender, space.own.bits) & passed
+        undetected = count_errors(decoder, k, sender, space.own.bits) & passed
         likelier = undetected & _likelier(decoder, sender, root) if undetected else 0
         for lane in range(low, high):
             frame = group * LANES + lane - first

@@ -9,8 +9,8 @@ from .elementary import exp_minus, log
 from .noise import fill_normal
 from .simd import LANES, Vec, aligned_zeros, fma, load, minimum, select, splat, store
 
-_CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
-_AMPLITUDES = (_CHUNK + 32) * LANES  # where they start in the scratch array, behind 32 points
+CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
+_AMPLITUDES = (CHUNK + 32) * LANES  # where they start in the scratch array, behind 32 points
 
 
 class Channel(NamedTuple):
@@ -24,6 +24,8 @@ class Channel(NamedTuple):
     """Received amplitude [draw, column] of the point 1; the noise has variance 1."""
     points: np.ndarray
     """The odd integer [levels, label] that each label is sent as."""
+    costs: np.ndarray
+    """-log of each one's prior, up to a constant."""
     unsent: np.ndarray
     unsent_llr: float
     first_frame: int = 0
@@ -44,7 +46,7 @@ def make_scratch(channel: Channel) -> np.ndarray:
 
 
 @inline
-def _draw_amplitudes(channel: Channel, group: int, scratch: np.ndarray) -> None:
+def draw_amplitudes(channel: Channel, group: int, scratch: np.ndarray) -> None:
     draws, columns = channel.amplitudes.shape
     if draws > 1:
         for lane in range(LANES):
@@ -54,7 +56,7 @@ def _draw_amplitudes(channel: Channel, group: int, scratch: np.ndarray) -> None:
 
 
 @inline
-def _amplitude(channel: Channel, use: int, scratch: np.ndarray) -> Vec:
+def amplitude_of(channel: Channel, use: int, scratch: np.ndarray) -> Vec:
     column = np.uintp(channel.columns[np.uintp(use)])
     if len(channel.amplitudes) == 1:
         return splat(channel.amplitudes[0, column])
@@ -72,21 +74,33 @@ def _gray_point(channel: Channel, use: int, code: np.ndarray) -> Vec:
 
 
 @inline
-def _demap_pam(
+def weigh_points(
+    channel: Channel, use: int, received: Vec, amplitude: Vec, scratch: np.ndarray
+) -> int:
+    """Leave each label's posterior over the largest in ``scratch``, and return where."""
+    levels, table, least = int(channel.levels[np.uintp(use)]), CHUNK * LANES, splat(np.inf)
+    for point in range(1 << levels):
+        distance = received - amplitude * channel.points[levels, point]
+        cost = distance * distance * 0.5 + channel.costs[levels, point]
+        store(scratch, table + point * LANES, cost)
+        least = minimum(least, cost)
+    for at in range(table, table + (LANES << levels), LANES):
+        store(scratch, at, exp_minus(load(scratch, at) - least, 80.0))
+    return table
+
+
+@inline
+def demap_pam(
     channel: Channel, use: int, received: Vec, amplitude: Vec, scratch: np.ndarray, llr: np.ndarray
 ) -> None:
-    levels, table = int(channel.levels[np.uintp(use)]), _CHUNK * LANES
-    points = channel.points[levels, : 1 << levels]
-    nearest = splat(np.inf)
-    for point in range(len(points)):
-        distance = received - amplitude * points[point]
-        store(scratch, table + point * LANES, distance * distance * 0.5)
-        nearest = minimum(nearest, distance * distance * 0.5)
-    for at in range(table, table + len(points) * LANES, LANES):
-        store(scratch, at, exp_minus(load(scratch, at) - nearest, 80.0))
+    levels = int(channel.levels[np.uintp(use)])
+    if levels == 1:
+        store(llr, channel.positions[use, 0] * LANES, received * (amplitude + amplitude))
+        return
+    table = weigh_points(channel, use, received, amplitude, scratch)
     for level in range(levels):
         zero, one = splat(0.0), splat(0.0)
-        for point in range(len(points)):
+        for point in range(1 << levels):
             if point >> (levels - 1 - level) & 1:
                 one += load(scratch, table + point * LANES)
             else:
@@ -101,13 +115,13 @@ def _send_chunk(
     """Send ``count`` real dimensions from ``first`` on, with the noise that ``scratch`` holds."""
     if channel.positions.shape[1] > 1:
         for index in range(count):
-            amplitude = _amplitude(channel, first + index, scratch)
+            amplitude = amplitude_of(channel, first + index, scratch)
             sent = _gray_point(channel, first + index, code)
             received = fma(sent, amplitude, load(scratch, index * LANES))
-            _demap_pam(channel, first + index, received, amplitude, scratch, llr)
+            demap_pam(channel, first + index, received, amplitude, scratch, llr)
         return
     for index in range(count):
-        amplitude = _amplitude(channel, first + index, scratch)
+        amplitude = amplitude_of(channel, first + index, scratch)
         position = channel.positions[np.uintp(first + index), 0]
         noise = load(scratch, index * LANES)
         received = select(code[np.uintp(position)], noise - amplitude, noise + amplitude)
@@ -131,16 +145,16 @@ def transmit(
 ) -> None:
     """From the masks of the code bits to one vector of log p(0)/p(1) for each, in code order."""
     uses = len(channel.positions)
-    _draw_amplitudes(channel, group, scratch)
-    for first in range(0, uses, _CHUNK):
-        count = min(_CHUNK, uses - first)
+    draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, CHUNK):
+        count = min(CHUNK, uses - first)
         fill_normal(state, scratch, count + count % 2)
         _send_chunk(channel, first, count, code, scratch, llr)
     _fill_unsent(channel, llr)
 
 
 @inline
-def _load_chunk(samples: np.ndarray, first: int, count: int, scratch: np.ndarray) -> None:
+def load_chunk(samples: np.ndarray, first: int, count: int, scratch: np.ndarray) -> None:
     for lane in range(len(samples)):
         for index in range(count):
             scratch[np.uintp(index * LANES + lane)] = samples[lane, np.uintp(first + index)]
@@ -157,10 +171,10 @@ def transmit_with(
 ) -> None:
     """``transmit`` with given noise [lane, real dimension]."""
     uses = noise.shape[1]
-    _draw_amplitudes(channel, group, scratch)
-    for first in range(0, uses, _CHUNK):
-        count = min(_CHUNK, uses - first)
-        _load_chunk(noise, first, count, scratch)
+    draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, CHUNK):
+        count = min(CHUNK, uses - first)
+        load_chunk(noise, first, count, scratch)
         _send_chunk(channel, first, count, code, scratch, llr)
     _fill_unsent(channel, llr)
 
@@ -171,14 +185,14 @@ def demap_given(
 ) -> None:
     """The LLRs of ``transmit`` for given samples [lane, real dimension]."""
     uses = received.shape[1]
-    _draw_amplitudes(channel, group, scratch)
-    for first in range(0, uses, _CHUNK):
-        count = min(_CHUNK, uses - first)
-        _load_chunk(received, first, count, scratch)
+    draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, CHUNK):
+        count = min(CHUNK, uses - first)
+        load_chunk(received, first, count, scratch)
         for use in range(first, first + count):
             sample, amplitude = (
                 load(scratch, (use - first) * LANES),
-                _amplitude(channel, use, scratch),
+                amplitude_of(channel, use, scratch),
             )
-            _demap_pam(channel, use, sample, amplitude, scratch, llr)
+            demap_pam(channel, use, sample, amplitude, scratch, llr)
     _fill_unsent(channel, llr)

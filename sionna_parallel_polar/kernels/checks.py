@@ -25,14 +25,19 @@ class Checks(NamedTuple):
     """The same for each bit of the codewords of the largest FREE nodes."""
 
 
-def make_checks(code: PolarCode, kinds: np.ndarray) -> Checks:
-    n, node_feeds = code.length, code.feeds.copy()
+def node_feeds_of(feeds: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    n, node_feeds = feeds.shape[1], feeds.copy()
     # u = c·G, so bit j of a codeword counts wherever the u_i count that it is part of.
-    for level in range(n.bit_length() - 1 if code.checks else 0):
+    for level in range(n.bit_length() - 1 if len(feeds) else 0):
         nodes = n >> (level + 1)
         halves = node_feeds.reshape(len(node_feeds), nodes, 2, 1 << level)
         free = kinds[nodes : 2 * nodes] == FREE
         halves[:, free, 1] ^= halves[:, free, 0]
+    return node_feeds
+
+
+def make_checks(code: PolarCode, kinds: np.ndarray) -> Checks:
+    node_feeds = node_feeds_of(code.feeds, kinds)
     return Checks(code.checks.positions.astype(np.int32), code.feeds, node_feeds)
 
 

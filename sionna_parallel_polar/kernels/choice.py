@@ -8,7 +8,7 @@ from .buffers import ListBuffers
 from .decoder import Decoder
 from .rows import moved
 from .simd import LANES, first_lane, select, splat, store
-from .words import POSITIONS, bits_at, transform
+from .words import POSITIONS, bits_at
 
 
 @inline
@@ -40,9 +40,11 @@ def _best_path(paths: ListBuffers, first: int, span: int) -> tuple[int, bool]:
 def choose_paths(
     decoder: Decoder, paths: ListBuffers, span: int, row: int, bits: np.ndarray, frames: int
 ) -> int:
-    """Write each frame's free bits into its lane of ``bits``. Returns the lanes that pass."""
+    """From the paths' bits of u to each frame's free bits in its lane of ``bits``.
+
+    Returns the lanes that pass.
+    """
     n, words = len(bits), paths.words
-    transform(words, 0, n, row)
     _mark_passing(decoder, paths, row)
     chosen, passed, pending, first = splat(0), 0, frames, 0
     while pending:

@@ -26,6 +26,8 @@ class Decoder(NamedTuple):
     list_size: int
     adaptive: bool
     exact: bool
+    is_stage: bool = False
+    """Whether the list decoder takes over a list, and stops after the left half."""
 
 
 class Choice(NamedTuple):
@@ -41,8 +43,8 @@ def check_decoder(decoder: Any, list_size: Any, check_node: Any) -> Choice:
     return Choice(decoder, 1 if decoder == "sc" else list_size, check_node)
 
 
-def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Decoder:
-    """Check the user's choice of decoder, and prepare it for a code that is already checked."""
+def check_list(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Choice:
+    """The user's choice of decoder, for a code that is already checked."""
     decoder, list_size, check_node = check_decoder(decoder, list_size, check_node)
     if decoder == "adaptive" and code.crc is None:
         raise ValueError(
@@ -54,6 +56,11 @@ def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any)
             f"list_size={list_size} at length {n} needs over 1 GB a thread; "
             f"use list_size={MAX_LIST_CELLS // n} or less"
         )
+    return Choice(decoder, list_size, check_node)
+
+
+def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Decoder:
+    decoder, list_size, check_node = check_list(code, decoder, list_size, check_node)
     kinds = node_kinds(code.frozen, code.checks.positions)
     return Decoder(
         kinds=kinds,

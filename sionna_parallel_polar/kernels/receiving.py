@@ -1,57 +1,73 @@
 """From arrays of received symbols to payloads, as ``Receiver`` passes them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._jit import kernel, warm_up
+from .._jit import inline, kernel
 from .batch import store_row
 from .bits import has_bit
-from .channel import Channel, demap_given, make_scratch
+from .channel import (
+    CHUNK,
+    Channel,
+    amplitude_of,
+    demap_given,
+    draw_amplitudes,
+    load_chunk,
+)
 from .decoder import Decoder
-from .simd import LANES
-from .stages import Workspace, decode_group, list_sizes, thread_workspace
-from .threads import in_shares
+from .multilevel import Stages, StageSpace, decode_stages, demap
+from .simd import LANES, load
+from .stages import Workspace, decode_group
+
+
+class Rows(NamedTuple):
+    received: np.ndarray
+    """[frame, real dimension], with noise of variance 1."""
+    bits: np.ndarray
+    """The payloads, one after the other."""
+    passed: np.ndarray
+    masks: np.ndarray
+    scratch: np.ndarray
+
+
+@inline
+def _store_group(
+    decoder: Decoder, decoded: np.ndarray, passing: int, first: int, rows: Rows
+) -> None:
+    k = len(rows.masks)
+    for index in range(k):
+        rows.masks[index] = decoded[np.uintp(decoder.info_pos[index])]
+    for lane in range(min(LANES, len(rows.passed) - first)):
+        store_row(rows.masks, lane, rows.bits, (first + lane) * k)
+        rows.passed[first + lane] = has_bit(passing, lane)
 
 
 @kernel
-def _receive_rows(
-    decoder: Decoder,
-    channel: Channel,
-    space: Workspace,
-    received: np.ndarray,
-    scratch: np.ndarray,
-    masks: np.ndarray,
-    bits: np.ndarray,
-    passed: np.ndarray,
-) -> None:
+def receive_plain(decoder: Decoder, channel: Channel, space: Workspace, rows: Rows) -> None:
     root = space.own.llr[len(space.own.bits) * LANES :]
-    for first in range(0, len(received), LANES):
-        count = min(LANES, len(received) - first)
-        demap_given(channel, first // LANES, received[first : first + count], scratch, root)
-        passing = decode_group(decoder, space, (1 << count) - 1)
-        for index in range(len(masks)):
-            masks[index] = space.own.bits[np.uintp(decoder.info_pos[index])]
-        for lane in range(count):
-            store_row(masks, lane, bits, (first + lane) * len(masks))
-            passed[first + lane] = has_bit(passing, lane)
+    for first in range(0, len(rows.received), LANES):
+        group = rows.received[first : first + LANES]
+        demap_given(channel, first // LANES, group, rows.scratch, root)
+        passing = decode_group(decoder, space, (1 << len(group)) - 1)
+        _store_group(decoder, space.own.bits, passing, first, rows)
 
 
-def receive_batch(
-    decoder: Decoder, channel: Channel, received: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Samples [frames, real dimension] with noise of variance 1 to payloads and the CRC status.
-
-    The channel has a row of amplitudes for each frame.
-    """
-    k, received = len(decoder.info_pos) - decoder.crc_length, np.array(received, "f4", order="C")
-    bits, passed = np.empty((len(received), k), np.float32), np.empty(len(received), bool)
-
-    def receive(rows: slice) -> None:
-        own, space = channel._replace(first_frame=-rows.start), thread_workspace(decoder)
-        scratch = make_scratch(own), np.empty(k, np.uint32)
-        _receive_rows(
-            decoder, own, space, received[rows], *scratch, bits[rows].ravel(), passed[rows]
-        )
-
-    warm_up(lambda: receive(slice(0, 0)), once_for=("receive", list_sizes(decoder)))
-    in_shares(receive, len(received), len(decoder.kinds) // 2 * decoder.list_size, LANES)
-    return bits, passed
+@kernel
+def receive_staged(
+    whole: Decoder, stages: Stages, channel: Channel, space: StageSpace, rows: Rows
+) -> None:
+    uses, scratch = rows.received.shape[1], rows.scratch
+    for first in range(0, len(rows.received), LANES):
+        group = rows.received[first : first + LANES]
+        draw_amplitudes(channel, first // LANES, scratch)
+        for use in range(uses):
+            if use % CHUNK == 0:
+                load_chunk(group, use, min(CHUNK, uses - use), scratch)
+            sample, amplitude = (
+                load(scratch, use % CHUNK * LANES),
+                amplitude_of(channel, use, scratch),
+            )
+            demap(channel, stages, use, sample, amplitude, scratch, space.own.llr)
+        passing = decode_stages(whole, stages, space, (1 << len(group)) - 1)
+        _store_group(whole, space.own.bits, passing, first, rows)

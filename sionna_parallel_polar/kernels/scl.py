@@ -33,14 +33,13 @@ from .words import (
     join,
     negate_ones,
     row_of,
+    transform,
 )
 
 
 @inline
-def _start(paths: ListBuffers, n: int, frames: int, span: int, row: int) -> Vec:
+def start_paths(paths: ListBuffers, frames: int, span: int, row: int) -> Vec:
     """Give each frame one path. Returns the lane of the group that each lane of a row decodes."""
-    for at in range(0, row_of(n - 1, row) + row, LANES):
-        store(paths.words, at, splat(0))
     for column in range(0, row, LANES):
         leading = (lane_numbers() + column) & (span - 1) == 0
         store(paths.metrics, column, select(leading, splat(0.0), np.inf))
@@ -64,6 +63,34 @@ def _enter_left_half(tree: np.ndarray, sources: Vec, half: int, llr: np.ndarray,
         shared = _of_frames(tree, index, sources)
         for column in range(0, row, LANES):
             store(llr, index * row + column, shared)
+
+
+@inline
+def _begin(
+    decoder: Decoder, own: Buffers, paths: ListBuffers, frames: int, span: int, row: int
+) -> Vec:
+    n = len(decoder.kinds) // 2
+    for at in range(0, row_of(n - 1, row) + row, LANES):
+        store(paths.words, at, splat(0))
+    sources = start_paths(paths, frames, span, row)
+    clear_registers(decoder.checks, paths.registers, row)
+    _enter_left_half(own.llr, sources, n // 2, paths.llr, row)
+    return sources
+
+
+@inline
+def _earlier_checks(positions: np.ndarray) -> int:
+    """Those of earlier stages."""
+    count = 0
+    while count < len(positions) and positions[count] < 0:
+        count += 1
+    return count
+
+
+@inline
+def _stay(origin: np.ndarray, row: int) -> None:
+    for column in range(0, row, LANES):
+        store(origin, column, lane_numbers() + column)
 
 
 @inline
@@ -136,15 +163,14 @@ def _list_kernel(fixed_row: int) -> Callable[..., int]:
     ) -> int:
         """Decode the lanes ``frames`` of a group, as many as fit; return those that pass.
 
-        The group's tree must hold the LLRs of the root and of its left child.
+        The group's tree must hold the LLRs of the root and of its left child. A stage of a
+        multilevel code finds its paths' LLRs in place, and leaves their codewords and origins.
         """
         kinds, checks, exact = decoder.kinds, decoder.checks, decoder.exact
         llr, words, metrics, candidates, alive, origin, left_origins, registers, spare = paths
         n, row = len(kinds) // 2, fixed_row or span
-        sources = _start(paths, n, frames, span, row)
-        clear_registers(checks, registers, row)
-        _enter_left_half(own.llr, sources, n // 2, llr, row)
-        node, size, depth, checks_done = 2, n // 2, 1, 0
+        sources = splat(0) if decoder.is_stage else _begin(decoder, own, paths, frames, span, row)
+        node, size, depth, checks_done = 2, n // 2, 1, _earlier_checks(checks.positions)
         left_moved = 0  # bit d: the finished left child at depth d moved paths
         while True:
             kind, first = kinds[np.uintp(node)], node * size - n
@@ -198,7 +224,12 @@ def _list_kernel(fixed_row: int) -> Callable[..., int]:
                     has_moved = True
                 node, size, depth = node // 2, 2 * size, depth - 1
             if node == 1:
+                transform(words, 0, n, row)
                 return choose_paths(decoder, paths, span, row, own.bits, frames)
+            if node == 2 and decoder.is_stage:
+                if not has_moved:
+                    _stay(origin, row)
+                return 0
             left_moved = with_bit(left_moved, depth, has_moved)
             if has_moved:
                 copy_row(origin, 0, left_origins, depth * row, row)

@@ -20,6 +20,7 @@ from .simd import LANES
 
 SAFE_CRC_LENGTH = 16
 """From here on a wrong word rarely passes, so "adaptive" may try short lists as well."""
+_MOST_KEPT, _LARGE = 8, 1 << 20
 
 
 class Workspace(NamedTuple):
@@ -49,16 +50,20 @@ def _new_workspace(decoder: Decoder) -> Workspace:
     return Workspace(own, paths, np.array(stages, np.int64))
 
 
-_last = threading.local()
+_own = threading.local()
 
 
 def thread_workspace(decoder: Decoder) -> Workspace:
-    """This thread's working memory, kept until it decodes another size."""
+    """This thread's working memory. It keeps that of a few other sizes, unless they are large."""
     shape = len(decoder.kinds), len(decoder.checks.feeds), list_sizes(decoder)
-    if getattr(_last, "shape", None) != shape:
-        _last.workspace = _new_workspace(decoder)
-        _last.shape = shape
-    return _last.workspace
+    kept: dict[tuple, Workspace] = vars(_own).setdefault("workspaces", {})
+    if shape not in kept:
+        if len(kept) >= _MOST_KEPT or any(
+            len(space.own.llr) + len(space.paths.llr) > _LARGE for space in kept.values()
+        ):
+            kept.clear()
+        kept[shape] = _new_workspace(decoder)
+    return kept[shape]
 
 
 @inline

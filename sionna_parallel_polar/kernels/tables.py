@@ -4,6 +4,7 @@ import numpy as np
 
 from ..design.duality import MAX_LOG_SNR
 from ..design.frame import Frame
+from ..theory.constellation import MOST_LEVELS
 from .channel import Channel
 
 
@@ -25,16 +26,17 @@ def make_channel(
     columns = frame.symbols.repeat(loading.dimensions)
     positions = frame.labels(permutation).swapaxes(1, 2).reshape(-1, loading.depth)
     loaded = loading.levels[columns] > 0
-    points = np.zeros((loading.depth + 1, 1 << loading.depth), np.float32)
-    for modulation, _ in loading.groups:
-        odd = np.rint(modulation.points / np.abs(modulation.points).min())
-        points[modulation.levels, : len(odd)] = odd
+    points, costs = np.zeros((2, loading.depth + 1, 1 << MOST_LEVELS), np.float32)
+    for each, _ in loading.groups:
+        labels = each.levels, slice(1 << each.levels)
+        points[labels], costs[labels] = each.odd_points, -each.log_prior
     return Channel(
         positions=positions[loaded].astype(np.int32, order="C"),
         levels=loading.levels[columns[loaded]].astype(np.int32),
         columns=columns[loaded].astype(np.int32),
         amplitudes=amplitudes,
         points=points,
+        costs=costs,
         unsent=unsent.astype(np.int32),
         unsent_llr=unsent_llr,
     )

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..design.code import Design, check_template, design_of
+from ..design.code import Design, check_template
 from ..design.interface import AnyDesign, Scheme, check_fading, only_mode
 from ..design.mode import check_lean
+from ..fading.design import FadingDesign
 from ..fading.policy import Policy
 from .backend import Tensor, Untracked, keras, ops, require
 from .base import Block, as_tensor, is_finite, serializable
@@ -64,8 +65,8 @@ class ChannelAdapter(Block):
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> ChannelAdapter:
         mode = only_mode(check_fading(design))
-        template = getattr(design, "template", None) or design_of(mode, "polar")
-        return cls(template, csit=design.setting.csit, **mode.lean._asdict(), **kwargs)
+        assert isinstance(design, FadingDesign)  # the one kind that passes both checks
+        return cls(design.template, csit=design.csit, **mode.lean._asdict(), **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self._channels else f"the {self._channels} gains of a frame"

@@ -1,118 +1,167 @@
 """The modes of a scheme as tables with a row for each, so that a batch may mix them.
 
-All codes are taken for as long as the longest: a short one is that, shortened to its own length.
+All stages of all modes are taken for as long as the longest: a short one is that, shortened to its
+own length. A mode with fewer stages has empty ones before its last. A *place* is a row of
+``Policy.ranked_labels``, and a *use* one real dimension of a place.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..coding.checks import feed_bits
 from ..design.frame import ABSENT
 from ..design.interface import Scheme
+from ..design.mode import Mode
 from ..fading.policy import Policy
 from ..kernels.nodes import FREE, FROZEN, MIXED
+from ..theory.modulation import Modulation
 
 
-def _stacked(rows: list[np.ndarray], filler: float, *least: int) -> np.ndarray:
-    """Arrays of different shapes in one that has at least the given sizes."""
-    shape = np.max([row.shape for row in rows] + ([least] if least else []), axis=0)
-    table = np.full((len(rows), *shape), filler, rows[0].dtype)
-    for target, row in zip(table, rows, strict=True):
-        target[tuple(map(slice, row.shape))] = row
-    return table
+class Trees(NamedTuple):
+    """What a walk needs to know of each stage's bits of u."""
+
+    kinds: np.ndarray
+    """[stage, node]: FROZEN or FREE if so in every mode, and the latter only without checks."""
+    known: np.ndarray
+    """[stage, position, mode]: whether a bit is frozen or a check."""
+    registers: np.ndarray
+    """[stage, position, mode]: the check that a bit is. The last register is always zero."""
+    feeds: np.ndarray
+    """[stage, position, mode, register]"""
+
+    @classmethod
+    def of(cls, known: np.ndarray, registers: np.ndarray, feeds: np.ndarray) -> "Trees":
+        checks = feeds.shape[-1] - 1
+        frozen = np.all(known & (registers == checks), axis=2)
+        levels = [np.select([frozen, ~known.any(axis=2) & (checks == 0)], [FROZEN, FREE], MIXED)]
+        while levels[0].shape[1] > 1:
+            levels.insert(0, levels[0][:, ::2] & levels[0][:, 1::2])
+        return cls(np.hstack([levels[0], *levels]).astype(np.int32), known, registers, feeds)
 
 
 class Codebook:
     def __init__(self, scheme: Scheme, dtype: str) -> None:
+        self.modes, self.dtype = scheme.modes, dtype
         self.policies = [Policy(mode, scheme.csit) for mode in scheme.modes]
-        self._codes, self._dtype = [mode.code for mode in scheme.modes], dtype
-        loadings = [mode.task.frame.loading for mode in scheme.modes]
-        self.length = max(code.length for code in self._codes)
-        self.depth, self.dimensions = max(each.depth for each in loadings), loadings[0].dimensions
-        self.checks = max(len(code.checks) for code in self._codes)
+        frames = [mode.task.frame for mode in scheme.modes]
+        self.stages = max(len(frame.lengths) for frame in frames)
+        self.length = max(max(frame.lengths) for frame in frames)
+        self.size = self.stages * self.length
+        self.depth = max(frame.loading.depth for frame in frames)
+        self.dimensions, self.natural = frames[0].loading.dimensions, frames[0].loading.natural
+        self.checks = max(len(mode.code.checks) for mode in scheme.modes)
+        self.positions = [self._positions(mode) for mode in scheme.modes]
+        """Where each mode's own positions lie here."""
+
+    def _positions(self, mode: Mode) -> np.ndarray:
+        lengths = mode.task.frame.lengths
+        stages = [*range(len(lengths) - 1), self.stages - 1]
+        pairs = zip(stages, lengths, strict=True)
+        return np.concatenate([stage * self.length + np.arange(length) for stage, length in pairs])
+
+    def _by_position(self, values: list[np.ndarray], filler: float) -> np.ndarray:
+        """From each mode's values by its own positions to [mode, position, ...]."""
+        table = np.full((len(values), self.size, *values[0].shape[1:]), filler, values[0].dtype)
+        for row, positions, own in zip(table, self.positions, values, strict=True):
+            row[positions] = own
+        return table
 
     @cached_property
     def info_pos(self) -> np.ndarray:
-        return np.array([code.info_pos for code in self._codes], np.int32)
+        pairs = zip(self.positions, self.modes, strict=True)
+        return np.array([positions[mode.code.info_pos] for positions, mode in pairs], np.int32)
 
     @cached_property
-    def check_matrix(self) -> np.ndarray:
-        """[free bit, mode × check]"""
-        matrices = _stacked([code.check_matrix for code in self._codes], 0)
-        return np.concatenate(list(matrices), axis=1).astype(self._dtype)
+    def _feeds(self) -> np.ndarray:
+        """[mode, position, register]"""
+        each = (feed_bits(mode.code.feeds, len(mode.code.checks)) for mode in self.modes)
+        padded = [np.pad(bits, ((0, 0), (0, self.checks + 1 - bits.shape[1]))) for bits in each]
+        return self._by_position(padded, 0)
 
     @cached_property
-    def sources(self) -> np.ndarray:
-        """[mode, position]: the place of each bit of u among the free bits, checks and a zero."""
-        free = self.info_pos.shape[1]
-        sources = np.full((len(self._codes), self.length), free + len(self._codes) * self.checks)
-        for number, code in enumerate(self._codes):
-            sources[number, code.info_pos] = np.arange(free)
-            first = free + number * self.checks
-            sources[number, code.checks.positions] = first + np.arange(len(code.checks))
-        return sources.astype(np.int32)
-
-    @cached_property
-    def labels(self) -> np.ndarray:
-        """[mode, place, dimension, level]: code bits. ``length`` stands for none."""
-        labels = _stacked([policy.ranked_labels for policy in self.policies], ABSENT)
-        return np.where(labels == ABSENT, self.length, labels).swapaxes(2, 3).astype(np.int32)
-
-    @cached_property
-    def levels(self) -> np.ndarray:
-        """[mode, place]"""
-        return np.array(np.sum(self.labels[:, :, 0] < self.length, axis=-1), np.int32)
-
-    @cached_property
-    def points(self) -> np.ndarray:
-        """[levels, label], of unit mean power. Labels have ``depth`` bits, so points repeat."""
-        points = np.zeros((self.depth + 1, 1 << self.depth))
-        for policy in self.policies:
-            for modulation, _ in policy.columns.loading.groups:
-                repeats = 1 << self.depth - modulation.levels
-                points[modulation.levels] = modulation.points.repeat(repeats)
-        return points.astype(self._dtype)
-
-    @cached_property
-    def cells(self) -> np.ndarray:
-        """[mode, code bit]: where it lies in a flat row of ``labels``.
-
-        The two places behind that row stand for a punctured and for a shortened bit.
-        """
-        flat = self.labels.reshape(len(self.labels), -1)
-        cells = np.full((len(flat), self.length + 1), flat.shape[1] + 1, np.int32)
-        for row, bits, policy in zip(cells, flat, self.policies, strict=True):
-            row[bits] = np.arange(len(bits))
-            if not policy.template.shortened:
-                row[policy.template.unsent_pos] = len(bits)
-        return cells[:, :-1]
-
-    @cached_property
-    def known(self) -> np.ndarray:
-        """[position, mode]: whether a bit of u is frozen or a check."""
-        return (self.sources >= self.info_pos.shape[1]).T
-
-    @cached_property
-    def registers(self) -> np.ndarray:
-        """[position, mode]: the check that a bit is, or ``checks`` for one that is always zero."""
-        numbers = np.full((self.length, len(self._codes)), self.checks, np.int32)
-        for column, code in zip(numbers.T, self._codes, strict=True):
-            column[code.checks.positions] = np.arange(len(code.checks))
+    def _registers(self) -> np.ndarray:
+        """[mode, position]"""
+        numbers = np.full((len(self.modes), self.size), self.checks, np.int32)
+        for row, positions, mode in zip(numbers, self.positions, self.modes, strict=True):
+            row[positions[mode.code.checks.positions]] = np.arange(len(mode.code.checks))
         return numbers
 
     @cached_property
-    def feeds(self) -> np.ndarray:
-        """[position, mode, register]"""
-        each = [feed_bits(code.feeds, len(code.checks)) for code in self._codes]
-        return _stacked(each, 0, self.length, self.checks + 1).swapaxes(0, 1).astype(self._dtype)
+    def check_matrix(self) -> np.ndarray:
+        """[payload or CRC bit, mode × check]"""
+        pairs = zip(self._feeds, self.info_pos, strict=True)
+        return np.hstack([feeds[info_pos, :-1] for feeds, info_pos in pairs]).astype(self.dtype)
 
     @cached_property
-    def kinds(self) -> np.ndarray:
-        """Of the nodes: FROZEN or FREE if so in every mode, and the latter only without checks."""
-        frozen = np.all(self.known & (self.registers == self.checks), axis=1)
-        free = ~self.known.any(axis=1) & (self.checks == 0)
-        levels = [np.where(frozen, FROZEN, np.where(free, FREE, MIXED))]
-        while len(levels[0]) > 1:
-            levels.insert(0, levels[0][::2] & levels[0][1::2])
-        return np.concatenate([levels[0], *levels]).astype(np.int32)
+    def sources(self) -> np.ndarray:
+        """[mode, position]: each bit of u among payload and CRC, all modes' checks, and a zero."""
+        count, free = self.info_pos.shape
+        checks = free + np.arange(count)[:, None] * self.checks + self._registers
+        sources = np.where(self._registers < self.checks, checks, free + count * self.checks)
+        np.put_along_axis(sources, self.info_pos, np.arange(free)[None], axis=1)
+        return sources.astype(np.int32)
+
+    @cached_property
+    def trees(self) -> Trees:
+        own = [~np.isin(np.arange(m.code.length), m.code.free_pos) for m in self.modes]
+        tables = self._by_position(own, True), self._registers, self._feeds.astype(self.dtype)
+        by_stage = (
+            t.swapaxes(0, 1).reshape(self.stages, self.length, len(t), *t.shape[2:]) for t in tables
+        )
+        return Trees.of(*by_stage)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """[mode, use, level]: code bits. ``size`` stands for none."""
+        places = len(self.policies[0].ranked_labels)
+        labels = np.full((len(self.modes), places, self.dimensions, self.depth), self.size)
+        for row, positions, policy in zip(labels, self.positions, self.policies, strict=True):
+            own = policy.ranked_labels.swapaxes(1, 2)
+            row[..., : own.shape[2]] = np.where(own == ABSENT, self.size, positions[own])
+        return labels.reshape(len(labels), -1, self.depth).astype(np.int32)
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """[mode, use]"""
+        return np.array(np.sum(self.labels < self.size, axis=-1), np.int32)
+
+    @cached_property
+    def units(self) -> np.ndarray:
+        """[mode, place]: the amplitude of the point 1, at unit power."""
+        return np.array([policy.ranked_frame.loading.units for policy in self.policies], self.dtype)
+
+    def by_label(self, values: Callable[[Modulation], np.ndarray]) -> np.ndarray:
+        """[mode × levels, label]. Labels have ``depth`` bits, so the values of fewer repeat."""
+        table = np.zeros((len(self.modes), self.depth + 1, 1 << self.depth), self.dtype)
+        for rows, mode in zip(table, self.modes, strict=True):
+            for each, _ in mode.task.frame.loading.groups:
+                rows[each.levels] = values(each).repeat(1 << self.depth - each.levels)
+        return table.reshape(-1, 1 << self.depth)
+
+    @cached_property
+    def constellations(self) -> np.ndarray:
+        """[mode, use]: the row in ``by_label``."""
+        return self.levels + (self.depth + 1) * np.arange(len(self.modes), dtype=np.int32)[:, None]
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return self.by_label(lambda each: each.odd_points)
+
+    @cached_property
+    def shortened(self) -> np.ndarray:
+        """[mode, position]: whether a code bit is zero and not sent."""
+        own = [np.isin(np.arange(mode.code.length), mode.shortened_pos) for mode in self.modes]
+        return self._by_position(own, True)
+
+    def of_bits(self, values: np.ndarray, filler: np.ndarray | int) -> np.ndarray:
+        """From [use, level] to [mode, position], with ``filler`` for the bits that are not sent."""
+        table = np.zeros((len(self.modes), self.size + 1), np.int32)
+        table[:, :-1] = filler
+        flat = self.labels.reshape(len(table), -1)
+        np.put_along_axis(
+            table, flat, np.broadcast_to(values, self.labels.shape[1:]).reshape(1, -1), 1
+        )
+        return table[:, :-1]

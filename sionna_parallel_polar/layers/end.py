@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from .. import _checks
 from ..design.interface import AnyDesign, scheme_of
+from ..design.mappings import hashed
 from ..files import storage
 from ..link.records import FORMAT_VERSION, scheme_from_record, scheme_record
 from .backend import Tensor, Untracked, ops, require
-from .base import Block, is_finite
+from .base import Block, as_tensor, is_finite
 from .channel import NOT_FINITE
 from .codebook import Codebook
+from .decoders import ENGINES
 from .rule import Plan, Rule
 
 _KIND = "scheme"
@@ -24,7 +29,7 @@ def record_of(design: AnyDesign) -> dict[str, Any]:
 class End(Block):
     _per_frame = "gains"
 
-    def __init__(self, scheme: dict[str, Any], **kwargs: Any) -> None:
+    def __init__(self, scheme: dict[str, Any], *, engine: str = "auto", **kwargs: Any) -> None:
         super().__init__(**kwargs)
         if storage.kind_of(scheme) != _KIND:
             raise ValueError(f"build a {type(self).__name__} with from_design(design)")
@@ -33,6 +38,10 @@ class End(Block):
         task = checked.modes[0].task
         self.k, self.num_symbols, self._crc = task.k, len(task.frame.symbols), task.crc
         self._channels, self._needs_per_frame = checked.channels, checked.csit
+        self.engine = _checks.choice("engine", engine, ENGINES)
+        self._scrambler = None
+        if checked.scrambled:
+            self._scrambler = (hashed(np.arange(1, self.k + 1)) >> np.uint64(63)).astype(self._real)
         self._record = Untracked(scheme)
         self._rule, self._book = Rule(checked, self._real), Codebook(checked, self._real)
 
@@ -41,6 +50,10 @@ class End(Block):
 
     def _check_per_frame(self, value: Tensor) -> None:
         require(is_finite(value), NOT_FINITE)
+
+    def _scrambled(self, bits: Tensor) -> Tensor:
+        """Or unscrambled."""
+        return bits if self._scrambler is None else ops.abs(bits - as_tensor(self._scrambler))
 
     def _flat_gains(self, inputs: Tensor, gains: Tensor) -> Tensor:
         """Magnitudes [frames, L]."""
@@ -56,4 +69,4 @@ class End(Block):
         return plan._replace(modes=ops.cast(ops.zeros_like(first), "int32"))
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {"scheme": self._record.block}
+        return super().get_config() | {"scheme": self._record.block, "engine": self.engine}

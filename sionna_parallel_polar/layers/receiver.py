@@ -6,12 +6,13 @@ from typing import Any
 
 from .. import _checks
 from ..design.interface import AnyDesign
-from ..kernels.decoder import CHECK_NODES, make_decoder
+from ..kernels.decoder import check_list
 from .backend import Tensor, call_numpy, keras, ops, require
 from .base import is_complex, is_finite, repeat_to, serializable
 from .channel import check_noise
-from .decoders import ENGINES, runs_on_host
+from .decoders import runs_on_host
 from .end import End, record_of
+from .rule import of_mode
 from .scheme_engines import DeviceEngine, HostEngine
 
 _NOISE_RANGE = 1e-10, 1e9  # float32 cannot resolve less noise; with more, a symbol is erased
@@ -66,7 +67,6 @@ class Receiver(End):
         adaptive: bool = False,
         return_crc_status: bool = False,
         check_node: str = "exact",
-        engine: str = "auto",
         **kwargs: Any,
     ) -> None:
         super().__init__(scheme, **kwargs)
@@ -74,13 +74,11 @@ class Receiver(End):
         self.return_crc_status = _checks.flag("return_crc_status", return_crc_status)
         if return_crc_status and self._crc is None:
             raise ValueError("return_crc_status=True needs a CRC; give the design one")
-        self.engine = _checks.choice("engine", engine, ENGINES)
-        self.check_node = _checks.choice("check_node", check_node, CHECK_NODES)
-        choice = "adaptive" if adaptive else "scl", list_size, check_node
-        decoders = [make_decoder(policy.template.code, *choice) for policy in self._book.policies]
-        self.list_size = decoders[0].list_size
-        self._on_host = HostEngine(self._book, decoders)
-        self._on_device = DeviceEngine(self._book, decoders[0], self._real)
+        for mode in self._book.modes:
+            choice = check_list(mode.code, "adaptive" if adaptive else "scl", list_size, check_node)
+        _, self.list_size, self.check_node = choice
+        self._on_host = HostEngine(self._book, choice)
+        self._on_device = DeviceEngine(self._book, choice)
 
     @classmethod
     def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Receiver:
@@ -133,13 +131,14 @@ class Receiver(End):
             symbols = ops.argsort(plan.places, axis=1)
             parts = [ops.take_along_axis(part, symbols, axis=1) for part in parts]
         *samples, amplitudes = map(ops.stop_gradient, parts)
-        inputs = plan.modes, ops.stack(samples, axis=-1), amplitudes
+        uses = ops.reshape(ops.stack(samples, axis=-1), (-1, len(samples) * self.num_symbols))
+        inputs = plan.modes, uses, amplitudes * of_mode(self._book.units, plan.modes)
         if runs_on_host(self.engine):
             bits, passed = call_numpy(self._on_host, inputs, ("float32", "bool"))
         else:
             bits, passed = self._on_device(*inputs)
         batch = tuple(ops.shape(x_hat))[:-1]
-        bits = ops.reshape(ops.cast(bits, self._real), (*batch, self.k))
+        bits = self._scrambled(ops.reshape(ops.cast(bits, self._real), (*batch, self.k)))
         return (bits, ops.reshape(passed, batch)) if self.return_crc_status else bits
 
     def compute_output_spec(self, x_hat: Any, *args: Any, **kwargs: Any) -> Any:
@@ -148,5 +147,5 @@ class Receiver(End):
         return (bits, passed) if self.return_crc_status else bits
 
     def get_config(self) -> dict[str, Any]:
-        names = "list_size", "adaptive", "return_crc_status", "check_node", "engine"
+        names = "list_size", "adaptive", "return_crc_status", "check_node"
         return super().get_config() | {name: getattr(self, name) for name in names}

@@ -1,8 +1,7 @@
 """Demapping and decoding a batch whose frames may have different modes.
 
-Both engines take each frame's mode [frames], its samples [frames, place, dimension] with noise of
-variance 1, and their amplitudes [frames, place] for points of unit power. They return the payloads
-and the CRC status.
+Both engines take each frame's mode [frames], its samples [frames, use] with noise of variance 1,
+and the received amplitudes [frames, place] of the point 1. They return payloads and CRC status.
 """
 
 from functools import partial
@@ -10,127 +9,130 @@ from functools import partial
 import numpy as np
 
 from ..coding.checks import feed_bits
-from ..design.frame import ABSENT, Frame
-from ..fading.policy import Policy
-from ..kernels.decoder import Decoder
-from ..kernels.nodes import FREE, LLR_LIMIT
-from ..kernels.receiving import receive_batch
-from ..kernels.tables import make_channel
-from ..theory.loading import Loading
+from ..design.frame import ABSENT
+from ..kernels.decoder import Choice
+from ..kernels.links import compile_link
+from ..kernels.nodes import LLR_LIMIT
 from .backend import Tensor, ops
-from .base import as_tensor, dtype_name
+from .base import as_tensor
 from .codebook import Codebook
 from .crc import parity
 from .encoder import polar_transform
+from .mixed_walk import MixedWalk
 from .rule import of_mode
-from .tensor_walk import State, Tensors, Walk, best_paths, either, first_paths, with_retry
+from .tensor_walk import Tensors, best_paths, first_paths, with_retry
 
 _MOST_EXPONENT = 80.0  # as in the kernels
-
-
-class _HostMode:
-    def __init__(self, policy: Policy, decoder: Decoder) -> None:
-        mode, labels = policy.template, policy.ranked_labels
-        loading = Loading(np.sum(labels[..., 0] != ABSENT, axis=1), labels.shape[2])
-        frame, unsent_llr = Frame.in_turn(loading, len(labels)), LLR_LIMIT * mode.shortened
-        self._decoder, self._loading = decoder, loading
-        self._channel = make_channel(
-            frame, labels[labels != ABSENT], np.empty(0), mode.unsent_pos, unsent_llr
-        )
-
-    def __call__(
-        self, samples: np.ndarray, amplitudes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        loading = self._loading
-        channel = self._channel._replace(amplitudes=(amplitudes * loading.units).astype("f4", "C"))
-        loaded = samples[:, loading.levels > 0].reshape(len(samples), -1)
-        return receive_batch(self._decoder, channel, loaded)
 
 
 class HostEngine:
     """Sorts the frames by mode, for the compiled kernels."""
 
-    def __init__(self, book: Codebook, decoders: list[Decoder]) -> None:
-        self._modes = list(map(_HostMode, book.policies, decoders))
-        self._k = book.policies[0].template.task.k
+    def __init__(self, book: Codebook, choice: Choice) -> None:
+        self._loaded, self._links = book.levels > 0, []
+        for policy in book.policies:
+            bits = policy.ranked_labels[policy.ranked_labels != ABSENT]
+            self._links.append(compile_link(policy.template, policy.ranked_frame, bits, choice))
 
     def __call__(
         self, modes: np.ndarray, samples: np.ndarray, amplitudes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        bits, passed = np.empty((len(modes), self._k), np.float32), np.empty(len(modes), bool)
+        bits, passed = np.empty((len(modes), self._links[0].k), "f4"), np.empty(len(modes), bool)
         for number in np.unique(modes):
             rows = np.flatnonzero(modes == number)
-            bits[rows], passed[rows] = self._modes[number](samples[rows], amplitudes[rows])
+            link = self._links[number].with_amplitudes(amplitudes[rows].astype("f4", "C"))
+            bits[rows], passed[rows] = link.receive(samples[rows][:, self._loaded[number]])
         return bits, passed
 
 
-class _MixedWalk(Walk):
-    """A bit may be free in one frame, and frozen or a check in another."""
-
-    def __init__(self, book: Codebook, modes: Tensor, list_size: int, exact: bool) -> None:
-        super().__init__(as_tensor(book.kinds), list_size, exact)
-        self._modes, self._row_modes = modes, ops.repeat(modes, list_size)
-        self._known_bits, self._has_checks = as_tensor(book.known), book.checks > 0
-        self._registers, self._feeds = as_tensor(book.registers), as_tensor(book.feeds)
-
-    def _leaf(self, llr: Tensor, position: Tensor, state: State) -> Tensors:
-        known = ops.take(self._known_bits[position], self._modes, axis=0)[:, None]
-        if not self._has_checks:
-            return self._decide(llr, known, state)
-        # Relative to the value that its register demands, a check is a frozen bit.
-        number = ops.take(self._registers[position], self._row_modes, axis=0)[:, None]
-        registers = state[-1]
-        demanded = ops.take_along_axis(registers, number, axis=1)
-        signs, *paths = self._decide(llr * demanded, known, state)
-        if self._listed:
-            demanded, registers = (ops.take(x, paths[0], axis=0) for x in (demanded, registers))
-        signs *= demanded
-        feeds = ops.take(self._feeds[position], self._row_modes, axis=0)
-        return signs, *paths, registers * (1 - feeds * (1 - signs))
-
-    def _unfrozen(self, llr: Tensor, node: Tensor, state: State) -> Tensors:
-        if llr.shape[1] == 1:
-            return self._leaf(llr, node - self._length, state)
-        split = partial(self._split, llr, node, state)
-        if self._listed or self._has_checks:
-            return split()
-        return either(self._kinds[node] == FREE, partial(self._decide, llr, None, state), split)
-
-
 class DeviceEngine:
-    def __init__(self, book: Codebook, decoder: Decoder, dtype: str) -> None:
-        self._book, self._decoder = book, decoder
-        matrix = feed_bits(decoder.syndromes[None], max(decoder.crc_length, 1))
-        self._parity_matrix = matrix.astype(dtype)
-        ones = np.arange(1 << book.depth)[:, None] >> np.arange(book.depth)[::-1] & 1
-        self._sides = np.hstack([1 - ones, ones]).astype(dtype)
+    """As ``kernels.multilevel``: a table of LLRs, in which a path looks up its prefixes."""
 
-    def _llrs(self, modes: Tensor, samples: Tensor, amplitudes: Tensor) -> Tensor:
-        """log p(0)/p(1) in code order."""
-        book = self._book
-        points = ops.take(as_tensor(book.points), of_mode(book.levels, modes), axis=0)
-        costs = (samples[..., None] - (amplitudes[..., None] * points)[:, :, None]) ** 2 / 2
+    def __init__(self, book: Codebook, choice: Choice) -> None:
+        self._book, self._choice, code = book, choice, book.modes[0].code
+        matrix = feed_bits(code.syndromes[None], max(code.crc_length, 1))
+        self._parity_matrix, self._k = matrix.astype(book.dtype), book.modes[0].task.k
+        self._costs = book.by_label(lambda each: -each.log_prior)
+        self._sides = self._label_sides().astype(book.dtype)
+
+        uses, levels = np.ogrid[: book.labels.shape[1], : book.depth]
+        width, stages = self._sides.shape[1] // 2, (-1, book.stages, book.length)
+        firsts = uses * width + ((1 << levels) - 1 if book.natural else levels)
+        # Behind the table come the LLRs of a punctured and of a shortened bit.
+        entries = book.of_bits(firsts, uses.size * width + book.shortened)
+        self._entries = entries.reshape(stages).swapaxes(0, 1)
+        self._uses = book.of_bits(uses, uses.size).reshape(stages).swapaxes(0, 1)
+        # The bit that each use has in each stage; the one behind the stage stands for none.
+        own = book.labels // book.length == np.arange(book.stages)[:, None, None, None]
+        bits = np.where(own, book.labels % book.length, book.length).min(axis=-1)
+        self._bits = np.pad(bits, ((0, 0), (0, 0), (0, 1)), constant_values=book.length).astype(
+            "i4"
+        )
+
+    def _label_sides(self) -> np.ndarray:
+        """[label, entry]: the labels that speak for a zero, and then those for a one."""
+        depth, labels = self._book.depth, np.arange(1 << self._book.depth)[:, None]
+        heads = [labels >> depth - 1 - level for level in range(depth)]
+        if self._book.natural:
+            each = np.hstack([head == np.arange(2 << level) for level, head in enumerate(heads)])
+        else:
+            each = np.hstack([head & 1 == np.arange(2) for head in heads])
+        return np.hstack([each[:, ::2], each[:, 1::2]])
+
+    def _table(self, modes: Tensor, samples: Tensor, amplitudes: Tensor) -> Tensor:
+        """Of log p(0)/p(1)."""
+        book, width = self._book, self._sides.shape[1] // 2
+        rows = of_mode(book.constellations, modes)
+        amplitudes = ops.repeat(amplitudes, book.dimensions, axis=1)[..., None]
+        distances = samples[..., None] - amplitudes * of_mode(book.points, rows)
+        costs = distances**2 / 2 + of_mode(self._costs, rows)
         costs = ops.minimum(costs - ops.min(costs, axis=-1, keepdims=True), _MOST_EXPONENT)
         sums = ops.matmul(ops.exp(-costs), as_tensor(self._sides))
-        llr = ops.log(sums[..., : book.depth] / sums[..., book.depth :])
-        llr = ops.reshape(llr, (-1, book.labels[0].size))
+        llr = ops.log(sums[..., :width] / sums[..., width:])
+        llr = ops.reshape(llr, (-1, book.labels.shape[1] * width))
         unsent = ops.zeros_like(llr[:, :1])
-        llr = ops.concatenate([llr, unsent, unsent + LLR_LIMIT], axis=1)
-        return ops.take_along_axis(llr, of_mode(book.cells, modes), axis=1)
+        return ops.concatenate([llr, unsent, unsent + LLR_LIMIT], axis=1)
 
-    def _decode(self, llr: Tensor, modes: Tensor, list_size: int) -> Tensors:
-        book, llr = self._book, ops.repeat(llr, list_size, axis=0)
-        state = first_paths(llr[:, 0], list_size)
+    def _stage(
+        self, table: Tensor, modes: Tensor, size: int, stage: Tensor, *carried: Tensor
+    ) -> Tensors:
+        """Carries the paths' codewords [rows, stage, position] and prefixes, and the state."""
+        book, (words, prefixes, *state) = self._book, carried
+        entries, uses, bits = (
+            ops.take(as_tensor(by_stage)[stage], ops.repeat(modes, size), axis=0)
+            for by_stage in (self._entries, self._uses, self._bits)
+        )
+        entries += ops.take_along_axis(prefixes, uses, axis=1)
+        llr = ops.take_along_axis(table, ops.reshape(entries, (-1, size * book.length)), axis=1)
+        walk = MixedWalk(book.trees, stage, modes, size, self._choice.check_node == "exact")
+        signs, *after = walk(ops.reshape(llr, (-1, book.length)), tuple(state))
+        if size > 1:
+            words, prefixes = (ops.take(each, after[0], axis=0) for each in (words, prefixes))
+            after[0] = state[0]
+        is_now = ops.arange(book.stages, dtype="int32")[:, None] == stage
+        words = ops.where(is_now, signs[:, None], words)
+        ones = ops.cast(ops.concatenate([signs, signs[:, :1]], axis=1) < 0, "int32")
+        longer = 2 * prefixes + ops.take_along_axis(ones, bits, axis=1)
+        return stage + 1, words, ops.where(bits < book.length, longer, prefixes), *after
+
+    def _decode(self, table: Tensor, modes: Tensor, size: int) -> Tensors:
+        book, ones = self._book, ops.ones_like(ops.repeat(table[:, :1], size, axis=0))
+        state = first_paths(ones[:, 0], size)
         if book.checks:
-            ones = np.ones((1, book.checks + 1), dtype_name(llr))
-            state += (ops.ones_like(llr[:, :1]) * as_tensor(ones),)
-        signs, *after = _MixedWalk(book, modes, list_size, self._decoder.exact)(llr, state)
-        info_pos = of_mode(book.info_pos, ops.repeat(modes, list_size))
-        bits = ops.take_along_axis((1 - polar_transform(signs)) / 2, info_pos, axis=1)
+            state += (ops.tile(ones, (1, book.checks + 1)),)
+        words = ops.tile(ones[..., None], (1, book.stages, book.length))
+        prefixes = ops.tile(ops.cast(ones - 1, "int32"), (1, self._bits.shape[-1]))
+        start = ops.convert_to_tensor(0, "int32"), words, prefixes, *state
+        step = partial(self._stage, table, modes, size)
+        if book.stages == 1:
+            _, words, _, *after = step(*start)
+        else:
+            _, words, _, *after = ops.while_loop(lambda at, *_: at < book.stages, step, start)
+        u = ops.reshape((1 - polar_transform(words)) / 2, (-1, book.size))
+        bits = ops.take_along_axis(u, of_mode(book.info_pos, ops.repeat(modes, size)), axis=1)
         passed = ops.sum(parity(bits, as_tensor(self._parity_matrix)), axis=1) < 0.5
-        payloads = bits[:, : book.info_pos.shape[1] - self._decoder.crc_length]
-        return best_paths(payloads, passed, tuple(after), list_size)
+        return best_paths(bits[:, : self._k], passed, tuple(after), size)
 
     def __call__(self, modes: Tensor, samples: Tensor, amplitudes: Tensor) -> Tensors:
-        decode = partial(self._decode, self._llrs(modes, samples, amplitudes), modes)
-        return with_retry(decode, self._decoder.list_size, self._decoder.adaptive)
+        decode = partial(self._decode, self._table(modes, samples, amplitudes), modes)
+        return with_retry(decode, self._choice.list_size, self._choice.decoder == "adaptive")

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from ..design.interface import AnyDesign
 from .backend import Tensor, keras, ops, require, to_complex
 from .base import as_tensor, repeat_to, serializable
 from .crc import CRCEncoder, parity
+from .decoders import runs_on_host
 from .encoder import polar_transform
 from .end import End, record_of
 from .rule import Plan, of_mode
+from .shaper import Shaper
 
 
 @serializable
 class Transmitter(End):
-    """CRC, polar encoder, mapping, constellations and powers of a design.
+    """CRC, polar encoder, shaper, mapping, constellations and powers of a design.
 
     Bits ``[..., k]`` to complex symbols ``[..., num_symbols]``, whose mean power over the payloads
     is 1. A design that follows the gains needs them as a second argument, ``[..., L]``, real or
     complex; their leading axes match those of the bits. Build it with ``from_design``.
+
+    Args:
+        engine: As for ``SCDecoder``. It runs the list decoder that shapes.
 
     >>> from sionna_parallel_polar import design_link
     >>> design = design_link([1.0, 0.1], num_symbols=4, k=2, power_db=3)
@@ -32,6 +35,8 @@ class Transmitter(End):
     def __init__(self, scheme: dict[str, Any], **kwargs: Any) -> None:
         super().__init__(scheme, **kwargs)
         self._add_crc = None if self._crc is None else CRCEncoder(self._crc, **self._placement)
+        shapes = any(mode.task.shaping_bits for mode in self._book.modes)
+        self._shaper = Shaper(self._book) if shapes else None
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Transmitter:
@@ -48,30 +53,44 @@ class Transmitter(End):
         require(ops.equal(inputs * (1 - inputs), 0), "bits must be zeros and ones")
 
     def _encode(self, bits: Tensor, modes: Tensor) -> Tensor:
+        """To the signs [frames, stage, position] of the code bits, before shaping."""
         book = self._book
         parts = [bits if self._add_crc is None else self._add_crc(bits)]
         if book.checks:
             parts.append(parity(parts[0], as_tensor(book.check_matrix)))
         sources = ops.concatenate([*parts, ops.zeros_like(bits[:, :1])], axis=1)
         u = ops.take_along_axis(sources, of_mode(book.sources, modes), axis=1)
-        return (1 - polar_transform(1 - 2 * u)) / 2
+        signs = polar_transform(1 - 2 * ops.reshape(u, (-1, book.length)))
+        return ops.reshape(signs, (-1, book.stages, book.length))
 
-    def _map(self, codewords: Tensor, modes: Tensor) -> Tensor:
-        """To points [frames, place, dimension]."""
+    def _cells(self, signs: Tensor, modes: Tensor) -> Tensor:
+        """Where each use [frames, use] lies in a flat ``Codebook.by_label``."""
         book = self._book
-        padded = ops.concatenate([codewords, ops.zeros_like(codewords[:, :1])], axis=1)
-        positions = of_mode(book.labels.reshape(len(book.labels), -1), modes)
-        labels = ops.cast(ops.take_along_axis(padded, positions, axis=1), "int32")
-        weights = as_tensor(1 << np.arange(book.depth, dtype=np.int32)[::-1])
-        labels = ops.sum(ops.reshape(labels, (-1, *book.labels.shape[1:])) * weights, axis=-1)
-        cells = of_mode(book.levels << book.depth, modes)[..., None] + labels
-        return ops.take(as_tensor(book.points.ravel()), cells, axis=0)
+        ones = ops.cast(ops.reshape(signs, (-1, book.size)) < 0, "int32")
+        ones = ops.concatenate([ones, ops.zeros_like(ones[:, :1])], axis=1)
+        cells = of_mode(book.constellations, modes)
+        for level in range(book.depth):
+            positions = of_mode(book.labels[..., level], modes)
+            cells = 2 * cells + ops.take_along_axis(ones, positions, axis=1)
+        return cells
+
+    def _points(self, bits: Tensor, modes: Tensor) -> Tensor:
+        """Of unit power, [frames, place, dimension]."""
+        book, signs = self._book, self._encode(bits, modes)
+        if self._shaper is not None:
+            change = self._shaper(modes, self._cells(signs, modes), runs_on_host(self.engine))
+            signs = ops.concatenate([signs[:, :-1], signs[:, -1:] * change[:, None]], axis=1)
+        odd = ops.take(as_tensor(book.points.ravel()), self._cells(signs, modes), axis=0)
+        odd = ops.reshape(odd, (-1, self.num_symbols, book.dimensions))
+        return odd * of_mode(book.units, modes)[..., None]
 
     def send(self, bits: Tensor, gains: Tensor | None) -> tuple[Tensor, Plan]:
         """The symbols [frames, num_symbols], and the plan that a link's equaliser needs."""
-        plan = self._plan(bits, gains)
-        points = self._map(self._encode(ops.reshape(bits, (-1, self.k)), plan.modes), plan.modes)
-        dimensions = self._book.dimensions
+        plan, payloads = self._plan(bits, gains), ops.stop_gradient(ops.reshape(bits, (-1, self.k)))
+        points, dimensions = (
+            self._points(self._scrambled(payloads), plan.modes),
+            self._book.dimensions,
+        )
         parts = [points[..., index] for index in range(dimensions)]
         if plan.places is not None:
             parts = [ops.take_along_axis(part, plan.places, axis=1) for part in parts]

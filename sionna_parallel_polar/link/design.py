@@ -53,8 +53,10 @@ class LinkDesign(Averaged):
 
     @classmethod
     def of_fixed(cls, mode: Mode) -> LinkDesign:
-        gains, estimate = mode.task.gains, fer_estimate(mode.log_snrs[mode.code.info_pos])
-        return cls(gains=gains, fer_estimate=estimate, scheme=Scheme((mode,), len(gains)))
+        gains, estimate = mode.task.gains, fer_estimate(mode.log_snrs[mode.code.free_pos])
+        return cls(
+            gains=gains, fer_estimate=estimate, scheme=Scheme((mode,), len(gains), scrambled=True)
+        )
 
     @property
     def num_symbols(self) -> int:
@@ -136,7 +138,7 @@ class LinkDesign(Averaged):
         return code | {"allocation": "polar", "mapping": None}
 
     def legend(self) -> str:
-        return "loaded" if self.csit or not self.setting.fades else "loaded, no CSIT"
+        return "design_link" if self.csit or not self.setting.fades else "design_link, no CSIT"
 
     def to_dict(self) -> dict[str, Any]:
         own = {"fer_estimate": self.fer_estimate} | pack_gains(self.gains)

@@ -13,14 +13,20 @@ from ..coding.crc import Crc, check_crc, crc_length
 from ..design.designer import find_mode
 from ..design.frame import Frame
 from ..design.interface import Setting, check_setting
+from ..design.list_model import LINK_LAWS, RELEASED_LAWS
+from ..design.lists import modelled_log_hazards
 from ..design.mode import Mode
+from ..design.objectives import log_hazard
 from ..design.task import Task
 from ..fading.average import mean_fer
-from ..theory.loading import MOST_LEVELS, Loading
+from ..theory.constellation import MOST_LEVELS
+from ..theory.loading import Loading
+from .audition import auditioned
 from .bpsk import on_both_axes
 from .design import LinkDesign
 from .fading import find_scheme
-from .loadings import loaded_tasks, screened, uniform_tasks
+from .loadings import best_style, loaded_tasks, screened, uniform_tasks
+from .shaping import with_shaper
 
 _LOADINGS_SEARCHED = 2
 _HEAD_START_DB = 2.0  # more than the search has been seen to gain over mercury/waterfilling
@@ -38,19 +44,32 @@ def _check_task(setting: Setting, k: Any, power_db: Any, crc: Any, list_size: An
             f"hold {2 * MOST_LEVELS * live} bits; lower k or raise num_symbols"
         )
     return Task(
-        gains, frame, k, _checks.power_db(power_db), crc, _checks.optional_list_size(list_size)
+        gains,
+        frame,
+        k,
+        _checks.power_db(power_db),
+        crc,
+        _checks.optional_list_size(list_size),
+        laws=LINK_LAWS,
     )
 
 
-def _fixed_mode(task: Task) -> Mode:
-    found = [find_mode(each) for each, _ in screened(loaded_tasks(task))[:_LOADINGS_SEARCHED]]
-    searched = [mode.task.frame.loading.modulation for _, mode in found]
+def _modelled(mode: Mode) -> float:
+    """Its log hazard under the decoder that it is for."""
+    if mode.task.paths == 1:
+        return log_hazard(mode.log_snrs[mode.code.free_pos])[0]
+    task = replace(mode.task, laws=LINK_LAWS)
+    return float(modelled_log_hazards(task, mode.code.free_pos, mode.log_snrs[None])[0])
+
+
+def _fixed_mode(task: Task, shaping: bool) -> Mode:
+    loaded = screened(loaded_tasks(task, best_style(task, shaping)))[:_LOADINGS_SEARCHED]
+    modes = [with_shaper(find_mode(each)) for each, _ in loaded]
     for each in uniform_tasks(task):
         [(_, quick)] = screened([replace(each, power_db=each.power_db + _HEAD_START_DB)])
-        is_new = each.frame.loading.modulation not in searched
-        if is_new and quick.value <= min(value for value, _ in found):
-            found.append(find_mode(each))
-    return on_both_axes(min(found, key=lambda pair: pair[0])[1], task.power_db)
+        if quick.value <= min(map(_modelled, modes)):
+            modes.append(on_both_axes(find_mode(replace(each, laws=RELEASED_LAWS)), task.power_db))
+    return auditioned(min(modes, key=_modelled), loaded)
 
 
 def design_link(
@@ -66,8 +85,9 @@ def design_link(
 ) -> LinkDesign:
     """The best transmitter that we can find for k bits on so many complex symbols.
 
-    Each channel gets its own constellation, from none to 1024-QAM, and its own power, and one polar
-    code spans them all. Under fading there may be a few codes, and a frame picks one by its gains.
+    Each channel gets its own constellation, from none to 1024-QAM, and its own power. One polar
+    code spans them all, or one for each stage of the labels, whichever does better. Under fading
+    there may be a few such codes, and a frame picks one by its gains.
 
     Args:
         gains: Amplitudes [L] of a fixed channel, or draws [D, L] of a fading one. Complex values
@@ -76,7 +96,8 @@ def design_link(
         k: Payload bits, without the CRC.
         power_db: 10·log10(1 / no), for symbols of unit mean power. Every draw has that budget.
         csit: Whether the transmitter knows each frame's gains. If not, all frames are sent alike.
-        shaping: Whether it may send some points more often than others. At present it never does.
+        shaping: Whether it may send inner points more often than outer ones. A frame's power then
+            varies more with its payload, and the peaks are higher.
         crc, list_size: As for ``design_code``.
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
@@ -85,8 +106,8 @@ def design_link(
     """
     setting = check_setting(gains, num_symbols, csit)
     task = _check_task(setting, k, power_db, crc, list_size)
-    _checks.flag("shaping", shaping)
+    shaping = _checks.flag("shaping", shaping)
     if not setting.fades:
-        return LinkDesign.of_fixed(_fixed_mode(task))
-    scheme, log_hazards = find_scheme(task, setting.draws, setting.csit)
+        return LinkDesign.of_fixed(_fixed_mode(task, shaping))
+    scheme, log_hazards = find_scheme(task, setting.draws, setting.csit, shaping)
     return LinkDesign(gains=setting.draws, fer_estimate=mean_fer(log_hazards), scheme=scheme)

@@ -18,7 +18,10 @@ def _describe_mode(mode: Mode) -> str:
     task, frame = mode.task, mode.task.frame
     counts = np.bincount(frame.loading.levels[frame.symbols])
     symbols = ", ".join(f"{counts[at]} {_NAMES[at]}" for at in np.flatnonzero(counts)[::-1])
-    return f"{symbols}; n = {task.n}"
+    text = f"{symbols}; n = {task.n}"
+    if len(frame.lengths) > 1:
+        text += f" in {len(frame.lengths)} stages"
+    return f"{text}, {task.shaping_bits} shaping bits" if task.shaping_bits else text
 
 
 def _describe_codes(design: "LinkDesign") -> dict[str, str]:

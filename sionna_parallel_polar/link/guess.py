@@ -8,7 +8,7 @@ from ..design.objectives import log_hazard
 from ..design.task import Task
 from ..fading.policy import in_parts
 from ..fading.shapes import excess_bits
-from .loadings import loaded_tasks, screened
+from .loadings import Style, loaded_tasks, screened
 
 _WORST_SHARE = 0.03
 _BOOSTS_DB = np.array([-30, -12, -6, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 6, 12, 30.0])
@@ -25,11 +25,18 @@ def _needs_db(draws: np.ndarray, bits: float) -> np.ndarray:
     return 10 * np.log10(np.concatenate([needs(-np.sort(-draws[rows], axis=1)) for rows in parts]))
 
 
-def guessed_log_hazards(task: Task, draws: np.ndarray) -> np.ndarray:
-    """Under SC, as if each draw were a typical bad one with more or less power."""
+def bad_gains(task: Task, draws: np.ndarray) -> np.ndarray:
+    """The sorted gains of a typical draw among the worst."""
     needs_db = _needs_db(draws, task.bits_per_round)
     worst = needs_db >= np.quantile(needs_db, 1 - _WORST_SHARE)
-    gains = np.median(-np.sort(-draws[worst], axis=1), axis=0)
-    _, (_, layout, powers) = screened(loaded_tasks(replace(task, gains=gains, list_size=None)))[0]
+    return np.median(-np.sort(-draws[worst], axis=1), axis=0)
+
+
+def guessed_log_hazards(task: Task, draws: np.ndarray, style: Style) -> np.ndarray:
+    """Under SC, as if each draw were a typical bad one with more or less power."""
+    gains = bad_gains(task, draws)
+    tasks = loaded_tasks(replace(task, gains=gains, list_size=None), style, few=True)
+    _, (_, layout, powers) = screened(tasks)[0]
     logs = [layout.value(log_hazard, powers * 10 ** (boost / 10)) for boost in _BOOSTS_DB]
-    return np.interp(_needs_db(gains[None], task.bits_per_round) - needs_db, _BOOSTS_DB, logs)
+    typical_db, needs_db = (_needs_db(rows, task.bits_per_round) for rows in (gains[None], draws))
+    return np.interp(typical_db - needs_db, _BOOSTS_DB, logs)

@@ -5,31 +5,37 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..coding.checks import checks_from_record
-from ..coding.code import check_dimensions, check_frozen
+from ..coding.checks import check_checks, checks_from_record
+from ..coding.code import PolarCode, check_dimensions
 from ..coding.crc import check_crc
-from ..coding.rate_matching import check_permutation
 from ..design.frame import Frame
 from ..design.interface import MAX_SYMBOLS, Scheme
 from ..design.mappings import MAPPINGS
 from ..design.mode import Mode, check_lean, check_mode
 from ..design.task import Task
-from ..theory.loading import MOST_LEVELS, Loading
+from ..theory.constellation import MOST_LEVELS
+from ..theory.loading import Loading
 
 FORMAT_VERSION = 1
-_MOST_MODES = 16
+_MOST_MODES, _MOST_BIAS = 16, 8.0
+_LABELS = ("gray", "natural")
 
 
 def _mode_record(mode: Mode) -> dict[str, Any]:
+    loading = mode.task.frame.loading
     return {
         "gains": mode.task.gains.tolist(),
-        "bits_per_dimension": mode.task.frame.loading.levels.tolist(),
+        "bits_per_dimension": loading.levels.tolist(),
+        "labels": _LABELS[loading.natural],
+        "bias": loading.bias,
+        "energies": None if loading.energies is None else loading.energies.tolist(),
         "powers": mode.powers.tolist(),
         **mode.lean._asdict(),
         "mapping": mode.mapping,
         "permutation": mode.permutation.tolist(),
         "shortened": mode.shortened,
         "frozen_pos": mode.code.frozen_pos.tolist(),
+        "shaping_pos": mode.code.shaping_pos.tolist(),
         "checks": mode.code.checks.to_record(),
     }
 
@@ -42,36 +48,87 @@ def scheme_record(scheme: Scheme) -> dict[str, Any]:
         "dimensions": task.frame.loading.dimensions,
         **{name: getattr(task, name) for name in ("k", "power_db", "crc", "list_size")},
         "csit": scheme.csit,
+        "scrambled": scheme.scrambled,
         "codes": [_mode_record(mode) for mode in scheme.modes],
         "centres": None if scheme.centres is None else scheme.centres.tolist(),
     }
 
 
-def _frame_of(shared: dict[str, Any], own: dict[str, Any]) -> Frame:
+def _loading_of(shared: dict[str, Any], own: dict[str, Any]) -> Loading:
     dimensions = _checks.integer("dimensions", shared["dimensions"], 1, 2)
     most = MOST_LEVELS if dimensions == 2 else 1
     levels = _checks.positions("bits_per_dimension", own["bits_per_dimension"], most + 1, True)
-    longest = MAX_SYMBOLS if np.ptp(levels) else _checks.MAX_LENGTH
-    symbols = _checks.integer("num_symbols", shared["num_symbols"], len(levels), longest)
-    if len(levels) != shared["num_channels"] and not (shared["csit"] and len(levels) == symbols):
+    natural = _checks.choice("labels", own["labels"], _LABELS) == "natural"
+    bias, energies = _checks.real("bias", own["bias"]), own["energies"]
+    if energies is not None:
+        energies = _checks.powers("energies", energies, len(levels))
+    if not levels.any():
+        raise ValueError("bits_per_dimension is empty or all zero")
+    if not 0 <= bias <= _MOST_BIAS or (dimensions == 1 and (natural or bias)):
+        raise ValueError(
+            f"bias={bias:g} must be from 0 to {_MOST_BIAS:g}; BPSK has none, nor stages"
+        )
+    if energies is not None and (not bias or not energies.all()):
+        raise ValueError("energies must be positive, and go with a bias")
+    return Loading(levels, dimensions, natural, bias, energies)
+
+
+def _frame_of(shared: dict[str, Any], own: dict[str, Any]) -> Frame:
+    loading = _loading_of(shared, own)
+    channels, longest = (
+        len(loading.levels),
+        _checks.MAX_LENGTH if loading.modulation else MAX_SYMBOLS,
+    )
+    symbols = _checks.integer("num_symbols", shared["num_symbols"], channels, longest)
+    if channels != shared["num_channels"] and not (shared["csit"] and channels == symbols):
         raise ValueError(f"bits_per_dimension does not fit num_channels={shared['num_channels']}")
-    if shared["csit"] and symbols % len(levels) and np.ptp(levels):
+    if shared["csit"] and symbols % channels and not loading.modulation:
         raise ValueError("bits_per_dimension must have a value for each symbol")
-    return Frame.in_turn(Loading(levels, dimensions), symbols)
+    return Frame.in_turn(loading, symbols)
+
+
+def _code_of(task: Task, own: dict[str, Any]) -> PolarCode:
+    frame = task.frame
+    frozen_pos = np.sort(_checks.positions("frozen_pos", own["frozen_pos"], frame.length))
+    shaping_pos = np.sort(_checks.positions("shaping_pos", own["shaping_pos"], frame.length))
+    zeros = np.union1d(frozen_pos, shaping_pos)  # to the checks, which come before the shaper
+    checks = check_checks(checks_from_record(own["checks"]), zeros, frame.length)
+    code = PolarCode(frame.length, frozen_pos, task.crc, checks, shaping_pos=shaping_pos)
+    if len(code.free_pos) != task.unfrozen or len(zeros) != len(frozen_pos) + len(shaping_pos):
+        raise ValueError(f"frozen_pos, checks and shaping_pos do not leave room for k={task.k}")
+    if len(shaping_pos) and not (
+        frame.loading.shaped_groups and shaping_pos[0] >= frame.parts[-1].start
+    ):
+        raise ValueError("shaping_pos must lie in the last stage of a code with a bias")
+    return code
+
+
+def _permutation_of(frame: Frame, own: dict[str, Any]) -> np.ndarray:
+    permutation = _checks.positions("permutation", own["permutation"], frame.length)
+    stages = np.repeat(np.arange(len(frame.lengths)), frame.lengths)[permutation]
+    if not np.array_equal(stages, frame.loading.stages.ravel()[frame.classes]):
+        raise ValueError(
+            f"permutation must give each of the {frame.n} bits a code bit of its stage"
+        )
+    return permutation
 
 
 def _mode_of(shared: dict[str, Any], own: dict[str, Any]) -> Mode:
     frame, crc = _frame_of(shared, own), check_crc(shared["crc"])
-    n, k = check_dimensions(frame.n, shared["k"], crc)
+    _, k = check_dimensions(frame.n, shared["k"], crc)
     gains, channels = _checks.gains(own["gains"]), len(frame.uses)
     powers = _checks.powers("powers", own["powers"], channels)
     if len(gains) != channels or powers[frame.loading.levels == 0].any():
         raise ValueError("gains and powers do not fit bits_per_dimension")
-    list_size = _checks.optional_list_size(shared["list_size"])
+    power_db, list_size = (
+        _checks.power_db(shared["power_db"]),
+        _checks.optional_list_size(shared["list_size"]),
+    )
+    task = Task(gains, frame, k, power_db, crc, list_size, len(own["shaping_pos"]))
     mode = Mode(
-        task=Task(gains, frame, k, _checks.power_db(shared["power_db"]), crc, list_size),
-        code=check_frozen(own["frozen_pos"], n, k, crc, checks_from_record(own["checks"])),
-        permutation=check_permutation("permutation", own["permutation"], n),
+        task=task,
+        code=_code_of(task, own),
+        permutation=_permutation_of(frame, own),
         shortened=_checks.flag("shortened", own["shortened"]),
         powers=powers,
         mapping=_checks.choice("mapping", own["mapping"], (*MAPPINGS, "custom")),
@@ -87,6 +144,9 @@ def scheme_from_record(record: dict[str, Any]) -> Scheme:
     modes = tuple(_mode_of(record, own) for own in record["codes"])
     if count > 1:
         centres = _checks.draws(record["centres"], "centres", channels)
-        if not csit or len(centres) != count or len({len(mode.powers) for mode in modes}) > 1:
-            raise ValueError("several codes need csit, the same channels and a centre each")
-    return Scheme(modes, channels, csit, centres)
+        kinds = {(len(mode.powers), mode.task.frame.loading.natural) for mode in modes}
+        if not csit or len(centres) != count or len(kinds) > 1:
+            raise ValueError(
+                "several codes need csit, the same channels and labels, and a centre each"
+            )
+    return Scheme(modes, channels, csit, centres, _checks.flag("scrambled", record["scrambled"]))

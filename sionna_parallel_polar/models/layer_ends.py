@@ -23,7 +23,7 @@ class LayerEnds:
         if name == "sc":
             settings["list_size"] = 1
         self._link, self._symbols = link, design.setting.num_symbols
-        link.transmitter = Transmitter.from_design(design, **link._placement)
+        link.transmitter = Transmitter.from_design(design, engine=options.engine, **link._placement)
         link.receiver = Receiver.from_design(design, **settings, **link._placement)
 
     def send(self, bits: Tensor, draw: Draw) -> Sent:

@@ -62,7 +62,7 @@ def power_for_fer(
         if fades:
             return log_mean_hazard(log_hazards(scheme, design.setting.draws, None, power_db))
         mode = scheme.modes[0]
-        return log_hazard(finite_log(np.exp(mode.log_snrs[mode.code.info_pos])))[0]
+        return log_hazard(finite_log(np.exp(mode.log_snrs[mode.code.free_pos])))[0]
 
     @cache
     def excess(power_db: float) -> float:

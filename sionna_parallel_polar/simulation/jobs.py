@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,12 +14,10 @@ from ..design.interface import AnyDesign, Scheme, scheme_of
 from ..fading.estimate import by_mode
 from ..fading.policy import Policy, in_parts
 from ..fading.shapes import pick_modes
-from ..kernels.chain import Errors, frame_errors
-from ..kernels.channel import Channel
-from ..kernels.decoder import Choice, Decoder, make_decoder
-from ..kernels.nodes import LLR_LIMIT
-from ..kernels.stages import list_sizes
-from ..kernels.tables import make_channel, to_amplitudes
+from ..kernels.chain import Errors
+from ..kernels.decoder import Choice
+from ..kernels.links import CompiledLink, compile_link
+from ..kernels.tables import to_amplitudes
 from .runner import Job
 from .scenario import Scenario
 
@@ -26,36 +25,35 @@ JobMaker = Callable[[Scenario, float, np.ndarray, int], Job]
 """From the scenario, the power, the key of the noise and the threads that may prepare draws."""
 
 
-def channel_of(
-    policy: Policy, draws: np.ndarray, known: np.ndarray | None, power_db: float, threads: int = 1
-) -> Channel:
+def _amplitudes(
+    policy: Policy, draws: np.ndarray, known: np.ndarray | None, power_db: float, threads: int
+) -> np.ndarray:
     """Noise is alike on all channels, so every frame can be sent in the template's order."""
-    mode, columns = policy.template, policy.columns
-    scale = 10 ** ((power_db - mode.task.power_db) / 10)
+    columns, scale = policy.columns, 10 ** ((power_db - policy.template.task.power_db) / 10)
     amplitudes = np.empty((len(draws), len(columns.uses)), np.float32)
 
     def fill(rows: slice) -> None:
         amplitudes[rows] = to_amplitudes(columns, policy.column_snrs(draws, known, rows) * scale)
 
+    parts = in_parts(*amplitudes.shape)
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(fill, in_parts(*amplitudes.shape)))
-    unsent_llr = LLR_LIMIT if mode.shortened else 0.0
-    return make_channel(columns, mode.permutation, amplitudes, mode.unsent_pos, unsent_llr)
+        list((pool.map if len(parts) > 1 else map)(fill, parts))
+    return amplitudes
 
 
 class ModeJob(NamedTuple):
-    decoder: Decoder
-    channel: Channel
+    link: CompiledLink
     key: np.ndarray
 
     def for_frames(self, first: int, frames: int) -> "ModeJob":
-        return self._replace(channel=self.channel.for_frames(first, frames))
+        channel = self.link.channel.for_frames(first, frames)
+        return ModeJob(replace(self.link, channel=channel), self.key)
 
     def errors(self, first: int, frames: int) -> Errors:
-        return frame_errors(*self, first, frames)
+        return self.link.errors(self.key, first, frames)
 
     def warm_up(self) -> None:
-        warm_up(partial(self.errors, 0, 0), ("simulate", list_sizes(self.decoder)))
+        warm_up(partial(self.errors, 0, 0), ("simulate", self.link.kernels))
 
 
 class MixedJob(NamedTuple):
@@ -87,12 +85,13 @@ class MixedJob(NamedTuple):
         return Errors(*(np.concatenate(values)[places] for values in zip(*parts, strict=True)))
 
     def warm_up(self) -> None:
-        self.jobs[0].warm_up()
+        for job in self.jobs:
+            job.warm_up()
 
 
 def _polar_job(
     scheme: Scheme,
-    decoders: list[Decoder],
+    links: list[CompiledLink],
     scenario: Scenario,
     power_db: float,
     key: np.ndarray,
@@ -103,8 +102,8 @@ def _polar_job(
     for policy, rows in by_mode(scheme, picks):
         own = draws[rows], None if known is None else known[rows]
         number = scheme.modes.index(policy.template)
-        channel = channel_of(policy, *own, power_db, threads)
-        jobs.append(ModeJob(decoders[number], channel, key ^ np.uint64(number << 60)))
+        link = links[number].with_amplitudes(_amplitudes(policy, *own, power_db, threads))
+        jobs.append(ModeJob(link, key ^ np.uint64(number << 60)))
     if len(jobs) == 1:
         return jobs[0]
     return MixedJob(tuple(jobs), np.unique(picks, return_inverse=True)[1].astype(np.uint8))
@@ -117,5 +116,9 @@ def job_maker(design: AnyDesign, choice: Choice) -> JobMaker:
             scenario.draws, scenario.known, power_db, key
         )
     scheme = scheme_of(design)
-    decoders = [make_decoder(mode.code, *choice) for mode in scheme.modes]
-    return partial(_polar_job, scheme, decoders)
+    frames = (Policy(mode, scheme.csit).columns for mode in scheme.modes)
+    links = [
+        compile_link(m, frame, m.permutation, choice)
+        for m, frame in zip(scheme.modes, frames, strict=True)
+    ]
+    return partial(_polar_job, scheme, links)

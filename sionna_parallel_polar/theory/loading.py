@@ -1,14 +1,13 @@
 """A constellation for each channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .modulation import MODULATIONS, Modulation
+from .constellation import Constellation, constellation
+from .modulation import Modulation
 
-_BY_SIZE = {(each.dimensions, each.levels): each for each in MODULATIONS.values()}
-MOST_LEVELS = max(levels for _, levels in _BY_SIZE)
 NO_LEVEL = -1e20
 """The log SNR of a bit level that a channel does not have."""
 
@@ -20,6 +19,11 @@ class Loading:
     levels: np.ndarray
     """Bits per real dimension [channel]. A channel with none sends nothing."""
     dimensions: int = 2
+    natural: bool = False
+    bias: float = 0.0
+    """These two are those of ``Constellation``."""
+    energies: np.ndarray | None = None
+    """The mean energy that the shaper really gives each channel, over that of the prior."""
 
     @classmethod
     def uniform(cls, modulation: Modulation, channels: int) -> "Loading":
@@ -30,18 +34,36 @@ class Loading:
         """The levels of the largest constellation."""
         return int(self.levels.max())
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has Gray labels and no shaping."""
+        return not (self.natural or self.bias)
+
     @cached_property
     def groups(self) -> list[tuple[Modulation, np.ndarray]]:
         """Each constellation in use, with its channels."""
+        style = self.natural, self.bias
         return [
-            (_BY_SIZE[self.dimensions, levels], np.flatnonzero(self.levels == levels))
+            (constellation(self.dimensions, levels, *style), np.flatnonzero(self.levels == levels))
             for levels in np.unique(self.levels[self.levels > 0]).tolist()
         ]
 
     @cached_property
+    def shaped_groups(self) -> list[tuple[Constellation, np.ndarray]]:
+        return [(c, where) for c, where in self.groups if isinstance(c, Constellation) and c.bias]
+
+    @cached_property
     def modulation(self) -> Modulation | None:
-        """The constellation of all channels, if they share one."""
-        return self.groups[0][0] if self.levels.min() == self.depth else None
+        """The plain constellation of all channels, if they share one."""
+        return self.groups[0][0] if self.is_plain and self.levels.min() == self.depth else None
+
+    @cached_property
+    def stages(self) -> np.ndarray:
+        """When each level [channel, level] is decoded. Shaped bits come last, and together."""
+        stages = np.tile(np.arange(self.depth) * self.natural, (len(self.levels), 1))
+        for each, channels in self.shaped_groups:
+            stages[channels, each.shaped_level] = stages.max()
+        return stages
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -49,14 +71,17 @@ class Loading:
         units = np.zeros(len(self.levels))
         for modulation, channels in self.groups:
             units[channels] = np.abs(modulation.points).min()
-        return units
+        return units if self.energies is None else units / np.sqrt(self.energies)
 
     def take(self, channels: np.ndarray) -> "Loading":
-        return Loading(self.levels[channels], self.dimensions)
+        energies = None if self.energies is None else self.energies[channels]
+        return replace(self, levels=self.levels[channels], energies=energies)
 
     def level_log_snrs(self, log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.modulation is not None:
             return self.modulation.level_log_snrs(log_snr)
+        if self.energies is not None:
+            log_snr = log_snr - np.log(self.energies)
         values = np.full((*log_snr.shape, self.depth), NO_LEVEL)
         slopes = np.zeros(values.shape)
         for modulation, channels in self.groups:

@@ -11,10 +11,10 @@ from .. import _checks
 from . import biawgn
 from .curve import Curve
 
-_LOG_SNRS = np.concatenate([np.arange(-14, 10, 0.1), np.arange(10, 36, 0.5)])
+LOG_SNRS = np.concatenate([np.arange(-14, 10, 0.1), np.arange(10, 36, 0.5)])
 # Once half the distance of neighbouring points, squared, exceeds this many noise variances,
 # each pair of neighbours acts as a BPSK channel of its own, to eight digits.
-_SEPARATED = 12.0
+SEPARATED = 12.0
 _OUTPUTS, _DEVIATIONS = 240, 9  # the integration grid, and how far it passes the outer point
 
 
@@ -35,11 +35,20 @@ class Modulation:
         return np.arange(1 << self.levels)[:, None] >> np.arange(self.levels)[::-1] & 1
 
     @cached_property
-    def points(self) -> np.ndarray:
-        """Amplitudes of unit mean power (3GPP TS 38.211, section 5.1)."""
+    def odd_points(self) -> np.ndarray:
+        """The odd integer that each label is sent as (3GPP TS 38.211, section 5.1)."""
         signs = np.cumprod(1 - 2 * self.labels, axis=1)
-        odd = signs @ ((1 << np.arange(self.levels)[::-1]) * (-1) ** np.arange(self.levels))
-        return odd / np.sqrt(np.mean(odd**2))
+        return signs @ ((1 << np.arange(self.levels)[::-1]) * (-1) ** np.arange(self.levels))
+
+    @cached_property
+    def log_prior(self) -> np.ndarray:
+        """Of each label, over that of uniform ones."""
+        return np.zeros(1 << self.levels)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """Amplitudes of unit mean power."""
+        return self.odd_points / np.sqrt(np.mean(self.odd_points**2 * np.exp(self.log_prior)))
 
     @cached_property
     def _unit(self) -> float:
@@ -51,15 +60,15 @@ class Modulation:
         reach = centres.max(axis=2) + _DEVIATIONS
         count = _OUTPUTS * max(len(self.points) // 16, 1)
         outputs = reach * (np.arange(count) + 0.5) / count  # y < 0 mirrors y > 0
-        exponents = -0.5 * (outputs[..., None] - centres) ** 2
+        exponents = -0.5 * (outputs[..., None] - centres) ** 2 + self.log_prior
         density = np.exp(exponents).sum(axis=2)
         return density / density.sum(axis=1, keepdims=True), softmax(exponents, axis=2)
 
     @cached_property
     def _grid(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The observations at the close SNRs of the table, and the BPSK SNRs of the others."""
-        snr = np.exp(_LOG_SNRS)
-        close = snr * self._unit < _SEPARATED
+        snr = np.exp(LOG_SNRS)
+        close = snr * self._unit < SEPARATED
         return *self._observe(snr[close]), snr[~close] * self._unit
 
     @cached_property
@@ -75,7 +84,7 @@ class Modulation:
         share = (np.arange(self.levels) + 1 - self.levels) * biawgn.LN2
         log_lost = share - np.logaddexp(0, biawgn.information_logit(np.log(apart)))[:, None]
         logits = np.concatenate([np.log(gained / lost), np.log1p(-np.exp(log_lost)) - log_lost])
-        return Curve(_LOG_SNRS, biawgn.log_snr_at_logit(logits))
+        return Curve(LOG_SNRS, biawgn.log_snr_at_logit(logits))
 
     def level_log_snrs(self, log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Log SNR [..., level] of the BPSK channel as informative as each level, and its slope."""
@@ -90,7 +99,7 @@ class Modulation:
         close = np.log(np.sum(weights * np.sum(posterior * deviation**2, axis=2), axis=1))
         neighbours = 2 - 2 / len(self.points)
         log_mmse = np.concatenate([close, np.log(neighbours * self._unit) + biawgn.log_mmse(apart)])
-        return Curve(np.log(-log_mmse), _LOG_SNRS)
+        return Curve(np.log(-log_mmse), LOG_SNRS)
 
     def snr_at_mmse(self, depth: np.ndarray) -> np.ndarray:
         """The SNR at which the MMSE of a point is exp(-depth); zero where depth ≤ 0."""
@@ -109,11 +118,11 @@ class Modulation:
         )
         variances = np.concatenate([variance, neighbours * biawgn.dispersion(apart)])
         columns = [np.arcsinh(logits), np.arcsinh(np.log(variances + 1e-300))]
-        return Curve(_LOG_SNRS, np.stack(columns, axis=1))
+        return Curve(LOG_SNRS, np.stack(columns, axis=1))
 
     def information_and_dispersion(self, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and variance of the information density of one real dimension, in bits."""
-        inside = np.clip(snr, np.exp(_LOG_SNRS[0]), 1e8)
+        inside = np.clip(snr, np.exp(LOG_SNRS[0]), 1e8)
         logit, log_variance = np.sinh(self._moments(np.log(inside))).T
         linear = np.minimum(snr / inside, 1)  # both are proportional to a tiny SNR
         return self.levels * expit(logit) * linear, np.exp(log_variance) * linear

@@ -102,6 +102,28 @@ def test_the_two_engines_decode_alike(name, options):
     assert frame_errors(ours, theirs)[passed].sum() <= 2
 
 
+@pytest.mark.parametrize("name", ["fading list", pytest.param("fading", marks=pytest.mark.slow)])
+def test_the_two_engines_shape_alike(name):
+    design = link_design(name)
+    inputs = [tensor(each) for each in frames_of(design, 200)]
+    host, device = (
+        layers.Transmitter.from_design(design, engine=e) for e in ("compiled", "tensor")
+    )
+    theirs = to_numpy(in_mode(device, "xla" if ON_TENSORFLOW else "eager")(*inputs))
+    np.testing.assert_allclose(to_numpy(host(*inputs)), theirs, atol=1e-5)
+
+
+@pytest.mark.parametrize("shaping", [False, True])
+def test_regular_payloads_have_the_power_of_any_other(shaping):
+    design = spp.design_link([1.0, 0.6], 256, 1024, 16, shaping=shaping)
+    regular = [np.zeros(1024), np.ones(1024), np.arange(1024) % 2]
+    x = to_numpy(
+        layers.Transmitter.from_design(design)(np.vstack([regular, frames_of(design, 500)[0]]))
+    )
+    powers = np.mean(abs(x) ** 2, axis=1)
+    assert np.all(abs(powers[:3] - 1) < 3.5 * powers[3:].std()) and powers[3:].std() < 0.06
+
+
 @each_mode
 def test_any_batch_dimensions_and_a_dead_frame_in_each_mode(mode):
     design = link_design("tail")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from support import BITS_PER_SYMBOL, LINK_DESIGNS, follow, link_design, rayleigh
+from support import BITS_PER_SYMBOL, LINK_DESIGNS, REFERENCE, follow, link_design, rayleigh
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.fading.shapes import pick_modes, shapes_of
@@ -109,7 +109,7 @@ def test_draws_of_two_kinds_get_codes_of_their_own():
 
 def test_the_order_of_the_channels_does_not_matter():
     gains, order = abs(rayleigh(1, 8)[0]), np.random.default_rng(0).permutation(8)
-    first, second = (spp.design_link(g, 32, 80, 10) for g in (gains, gains[order]))
+    first, second = (spp.design_link(g, 32, 80, 10, shaping=False) for g in (gains, gains[order]))
     assert first.fer_estimate == pytest.approx(second.fer_estimate)
     np.testing.assert_array_equal(first.bits_per_symbol[order], second.bits_per_symbol)
 
@@ -180,10 +180,48 @@ def test_it_is_stored_copied_and_shown(name, tmp_path):
         ("permutation", [0, 1]),
         ("frozen_pos", [0]),
         ("exponent", 9),
+        ("bias", -1),
+        ("energies", [0.0] + [1.0] * 5),
+        ("shaping_pos", [0]),
+        ("labels", "natural"),
     ],
 )
 def test_a_damaged_code_is_refused(name, value):
     record = link_design("fading").to_dict()
     record["codes"][0][name] = value
-    with pytest.raises(ValueError, match=r"bits_per|powers|permutation|frozen_pos|exponent"):
+    with pytest.raises(
+        ValueError, match=r"bits_per|powers|permutation|frozen_pos|exponent|bias|energies|checks"
+    ):
         spp.LinkDesign.from_dict(record)
+
+
+@pytest.mark.parametrize(
+    ("points", "ebno_db"),
+    [
+        (row[0], row[2])
+        for row in REFERENCE["published_coded_modulation"]["rows"]
+        if "multi" in row[1]
+    ],
+)
+def test_without_shaping_it_meets_the_published_multilevel_codes(points, ebno_db):
+    symbols = 1024 // int(np.log2(points)) // 2
+    design = spp.design_link(
+        [1.0], symbols, 512, ebno_db + 0.1 + 10 * np.log10(512 / symbols), shaping=False
+    )
+    assert not design.scheme.modes[0].task.shaping_bits
+    assert spp.simulate(design, target_errors=400).interval[1] < 1e-2
+
+
+@pytest.mark.parametrize("list_size", [None, 8])
+def test_it_takes_stages_and_shaping_where_they_pay(list_size):
+    def design(k, power_db, shaping):
+        return spp.design_link([1.0], 128, k, power_db, shaping=shaping, list_size=list_size)
+
+    assert design(48, -2, True).scheme.modes[0].task.frame.loading.modulation.name == "qpsk"
+    gray = spp.design_code([1.0], 768, 512, 13.7, modulation="64qam", list_size=list_size)
+    run = {"decoder": "scl", "list_size": list_size or 1, "target_errors": 400}
+    worst, staged, best = (
+        spp.simulate(each, **run).interval
+        for each in (gray, design(512, 13.7, False), design(512, 13.7, True))
+    )
+    assert best[1] < staged[0] and staged[1] < worst[0]

@@ -88,8 +88,12 @@ def test_the_command_designs_and_runs_a_link(tmp_path, monkeypatch, capsys):
     capsys.readouterr()
     assert main(f"design --gains 1,0.3 {size} --target-fer 0.01 --json".split()) == 0
     assert json.loads(capsys.readouterr().out)["fer_estimate"] == pytest.approx(0.01, rel=0.02)
-    assert main(f"simulate --gains 1,0.3 {size} --power-db 9,10 --output r.json".split()) == 0
-    assert [point.design.power_db for point in spp.SweepResult.load("r.json")] == [9, 10]
+    assert (
+        main(f"simulate --gains 1,0.3 {size} --no-shaping --power-db 9,10 --output r.json".split())
+        == 0
+    )
+    uniform = [spp.design_link([1, 0.3], 24, 50, power, shaping=False) for power in (9, 10)]
+    assert [point.design for point in spp.SweepResult.load("r.json")] == uniform
     assert main(f"design --gains 1 {size} --power-db 9 --modulation qpsk".split()) == 2
     assert "--modulation does not go with --symbols" in capsys.readouterr().err
 

@@ -1,0 +1,145 @@
+"""``chain`` for a code with stages or shaping."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import inline, kernel
+from .bits import has_bit
+from .chain import Errors, Sender, count_errors, fill_free, make_sender
+from .channel import CHUNK, Channel, amplitude_of, draw_amplitudes
+from .decoder import Decoder
+from .elementary import root_of_softplus
+from .multilevel import Stages, StageSpace, decode_stages, demap, look_up
+from .noise import fill_normal, random_words, seed_group
+from .shaper import Shaper, encode_stages, label_of, transform_stages
+from .shuffles import pick
+from .simd import ALL_LANES, LANES, Vec, fma, lane_numbers, load, maximum, select, splat, store
+from .staged_tables import StagedCode, stage_space
+from .stages import Workspace, thread_workspace
+
+
+class _Parts(NamedTuple):
+    whole: Decoder
+    stages: Stages
+    shaper: Shaper
+    channel: Channel
+    sender: Sender
+    shaping_space: Workspace
+
+
+def _parts(code: StagedCode, channel: Channel) -> _Parts:
+    sender, space = make_sender(code.whole, channel), thread_workspace(code.shaper.decoder)
+    return _Parts(code.whole, code.stages, code.shaper, channel, sender, space)
+
+
+@inline
+def _point(channel: Channel, use: int, code: np.ndarray) -> Vec:
+    levels = int(channel.levels[use])
+    points = channel.points[levels]
+    return pick(load(points, 0), load(points, LANES), label_of(channel, use, levels, code))
+
+
+@inline
+def _encode_random(parts: _Parts, lanes: int) -> int:
+    """Returns the length of the payload."""
+    whole, stages, shaper, channel, sender, space = parts
+    k = len(whole.info_pos) - whole.crc_length - shaper.num_bits
+    for index in range(0, k, 2 * LANES):
+        store(sender.payload, index, random_words(sender.state))
+    encode_stages(
+        whole, stages, shaper, channel, space, sender.payload, sender.registers, sender.code, lanes
+    )
+    return k
+
+
+@inline
+def transmit(
+    channel: Channel, stages: Stages, group: int, sender: Sender, table: np.ndarray
+) -> None:
+    uses, scratch = len(channel.positions), sender.scratch
+    draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, CHUNK):
+        count = min(CHUNK, uses - first)
+        fill_normal(sender.state, scratch, count + count % 2)
+        for use in range(first, first + count):
+            amplitude, noise = (
+                amplitude_of(channel, use, scratch),
+                load(scratch, (use - first) * LANES),
+            )
+            received = fma(_point(channel, use, sender.code), amplitude, noise)
+            demap(channel, stages, use, received, amplitude, scratch, table)
+
+
+@inline
+def _cost(channel: Channel, stages: Stages, table: np.ndarray, code: np.ndarray) -> Vec:
+    """-log of a word's posterior probability."""
+    total = splat(0.0)
+    for use in range(len(channel.positions)):
+        for level in range(channel.levels[use]):
+            position = channel.positions[use, level]
+            entry, known = int(stages.entries[position]), int(stages.known[position])
+            llr = look_up(table, entry, known, label_of(channel, use, known, code), lane_numbers())
+            root = root_of_softplus(abs(llr))
+            total += fma(root, root, maximum(select(code[position], llr, llr ^ -0.0), 0.0))
+    return total
+
+
+@inline
+def _likelier(parts: _Parts, k: int, space: StageSpace) -> int:
+    """The lanes in which the decoded word is at least as likely as the sent one."""
+    whole, stages, _, channel, sender, _ = parts
+    decoded, word = space.own.bits, sender.difference
+    for index in range(k):
+        sender.payload[index] = decoded[np.uintp(whole.info_pos[index])]
+    fill_free(whole, k, sender.payload, sender.registers, word)
+    for position in whole.info_pos[k + whole.crc_length :]:
+        word[position] = decoded[position]
+    transform_stages(stages, word)
+    table = space.own.llr
+    return _cost(channel, stages, table, word) <= _cost(channel, stages, table, sender.code)
+
+
+@kernel
+def _run(parts: _Parts, space: StageSpace, key: np.ndarray, first: int, errors: Errors) -> None:
+    stop, sender = first + len(errors.bits), parts.sender
+    for group in range(first // LANES, (stop + LANES - 1) // LANES):
+        low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
+        lanes = (1 << high) - (1 << low)
+        seed_group(sender.state, key, group)
+        k = _encode_random(parts, lanes)
+        transmit(parts.channel, parts.stages, group, sender, space.own.llr)
+        passed = decode_stages(parts.whole, parts.stages, space, lanes)
+        undetected = count_errors(parts.whole, k, sender, space.own.bits) & passed
+        likelier = undetected & _likelier(parts, k, space) if undetected else 0
+        for lane in range(low, high):
+            frame = group * LANES + lane - first
+            errors.bits[frame] = sender.counts[lane]
+            errors.undetected[frame] = has_bit(undetected, lane)
+            errors.likelier[frame] = has_bit(likelier, lane)
+
+
+def staged_errors(
+    code: StagedCode, channel: Channel, key: np.ndarray, first: int, frames: int
+) -> Errors:
+    """As ``frame_errors``."""
+    errors = Errors(np.empty(frames, np.uint32), np.empty(frames, bool), np.empty(frames, bool))
+    _run(_parts(code, channel), stage_space(code), key, first, errors)
+    return errors
+
+
+@kernel
+def _add_energies(parts: _Parts, key: np.ndarray, groups: int, totals: np.ndarray) -> None:
+    for group in range(groups):
+        seed_group(parts.sender.state, key, group)
+        _encode_random(parts, ALL_LANES)
+        for use in range(len(totals)):
+            point = _point(parts.channel, use, parts.sender.code)
+            store(totals[use], 0, fma(point, point, load(totals[use], 0)))
+
+
+def mean_energies(code: StagedCode, channel: Channel, groups: int) -> np.ndarray:
+    """Of the odd integers on each real dimension, over some groups of random payloads."""
+    totals = np.zeros((len(channel.positions), LANES), np.float32)
+    _add_energies(_parts(code, channel), np.array([1, 2], np.uint64), groups, totals)
+    return totals.mean(axis=1, dtype=float) / max(groups, 1)
