@@ -26,7 +26,6 @@ from sionna_parallel_polar.design.list_model import (
     measure,
     paths_of,
 )
-from sionna_parallel_polar.design.mode import make_mode
 from sionna_parallel_polar.design.task import Task
 from sionna_parallel_polar.link.loadings import Style, loaded_tasks, screened
 from sionna_parallel_polar.link.shaping import with_shaper
@@ -71,9 +70,7 @@ def random_task(rng: np.random.Generator) -> Task:
 
 
 def design_of(task: Task, choice: lists.Choice) -> spp.LinkDesign:
-    checks = lists.random_checks(choice, task.frame.length)
-    mode = make_mode(task, choice.layout, choice.powers, choice.info_pos, checks)
-    return spp.LinkDesign.of_fixed(with_shaper(mode))
+    return spp.LinkDesign.of_fixed(with_shaper(lists.mode_of(task, choice)))
 
 
 def candidates(task: Task, style: Style, rng: np.random.Generator) -> Iterator[spp.LinkDesign]:

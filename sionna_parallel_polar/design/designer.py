@@ -108,9 +108,7 @@ def find_mode(task: Task, allocation: Any = "polar", mapping: Any = "auto") -> M
     if task.paths == 1:
         _, layout, powers = best(_candidates(task, allocation, mapping))
         return make_mode(task, layout, powers)
-    choice = _choose_for_list(task, allocation, mapping)
-    checks = lists.random_checks(choice, task.frame.length)
-    return make_mode(task, choice.layout, choice.powers, choice.info_pos, checks)
+    return lists.mode_of(task, _choose_for_list(task, allocation, mapping))
 
 
 def design_code(

@@ -132,10 +132,14 @@ def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
     return ParityChecks({position: chosen for position, chosen in pairs if len(chosen)})
 
 
+def mode_of(task: Task, choice: Choice) -> Mode:
+    checks = random_checks(choice, task.frame.length)
+    return make_mode(task, choice.layout, choice.powers, choice.info_pos, checks)
+
+
 def with_choice(mode: Mode, choice: Choice) -> Mode:
     """The mode's mapping with another choice of powers and bits."""
-    checks = random_checks(choice, mode.code.length)
-    chosen = make_mode(mode.task, mode.layout(), choice.powers, choice.info_pos, checks)
+    chosen = mode_of(mode.task, choice._replace(layout=mode.layout()))
     return replace(chosen, mapping=mode.mapping, lean=mode.lean)
 
 

@@ -35,6 +35,10 @@ class Errors(NamedTuple):
     likelier: np.ndarray
     """Whether that codeword is also at least as likely as the one that was sent."""
 
+    @classmethod
+    def blank(cls, frames: int) -> "Errors":
+        return cls(np.empty(frames, np.uint32), np.empty(frames, bool), np.empty(frames, bool))
+
 
 def make_sender(decoder: Decoder, channel: Channel) -> Sender:
     n = len(decoder.kinds) // 2
@@ -105,6 +109,15 @@ def _likelier(decoder: Decoder, sender: Sender, llr: np.ndarray) -> int:
     return lead <= 0.0
 
 
+@inline
+def report(errors: Errors, frame: int, counts: np.ndarray, undetected: int, likelier: int) -> None:
+    """``frame`` is the place of lane 0 among the errors, which may leave out some lanes."""
+    for lane in range(max(-frame, 0), min(len(errors.bits) - frame, LANES)):
+        errors.bits[frame + lane] = counts[lane]
+        errors.undetected[frame + lane] = has_bit(undetected, lane)
+        errors.likelier[frame + lane] = has_bit(likelier, lane)
+
+
 @kernel
 def _run(
     decoder: Decoder,
@@ -125,11 +138,7 @@ def _run(
         passed = decode_group(decoder, space, (1 << high) - (1 << low))
         undetected = count_errors(decoder, k, sender, space.own.bits) & passed
         likelier = undetected & _likelier(decoder, sender, root) if undetected else 0
-        for lane in range(low, high):
-            frame = group * LANES + lane - first
-            errors.bits[frame] = sender.counts[lane]
-            errors.undetected[frame] = has_bit(undetected, lane)
-            errors.likelier[frame] = has_bit(likelier, lane)
+        report(errors, group * LANES - first, sender.counts, undetected, likelier)
 
 
 def frame_errors(
@@ -139,7 +148,7 @@ def frame_errors(
 
     A frame depends on the key and its number alone, not on how frames are split into calls.
     """
-    errors = Errors(np.empty(frames, np.uint32), np.empty(frames, bool), np.empty(frames, bool))
+    errors = Errors.blank(frames)
     _run(
         decoder,
         channel,

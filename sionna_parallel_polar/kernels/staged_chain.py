@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import inline, kernel
-from .bits import has_bit
-from .chain import Errors, Sender, count_errors, fill_free, make_sender
+from .chain import Errors, Sender, count_errors, fill_free, make_sender, report
 from .channel import CHUNK, Channel, amplitude_of, draw_amplitudes
 from .decoder import Decoder
 from .elementary import root_of_softplus
@@ -112,18 +111,14 @@ def _run(parts: _Parts, space: StageSpace, key: np.ndarray, first: int, errors: 
         passed = decode_stages(parts.whole, parts.stages, space, lanes)
         undetected = count_errors(parts.whole, k, sender, space.own.bits) & passed
         likelier = undetected & _likelier(parts, k, space) if undetected else 0
-        for lane in range(low, high):
-            frame = group * LANES + lane - first
-            errors.bits[frame] = sender.counts[lane]
-            errors.undetected[frame] = has_bit(undetected, lane)
-            errors.likelier[frame] = has_bit(likelier, lane)
+        report(errors, group * LANES - first, sender.counts, undetected, likelier)
 
 
 def staged_errors(
     code: StagedCode, channel: Channel, key: np.ndarray, first: int, frames: int
 ) -> Errors:
     """As ``frame_errors``."""
-    errors = Errors(np.empty(frames, np.uint32), np.empty(frames, bool), np.empty(frames, bool))
+    errors = Errors.blank(frames)
     _run(_parts(code, channel), stage_space(code), key, first, errors)
     return errors
 

@@ -9,7 +9,6 @@ from ..design.interface import AnyDesign
 from ..kernels.decoder import check_list
 from .backend import Tensor, call_numpy, keras, ops, require
 from .base import is_complex, is_finite, repeat_to, serializable
-from .channel import check_noise
 from .decoders import runs_on_host
 from .end import End, record_of
 from .rule import of_mode
@@ -27,7 +26,12 @@ def _check_noise_shape(shape: tuple[int | None, ...], symbols: tuple[int | None,
 
     leading, trailing = fits(symbols), fits(symbols[len(symbols) - len(shape) :])
     unclear = len(shape) < len(symbols) and shape[-1:] == symbols[-1:] and leading and trailing
-    if unclear or not (leading or trailing):
+    if unclear:
+        raise ValueError(
+            f"no_eff of shape {shape} may be by frame or by symbol for x_hat of shape {symbols}; "
+            "give it the axes of x_hat, as with no_eff[:, None] or no_eff[None, :]"
+        )
+    if not (leading or trailing):
         raise ValueError(
             f"Receiver needs no_eff as one number, or with the axes of x_hat, {symbols}; "
             f"got shape {shape}"
@@ -86,8 +90,6 @@ class Receiver(End):
         return cls(record_of(design), list_size, **kwargs)
 
     def __call__(self, x_hat: Any, no_eff: Any, gains: Any = None, **kwargs: Any) -> Tensor:
-        if isinstance(no_eff, float | int):
-            check_noise(no_eff)
         return super().__call__(x_hat, no_eff, gains=gains, **kwargs)
 
     def _check_others(self, *inputs: Tensor) -> None:

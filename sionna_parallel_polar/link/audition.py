@@ -1,18 +1,21 @@
 """Choosing among a few multilevel codes for a list by a short simulation.
 
-The model misjudges how many checks the later stages need, now one way and now the other. On a fixed
-channel that is worth up to 0.15 dB, and a few seconds settle it.
+The model misjudges how many checks the later stages need, now one way and now the other. That is
+worth up to 0.15 dB, and a few seconds settle it.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from .._jit import warm_up
 from ..design import lists
-from ..design.mode import Mode, make_mode
+from ..design.mode import Mode
 from ..design.search import Candidate
 from ..design.task import Task
+from ..fading.average import Sample, log_mean_hazard
+from ..fading.policy import Policy
 from ..kernels.decoder import Choice
 from ..kernels.links import compile_link
 from ..kernels.simd import LANES
@@ -22,50 +25,58 @@ from .shaping import with_shaper
 
 _CAUTIONS = (1.0, 4.0, 16.0)
 _BACKOFFS_DB, _LEAST_FER, _MOST_FER, _PILOT_FRAMES = (0, 0.15, 0.3, 0.45), 0.04, 0.6, 256
-_ROUND_WORK, _ROUND_FRAMES = 4e8, 16_000  # of a round; work is frames × code bits × paths
+_MOST_WORK, _LEAST_FRAMES = 4e8, 3000  # of a round; work is frames × code bits × paths
 
 
-def _fer(mode: Mode, backoff_db: float, frames: int, seed: int) -> float:
-    task, key = mode.task, np.array([3, seed], np.uint64)  # other frames than any run's
-    link = compile_link(mode, task.frame, mode.permutation, Choice("scl", task.paths, "exact"))
-    snrs = task.gains[None] ** 2 * mode.powers / 10 ** (backoff_db / 10)
-    link = link.with_amplitudes(to_amplitudes(task.frame, snrs))
+def variants(task: Task, start: Candidate, sample: Sample | None = None) -> Iterator[lists.Choice]:
+    """The model's pick under each caution. ``sample`` has the frames of a layout for fading."""
+    influence, weights = (None, None) if sample is None else (sample.influence, sample.weights)
+    distinct = {}
+    for caution in _CAUTIONS:
+        cautious = replace(task, laws=task.laws._replace(caution=caution))
+        found = lists.choices(cautious, start.layout, start.powers, influence)
+        trusted = (choice for choice in found if choice.trusted)
+        choice = min(trusted, key=lambda each: log_mean_hazard(each.log_hazards, weights))
+        distinct[choice.info_pos.tobytes()] = choice
+    yield from distinct.values()
+
+
+def _fer(policy: Policy, draws: np.ndarray, frames: int, seed: int) -> float:
+    mode, key = policy.template, np.array([3, seed], np.uint64)  # other frames than any run's
+    paths, snrs = mode.task.paths, policy.column_snrs(draws, None, slice(None))
+    link = compile_link(mode, policy.columns, mode.permutation, Choice("scl", paths, "exact"))
+    link = link.with_amplitudes(to_amplitudes(policy.columns, snrs))
 
     def lost(share: slice) -> int:
         count = min(share.stop, frames) - share.start
         return int(np.count_nonzero(link.errors(key, share.start, count).bits))
 
     warm_up(lambda: lost(slice(0, 0)), ("simulate", link.kernels))
-    return sum(in_shares(lost, frames, task.frame.length * task.paths, LANES)) / frames
+    return sum(in_shares(lost, frames, mode.code.length * paths, LANES)) / frames
 
 
-def _variants(task: Task, start: Candidate) -> list[Mode]:
-    modes = {}
-    for caution in _CAUTIONS:
-        cautious = replace(task, laws=task.laws._replace(caution=caution))
-        choice = lists.best_choice(cautious, [(start.layout, start.powers)])
-        checks = lists.random_checks(choice, task.frame.length)
-        mode = make_mode(task, start.layout, start.powers, choice.info_pos, checks)
-        modes[choice.info_pos.tobytes()] = mode
-    return [with_shaper(mode) for mode in modes.values()]
+def auditioned(favourite: Policy, rivals: Iterable[Mode], draws: np.ndarray, frames: int) -> Mode:
+    """The best on these draws, with so many frames a round. Each round drops the worse half.
 
-
-def auditioned(favourite: Mode, loadings: list[tuple[Task, Candidate]]) -> Mode:
-    """The model's favourite stays if frames are too long, or too seldom or too often lost."""
-    task = favourite.task
-    frames = min(int(_ROUND_WORK / (task.frame.length * task.paths)), _ROUND_FRAMES)
-    if task.paths == 1 or len(task.frame.lengths) == 1 or frames < 16 * _PILOT_FRAMES:
-        return favourite
+    The model's favourite stays if frames are too long, or too seldom or too often lost.
+    """
+    first, task = favourite.template, favourite.template.task
+    frames = min(int(_MOST_WORK / (task.frame.length * task.paths)), frames)
+    if task.paths == 1 or len(task.frame.lengths) == 1 or frames < _LEAST_FRAMES:
+        return first
     for backoff_db in _BACKOFFS_DB:
-        if (fer := _fer(favourite, backoff_db, _PILOT_FRAMES, 0)) >= _LEAST_FER:
+        weaker = draws / 10 ** (backoff_db / 20)
+        if (fer := _fer(favourite, weaker, _PILOT_FRAMES, 0)) >= _LEAST_FER:
             break
     if not _LEAST_FER <= fer <= _MOST_FER:
-        return favourite
-    totals = dict.fromkeys([favourite, *(m for pair in loadings for m in _variants(*pair))], 0.0)
+        return first
+    totals = dict.fromkeys([first, *map(with_shaper, rivals)], 0.0)
     while len(totals) > 1:
         each = frames // len(totals)
         for mode in totals:
-            totals[mode] += each * _fer(mode, backoff_db, each, len(totals))
+            totals[mode] += each * _fer(
+                replace(favourite, template=mode), weaker, each, len(totals)
+            )
         better_half = sorted(totals, key=totals.__getitem__)[: (len(totals) + 1) // 2]
         totals = {mode: totals[mode] for mode in better_half}
     return next(iter(totals))

@@ -106,7 +106,7 @@ class LinkDesign(Averaged):
 
     @property
     def powers(self) -> np.ndarray:
-        """Linear powers of mean ``power_db``, in the shape of ``bits_per_symbol``.
+        """Linear powers in the shape of ``bits_per_symbol``. Their mean by symbol is ``power_db``.
 
         With ``csit`` they are those of a typical frame; ``for_gains`` gives a frame's own.
         """
@@ -117,7 +117,10 @@ class LinkDesign(Averaged):
         return Setting.of(self.gains, self.num_symbols, self.csit)
 
     def for_gains(self, gains: ArrayLike) -> LinkDesign:
-        """The design for one fixed channel that a frame with these L gains is sent with."""
+        """The design for one fixed channel that a frame with these L gains is sent with.
+
+        If this design ranks the symbols, that one takes each symbol for a channel.
+        """
         magnitudes = self.setting.check_gains(gains)
         mode = self.scheme.modes[pick_modes(self.scheme, magnitudes[None])[0]]
         if self.csit:

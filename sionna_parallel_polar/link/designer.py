@@ -14,21 +14,22 @@ from ..design.designer import find_mode
 from ..design.frame import Frame
 from ..design.interface import Setting, check_setting
 from ..design.list_model import LINK_LAWS, RELEASED_LAWS
-from ..design.lists import modelled_log_hazards
+from ..design.lists import mode_of, modelled_log_hazards
 from ..design.mode import Mode
 from ..design.objectives import log_hazard
 from ..design.task import Task
 from ..fading.average import mean_fer
+from ..fading.policy import Policy
 from ..theory.constellation import MOST_LEVELS
 from ..theory.loading import Loading
-from .audition import auditioned
+from .audition import auditioned, variants
 from .bpsk import on_both_axes
 from .design import LinkDesign
 from .fading import find_scheme
 from .loadings import best_style, loaded_tasks, screened, uniform_tasks
 from .shaping import with_shaper
 
-_LOADINGS_SEARCHED = 2
+_LOADINGS_SEARCHED, _AUDITION_FRAMES = 2, 16_000
 _HEAD_START_DB = 2.0  # more than the search has been seen to gain over mercury/waterfilling
 
 
@@ -69,7 +70,9 @@ def _fixed_mode(task: Task, shaping: bool) -> Mode:
         [(_, quick)] = screened([replace(each, power_db=each.power_db + _HEAD_START_DB)])
         if quick.value <= min(map(_modelled, modes)):
             modes.append(on_both_axes(find_mode(replace(each, laws=RELEASED_LAWS)), task.power_db))
-    return auditioned(min(modes, key=_modelled), loaded)
+    rivals = (mode_of(each, choice) for each, quick in loaded for choice in variants(each, quick))
+    favourite = Policy(min(modes, key=_modelled), csit=False)
+    return auditioned(favourite, rivals, task.gains[None], _AUDITION_FRAMES)
 
 
 def design_link(

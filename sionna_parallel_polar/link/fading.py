@@ -1,5 +1,6 @@
 """The search for a scheme over draws: a few loaded modes, against the best single modulations."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..design.interface import Scheme
 from ..design.layout import Layout
 from ..design.list_model import RELEASED_LAWS
+from ..design.lists import with_choice
 from ..design.mappings import SCRAMBLED
 from ..design.mode import Lean, Mode
 from ..design.search import Candidate, best, descend
@@ -14,9 +16,10 @@ from ..design.task import Task
 from ..fading.average import Sample, log_influence, log_mean_hazard, pick_sample
 from ..fading.estimate import by_mode, log_hazards
 from ..fading.lists import for_list, for_sc, list_log_hazards
-from ..fading.policy import repeated
+from ..fading.policy import Policy, repeated
 from ..fading.search import FIRST_LEAN, Round, find_policy, live_draws, sample_size, typical_gains
 from ..fading.shapes import nearest, pick_modes, shapes_of
+from .audition import auditioned, variants
 from .bpsk import on_both_axes
 from .clusters import find_centres
 from .guess import bad_gains, guessed_log_hazards
@@ -31,9 +34,15 @@ from .loadings import (
 )
 from .shaping import with_shaper
 
-_MODE_SAMPLE, _VERDICT_SAMPLE = 24, 256
+_MODE_SAMPLE, _VERDICT_SAMPLE, _AUDITION_FRAMES = 24, 256, 4000
 _EDGE_WEIGHT = 4.0  # in clustering, of the draws that matter against all draws
 _NEAR, _MOST_RIVALS = 0.25, 3  # single modes within this log hazard of the best get a full search
+
+
+def _rivals(policy: Policy, edge: np.ndarray, sample: Sample) -> Iterator[Mode]:
+    mode, layout = policy.template, policy.layout(policy.frames(edge, None, slice(None)))
+    for choice in variants(mode.task, Candidate(0, layout, mode.ranked_powers), sample):
+        yield with_choice(mode, choice)
 
 
 def _loaded_mode(task: Task, draws: np.ndarray, guessed: np.ndarray, style: Style) -> Mode:
@@ -50,7 +59,9 @@ def _loaded_mode(task: Task, draws: np.ndarray, guessed: np.ndarray, style: Styl
     if task.paths == 1:  # a list gains nothing from the powers that are best for SC
         start = current.candidate(layout, start.powers, lean)
         start = best([start, descend(start, sample.objective, wide.power)])
-    return with_shaper(for_list(task, current.policy(start, lean), draws).template)
+    policy = for_list(task, current.policy(start, lean), draws)
+    favourite = replace(policy, template=with_shaper(policy.template))
+    return auditioned(favourite, _rivals(policy, edge, sample), edge, _AUDITION_FRAMES)
 
 
 def _loaded_scheme(task: Task, draws: np.ndarray, guessed: np.ndarray, style: Style) -> Scheme:

@@ -68,8 +68,8 @@ def _loading_of(shared: dict[str, Any], own: dict[str, Any]) -> Loading:
         raise ValueError(
             f"bias={bias:g} must be from 0 to {_MOST_BIAS:g}; BPSK has none, nor stages"
         )
-    if energies is not None and (not bias or not energies.all()):
-        raise ValueError("energies must be positive, and go with a bias")
+    if energies is not None and not (bias and energies.all() and 0.5 < energies.mean() < 2):
+        raise ValueError("energies must be positive, lie around 1 and go with a bias")
     return Loading(levels, dimensions, natural, bias, energies)
 
 

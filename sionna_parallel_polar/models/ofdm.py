@@ -142,9 +142,10 @@ class OFDMLink(Link):
         models_own = placement_of(grid) | {"precision": getattr(model, "precision", precision)}
         generator = phy.channel.GenerateOFDMChannel(model, grid, normalize, **models_own)
         self._grid = GridChannel(grid, generator, estimation, setting.channels)
-        self._no_at_0_db = float(phy.utils.ebnodb2no(0.0, 1, self.k / symbols, grid, "double"))
         # The design counts its own Eb/N0 without the grid's overhead.
-        self.ebno_db = design.ebno_db + 10 * float(np.log10(self._no_at_0_db * self.k / symbols))
+        overhead = float(phy.utils.ebnodb2no(0.0, 1, 1.0, grid, "double"))
+        self._no_at_0_db = overhead * symbols / self.k
+        self.ebno_db = design.ebno_db + 10 * float(np.log10(overhead))
 
     def _block_ends(self, decoder: Any, options: DecoderOptions) -> BlockEnds:
         design, mode = self.design, only_mode(self.design)

@@ -96,7 +96,8 @@ def normal_approximation_db(
 def _gaussian_fers(snr: np.ndarray, uses: np.ndarray, k: int) -> np.ndarray:
     """Of each draw, from its SNRs [draw, L] under flat power."""
     snr = snr * fill_each(snr, uses, None)
-    surplus = np.log1p(snr) @ uses + np.log(2 * uses.sum()) / 2 - k * np.log(2)
+    # The third-order term must not carry a payload of a few bits by itself.
+    surplus = np.log1p(snr) @ uses + (min(np.log2(2 * uses.sum()), k) / 2 - k) * np.log(2)
     dispersion = -np.expm1(-2 * np.log1p(snr)) @ uses
     return ndtr(-surplus / np.sqrt(np.maximum(dispersion, 1e-300)))
 
@@ -107,7 +108,7 @@ def normal_approximation_fer(
     """The FER of the best link, with Gaussian inputs and waterfilling, averaged over the draws.
 
     The arguments are those of ``design_link``, but ``power_db`` may be a list. The result has its
-    shape.
+    shape. It is an approximation, which a code for just a few bits can beat.
 
     >>> normal_approximation_fer([1.0], 256, 1024, [12.0, 12.37]).round(2)
     array([0.15, 0.01])

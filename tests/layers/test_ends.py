@@ -137,6 +137,15 @@ def test_any_batch_dimensions_and_a_dead_frame_in_each_mode(mode):
     assert frame_errors(bits, estimates).tolist() == [[[row == 2] * 3] for row in range(4)]
 
 
+def test_an_empty_batch_and_an_erased_one_pass():
+    design = link_design("fading list")
+    (transmitter, receiver), (bits, gains) = ends(design), frames_of(design, 2)
+    x = transmitter(bits[:0], gains[:0])
+    assert tuple(receiver(x, 0.1, gains[:0]).shape) == (0, design.k)
+    erased = to_numpy(receiver(transmitter(bits, gains), np.inf, gains))
+    assert frame_errors(erased, bits).all()
+
+
 def test_sionnas_equaliser_fits_between_them():
     design = link_design("fixed")
     (transmitter, receiver), (bits, gains) = ends(design), frames_of(design, 50)

@@ -182,6 +182,7 @@ def test_it_is_stored_copied_and_shown(name, tmp_path):
         ("exponent", 9),
         ("bias", -1),
         ("energies", [0.0] + [1.0] * 5),
+        ("energies", [0.25] * 6),
         ("shaping_pos", [0]),
         ("labels", "natural"),
     ],

@@ -118,3 +118,8 @@ def test_the_limit_is_the_normal_approximation_with_waterfilling(gains):
     assert spp.normal_approximation_fer(gains, 60, k, 8.0) == pytest.approx(expected, rel=1e-3)
     with_dead = spp.normal_approximation_fer([gains, np.zeros(len(gains))], 60, k, [8.0])
     assert with_dead == pytest.approx([(expected + 1) / 2], rel=1e-3)
+
+
+def test_the_limit_falls_with_the_power_even_for_two_bits():
+    fers = spp.normal_approximation_fer([1], 64, 2, np.arange(-40, 0, 5))
+    assert fers[0] > 0.99 and np.all(np.diff(fers) < 0)
