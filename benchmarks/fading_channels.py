@@ -19,8 +19,10 @@ class Scene(NamedTuple):
         streams = self.grid.num_streams_per_tx
         at_rest = phy.ofdm.ResourceGrid(1, 64, SPACING, num_streams_per_tx=streams)
         generate = phy.channel.GenerateOFDMChannel(self.model, at_rest, normalize)
-        batches = range(count // _BATCH)
-        return np.concatenate([spp.resource_grid_gains(at_rest, generate(_BATCH)) for _ in batches])
+        batches = (generate(_BATCH) for _ in range(count // _BATCH))
+        return np.concatenate(
+            [spp.resource_grid_gains(at_rest, h, precoding=True) for h in batches]
+        )
 
 
 def scene(name: str, symbols: int = 512) -> Scene:

@@ -6,6 +6,7 @@ from measuring import row
 from scipy.optimize import brentq
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.design.draws import Draws
 from sionna_parallel_polar.fading.estimate import log_hazards
 from sionna_parallel_polar.layers.backend import phy
 
@@ -16,7 +17,7 @@ CASES = [("TDL-A", False), ("TDL-A", True), ("CDL-C", True), ("CDL-C 4×4", True
 def loss_db(seen: np.ndarray, unseen: np.ndarray, target: float) -> float:
     power_db = spp.required_power_db(seen, N, K, target, modulation="qpsk")
     fading = spp.design_fading(seen, N, K, power_db, modulation="qpsk")
-    fers = -np.expm1(-np.exp(log_hazards(fading.scheme, np.abs(unseen), None, power_db)))
+    fers = -np.expm1(-np.exp(log_hazards(fading.scheme, Draws(np.abs(unseen)), power_db)))
     # Redesign draws picked in proportion to their FER. Their mean ratio is that of all draws.
     order = np.argsort(fers)
     marks = (np.arange(REDESIGNED) + 0.5) / REDESIGNED * fers.sum()

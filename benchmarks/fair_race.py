@@ -82,10 +82,13 @@ def kept(path: Path, kind: Any, make: Callable[[], Any]) -> Any:
     return kind.load(path)
 
 
-def curve(race: Race, design: Any, unseen: np.ndarray | None, path: Path) -> spp.SweepResult:
+def curve(
+    race: Race, design: Any, unseen: np.ndarray | None, path: Path, known: np.ndarray | None = None
+) -> spp.SweepResult:
     """From half a decibel or more below the design's power, down to the race's FER."""
     options = {"decoder": "scl", "list_size": getattr(design, "list_size", 1), "checkpoint": path}
     options |= {"target_errors": race.errors, "target_fer": race.fer, "progress": False}
+    options["known_gains"] = known
     run, first = partial(spp.sweep, design, draws=unseen, **options), design.power_db // STEP_DB - 3
     while run([first * STEP_DB])[0].fer < 3 * race.fer:
         first -= 1

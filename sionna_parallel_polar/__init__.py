@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .files.reader import load_draws, load_gains
     from .link.design import LinkDesign
     from .link.designer import design_link
-    from .ofdm import resource_grid_gains
+    from .ofdm import equalized_gains, resource_grid_gains
     from .planning.adaptation import adapt_link
     from .planning.fair_ldpc import ldpc_baseline
     from .planning.refinement import refine
@@ -40,6 +40,7 @@ _HOMES = {
     "design_code": "design.designer",
     "design_fading": "fading.designer",
     "design_link": "link.designer",
+    "equalized_gains": "ofdm",
     "ldpc_baseline": "planning.fair_ldpc",
     "load_draws": "files.reader",
     "load_gains": "files.reader",
@@ -67,6 +68,7 @@ __all__ = [
     "design_code",
     "design_fading",
     "design_link",
+    "equalized_gains",
     "ldpc_baseline",
     "load_draws",
     "load_gains",

@@ -10,6 +10,10 @@ import numpy as np
 MAX_LENGTH = 1 << 22
 MAX_LIST_SIZE = 1024
 MAX_POWER_DB = 600.0
+_ADVICE_FOR_MORE_AXES = (
+    "for Sionna's h_freq, pass resource_grid_gains(grid, h_freq), and for the gains of several "
+    "users, gains.reshape(-1, gains.shape[-1])"
+)
 
 
 def to_numpy(value: Any) -> np.ndarray:
@@ -122,7 +126,7 @@ def draws(
     """Magnitudes [D, L] of D draws of the gains. ``all_dead`` admits draws without any gain."""
     array = _numbers(name, value, "iufc", "equally long rows")
     if array.ndim != 2 or not array.size:
-        advice = "; for Sionna's h_freq, pass resource_grid_gains(grid, h_freq)"
+        advice = f"; {_ADVICE_FOR_MORE_AXES}"
         if array.ndim < 2:
             advice = "; for one draw, pass [gains]"
         raise ValueError(f"{name} must have the shape [draws, channels], not {array.shape}{advice}")
@@ -146,7 +150,7 @@ def gains_or_draws(value: Any) -> np.ndarray:
     if array.ndim not in (1, 2):
         raise ValueError(
             f"gains must have the shape [channels] or [draws, channels], not {array.shape}; "
-            "for Sionna's h_freq, pass resource_grid_gains(grid, h_freq)"
+            f"{_ADVICE_FOR_MORE_AXES}"
         )
     return gains(array) if array.ndim == 1 else draws(array, "gains")
 

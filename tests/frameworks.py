@@ -55,7 +55,7 @@ class Replay:
         self.paths = model(count, grid.num_ofdm_symbols, 1 / grid.ofdm_symbol_duration)
         self.count = count
         h_freq = phy.channel.GenerateOFDMChannel(self, grid)(count)
-        self.draws = spp.resource_grid_gains(grid, h_freq)
+        self.draws = spp.resource_grid_gains(grid, h_freq, precoding=True)
 
     def __call__(self, batch_size, *_):
         rows = ops.arange(batch_size, dtype="int32") % self.count

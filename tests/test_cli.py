@@ -213,3 +213,28 @@ def test_the_reference_lists_every_flag_and_name():
     commands = build_parser()._subparsers._group_actions[0].choices.values()
     flags = {action.option_strings[0] for command in commands for action in command._actions[1:]}
     assert [name for name in (*flags, *spp.__all__) if name not in page] == []
+
+
+def test_a_saved_design_meets_new_draws_unless_its_run_began_on_its_own(run):
+    draws = "--rayleigh 9 --channels 4"
+    run(f"design {FADING} --channels 4 --output d.json")
+    own = spp.simulate(spp.FadingDesign.load("d.json")).draws_digest
+
+    def meets_its_own(flags):
+        _, out, err = run(f"simulate --design d.json {draws} --json --quiet {flags}")
+        return own in out, "own draws" in err
+
+    assert meets_its_own("") == meets_its_own("--seed 1") == (False, False)
+    assert meets_its_own("--seed 0 --checkpoint c.json") == (True, True)
+    assert meets_its_own("--checkpoint c.json") == (True, True)
+
+
+def test_design_and_adapt_take_known_gains(run):
+    draws, known = abs(rayleigh(9, 4)), abs(rayleigh(9, 4, seed=1))
+    np.save("known.npy", known)
+    flags = "--channels 4 --known-gains-file known.npy --json"
+    printed = json.loads(run(f"design {FADING} {flags}")[1])
+    assert printed == spp.design_fading(draws, 16, 8, 5, known_gains=known).to_dict()
+    line = f"adapt --rayleigh 9 --symbols 4 --power-db 5 --target-fer 0.1 --no-shaping {flags}"
+    found = spp.LinkDesign.from_dict(json.loads(run(line)[1]))
+    assert found.fer_estimate <= 0.1 and np.array_equal(found.known_gains, known)

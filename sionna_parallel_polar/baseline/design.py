@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -10,12 +10,13 @@ import numpy as np
 
 from .. import _checks
 from ..design import display
+from ..design.draws import Draws
 from ..design.frame import Frame
 from ..design.interface import AnyDesign, Setting, check_setting
 from ..design.layout import Channels
 from ..design.records import digest_of
 from ..design.validation import store
-from ..fading.records import pack_gains, unpack_gains
+from ..fading.records import pack_gains, pack_known, unpack_gains, unpack_known
 from ..files import storage
 from ..theory.loading import Loading
 from ..theory.modulation import MODULATIONS, Modulation
@@ -26,6 +27,16 @@ from .job import LdpcJob, constant_powers
 FORMAT_VERSION = 1
 QAMS = tuple(name for name, each in MODULATIONS.items() if each.dimensions == 2)
 MAPPINGS = ("sorted", "standard")
+_PLAIN = (
+    "num_symbols",
+    "k",
+    "power_db",
+    "csit",
+    "modulation",
+    "channels_in_use",
+    "mapping",
+    "num_iter",
+)
 
 
 def strongest(gains: np.ndarray, count: int) -> np.ndarray:
@@ -55,6 +66,9 @@ class LDPCBaseline(AnyDesign):
         mapping: "sorted" puts the first code bits on the best bit levels of the best channels.
             "standard" is the bit interleaver of TS 38.212, and needs no knowledge.
         num_iter: Flooding iterations of sum-product decoding.
+        known_gains: What the transmitter took each draw for, or None.
+        trust: It expects this share of a channel's power from the gain that it knows, and the
+            rest from the mean of the frame's. Near 0 the channels in use have equal power.
     """
 
     KIND = "LDPC baseline"
@@ -69,6 +83,8 @@ class LDPCBaseline(AnyDesign):
     channels_in_use: int
     mapping: str
     num_iter: int
+    known_gains: np.ndarray | None = None
+    trust: float = 1.0
 
     def __post_init__(self) -> None:
         setting = check_setting(self.gains, self.num_symbols, self.csit)
@@ -84,13 +100,17 @@ class LDPCBaseline(AnyDesign):
             ),
             "mapping": _checks.choice("mapping", self.mapping, MAPPINGS),
             "num_iter": _checks.integer("num_iter", self.num_iter, 1),
+            "known_gains": setting.told(self.known_gains).known,
+            "trust": _checks.real("trust", self.trust),
         }
         store(self, checked)
+        if not 0 < self.trust <= 1:
+            raise ValueError(f"trust={self.trust:g} must be above 0 and at most 1")
         check_ldpc_size(self.n, self.k)
 
     @cached_property
     def setting(self) -> Setting:
-        return Setting.of(self.gains, self.num_symbols, self.csit)
+        return Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
 
     @cached_property
     def frame(self) -> Frame:
@@ -148,22 +168,27 @@ class LDPCBaseline(AnyDesign):
         ranking = channels.ranking(powers * 10 ** (self.power_db / 10))
         return self.code_bits[channels.permutation(np.repeat(ranking, channels.sizes[ranking]))]
 
-    def job(
-        self, draws: np.ndarray, known: np.ndarray | None, power_db: float, key: np.ndarray
-    ) -> LdpcJob:
+    def _expected(self, known: np.ndarray) -> np.ndarray:
+        """The gains that it allocates for, from those that it knows."""
+        if self.trust == 1:
+            return known
+        mean = np.mean(known**2, axis=1, keepdims=True)
+        return (self.trust * known**2 + (1 - self.trust) * mean) ** 0.5
+
+    def job(self, draws: Draws, power_db: float, key: np.ndarray) -> LdpcJob:
         graph, variables = ldpc_graph(self.n, self.k, self.num_iter)
         power = 10 ** (power_db / 10)
         if self.knows_gains:
-            believed = draws if known is None else known
+            believed = self._expected(draws.believed)
             modulation = MODULATIONS[self.modulation]
             allocate: Any = partial(
                 _mercury, self.frame.uses, modulation, self.channels_in_use, power
             )
         else:
-            believed = np.broadcast_to(self.mean_gains, draws.shape)
+            believed = np.broadcast_to(self.mean_gains, draws.true.shape)
             allocate = constant_powers(self.flat_powers * power)
         placement = variables[self.code_bits], self.fixed_order
-        return LdpcJob(graph, self.frame, *placement, allocate, draws, believed, key)
+        return LdpcJob(graph, self.frame, *placement, allocate, draws.true, believed, key)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -171,12 +196,13 @@ class LDPCBaseline(AnyDesign):
 
     def summary(self) -> dict[str, str]:
         powers = "mercury/waterfilling" if self.knows_gains else "equal power"
+        trust = "" if self.trust == 1 else f", with a trust of {self.trust:g} in its gains"
         return {
             "code": f"5G LDPC, n = {self.n}, k = {self.k}, {self.num_iter} iterations",
             "channels": f"{self.setting.channels}, {self.modulation}, {self.mapping} mapping",
             **display.describe_gains(self.gains),
             "power": display.describe_power(self),
-            "transmitter": f"{powers} on the best {self.channels_in_use} channels",
+            "transmitter": f"{powers} on the best {self.channels_in_use} channels{trust}",
         }
 
     def traits(self) -> dict[str, Any]:
@@ -188,14 +214,18 @@ class LDPCBaseline(AnyDesign):
         return f"5G LDPC, {self.modulation}"
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
-        return storage.header(self.KIND, FORMAT_VERSION) | plain | pack_gains(self.gains)
+        plain = {name: getattr(self, name) for name in _PLAIN}
+        if self.trust != 1:
+            plain["trust"] = self.trust
+        arrays = pack_gains(self.gains) | pack_known(self.known_gains)
+        return storage.header(self.KIND, FORMAT_VERSION) | plain | arrays
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LDPCBaseline:
         storage.check_header(record, cls.KIND, FORMAT_VERSION)
-        plain = {item.name: record[item.name] for item in fields(cls)[1:]}
-        return cls(gains=unpack_gains(record), **plain)
+        plain, gains = {name: record[name] for name in _PLAIN}, unpack_gains(record)
+        plain["trust"] = record.get("trust", 1.0)
+        return cls(gains=gains, known_gains=unpack_known(record, gains), **plain)
 
     def __repr__(self) -> str:
         return (

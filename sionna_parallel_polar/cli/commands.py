@@ -66,9 +66,10 @@ def design(args: Namespace) -> None:
 
 def adapt(args: Namespace) -> None:
     _check_files(args)
-    link = inputs.fixed_gains(args), args.symbols, args.power_db, args.target_fer
-    result = adapt_link(*link, crc=args.crc, list_size=args.list_size, progress=True)
-    _report_design(args, result)
+    gains = inputs.gains_or_draws(args)
+    options = {name: getattr(args, name) for name in ("crc", "list_size", "shaping")}
+    options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
+    _report_design(args, adapt_link(gains, args.symbols, args.power_db, args.target_fer, **options))
 
 
 @contextmanager
@@ -94,7 +95,8 @@ def _curve(args: Namespace, workers: dict[str, Any]) -> Run:
     source: Any
     draws = None
     if args.design is not None:
-        source, draws = inputs.saved_design(args), inputs.draws(args)
+        source = inputs.saved_design(args)
+        draws = inputs.draws_to_meet(source, args)
     elif args.power_db is None:
         raise ValueError("give the power or powers with --power-db")
     else:
@@ -104,12 +106,13 @@ def _curve(args: Namespace, workers: dict[str, Any]) -> Run:
         list_size = (
             inputs.DEFAULT_LIST_SIZE if args.design_for_list else getattr(source, "list_size", None)
         )
-    passed = "check_node target_errors max_frames target_fer seed checkpoint"
+    passed = "check_node target_errors max_frames target_fer checkpoint"
     options = Options(
         draws=draws,
         known_gains=inputs.known_gains(args),
         decoder=args.decoder or ("sc" if list_size is None else "scl"),
         list_size=inputs.DEFAULT_LIST_SIZE if list_size is None else list_size,
+        seed=args.seed or 0,
         progress=not args.quiet,
         **{name: getattr(args, name) for name in passed.split()},
         **workers,

@@ -1,8 +1,10 @@
 """From the flags to the channel and the code that they describe."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..design.designer import design_code
 from ..design.interface import AnyDesign
 from ..fading.designer import design_fading
 from ..fading.rayleigh import rayleigh_draws
+from ..fading.records import draws_digest
 from ..fading.rule import relative
 from ..files import storage
 from ..files.codes import load_checks, load_frozen
@@ -22,6 +25,7 @@ from ..files.units import to_amplitudes
 from ..link.designer import design_link
 from ..planning.refinement import refine
 from ..planning.required_power import power_for_fer, required_power_db
+from ..simulation.checkpoint import read_histories
 from ..simulation.kinds import design_from_dict
 
 _FILE_FLAGS = ("column", "decimal", "encoding")
@@ -30,6 +34,7 @@ _RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolution")
 _CODE_FLAGS = ("frozen_file", "checks_file", "reed_muller")
 DEFAULT_LIST_SIZE = 8
+_UNSEEN_SEED = 1 << 62  # none that a user is likely to have designed with
 _ONLY_FADING = "needs draws: --draws-file or --rayleigh"
 
 
@@ -44,7 +49,7 @@ def _read(load: Callable[..., np.ndarray], path: str, args: Namespace) -> np.nda
     return load(path, unit=args.gains_unit, db=args.gains_db, **options)
 
 
-def _rayleigh(args: Namespace) -> np.ndarray:
+def _rayleigh(args: Namespace, seed: int) -> np.ndarray:
     if args.channels is None:
         raise ValueError("--rayleigh needs the number of --channels")
     if (args.delay_profile is None) != (args.subcarrier_spacing is None):
@@ -58,10 +63,10 @@ def _rayleigh(args: Namespace) -> np.ndarray:
                 "this channel would be flat; give --delay-profile in ns and "
                 "--subcarrier-spacing in Hz, such as 30e3"
             )
-    return rayleigh_draws(args.rayleigh, args.channels, paths, args.seed)
+    return rayleigh_draws(args.rayleigh, args.channels, paths, seed)
 
 
-def draws(args: Namespace) -> np.ndarray | None:
+def draws(args: Namespace, default_seed: int = 0) -> np.ndarray | None:
     if args.gains_file is None:
         _refuse(args, ("row",), "applies only to --gains-file")
     if args.rayleigh is None:
@@ -71,11 +76,41 @@ def draws(args: Namespace) -> np.ndarray | None:
     elif args.rayleigh is not None:
         if getattr(args, "known_gains_file", None) is None:
             _refuse(args, (*_FILE_FLAGS, *_UNIT_FLAGS), "does not apply to --rayleigh")
-        found = _rayleigh(args)
+        found = _rayleigh(args, default_seed if args.seed is None else args.seed)
     else:
         _refuse(args, ("normalize_draws",), _ONLY_FADING)
         return None
     return relative(np.abs(found)) if args.normalize_draws else np.abs(found)
+
+
+def _is_begun_on(args: Namespace, met: np.ndarray) -> bool:
+    if args.checkpoint is None or not Path(args.checkpoint).exists():
+        return False
+    read = partial(storage.read_json, limit=storage.MAX_RESULT_BYTES)
+    return any(draws_digest(met) in each.digest for each in read(args.checkpoint, read_histories))
+
+
+def draws_to_meet(design: AnyDesign, args: Namespace) -> np.ndarray | None:
+    """Others than a design's own, unless a seed or a begun checkpoint asks for those."""
+    met = draws(args)
+    if met is None or args.rayleigh is None:
+        return met
+    if args.seed is None and not _is_begun_on(args, met):
+        return draws(args, _UNSEEN_SEED)
+    own = design.setting.draws[:2]
+    if own.shape == met[:2].shape and np.allclose(relative(own), relative(met[:2])):
+        warnings.warn(
+            "these are the design's own draws, which flatter it; take another --seed",
+            stacklevel=2,
+        )
+    return met
+
+
+def gains_or_draws(args: Namespace) -> np.ndarray:
+    if (found := draws(args)) is not None:
+        return found
+    _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
+    return fixed_gains(args)
 
 
 def fixed_gains(args: Namespace) -> np.ndarray:
@@ -112,13 +147,21 @@ def _designed_list(args: Namespace) -> int | None:
     return DEFAULT_LIST_SIZE if args.list_size is None else args.list_size
 
 
+def _knowledge(args: Namespace) -> dict[str, Any]:
+    """``simulate`` designs for exact gains, and so shows what wrong ones cost such a design."""
+    is_told = args.command == "design" and args.known_gains_file is not None
+    return {"known_gains": known_gains(args)} if is_told else {}
+
+
 def _link_request(args: Namespace) -> Request:
     chosen = "n", "modulation", "allocation", "mapping", "convolution", "refine", *_CODE_FLAGS
     _refuse(args, chosen, "does not go with --symbols, which chooses the whole transmitter")
-    if (gains := draws(args)) is None:
-        _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
-        gains = fixed_gains(args)
-    options = {"crc": args.crc, "csit": args.csit is not False, "list_size": _designed_list(args)}
+    gains = gains_or_draws(args)
+    options: dict[str, Any] = _knowledge(args) | {
+        "crc": args.crc,
+        "csit": args.csit is not False,
+        "list_size": _designed_list(args),
+    }
     options["shaping"] = args.shaping is not False
     at_power = partial(design_link, gains, args.symbols, args.k, **options)
     return Request(at_power, partial(power_for_fer, at_power, np.abs(gains), args.k))
@@ -144,7 +187,7 @@ def request(args: Namespace) -> Request:
     options = {name: getattr(args, name) for name in _DESIGN_FLAGS}
     options = {name: value for name, value in options.items() if value is not None}
     if designer is design_fading:
-        options.setdefault("csit", True)
+        options = {"csit": True} | options | _knowledge(args)
     if args.checks_file is not None:
         options["checks"] = load_checks(args.checks_file)
     if args.frozen_file is not None:

@@ -131,9 +131,12 @@ def _add_channel_flags(parser: ArgumentParser, saved_design: bool) -> None:
         action=BooleanOptionalAction,
         help="whether the transmitter knows each frame's gains (default: it does)",
     )
-    if saved_design:
-        add("--known-gains-file", metavar="FILE", help="what the transmitter takes each draw for")
-    add("--seed", type=int, default=0, help="fixes Rayleigh draws and the counts (default 0)")
+    add("--known-gains-file", metavar="FILE", help="what the transmitter takes each draw for")
+    add(
+        "--seed",
+        type=int,
+        help="fixes Rayleigh draws and the counts (default 0, but a --design meets new draws)",
+    )
 
 
 def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
@@ -231,12 +234,17 @@ def build_parser() -> ArgumentParser:
     simulate.add_argument("--plot-ebno", action="store_true", help="plot over Eb/N0, not power")
 
     adapt = commands.add_parser("adapt", help="find the most payload for a power and a FER")
-    _add_gains_flags(adapt, required=True)
+    _add_channel_flags(adapt, saved_design=False)
     add = adapt.add_argument
     add("--symbols", type=int, required=True, help="symbols in a frame")
     add("--power-db", type=float, required=True, help="mean symbol power over noise variance 1")
     add("--target-fer", type=float, required=True, help="the highest acceptable FER")
     add("--crc", type=_crc, help="as for design")
+    add(
+        "--shaping",
+        action=BooleanOptionalAction,
+        help="choose each channel's constellation, as for draws, with or without shaping",
+    )
     add("--list-size", type=int, help="simulate a list of this size; without it SC is estimated")
     _add_output_flags(adapt, "design")
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -12,10 +13,12 @@ from .. import _checks
 from ..coding.crc import Crc
 from ..files import storage
 from . import display
+from .draws import Draws
 from .mode import Mode
 
 MAX_SYMBOLS = 1 << 18
 """So that 1024-QAM on all of them is within the longest code."""
+_BLIND = "a design with csit=False uses no known_gains; leave them out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +30,16 @@ class Setting:
     fades: bool = False
     csit: bool = False
     """Whether each frame follows its gains."""
+    known: np.ndarray | None = None
+    """What the transmitter takes each draw for. A design may have found it best not to look."""
 
     @classmethod
-    def of(cls, gains: np.ndarray, num_symbols: int, csit: bool) -> Setting:
+    def of(
+        cls, gains: np.ndarray, num_symbols: int, csit: bool, known: np.ndarray | None = None
+    ) -> Setting:
         """From the gains [L] of a fixed channel, or from draws [D, L]."""
         fades = gains.ndim == 2
-        return cls(np.atleast_2d(gains), num_symbols, fades, fades and csit)
+        return cls(np.atleast_2d(gains), num_symbols, fades, fades and csit, known)
 
     @property
     def gains(self) -> np.ndarray:
@@ -41,6 +48,10 @@ class Setting:
     @property
     def channels(self) -> int:
         return self.draws.shape[1]
+
+    @property
+    def own(self) -> Draws:
+        return Draws(self.draws, self.known if self.csit else None)
 
     def check_gains(self, gains: Any) -> np.ndarray:
         """Of one frame."""
@@ -51,9 +62,11 @@ class Setting:
             )
         return magnitudes
 
-    def check_draws(self, draws: Any, known_gains: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    def check_draws(self, draws: Any, known_gains: Any) -> Draws:
         """The gains that frames meet, and what the transmitter takes them for if not for those."""
-        if not self.fades and (draws is not None or known_gains is not None):
+        if draws is None and known_gains is None:
+            return self.own
+        if not self.fades:
             raise ValueError(
                 "draws and known_gains need a design for draws; make one with design_fading, "
                 "or give design_link draws"
@@ -62,15 +75,38 @@ class Setting:
         if draws is not None:
             true = _checks.draws(draws, "draws", self.channels, all_dead=True)
         if known_gains is None:
-            return true, None
-        if not self.csit:
-            raise ValueError("a design with csit=False uses no known_gains; leave them out")
-        known = _checks.draws(known_gains, "known_gains", self.channels, all_dead=True)
-        if len(known) != len(true):
-            raise ValueError(
-                f"known_gains has {len(known)} rows for {len(true)} draws; give one each"
-            )
-        return true, known
+            if self.own.known is not None:
+                warnings.warn(
+                    "the design is for imperfect knowledge, but here its transmitter gets the "
+                    "true gains; pass known_gains, or known_gains=draws if you mean that",
+                    stacklevel=2,
+                )
+            return Draws(true)
+        if not self.csit and self.known is None:
+            raise ValueError(_BLIND)
+        known = check_known(known_gains, true)
+        return Draws(true, known if self.csit else None)
+
+    def told(self, known_gains: Any) -> Setting:
+        """As a design function is asked for it."""
+        if known_gains is None:
+            return self
+        if self.fades and not self.csit:
+            raise ValueError(_BLIND)
+        known = check_known(known_gains, self.gains)
+        return self if np.array_equal(known, self.draws) else replace(self, known=known)
+
+
+def check_known(known_gains: Any, draws: np.ndarray) -> np.ndarray:
+    if draws.ndim != 2:
+        raise ValueError(
+            "known_gains needs draws [D, L] beside it, not one fixed channel; "
+            "give a row of true gains for each row of known ones"
+        )
+    known = _checks.draws(known_gains, "known_gains", draws.shape[1], all_dead=True)
+    if len(known) != len(draws):
+        raise ValueError(f"known_gains has {len(known)} rows for {len(draws)} draws; give one each")
+    return known
 
 
 def check_setting(gains: Any, num_symbols: Any, csit: Any) -> Setting:

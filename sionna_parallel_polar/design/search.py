@@ -4,7 +4,7 @@ The objective has many local minima, because the frozen set jumps, and its best 
 leave channels unpowered. So every search looks widely before it refines.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -103,6 +103,20 @@ def _scan_split(layout: Layout, objective: Objective, power: float) -> Candidate
     return best(found)
 
 
+def _within_budget(
+    layout: Layout, objective: Objective, powers: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The value, and its gradient by log power if all powers are then rescaled."""
+    uses = layout.channels.uses
+    value, gradient = layout.with_gradient(objective, powers)
+    return value, gradient - gradient.sum() * powers * uses / (powers @ uses)
+
+
+def _least(function: Callable[..., tuple[float, np.ndarray]], start: np.ndarray) -> np.ndarray:
+    options = {"maxfun": _STEPS, "maxls": 8, "ftol": 1e-4, "gtol": 0}
+    return minimize(function, start, jac=True, method="L-BFGS-B", options=options).x
+
+
 def descend(start: Candidate, objective: Objective, power: float) -> Candidate:
     """L-BFGS on the amplitudes, which reach zero smoothly. Rescaling keeps the constraint."""
     layout, uses = start.layout, start.layout.channels.uses
@@ -113,15 +127,34 @@ def descend(start: Candidate, objective: Objective, power: float) -> Candidate:
 
     def value_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
         current = powers(point)
-        value, gradient = layout.with_gradient(objective, current)
-        gradient -= gradient.sum() * current * uses / (current @ uses)
+        value, gradient = _within_budget(layout, objective, current)
         gradient = np.divide(2 * gradient, point, out=np.zeros(len(point)), where=current > 0)
         return value, gradient
 
     layout.arrange(start.powers)
-    options = {"maxfun": _STEPS, "maxls": 8, "ftol": 1e-4, "gtol": 0}
-    point = minimize(value_and_gradient, scale, jac=True, method="L-BFGS-B", options=options).x
+    point = _least(value_and_gradient, scale)
     return Candidate(layout.value(objective, powers(point)), layout, powers(point))
+
+
+def descend_in_groups(
+    start: Candidate, objective: Objective, power: float, groups: np.ndarray
+) -> Candidate:
+    """As ``descend``, with one factor for all amplitudes of a group of channels."""
+    layout, uses = start.layout, start.layout.channels.uses
+
+    def powers(factors: np.ndarray) -> np.ndarray:
+        return normalised(start.powers * factors[groups] ** 2, uses, power)
+
+    def value_and_gradient(factors: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = _within_budget(layout, objective, powers(factors))
+        by_group = 2 * np.bincount(groups, gradient)
+        return value, np.divide(by_group, factors, out=np.zeros(len(factors)), where=factors != 0)
+
+    if not groups.any():
+        return start
+    layout.arrange(start.powers)
+    found = powers(_least(value_and_gradient, np.ones(groups.max() + 1)))
+    return Candidate(layout.value(objective, found), layout, found)
 
 
 def _by_value(candidates: Iterable[Candidate]) -> list[Candidate]:

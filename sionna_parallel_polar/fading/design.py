@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..design.code import Design, check_template, design_of
-from ..design.interface import Scheme, Setting
+from ..design.interface import Scheme, Setting, check_known
 from ..design.mode import Lean, check_lean
 from ..design.validation import store
 from . import display, records
@@ -33,6 +33,7 @@ class FadingDesign(Averaged):
 
     Attributes:
         draws: Magnitudes [D, L] of the draws that it was made for.
+        known_gains: What the transmitter took those for, or None.
         csit: Whether each frame's mapping and powers follow its gains.
         template: A ``Design`` for typical gains. With ``csit`` each channel of a frame takes over
             the code bits and the power of the template's channel of the same rank. Without it,
@@ -51,6 +52,7 @@ class FadingDesign(Averaged):
     exponent: float
     floor: float
     fer_estimate: float
+    known_gains: np.ndarray | None = None
 
     n = _of_template("n")
     k = _of_template("k")
@@ -74,6 +76,8 @@ class FadingDesign(Averaged):
             "fer_estimate": _checks.real("fer_estimate", self.fer_estimate),
         }
         store(self, checked | check_lean(self.exponent, self.floor)._asdict())
+        if self.known_gains is not None:
+            store(self, {"known_gains": check_known(self.known_gains, self.draws)})
         if not 0 <= self.fer_estimate <= 1:
             raise ValueError(f"fer_estimate={self.fer_estimate:g} is no probability")
 
@@ -84,7 +88,8 @@ class FadingDesign(Averaged):
 
     @property
     def setting(self) -> Setting:
-        return Setting(self.draws, self.template.setting.num_symbols, True, self.csit)
+        symbols = self.template.setting.num_symbols
+        return Setting.of(self.draws, symbols, self.csit, self.known_gains)
 
     @property
     def fingerprint(self) -> str:
@@ -126,6 +131,7 @@ class FadingDesign(Averaged):
             isinstance(other, FadingDesign)
             and self._settings() == other._settings()
             and np.array_equal(self.draws, other.draws)
+            and np.array_equal(np.asarray(self.known_gains), np.asarray(other.known_gains))
         )
 
     def __hash__(self) -> int:

@@ -7,11 +7,27 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..coding.crc import Crc
 from ..design.code import design_of
-from ..design.task import check_task
+from ..design.interface import Scheme, Setting
+from ..design.task import Task, check_task
 from .average import mean_fer
 from .design import FadingDesign
 from .lists import find_list_policy
-from .search import find_policy
+from .policy import Policy
+from .search import Found, find_policy
+from .verdict import best_scheme
+
+
+def _find(task: Task, setting: Setting) -> Found:
+    find, draws = find_list_policy if task.paths > 1 else find_policy, setting.own
+    if draws.known is None:
+        return find(task, draws, setting.csit)
+    # A search that is told competes with one that trusts, and with one that does not look.
+    searches = (draws, True), (draws.exact, True), (draws.exact, False)
+    policies = (find(task, *search).policy for search in searches)
+    schemes = [Scheme((each.template,), setting.channels, each.csit) for each in policies]
+    winner = best_scheme(schemes, draws)
+    policy = Policy(winner.modes[0], winner.csit)
+    return Found(policy, policy.log_hazards(draws, task.power_db))
 
 
 def design_fading(
@@ -24,6 +40,7 @@ def design_fading(
     crc: Crc = None,
     modulation: str = "bpsk",
     list_size: int | None = None,
+    known_gains: ArrayLike | None = None,
 ) -> FadingDesign:
     """Choose one frozen set, and how each frame is sent, for the least FER averaged over draws.
 
@@ -34,6 +51,9 @@ def design_fading(
         power_db: Mean symbol power of every frame; no frame borrows from another.
         csit: Whether the transmitter knows each frame's gains. If so, each frame gets its own
             mapping and powers. If not, all frames are sent alike.
+        known_gains: What the transmitter takes each draw for, [D, L], such as old or coarse gains.
+            The design follows them as far as they deserve. If they are of no use, its ``csit`` is
+            False, and it ignores the gains that it is given.
 
     >>> import numpy as np
     >>> draws = np.random.default_rng(0).rayleigh(size=(200, 8))
@@ -43,10 +63,12 @@ def design_fading(
     """
     magnitudes = _checks.draws(draws)
     task = check_task(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
-    find = find_list_policy if task.paths > 1 else find_policy
-    policy, log_hazards = find(task, magnitudes, _checks.flag("csit", csit))
+    symbols, csit = len(task.frame.symbols), _checks.flag("csit", csit)
+    setting = Setting.of(magnitudes, symbols, csit).told(known_gains)
+    policy, log_hazards = _find(task, setting)
     return FadingDesign(
         draws=magnitudes,
+        known_gains=setting.known,
         csit=policy.csit,
         template=design_of(policy.template, "polar"),
         exponent=policy.template.lean.exponent,

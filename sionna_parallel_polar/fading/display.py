@@ -17,7 +17,8 @@ def summary(design: "FadingDesign") -> dict[str, str]:
     rows, channels = display.summary(design.template), design.draws.shape[1]
     if design.csit:
         powered = np.count_nonzero(design.template.powers)
-        transmitter = f"knows each frame's gains, and powers the best {powered} of {channels}"
+        knows = "knows" if design.known_gains is None else "roughly knows"
+        transmitter = f"{knows} each frame's gains, and powers the best {powered} of {channels}"
     else:
         transmitter = f"sends every frame alike; powers {display.listing(design.template.powers)}"
     return {
@@ -34,9 +35,10 @@ def plot(design: "FadingDesign", axes: Any) -> Any:
     from .. import plots  # Matplotlib is slow to load
 
     axes, mode = plots.three_axes(axes), design.template.mode
-    draws = design.draws[:: -(-len(design.draws) // _MOST_DRAWN)]
+    shown = design.setting.own[:: -(-len(design.draws) // _MOST_DRAWN)]
+    draws = shown.true
     gains, powers, label = design.template.gains, design.template.powers, "Channel"
-    fers = -np.expm1(-np.exp(log_hazards(design.scheme, draws, None, design.power_db)))
+    fers = -np.expm1(-np.exp(log_hazards(design.scheme, shown, design.power_db)))
     if design.csit:
         draws, gains, powers = -np.sort(-draws), mode.task.channels.gains, mode.ranked_powers
         label = "Channel, by rank (0 is the strongest)"

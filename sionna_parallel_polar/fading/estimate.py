@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..design.draws import Draws
 from ..design.interface import PolarDesign, Scheme
 from .average import mean_fer
 from .policy import Policy
@@ -21,14 +22,10 @@ def by_mode(scheme: Scheme, picks: np.ndarray) -> Iterator[tuple[Policy, np.ndar
         yield Policy(scheme.modes[number], scheme.csit), rows
 
 
-def log_hazards(
-    scheme: Scheme, draws: np.ndarray, known: np.ndarray | None, power_db: float
-) -> np.ndarray:
+def log_hazards(scheme: Scheme, draws: Draws, power_db: float) -> np.ndarray:
     logs = np.empty(len(draws))
-    for policy, rows in by_mode(scheme, pick_modes(scheme, draws if known is None else known)):
-        logs[rows] = policy.log_hazards(
-            draws[rows], None if known is None else known[rows], power_db
-        )
+    for policy, rows in by_mode(scheme, pick_modes(scheme, draws.believed)):
+        logs[rows] = policy.log_hazards(draws[rows], power_db)
     return logs
 
 
@@ -44,5 +41,5 @@ class Averaged(PolarDesign):
     ) -> float:
         """The estimated SC FER, averaged over any draws. The arguments are as for ``simulate``."""
         power_db = self.power_db if power_db is None else _checks.power_db(power_db)
-        true, known = self.setting.check_draws(draws, known_gains)
-        return mean_fer(log_hazards(self.scheme, true, known, power_db))
+        checked = self.setting.check_draws(draws, known_gains)
+        return mean_fer(log_hazards(self.scheme, checked, power_db))

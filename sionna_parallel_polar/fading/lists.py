@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..design import lists
+from ..design.draws import Draws
 from ..design.layout import Layout
 from ..design.mode import make_mode
 from ..design.task import Task
 from .average import log_mean_hazard, pick_sample
 from .policy import Policy
-from .search import Found, find_policy, live_draws, sample_size
+from .search import Found, find_policy, sample_size
 
 
 def _list_gain_db(list_size: int) -> float:
@@ -19,14 +20,12 @@ def _list_gain_db(list_size: int) -> float:
     return 0.2 + 0.15 * float(np.log2(list_size))
 
 
-def list_policies(
-    policy: Policy, draws: np.ndarray, variants: list[np.ndarray]
-) -> Iterator[Policy]:
+def list_policies(policy: Policy, draws: Draws, variants: list[np.ndarray]) -> Iterator[Policy]:
     """The policy with each of some ranked powers and every choice of free bits, best first."""
-    task, live = policy.template.task, live_draws(draws)
-    edge = policy.log_hazards(live, None, task.power_db + _list_gain_db(task.paths))
+    task, live = policy.template.task, draws.live()
+    edge = policy.log_hazards(live, task.power_db + _list_gain_db(task.paths))
     sample = pick_sample(edge, sample_size(task))
-    layout = policy.layout(policy.frames(live[sample.rows], None, slice(None)))
+    layout = policy.layout(policy.frames(live[sample.rows]))
     found = [
         choice
         for powers in variants
@@ -37,8 +36,8 @@ def list_policies(
         yield replace(policy, template=lists.with_choice(policy.template, choice))
 
 
-def list_log_hazards(policy: Policy, draws: np.ndarray) -> np.ndarray:
-    layout = policy.layout(policy.frames(draws, None, slice(None)))
+def list_log_hazards(policy: Policy, draws: Draws) -> np.ndarray:
+    layout = policy.layout(policy.frames(draws))
     mode = policy.template
     return lists.modelled_log_hazards(
         mode.task, mode.code.free_pos, layout.synthetic(mode.ranked_powers)
@@ -53,7 +52,7 @@ def for_sc(task: Task) -> Task:
     return replace(task, k=task.k + lists.usual_trades(task), power_db=raised_db)
 
 
-def for_list(task: Task, wide: Policy, draws: np.ndarray) -> Policy:
+def for_list(task: Task, wide: Policy, draws: Draws) -> Policy:
     """The answer to ``for_sc(task)``, at the real power and with bits chosen for the list."""
     if task.paths == 1:
         return wide
@@ -66,6 +65,6 @@ def for_list(task: Task, wide: Policy, draws: np.ndarray) -> Policy:
     return next(list_policies(replace(wide, template=template), draws, variants))
 
 
-def find_list_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
+def find_list_policy(task: Task, draws: Draws, csit: bool) -> Found:
     policy = for_list(task, find_policy(for_sc(task), draws, csit).policy, draws)
-    return Found(policy, policy.log_hazards(draws, None, task.power_db))
+    return Found(policy, policy.log_hazards(draws, task.power_db))

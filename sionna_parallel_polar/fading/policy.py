@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..design.draws import Draws, repeated
 from ..design.frame import ABSENT, Frame
 from ..design.mode import Lean, Mode
 from .average import log_hazards
@@ -17,11 +18,6 @@ _VALUES_AT_ONCE = 1 << 16  # of one array, so that a step stays in the cache
 def in_parts(rows: int, width: int) -> list[slice]:
     step = max(1, _VALUES_AT_ONCE // width)
     return [slice(first, first + step) for first in range(0, rows, step)]
-
-
-def repeated(gains: np.ndarray, count: int) -> np.ndarray:
-    """For a template that takes each symbol for a channel of its own."""
-    return gains if gains.shape[-1] == count else gains[..., np.arange(count) % gains.shape[-1]]
 
 
 @dataclass(frozen=True)
@@ -55,14 +51,10 @@ class Policy:
         loading = frame.loading.take(frame.symbols[self._ranked_symbols])
         return Frame.in_turn(loading, len(frame.symbols))
 
-    def frames(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> Frames:
-        count = len(self.template.powers)
-        gains = believed = repeated(draws[rows], count)
-        if not self.csit:
-            believed = self.template.task.gains[None]
-        elif known is not None:
-            believed = repeated(known[rows], count)
-        return Frames(gains, believed, len(self.columns.symbols))
+    def frames(self, draws: Draws) -> Frames:
+        draws = draws.repeated(len(self.template.powers))
+        believed = draws.believed if self.csit else self.template.task.gains[None]
+        return Frames(draws.true, believed, len(self.columns.symbols))
 
     def _powers(self, frames: Frames) -> np.ndarray:
         template, task = self.template, self.template.task
@@ -70,11 +62,11 @@ class Policy:
             frames.powers(task.channels.gains, template.ranked_powers, template.lean) * task.power
         )
 
-    def column_snrs(self, draws: np.ndarray, known: np.ndarray | None, rows: slice) -> np.ndarray:
+    def column_snrs(self, draws: Draws) -> np.ndarray:
         """The linear SNRs [draw, column] of some draws, at the template's power."""
         if not self.csit:
-            return draws[rows] ** 2 * self.template.powers
-        frames = self.frames(draws, known, rows)
+            return draws.true**2 * self.template.powers
+        frames = self.frames(draws)
         return frames.by_column(frames.gains**2 * self._powers(frames))
 
     def layout(self, frames: Frames) -> FadingLayout:
@@ -83,21 +75,19 @@ class Policy:
             template.layout(), frames, template.lean, lambda _: template.code.free_pos
         )
 
-    def log_hazards(
-        self, draws: np.ndarray, known: np.ndarray | None, power_db: float
-    ) -> np.ndarray:
+    def log_hazards(self, draws: Draws, power_db: float) -> np.ndarray:
         template, logs = self.template, []
         powers = template.ranked_powers * 10 ** ((power_db - template.task.power_db) / 10)
-        layout = self.layout(self.frames(draws, known, slice(1)))
+        layout = self.layout(self.frames(draws[:1]))
         for rows in in_parts(len(draws), template.code.length):
-            layout.frames = self.frames(draws, known, rows)
+            layout.frames = self.frames(draws[rows])
             logs.append(log_hazards(layout.unfrozen(powers)[1])[0])
         return np.concatenate(logs)
 
     def mode_for(self, gains: np.ndarray) -> Mode:
         """How one frame is sent."""
         template, task = self.template, self.template.task
-        frames, count = self.frames(gains[None], None, slice(1)), len(task.gains)
+        frames, count = self.frames(Draws(gains[None])), len(task.gains)
         rank, symbols = np.argsort(frames.order[0]), np.arange(len(task.frame.symbols))
         frame, permutation = task.frame, template.permutation
         if self.csit:

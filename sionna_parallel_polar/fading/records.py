@@ -13,7 +13,8 @@ from ..files import storage
 if TYPE_CHECKING:
     from .design import FadingDesign
 
-KIND, FORMAT_VERSION = "fading design", 1
+KIND, FORMAT_VERSION = "fading design", 2
+"""Version 2 adds known gains. A design without them is still written as version 1."""
 _PLAIN = ("csit", "exponent", "floor", "fer_estimate")
 
 
@@ -45,16 +46,28 @@ def unpack_gains(record: dict[str, Any]) -> np.ndarray:
     return unpack_draws(record, _checks.integer("num_channels", record["num_channels"], 1))
 
 
+def pack_known(known: np.ndarray | None) -> dict[str, Any]:
+    return {} if known is None else {"known_gains": pack_draws(known)}
+
+
+def unpack_known(record: dict[str, Any], gains: np.ndarray) -> np.ndarray | None:
+    packed = record.get("known_gains")
+    return None if packed is None else unpack_draws(packed, gains.shape[-1])
+
+
 def to_record(design: "FadingDesign") -> dict[str, Any]:
-    record = storage.header(KIND, FORMAT_VERSION) | {name: getattr(design, name) for name in _PLAIN}
-    return record | {"template": design.template.to_dict()} | pack_draws(design.draws)
+    record = storage.header(KIND, 1 if design.known_gains is None else FORMAT_VERSION)
+    record |= {name: getattr(design, name) for name in _PLAIN}
+    record |= {"template": design.template.to_dict()} | pack_draws(design.draws)
+    return record | pack_known(design.known_gains)
 
 
 def fields_of(record: dict[str, Any]) -> dict[str, Any]:
     storage.check_header(record, KIND, FORMAT_VERSION)
     template = Design.from_dict(record["template"])
     draws = unpack_draws(record, len(template.gains))
-    return {name: record[name] for name in _PLAIN} | {"template": template, "draws": draws}
+    arrays = {"draws": draws, "known_gains": unpack_known(record, draws)}
+    return {name: record[name] for name in _PLAIN} | {"template": template} | arrays
 
 
 def draws_digest(draws: np.ndarray) -> str:

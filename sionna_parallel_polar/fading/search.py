@@ -7,28 +7,31 @@ mean as the next template's gains, and searches on that sample.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..coding.rate_matching import mother_length
 from ..design.designer import candidate_mappings
+from ..design.draws import Draws
 from ..design.layout import Layout
 from ..design.mappings import MAPPINGS, SCRAMBLED
 from ..design.mode import Lean, make_mode
 from ..design.objectives import log_hazard
-from ..design.search import Candidate, best, descend, search, starting_powers
+from ..design.search import Candidate, best, descend, descend_in_groups, search, starting_powers
 from ..design.task import Task
+from ..theory.waterfilling import normalised
 from .average import Sample, log_mean_hazard, pick_sample
 from .layout import FadingLayout
+from .outlook import blind_outlook, pooled, ranked_outlook
 from .policy import Policy
-from .rule import Frames
+from .rule import Frames, relative
 
 FIRST_LEAN = Lean(1.4, 0.7)
 _EXPONENTS = (0.0, 0.8, 1.2, 1.7, 2.0)  # 2 inverts the channel
 _FLOORS = (0.85, 0.4, 0.1, 0.01)
-_INTERLEAVERS = 2  # scrambled mappings to try if the transmitter knows no gains
+_INTERLEAVERS = 2  # scrambled mappings to try if the transmitter lacks the true gains
 _SAMPLE_BITS, _SAMPLE_RANGE = 1 << 21, (8, 96)  # a long code gets a smaller sample
 
 
@@ -40,27 +43,30 @@ class Found(NamedTuple):
         return log_mean_hazard(self.log_hazards)
 
 
-def typical_gains(draws: np.ndarray, weights: np.ndarray, symbols: int, csit: bool) -> np.ndarray:
-    if not csit:
-        return np.average(draws, axis=0, weights=weights)
-    frames = Frames(draws, draws, symbols)
-    profile = np.average(frames.gains, axis=0, weights=weights)
-    # The first channels have one symbol more, so they get the ranks that these typically have.
-    tail = frames.tail - np.arange(frames.tail.shape[1])
-    first = np.sort(np.rint(np.average(tail.T, axis=1, weights=weights))).astype(int)
-    first += np.arange(len(first))
-    return np.concatenate([profile[first], np.delete(profile, first)])
-
-
 class Round:
     """Templates for the typical gains of one sample, and their values on it."""
 
-    def __init__(self, task: Task, draws: np.ndarray, sample: Sample, csit: bool) -> None:
+    def __init__(self, task: Task, draws: Draws, sample: Sample, csit: bool) -> None:
         symbols, self._sample, self._csit = len(task.frame.symbols), sample, csit
-        gains = draws[sample.rows]
-        self.task = replace(task, gains=typical_gains(gains, sample.influence, symbols, csit))
-        self._frames = Frames(gains, gains if csit else self.task.gains[None], symbols)
-        self._starts = starting_powers(self.task.channels, task.power)
+        edge = draws[sample.rows]
+        if csit:
+            self._outlook = ranked_outlook(edge, sample.influence, symbols)
+        else:
+            self._outlook = blind_outlook(draws.true, edge.true, sample.influence)
+        self.task = replace(task, gains=self._outlook.gains)
+        self._frames = Frames(edge.true, edge.believed if csit else self.task.gains[None], symbols)
+
+    @cached_property
+    def _starts(self) -> list[np.ndarray]:
+        starts = starting_powers(self.task.channels, self.task.power)
+        return starts if self._csit else [self._even(powers) for powers in starts]
+
+    def _even(self, powers: np.ndarray) -> np.ndarray:
+        """With one power for each group."""
+        assert self._outlook.groups is not None
+        channels = self.task.channels
+        even = pooled(powers, self._outlook.groups) * (channels.frame.loading.levels > 0)
+        return normalised(even, channels.uses, self.task.power)
 
     def _follow(self, layout: Layout, lean: Lean) -> FadingLayout:
         choose = partial(self._sample.best_bits, count=self.task.unfrozen)
@@ -70,31 +76,50 @@ class Round:
         follower = self._follow(layout, lean)
         return Candidate(follower.value(self._sample.objective, powers), follower, powers)
 
+    def leaning(self, layout: Layout, powers: np.ndarray, lean: Lean) -> Candidate:
+        """The candidate under which a typical frame gets these powers."""
+        if (known := self._outlook.known) is not None:
+            channels = self.task.channels
+            ratio = relative(known) / relative(channels.gains)
+            powers = powers * np.maximum(ratio, lean.floor) ** lean.exponent
+            powers = normalised(powers, channels.uses, self.task.power)
+        return self.candidate(layout, powers, lean)
+
     def start(self, mappings: Sequence[str | np.ndarray], lean: Lean) -> Candidate:
         """The best on the sample of some designs that cost little, for each mapping."""
         task, found = self.task, []
         for layouts in map(task.layouts, mappings):
-            if layouts[0].name in MAPPINGS:
+            if layouts[0].name in MAPPINGS and self._csit:
                 _, layout, powers = search(layouts, log_hazard, self._starts, task.power)
-                found.append(self.candidate(layout, powers, lean))
-            if not self._csit:  # any channel may fade, so flat power may do better
-                flat = task.channels.classic_powers("uniform", task.power)
-                found += [self.candidate(layout, flat, lean) for layout in layouts]
+                found.append(self.leaning(layout, powers, lean))
+            if self._outlook.groups is not None:  # any channel may fade, so flat may do better
+                for allocation in ("uniform", "mercury"):
+                    powers = task.channels.classic_powers(allocation, task.power)
+                    found += [self.leaning(layout, powers, lean) for layout in layouts]
         return best(found)
 
     def best_lean(self, start: Candidate, lean: Lean) -> Lean:
-        def value(other: Lean) -> float:
-            return self.candidate(start.layout, start.powers, other).value
+        """``start`` has the powers of a typical frame."""
 
+        def value(other: Lean) -> float:
+            return self.leaning(start.layout, start.powers, other).value
+
+        if not lean.exponent:
+            lean = FIRST_LEAN
         lean = min([lean, *(lean._replace(floor=floor) for floor in _FLOORS)], key=value)
         return min([lean, *(lean._replace(exponent=power) for power in _EXPONENTS)], key=value)
 
+    def descended(self, start: Candidate) -> Candidate:
+        objective, power, groups = self._sample.objective, self.task.power, self._outlook.groups
+        if groups is None:
+            return descend(start, objective, power)
+        return descend_in_groups(start, objective, power, groups)
+
     def refined(self, start: Candidate, lean: Lean) -> Candidate:
         """Descend from the start, and from the best of the allocations that ignore the code."""
-        first = self.candidate(start.layout, start.powers, lean)
-        other = best([self.candidate(start.layout, powers, lean) for powers in self._starts])
-        objective, power = self._sample.objective, self.task.power
-        return best([first, other, *(descend(c, objective, power) for c in (first, other))])
+        first = self.leaning(start.layout, start.powers, lean)
+        other = best([self.leaning(start.layout, powers, lean) for powers in self._starts])
+        return best([first, other, *map(self.descended, (first, other))])
 
     def policy(self, candidate: Candidate, lean: Lean) -> Policy:
         task, layout = self.task, self._follow(candidate.layout, lean)
@@ -105,29 +130,30 @@ class Round:
         return Policy(replace(make_mode(task, fixed, powers), lean=lean), self._csit)
 
 
-def live_draws(draws: np.ndarray) -> np.ndarray:
-    return draws if draws.any(axis=1).all() else draws[draws.any(axis=1)]
-
-
 def sample_size(task: Task) -> int:
     return int(np.clip(_SAMPLE_BITS // mother_length(task.n), *_SAMPLE_RANGE))
 
 
-def find_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
-    live, size = live_draws(draws), sample_size(task)
+def first_guesses(draws: Draws, csit: bool) -> tuple[tuple[str, ...], Lean]:
+    """The mappings to try beside the named ones, and the lean to start from."""
+    if csit and draws.known is None:
+        return (), FIRST_LEAN
+    return SCRAMBLED[:_INTERLEAVERS], Lean()
+
+
+def find_policy(task: Task, draws: Draws, csit: bool) -> Found:
+    live, size = draws.live(), sample_size(task)
     found: list[Found] = []
 
     def judge(policy: Policy) -> None:
-        found.append(Found(policy, policy.log_hazards(live, None, task.power_db)))
+        found.append(Found(policy, policy.log_hazards(live, task.power_db)))
 
     def next_round() -> Round:
         logs = min(found, key=Found.value).log_hazards if found else np.zeros(len(live))
         return Round(task, live, pick_sample(logs, size), csit)
 
-    mappings = candidate_mappings("auto", task.channels, fixed_frozen=False)
-    lean = FIRST_LEAN if csit else Lean()
-    if not csit:
-        mappings += SCRAMBLED[:_INTERLEAVERS]
+    scrambled, lean = first_guesses(draws, csit)
+    mappings = [*candidate_mappings("auto", task.channels, fixed_frozen=False), *scrambled]
 
     # The first round only finds out which draws matter, so any one mapping will do.
     current = next_round()
@@ -146,4 +172,4 @@ def find_policy(task: Task, draws: np.ndarray, csit: bool) -> Found:
     winner = min(found, key=Found.value)
     if live is draws:
         return winner
-    return Found(winner.policy, winner.policy.log_hazards(draws, None, task.power_db))
+    return Found(winner.policy, winner.policy.log_hazards(draws, task.power_db))

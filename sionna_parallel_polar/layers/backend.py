@@ -86,6 +86,26 @@ def under_xla() -> bool:
     return ON_TENSORFLOW and framework.__internal__.get_enclosing_xla_context() is not None
 
 
+def is_eager() -> bool:
+    return not ON_TENSORFLOW or framework.executing_eagerly()
+
+
+def has_values(tensor: Tensor) -> bool:
+    return is_eager() and not getattr(tensor, "is_meta", False)
+
+
+@contextmanager
+def random_state_kept() -> Iterator[None]:
+    """Draw from Sionna's generators, and leave them as they were."""
+    with ExitStack() as undo:
+        if ON_TENSORFLOW:
+            undo.callback(phy.config.tf_rng.reset, phy.config.tf_rng.state.numpy())
+        else:
+            for generator in map(phy.config.torch_rng, phy.config.available_devices):
+                undo.callback(generator.set_state, generator.get_state())
+        yield
+
+
 def on_cpu(tensor: Tensor) -> bool:
     if not ON_TENSORFLOW:
         return bool(tensor.is_cpu)
@@ -170,7 +190,7 @@ def require(condition: Tensor, message: str) -> None:
     """Raise unless all of ``condition`` holds. XLA cannot raise, so there it does nothing."""
     if getattr(condition, "is_meta", False):
         return
-    if not ON_TENSORFLOW or framework.executing_eagerly():
+    if is_eager():
         if not bool(ops.all(condition)):
             raise ValueError(message)
     elif not under_xla():

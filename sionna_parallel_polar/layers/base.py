@@ -19,7 +19,7 @@ from .backend import (
     to_device,
 )
 
-_DTYPES = {"single": ("float32", "complex64"), "double": ("float64", "complex128")}
+DTYPES = {"single": ("float32", "complex64"), "double": ("float64", "complex128")}
 _REPLACED = {
     "dtype": "precision='single' or 'double'",
     "use_hybrid_sc": "SCLDecoder(..., adaptive=True)",
@@ -71,8 +71,8 @@ class Placed:
         for name in kwargs.keys() & _REPLACED:
             raise ValueError(f"{type(self).__name__} takes no {name}; use {_REPLACED[name]}")
         chosen = phy.config.precision if precision is None else precision
-        chosen = _checks.choice("precision", chosen, _DTYPES)
-        real_dtype, complex_dtype = _DTYPES[chosen]
+        chosen = _checks.choice("precision", chosen, DTYPES)
+        real_dtype, complex_dtype = DTYPES[chosen]
         if chosen == "double":
             allow_double_precision()
         kwargs |= {"dtype": real_dtype, "autocast": False}

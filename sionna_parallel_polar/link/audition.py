@@ -11,6 +11,7 @@ import numpy as np
 
 from .._jit import warm_up
 from ..design import lists
+from ..design.draws import Draws
 from ..design.mode import Mode
 from ..design.search import Candidate
 from ..design.task import Task
@@ -41,9 +42,9 @@ def variants(task: Task, start: Candidate, sample: Sample | None = None) -> Iter
     yield from distinct.values()
 
 
-def _fer(policy: Policy, draws: np.ndarray, frames: int, seed: int) -> float:
+def _fer(policy: Policy, draws: Draws, frames: int, seed: int) -> float:
     mode, key = policy.template, np.array([3, seed], np.uint64)  # other frames than any run's
-    paths, snrs = mode.task.paths, policy.column_snrs(draws, None, slice(None))
+    paths, snrs = mode.task.paths, policy.column_snrs(draws)
     link = compile_link(mode, policy.columns, mode.permutation, Choice("scl", paths, "exact"))
     link = link.with_amplitudes(to_amplitudes(policy.columns, snrs))
 
@@ -55,7 +56,7 @@ def _fer(policy: Policy, draws: np.ndarray, frames: int, seed: int) -> float:
     return sum(in_shares(lost, frames, mode.code.length * paths, LANES)) / frames
 
 
-def auditioned(favourite: Policy, rivals: Iterable[Mode], draws: np.ndarray, frames: int) -> Mode:
+def auditioned(favourite: Policy, rivals: Iterable[Mode], draws: Draws, frames: int) -> Mode:
     """The best on these draws, with so many frames a round. Each round drops the worse half.
 
     The model's favourite stays if frames are too long, or too seldom or too often lost.
@@ -65,7 +66,7 @@ def auditioned(favourite: Policy, rivals: Iterable[Mode], draws: np.ndarray, fra
     if task.paths == 1 or len(task.frame.lengths) == 1 or frames < _LEAST_FRAMES:
         return first
     for backoff_db in _BACKOFFS_DB:
-        weaker = draws / 10 ** (backoff_db / 20)
+        weaker = replace(draws, true=draws.true / 10 ** (backoff_db / 20))
         if (fer := _fer(favourite, weaker, _PILOT_FRAMES, 0)) >= _LEAST_FER:
             break
     if not _LEAST_FER <= fer <= _MOST_FER:

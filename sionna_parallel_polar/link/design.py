@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..coding.crc import Crc
-from ..design.interface import Scheme, Setting, check_setting
+from ..design.interface import Scheme, Setting, check_known, check_setting
 from ..design.mode import Mode
 from ..design.objectives import fer_estimate
 from ..design.records import digest_of
 from ..design.validation import store
 from ..fading.estimate import Averaged
 from ..fading.policy import Policy
-from ..fading.records import pack_gains, unpack_gains
+from ..fading.records import pack_gains, pack_known, unpack_gains, unpack_known
 from ..fading.shapes import pick_modes
 from ..files import storage
 from . import display, records
@@ -29,7 +29,7 @@ class LinkDesign(Averaged):
     """A whole transmitter: constellations, powers and polar codes. ``design_link`` makes one.
 
     It is immutable, and has the arguments of that call as attributes: ``gains`` (as magnitudes),
-    ``num_symbols``, ``k``, ``power_db``, ``csit``, ``crc`` and ``list_size``.
+    ``num_symbols``, ``k``, ``power_db``, ``known_gains``, ``csit``, ``crc`` and ``list_size``.
 
     Attributes:
         fer_estimate: Estimated FER under SC decoding, averaged over the draws if there are any.
@@ -41,6 +41,7 @@ class LinkDesign(Averaged):
     gains: np.ndarray
     fer_estimate: float
     scheme: Scheme
+    known_gains: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         setting = check_setting(self.gains, self.num_symbols, self.scheme.csit)
@@ -50,6 +51,8 @@ class LinkDesign(Averaged):
         if not 0 <= estimate <= 1:
             raise ValueError(f"fer_estimate={estimate:g} is no probability")
         store(self, {"gains": setting.gains, "fer_estimate": estimate})
+        if self.known_gains is not None:
+            store(self, {"known_gains": check_known(self.known_gains, self.gains)})
 
     @classmethod
     def of_fixed(cls, mode: Mode) -> LinkDesign:
@@ -114,7 +117,7 @@ class LinkDesign(Averaged):
 
     @cached_property
     def setting(self) -> Setting:
-        return Setting.of(self.gains, self.num_symbols, self.csit)
+        return Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
 
     def for_gains(self, gains: ArrayLike) -> LinkDesign:
         """The design for one fixed channel that a frame with these L gains is sent with.
@@ -145,6 +148,7 @@ class LinkDesign(Averaged):
 
     def to_dict(self) -> dict[str, Any]:
         own = {"fer_estimate": self.fer_estimate} | pack_gains(self.gains)
+        own |= pack_known(self.known_gains)
         return (
             storage.header(self.KIND, records.FORMAT_VERSION)
             | records.scheme_record(self.scheme)
@@ -155,7 +159,9 @@ class LinkDesign(Averaged):
     def from_dict(cls, record: dict[str, Any]) -> LinkDesign:
         storage.check_header(record, cls.KIND, records.FORMAT_VERSION)
         scheme = records.scheme_from_record(record)
-        return cls(gains=unpack_gains(record), fer_estimate=record["fer_estimate"], scheme=scheme)
+        gains, estimate = unpack_gains(record), record["fer_estimate"]
+        known = unpack_known(record, gains)
+        return cls(gains=gains, known_gains=known, fer_estimate=estimate, scheme=scheme)
 
     def plot(self, axes: Any = None) -> Any:
         """Draw gains, bits and powers by channel on three Matplotlib axes, and return those."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..coding.crc import Crc, check_crc, crc_length
 from ..design.designer import find_mode
+from ..design.draws import Draws
 from ..design.frame import Frame
 from ..design.interface import Setting, check_setting
 from ..design.list_model import LINK_LAWS, RELEASED_LAWS
@@ -19,6 +20,7 @@ from ..design.mode import Mode
 from ..design.objectives import log_hazard
 from ..design.task import Task
 from ..fading.average import mean_fer
+from ..fading.estimate import log_hazards
 from ..fading.policy import Policy
 from ..theory.constellation import MOST_LEVELS
 from ..theory.loading import Loading
@@ -33,16 +35,21 @@ _LOADINGS_SEARCHED, _AUDITION_FRAMES = 2, 16_000
 _HEAD_START_DB = 2.0  # more than the search has been seen to gain over mercury/waterfilling
 
 
+def most_bits(setting: Setting) -> int:
+    """With 1024-QAM on every channel that has a gain."""
+    live = setting.draws.any(axis=0)
+    return 2 * MOST_LEVELS * int(np.resize(live, setting.num_symbols).sum())
+
+
 def _check_task(setting: Setting, k: Any, power_db: Any, crc: Any, list_size: Any) -> Task:
     """Its frame is the largest, with 1024-QAM on every channel."""
     gains, crc, k = setting.draws.max(axis=0), check_crc(crc), _checks.integer("k", k, 1)
     frame = Frame.in_turn(Loading(np.full(len(gains), MOST_LEVELS)), setting.num_symbols)
-    live = int(frame.uses[gains > 0].sum())
-    if k + crc_length(crc) > 2 * MOST_LEVELS * live:
+    if k + crc_length(crc) > (most := most_bits(setting)):
         extra = f" plus {crc_length(crc)} CRC bits" if crc else ""
         raise ValueError(
-            f"k={k}{extra} does not fit: with 1024-QAM the {live} symbols on channels with a gain "
-            f"hold {2 * MOST_LEVELS * live} bits; lower k or raise num_symbols"
+            f"k={k}{extra} does not fit: with 1024-QAM the symbols on channels with a gain "
+            f"hold {most} bits; lower k or raise num_symbols"
         )
     return Task(
         gains,
@@ -72,7 +79,7 @@ def _fixed_mode(task: Task, shaping: bool) -> Mode:
             modes.append(on_both_axes(find_mode(replace(each, laws=RELEASED_LAWS)), task.power_db))
     rivals = (mode_of(each, choice) for each, quick in loaded for choice in variants(each, quick))
     favourite = Policy(min(modes, key=_modelled), csit=False)
-    return auditioned(favourite, rivals, task.gains[None], _AUDITION_FRAMES)
+    return auditioned(favourite, rivals, Draws(task.gains[None]), _AUDITION_FRAMES)
 
 
 def design_link(
@@ -81,6 +88,7 @@ def design_link(
     k: int,
     power_db: float,
     *,
+    known_gains: ArrayLike | None = None,
     csit: bool = True,
     shaping: bool = True,
     crc: Crc = None,
@@ -98,19 +106,23 @@ def design_link(
         num_symbols: Complex symbols in a frame.
         k: Payload bits, without the CRC.
         power_db: 10·log10(1 / no), for symbols of unit mean power. Every draw has that budget.
+        known_gains: As for ``design_fading``.
         csit: Whether the transmitter knows each frame's gains. If not, all frames are sent alike.
-        shaping: Whether it may send inner points more often than outer ones. A frame's power then
-            varies more with its payload, and the peaks are higher.
+        shaping: Whether it may send inner points more often than outer ones. The outer points
+            then lie further above the mean power.
         crc, list_size: As for ``design_code``.
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
     >>> design.bits_per_symbol
     array([6, 4, 2, 0])
     """
-    setting = check_setting(gains, num_symbols, csit)
+    setting = check_setting(gains, num_symbols, csit).told(known_gains)
     task = _check_task(setting, k, power_db, crc, list_size)
     shaping = _checks.flag("shaping", shaping)
     if not setting.fades:
         return LinkDesign.of_fixed(_fixed_mode(task, shaping))
-    scheme, log_hazards = find_scheme(task, setting.draws, setting.csit, shaping)
-    return LinkDesign(gains=setting.draws, fer_estimate=mean_fer(log_hazards), scheme=scheme)
+    scheme = find_scheme(task, setting.own, setting.csit, shaping)
+    estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
+    return LinkDesign(
+        gains=setting.draws, known_gains=setting.known, fer_estimate=estimate, scheme=scheme
+    )

@@ -28,7 +28,9 @@ def _describe_codes(design: "LinkDesign") -> dict[str, str]:
     modes = design.scheme.modes
     if len(modes) == 1:
         return {"symbols": _describe_mode(modes[0])}
-    shares = np.bincount(pick_modes(design.scheme, design.gains), minlength=len(modes))
+    shares = np.bincount(
+        pick_modes(design.scheme, design.setting.own.believed), minlength=len(modes)
+    )
     return {
         f"code {number}, {share / shares.sum():.0%}": _describe_mode(mode)
         for number, (mode, share) in enumerate(zip(modes, shares, strict=True))
@@ -41,7 +43,8 @@ def summary(design: "LinkDesign") -> dict[str, str]:
         link += f", for a list of {design.list_size}"
     channels, estimate = str(design.scheme.channels), f"{design.fer_estimate:.3g} under SC"
     if design.setting.fades:
-        channels += ", known to the transmitter" if design.csit else ", every frame sent alike"
+        known = "known" if design.known_gains is None else "roughly known"
+        channels += f", {known} to the transmitter" if design.csit else ", every frame sent alike"
         estimate += ", averaged over its own draws"
     return {
         "link": link,

@@ -1,7 +1,8 @@
 """End-to-end links, ``(batch_size, ebno_db) -> (bits, bits_hat)``, for Sionna's ``sim_ber``."""
 
+from .feedback import Feedback
 from .ldpc import LDPCLink
 from .ofdm import OFDMLink
 from .polar import PolarLink
 
-__all__ = ["LDPCLink", "OFDMLink", "PolarLink"]
+__all__ = ["Feedback", "LDPCLink", "OFDMLink", "PolarLink"]

@@ -36,6 +36,11 @@ def _by_mercury(task: Task, dtype: str, sorts: bool, in_use: int | None = None) 
     return adapt
 
 
+def _expected(known: Tensor, trust: float) -> Tensor:
+    mean = ops.mean(known**2, axis=1, keepdims=True)
+    return ops.sqrt(trust * known**2 + (1 - trust) * mean)
+
+
 def fair_ldpc_ends(link: Link, baseline: LDPCBaseline) -> BlockEnds:
     task = Task(baseline.mean_gains, baseline.frame, baseline.k, baseline.power_db, None)
     link.encoder, link.decoder = ldpc_code(baseline.n, baseline.k, baseline.num_iter, link)
@@ -48,7 +53,7 @@ def fair_ldpc_ends(link: Link, baseline: LDPCBaseline) -> BlockEnds:
     def adapt(draw: Draw) -> tuple[Tensor | None, Tensor]:
         if not baseline.csit:
             return None, ops.ones_like(draw.gains) * link._convert(baseline.flat_powers)
-        places, powers = by_mercury(draw)
+        places, powers = by_mercury(draw._replace(gains=_expected(draw.gains, baseline.trust)))
         return None if places is None else places % baseline.n, powers
 
     ends = BlockEnds(link, task, interleaver, np.ones(len(task.gains)), adapt)

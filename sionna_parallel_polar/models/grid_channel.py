@@ -1,4 +1,4 @@
-"""Sionna's resource grid, channel, estimator and equaliser, seen as parallel channels."""
+"""A frame's way through Sionna's resource grid, channel, estimator and equaliser."""
 
 from typing import Any, NamedTuple
 
@@ -7,10 +7,13 @@ import numpy as np
 from ..layers.backend import Tensor, ops, phy, to_complex
 from ..layers.base import dtype_name, is_finite, repeat_to
 from ..layers.foreign import visit
-from ..ofdm import check_antennas, data_mask, data_period
-from .precoding import precoded, svd_precoder
+from .sampling import placement_of
+from .streams import Streams
 
 _NOISE_RANGE = 1e-7, 1e12  # float32 cannot resolve less noise; with more, a stream is dead
+_LEAST_ERROR = 1e-5
+"""Of an estimate, over the channel's power. With less, the equaliser rounds the noise of all
+streams to nothing, and the decoder can no longer tell the weak ones from the strong."""
 
 
 class Estimation(NamedTuple):
@@ -18,41 +21,11 @@ class Estimation(NamedTuple):
     interpolation_type: str
 
 
-def placement_of(grid: Any) -> dict[str, Any]:
-    """Sionna's blocks for a grid must be where the grid is."""
-    return {name: getattr(grid, name) for name in ("precision", "device") if hasattr(grid, name)}
-
-
-def _with_shape(tensor: Tensor, *shape: int) -> Tensor:
-    return ops.reshape(tensor, (-1, *shape))
-
-
 class GridChannel:
-    """Symbol t of a frame goes on stream t mod streams of data element t // streams."""
-
-    def __init__(
-        self,
-        grid: Any,
-        generator: Any,
-        estimation: Estimation,
-        channels: int,
-    ) -> None:
-        data, self._streams = data_mask(grid), int(grid.num_streams_per_tx)
-        self._generator, self._shape, self._elements = generator, data.shape, int(data.sum())
-        self.symbols = self._streams * self._elements
-        at_rest = self._streams * data_period(data)
-        if channels not in (at_rest, self.symbols):
-            raise ValueError(
-                f"the design has {channels} channels, and resource_grid has {at_rest}, or "
-                f"{self.symbols} if the channel moves; take the draws from resource_grid_gains"
-            )
-        self._known = np.flatnonzero(data)[: channels // self._streams]
-        # With a gain for each subcarrier, the transmitter knows the first OFDM symbol with data.
-        first = int(np.argmax(data.any(axis=1)))
-        self._known_symbols = slice(None) if channels > at_rest else slice(first, first + 1)
-
+    def __init__(self, grid: Any, streams: Streams, estimation: Estimation) -> None:
+        self._streams, self._elements = streams, streams.symbols // streams.each
         ofdm, options = phy.ofdm, placement_of(grid)
-        management = phy.mimo.StreamManagement(np.ones((1, 1), int), self._streams)
+        management = phy.mimo.StreamManagement(np.ones((1, streams.users), int), streams.each)
         self._to_grid = ofdm.ResourceGridMapper(grid, **options)
         self._apply = phy.channel.ApplyOFDMChannel(**options)
         self._without_nulls = ofdm.RemoveNulledSubcarriers(grid, **options)
@@ -67,42 +40,51 @@ class GridChannel:
                 grid, estimation.interpolation_type, **options
             )
 
-    def draw(self, batch_size: Any, dtype: str, device: str | None) -> tuple[Tensor, Tensor]:
-        """A precoded response [batch, rx antenna, stream, symbol, subcarrier], and its gains."""
-        h_freq = visit(self._generator, device, batch_size)
-        check_antennas(tuple(h_freq.shape[1:5]), self._streams)
-        receive, transmit = h_freq.shape[2], h_freq.shape[4]
-        response = _with_shape(ops.cast(h_freq, dtype), receive, transmit, *self._shape)
-        if transmit > 1:
-            known = response[..., self._known_symbols, :]
-            response = precoded(response, svd_precoder(known, self._streams))
-        flat = _with_shape(response, receive, self._streams, int(np.prod(self._shape)))
-        gains = ops.sqrt(ops.sum(ops.abs(ops.take(flat, self._known, axis=-1)) ** 2, axis=1))
-        return response, _with_shape(
-            ops.transpose(gains, (0, 2, 1)), len(self._known) * self._streams
-        )
-
     def _on_grid(self, symbols: Tensor, device: str | None) -> Tensor:
-        by_stream = ops.transpose(_with_shape(symbols, self._elements, self._streams), (0, 2, 1))
-        return visit(self._to_grid, device, by_stream[:, None])
+        by_element = ops.reshape(
+            symbols, (-1, self._streams.users, self._elements, self._streams.each)
+        )
+        return visit(self._to_grid, device, ops.transpose(by_element, (0, 1, 3, 2)))
 
     def _in_frame_order(self, by_stream: Tensor) -> Tensor:
-        by_stream = _with_shape(by_stream, self._streams, self._elements)
-        return _with_shape(ops.transpose(by_stream, (0, 2, 1)), self.symbols)
+        by_stream = ops.reshape(by_stream, (-1, self._streams.each, self._elements))
+        return ops.reshape(ops.transpose(by_stream, (0, 2, 1)), (-1, self._streams.symbols))
+
+    def _with_all_axes(self, response: Tensor) -> Tensor:
+        streams, (symbols, subcarriers) = self._streams, self._streams.shape
+        if response.shape[-2] != symbols:
+            response = ops.take(response, np.zeros(symbols, np.int32), axis=-2)
+        antennas = 1, response.shape[1], streams.users, streams.each
+        return ops.reshape(response, (-1, *antennas, symbols, subcarriers))
+
+    def interpolation_error(self, response: Tensor, device: str | None) -> Tensor | None:
+        """The power on an antenna that the estimator misses even without noise."""
+        if self._estimator is None:
+            return None
+        h_freq, streams = self._with_all_axes(response), self._streams
+        silence = ops.zeros((h_freq.shape[0] * streams.users, streams.symbols), dtype_name(h_freq))
+        y = visit(self._apply, device, self._on_grid(silence, device), h_freq)
+        h_hat, _ = visit(self._estimator, device, y, ops.zeros((), streams.real))
+        missed = h_hat - visit(self._without_nulls, device, h_freq)
+        return ops.mean(ops.abs(missed) ** 2) * streams.total
+
+    def _estimate(self, y: Tensor, h_freq: Tensor, no: Tensor, device: str | None) -> Tensor:
+        if self._estimator is None:
+            h_hat = visit(self._without_nulls, device, h_freq)
+            return h_hat, ops.zeros_like(ops.real(h_hat))
+        h_hat, error = visit(self._estimator, device, y, no)
+        power = ops.mean(ops.abs(h_hat) ** 2, axis=tuple(range(1, 7)), keepdims=True)
+        return h_hat, ops.maximum(error, _LEAST_ERROR * power)
 
     def carry(
         self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Send symbols that have these powers. Returns the arguments of ``ParallelDemapper``."""
-        h_freq = response[:, None, :, None]
+        h_freq = self._with_all_axes(response)
         y = visit(self._apply, device, self._on_grid(x, device), h_freq, no)
-        if self._estimator is None:
-            h_hat = visit(self._without_nulls, device, h_freq)
-            error = ops.zeros_like(ops.real(h_hat))
-        else:
-            h_hat, error = visit(self._estimator, device, y, no)
+        h_hat, error = self._estimate(y, h_freq, no, device)
         # The equaliser assumes symbols of unit power, so the powers count as part of the channel.
-        amplitudes = repeat_to(ops.sqrt(powers), self.symbols)
+        amplitudes = repeat_to(ops.sqrt(powers), self._streams.symbols)
         scale = self._on_grid(to_complex(amplitudes, ops.zeros_like(amplitudes)), device)
         scale = visit(self._without_nulls, device, scale)[:, None, None]
         x_hat, noise = visit(

@@ -16,6 +16,7 @@ class Draw(NamedTuple):
     """The channel of a batch."""
 
     no: Tensor
+    """For each frame, or one for all."""
     gains: Tensor = None
     """What the transmitter may know of each frame's channel."""
     response: Tensor = None
@@ -47,6 +48,8 @@ class Link(Placed, keras.Model):
     """Subclasses bring ``_ends``, ``_draw`` and ``_carry``."""
 
     _ends: Ends
+    _users = 1
+    """The frames that share one draw."""
 
     def _set_source(self, k: int) -> None:
         self.k = k
@@ -75,13 +78,17 @@ class Link(Placed, keras.Model):
         return self._ends.receive(self._carry(sent, draw), sent, draw)
 
     def call(self, batch_size: Any, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
-        shape = [batch_size, self.k]
+        shape = [batch_size * self._users, self.k]
         bits = (
             self._replica_random.bits(shape, self._real)
             if replica_device()
             else self._source(shape)
         )
-        return bits, self._deliver(bits, self._draw(bits, ebno_db))
+        estimates = self._deliver(bits, self._draw(bits, ebno_db))
+        if self._users == 1:
+            return bits, estimates
+        by_user = -1, self._users, self.k
+        return ops.reshape(bits, by_user), ops.reshape(estimates, by_user)
 
 
 class FixedLink(Link):

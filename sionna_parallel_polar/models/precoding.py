@@ -1,9 +1,14 @@
-"""Precoding by SVD, which turns a MIMO channel into parallel ones.
+"""Two ways from a MIMO channel to parallel ones: precoding by SVD, and the LMMSE equaliser.
 
 Responses here are [batch, rx antenna, tx antenna or stream, OFDM symbol, subcarrier].
 """
 
+import numpy as np
+
 from ..layers.backend import Tensor, conjugate, eigenvectors, einsum, ops, to_complex
+from ..layers.base import as_tensor, dtype_name
+
+_LEAST_NOISE = 1e-6  # over the strongest stream's power; float32 cannot invert with less
 
 
 def _unwinding(modes: Tensor, axis: int) -> Tensor:
@@ -34,3 +39,30 @@ def precoded(response: Tensor, precoder: Tensor) -> Tensor:
     if precoder.shape[-2] == 1:
         return einsum("brtsf,btmf->brmsf", response, precoder[..., 0, :])
     return einsum("brtsf,btmsf->brmsf", response, precoder)
+
+
+def _real_to_complex(values: Tensor) -> Tensor:
+    return to_complex(values, ops.zeros_like(values))
+
+
+def _inverse_diagonal(matrices: Tensor) -> Tensor:
+    """Of positive definite [batch, m, m, element], by Gauss-Jordan steps on all at once."""
+    size = matrices.shape[1]
+    unit = as_tensor(np.eye(size, dtype=dtype_name(matrices))[..., None])
+    scale = ops.real(einsum("bmme->bme", matrices)) ** -0.5
+    matrices = matrices * _real_to_complex(scale[:, :, None] * scale[:, None])
+    for at in range(size):
+        column, row = matrices[:, :, at] - unit[at], matrices[:, at] + unit[at]
+        row = row * _real_to_complex(1 / ops.real(matrices[:, at, at]))[:, None]
+        matrices = matrices - column[:, :, None] * row[:, None]
+    return ops.real(einsum("bmme->bme", matrices)) * scale**2
+
+
+def lmmse_gains(response: Tensor, no: Tensor) -> Tensor:
+    """``equalized_gains`` in tensors, from [batch, rx antenna, stream, element] and no [batch]."""
+    gram = einsum("brme,brne->bmne", conjugate(response), response)
+    strongest = ops.max(ops.real(gram), axis=(1, 2), keepdims=True)
+    no = ops.maximum(no[:, None, None, None], _LEAST_NOISE * strongest + 1e-30)
+    unit = as_tensor(np.eye(gram.shape[1], dtype=dtype_name(no))[..., None])
+    errors = _inverse_diagonal(gram + _real_to_complex(no * unit))
+    return ops.sqrt(ops.relu(1 / errors - no[:, 0]))

@@ -13,76 +13,93 @@ from .. import _checks
 from ..coding.crc import Crc, check_crc, crc_length
 from ..design.code import Design
 from ..design.designer import design_code
-from ..design.objectives import finite_log, scaled_log_hazard
-from ..kernels.stages import SAFE_CRC_LENGTH
-from ..simulation.api import simulate
+from ..design.interface import Setting, check_setting
+from ..link.design import LinkDesign
+from ..link.designer import design_link, most_bits
 from ..simulation.progress import progress_bar
 from ..theory.modulation import MODULATIONS
+from .payload import Verdict, by_estimate, by_simulation, largest
 
+Judge = Callable[[Any], Verdict]
 _LEAST_SIMULATED_FER = 1e-6
 _MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
-_PILOT_ERRORS, _ERRORS = 25, 300
-_LIST_STEEPNESS = 2.0  # a list's FER goes roughly like this power of the SC estimate
-_LIST_RESOLUTION = 500  # a simulation cannot tell k from k + k / 500
+_USUAL_GAP_DB = 2.0  # to capacity
 
 
-class Verdict(NamedTuple):
-    meets: bool
-    room: float
-    """By how much the logarithm of the design's SC hazard may rise, at a guess."""
+class Request(NamedTuple):
+    gains: np.ndarray
+    symbols: int
+    power_db: float
+    target_fer: float
+    crc: Crc
+    list_size: int | None
+    progress: bool
 
 
-def _log_hazards(design: Design) -> np.ndarray:
-    """Of the best 1, 2, 3, ... bits together."""
-    snr = np.exp(finite_log(np.sort(design.reliabilities)[::-1]))
-    return np.logaddexp.accumulate(scaled_log_hazard(snr)[0] - snr / 2)
-
-
-def _by_estimate(target_fer: float, design: Design) -> Verdict:
-    room = np.log(-np.log1p(-target_fer)) - _log_hazards(design)[len(design.info_pos) - 1]
-    return Verdict(design.fer_estimate <= target_fer, room)
-
-
-def _by_simulation(target_fer: float, options: dict[str, Any], design: Design) -> Verdict:
-    """A design meets the target if its whole 95 % interval does."""
-    decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "scl"
-    run = partial(simulate, design, decoder=decoder, list_size=design.mode.task.paths, **options)
-    for errors in (_PILOT_ERRORS, _ERRORS):
-        result = run(target_errors=errors, max_frames=int(np.ceil(errors / target_fer)))
-        low, high = result.interval
-        if not low <= target_fer < high:
-            break
-    fer = (result.frame_errors + 0.5) / (result.frames + 1)
-    return Verdict(high <= target_fer, np.log(0.9 * target_fer / fer) / _LIST_STEEPNESS)
-
-
-def _largest(
-    make: Callable[[int], Design], judge: Callable[[Design], Verdict], sizes: range, first: int
+def _beat(
+    request: Request, judge: Judge, best: Design | None, name: str, first: int
 ) -> Design | None:
-    """The design with the largest k in ``sizes`` that meets the target. Starts at ``first``."""
-    good, bad, found = sizes.start - 1, sizes.stop, None
-    k, stride, last = first, 1, None
-    while good + 1 < bad:
-        k = int(np.clip(k, good + 1, bad - 1))
-        design = make(k)
-        meets, room = judge(design)
-        if meets:
-            good, found = k, design
-        else:
-            bad = k
-        resolution = max(1, k // _LIST_RESOLUTION) if design.list_size else 1
-        if found is not None and bad - good <= resolution:
-            break
-        # Guess from this design's own bits. Growing strides keep poor guesses from crawling.
-        stride = 2 * stride if meets == last else resolution
-        last = meets
-        hazards = _log_hazards(design)
-        fitting = np.searchsorted(hazards, hazards[len(design.info_pos) - 1] + room, side="right")
-        guess = int(fitting) - crc_length(design.crc)
-        k = max(guess, k + stride) if meets else min(guess, k - stride)
-        if stride > 2 * resolution and not good < k < bad:
-            k = (good + bad) // 2
-    return found
+    """The best so far, or a design with this modulation that carries more."""
+    n = request.symbols * MODULATIONS[name].bits_per_symbol
+    if not 2 <= n <= _checks.MAX_LENGTH:
+        return best
+    options: dict[str, Any] = {
+        "crc": request.crc,
+        "modulation": name,
+        "list_size": request.list_size,
+    }
+    make = partial(design_code, request.gains, n, power_db=request.power_db, **options)
+    least, first = (1, first) if best is None else (best.k + 1, best.k + 1)
+    return largest(make, judge, range(least, n - crc_length(request.crc) + 1), first) or best
+
+
+def _one_modulation(request: Request, simulated: Judge | None) -> Design | None:
+    best, under_sc = None, request if simulated is None else request._replace(list_size=None)
+    estimated = partial(by_estimate, request.target_fer)
+    for name in _MODULATIONS:
+        best = _beat(under_sc, estimated, best, name, request.symbols // 2)
+    if simulated is None:
+        return best
+    names, first = list(_MODULATIONS), 1
+    if best is not None:  # start from SC's best, which is likely close
+        names.insert(0, names.pop(names.index(best.modulation)))
+        first, best = best.k, None
+    with progress_bar("Simulating each modulation", request.progress, total=len(names)) as bar:
+        for name in names:
+            best = _beat(request, simulated, best, name, first)
+            bar.update(1)
+    return best
+
+
+def _whole_transmitter(
+    request: Request, simulated: Judge | None, setting: Setting, **choices: Any
+) -> LinkDesign | None:
+    snrs = setting.draws**2 * 10 ** ((request.power_db - _USUAL_GAP_DB) / 10)
+    first = request.symbols * np.quantile(np.log2(1 + snrs).mean(axis=1), request.target_fer)
+    sizes = range(1, most_bits(setting) - crc_length(request.crc) + 1)
+    choices |= {"crc": request.crc, "list_size": request.list_size, "known_gains": setting.known}
+    with progress_bar("Designing", request.progress) as bar:
+
+        def make(k: int) -> LinkDesign:
+            bar.set_postfix_str(f"k = {k}")
+            bar.update((1 - bar.n) / 4)
+            return design_link(request.gains, request.symbols, k, request.power_db, **choices)
+
+        judge = simulated or partial(by_estimate, request.target_fer)
+        return largest(make, judge, sizes, round(first))
+
+
+def _simulated(request: Request, options: dict[str, Any]) -> Judge | None:
+    if request.list_size in (None, 1):
+        if options:
+            raise ValueError(f"{', '.join(options)} applies to simulations, which need a list_size")
+        return None
+    if request.target_fer < _LEAST_SIMULATED_FER:
+        raise ValueError(
+            f"target_fer={request.target_fer:g} is too low to simulate; ask for "
+            f"{_LEAST_SIMULATED_FER:g} or more, or leave out list_size"
+        )
+    return by_simulation(request.target_fer, options)
 
 
 def adapt_link(
@@ -94,19 +111,25 @@ def adapt_link(
     crc: Crc = None,
     list_size: int | None = None,
     progress: bool = True,
+    known_gains: ArrayLike | None = None,
+    csit: bool = True,
+    shaping: bool | None = None,
     **options: Any,
-) -> Design:
-    """The ``Design`` with the most payload bits that meets a FER, from BPSK to 256-QAM.
+) -> Design | LinkDesign:
+    """The design with the most payload bits that meets a FER.
 
-    Under SC the estimate decides. For a list, candidates are simulated, each for up to
-    300 / ``target_fer`` frames, and the 95 % interval of the result lies below the target.
+    For draws it searches the transmitters of ``design_link``, to within 0.7 % of k, and the FER
+    holds for those draws. For a fixed channel it returns a ``Design`` from BPSK to 256-QAM, unless
+    ``shaping`` is given. Under SC the estimate decides. For a list, candidates are simulated,
+    and the 95 % interval of the result lies below the target.
 
     Args:
-        gains, power_db, crc, list_size: As for ``design_code``.
-        num_symbols: Symbols in a frame, so that n is this times the bits per symbol.
+        gains, num_symbols, power_db, crc, list_size, known_gains, csit: As for ``design_link``.
         target_fer: The highest acceptable FER.
-        progress: Show a progress bar while simulating.
+        progress: Show a progress bar.
+        shaping: True or False searches ``design_link`` with that, also for a fixed channel.
         options: For ``simulate``, such as ``check_node``, ``seed``, ``threads`` or ``executor``.
+            A candidate runs for at most ``target_errors``, by default 300, and ``max_frames``.
 
     Raises:
         ValueError: If not even one bit meets the target.
@@ -115,51 +138,27 @@ def adapt_link(
     >>> design.modulation, design.k
     ('16qam', 146)
     """
-    magnitudes, crc = _checks.gains(gains), check_crc(crc)
-    symbols = _checks.integer("num_symbols", num_symbols, len(magnitudes), _checks.MAX_LENGTH)
-    power_db, target_fer = _checks.power_db(power_db), _checks.probability("target_fer", target_fer)
-    simulates = _checks.optional_list_size(list_size) not in (None, 1)
-    if simulates and target_fer < _LEAST_SIMULATED_FER:
-        raise ValueError(
-            f"target_fer={target_fer:g} is too low to simulate; ask for {_LEAST_SIMULATED_FER:g} "
-            "or more, or leave out list_size"
-        )
-    if options and not simulates:
-        raise ValueError(f"{', '.join(options)} applies to simulations, which need a list_size")
-
-    def search(name: str, least: int, first: int, paths: int | None) -> Design | None:
-        n = symbols * MODULATIONS[name].bits_per_symbol
-        if not 2 <= n <= _checks.MAX_LENGTH:
-            return None
-        make = partial(design_code, magnitudes, n, power_db=power_db, crc=crc, modulation=name)
-        judge = partial(_by_estimate, target_fer)
-        if paths not in (None, 1):
-            judge = partial(_by_simulation, target_fer, options)
-        return _largest(
-            partial(make, list_size=paths), judge, range(least, n - crc_length(crc) + 1), first
-        )
-
-    def beat(best: Design | None, name: str, first: int, paths: int | None) -> Design | None:
-        """The best so far, or a design with this modulation that carries more."""
-        if best is None:
-            return search(name, 1, first, paths)
-        return search(name, best.k + 1, best.k + 1, paths) or best
-
-    best = None
-    for name in _MODULATIONS:
-        best = beat(best, name, symbols // 2, None if simulates else list_size)
-    if simulates:  # start from SC's best, which is likely close
-        names, first = list(_MODULATIONS), 1
-        if best is not None:
-            names.insert(0, names.pop(names.index(best.modulation)))
-            first, best = best.k, None
-        with progress_bar("Simulating each modulation", progress, total=len(names)) as bar:
-            for name in names:
-                best = beat(best, name, first, list_size)
-                bar.update(1)
+    magnitudes = _checks.gains_or_draws(gains)
+    request = Request(
+        magnitudes,
+        _checks.integer("num_symbols", num_symbols, magnitudes.shape[-1], _checks.MAX_LENGTH),
+        _checks.power_db(power_db),
+        _checks.probability("target_fer", target_fer),
+        check_crc(crc),
+        _checks.optional_list_size(list_size),
+        progress,
+    )
+    simulated = _simulated(request, options)
+    if magnitudes.ndim == 1 and shaping is None and known_gains is None:
+        best: Design | LinkDesign | None = _one_modulation(request, simulated)
+    else:
+        setting = check_setting(magnitudes, request.symbols, csit).told(known_gains)
+        shapes = shaping is None or shaping
+        best = _whole_transmitter(request, simulated, setting, csit=csit, shaping=shapes)
     if best is None:
         raise ValueError(
-            f"no code on {symbols} symbols at {power_db:g} dB meets target_fer={target_fer:g}, not "
-            "even with k=1; raise power_db, num_symbols or target_fer"
+            f"no code on {request.symbols} symbols at {request.power_db:g} dB meets "
+            f"target_fer={request.target_fer:g}, not even with k=1; raise power_db, num_symbols "
+            "or target_fer"
         )
     return best

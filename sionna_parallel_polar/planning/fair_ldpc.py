@@ -17,6 +17,7 @@ from ..simulation.progress import progress_bar
 from ..theory.modulation import MODULATIONS
 
 _SHARES_IN_USE = (1, 3 / 4, 1 / 2, 1 / 4)
+_TRUSTS = (0.01, 0.5, 0.85, 1.0)
 _RACE_FERS = 1e-2, 0.3  # below, a race takes too long; above, it says little
 _FIRST_ERRORS, _LAST_ERRORS = 12, 192
 _FIRST_STEP_DB, _MOST_STEPS = 1.0, 16
@@ -63,6 +64,7 @@ def ldpc_baseline(
     k: int,
     power_db: float,
     *,
+    known_gains: ArrayLike | None = None,
     csit: bool = True,
     num_iter: int = 50,
     progress: bool = True,
@@ -71,14 +73,16 @@ def ldpc_baseline(
 
     It gets the same knowledge of the channel, and mercury/waterfilling with it. Every QAM, mapping
     and share of the channels enters a race on the given gains, and each round drops the worse half.
+    With ``known_gains`` it also races how far to trust them, from fully to hardly at all.
     The race is at ``power_db``, or at the nearest power with a FER of about 0.01 to 0.3.
 
     Args:
-        gains, num_symbols, k, power_db, csit: As for ``design_link``.
+        gains, num_symbols, k, power_db, known_gains, csit: As for ``design_link``.
         num_iter: Flooding iterations of sum-product decoding.
         progress: Show a progress bar.
     """
-    setting, k = check_setting(gains, num_symbols, csit), _checks.integer("k", k, 1)
+    setting = check_setting(gains, num_symbols, csit).told(known_gains)
+    k = _checks.integer("k", k, 1)
     field = [
         LDPCBaseline(
             gains=setting.gains,
@@ -90,8 +94,11 @@ def ldpc_baseline(
             channels_in_use=count,
             mapping=mapping,
             num_iter=num_iter,
+            known_gains=setting.known,
+            trust=trust,
         )
         for modulation, count, mapping in _settings(setting, k)
+        for trust in ((1.0,) if setting.known is None else _TRUSTS)
     ]
     if not field:
         raise ValueError(

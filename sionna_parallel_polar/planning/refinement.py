@@ -29,7 +29,7 @@ def _fixed_rivals(design: Design) -> Iterator[Design]:
 
 def _fading_rivals(design: FadingDesign) -> Iterator[FadingDesign]:
     mode = only_mode(design)
-    for rival in list_policies(Policy(mode, design.csit), design.draws, [mode.ranked_powers]):
+    for rival in list_policies(Policy(mode, design.csit), design.setting.own, [mode.ranked_powers]):
         yield replace(design, template=design_of(rival.template, design.template.allocation))
 
 

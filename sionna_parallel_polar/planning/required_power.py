@@ -42,7 +42,7 @@ def required_power_db(
     >>> round(required_power_db([0.9, 0.1], 16384, 8192, 1e-3, allocation="mercury"), 1)
     10.7
     """
-    fades = "csit" in design_options or _are_draws(gains)
+    fades = design_options.keys() & {"csit", "known_gains"} or _are_draws(gains)
     magnitudes = _checks.draws(gains) if fades else _checks.gains(gains)
     designer: Any = design_fading if fades else design_code
     return power_for_fer(
@@ -60,7 +60,7 @@ def power_for_fer(
         design = at_power(power_db)
         scheme = scheme_of(design)
         if fades:
-            return log_mean_hazard(log_hazards(scheme, design.setting.draws, None, power_db))
+            return log_mean_hazard(log_hazards(scheme, design.setting.own, power_db))
         mode = scheme.modes[0]
         return log_hazard(finite_log(np.exp(mode.log_snrs[mode.code.free_pos])))[0]
 

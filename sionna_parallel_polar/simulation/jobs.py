@@ -10,6 +10,7 @@ import numpy as np
 
 from .._jit import warm_up
 from ..baseline.design import LDPCBaseline
+from ..design.draws import Draws
 from ..design.interface import AnyDesign, Scheme, scheme_of
 from ..fading.estimate import by_mode
 from ..fading.policy import Policy, in_parts
@@ -25,15 +26,13 @@ JobMaker = Callable[[Scenario, float, np.ndarray, int], Job]
 """From the scenario, the power, the key of the noise and the threads that may prepare draws."""
 
 
-def _amplitudes(
-    policy: Policy, draws: np.ndarray, known: np.ndarray | None, power_db: float, threads: int
-) -> np.ndarray:
+def _amplitudes(policy: Policy, draws: Draws, power_db: float, threads: int) -> np.ndarray:
     """Noise is alike on all channels, so every frame can be sent in the template's order."""
     columns, scale = policy.columns, 10 ** ((power_db - policy.template.task.power_db) / 10)
     amplitudes = np.empty((len(draws), len(columns.uses)), np.float32)
 
     def fill(rows: slice) -> None:
-        amplitudes[rows] = to_amplitudes(columns, policy.column_snrs(draws, known, rows) * scale)
+        amplitudes[rows] = to_amplitudes(columns, policy.column_snrs(draws[rows]) * scale)
 
     parts = in_parts(*amplitudes.shape)
     with ThreadPoolExecutor(threads) as pool:
@@ -97,12 +96,11 @@ def _polar_job(
     key: np.ndarray,
     threads: int,
 ) -> Job:
-    draws, known, jobs = scenario.draws, scenario.known, []
-    picks = pick_modes(scheme, draws if known is None else known)
+    draws, jobs = scenario.draws, []
+    picks = pick_modes(scheme, draws.believed)
     for policy, rows in by_mode(scheme, picks):
-        own = draws[rows], None if known is None else known[rows]
         number = scheme.modes.index(policy.template)
-        link = links[number].with_amplitudes(_amplitudes(policy, *own, power_db, threads))
+        link = links[number].with_amplitudes(_amplitudes(policy, draws[rows], power_db, threads))
         jobs.append(ModeJob(link, key ^ np.uint64(number << 60)))
     if len(jobs) == 1:
         return jobs[0]
@@ -112,9 +110,7 @@ def _polar_job(
 def job_maker(design: AnyDesign, choice: Choice) -> JobMaker:
     """It checks the decoder at once, and leaves the work on the draws until a point is run."""
     if isinstance(design, LDPCBaseline):
-        return lambda scenario, power_db, key, _: design.job(
-            scenario.draws, scenario.known, power_db, key
-        )
+        return lambda scenario, power_db, key, _: design.job(scenario.draws, power_db, key)
     scheme = scheme_of(design)
     frames = (Policy(mode, scheme.csit).columns for mode in scheme.modes)
     links = [

@@ -10,17 +10,18 @@ from ..fading.records import draws_digest
 class Scenario:
     def __init__(self, design: AnyDesign, draws: Any = None, known_gains: Any = None) -> None:
         self.design = design
-        self.draws, self.known = design.setting.check_draws(draws, known_gains)
+        self.draws = design.setting.check_draws(draws, known_gains)
 
     @cached_property
     def recorded(self) -> dict[str, Any]:
         """What a result says about the draws."""
         if not self.design.setting.fades:
             return {}
+        true, known = self.draws.true, self.draws.known
         return {
-            "num_draws": len(self.draws),
-            "draws_digest": draws_digest(self.draws),
-            "known_digest": None if self.known is None else draws_digest(self.known),
+            "num_draws": len(true),
+            "draws_digest": draws_digest(true),
+            "known_digest": None if known is None else draws_digest(known),
         }
 
     @cached_property

@@ -1,3 +1,6 @@
+from unittest import mock
+
+import numpy as np
 import pytest
 from support import BITS_PER_SYMBOL, rayleigh
 
@@ -33,11 +36,37 @@ def test_a_list_carries_more_and_meets_the_target():
         ({"target_fer": 1e-9, "list_size": 4}, "too low to simulate"),
         ({"num_symbols": 1}, "num_symbols"),
         ({"seed": 1}, "need a list_size"),
+        ({"list_size": 4, "max_frames": 300}, "allow 400 frames"),
+        ({"known_gains": [GAINS]}, "needs draws"),
     ],
 )
 def test_an_impossible_request_says_so(options, message):
     with pytest.raises(ValueError, match=message):
         spp.adapt_link(GAINS, **{"num_symbols": 8, "power_db": 5, "target_fer": 1e-2} | options)
+
+
+@pytest.mark.parametrize("gains", [GAINS, rayleigh(50, 4)], ids=["fixed", "draws"])
+def test_it_searches_whole_transmitters(gains):
+    found = spp.adapt_link(gains, 16, 14, 0.05, shaping=False)
+    assert isinstance(found, spp.LinkDesign) and found.fer_estimate <= 0.05
+    assert spp.design_link(gains, 16, found.k + 1, 14, shaping=False).fer_estimate > 0.05
+    if np.ndim(gains) == 1:
+        assert found.k >= spp.adapt_link(gains, 16, 14, 0.05).k
+
+
+def test_a_candidate_runs_for_the_errors_and_frames_that_are_asked_for():
+    runs = []
+
+    def recorded(*arguments, **options):
+        runs.append(spp.simulate(*arguments, **options))
+        return runs[-1]
+
+    with mock.patch("sionna_parallel_polar.planning.payload.simulate", recorded):
+        spp.adapt_link(GAINS, 8, 8, 0.1, list_size=4, target_errors=40, max_frames=10**6)
+        assert max(run.frame_errors for run in runs) in range(26, 41)
+        runs.clear()
+        spp.adapt_link(GAINS, 8, 8, 0.1, list_size=4, max_frames=200)
+        assert max(run.frames for run in runs) == 200
 
 
 def test_refining_mends_a_poor_choice():

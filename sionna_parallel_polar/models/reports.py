@@ -1,0 +1,64 @@
+"""From an earlier response to what a transmitter is told.
+
+Responses here are [frame, rx antenna, tx antenna or stream, 1, subcarrier].
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..layers.backend import Tensor, ops, phy, to_complex
+from ..layers.base import as_tensor
+from ..layers.foreign import visit
+from .precoding import svd_precoder
+from .sampling import placement_of
+
+if TYPE_CHECKING:
+    from .feedback import Feedback
+
+_MOST_DELAY = 20_000  # OFDM symbols, each of which the model has to compute
+
+
+class Reports:
+    def __init__(self, feedback: Feedback, grid: Any, dtype: str) -> None:
+        self._feedback, self._add_noise = feedback, phy.channel.AWGN(**placement_of(grid))
+        self.delay = round(feedback.delay / grid.ofdm_symbol_duration)
+        if self.delay > _MOST_DELAY:
+            raise ValueError(
+                f"delay={feedback.delay:g} is {self.delay} OFDM symbols, more than {_MOST_DELAY}; "
+                "it is in seconds, such as 1e-3"
+            )
+        used = np.asarray(grid.effective_subcarrier_ind)
+        size = min(feedback.subband, len(used))
+        places = np.arange(-(-len(used) // size) * size).reshape(-1, size).T
+        self._members = used[np.minimum(places, len(used) - 1)]  # [place, subband]
+        present = places < len(used)
+        self._weights = (present / np.sqrt(present.sum(axis=0))).astype(dtype)
+        nearest = np.minimum(np.searchsorted(used, np.arange(grid.fft_size)), len(used) - 1)
+        self._subband_of = nearest // size
+
+    def estimated(self, response: Tensor, device: str | None) -> Tensor:
+        if self._feedback.snr_db is None:
+            return response
+        power = ops.mean(ops.abs(response) ** 2, axis=(1, 2, 3, 4))
+        return visit(self._add_noise, device, response, power / 10 ** (self._feedback.snr_db / 10))
+
+    def precoder(self, known: Tensor, streams: int) -> Tensor:
+        """A subband's subcarriers count as further receive antennas."""
+        weights = as_tensor(self._weights)
+        weights = to_complex(weights, ops.zeros_like(weights))
+        members = ops.take(known, self._members, axis=-1) * weights
+        _, receive, transmit, _, size, subbands = members.shape
+        stacked = ops.transpose(members, (0, 1, 4, 2, 3, 5))
+        stacked = ops.reshape(stacked, (-1, receive * size, transmit, 1, subbands))
+        return ops.take(svd_precoder(stacked, streams), self._subband_of, axis=-1)
+
+    def rounded(self, gains: Tensor) -> Tensor:
+        """Of gains [..., subcarrier]."""
+        members = ops.take(gains, self._members, axis=-1) * as_tensor(self._weights)
+        gains = ops.sqrt(ops.sum(members**2, axis=-2))
+        if step := float(self._feedback.step_db * np.log(10) / 20):
+            gains = ops.exp(ops.round(ops.log(gains) / step) * step)
+        return ops.take(gains, self._subband_of, axis=-1)

@@ -1,0 +1,126 @@
+"""A draw for every frame, from channel models that take their sizes from elsewhere.
+
+UMi, UMa and RMa take the batch size from their topology. A ``CIRDataset`` has a batch size and a
+number of time steps of its own. Both ignore what they are asked for.
+"""
+
+import warnings
+from typing import Any
+
+from ..layers.backend import Tensor, is_eager, ops, phy, require
+
+Paths = tuple[Tensor, Tensor]
+"""Sionna's coefficients and delays."""
+_MANY_CALLS = 16
+
+
+def placement_of(grid: Any) -> dict[str, Any]:
+    """Sionna's blocks for a grid must be where the grid is."""
+    return {name: getattr(grid, name) for name in ("precision", "device") if hasattr(grid, name)}
+
+
+def _joined(batches: list[Paths]) -> Paths:
+    if len(batches) == 1:
+        return batches[0]
+    a, tau = (ops.concatenate(parts, axis=0) for parts in zip(*batches, strict=True))
+    return a, tau
+
+
+def _of_size(paths: Paths, batch_size: Any, advice: str) -> Paths:
+    require(ops.equal(ops.shape(paths[0])[0], batch_size), advice)
+    a, tau = (ops.reshape(part, (batch_size, *ops.shape(part)[1:])) for part in paths)  # for XLA
+    return a, tau
+
+
+class Sampler:
+    """Frequency responses with Sionna's axes, of the grid's symbols and of earlier ones."""
+
+    def __init__(self, model: Any, grid: Any, normalize: bool) -> None:
+        wrappers = type, phy.channel.GenerateOFDMChannel, phy.channel.OFDMChannel
+        if not callable(model) or isinstance(model, wrappers):
+            raise TypeError(
+                f"channel_model must be a model such as TDL(...), not {type(model).__name__}"
+            )
+        self._model, self._normalize, self._symbols = model, normalize, int(grid.num_ofdm_symbols)
+        self._rate = 1 / grid.ofdm_symbol_duration
+        own = placement_of(grid) | {"precision": getattr(model, "precision", grid.precision)}
+        spacing = grid.subcarrier_spacing
+        self._frequencies = phy.channel.subcarrier_frequencies(grid.fft_size, spacing, **own)
+        self._spare: list[Paths] = []
+        self.has_topology = isinstance(model, phy.channel.tr38901.SystemLevelChannel)
+
+    @property
+    def is_stateless(self) -> bool:
+        """Whether only Sionna's random generator remembers a draw."""
+        models = phy.channel.tr38901
+        return type(self._model) in (models.TDL, models.CDL, phy.channel.RayleighBlockFading)
+
+    def _ask(self, batch_size: Any, steps: int) -> Paths:
+        if self.has_topology and not getattr(self._model, "_set_topology_called", True):
+            raise ValueError("the channel model has no topology; call its set_topology first")
+        return tuple(self._model(batch_size, steps, self._rate)[:2])
+
+    def _from_topology(self, batch_size: Any, steps: int) -> Paths:
+        first = self._ask(batch_size, steps)
+        advice = "call set_topology with one of that batch size"
+        if not is_eager():
+            return _of_size(first, batch_size, f"the topology does not fit batch_size; {advice}")
+        size = first[0].shape[0]
+        calls, rest = divmod(int(batch_size), size)
+        if rest:
+            raise ValueError(
+                f"batch_size={batch_size} is no multiple of the topology's, {size}; {advice}"
+            )
+        if calls > _MANY_CALLS:
+            warnings.warn(
+                f"the topology has a batch size of {size}, so its fading is drawn {calls} times "
+                f"for batch_size={batch_size}; for speed and for more places, {advice}",
+                stacklevel=2,
+            )
+        return _joined([first, *(self._ask(batch_size, steps) for _ in range(calls - 1))])
+
+    def _from_dataset(self, batch_size: Any, steps: int) -> Paths:
+        if not is_eager():
+            advice = "in a graph, the CIRDataset needs the batch_size of the call"
+            return _of_size(self._ask(batch_size, steps), batch_size, advice)
+        while sum(a.shape[0] for a, _ in self._spare) < batch_size:
+            self._spare.append(self._ask(batch_size, steps))
+        a, tau = _joined(self._spare)
+        self._spare = [(a[batch_size:], tau[batch_size:])]
+        return a[:batch_size], tau[:batch_size]
+
+    def _paths(self, batch_size: Any, steps: int) -> Paths:
+        if self.has_topology:
+            return self._from_topology(batch_size, steps)
+        if isinstance(self._model, phy.channel.CIRDataset):
+            return self._from_dataset(batch_size, steps)
+        a, tau = self._ask(batch_size, steps)
+        if a.shape[0] == 1:  # the user's one channel for all frames
+            return ops.repeat(a, batch_size, axis=0), ops.repeat(tau, batch_size, axis=0)
+        if isinstance(batch_size, int) and a.shape[0] not in (None, batch_size):
+            raise ValueError(f"channel_model gave {a.shape[0]} draws for batch_size={batch_size}")
+        return a, tau
+
+    def natural_batch(self, wanted: int) -> int:
+        """A batch size near this one that the model can serve."""
+        return self._ask(wanted, 1)[0].shape[0] if self.has_topology else wanted
+
+    def _response(self, paths: Paths, first: int, count: int) -> Tensor:
+        a, tau = paths
+        if a.shape[-1] != 1:
+            a = a[..., first : first + count]
+        return phy.channel.cir_to_ofdm_channel(self._frequencies, a, tau, self._normalize)
+
+    def __call__(self, batch_size: Any, delay: int, earlier: int | None) -> tuple[Tensor, Tensor]:
+        """The response, and that of the OFDM symbol ``earlier`` as it was ``delay`` symbols ago.
+
+        A channel with one time step is at rest, and its response has one OFDM symbol.
+        """
+        paths = self._paths(batch_size, needed := delay + self._symbols)
+        if (steps := paths[0].shape[-1]) is not None and steps < needed and (steps > 1 or delay):
+            raise ValueError(
+                f"channel_model gave {steps} time steps; the grid and the delay need {needed}, one "
+                "for each OFDM symbol. Without a delay, a single one will do"
+            )
+        past = None if earlier is None else self._response(paths, earlier, 1)
+        return self._response(paths, delay, self._symbols), past

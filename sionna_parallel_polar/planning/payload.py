@@ -1,0 +1,121 @@
+"""The search for the largest payload that meets a FER, among designs of one kind."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .. import _checks
+from ..coding.crc import crc_length
+from ..design.code import Design
+from ..design.objectives import finite_log, scaled_log_hazard
+from ..fading.average import log_mean_hazard
+from ..fading.estimate import log_hazards
+from ..kernels.stages import SAFE_CRC_LENGTH
+from ..link.design import LinkDesign
+from ..simulation.api import simulate
+from ..theory.statistics import confidence_interval
+
+Sized = TypeVar("Sized", Design, LinkDesign)
+_PILOT_ERRORS, _ERRORS = 25, 300
+_LIST_STEEPNESS = 2.0  # a list's FER goes roughly like this power of the SC estimate
+_LIST_RESOLUTION = 500  # a simulation cannot tell k from k + k / 500
+_LINK_RESOLUTION = 150  # the search of design_link is no steadier than that
+_MARGINS_DB = np.array([-6, -2, -0.5, 0, 0.5, 2, 6.0])
+
+
+class Verdict(NamedTuple):
+    meets: bool
+    room: float
+    """By how much the logarithm of the design's SC hazard may rise, at a guess."""
+
+
+def _by_bits(design: Design) -> np.ndarray:
+    """The log hazards of the best 1, 2, 3, ... bits together."""
+    snr = np.exp(finite_log(np.sort(design.reliabilities)[::-1]))
+    return np.logaddexp.accumulate(scaled_log_hazard(snr)[0] - snr / 2)
+
+
+def _log_hazard(design: Design | LinkDesign, less_db: float = 0.0) -> float:
+    return log_mean_hazard(
+        log_hazards(design.scheme, design.setting.own, design.power_db - less_db)
+    )
+
+
+def by_estimate(target_fer: float, design: Design | LinkDesign) -> Verdict:
+    room = np.log(-np.log1p(-target_fer)) - _log_hazard(design)
+    return Verdict(design.fer_estimate <= target_fer, room)
+
+
+def _by_simulation(
+    target_fer: float,
+    most_errors: int,
+    most_frames: float,
+    options: dict[str, Any],
+    design: Design | LinkDesign,
+) -> Verdict:
+    """A design meets the target if its whole 95 % interval does."""
+    decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "scl"
+    run = partial(simulate, design, decoder=decoder, list_size=design.list_size or 1, **options)
+    for errors in (min(_PILOT_ERRORS, most_errors), most_errors):
+        frames = int(min(np.ceil(max(errors, 4) / target_fer), most_frames))
+        result = run(target_errors=errors, max_frames=frames)
+        low, high = result.interval
+        if not low <= target_fer < high:
+            break
+    fer = (result.frame_errors + 0.5) / (result.frames + 1)
+    return Verdict(high <= target_fer, np.log(0.9 * target_fer / fer) / _LIST_STEEPNESS)
+
+
+def by_simulation(target_fer: float, options: dict[str, Any]) -> Callable[[Any], Verdict]:
+    options = dict(options)
+    errors = _checks.integer("target_errors", options.pop("target_errors", _ERRORS), 1)
+    frames = np.inf
+    if "max_frames" in options:
+        frames = _checks.integer("max_frames", options.pop("max_frames"), 1)
+        if confidence_interval(0, frames)[1] > target_fer:
+            raise ValueError(
+                f"max_frames={frames} cannot show target_fer={target_fer:g}, even without an "
+                f"error; allow {np.ceil(4 / target_fer):.0f} frames or more"
+            )
+    return partial(_by_simulation, target_fer, errors, frames, options)
+
+
+def _next_size(design: Design | LinkDesign, room: float) -> tuple[int, int]:
+    """A guess at the k that uses up the room, and the least step that is worth a design."""
+    if isinstance(design, Design):
+        hazards = _by_bits(design)
+        fitting = np.searchsorted(hazards, hazards[len(design.info_pos) - 1] + room, side="right")
+        step = design.k // _LIST_RESOLUTION if design.list_size else 1
+        return int(fitting) - crc_length(design.crc), max(step, 1)
+    # Spare power buys bits as it would at capacity.
+    logs = [_log_hazard(design, margin_db) for margin_db in _MARGINS_DB]
+    spare_db = np.interp(logs[len(logs) // 2] + room, logs, _MARGINS_DB)
+    snr = (2 ** (design.k / design.num_symbols) - 1) * 10 ** (spare_db / 10)
+    return round(design.num_symbols * np.log2(1 + snr)), max(design.k // _LINK_RESOLUTION, 1)
+
+
+def largest(
+    make: Callable[[int], Sized], judge: Callable[[Sized], Verdict], sizes: range, first: int
+) -> Sized | None:
+    """The design with the largest k in ``sizes`` that meets the target. Starts at ``first``."""
+    good, bad, found = sizes.start - 1, sizes.stop, None
+    k, stride, last = first, 1, None
+    while good + 1 < bad:
+        k = int(np.clip(k, good + 1, bad - 1))
+        design = make(k)
+        meets, room = judge(design)
+        if meets:
+            good, found = k, design
+        else:
+            bad = k
+        guess, resolution = _next_size(design, room)
+        if found is not None and bad - good <= resolution:
+            break
+        stride = 2 * stride if meets == last else resolution  # so that poor guesses do not crawl
+        last = meets
+        k = max(guess, k + stride) if meets else min(guess, k - stride)
+        if stride > 2 * resolution and not good < k < bad:
+            k = (good + bad) // 2
+    return found
