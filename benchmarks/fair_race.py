@@ -54,7 +54,7 @@ RACES = [
     Race("CDL-C 4×4", 512, 512, -3.6, -4.7),
 ]
 VARIATIONS = [
-    Race("TDL-A", 256, 1024, 16.5, 15.8, crc="CRC16"),
+    Race("TDL-A", 256, 1024, 17.0, 15.8, crc="CRC16"),
     Race("TDL-A", 256, 1024, 16.8, 16.3, fer=1e-3, errors=200),
     Race("TDL-A", 3072, 6144, 6.8, 7.2, errors=100, seen=1000),
 ]

@@ -1,16 +1,19 @@
 """How this package compiles with Numba."""
 
 import hashlib
+import pickle
+import re
 import sys
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import codegen, compiler, event
+from numba.core import caching, codegen, compiler, event
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,23 +21,51 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels get every buffer from their caller. Without Numba's runtime they cannot allocate,
 # and in return passing an array costs no atomic reference count.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (.*)", re.MULTILINE)
 _NOTICE = "Compiling kernels for this CPU, which takes some seconds. Later runs reuse them."
 
 
 @cache
-def _fingerprint(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(sources).hexdigest()[:8]
+def _imports(path: Path) -> list[Path]:
+    """The files of this package that a file imports at its top."""
+    found = []
+    for dots, module, names in _RELATIVE_IMPORT.findall(path.read_text(encoding="utf-8")):
+        place = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        found += [place.with_suffix(".py"), *(place / f"{n}.py" for n in re.findall(r"\w+", names))]
+    return [each for each in found if each.is_file()]
+
+
+@cache
+def fingerprint(path: Path) -> str:
+    """Of a file and all that it imports, since a kernel takes in their functions and constants."""
+    reached, waiting = set(), [path]
+    while waiting:
+        reached.add(current := waiting.pop())
+        waiting += set(_imports(current)) - reached
+    return hashlib.sha256(b"".join(each.read_bytes() for each in sorted(reached))).hexdigest()[:8]
+
+
+class _Forgiving(caching.FunctionCache):
+    """A full disk or a damaged file costs a compilation, and not the run."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return super().load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(*arguments)
 
 
 def _cached(function: Function, **options: bool) -> Function:
     # Numba notices a change to the function's own file only. It names the cache after the
     # function, so a fingerprint in the name also retires the cache when a callee changes.
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**_OPTIONS, **options)(function)
+    function.__qualname__ += "_" + fingerprint(Path(function.__code__.co_filename))
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # no folder is writable
+        compiled._cache = _Forgiving(function)  # as cache=True does with its own class
+    return compiled
 
 
 def kernel(function: Function) -> Function:

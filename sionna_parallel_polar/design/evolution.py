@@ -1,13 +1,19 @@
 """Density evolution with the Gaussian approximation, and its gradient."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .._jit import inline, kernel
+from ..kernels.simd import LANES
+from ..kernels.threads import in_shares
+from . import lane_evolution as lanes
 from .duality import CELLS_PER_UNIT, DEAD, MAX_LOG_SNR, PIVOT, REACH, dual_table
 
 _LN2 = math.log(2)
+_COST = 8  # of a kernel here, over that of decoding a bit
 _UNSEEN_GAP = 36  # exp(-36) vanishes beside 1 in float64
 
 
@@ -130,7 +136,7 @@ class Evolution:
             counts.append(len(distinct))
         self._pairs, self._counts = np.concatenate(pairs), np.array(counts)
         self.kernels = sum(count << level for level, count in enumerate(counts[1:]))
-        self._slopes = np.empty((0, 0, 3), np.float32)
+        self._slopes: np.ndarray = np.empty((0, 0, 3), np.float32)
         self._last = 1 - len(counts) % 2  # the levels take turns in two buffers
 
     def _work(self, values: np.ndarray, side: int) -> np.ndarray:
@@ -145,7 +151,8 @@ class Evolution:
         if for_gradient and len(self._slopes) != len(work):
             self._slopes = np.empty((len(work), self.kernels, 3), np.float32)
         slopes = self._slopes if for_gradient else np.empty((len(work), 0, 3), np.float32)
-        _forward_rows(dual_table(), self._pairs, self._counts, work, slopes)
+        evolve = partial(_forward_rows, dual_table(), self._pairs, self._counts)
+        in_shares(lambda rows: evolve(work[rows], slopes[rows]), len(work), _COST * self.kernels, 1)
         return work[:, self._last, : self._length].reshape(*log_snr.shape[:-1], -1)
 
     def gradient(self, by_output: np.ndarray) -> np.ndarray:
@@ -153,6 +160,45 @@ class Evolution:
         work = self._work(by_output, self._last)
         _backward_rows(self._pairs, self._counts, work, self._slopes)
         return work[:, 0, : self._counts[0]].reshape(*by_output.shape[:-1], -1)
+
+
+class LaneEvolution(Evolution):
+    """Several times as fast for many states, and less exact; see ``lane_evolution``."""
+
+    def _by_groups(self, run: Callable[[slice, np.ndarray], None], rows: int) -> None:
+        def share(own: slice) -> None:
+            work = np.empty((lanes.BUFFERS, LANES * max(self._length, self._counts[0])), np.float32)
+            for first in range(own.start, min(own.stop, rows), LANES):
+                run(slice(first, first + LANES), work)
+
+        in_shares(share, rows, self.kernels, LANES)
+
+    def __call__(self, log_snr: np.ndarray, *, for_gradient: bool = False) -> np.ndarray:
+        inputs = np.ascontiguousarray(log_snr.reshape(-1, log_snr.shape[-1]))
+        outputs, groups = np.empty((len(inputs), self._length)), -(-len(inputs) // LANES)
+        if for_gradient and len(self._slopes) != groups:
+            self._slopes = np.empty((groups, 3 * LANES * self.kernels), np.float32)
+        slopes = self._slopes if for_gradient else np.empty((groups, 0), np.float32)
+        evolve = partial(lanes.forward, lanes.lane_table(), self._pairs, self._counts)
+        self._by_groups(
+            lambda rows, work: evolve(
+                inputs[rows], outputs[rows], work, slopes[rows.start // LANES]
+            ),
+            len(inputs),
+        )
+        return outputs.reshape(*log_snr.shape[:-1], -1)
+
+    def gradient(self, by_output: np.ndarray) -> np.ndarray:
+        given = np.ascontiguousarray(by_output.reshape(-1, self._length))
+        found = np.empty((len(given), self._counts[0]))
+        carry = partial(lanes.backward, self._pairs, self._counts)
+        self._by_groups(
+            lambda rows, work: carry(
+                given[rows], found[rows], work, self._slopes[rows.start // LANES]
+            ),
+            len(given),
+        )
+        return found.reshape(*by_output.shape[:-1], -1)
 
 
 def evolve(snr: np.ndarray) -> np.ndarray:
@@ -164,8 +210,11 @@ def evolve(snr: np.ndarray) -> np.ndarray:
 class StagedEvolution:
     """The evolutions of several codes, one after the other, that share their channels."""
 
-    def __init__(self, classes: np.ndarray, channels: int, parts: list[slice]) -> None:
-        self._stages = [(Evolution(classes[part], channels), part) for part in parts]
+    def __init__(
+        self, classes: np.ndarray, channels: int, parts: list[slice], in_lanes: bool = False
+    ) -> None:
+        kind = LaneEvolution if in_lanes else Evolution
+        self._stages = [(kind(classes[part], channels), part) for part in parts]
 
     def __call__(self, log_snr: np.ndarray, *, for_gradient: bool = False) -> np.ndarray:
         outputs = [stage(log_snr, for_gradient=for_gradient) for stage, _ in self._stages]

@@ -63,6 +63,8 @@ class Layout:
     stage. ``shorten`` is for the first stage. The later ones have high rates, and are shortened.
     """
 
+    in_lanes = False
+
     def __init__(
         self,
         channels: Channels,
@@ -86,7 +88,9 @@ class Layout:
         self._known = self.channels.frame.shortened_among(unsent, self.shorten)
         classes, count = self._evolved_classes()
         classes[self._known] = count + 1
-        self.evolution = StagedEvolution(classes, count + 2, self.channels.frame.parts)
+        self.evolution = StagedEvolution(
+            classes, count + 2, self.channels.frame.parts, self.in_lanes
+        )
 
     def _evolved_classes(self) -> tuple[np.ndarray, int]:
         """Of each code bit, in the order of ``_class_log_snrs``; and their number."""

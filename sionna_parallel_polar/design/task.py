@@ -27,6 +27,8 @@ class Task:
     shaping_bits: int = 0
     laws: Laws = RELEASED_LAWS
     """By which codes for its list are judged."""
+    quick: bool = False
+    """Whether its search evolves draws in lanes, with less precision."""
 
     @property
     def n(self) -> int:

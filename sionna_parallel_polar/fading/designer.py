@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from numpy.typing import ArrayLike
 
 from .. import _checks
@@ -12,20 +14,21 @@ from ..design.task import Task, check_task
 from .average import mean_fer
 from .design import FadingDesign
 from .lists import find_list_policy
-from .policy import Policy
+from .policy import LONG, Policy
 from .search import Found, find_policy
-from .verdict import best_scheme
+from .verdict import best_scheme, finished
 
 
 def _find(task: Task, setting: Setting) -> Found:
     find, draws = find_list_policy if task.paths > 1 else find_policy, setting.own
-    if draws.known is None:
-        return find(task, draws, setting.csit)
-    # A search that is told competes with one that trusts, and with one that does not look.
-    searches = (draws, True), (draws.exact, True), (draws.exact, False)
-    policies = (find(task, *search).policy for search in searches)
+    if setting.csit and draws.known is None:
+        return find(replace(task, quick=task.frame.length > LONG), draws, True)
+    searches = [(draws.exact, False)]
+    if draws.known is not None:  # a search that is told competes with one that trusts, too
+        searches = [(draws, True), (draws.exact, True), *searches]
+    policies = (find(replace(task, quick=True), *search).policy for search in searches)
     schemes = [Scheme((each.template,), setting.channels, each.csit) for each in policies]
-    winner = best_scheme(schemes, draws)
+    winner = finished(best_scheme(schemes, draws))
     policy = Policy(winner.modes[0], winner.csit)
     return Found(policy, policy.log_hazards(draws, task.power_db))
 

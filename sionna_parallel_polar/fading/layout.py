@@ -17,9 +17,14 @@ class FadingLayout(Layout):
     """
 
     def __init__(
-        self, layout: Layout, frames: Frames, lean: Lean, choose: Callable[[np.ndarray], np.ndarray]
+        self,
+        layout: Layout,
+        frames: Frames,
+        lean: Lean,
+        choose: Callable[[np.ndarray], np.ndarray],
+        in_lanes: bool = False,
     ) -> None:
-        self.frames, self.lean, self._choose = frames, lean, choose
+        self.frames, self.lean, self._choose, self.in_lanes = frames, lean, choose, in_lanes
         self._columns = by_columns(layout.channels.frame)
         super().__init__(layout.channels, layout.mapping, layout.shorten, layout.free_bits)
 

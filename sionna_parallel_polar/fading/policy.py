@@ -8,15 +8,20 @@ import numpy as np
 from ..design.draws import Draws, repeated
 from ..design.frame import ABSENT, Frame
 from ..design.mode import Lean, Mode
+from ..kernels.simd import LANES
+from ..kernels.threads import available_cores
 from .average import log_hazards
 from .layout import FadingLayout
 from .rule import Frames, by_columns, symbol_columns
 
+LONG = 4096
+"""Beyond this length of the mother code, even a reported estimate is evolved in lanes."""
+_MOST_GROUPS = 4
 _VALUES_AT_ONCE = 1 << 16  # of one array, so that a step stays in the cache
 
 
-def in_parts(rows: int, width: int) -> list[slice]:
-    step = max(1, _VALUES_AT_ONCE // width)
+def in_parts(rows: int, width: int, unit: int = 1) -> list[slice]:
+    step = max(1, _VALUES_AT_ONCE // (width * unit)) * unit
     return [slice(first, first + step) for first in range(0, rows, step)]
 
 
@@ -51,6 +56,10 @@ class Policy:
         loading = frame.loading.take(frame.symbols[self._ranked_symbols])
         return Frame.in_turn(loading, len(frame.symbols))
 
+    @property
+    def _in_lanes(self) -> bool:
+        return self.template.task.quick or self.template.code.length > LONG
+
     def frames(self, draws: Draws) -> Frames:
         draws = draws.repeated(len(self.template.powers))
         believed = draws.believed if self.csit else self.template.task.gains[None]
@@ -72,14 +81,19 @@ class Policy:
     def layout(self, frames: Frames) -> FadingLayout:
         template = self.template
         return FadingLayout(
-            template.layout(), frames, template.lean, lambda _: template.code.free_pos
+            template.layout(),
+            frames,
+            template.lean,
+            lambda _: template.code.free_pos,
+            self._in_lanes,
         )
 
     def log_hazards(self, draws: Draws, power_db: float) -> np.ndarray:
         template, logs = self.template, []
         powers = template.ranked_powers * 10 ** ((power_db - template.task.power_db) / 10)
         layout = self.layout(self.frames(draws[:1]))
-        for rows in in_parts(len(draws), template.code.length):
+        unit = LANES * min(available_cores(), _MOST_GROUPS) if self._in_lanes else 1
+        for rows in in_parts(len(draws), template.code.length, unit):
             layout.frames = self.frames(draws[rows])
             logs.append(log_hazards(layout.unfrozen(powers)[1])[0])
         return np.concatenate(logs)

@@ -70,7 +70,7 @@ class Round:
 
     def _follow(self, layout: Layout, lean: Lean) -> FadingLayout:
         choose = partial(self._sample.best_bits, count=self.task.unfrozen)
-        return FadingLayout(layout, self._frames, lean, choose)
+        return FadingLayout(layout, self._frames, lean, choose, self.task.quick)
 
     def candidate(self, layout: Layout, powers: np.ndarray, lean: Lean) -> Candidate:
         follower = self._follow(layout, lean)

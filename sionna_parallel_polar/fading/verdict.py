@@ -1,6 +1,7 @@
 """Which of some finished schemes is best on the draws."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,3 +42,9 @@ def best_scheme(schemes: Sequence[Scheme], draws: Draws, edge: np.ndarray | None
         return schemes[0]
     live = draws.live()
     return min(schemes, key=lambda scheme: verdict(scheme, live, edge))
+
+
+def finished(scheme: Scheme) -> Scheme:
+    """As it is when loaded from a file, so that its estimate is the one that users get again."""
+    modes = (replace(mode, task=replace(mode.task, quick=False)) for mode in scheme.modes)
+    return replace(scheme, modes=tuple(modes))

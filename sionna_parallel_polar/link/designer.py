@@ -22,6 +22,7 @@ from ..design.task import Task
 from ..fading.average import mean_fer
 from ..fading.estimate import log_hazards
 from ..fading.policy import Policy
+from ..fading.verdict import finished
 from ..theory.constellation import MOST_LEVELS
 from ..theory.loading import Loading
 from .audition import auditioned, variants
@@ -121,7 +122,7 @@ def design_link(
     shaping = _checks.flag("shaping", shaping)
     if not setting.fades:
         return LinkDesign.of_fixed(_fixed_mode(task, shaping))
-    scheme = find_scheme(task, setting.own, setting.csit, shaping)
+    scheme = finished(find_scheme(replace(task, quick=True), setting.own, setting.csit, shaping))
     estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
     return LinkDesign(
         gains=setting.draws, known_gains=setting.known, fer_estimate=estimate, scheme=scheme
