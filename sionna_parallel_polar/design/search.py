@@ -173,6 +173,16 @@ def _promising(starts: Sequence[Candidate], live: int) -> list[Candidate]:
     return leaders + _by_value(best_by_count.values())[:_OTHER_STARTS]
 
 
+def brief_search(
+    layouts: Sequence[Layout], objective: Objective, starts: Sequence[np.ndarray], power: float
+) -> Candidate:
+    """For a long code on many channels, whose minima lie close together."""
+    by_layout = [Candidate(lay.value(objective, starts[0]), lay, starts[0]) for lay in layouts]
+    layout = best(by_layout).layout
+    found = best([Candidate(layout.value(objective, p), layout, p) for p in starts])
+    return best([found, descend(found, objective, power)])
+
+
 def search(
     layouts: Sequence[Layout], objective: Objective, starts: Sequence[np.ndarray], power: float
 ) -> Candidate:

@@ -15,6 +15,9 @@ from .frame import Frame
 from .layout import Channels, Layout
 from .list_model import RELEASED_LAWS, Laws
 
+LONG = 4096
+"""Beyond this length of the mother code, a design for draws saves time where it can."""
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -29,6 +32,11 @@ class Task:
     """By which codes for its list are judged."""
     quick: bool = False
     """Whether its search evolves draws in lanes, with less precision."""
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether its search also takes fewer steps, on fewer draws."""
+        return self.quick and self.frame.length > LONG
 
     @property
     def n(self) -> int:

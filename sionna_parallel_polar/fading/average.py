@@ -12,21 +12,35 @@ from scipy.special import logsumexp
 from ..design.objectives import NEGLIGIBLE, Objective, scaled_log_hazard
 
 _SMALL_LOG_HAZARD = -30.0  # below this the FER equals the hazard
+_ROUGH_REACH = 20.0  # as NEGLIGIBLE, to a part in a thousand
 _FREEZING_STEPS = 3
 _SAMPLING_POWER = 0.8
 
 
-def log_hazards(log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """log H of each row of unfrozen bits, and its gradient."""
+def _terms(log_snr: np.ndarray, reach: float) -> tuple[np.ndarray, ...]:
+    """log H of each row, from the bits whose SNR is within ``reach`` of its least.
+
+    Then the rows and the positions of those bits, and the gradient at them.
+    """
     least = log_snr.min(axis=1, keepdims=True)
-    rows, bits = np.nonzero(log_snr <= np.logaddexp(least, np.log(NEGLIGIBLE)))
+    rows, bits = np.nonzero(log_snr <= np.logaddexp(least, np.log(reach)))
     snr, least_snr = np.exp(log_snr[rows, bits]), np.exp(least[:, 0])
     scaled, slopes = scaled_log_hazard(snr)
     terms = np.exp(scaled - (snr - least_snr[rows]) / 2)
     totals = np.bincount(rows, terms)
+    return np.log(totals) - least_snr / 2, rows, bits, terms * slopes / totals[rows]
+
+
+def log_hazards(log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """log H of each row of unfrozen bits, and its gradient."""
+    logs, rows, bits, slopes = _terms(log_snr, NEGLIGIBLE)
     gradient = np.zeros(log_snr.shape)
-    gradient[rows, bits] = terms * slopes / totals[rows]
-    return np.log(totals) - least_snr / 2, gradient
+    gradient[rows, bits] = slopes
+    return logs, gradient
+
+
+def only_log_hazards(log_snr: np.ndarray, roughly: bool) -> np.ndarray:
+    return _terms(log_snr, _ROUGH_REACH if roughly else NEGLIGIBLE)[0]
 
 
 def log_mean_hazard(log_hazard: np.ndarray, weights: np.ndarray | None = None) -> float:

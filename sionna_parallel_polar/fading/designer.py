@@ -10,27 +10,24 @@ from .. import _checks
 from ..coding.crc import Crc
 from ..design.code import design_of
 from ..design.interface import Scheme, Setting
-from ..design.task import Task, check_task
+from ..design.task import LONG, Task, check_task
 from .average import mean_fer
 from .design import FadingDesign
+from .estimate import log_hazards
 from .lists import find_list_policy
-from .policy import LONG, Policy
-from .search import Found, find_policy
 from .verdict import best_scheme, finished
 
 
-def _find(task: Task, setting: Setting) -> Found:
-    find, draws = find_list_policy if task.paths > 1 else find_policy, setting.own
-    if setting.csit and draws.known is None:
-        return find(replace(task, quick=task.frame.length > LONG), draws, True)
-    searches = [(draws.exact, False)]
-    if draws.known is not None:  # a search that is told competes with one that trusts, too
-        searches = [(draws, True), (draws.exact, True), *searches]
-    policies = (find(replace(task, quick=True), *search).policy for search in searches)
+def _find(task: Task, setting: Setting) -> Scheme:
+    draws = setting.own
+    searches = [(draws, setting.csit)]
+    if draws.known is not None:  # beside one that is told, one that trusts and one that is blind
+        searches += [(draws.exact, True), (draws.exact, False)]
+    # A short code for exact gains keeps the exact search, and so the designs of earlier releases.
+    is_usual = setting.csit and draws.known is None and task.frame.length <= LONG
+    policies = (find_list_policy(replace(task, quick=not is_usual), *each) for each in searches)
     schemes = [Scheme((each.template,), setting.channels, each.csit) for each in policies]
-    winner = finished(best_scheme(schemes, draws))
-    policy = Policy(winner.modes[0], winner.csit)
-    return Found(policy, policy.log_hazards(draws, task.power_db))
+    return finished(best_scheme(schemes, draws))
 
 
 def design_fading(
@@ -68,13 +65,14 @@ def design_fading(
     task = check_task(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
     symbols, csit = len(task.frame.symbols), _checks.flag("csit", csit)
     setting = Setting.of(magnitudes, symbols, csit).told(known_gains)
-    policy, log_hazards = _find(task, setting)
+    scheme = _find(task, setting)
+    [mode] = scheme.modes
     return FadingDesign(
         draws=magnitudes,
         known_gains=setting.known,
-        csit=policy.csit,
-        template=design_of(policy.template, "polar"),
-        exponent=policy.template.lean.exponent,
-        floor=policy.template.lean.floor,
-        fer_estimate=mean_fer(log_hazards),
+        csit=scheme.csit,
+        template=design_of(mode, "polar"),
+        exponent=mode.lean.exponent,
+        floor=mode.lean.floor,
+        fer_estimate=mean_fer(log_hazards(scheme, setting.own, task.power_db)),
     )

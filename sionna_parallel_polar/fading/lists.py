@@ -12,7 +12,7 @@ from ..design.mode import make_mode
 from ..design.task import Task
 from .average import log_mean_hazard, pick_sample
 from .policy import Policy
-from .search import Found, find_policy, sample_size
+from .search import find_policy, sample_size
 
 
 def _list_gain_db(list_size: int) -> float:
@@ -65,6 +65,7 @@ def for_list(task: Task, wide: Policy, draws: Draws) -> Policy:
     return next(list_policies(replace(wide, template=template), draws, variants))
 
 
-def find_list_policy(task: Task, draws: Draws, csit: bool) -> Found:
-    policy = for_list(task, find_policy(for_sc(task), draws, csit).policy, draws)
-    return Found(policy, policy.log_hazards(draws, task.power_db))
+def find_list_policy(task: Task, draws: Draws, csit: bool) -> Policy:
+    """For the task's decoder, which may be SC."""
+    wide = find_policy(for_sc(task), draws, csit)
+    return for_list(task, wide.policy, wide.draws)

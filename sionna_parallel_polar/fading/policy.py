@@ -8,14 +8,13 @@ import numpy as np
 from ..design.draws import Draws, repeated
 from ..design.frame import ABSENT, Frame
 from ..design.mode import Lean, Mode
+from ..design.task import LONG
 from ..kernels.simd import LANES
 from ..kernels.threads import available_cores
-from .average import log_hazards
+from .average import only_log_hazards
 from .layout import FadingLayout
 from .rule import Frames, by_columns, symbol_columns
 
-LONG = 4096
-"""Beyond this length of the mother code, even a reported estimate is evolved in lanes."""
 _MOST_GROUPS = 4
 _VALUES_AT_ONCE = 1 << 16  # of one array, so that a step stays in the cache
 
@@ -39,7 +38,7 @@ class Policy:
         return by_columns(task.channels.frame) if self.csit else task.frame
 
     @cached_property
-    def _ranked_symbols(self) -> np.ndarray:
+    def ranked_symbols(self) -> np.ndarray:
         """The template's symbols, with each round sorted by rank."""
         columns = self.columns.symbols
         return np.lexsort((columns, np.arange(len(columns)) // len(self.template.powers)))
@@ -47,13 +46,13 @@ class Policy:
     @cached_property
     def ranked_labels(self) -> np.ndarray:
         """Their code bits [symbol, level, dimension]."""
-        return self.template.task.frame.labels(self.template.permutation)[self._ranked_symbols]
+        return self.template.task.frame.labels(self.template.permutation)[self.ranked_symbols]
 
     @cached_property
     def ranked_frame(self) -> Frame:
         """With each of those symbols for a channel of its own."""
         frame = self.template.task.frame
-        loading = frame.loading.take(frame.symbols[self._ranked_symbols])
+        loading = frame.loading.take(frame.symbols[self.ranked_symbols])
         return Frame.in_turn(loading, len(frame.symbols))
 
     @property
@@ -65,7 +64,7 @@ class Policy:
         believed = draws.believed if self.csit else self.template.task.gains[None]
         return Frames(draws.true, believed, len(self.columns.symbols))
 
-    def _powers(self, frames: Frames) -> np.ndarray:
+    def powers(self, frames: Frames) -> np.ndarray:
         template, task = self.template, self.template.task
         return (
             frames.powers(task.channels.gains, template.ranked_powers, template.lean) * task.power
@@ -76,7 +75,7 @@ class Policy:
         if not self.csit:
             return draws.true**2 * self.template.powers
         frames = self.frames(draws)
-        return frames.by_column(frames.gains**2 * self._powers(frames))
+        return frames.by_column(frames.gains**2 * self.powers(frames))
 
     def layout(self, frames: Frames) -> FadingLayout:
         template = self.template
@@ -95,7 +94,7 @@ class Policy:
         unit = LANES * min(available_cores(), _MOST_GROUPS) if self._in_lanes else 1
         for rows in in_parts(len(draws), template.code.length, unit):
             layout.frames = self.frames(draws[rows])
-            logs.append(log_hazards(layout.unfrozen(powers)[1])[0])
+            logs.append(only_log_hazards(layout.unfrozen(powers)[1], self._in_lanes))
         return np.concatenate(logs)
 
     def mode_for(self, gains: np.ndarray) -> Mode:
@@ -113,7 +112,7 @@ class Policy:
             template,
             task=replace(task, gains=repeated(gains, count), frame=frame),
             permutation=permutation,
-            powers=self._powers(frames)[0, rank],
+            powers=self.powers(frames)[0, rank],
             mapping="custom",
             lean=Lean(),
         )

@@ -66,6 +66,15 @@ class Frames:
             wanted = np.where(on_live.any(axis=1, keepdims=True), on_live, wanted)
         return wanted / np.einsum("dl,dl->d", wanted, self.shares)[:, None]
 
+    def symbols(self) -> np.ndarray:
+        """The symbols [frame, T] of each round, in the order of their ranks."""
+        order, channels = self.order.astype(np.int32), self.order.shape[1]
+        starts = channels * np.arange(self.rounds, dtype=np.int32)[:, None]
+        whole = (order[:, None] + starts).reshape(len(order), -1)
+        if not self.tail.size:
+            return whole
+        return np.append(whole, np.take_along_axis(order, self.tail, 1) + whole.shape[1], axis=1)
+
     def by_column(self, by_rank: np.ndarray) -> np.ndarray:
         if not self.tail.size:
             return by_rank

@@ -19,7 +19,15 @@ from ..design.layout import Layout
 from ..design.mappings import MAPPINGS, SCRAMBLED
 from ..design.mode import Lean, make_mode
 from ..design.objectives import log_hazard
-from ..design.search import Candidate, best, descend, descend_in_groups, search, starting_powers
+from ..design.search import (
+    Candidate,
+    best,
+    brief_search,
+    descend,
+    descend_in_groups,
+    search,
+    starting_powers,
+)
 from ..design.task import Task
 from ..theory.waterfilling import normalised
 from .average import Sample, log_mean_hazard, pick_sample
@@ -32,11 +40,14 @@ FIRST_LEAN = Lean(1.4, 0.7)
 _EXPONENTS = (0.0, 0.8, 1.2, 1.7, 2.0)  # 2 inverts the channel
 _FLOORS = (0.85, 0.4, 0.1, 0.01)
 _INTERLEAVERS = 2  # scrambled mappings to try if the transmitter lacks the true gains
+_SHORTLIST, _BRIEF_SAMPLE = 128, 32
 _SAMPLE_BITS, _SAMPLE_RANGE = 1 << 21, (8, 96)  # a long code gets a smaller sample
 
 
 class Found(NamedTuple):
     policy: Policy
+    draws: Draws
+    """Those that it was judged on: the live ones, or for a long code those near the edge."""
     log_hazards: np.ndarray
 
     def value(self) -> float:
@@ -46,13 +57,16 @@ class Found(NamedTuple):
 class Round:
     """Templates for the typical gains of one sample, and their values on it."""
 
-    def __init__(self, task: Task, draws: Draws, sample: Sample, csit: bool) -> None:
+    def __init__(
+        self, task: Task, draws: Draws, sample: Sample, csit: bool, everything: Draws | None = None
+    ) -> None:
+        """``everything`` is what ``draws`` were picked from, if they were."""
         symbols, self._sample, self._csit = len(task.frame.symbols), sample, csit
         edge = draws[sample.rows]
         if csit:
             self._outlook = ranked_outlook(edge, sample.influence, symbols)
         else:
-            self._outlook = blind_outlook(draws.true, edge.true, sample.influence)
+            self._outlook = blind_outlook((everything or draws).true, edge.true, sample.influence)
         self.task = replace(task, gains=self._outlook.gains)
         self._frames = Frames(edge.true, edge.believed if csit else self.task.gains[None], symbols)
 
@@ -90,7 +104,9 @@ class Round:
         task, found = self.task, []
         for layouts in map(task.layouts, mappings):
             if layouts[0].name in MAPPINGS and self._csit:
-                _, layout, powers = search(layouts, log_hazard, self._starts, task.power)
+                _, layout, powers = (brief_search if task.is_brief else search)(
+                    layouts, log_hazard, self._starts, task.power
+                )
                 found.append(self.leaning(layout, powers, lean))
             if self._outlook.groups is not None:  # any channel may fade, so flat may do better
                 for allocation in ("uniform", "mercury"):
@@ -118,6 +134,12 @@ class Round:
     def refined(self, start: Candidate, lean: Lean) -> Candidate:
         """Descend from the start, and from the best of the allocations that ignore the code."""
         first = self.leaning(start.layout, start.powers, lean)
+        if self.task.is_brief:
+            return (
+                best([first, self.descended(first)])
+                if self._outlook.groups is not None or DESC
+                else first
+            )
         other = best([self.leaning(start.layout, powers, lean) for powers in self._starts])
         return best([first, other, *map(self.descended, (first, other))])
 
@@ -130,7 +152,12 @@ class Round:
         return Policy(replace(make_mode(task, fixed, powers), lean=lean), self._csit)
 
 
+DESC = False
+
+
 def sample_size(task: Task) -> int:
+    if task.is_brief:
+        return _BRIEF_SAMPLE
     return int(np.clip(_SAMPLE_BITS // mother_length(task.n), *_SAMPLE_RANGE))
 
 
@@ -142,15 +169,15 @@ def first_guesses(draws: Draws, csit: bool) -> tuple[tuple[str, ...], Lean]:
 
 
 def find_policy(task: Task, draws: Draws, csit: bool) -> Found:
-    live, size = draws.live(), sample_size(task)
-    found: list[Found] = []
+    size, found = sample_size(task), list[Found]()
+    live = everything = draws.live()
 
     def judge(policy: Policy) -> None:
-        found.append(Found(policy, policy.log_hazards(live, task.power_db)))
+        found.append(Found(policy, live, policy.log_hazards(live, task.power_db)))
 
     def next_round() -> Round:
         logs = min(found, key=Found.value).log_hazards if found else np.zeros(len(live))
-        return Round(task, live, pick_sample(logs, size), csit)
+        return Round(task, live, pick_sample(logs, size), csit, everything)
 
     scrambled, lean = first_guesses(draws, csit)
     mappings = [*candidate_mappings("auto", task.channels, fixed_frozen=False), *scrambled]
@@ -158,6 +185,10 @@ def find_policy(task: Task, draws: Draws, csit: bool) -> Found:
     # The first round only finds out which draws matter, so any one mapping will do.
     current = next_round()
     judge(current.policy(current.start(mappings[-1:], lean), lean))
+    if task.is_brief:
+        rows = pick_sample(found[0].log_hazards, _SHORTLIST).rows
+        live = live[rows]
+        found[0] = Found(found[0].policy, live, found[0].log_hazards[rows])
 
     current = next_round()
     start = current.start(mappings, lean)
@@ -168,8 +199,4 @@ def find_policy(task: Task, draws: Draws, csit: bool) -> Found:
     if csit:
         lean = current.best_lean(start, lean)
     judge(current.policy(current.refined(start, lean), lean))
-
-    winner = min(found, key=Found.value)
-    if live is draws:
-        return winner
-    return Found(winner.policy, winner.policy.log_hazards(draws, task.power_db))
+    return min(found, key=Found.value)

@@ -7,7 +7,6 @@ from typing import Self
 
 import numpy as np
 
-from .._jit import warm_up
 from ..design.frame import Frame
 from ..design.mode import Mode
 from .chain import Errors, frame_errors
@@ -15,12 +14,10 @@ from .channel import Channel, make_scratch
 from .decoder import Choice, Decoder, make_decoder
 from .nodes import LLR_LIMIT
 from .receiving import Rows, receive_plain, receive_staged
-from .simd import LANES
 from .staged_chain import staged_errors
 from .staged_tables import StagedCode, stage_space, staged_channel, staged_code
 from .stages import list_sizes, thread_workspace
 from .tables import make_channel
-from .threads import in_shares
 
 
 @dataclass(frozen=True)
@@ -47,22 +44,13 @@ class CompiledLink(ABC):
     def _receive(self, channel: Channel, rows: Rows) -> None: ...
 
     def receive(self, received: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From samples [frame, real dimension] to payloads and the CRC status.
+        """From float32 samples [frame, real dimension] to payloads and the CRC status.
 
         The channel must have a row of amplitudes for each frame.
         """
-        frames, received = len(received), np.array(received, np.float32, order="C")
-        bits, passed = np.empty((frames, self.k), np.float32), np.empty(frames, bool)
-
-        def receive(share: slice) -> None:
-            channel = self.channel._replace(first_frame=-share.start)
-            scratch = np.empty(self.k, np.uint32), make_scratch(channel)
-            self._receive(
-                channel, Rows(received[share], bits[share].ravel(), passed[share], *scratch)
-            )
-
-        warm_up(lambda: receive(slice(0, 0)), once_for=("receive", self.kernels))
-        in_shares(receive, frames, len(self.decoder.kinds) // 2 * self.decoder.list_size, LANES)
+        bits, passed = np.empty((len(received), self.k), np.float32), np.empty(len(received), bool)
+        scratch = np.empty(self.k, np.uint32), make_scratch(self.channel)
+        self._receive(self.channel, Rows(received, bits.ravel(), passed, *scratch))
         return bits, passed
 
 

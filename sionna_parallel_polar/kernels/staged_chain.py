@@ -18,7 +18,7 @@ from .staged_tables import StagedCode, stage_space
 from .stages import Workspace, thread_workspace
 
 
-class _Parts(NamedTuple):
+class Parts(NamedTuple):
     whole: Decoder
     stages: Stages
     shaper: Shaper
@@ -27,20 +27,20 @@ class _Parts(NamedTuple):
     shaping_space: Workspace
 
 
-def _parts(code: StagedCode, channel: Channel) -> _Parts:
+def parts_of(code: StagedCode, channel: Channel) -> Parts:
     sender, space = make_sender(code.whole, channel), thread_workspace(code.shaper.decoder)
-    return _Parts(code.whole, code.stages, code.shaper, channel, sender, space)
+    return Parts(code.whole, code.stages, code.shaper, channel, sender, space)
 
 
 @inline
-def _point(channel: Channel, use: int, code: np.ndarray) -> Vec:
+def point_of(channel: Channel, use: int, code: np.ndarray) -> Vec:
     levels = int(channel.levels[use])
     points = channel.points[levels]
     return pick(load(points, 0), load(points, LANES), label_of(channel, use, levels, code))
 
 
 @inline
-def _encode_random(parts: _Parts, lanes: int) -> int:
+def _encode_random(parts: Parts, lanes: int) -> int:
     """Returns the length of the payload."""
     whole, stages, shaper, channel, sender, space = parts
     k = len(whole.info_pos) - whole.crc_length - shaper.num_bits
@@ -66,7 +66,7 @@ def transmit(
                 amplitude_of(channel, use, scratch),
                 load(scratch, (use - first) * LANES),
             )
-            received = fma(_point(channel, use, sender.code), amplitude, noise)
+            received = fma(point_of(channel, use, sender.code), amplitude, noise)
             demap(channel, stages, use, received, amplitude, scratch, table)
 
 
@@ -85,7 +85,7 @@ def _cost(channel: Channel, stages: Stages, table: np.ndarray, code: np.ndarray)
 
 
 @inline
-def _likelier(parts: _Parts, k: int, space: StageSpace) -> int:
+def _likelier(parts: Parts, k: int, space: StageSpace) -> int:
     """The lanes in which the decoded word is at least as likely as the sent one."""
     whole, stages, _, channel, sender, _ = parts
     decoded, word = space.own.bits, sender.difference
@@ -100,7 +100,7 @@ def _likelier(parts: _Parts, k: int, space: StageSpace) -> int:
 
 
 @kernel
-def _run(parts: _Parts, space: StageSpace, key: np.ndarray, first: int, errors: Errors) -> None:
+def _run(parts: Parts, space: StageSpace, key: np.ndarray, first: int, errors: Errors) -> None:
     stop, sender = first + len(errors.bits), parts.sender
     for group in range(first // LANES, (stop + LANES - 1) // LANES):
         low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
@@ -119,22 +119,22 @@ def staged_errors(
 ) -> Errors:
     """As ``frame_errors``."""
     errors = Errors.blank(frames)
-    _run(_parts(code, channel), stage_space(code), key, first, errors)
+    _run(parts_of(code, channel), stage_space(code), key, first, errors)
     return errors
 
 
 @kernel
-def _add_energies(parts: _Parts, key: np.ndarray, groups: int, totals: np.ndarray) -> None:
+def _add_energies(parts: Parts, key: np.ndarray, groups: int, totals: np.ndarray) -> None:
     for group in range(groups):
         seed_group(parts.sender.state, key, group)
         _encode_random(parts, ALL_LANES)
         for use in range(len(totals)):
-            point = _point(parts.channel, use, parts.sender.code)
+            point = point_of(parts.channel, use, parts.sender.code)
             store(totals[use], 0, fma(point, point, load(totals[use], 0)))
 
 
 def mean_energies(code: StagedCode, channel: Channel, groups: int) -> np.ndarray:
     """Of the odd integers on each real dimension, over some groups of random payloads."""
     totals = np.zeros((len(channel.positions), LANES), np.float32)
-    _add_energies(_parts(code, channel), np.array([1, 2], np.uint64), groups, totals)
+    _add_energies(parts_of(code, channel), np.array([1, 2], np.uint64), groups, totals)
     return totals.mean(axis=1, dtype=float) / max(groups, 1)

@@ -1,11 +1,12 @@
 """Sharing the frames of an array among the cores."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 _WORK_PER_THREAD = 1 << 18  # LLRs × paths below which a second thread costs more than it saves
 
@@ -22,6 +23,10 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(available_cores())
 
 
+def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return list((_pool(os.getpid()).map if len(items) > 1 else map)(function, items))
+
+
 def in_shares(
     function: Callable[[slice], Result],
     frames: int,
@@ -33,4 +38,4 @@ def in_shares(
     parts = max(1, min(threads or available_cores(), frames * work // _WORK_PER_THREAD))
     step = max(1, -(-frames // (parts * unit))) * unit
     shares = [slice(first, first + step) for first in range(0, frames, step)]
-    return list((_pool(os.getpid()).map if len(shares) > 1 else map)(function, shares))
+    return on_all_cores(function, shares)

@@ -6,9 +6,10 @@ it also takes ``device``, which defaults to Sionna's ``config.device``, and move
 
 from .adapter import ChannelAdapter
 from .bit_snr import CodeBitSNR
-from .channel import ParallelAWGN, ParallelDemapper
+from .channel import ParallelAWGN
 from .crc import CRCEncoder
 from .decoders import SCDecoder, SCLDecoder
+from .demapper import ParallelDemapper
 from .encoder import ParityCheckEncoder, PolarEncoder
 from .frozen_set import FrozenSetDesigner
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver

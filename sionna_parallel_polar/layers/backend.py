@@ -197,6 +197,32 @@ def require(condition: Tensor, message: str) -> None:
         framework.debugging.Assert(ops.all(condition), [message])
 
 
+def broadcast(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
+    is_known = all(isinstance(size, int) for size in shape)
+    return tensor if is_known and tuple(tensor.shape) == shape else ops.broadcast_to(tensor, shape)
+
+
+def with_gradient_of(
+    fast: Callable[..., Tensor], plain: Callable[..., Tensor], *inputs: Tensor
+) -> Tensor:
+    """The value of ``fast``, which has no gradient, with that of its twin in tensor operations."""
+    if not ON_TENSORFLOW:
+        is_learning = framework.is_grad_enabled() and any(each.requires_grad for each in inputs)
+        return (plain if is_learning else fast)(*inputs)
+
+    @framework.custom_gradient
+    def both(*given: Tensor) -> tuple[Tensor, Callable[..., Any]]:
+        def gradient(upstream: Tensor) -> list[Tensor]:
+            with framework.GradientTape() as tape:
+                tape.watch(given)
+                value = plain(*given)
+            return tape.gradient(value, list(given), upstream)
+
+        return fast(*given), gradient
+
+    return both(*inputs)
+
+
 def sum_into(values: Tensor, positions: Tensor, length: int) -> Tensor:
     """Add each value [..., n] to its position [..., n] in a row of zeros [..., length]."""
     batch = tuple(ops.shape(values))[:-1]

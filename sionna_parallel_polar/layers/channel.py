@@ -1,24 +1,20 @@
-"""The parallel channels, and LLRs from what they deliver."""
+"""The parallel channels."""
 
 from __future__ import annotations
 
-import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..design.interface import AnyDesign, modulation_of
 from ..theory.modulation import get_modulation
-from .backend import Tensor, keras, ops, phy, require
+from .backend import Tensor, keras, phy, require
 from .base import Block, is_finite, repeat_to, serializable
 from .foreign import Follower
 from .replicas import ReplicaRandom, replica_device
 
 NOT_FINITE = "gains hold NaN or infinity; every value must be finite"
-_SNR_RANGE = 1e-12, 1e20  # below it a channel counts as dead; above it float32 would overflow
 
 
 def sionna_constellation(modulation: str) -> tuple[str, int]:
@@ -87,64 +83,3 @@ class ParallelAWGN(Block):
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"gains": None if self.gains is None else self.gains.tolist()}
-
-
-@serializable
-class ParallelDemapper(Block):
-    """Sionna's exact ``Demapper`` behind an equaliser that gives a dead channel LLRs of zero.
-
-    ``(y [..., T], h, no)`` to LLRs ``[..., T·bits per symbol]``, for y = h·x + noise with x of
-    unit power. So ``h`` is gain × sqrt(power), real or complex. Its last axis holds one value
-    for each symbol or for each channel. ``no`` matches the leading axes, as for ``ParallelAWGN``.
-
-    Args:
-        modulation: "bpsk", "qpsk", "16qam", "64qam", "256qam" or "1024qam".
-        per_frame: Match the leading axes of ``h`` with the leading ones of ``y``, as the other
-            layers do with values for each frame. Otherwise ``h`` broadcasts as in NumPy.
-            ``from_design`` sets it for a ``FadingDesign``.
-    """
-
-    _takes_complex = True
-
-    def __init__(self, modulation: str = "bpsk", *, per_frame: bool = False, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        kind, self._bits = sionna_constellation(modulation)
-        self.modulation, self.per_frame = get_modulation(modulation).name, bool(per_frame)
-        self._demapper = Follower(self, partial(phy.mapping.Demapper, "app", kind, self._bits))
-
-    @classmethod
-    def from_design(cls, design: AnyDesign, **kwargs: Any) -> ParallelDemapper:
-        return cls(modulation_of(design), **{"per_frame": design.setting.fades} | kwargs)
-
-    def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:
-        check_noise(no)
-        symbols, gains = (tuple(getattr(value, "shape", ())) for value in (y, h))
-        if not self.per_frame and 1 < len(gains) < len(symbols) and gains[0] == symbols[0] != 1:
-            warnings.warn(
-                f"h of shape {gains} broadcasts against the last axes of y, of shape {symbols}; "
-                "if it holds a row for each frame, build the demapper with per_frame=True",
-                stacklevel=2,
-            )
-        return super().__call__(y, h, no, **kwargs)
-
-    def call(self, y: Tensor, h: Tensor, no: Tensor) -> Tensor:
-        for _ in range(len(y.shape) - len(no.shape)):
-            no = no[..., None]
-        if len(h.shape) and h.shape[-1] < y.shape[-1]:
-            h = repeat_to(h, y.shape[-1])
-        while self.per_frame and 0 < len(h.shape) < len(y.shape):
-            h = h[..., None, :]
-        y, h = self._as_complex(y), self._as_complex(h)
-        power = ops.real(h) ** 2 + ops.imag(h) ** 2 + ops.zeros_like(ops.real(y))
-        live = power > no * _SNR_RANGE[0]
-        weight = ops.cast(live, self._real)
-        equalised = y / (h + self._as_complex(1 - weight))
-        noise = ops.maximum(no / (power + (1 - weight)), 1 / _SNR_RANGE[1])
-        llr = self._demapper(equalised, noise)
-        return llr * ops.reshape(ops.stack([weight] * self._bits, axis=-1), ops.shape(llr))
-
-    def compute_output_spec(self, y: Any, *args: Any, **kwargs: Any) -> Any:
-        return keras.KerasTensor((*y.shape[:-1], y.shape[-1] * self._bits), self._real)
-
-    def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {"modulation": self.modulation, "per_frame": self.per_frame}

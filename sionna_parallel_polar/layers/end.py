@@ -11,11 +11,11 @@ from ..design.interface import AnyDesign, scheme_of
 from ..design.mappings import hashed
 from ..files import storage
 from ..link.records import FORMAT_VERSION, scheme_from_record, scheme_record
-from .backend import Tensor, Untracked, ops, require
+from .backend import Tensor, Untracked, broadcast, ops, require
 from .base import Block, as_tensor, is_finite
 from .channel import NOT_FINITE
 from .codebook import Codebook
-from .decoders import ENGINES
+from .decoders import ENGINES, runs_on_host
 from .rule import Plan, Rule
 
 _KIND = "scheme"
@@ -39,30 +39,32 @@ class End(Block):
         self.k, self.num_symbols, self._crc = task.k, len(task.frame.symbols), task.crc
         self._channels, self._needs_per_frame = checked.channels, checked.csit
         self.engine = _checks.choice("engine", engine, ENGINES)
-        self._scrambler = None
-        if checked.scrambled:
-            self._scrambler = (hashed(np.arange(1, self.k + 1)) >> np.uint64(63)).astype(self._real)
-        self._record = Untracked(scheme)
+        coins = hashed(np.arange(1, self.k + 1)) >> np.uint64(63)
+        self._scrambler = (coins * checked.scrambled).astype(self._real)
+        self._record, self._scheme = Untracked(scheme), checked
         self._rule, self._book = Rule(checked, self._real), Codebook(checked, self._real)
 
     def _per_frame_length(self, length: int) -> range:
         return range(self._channels, self._channels + 1)
 
     def _check_per_frame(self, value: Tensor) -> None:
-        require(is_finite(value), NOT_FINITE)
+        if not runs_on_host(self.engine):  # the host looks for itself, and sooner
+            require(is_finite(value), NOT_FINITE)
 
     def _scrambled(self, bits: Tensor) -> Tensor:
         """Or unscrambled."""
-        return bits if self._scrambler is None else ops.abs(bits - as_tensor(self._scrambler))
+        return ops.abs(bits - as_tensor(self._scrambler))
 
-    def _flat_gains(self, inputs: Tensor, gains: Tensor) -> Tensor:
-        """Magnitudes [frames, L]."""
-        every_frame = ops.zeros_like(ops.abs(inputs[..., :1]))
-        return ops.reshape(ops.abs(gains) + every_frame, (-1, self._channels))
+    def _flat_gains(self, inputs: Tensor, gains: Tensor | None) -> Tensor:
+        """Magnitudes [frames, L], or none if the design does not follow them."""
+        if not self._needs_per_frame:
+            return as_tensor(np.zeros((0, self._channels), self._real))
+        by_frame = broadcast(ops.abs(gains), (*ops.shape(inputs)[:-1], self._channels))
+        return ops.reshape(by_frame, (-1, self._channels))
 
     def _plan(self, inputs: Tensor, gains: Tensor | None) -> Plan:
         """With a mode for each of the frames, which lie in one axis."""
-        plan = self._rule(self._flat_gains(inputs, gains) if self._needs_per_frame else None)
+        plan = self._rule(self._flat_gains(inputs, gains))
         if plan.modes is not None:
             return plan
         first = ops.reshape(ops.abs(inputs[..., 0]), (-1,))

@@ -7,14 +7,14 @@ from typing import Any
 from .. import _checks
 from ..design.interface import AnyDesign
 from ..kernels.decoder import check_list
-from .backend import Tensor, call_numpy, keras, ops, require
+from ..kernels.symbols import LEAST_VARIANCE, NEGATIVE_NOISE, NOISE_RANGE, UNEXPLAINED_NAN
+from .backend import Tensor, broadcast, call_numpy, keras, ops, require
 from .base import is_complex, is_finite, repeat_to, serializable
 from .decoders import runs_on_host
+from .device_engine import DeviceEngine
 from .end import End, record_of
-from .rule import of_mode
-from .scheme_engines import DeviceEngine, HostEngine
-
-_NOISE_RANGE = 1e-10, 1e9  # float32 cannot resolve less noise; with more, a symbol is erased
+from .host_ends import FAULTS, HostReceiver
+from .rule import Plan, of_mode
 
 
 def _check_noise_shape(shape: tuple[int | None, ...], symbols: tuple[int | None, ...]) -> bool:
@@ -81,8 +81,8 @@ class Receiver(End):
         for mode in self._book.modes:
             choice = check_list(mode.code, "adaptive" if adaptive else "scl", list_size, check_node)
         _, self.list_size, self.check_node = choice
-        self._on_host = HostEngine(self._book, choice)
-        self._on_device = DeviceEngine(self._book, choice)
+        self._on_host = HostReceiver(self._scheme, self._scrambler, choice)
+        self._device_engine = DeviceEngine(self._book, choice)
 
     @classmethod
     def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Receiver:
@@ -97,15 +97,10 @@ class Receiver(End):
         if is_complex(no_eff):
             raise ValueError("no_eff must be real; it is a variance")
         _check_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape))
-        if not isinstance(x_hat, keras.KerasTensor):
-            # Sionna's equaliser can round a tiny variance below zero.
-            require(~(no_eff < -1e-3), "no_eff is negative; it is a variance, not in dB")
-            explained = ~(self._by_symbol(no_eff, x_hat) < _NOISE_RANGE[1])
-            require(
-                is_finite(x_hat) | explained,
-                "x_hat holds NaN or infinity where no_eff is finite; "
-                "for a dead channel, give no_eff infinity",
-            )
+        if not (isinstance(x_hat, keras.KerasTensor) or runs_on_host(self.engine)):
+            require(~(no_eff < LEAST_VARIANCE), FAULTS[NEGATIVE_NOISE])
+            explained = ~(self._by_symbol(no_eff, x_hat) < NOISE_RANGE[1])
+            require(is_finite(x_hat) | explained, FAULTS[UNEXPLAINED_NAN])
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self.num_symbols else f"{self.num_symbols} symbols"
@@ -114,33 +109,37 @@ class Receiver(End):
         if _check_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape)):
             for _ in range(len(x_hat.shape) - len(no_eff.shape)):
                 no_eff = no_eff[..., None]
-        return ops.abs(no_eff) + ops.zeros_like(ops.abs(x_hat))
+        return broadcast(no_eff, tuple(ops.shape(x_hat)))
 
-    def _observe(self, x_hat: Tensor, no_eff: Tensor, powers: Tensor) -> list[Tensor]:
+    def _observe(self, x_hat: Tensor, noise: Tensor, powers: Tensor) -> list[Tensor]:
         """Each dimension's samples and then the amplitudes, scaled to noise of variance 1."""
-        noise = ops.reshape(self._by_symbol(no_eff, x_hat), (-1, self.num_symbols))
-        x_hat = ops.reshape(self._as_complex(x_hat), (-1, self.num_symbols))
-        live, zeros = is_finite(x_hat) & (noise < _NOISE_RANGE[1]), ops.zeros_like(noise)
-        scale = ops.sqrt(2 / ops.maximum(noise, _NOISE_RANGE[0]))
+        live, zeros = is_finite(x_hat) & (noise < NOISE_RANGE[1]), ops.zeros_like(noise)
+        scale = ops.sqrt(2 / ops.maximum(ops.abs(noise), NOISE_RANGE[0]))
         amplitudes = repeat_to(ops.sqrt(powers / self._book.dimensions), self.num_symbols)
         parts = [ops.real(x_hat), ops.imag(x_hat)][: self._book.dimensions]
         return [ops.where(live, part * scale, zeros) for part in (*parts, amplitudes)]
 
-    def call(self, x_hat: Tensor, no_eff: Tensor, gains: Tensor | None = None) -> Tensor:
-        plan = self._plan(x_hat, gains)
-        parts = self._observe(x_hat, no_eff, plan.powers)
+    def _on_device(self, x_hat: Tensor, noise: Tensor, plan: Plan) -> tuple[Tensor, Tensor]:
+        parts = self._observe(x_hat, noise, plan.powers)
         if plan.places is not None:
             symbols = ops.argsort(plan.places, axis=1)
             parts = [ops.take_along_axis(part, symbols, axis=1) for part in parts]
         *samples, amplitudes = map(ops.stop_gradient, parts)
         uses = ops.reshape(ops.stack(samples, axis=-1), (-1, len(samples) * self.num_symbols))
-        inputs = plan.modes, uses, amplitudes * of_mode(self._book.units, plan.modes)
+        amplitudes = amplitudes * of_mode(self._book.units, plan.modes)
+        bits, passed = self._device_engine(plan.modes, uses, amplitudes)
+        return self._scrambled(bits), passed
+
+    def call(self, x_hat: Tensor, no_eff: Tensor, gains: Tensor | None = None) -> Tensor:
+        observed = self._as_complex(x_hat), self._by_symbol(no_eff, x_hat)
+        symbols, noise = (ops.reshape(each, (-1, self.num_symbols)) for each in observed)
         if runs_on_host(self.engine):
+            inputs = symbols, noise, self._flat_gains(x_hat, gains)
             bits, passed = call_numpy(self._on_host, inputs, ("float32", "bool"))
         else:
-            bits, passed = self._on_device(*inputs)
+            bits, passed = self._on_device(symbols, noise, self._plan(x_hat, gains))
         batch = tuple(ops.shape(x_hat))[:-1]
-        bits = self._scrambled(ops.reshape(ops.cast(bits, self._real), (*batch, self.k)))
+        bits = ops.reshape(ops.cast(bits, self._real), (*batch, self.k))
         return (bits, ops.reshape(passed, batch)) if self.return_crc_status else bits
 
     def compute_output_spec(self, x_hat: Any, *args: Any, **kwargs: Any) -> Any:

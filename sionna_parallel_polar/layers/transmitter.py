@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from ..design.interface import AnyDesign
-from .backend import Tensor, keras, ops, require, to_complex
+from .backend import Tensor, call_numpy, keras, ops, require, to_complex
 from .base import as_tensor, repeat_to, serializable
 from .crc import CRCEncoder, parity
 from .decoders import runs_on_host
 from .encoder import polar_transform
 from .end import End, record_of
-from .rule import Plan, of_mode
+from .host_ends import NOT_BITS, HostTransmitter
+from .rule import of_mode
 from .shaper import Shaper
 
 
@@ -24,7 +25,7 @@ class Transmitter(End):
     complex; their leading axes match those of the bits. Build it with ``from_design``.
 
     Args:
-        engine: As for ``SCDecoder``. It runs the list decoder that shapes.
+        engine: As for ``SCDecoder``.
 
     >>> from sionna_parallel_polar import design_link
     >>> design = design_link([1.0, 0.1], num_symbols=4, k=2, power_db=3)
@@ -37,6 +38,7 @@ class Transmitter(End):
         self._add_crc = None if self._crc is None else CRCEncoder(self._crc, **self._placement)
         shapes = any(mode.task.shaping_bits for mode in self._book.modes)
         self._shaper = Shaper(self._book) if shapes else None
+        self._on_host = HostTransmitter(self._scheme, self._scrambler)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Transmitter:
@@ -50,7 +52,8 @@ class Transmitter(End):
         return None if length == self.k else f"k={self.k} bits"
 
     def _check_values(self, inputs: Tensor) -> None:
-        require(ops.equal(inputs * (1 - inputs), 0), "bits must be zeros and ones")
+        if not runs_on_host(self.engine):
+            require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
 
     def _encode(self, bits: Tensor, modes: Tensor) -> Tensor:
         """To the signs [frames, stage, position] of the code bits, before shaping."""
@@ -78,29 +81,37 @@ class Transmitter(End):
         """Of unit power, [frames, place, dimension]."""
         book, signs = self._book, self._encode(bits, modes)
         if self._shaper is not None:
-            change = self._shaper(modes, self._cells(signs, modes), runs_on_host(self.engine))
+            change = self._shaper(modes, self._cells(signs, modes))
             signs = ops.concatenate([signs[:, :-1], signs[:, -1:] * change[:, None]], axis=1)
         odd = ops.take(as_tensor(book.points.ravel()), self._cells(signs, modes), axis=0)
         odd = ops.reshape(odd, (-1, self.num_symbols, book.dimensions))
         return odd * of_mode(book.units, modes)[..., None]
 
-    def send(self, bits: Tensor, gains: Tensor | None) -> tuple[Tensor, Plan]:
-        """The symbols [frames, num_symbols], and the plan that a link's equaliser needs."""
-        plan, payloads = self._plan(bits, gains), ops.stop_gradient(ops.reshape(bits, (-1, self.k)))
-        points, dimensions = (
-            self._points(self._scrambled(payloads), plan.modes),
-            self._book.dimensions,
-        )
+    def _on_device(self, bits: Tensor, gains: Tensor | None) -> Tensor:
+        plan, payloads = self._plan(bits, gains), ops.reshape(bits, (-1, self.k))
+        points = self._points(self._scrambled(payloads), plan.modes)
+        dimensions = self._book.dimensions
         parts = [points[..., index] for index in range(dimensions)]
         if plan.places is not None:
             parts = [ops.take_along_axis(part, plan.places, axis=1) for part in parts]
         amplitudes = repeat_to(ops.sqrt(plan.powers / dimensions), self.num_symbols)
         real, *imaginary = (part * amplitudes for part in parts)
-        return to_complex(real, imaginary[0] if imaginary else ops.zeros_like(real)), plan
+        return to_complex(real, imaginary[0] if imaginary else ops.zeros_like(real))
+
+    def _powers(self, bits: Tensor, gains: Tensor | None) -> Tensor:
+        """Of each frame's channels, which a link's equaliser needs."""
+        if self._needs_per_frame and runs_on_host(self.engine):
+            (powers,) = call_numpy(self._on_host.powers, [gains], [self._real])
+            return ops.reshape(powers, (-1, len(self._scheme.modes[0].powers)))
+        return self._plan(bits, gains).powers + ops.zeros_like(bits[:, :1])
 
     def call(self, bits: Tensor, gains: Tensor | None = None) -> Tensor:
-        batch = tuple(ops.shape(bits))[:-1]
-        return ops.reshape(self.send(bits, gains)[0], (*batch, self.num_symbols))
+        if runs_on_host(self.engine):
+            inputs = ops.reshape(bits, (-1, self.k)), self._flat_gains(bits, gains)
+            (x,) = call_numpy(self._on_host, inputs, [self._complex])
+        else:
+            x = ops.stop_gradient(self._on_device(bits, gains))
+        return ops.reshape(x, (*ops.shape(bits)[:-1], self.num_symbols))
 
     def compute_output_spec(self, bits: Any, *args: Any, **kwargs: Any) -> Any:
         return keras.KerasTensor((*bits.shape[:-1], self.num_symbols), self._complex)

@@ -14,10 +14,11 @@ from ..design.mode import Mode
 from ..design.search import Candidate, best
 from ..design.task import Task
 from ..fading.average import Sample, log_influence, pick_sample
-from ..fading.lists import for_list, for_sc
+from ..fading.estimate import log_hazards
+from ..fading.lists import find_list_policy, for_list, for_sc
 from ..fading.outlook import blind_outlook, ranked_outlook
 from ..fading.policy import Policy
-from ..fading.search import FIRST_LEAN, Round, find_policy, first_guesses, sample_size
+from ..fading.search import FIRST_LEAN, Round, first_guesses, sample_size
 from ..fading.shapes import nearest, shapes_of
 from ..fading.verdict import best_scheme
 from .audition import auditioned, variants
@@ -92,23 +93,18 @@ def _leaders(tasks: list[Task], draws: Draws, sample: Sample, csit: bool) -> lis
     return [tasks[at] for at in np.argsort(values)[:_MOST_RIVALS] if values[at] <= reach]
 
 
-def _single_scheme(task: Task, rival: Task, draws: Draws, csit: bool) -> tuple[Scheme, np.ndarray]:
-    """With the log hazards under SC of the task that it was searched for."""
-    repeats = draws.repeated(len(rival.gains))
-    wide = find_policy(for_sc(rival), repeats, csit)
-    mode = on_both_axes(for_list(rival, wide.policy, repeats).template, task.power_db)
+def _single_scheme(task: Task, rival: Task, draws: Draws, csit: bool) -> Scheme:
+    policy = find_list_policy(rival, draws.repeated(len(rival.gains)), csit)
+    mode = on_both_axes(policy.template, task.power_db)
     mode = with_shaper(replace(mode, task=replace(mode.task, laws=task.laws)))
-    return Scheme((mode,), len(task.gains), csit, scrambled=True), wide.log_hazards
+    return Scheme((mode,), len(task.gains), csit, scrambled=True)
 
 
-def _single_schemes(
-    task: Task, live: Draws, guessed: np.ndarray, csit: bool
-) -> tuple[list[Scheme], np.ndarray]:
-    """Of one modulation each, and the log hazards of the likeliest."""
+def _single_schemes(task: Task, live: Draws, guessed: np.ndarray, csit: bool) -> list[Scheme]:
+    """Of one modulation each, the likeliest first."""
     sample = pick_sample(guessed, sample_size(task) // 2)
     rivals = _leaders(uniform_tasks(replace(task, laws=RELEASED_LAWS)), live, sample, csit)
-    singles = [_single_scheme(task, rival, live, csit) for rival in rivals]
-    return [scheme for scheme, _ in singles], singles[0][1]
+    return [_single_scheme(task, rival, live, csit) for rival in rivals]
 
 
 def _wary_tasks(task: Task, live: Draws, sample: Sample, csit: bool, shaping: bool) -> list[Task]:
@@ -127,18 +123,19 @@ def _wary_tasks(task: Task, live: Draws, sample: Sample, csit: bool, shaping: bo
 def _wary_scheme(task: Task, live: Draws, csit: bool, shaping: bool) -> Scheme:
     """One code, for a transmitter that knows the gains roughly or not at all."""
     guessed = guessed_log_hazards(for_sc(task), live.true, Style())
-    schemes, edge = _single_schemes(task, live, guessed, csit)
+    schemes = _single_schemes(task, live, guessed, csit)
+    edge = log_hazards(schemes[0], live, for_sc(task).power_db)
     sample = pick_sample(edge, sample_size(task) // 2)
     if tasks := _wary_tasks(task, live, sample, csit, shaping):
         leader = _leaders(tasks, live.repeated(len(tasks[0].gains)), sample, csit)[0]
-        schemes.append(_single_scheme(task, leader, live, csit)[0])
+        schemes.append(_single_scheme(task, leader, live, csit))
     return best_scheme(schemes, live, edge)
 
 
 def _trusting_scheme(task: Task, live: Draws, shaping: bool) -> Scheme:
     style = best_style(replace(task, gains=bad_gains(task, live.true)), shaping)
     guessed = guessed_log_hazards(for_sc(task), live.true, style)
-    singles, _ = _single_schemes(task, live, guessed, csit=True)
+    singles = _single_schemes(task, live, guessed, csit=True)
     return best_scheme([*singles, _loaded_scheme(task, live, guessed, style)], live, guessed)
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..layers.backend import Tensor, ops, phy, to_complex
+from ..layers.backend import Tensor, conjugate, ops, phy, to_complex
 from ..layers.base import dtype_name, is_finite, repeat_to
 from ..layers.foreign import visit
 from .sampling import placement_of
@@ -30,6 +30,8 @@ class GridChannel:
         self._apply = phy.channel.ApplyOFDMChannel(**options)
         self._without_nulls = ofdm.RemoveNulledSubcarriers(grid, **options)
         self._equalizer = ofdm.LMMSEEqualizer(grid, management, **options)
+        self._add_noise = phy.channel.AWGN(**options)
+        self.is_simple = estimation.perfect_csi and streams.total == 1
         self._estimator = None
         if not estimation.perfect_csi:
             if not int(grid.num_pilot_symbols):
@@ -75,6 +77,23 @@ class GridChannel:
         h_hat, error = visit(self._estimator, device, y, no)
         power = ops.mean(ops.abs(h_hat) ** 2, axis=tuple(range(1, 7)), keepdims=True)
         return h_hat, ops.maximum(error, _LEAST_ERROR * power)
+
+    def combined(
+        self, x: Tensor, response: Tensor, no: Tensor, device: str | None
+    ) -> tuple[Tensor, Tensor]:
+        """``x_hat`` and ``no_eff`` of a simple link, with the noise that ``carry`` would add.
+
+        For one stream on a known channel, the equaliser only combines the antennas.
+        """
+        streams = self._streams
+        silence = ops.zeros((ops.shape(x)[0], response.shape[1], *streams.shape), dtype_name(x))
+        noise = streams.at_data(visit(self._add_noise, device, silence, no))
+        h = streams.at_data(response[:, :, 0])
+        power = ops.sum(ops.real(h) ** 2 + ops.imag(h) ** 2, axis=1)
+        matched = ops.sum(conjugate(h) * noise, axis=1)
+        return x + to_complex(ops.real(matched) / power, ops.imag(matched) / power), no[
+            :, None
+        ] / power
 
     def carry(
         self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None

@@ -27,8 +27,8 @@ class LayerEnds:
         link.receiver = Receiver.from_design(design, **settings, **link._placement)
 
     def send(self, bits: Tensor, draw: Draw) -> Sent:
-        x, plan = self._link.transmitter.send(bits, draw.gains)
-        return Sent(x, plan.powers + ops.zeros_like(bits[:, :1]))
+        transmitter = self._link.transmitter
+        return Sent(transmitter(bits, draw.gains), transmitter._powers(bits, draw.gains))
 
     def receive(self, observed: Observed, sent: Sent, draw: Draw) -> Tensor:
         link, (y, h, no) = self._link, observed

@@ -73,9 +73,12 @@ class Link(Placed, keras.Model):
         with exactly_on(self.device):
             return super().__call__(batch_size=batch_size, ebno_db=self._convert(ebno_db), **kwargs)
 
+    def _through(self, ends: Ends, bits: Tensor, draw: Draw) -> Tensor:
+        sent = ends.send(bits, draw)
+        return ends.receive(self._carry(sent, draw), sent, draw)
+
     def _deliver(self, bits: Tensor, draw: Draw) -> Tensor:
-        sent = self._ends.send(bits, draw)
-        return self._ends.receive(self._carry(sent, draw), sent, draw)
+        return self._through(self._ends, bits, draw)
 
     def call(self, batch_size: Any, ebno_db: Tensor) -> tuple[Tensor, Tensor]:
         shape = [batch_size * self._users, self.k]

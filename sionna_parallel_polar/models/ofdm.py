@@ -13,7 +13,18 @@ from ..baseline.design import LDPCBaseline
 from ..design.interface import AnyDesign, check_fading, only_mode
 from ..kernels.decoder import DECODERS
 from ..layers import ChannelAdapter, ChannelInterleaver
-from ..layers.backend import Tensor, exactly_on, has_values, is_eager, ops, phy, random_state_kept
+from ..layers.backend import (
+    Tensor,
+    Untracked,
+    exactly_on,
+    has_values,
+    is_eager,
+    on_cpu,
+    ops,
+    phy,
+    random_state_kept,
+)
+from ..layers.decoders import runs_on_host
 from ..layers.foreign import Follower
 from . import survey
 from .baselines import fair_ldpc_ends, ldpc_ends, nr_polar_ends
@@ -22,7 +33,7 @@ from .codes import DecoderOptions, polar_decoder, polar_encoder
 from .feedback import Feedback
 from .grid_channel import Estimation, GridChannel
 from .layer_ends import LayerEnds
-from .link import Draw, Link, Observed, Sent
+from .link import Draw, Ends, Link, Observed, Sent
 from .streams import Streams
 
 BASELINES = ("5g-ldpc", "5g-polar")
@@ -101,14 +112,18 @@ class OFDMLink(Link):
         options = DecoderOptions(list_size, check_node, engine)
         if _checks.flag("baseline_csit", baseline_csit) and baseline is None:
             raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
+        self._layer_ends: LayerEnds | None = None
         if baseline is not None:
             self._ends = self._baseline_ends(baseline_csit, decoder, options, num_iter)
         elif isinstance(fading, LDPCBaseline):
             self._ends = fair_ldpc_ends(self, fading)
         elif fading.IS_CHAIN:
             self._ends = self._block_ends(decoder, options)
+            if isinstance(decoder, str) and decoder.lower() in DECODERS:
+                self._layer_ends = LayerEnds(self, fading, decoder, options)
+                self._own_blocks = Untracked(self._blocks())
         else:
-            self._ends = LayerEnds(self, fading, decoder, options)
+            self._ends = self._layer_ends = LayerEnds(self, fading, decoder, options)
 
         self._surveyed, self._floor = False, 0.0
         if not normalize_channel:
@@ -183,6 +198,26 @@ class OFDMLink(Link):
         interleaver = ChannelInterleaver.from_design(design, **self._placement)
         flat = np.ones(design.setting.channels)
         return BlockEnds(self, mode.task, interleaver, flat, lambda draw: self.adapter(draw.gains))
+
+    def _blocks(self) -> tuple[Any, ...]:
+        sending = self.adapter, self.encoder, self.interleaver, self.allocator
+        return *sending, self.demapper, self.deinterleaver, self.decoder
+
+    def _chosen_ends(self, bits: Tensor) -> Ends:
+        """The two layers are faster than a chain, unless the user has changed one of its blocks."""
+        if self._layer_ends is None or self._layer_ends is self._ends:
+            return self._ends
+        is_stock = self._blocks() == self._own_blocks.block
+        is_fast = runs_on_host(self.receiver.engine) and on_cpu(bits)
+        return self._layer_ends if is_stock and is_fast else self._ends
+
+    def _deliver(self, bits: Tensor, draw: Draw) -> Tensor:
+        ends = self._chosen_ends(bits)
+        if ends is not self._layer_ends or not self._grid.is_simple:
+            return self._through(ends, bits, draw)
+        x = self.transmitter(bits, draw.gains)
+        x_hat, no_eff = self._grid.combined(x, draw.response, draw.no, self.device)
+        return self.receiver(x_hat, no_eff, draw.gains)
 
     def _draw(self, bits: Tensor, ebno_db: Tensor) -> Draw:
         no = self._no_at_0_db * 10 ** (-ops.reshape(ebno_db, (-1,)) / 10)

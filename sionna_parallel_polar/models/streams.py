@@ -23,6 +23,15 @@ if TYPE_CHECKING:
     from .feedback import Feedback
 
 
+def _at(values: Tensor, elements: np.ndarray) -> Tensor:
+    """From [..., OFDM symbol, subcarrier] to some elements. A single OFDM symbol stands for all."""
+    *inner, symbols, subcarriers = values.shape[1:]
+    flat = ops.reshape(values, (-1, *inner, symbols * subcarriers))
+    if elements[-1] == len(elements) - 1 < symbols * subcarriers:
+        return flat[..., : len(elements)]  # much faster than a gather
+    return ops.take(flat, elements % (symbols * subcarriers), axis=-1)
+
+
 class Streams:
     def __init__(
         self, grid: Any, model: Any, normalize: Any, precoding: Any, feedback: Feedback | None
@@ -40,7 +49,8 @@ class Streams:
         self.interfere = self.total > 1 and not (
             self._precodes and self.users == 1 and feedback is None
         )
-        self._elements, self._first = np.flatnonzero(data), int(np.argmax(data.any(axis=1)))
+        self._data = self._elements = np.flatnonzero(data)
+        self._first = int(np.argmax(data.any(axis=1)))
 
     def keep_channels(self, channels: int) -> None:
         """Give as many gains for a frame as a design takes."""
@@ -89,10 +99,10 @@ class Streams:
 
     def gains(self, response: Tensor, no: Tensor) -> Tensor:
         """The true ones [frame, L], if all streams have unit power."""
-        _, receive, _, symbols, subcarriers = response.shape
-        flat = ops.reshape(response, (-1, receive, self.total, symbols * subcarriers))
-        elements = ops.take(flat, self._elements % (symbols * subcarriers), axis=-1)
-        return self._in_order(self._stream_gains(elements, no))
+        return self._in_order(self._stream_gains(_at(response, self._elements), no))
+
+    def at_data(self, values: Tensor) -> Tensor:
+        return _at(values, self._data)
 
     def _exact_precoder(self, now: Tensor) -> Tensor:
         """With a gain for each subcarrier, the transmitter knows the first symbol with data."""

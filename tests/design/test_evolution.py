@@ -3,7 +3,8 @@ import pytest
 import twins
 from scipy.stats import norm
 
-from sionna_parallel_polar.design.evolution import Evolution, evolve
+from sionna_parallel_polar.design.duality import DEAD, KNOWN
+from sionna_parallel_polar.design.evolution import Evolution, LaneEvolution, evolve
 from sionna_parallel_polar.design.objectives import OBJECTIVES, fer_estimate
 from sionna_parallel_polar.theory.biawgn import mutual_information
 
@@ -52,3 +53,17 @@ def test_the_gradient_matches_finite_differences(objective, level):
     np.testing.assert_allclose(
         evolution.gradient(by_output), expected, atol=1e-5 * abs(expected).max()
     )
+
+
+@pytest.mark.parametrize("level", [-3, 0, 4])
+def test_the_evolution_in_lanes_follows_the_plain_one(level):
+    rng = np.random.default_rng(0)
+    classes, log_snr = rng.integers(0, 40, 512), level + rng.normal(size=(21, 40))
+    log_snr[:, :2] = DEAD, KNOWN
+    plain, lanes = Evolution(classes, 40), LaneEvolution(classes, 40)
+    expected, found = (each(log_snr, for_gradient=True) for each in (plain, lanes))
+    matter = (expected > -3) & (expected < 60)
+    np.testing.assert_allclose(found[matter], expected[matter], atol=5e-4)
+    assert found[expected <= -3].max(initial=-3) < -2.99
+    gradient = plain.gradient(matter * 1.0)
+    np.testing.assert_allclose(lanes.gradient(matter * 1.0), gradient, atol=5e-3 * gradient.max())

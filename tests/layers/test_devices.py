@@ -85,7 +85,7 @@ def test_a_link_follows_sionnas_device_and_moves(name):
 def test_sionnas_blocks_are_built_for_the_device_that_sionna_is_set_to(monkeypatch):
     monkeypatch.setattr(type(phy.config), "available_devices", ["cpu", "meta"])
     demapper = layers.ParallelDemapper("qpsk")
-    assert demapper.to("meta")._demapper.block.constellation.points.is_meta
+    assert demapper.to("meta")(torch.ones(3, 4), 1.0, 0.1).is_meta
     monkeypatch.setattr(phy.config, "device", "meta")
     assert devices(layers.ParallelDemapper("qpsk")([1j, 2], 1.0, 1.0)) == {"meta"}
     assert devices(layers.ParallelDemapper("qpsk", device="cpu")([1j, 2], 1.0, 1.0)) == {"cpu"}

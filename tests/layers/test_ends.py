@@ -102,8 +102,10 @@ def test_the_two_engines_decode_alike(name, options):
     assert frame_errors(ours, theirs)[passed].sum() <= 2
 
 
-@pytest.mark.parametrize("name", ["fading list", pytest.param("fading", marks=pytest.mark.slow)])
-def test_the_two_engines_shape_alike(name):
+@pytest.mark.parametrize(
+    "name", ["fading list", "tail", "blind", pytest.param("fading", marks=pytest.mark.slow)]
+)
+def test_the_two_engines_send_alike(name):
     design = link_design(name)
     inputs = [tensor(each) for each in frames_of(design, 200)]
     host, device = (

@@ -90,6 +90,22 @@ def test_a_link_of_stock_blocks_agrees_with_it_under_ls_estimation():
     assert_same_rate(errors, FRAMES, lost_frames(link, link.ebno_db + 3), FRAMES)
 
 
+@pytest.mark.parametrize(("name", "perfect_csi"), [("rayleigh", True), ("cdl", False)])
+def test_the_two_layers_decide_as_the_chain_of_blocks_does(name, perfect_csi):
+    fading, grid, model = scenario(name, "16qam", list_size=4)
+    options = {"perfect_csi": perfect_csi, "decoder": "scl", "list_size": 4}
+    quick, chain = (OFDMLink(fading, grid, model, **options) for _ in range(2))
+    chain.demapper = layers.ParallelDemapper("16qam")  # a block of the user's is not passed over
+    errors = []
+    for link in (quick, chain):
+        phy.config.seed = 1
+        errors.append(frame_errors(*map(to_numpy, link(300, link.ebno_db - perfect_csi))))
+    assert errors[0].sum() > 10 and np.sum(errors[0] != errors[1]) <= 1
+    chain.demapper = layers.ParallelDemapper("qpsk")
+    with pytest.raises(ValueError, match="on the last axis"):
+        chain(2, 0.0)
+
+
 def test_precoded_pilots_can_be_interpolated():
     fading, grid, model = scenario("cdl")
     link = OFDMLink(fading, grid, model, perfect_csi=False, interpolation_type="lin")

@@ -1,7 +1,7 @@
-"""Demapping and decoding a batch whose frames may have different modes.
+"""Demapping and decoding, in tensor operations, a batch whose frames may have different modes.
 
-Both engines take each frame's mode [frames], its samples [frames, use] with noise of variance 1,
-and the received amplitudes [frames, place] of the point 1. They return payloads and CRC status.
+It takes each frame's mode [frames], its samples [frames, use] with noise of variance 1, and the
+received amplitudes [frames, place] of the point 1. It returns payloads and the CRC status.
 """
 
 from functools import partial
@@ -9,9 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..coding.checks import feed_bits
-from ..design.frame import ABSENT
 from ..kernels.decoder import Choice
-from ..kernels.links import compile_link
 from ..kernels.nodes import LLR_LIMIT
 from .backend import Tensor, ops
 from .base import as_tensor
@@ -23,26 +21,6 @@ from .rule import of_mode
 from .tensor_walk import Tensors, best_paths, first_paths, with_retry
 
 _MOST_EXPONENT = 80.0  # as in the kernels
-
-
-class HostEngine:
-    """Sorts the frames by mode, for the compiled kernels."""
-
-    def __init__(self, book: Codebook, choice: Choice) -> None:
-        self._loaded, self._links = book.levels > 0, []
-        for policy in book.policies:
-            bits = policy.ranked_labels[policy.ranked_labels != ABSENT]
-            self._links.append(compile_link(policy.template, policy.ranked_frame, bits, choice))
-
-    def __call__(
-        self, modes: np.ndarray, samples: np.ndarray, amplitudes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        bits, passed = np.empty((len(modes), self._links[0].k), "f4"), np.empty(len(modes), bool)
-        for number in np.unique(modes):
-            rows = np.flatnonzero(modes == number)
-            link = self._links[number].with_amplitudes(amplitudes[rows].astype("f4", "C"))
-            bits[rows], passed[rows] = link.receive(samples[rows][:, self._loaded[number]])
-        return bits, passed
 
 
 class DeviceEngine:
