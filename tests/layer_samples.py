@@ -26,6 +26,7 @@ LAYERS = {
         lambda **k: layers.Receiver.from_design(DESIGN, 2, return_crc_status=True, **k),
         14,
     ),
+    "nr": (lambda **k: layers.NRPolarEncoder(12, 40, "dci", rnti=7, **k), 12),
     "5g": (
         lambda **k: layers.Polar5GDecoder(phy.fec.polar.Polar5GEncoder(2, 28, "downlink"), **k),
         28,
@@ -37,7 +38,7 @@ each_layer = pytest.mark.parametrize("name", LAYERS)
 
 def sample(name, *batch):
     values = np.random.default_rng(0).normal(size=(*batch, LAYERS[name][1]))
-    if name in ("crc", "encoder", "transmitter"):
+    if name in ("crc", "encoder", "transmitter", "nr"):
         return 1.0 * (values > 0)
     return values**2 if name == "designer" else values
 

@@ -134,12 +134,8 @@ class Round:
     def refined(self, start: Candidate, lean: Lean) -> Candidate:
         """Descend from the start, and from the best of the allocations that ignore the code."""
         first = self.leaning(start.layout, start.powers, lean)
-        if self.task.is_brief:
-            return (
-                best([first, self.descended(first)])
-                if self._outlook.groups is not None or DESC
-                else first
-            )
+        if self.task.is_brief and self._outlook.groups is None:
+            return first
         other = best([self.leaning(start.layout, powers, lean) for powers in self._starts])
         return best([first, other, *map(self.descended, (first, other))])
 
@@ -150,9 +146,6 @@ class Round:
         info_pos = np.sort(layout.unfrozen(powers)[0])
         fixed = Layout(task.channels, layout.mapping, layout.shorten, task.unfrozen, info_pos)
         return Policy(replace(make_mode(task, fixed, powers), lean=lean), self._csit)
-
-
-DESC = False
 
 
 def sample_size(task: Task) -> int:

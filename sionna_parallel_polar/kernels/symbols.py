@@ -39,8 +39,8 @@ class Placing(NamedTuple):
 
 
 @inline
-def _own(array: np.ndarray, frame: int) -> np.ndarray:
-    return array[min(frame, len(array) - 1)]
+def _row_of(placing: Placing, frame: int) -> int:
+    return min(frame, len(placing.symbols) - 1)
 
 
 @inline
@@ -75,8 +75,8 @@ def _send(
         for use in range(len(placing.places)):
             store(points, use * LANES, point_of(channel, use, code))
         for lane in range(len(rows)):
-            symbols, row = _own(placing.symbols, first + lane), x[rows[lane]]
-            amplitudes = _own(placing.amplitudes, first + lane)
+            own, row = _row_of(placing, first + lane), x[rows[lane]]
+            symbols, amplitudes = placing.symbols[own], placing.amplitudes[own]
             for use in range(len(placing.places)):
                 at = 2 * symbols[np.uintp(placing.places[use])] + (use & placing.dimensions - 1)
                 row[np.uintp(at)] = points[use * LANES + lane] * amplitudes[channel.columns[use]]
@@ -110,7 +110,8 @@ def observe(
     verdict, dimensions = FINE, placing.dimensions
     for frame in range(len(placing.rows)):
         values, variances = x_hat[placing.rows[frame]], no[placing.rows[frame]]
-        symbols, amplitudes = _own(placing.symbols, frame), _own(placing.amplitudes, frame)
+        own = _row_of(placing, frame)
+        symbols, amplitudes = placing.symbols[own], placing.amplitudes[own]
         for use in range(0, len(placing.places), dimensions):
             place = np.uintp(placing.places[use])
             symbol = np.uintp(symbols[place])

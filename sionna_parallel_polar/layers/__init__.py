@@ -13,7 +13,8 @@ from .demapper import ParallelDemapper
 from .encoder import ParityCheckEncoder, PolarEncoder
 from .frozen_set import FrozenSetDesigner
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver
-from .nr import Polar5GDecoder
+from .nr_decoder import Polar5GDecoder
+from .nr_encoder import NRPolarEncoder
 from .power import PowerAllocator
 from .receiver import Receiver
 from .transmitter import Transmitter
@@ -25,6 +26,7 @@ __all__ = [
     "ChannelInterleaver",
     "CodeBitSNR",
     "FrozenSetDesigner",
+    "NRPolarEncoder",
     "ParallelAWGN",
     "ParallelDemapper",
     "ParityCheckEncoder",

@@ -114,6 +114,18 @@ def on_cpu(tensor: Tensor) -> bool:
     return not framework.config.list_logical_devices("GPU")
 
 
+def is_plain_call(layer: Any, value: Any, length: int) -> bool:
+    """Whether Keras has nothing to add: float32 rows on the CPU, outside a graph, and no hooks."""
+    if not (is_eager() and layer.precision == "single" and framework.is_tensor(value)):
+        return False
+    if not ON_TENSORFLOW and (
+        layer.device != "cpu" or layer._forward_hooks or layer._forward_pre_hooks
+    ):
+        return False
+    is_float32 = getattr(value, "dtype", None) == framework.float32
+    return is_float32 and on_cpu(value) and tuple(value.shape)[-1:] == (length,)
+
+
 def check_device(device: Any) -> str | None:
     """The name of a PyTorch device, by default Sionna's. TensorFlow places tensors itself."""
     if ON_TENSORFLOW:

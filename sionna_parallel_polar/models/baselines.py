@@ -1,20 +1,25 @@
 """The ends of a fading link that sends a 5G code."""
 
+import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from .._checks import to_numpy
 from ..baseline.design import LDPCBaseline
-from ..coding.code import check_code
-from ..coding.nr import sent_positions
+from ..coding.nr import NRCode, sionnas_code
 from ..design.task import Task
-from ..layers import ChannelInterleaver
+from ..layers import ChannelInterleaver, NRPolarEncoder, Polar5GDecoder
 from ..layers.backend import Tensor, ops, phy
 from ..layers.foreign import Follower
+from ..layers.nr_encoder import standard_code
 from .blocks import Adapt, BlockEnds
 from .codes import DecoderOptions, ldpc_code, polar_decoder, polar_encoder
 from .link import Draw, Link
 from .mercury import Mercury
+
+_DEC_TYPES = {"sc": "SC", "scl": "SCL", "adaptive": "hybSCL"}
 
 
 def _flat(draw: Draw) -> tuple[None, Tensor]:
@@ -70,18 +75,42 @@ def ldpc_ends(link: Link, task: Task, csit: bool, num_iter: int) -> BlockEnds:
     return BlockEnds(link, task, interleaver, np.ones(len(task.gains)), adapt)
 
 
+def _code_for(decoder: Any, standard: NRCode) -> NRCode:
+    """Sionna's decoders know neither parity checks nor segments, and so keep Sionna's code."""
+    mother = standard.mother
+    frozen_pos = np.sort(to_numpy(getattr(decoder, "frozen_pos", mother.frozen_pos)))
+    is_plain = standard.segments == 1 and not mother.checks
+    if _is_ours(decoder) or (is_plain and np.array_equal(frozen_pos, mother.frozen_pos)):
+        return standard
+    warnings.warn(
+        "this decoder cannot take the standard's code for these sizes, so the baseline sends that "
+        "of Sionna's Polar5GEncoder; use decoder='sc', 'scl' or 'adaptive'",
+        stacklevel=5,
+    )
+    return sionnas_code(phy.fec.polar.Polar5GEncoder(standard.k, standard.n))
+
+
+def _is_ours(decoder: Any) -> bool:
+    return isinstance(decoder, str) and decoder.lower() in _DEC_TYPES
+
+
 def nr_polar_ends(
-    link: Link, task: Task, csit: bool, decoder: object, options: DecoderOptions
+    link: Link, task: Task, csit: bool, decoder: Any, options: DecoderOptions
 ) -> BlockEnds:
     try:
-        standard = phy.fec.polar.Polar5GEncoder(task.k, task.n)
+        code = _code_for(decoder, standard_code(task.k, task.n, "uci"))
     except ValueError as error:
         raise ValueError(f"no 5G polar code has k={task.k} and n={task.n}: {error}") from None
-    code = check_code(standard.frozen_pos, standard.n_polar, standard.enc_crc.crc_degree)
-    link.encoder = Follower(link, partial(polar_encoder, code))
-    link.decoder = polar_decoder(code, decoder, options, link)
-    positions, shortened = sent_positions(standard)
-    interleaver = ChannelInterleaver(positions, code.length, shortened=shortened, **link._placement)
+    if code.segments == 1:
+        link.encoder = Follower(link, partial(polar_encoder, code.mother))
+        link.decoder = polar_decoder(code.mother, decoder, options, link)
+        sent, shortened = (code.positions, code.mother.length), code.shortened
+    else:
+        link.encoder = NRPolarEncoder(task.k, task.n, "uci", **link._placement)
+        settings = options._asdict() | link._placement
+        link.decoder = Polar5GDecoder(link.encoder, _DEC_TYPES[decoder.lower()], **settings)
+        sent, shortened = (np.arange(task.n), task.n), False
+    interleaver = ChannelInterleaver(*sent, shortened=shortened, **link._placement)
     # Its frozen set assumes channels in no order.
     adapt = _by_mercury(task, link._real, sorts=False) if csit else _flat
     return BlockEnds(link, task, interleaver, np.ones(len(task.gains)), adapt)

@@ -7,7 +7,7 @@ from support import BITS_PER_SYMBOL, assert_same_rate, frame_errors, rayleigh
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
-from sionna_parallel_polar.coding.nr import sent_positions
+from sionna_parallel_polar.coding.nr import sionnas_code
 from sionna_parallel_polar.design.task import check_task
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.models.mercury import Mercury
@@ -183,9 +183,21 @@ def test_mercury_in_tensors_is_the_one_of_the_designs(modulation, power_db):
 def test_the_5g_rate_matching_is_sionnas(k, n):
     standard, bits = phy.fec.polar.Polar5GEncoder(k, n), phy.mapping.BinarySource()([40, k])
     mother = layers.PolarEncoder(standard.frozen_pos, standard.n_polar)(standard.enc_crc(bits))
-    positions, shortened = sent_positions(standard)
-    np.testing.assert_array_equal(to_numpy(mother)[:, positions], to_numpy(standard(bits)))
-    assert shortened == (k == 70)
+    code = sionnas_code(standard)
+    np.testing.assert_array_equal(to_numpy(mother)[:, code.positions], to_numpy(standard(bits)))
+    assert code.shortened == (k == 70)
+
+
+@pytest.mark.parametrize(("k", "n"), [(266, 640), (15, 128), (401, 1152)])
+def test_the_5g_polar_baseline_is_the_standards_code(k, n):
+    grid, model = phy.ofdm.ResourceGrid(n // 64, 32, 120e3), channel_model("rayleigh")
+    fading = spp.design_fading(np.ones((1, 32)), n, k, 10, modulation="qpsk")
+    link = OFDMLink(fading, grid, model, baseline="5g-polar", normalize_channel=True)
+    assert lost_frames(link, 20.0, 50) == 0 and lost_frames(link, -15.0, 50) > 45
+    if k == 15:
+        with pytest.warns(UserWarning, match="Sionna's Polar5GEncoder"):
+            link = OFDMLink(fading, grid, model, baseline="5g-polar", decoder="sionna-sc")
+        assert lost_frames(link, 30.0, 5) == 0
 
 
 def test_plot_ber_takes_it_with_sionnas_own_model_in_double_precision():

@@ -1,0 +1,126 @@
+"""The encoder of the 5G polar codes."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..coding.nr import CHANNELS, RNTI_BITS, NRCode, nr_code
+from .backend import Tensor, broadcast, keras, ops, phy, require
+from .base import Block, as_tensor, dtype_name, serializable
+from .crc import CRCEncoder, parity
+from .encoder import PolarEncoder
+
+_MOST_RNTI = (1 << RNTI_BITS) - 1
+
+
+def _ranking(length: int) -> np.ndarray:
+    return np.asarray(phy.fec.polar.utils.generate_5g_ranking(0, length, sort=False)[0])
+
+
+def standard_code(k: Any, n: Any, channel: str) -> NRCode:
+    return nr_code(k, n, channel, _ranking)
+
+
+class NRBlock(Block):
+    """An encoder or a decoder. The downlink's CRC is a linear one, plus a word for each RNTI."""
+
+    _per_frame = "rnti"
+
+    def _set_code(self, code: NRCode, rnti: int) -> None:
+        self._nr, self.rnti, self._flips = code, rnti, None
+        if code.has_rnti:
+            self._masks = code.sent_bits(code.masks).astype(self._real)
+            digits = np.append(1, rnti >> np.arange(RNTI_BITS)[::-1] & 1)
+            self._flips = (digits @ self._masks % 2).astype(self._real)
+
+    def _align(self, value: Any, first: Tensor) -> Tensor:
+        """An RNTI for each frame. Its axes match the input's leading ones."""
+        if not self._nr.has_rnti:
+            raise ValueError("only the channel 'dci' of NRPolarEncoder has an RNTI; leave it out")
+        value = self._convert(value)
+        shape, batch = tuple(value.shape), tuple(first.shape)[:-1]
+        pairs = zip(shape, batch, strict=False)
+        if len(shape) > len(batch) or not all(None in p or p[0] in (1, p[1]) for p in pairs):
+            raise ValueError(
+                f"{type(self).__name__} needs one rnti, or one for each frame of an input of shape "
+                f"{tuple(first.shape)}; got shape {shape}"
+            )
+        if not isinstance(value, keras.KerasTensor):
+            is_valid = ops.equal(value, ops.clip(ops.round(value), 0, _MOST_RNTI))
+            require(is_valid, f"an rnti must be a whole number from 0 to {_MOST_RNTI}")
+        return value
+
+    def _flipped_by(self, rnti: Tensor | None, frames: Tensor) -> Tensor | None:
+        """The sent bits [..., n] that differ from those of the linear code."""
+        if rnti is None:
+            return None if self._flips is None else as_tensor(self._flips)
+        for _ in range(len(frames.shape) - len(rnti.shape)):
+            rnti = rnti[..., None]
+        weights = 2.0 ** -np.arange(RNTI_BITS + 1, dtype=dtype_name(rnti))[::-1]
+        above = ops.floor((rnti + (1 << RNTI_BITS)) * as_tensor(weights))
+        digits = ops.reshape(above - 2 * ops.floor(above / 2), (-1, RNTI_BITS + 1))
+        flips = parity(digits, as_tensor(self._masks))
+        flips = ops.reshape(flips, (*ops.shape(rnti)[:-1], self._nr.n))
+        return broadcast(flips, (*ops.shape(frames)[:-1], self._nr.n))
+
+
+@serializable
+class NRPolarEncoder(NRBlock):
+    """The polar codes of 3GPP TS 38.212: payloads ``[..., k]`` to the bits ``[..., n]``.
+
+    It does the standard's steps from segmentation and CRC to rate matching and concatenation, and
+    no scrambling. For "dci", a second argument ``rnti [...]`` gives each frame its own.
+    ``Polar5GDecoder`` decodes it.
+
+    Args:
+        k: Payload bits: 12 to 1706 for "uci", 12 to 140 for "dci". For "pbch" they are the 32
+            after the payload's interleaving and first scrambling.
+        n: Sent bits, up to 8192 in a code block. For "pbch" they are 864.
+        channel: "uci" (uplink control), "dci" (downlink control) or "pbch" (broadcast).
+        rnti: What masks the CRC of "dci", from 0 to 65535.
+
+    >>> tuple(NRPolarEncoder(40, 1728, "dci", rnti=0xFFFF)(ops.ones((3, 40))).shape)
+    (3, 1728)
+    """
+
+    def __init__(self, k: int, n: int, channel: str, *, rnti: int = 0, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.channel = _checks.choice("channel", channel, CHANNELS)
+        code, rnti = standard_code(k, n, self.channel), _checks.integer("rnti", rnti, 0, _MOST_RNTI)
+        if rnti and not code.has_rnti:
+            raise ValueError(f"rnti={rnti}: only 'dci' masks its CRC with an RNTI; leave it out")
+        self._set_code(code, rnti)
+        self.k, self.n, mother = code.k, code.n, code.mother
+        self._add_crc = CRCEncoder(str(mother.crc), **self._placement)
+        frozen = mother.frozen_pos, mother.length
+        self._encode = PolarEncoder(*frozen, checks=mother.checks, **self._placement)
+
+    def __call__(self, bits: Any, rnti: Any = None, **kwargs: Any) -> Tensor:
+        return super().__call__(bits, rnti=rnti, **kwargs)
+
+    def _wanted_length(self, length: int) -> str | None:
+        return None if length == self.k else f"k={self.k} bits"
+
+    def _output_length(self, length: int) -> int:
+        return self.n
+
+    def _check_values(self, inputs: Tensor) -> None:
+        require(ops.equal(inputs * (1 - inputs), 0), "bits must be zeros and ones")
+
+    def call(self, bits: Tensor, rnti: Tensor | None = None) -> Tensor:
+        code, order = self._nr, self._nr.mother.crc_order
+        padded = ops.pad(ops.reshape(bits, (-1, self.k)), ((0, 0), (code.padding, 0)))
+        words = self._add_crc.call(ops.reshape(padded, (-1, len(code.payload))))
+        if order is not None:
+            words = ops.take(words, np.argsort(order), axis=1)
+        sent = ops.take(self._encode.call(words), code.positions, axis=1)
+        sent = ops.reshape(sent, (-1, code.segments * len(code.positions)))
+        sent = ops.pad(sent, ((0, 0), (0, self.n % code.segments)))
+        sent = ops.reshape(sent, (*ops.shape(bits)[:-1], self.n))
+        flips = self._flipped_by(rnti, bits)
+        return sent if flips is None else ops.abs(sent - flips)
+
+    def get_config(self) -> dict[str, Any]:
+        names = "k", "n", "channel", "rnti"
+        return super().get_config() | {name: getattr(self, name) for name in names}
