@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._progress import designing, in_steps
 from ..coding import pac
 from ..coding.checks import NO_CHECKS, ParityChecks
 from ..coding.code import check_frozen, code_with
@@ -66,12 +67,16 @@ def _candidates(
     """Powers for each mapping, with the SC estimate as their value."""
     channels, power = task.channels, task.power
     mappings = candidate_mappings(mapping, channels, fixed_frozen=info_pos is not None)
-    groups = (task.layouts(m, info_pos, unfrozen) for m in mappings)
     if isinstance(allocation, str) and allocation in OBJECTIVES:
         starts = starting_powers(channels, power)
-        found = [search(layouts, OBJECTIVES[allocation], starts, power) for layouts in groups]
+        objective = OBJECTIVES[allocation]
+        found = in_steps(
+            lambda m: search(task.layouts(m, info_pos, unfrozen), objective, starts, power),
+            mappings,
+        )
     else:
         powers = channels.classic_powers(allocation, power)
+        groups = (task.layouts(m, info_pos, unfrozen) for m in mappings)
         found = [Candidate(0, layout, powers) for layouts in groups for layout in layouts]
     return [c._replace(value=c.layout.value(log_hazard, c.powers)) for c in found]
 
@@ -164,10 +169,12 @@ def design_code(
     name = allocation if isinstance(allocation, str) else "custom"
 
     if info_pos is None:
-        mode = find_mode(task, allocation, mapping)
+        with designing():
+            mode = find_mode(task, allocation, mapping)
     else:
         unfrozen = np.append(info_pos, parity.positions)
-        value, layout, powers = best(_candidates(task, allocation, mapping, info_pos, unfrozen))
+        with designing():
+            value, layout, powers = best(_candidates(task, allocation, mapping, info_pos, unfrozen))
         mode = make_mode(task, layout, powers, info_pos, parity)
         if not isinstance(frozen_pos, str):
             _warn_of_slips(task, allocation, mapping, mode.code.frozen_pos, value)

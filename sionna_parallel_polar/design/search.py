@@ -5,13 +5,14 @@ leave channels unpowered. So every search looks widely before it refines.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
+from .._progress import in_steps
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS, fill, normalised
 from .layout import Channels, Layout
 from .objectives import Objective
@@ -192,6 +193,7 @@ def search(
     if live == 2:
         found += [_scan_split(layout, objective, power) for layout in layouts]
     elif live > 2:
-        found += [descend(start, objective, power) for start in _promising(found, live)]
+        refine = partial(descend, objective=objective, power=power)
+        found += in_steps(refine, _promising(found, live), 0.8)
         found.append(descend(best(found), objective, power))
     return best(found)

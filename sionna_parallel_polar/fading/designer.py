@@ -7,6 +7,7 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._progress import designing, in_steps, step
 from ..coding.crc import Crc
 from ..design.code import design_of
 from ..design.interface import Scheme, Setting
@@ -25,9 +26,11 @@ def _find(task: Task, setting: Setting) -> Scheme:
         searches += [(draws.exact, True), (draws.exact, False)]
     # A short code for exact gains keeps the exact search, and so the designs of earlier releases.
     is_usual = setting.csit and draws.known is None and task.frame.length <= LONG
-    policies = (find_list_policy(replace(task, quick=not is_usual), *each) for each in searches)
+    task = replace(task, quick=not is_usual)
+    policies = in_steps(lambda each: find_list_policy(task, *each), searches, 0.75)
     schemes = [Scheme((each.template,), setting.channels, each.csit) for each in policies]
-    return finished(best_scheme(schemes, draws))
+    with step(0.05):
+        return finished(best_scheme(schemes, draws))
 
 
 def design_fading(
@@ -65,7 +68,10 @@ def design_fading(
     task = check_task(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
     symbols, csit = len(task.frame.symbols), _checks.flag("csit", csit)
     setting = Setting.of(magnitudes, symbols, csit).told(known_gains)
-    scheme = _find(task, setting)
+    with designing():
+        scheme = _find(task, setting)
+        with step(0.2):
+            estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
     [mode] = scheme.modes
     return FadingDesign(
         draws=magnitudes,
@@ -74,5 +80,5 @@ def design_fading(
         template=design_of(mode, "polar"),
         exponent=mode.lean.exponent,
         floor=mode.lean.floor,
-        fer_estimate=mean_fer(log_hazards(scheme, setting.own, task.power_db)),
+        fer_estimate=estimate,
     )

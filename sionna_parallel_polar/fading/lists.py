@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._progress import step
 from ..design import lists
 from ..design.draws import Draws
 from ..design.layout import Layout
@@ -67,5 +68,7 @@ def for_list(task: Task, wide: Policy, draws: Draws) -> Policy:
 
 def find_list_policy(task: Task, draws: Draws, csit: bool) -> Policy:
     """For the task's decoder, which may be SC."""
-    wide = find_policy(for_sc(task), draws, csit)
-    return for_list(task, wide.policy, wide.draws)
+    with step(0.85):
+        wide = find_policy(for_sc(task), draws, csit)
+    with step(0.15):
+        return for_list(task, wide.policy, wide.draws)

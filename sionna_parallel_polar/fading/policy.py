@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._progress import in_steps
 from ..design.draws import Draws, repeated
 from ..design.frame import ABSENT, Frame
 from ..design.mode import Lean, Mode
@@ -88,14 +89,16 @@ class Policy:
         )
 
     def log_hazards(self, draws: Draws, power_db: float) -> np.ndarray:
-        template, logs = self.template, []
+        template = self.template
         powers = template.ranked_powers * 10 ** ((power_db - template.task.power_db) / 10)
         layout = self.layout(self.frames(draws[:1]))
-        unit = LANES * min(available_cores(), _MOST_GROUPS) if self._in_lanes else 1
-        for rows in in_parts(len(draws), template.code.length, unit):
+
+        def of_part(rows: slice) -> np.ndarray:
             layout.frames = self.frames(draws[rows])
-            logs.append(only_log_hazards(layout.unfrozen(powers)[1], self._in_lanes))
-        return np.concatenate(logs)
+            return only_log_hazards(layout.unfrozen(powers)[1], self._in_lanes)
+
+        unit = LANES * min(available_cores(), _MOST_GROUPS) if self._in_lanes else 1
+        return np.concatenate(in_steps(of_part, in_parts(len(draws), template.code.length, unit)))
 
     def mode_for(self, gains: np.ndarray) -> Mode:
         """How one frame is sent."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._progress import in_steps, step
 from ..coding.rate_matching import mother_length
 from ..design.designer import candidate_mappings
 from ..design.draws import Draws
@@ -166,7 +167,8 @@ def find_policy(task: Task, draws: Draws, csit: bool) -> Found:
     live = everything = draws.live()
 
     def judge(policy: Policy) -> None:
-        found.append(Found(policy, live, policy.log_hazards(live, task.power_db)))
+        with step(0.2):
+            found.append(Found(policy, live, policy.log_hazards(live, task.power_db)))
 
     def next_round() -> Round:
         logs = min(found, key=Found.value).log_hazards if found else np.zeros(len(live))
@@ -177,18 +179,21 @@ def find_policy(task: Task, draws: Draws, csit: bool) -> Found:
 
     # The first round only finds out which draws matter, so any one mapping will do.
     current = next_round()
-    judge(current.policy(current.start(mappings[-1:], lean), lean))
+    with step(0.1):
+        start = current.start(mappings[-1:], lean)
+    judge(current.policy(start, lean))
     if task.is_brief:
         rows = pick_sample(found[0].log_hazards, _SHORTLIST).rows
         live = live[rows]
         found[0] = Found(found[0].policy, live, found[0].log_hazards[rows])
 
     current = next_round()
-    start = current.start(mappings, lean)
+    start = best(in_steps(lambda mapping: current.start([mapping], lean), mappings, 0.2))
     judge(current.policy(start, lean))
 
     current = next_round()
-    start = current.start([start.layout.mapping], lean)
+    with step(0.1):
+        start = current.start([start.layout.mapping], lean)
     if csit:
         lean = current.best_lean(start, lean)
     judge(current.policy(current.refined(start, lean), lean))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._progress import in_steps
 from ..design.draws import Draws
 from ..design.interface import Scheme
 from .average import Sample, log_mean_hazard, pick_sample
@@ -41,7 +42,7 @@ def best_scheme(schemes: Sequence[Scheme], draws: Draws, edge: np.ndarray | None
     if len(schemes) == 1:
         return schemes[0]
     live = draws.live()
-    return min(schemes, key=lambda scheme: verdict(scheme, live, edge))
+    return schemes[int(np.argmin(in_steps(lambda scheme: verdict(scheme, live, edge), schemes)))]
 
 
 def finished(scheme: Scheme) -> Scheme:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._progress import designing, in_steps, step
 from ..coding.crc import Crc, check_crc, crc_length
 from ..design.designer import find_mode
 from ..design.draws import Draws
@@ -73,11 +74,13 @@ def _modelled(mode: Mode) -> float:
 
 def _fixed_mode(task: Task, shaping: bool) -> Mode:
     loaded = screened(loaded_tasks(task, best_style(task, shaping)))[:_LOADINGS_SEARCHED]
-    modes = [with_shaper(find_mode(each)) for each, _ in loaded]
+    modes = in_steps(lambda pair: with_shaper(find_mode(pair[0])), loaded, 0.6)
     for each in uniform_tasks(task):
         [(_, quick)] = screened([replace(each, power_db=each.power_db + _HEAD_START_DB)])
         if quick.value <= min(map(_modelled, modes)):
-            modes.append(on_both_axes(find_mode(replace(each, laws=RELEASED_LAWS)), task.power_db))
+            with step(0.1):
+                mode = find_mode(replace(each, laws=RELEASED_LAWS))
+            modes.append(on_both_axes(mode, task.power_db))
     rivals = (mode_of(each, choice) for each, quick in loaded for choice in variants(each, quick))
     favourite = Policy(min(modes, key=_modelled), csit=False)
     return auditioned(favourite, rivals, Draws(task.gains[None]), _AUDITION_FRAMES)
@@ -120,10 +123,14 @@ def design_link(
     setting = check_setting(gains, num_symbols, csit).told(known_gains)
     task = _check_task(setting, k, power_db, crc, list_size)
     shaping = _checks.flag("shaping", shaping)
-    if not setting.fades:
-        return LinkDesign.of_fixed(_fixed_mode(task, shaping))
-    scheme = finished(find_scheme(replace(task, quick=True), setting.own, setting.csit, shaping))
-    estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
+    with designing():
+        if not setting.fades:
+            return LinkDesign.of_fixed(_fixed_mode(task, shaping))
+        with step(0.9):
+            found = find_scheme(replace(task, quick=True), setting.own, setting.csit, shaping)
+        scheme = finished(found)
+        with step(0.1):
+            estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
     return LinkDesign(
         gains=setting.draws, known_gains=setting.known, fer_estimate=estimate, scheme=scheme
     )

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from .._progress import in_steps, step
 from ..design.draws import Draws, repeated
 from ..design.interface import Scheme
 from ..design.layout import Layout
@@ -79,16 +81,21 @@ def _loaded_scheme(task: Task, draws: Draws, guessed: np.ndarray, style: Style) 
     shapes, influence = shapes_of(draws.true, task.bits_per_round), np.exp(log_influence(guessed))
     centres = find_centres(shapes, _EDGE_WEIGHT * influence / influence.mean() + 1)
     picks = np.zeros(len(draws), int) if centres is None else nearest(shapes, centres)
-    members, even = (picks == number for number in np.unique(picks)), _by_symbols_if_uneven(task)
-    modes = tuple(_loaded_mode(even, draws[rows], guessed[rows], style) for rows in members)
-    return Scheme(modes, len(task.gains), True, centres, scrambled=True)
+    members, even = [picks == number for number in np.unique(picks)], _by_symbols_if_uneven(task)
+    modes = in_steps(lambda rows: _loaded_mode(even, draws[rows], guessed[rows], style), members)
+    return Scheme(tuple(modes), len(task.gains), True, centres, scrambled=True)
 
 
 def _leaders(tasks: list[Task], draws: Draws, sample: Sample, csit: bool) -> list[Task]:
     """Those that deserve the search of ``design_fading``."""
     scrambled, lean = first_guesses(draws, csit)
-    rounds = (Round(for_sc(each), draws, sample, csit) for each in tasks)
-    values = np.array([each.start(["folded", *scrambled[:1]], lean).value for each in rounds])
+
+    def value(task: Task) -> float:
+        return (
+            Round(for_sc(task), draws, sample, csit).start(["folded", *scrambled[:1]], lean).value
+        )
+
+    values = np.array(in_steps(value, tasks, 0.2))
     reach = values.min() + _NEAR * max(1, abs(values.min()) / 5)
     return [tasks[at] for at in np.argsort(values)[:_MOST_RIVALS] if values[at] <= reach]
 
@@ -104,7 +111,7 @@ def _single_schemes(task: Task, live: Draws, guessed: np.ndarray, csit: bool) ->
     """Of one modulation each, the likeliest first."""
     sample = pick_sample(guessed, sample_size(task) // 2)
     rivals = _leaders(uniform_tasks(replace(task, laws=RELEASED_LAWS)), live, sample, csit)
-    return [_single_scheme(task, rival, live, csit) for rival in rivals]
+    return in_steps(lambda rival: _single_scheme(task, rival, live, csit), rivals, 0.8)
 
 
 def _wary_tasks(task: Task, live: Draws, sample: Sample, csit: bool, shaping: bool) -> list[Task]:
@@ -123,28 +130,41 @@ def _wary_tasks(task: Task, live: Draws, sample: Sample, csit: bool, shaping: bo
 def _wary_scheme(task: Task, live: Draws, csit: bool, shaping: bool) -> Scheme:
     """One code, for a transmitter that knows the gains roughly or not at all."""
     guessed = guessed_log_hazards(for_sc(task), live.true, Style())
-    schemes = _single_schemes(task, live, guessed, csit)
-    edge = log_hazards(schemes[0], live, for_sc(task).power_db)
+    with step(0.4):
+        schemes = _single_schemes(task, live, guessed, csit)
+    with step(0.05):
+        edge = log_hazards(schemes[0], live, for_sc(task).power_db)
     sample = pick_sample(edge, sample_size(task) // 2)
     if tasks := _wary_tasks(task, live, sample, csit, shaping):
         leader = _leaders(tasks, live.repeated(len(tasks[0].gains)), sample, csit)[0]
-        schemes.append(_single_scheme(task, leader, live, csit))
-    return best_scheme(schemes, live, edge)
+        with step(0.3):
+            schemes.append(_single_scheme(task, leader, live, csit))
+    with step(0.05):
+        return best_scheme(schemes, live, edge)
 
 
 def _trusting_scheme(task: Task, live: Draws, shaping: bool) -> Scheme:
     style = best_style(replace(task, gains=bad_gains(task, live.true)), shaping)
     guessed = guessed_log_hazards(for_sc(task), live.true, style)
-    singles = _single_schemes(task, live, guessed, csit=True)
-    return best_scheme([*singles, _loaded_scheme(task, live, guessed, style)], live, guessed)
+    with step(0.4):
+        schemes = _single_schemes(task, live, guessed, csit=True)
+    with step(0.5):
+        schemes.append(_loaded_scheme(task, live, guessed, style))
+    with step(0.1):
+        return best_scheme(schemes, live, guessed)
 
 
 def find_scheme(task: Task, draws: Draws, csit: bool, shaping: bool) -> Scheme:
     live = draws.live()
     if not csit:
         return _wary_scheme(task, live, False, shaping)
-    schemes = [_trusting_scheme(task, live.exact, shaping)]
-    if live.known is not None:
-        schemes.append(_wary_scheme(task, live, True, shaping))
-        schemes.append(_wary_scheme(task, live.exact, False, shaping))
-    return best_scheme(schemes, live)
+    if live.known is None:
+        return _trusting_scheme(task, live, shaping)
+    searches = [
+        partial(_trusting_scheme, task, live.exact),
+        partial(_wary_scheme, task, live, True),
+        partial(_wary_scheme, task, live.exact, False),
+    ]
+    schemes = in_steps(lambda search: search(shaping), searches, 0.9)
+    with step(0.1):
+        return best_scheme(schemes, live)

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from .._progress import progress_bar
 from ..baseline.code import ldpc_graph
 from ..baseline.job import LdpcJob, constant_powers
 from ..design.layout import Channels
@@ -12,7 +13,6 @@ from ..design.task import check_task
 from ..files import storage
 from ..simulation import checkpoint
 from ..simulation.counts import Counts, Limits, check_counts
-from ..simulation.progress import progress_bar
 from ..simulation.runner import count_errors, make_key, open_workers
 from .scenario import Budget
 

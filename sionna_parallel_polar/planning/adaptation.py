@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._progress import progress_bar
 from ..coding.crc import Crc, check_crc, crc_length
 from ..design.code import Design
 from ..design.designer import design_code
 from ..design.interface import Setting, check_setting
 from ..link.design import LinkDesign
 from ..link.designer import design_link, most_bits
-from ..simulation.progress import progress_bar
 from ..theory.modulation import MODULATIONS
 from .payload import Verdict, by_estimate, by_simulation, largest
 

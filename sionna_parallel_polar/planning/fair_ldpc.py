@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._progress import progress_bar
 from ..baseline.code import lengths
 from ..baseline.design import MAPPINGS, QAMS, LDPCBaseline
 from ..design.interface import Setting, check_setting
 from ..simulation.api import simulate
-from ..simulation.progress import progress_bar
 from ..theory.modulation import MODULATIONS
 
 _SHARES_IN_USE = (1, 3 / 4, 1 / 2, 1 / 4)

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from .. import _checks
+from .._progress import progress_bar
 from ..design import lists
 from ..design.code import Design, design_of
 from ..design.interface import check_design, only_mode
@@ -13,7 +14,6 @@ from ..fading.design import FadingDesign
 from ..fading.lists import list_policies
 from ..fading.policy import Policy
 from ..simulation.api import simulate
-from ..simulation.progress import progress_bar
 
 Refined = TypeVar("Refined", Design, FadingDesign)
 _CANDIDATES, _ROUNDS = 8, 3  # each round halves the field

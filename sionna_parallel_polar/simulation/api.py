@@ -8,10 +8,10 @@ from concurrent.futures import Executor
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._progress import progress_stream
 from ..design.interface import AnyDesign, check_design
 from ..files import storage
 from .curve import Options, Run
-from .progress import progress_stream
 from .results import SimulationResult, SweepResult
 from .tables import printed
 

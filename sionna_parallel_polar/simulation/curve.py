@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._progress import progress_bar
 from .._version import __version__
 from ..design.interface import AnyDesign, check_design
 from ..files import storage
@@ -18,7 +19,6 @@ from .checkpoint import Checkpoint
 from .counts import Counts, Limits
 from .history import History
 from .jobs import job_maker
-from .progress import progress_bar
 from .results import SimulationResult, result_of
 from .runner import Workers, count_errors, make_key, open_workers
 from .scenario import Scenario

@@ -133,8 +133,7 @@ def test_noise_passes_the_crc_as_often_as_chance_has_it(k, crc_bits, list_size):
     decoder = layers.Polar5GDecoder(encoder, "SCL", list_size, return_crc_status=True)
     noise = np.random.default_rng(0).normal(0, 2, (frames, 120)).astype("f4")
     low, high = stats.binomtest(int(to_numpy(decoder(noise)[1]).sum()), frames).proportion_ci(0.999)
-    # The paths of a list are related, so their chances overlap somewhere between all and little.
-    assert high > 1 - (1 - 2.0**-crc_bits) ** list_size and low < list_size * 2.0**-crc_bits
+    assert low < 1 - (1 - 2.0**-crc_bits) ** list_size < high
 
 
 @each_mode
