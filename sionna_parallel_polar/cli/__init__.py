@@ -32,6 +32,9 @@ def _run(argv: Sequence[str]) -> int:
     except (ValueError, OSError, ImportError) as error:
         print(f"parallel-polar: error: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("parallel-polar: error: out of memory; use fewer draws or channels", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         message = "\nInterrupted."
         if args.command == "reproduce" or getattr(args, "checkpoint", None):

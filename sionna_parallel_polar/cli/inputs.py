@@ -1,5 +1,6 @@
 """From the flags to the channel and the code that they describe."""
 
+import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
@@ -21,14 +22,14 @@ from ..fading.rule import relative
 from ..files import storage
 from ..files.codes import load_checks, load_frozen
 from ..files.reader import load_draws, load_gains
-from ..files.units import to_amplitudes
+from ..files.units import UNITS, check_unit, to_amplitudes
 from ..link.designer import design_link
 from ..planning.refinement import refine
 from ..planning.required_power import power_for_fer, required_power_db
 from ..simulation.checkpoint import read_histories
 from ..simulation.kinds import design_from_dict
 
-_FILE_FLAGS = ("column", "decimal", "encoding")
+_FILE_FLAGS = ("column", "decimal", "encoding", "channels_in", "header")
 _UNIT_FLAGS = ("gains_db", "gains_unit")
 _RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolution")
@@ -46,7 +47,16 @@ def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
 
 def _read(load: Callable[..., np.ndarray], path: str, args: Namespace) -> np.ndarray:
     options = {name: getattr(args, name) for name in _FILE_FLAGS}
-    return load(path, unit=args.gains_unit, db=args.gains_db, **options)
+    found = load(path, unit=args.gains_unit, db=args.gains_db, **options)
+    if not getattr(args, "quiet", False):
+        unit = UNITS[check_unit(args.gains_unit, args.gains_db) or "amplitude"].partition(",")[0]
+        draws, magnitudes = f"{len(found)} draws of " * (found.ndim == 2), np.abs(found)
+        print(
+            f"Read {draws}{found.shape[-1]} channels from {path} as {unit}; "
+            f"the amplitudes run from {magnitudes.min():.3g} to {magnitudes.max():.3g}.",
+            file=sys.stderr,
+        )
+    return found
 
 
 def _rayleigh(args: Namespace, seed: int) -> np.ndarray:

@@ -104,6 +104,12 @@ def _add_gains_flags(parser: ArgumentParser, required: bool) -> Any:
     add("--column", help="the file's column, variable or key: a name, or a number from 1")
     add("--decimal", help="point or comma: the table's decimal mark, if ambiguous")
     add("--encoding", help="the table's text encoding, if ambiguous")
+    add("--channels-in", help="rows or columns: where a file of draws has them, if ambiguous")
+    add(
+        "--header",
+        action=BooleanOptionalAction,
+        help="whether the first row of numbers in a table of draws names its columns",
+    )
     return source
 
 

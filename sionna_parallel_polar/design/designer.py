@@ -25,6 +25,7 @@ from .layout import Channels
 from .mappings import MAPPINGS, SCRAMBLED
 from .mode import Mode, make_mode
 from .objectives import OBJECTIVES, log_hazard
+from .records import digest_of
 from .search import Candidate, best, search, starting_powers
 from .task import Task, check_task
 
@@ -116,6 +117,10 @@ def find_mode(task: Task, allocation: Any = "polar", mapping: Any = "auto") -> M
     return lists.mode_of(task, _choose_for_list(task, allocation, mapping))
 
 
+def _digest(value: Any) -> str:
+    return "#" + digest_of({"value": value})[:12]
+
+
 def design_code(
     gains: ArrayLike,
     n: int,
@@ -182,4 +187,17 @@ def design_code(
         free, length = mode.code.info_pos, mode.code.length
         parity = pac.convolution_checks(taps, free, mode.shortened_pos, length)
         mode = replace(mode, code=code_with(free, length, task.crc, parity))
-    return design_of(mode, name)
+    own_code = None if info_pos is None else [info_pos.tolist(), parity.to_record()]
+    request = {
+        "function": "design_code",
+        "modulation": task.frame.loading.groups[0][0].name,
+        "allocation": name
+        if isinstance(allocation, str)
+        else (allocation / allocation.max()).tolist(),
+        "mapping": mapping.lower()
+        if isinstance(mapping, str)
+        else _digest(mode.permutation.tolist()),
+        "frozen_pos": None if own_code is None else _digest(own_code),
+        "convolution": None if taps is None else _digest(np.asarray(taps).tolist()),
+    }
+    return design_of(mode, name).answering(request)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -150,6 +151,9 @@ class AnyDesign(ABC):
     OWN_DECODER: ClassVar[dict[str, Any]] = {}
     """The settings of a result that do not follow the caller's choice of polar decoder."""
 
+    request: Mapping[str, Any] | None = None
+    """The function and the choices that it answers, for checkpoints. No file or copy keeps it."""
+
     if TYPE_CHECKING:
 
         @property
@@ -181,6 +185,10 @@ class AnyDesign(ABC):
     @abstractmethod
     def legend(self) -> str:
         """What a curve's label says of the design."""
+
+    def answering(self, request: Mapping[str, Any] | None) -> Self:
+        object.__setattr__(self, "request", request)
+        return self
 
     def size_for(self, num_symbols: int) -> str:
         """The argument that makes a design of this kind fill so many symbols."""

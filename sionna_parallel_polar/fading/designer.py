@@ -24,13 +24,33 @@ def _find(task: Task, setting: Setting) -> Scheme:
     searches = [(draws, setting.csit)]
     if draws.known is not None:  # beside one that is told, one that trusts and one that is blind
         searches += [(draws.exact, True), (draws.exact, False)]
-    # A short code for exact gains keeps the exact search, and so the designs of earlier releases.
-    is_usual = setting.csit and draws.known is None and task.frame.length <= LONG
-    task = replace(task, quick=not is_usual)
     policies = in_steps(lambda each: find_list_policy(task, *each), searches, 0.75)
     schemes = [Scheme((each.template,), setting.channels, each.csit) for each in policies]
     with step(0.05):
         return finished(best_scheme(schemes, draws))
+
+
+def _design(task: Task, setting: Setting) -> FadingDesign:
+    with designing():
+        scheme = _find(task, setting)
+        with step(0.2):
+            estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
+    [mode] = scheme.modes
+    return FadingDesign(
+        draws=setting.draws,
+        known_gains=setting.known,
+        csit=scheme.csit,
+        template=design_of(mode, "polar"),
+        exponent=mode.lean.exponent,
+        floor=mode.lean.floor,
+        fer_estimate=estimate,
+    ).answering({"function": "design_fading", "modulation": task.frame.loading.groups[0][0].name})
+
+
+def by_exact_search(design: FadingDesign) -> FadingDesign:
+    """A long code as the releases made it whose checkpoints hold a digest and no design."""
+    gains, template = design.draws.max(axis=0), design.template.mode.task
+    return _design(replace(template, gains=gains), design.setting)
 
 
 def design_fading(
@@ -68,17 +88,6 @@ def design_fading(
     task = check_task(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
     symbols, csit = len(task.frame.symbols), _checks.flag("csit", csit)
     setting = Setting.of(magnitudes, symbols, csit).told(known_gains)
-    with designing():
-        scheme = _find(task, setting)
-        with step(0.2):
-            estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
-    [mode] = scheme.modes
-    return FadingDesign(
-        draws=magnitudes,
-        known_gains=setting.known,
-        csit=scheme.csit,
-        template=design_of(mode, "polar"),
-        exponent=mode.lean.exponent,
-        floor=mode.lean.floor,
-        fer_estimate=estimate,
-    )
+    # A short code for exact gains keeps the exact search, and so the designs of earlier releases.
+    is_usual = csit and setting.known is None and task.frame.length <= LONG
+    return _design(replace(task, quick=not is_usual), setting)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..design.draws import Draws
 from ..design.interface import PolarDesign, Scheme
+from ..design.task import LONG
 from .average import mean_fer
 from .policy import Policy
 from .shapes import pick_modes
@@ -19,7 +20,8 @@ def by_mode(scheme: Scheme, picks: np.ndarray) -> Iterator[tuple[Policy, np.ndar
     """Each mode that some draw has picked, with those draws."""
     for number in np.unique(picks):
         rows = slice(None) if len(scheme.modes) == 1 else np.flatnonzero(picks == number)
-        yield Policy(scheme.modes[number], scheme.csit), rows
+        mode = scheme.modes[number]
+        yield Policy(mode, scheme.csit, rough=mode.code.length > LONG), rows
 
 
 def log_hazards(scheme: Scheme, draws: Draws, power_db: float) -> np.ndarray:

@@ -9,7 +9,6 @@ from .._progress import in_steps
 from ..design.draws import Draws, repeated
 from ..design.frame import ABSENT, Frame
 from ..design.mode import Lean, Mode
-from ..design.task import LONG
 from ..kernels.simd import LANES
 from ..kernels.threads import available_cores
 from .average import only_log_hazards
@@ -31,6 +30,8 @@ class Policy:
 
     template: Mode
     csit: bool
+    rough: bool = False
+    """Whether it is evolved in lanes even outside a quick search."""
 
     @cached_property
     def columns(self) -> Frame:
@@ -58,7 +59,7 @@ class Policy:
 
     @property
     def _in_lanes(self) -> bool:
-        return self.template.task.quick or self.template.code.length > LONG
+        return self.template.task.quick or self.rough
 
     def frames(self, draws: Draws) -> Frames:
         draws = draws.repeated(len(self.template.powers))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 
-_MOST_GAINS = 1 << 27
+_MOST_GAINS, _TAPS_AT_ONCE = 1 << 27, 1 << 18
 
 
 def rayleigh_draws(
@@ -19,13 +19,22 @@ def rayleigh_draws(
     """
     count = _checks.integer("the number of draws", count, 1)
     channels = _checks.integer("the number of channels", channels, 1)
-    if count * channels > _MOST_GAINS:
-        raise ValueError(f"{count} draws of {channels} channels exceed {_MOST_GAINS} gains")
+    for number, name in ((count, "draws"), (len(paths or ()), "paths")):
+        if number * channels > _MOST_GAINS:
+            raise ValueError(f"{number} {name} of {channels} channels exceed {_MOST_GAINS} gains")
     rng = np.random.default_rng(_checks.integer("seed", seed, 0))
-    taps = rng.standard_normal((count, channels if paths is None else len(paths), 2)) @ [1, 1j]
-    if paths is None:
-        return taps / np.sqrt(2)
-    delays, powers_db = np.transpose(paths)
-    powers = 10 ** ((powers_db - powers_db.max()) / 10)
-    phases = np.exp(-2j * np.pi * np.outer(delays, np.arange(channels)))
-    return taps * np.sqrt(powers / powers.sum() / 2) @ phases
+    mixing = None
+    if paths is not None:
+        delays, powers_db = np.transpose(paths)
+        powers = 10 ** ((powers_db - powers_db.max()) / 10)
+        mixing = (
+            np.sqrt(powers / powers.sum() / 2),
+            np.exp(-2j * np.pi * np.outer(delays, np.arange(channels))),
+        )
+    draws, width = np.empty((count, channels), complex), channels if paths is None else len(paths)
+    step = max(_TAPS_AT_ONCE // width, 1)
+    for first in range(0, count, step):
+        part = draws[first : first + step]
+        taps = rng.standard_normal((len(part), width, 2)) @ [1, 1j]
+        part[:] = taps / np.sqrt(2) if mixing is None else taps * mixing[0] @ mixing[1]
+    return draws

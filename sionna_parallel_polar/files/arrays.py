@@ -1,28 +1,27 @@
 """Columns from arrays, and from NumPy's and JSON files."""
 
-import io
 import json
 import math
 import zipfile
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._checks import MAX_LENGTH
 from .columns import Column
+from .stored import Source, Stored, check_size
 from .text import parse_number
 
-
-def check_size(shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > 4 * MAX_LENGTH:
-        raise ValueError(f"an array of shape {shape} exceeds the limit of {4 * MAX_LENGTH} values")
+_MOST_COLUMNS = 1 << 16  # of a matrix, that can be picked one by one
+_MOST_REMARK_BYTES = 1 << 16
 
 
 def _array(value: Any) -> np.ndarray:
     if value is None:
         raise ValueError("the variable is no plain array; save the gains as a vector of their own")
+    if isinstance(value, Stored):
+        value = value.read()
     if isinstance(value, list):
         cells = np.array(value, object)
         if cells.size and all(isinstance(cell, bool) for cell in cells.ravel()):  # a mask
@@ -35,24 +34,30 @@ def _array(value: Any) -> np.ndarray:
     array = np.asarray(value)
     if array.dtype.kind not in "biufc" or not array.size:
         raise ValueError("it holds no numbers")
-    return array.astype(complex if array.dtype.kind == "c" else float)
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def _long_axes(shape: tuple[int, ...]) -> int:
+    return sum(size != 1 for size in shape)
 
 
 def _vector(value: Any) -> np.ndarray:
-    array = _array(value)
-    if array.squeeze().ndim > 2:
-        raise ValueError(f"it holds an array of shape {array.shape}; save a vector or a matrix")
-    if array.squeeze().ndim == 2:
+    value = value if isinstance(value, Stored) else _array(value)
+    if _long_axes(value.shape) > 2:
+        raise ValueError(f"it holds an array of shape {value.shape}; save a vector or a matrix")
+    if _long_axes(value.shape) == 2:
         raise ValueError(
-            f"it holds an array of shape {array.shape}; if its rows are draws, pick one with "
+            f"it holds an array of shape {value.shape}; if its rows are draws, pick one with "
             "--row (row=), or read them all with --draws-file (load_draws)"
         )
-    return array.ravel()
+    return _array(value).ravel()
 
 
 def _named(values: Mapping[Any, Any]) -> list[Column]:
     return [
-        Column(name, number, partial(_vector, value), whole=partial(_array, value))
+        Column(name, number, partial(_vector, value), whole=partial(_array, value))._replace(
+            stored=value if isinstance(value, Stored) else None
+        )
         for number, (name, value) in enumerate(values.items(), 1)
     ]
 
@@ -63,25 +68,26 @@ def _unnamed(value: Any) -> list[Column]:
         return _named({name: array[name] for name in array.dtype.names})
     if array.squeeze().ndim != 2:
         return _named({None: value})
-    columns = array.squeeze().T.tolist() if isinstance(value, list) else array.squeeze().T
+    columns = array.squeeze().T[:_MOST_COLUMNS]
     whole = partial(_array, value)
     return [
         Column(None, number, partial(_vector, cells), whole=whole)
-        for number, cells in enumerate(columns, 1)
+        for number, cells in enumerate(columns.tolist() if isinstance(value, list) else columns, 1)
     ]
 
 
-def from_variables(variables: Mapping[str, Any]) -> list[Column]:
+def from_variables(variables: Mapping[str, Stored | None]) -> list[Column]:
     """None stands for a variable that is no array. The columns of a lone matrix are on offer."""
     if len(variables) == 1:
         ((name, only),) = variables.items()
-        if only is not None and (only.dtype.names or only.squeeze().ndim == 2):
-            return [column._replace(unit=name) for column in _unnamed(only)]
+        if only is not None and ((array := only.read()).dtype.names or array.squeeze().ndim == 2):
+            stored = None if array.dtype.names else only
+            return [column._replace(unit=name, stored=stored) for column in _unnamed(array)]
     return _named(variables)
 
 
-def _load_npy(content: bytes) -> np.ndarray:
-    stream, npy = io.BytesIO(content), np.lib.format
+def _npy_header(stream: BinaryIO, size: int) -> tuple[tuple[int, ...], np.dtype]:
+    npy = np.lib.format
     try:
         old = npy.read_magic(stream) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
@@ -89,23 +95,35 @@ def _load_npy(content: bytes) -> np.ndarray:
         raise ValueError("it is not a .npy file, or it is damaged") from error
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which could run code; save a numeric array")
-    check_size(shape)
-    if math.prod(shape) * dtype.itemsize > len(content) - stream.tell():
+    if math.prod(shape) * dtype.itemsize > size - stream.tell():
         raise ValueError("it is cut off")
-    return np.load(io.BytesIO(content), allow_pickle=False)
+    return shape, dtype
 
 
-def read_npy(content: bytes) -> list[Column]:
-    return _unnamed(_load_npy(content))
+def read_npy(source: Source) -> list[Column]:
+    with source.open() as file:
+        check_size(_npy_header(file, source.size)[0], source.size)
+        file.seek(0)
+        return _unnamed(np.lib.format.read_array(file, allow_pickle=False))
 
 
-def read_npz(archive: zipfile.ZipFile) -> list[Column]:
-    arrays = {
-        name.removesuffix(".npy"): _load_npy(archive.read(name)) for name in archive.namelist()
-    }
-    remarks = " ".join(str(array) for array in arrays.values() if array.dtype.kind == "U")
-    columns = from_variables({name: a for name, a in arrays.items() if a.dtype.kind != "U"})
-    return [column._replace(remarks=remarks) for column in columns]
+def _load_member(source: Source, name: str, values: int) -> np.ndarray:
+    check_size((values,), source.size)
+    with source.open() as file, zipfile.ZipFile(file) as archive, archive.open(name) as member:
+        return np.lib.format.read_array(member, allow_pickle=False)
+
+
+def read_npz(source: Source, archive: zipfile.ZipFile) -> list[Column]:
+    variables, remarks = {}, []
+    for member in archive.infolist():
+        with archive.open(member) as stream:
+            shape, dtype = _npy_header(stream, member.file_size)  # type: ignore[arg-type]
+        load = partial(_load_member, source, member.filename, member.file_size // 16)
+        if dtype.kind != "U":
+            variables[member.filename.removesuffix(".npy")] = Stored(shape, load, source.size)
+        elif member.file_size < _MOST_REMARK_BYTES:
+            remarks.append(str(load()))
+    return [column._replace(remarks=" ".join(remarks)) for column in from_variables(variables)]
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

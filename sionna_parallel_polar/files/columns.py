@@ -6,8 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .stored import Stored
+
 CHANNEL_NAMES = r"sub|sc|ch|(sub)?carrier|(sub)?channel|tone|bin"
-_INDEX_NAMES = rf"|#|i|k|n|id|no\.?|nr\.?|idx|index|unnamed: 0|{CHANNEL_NAMES}"
+_INDEX_NAMES = (
+    rf"|#|i|k|n|id|no\.?|nr\.?|idx|index|unnamed: 0|({CHANNEL_NAMES})([ _](number|index))?"
+)
 _FREQUENCY = re.compile(r"(?i)freq|(?<![a-z])[kmg]?hz(?![a-z])")
 _PHASE = re.compile(r"(?<![A-Za-z])(?i:phase|angle|ang|arg|degrees?|deg|rad)(?![a-z])|°")
 _REAL = re.compile(r"((?<![A-Za-z])(?i:real|re)|(?<=[a-z])(Real|Re))(?![a-z])|^I$")
@@ -28,6 +32,8 @@ class Column(NamedTuple):
     unit: str = ""
     """From a row of units under the header."""
     aliases: tuple[str, ...] = ()
+    stored: Stored | None = None
+    """What is known of ``whole`` without reading it."""
 
     @property
     def label(self) -> str:
@@ -59,7 +65,7 @@ def _real_values(column: Column) -> np.ndarray | None:
 
 def is_index(column: Column, leading: bool) -> bool:
     """Whether it holds rising integers under an index's name, or leads and counts from 0 or 1."""
-    if (values := _real_values(column)) is None:
+    if not (leading or names_an_index(column.name)) or (values := _real_values(column)) is None:
         return False
     if names_an_index(column.name):
         return not (values % 1).any() and bool((np.diff(values) > 0).all())
@@ -150,7 +156,7 @@ def _only_candidate(columns: list[Column]) -> Column:
 def _matching(columns: list[Column], text: str) -> Column | None:
     for matches in (
         [c for c in columns if c.name == text],
-        [c for c in columns if c.name and c.name.casefold() == text.casefold()],
+        [c for c in columns if c.name and c.name.casefold().split() == text.casefold().split()],
         [c for c in columns if str(c.number) == text],
         [c for c in columns if text.casefold() in map(str.casefold, (c.unit, *c.aliases)) and text],
     ):

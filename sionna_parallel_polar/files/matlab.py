@@ -4,83 +4,65 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, whosmat
-from scipy.io.matlab import matfile_version
 
-from .arrays import check_size, from_variables
+from .arrays import from_variables
 from .columns import Column
+from .mat5 import Mat5
+from .stored import Source, Stored, check_size
 from .text import parse_number
 
-Variables = Iterator[tuple[str, np.ndarray | None]]
+Variables = Iterator[tuple[str, Stored | None]]
 """Names with their arrays. None marks what may hide the gains, such as a cell array."""
-_HEADER_BYTES = 128
 OCTAVE_NAME = re.compile(r"(?m)^# name: *(\S+)\s*\n(?=# type:)")
 _OCTAVE_NUMBERS = re.compile(
     r"(global )?(float |u?int\d+ )?(complex )?(scalar|matrix|bool( matrix)?)"
 )
 
 
-def _fields(name: str, value: Any) -> Variables:
-    """The arrays in a variable. Those of a struct are named like link.h."""
-    if not isinstance(value, np.ndarray):
-        yield name, None
-    elif value.dtype.names and value.size == 1:
-        for field in value.dtype.names:
-            yield from _fields(f"{name}.{field}", value[field].item())
-    elif value.dtype.kind != "U":
-        yield name, value if value.dtype.kind in "biufc" else None
+def _version_4(content: bytes) -> Variables:
+    """It packs nothing, so the file's size bounds its arrays."""
+    for name, shape, kind in whosmat(io.BytesIO(content)):
+        if kind == "sparse":
+            yield name, None
+        elif kind != "char":
+            check_size(shape, len(content))
+            yield name, Stored.of(loadmat(io.BytesIO(content), variable_names=[name])[name], True)
 
 
-def _one_file_for_each(content: bytes) -> Iterator[io.BytesIO]:
-    """Split the variables, so that one which SciPy cannot list does not hide the others."""
-    if matfile_version(io.BytesIO(content))[0] == 0:  # version 4 has plain arrays only
-        yield io.BytesIO(content)
-        return
-    header, start = content[:_HEADER_BYTES], _HEADER_BYTES
-    while start < len(content):
-        size = int.from_bytes(
-            content[start + 4 : start + 8], "little" if header.endswith(b"IM") else "big"
-        )
-        if (stop := start + 8 + size) > len(content):
-            raise ValueError("it is cut off")
-        yield io.BytesIO(header + content[start:stop])
-        start = stop
-
-
-def _mat_variables(content: bytes) -> tuple[dict[str, Any], bool]:
-    """Also whether there are objects, such as a string or a table, which SciPy cannot read."""
-    variables: dict[str, Any] = {}
-    objects = False
-    for part in _one_file_for_each(content):
-        try:
-            listed = whosmat(part)
-        except TypeError:  # an object has no shape
-            objects = True
-            continue
-        for name, shape, _ in listed:
-            check_size(shape)
-            if not name.startswith("__"):
-                variables.update(_fields(name, loadmat(part, variable_names=[name])[name]))
-    return variables, objects
-
-
-def read_mat(content: bytes) -> list[Column]:
+def read_mat(source: Source, is_version_4: bool) -> list[Column]:
     """Versions 4 to 7."""
+    file = Mat5(source)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            variables, objects = _mat_variables(content)
-    except Exception as error:  # SciPy raises many kinds
+            variables = dict(_version_4(source.whole()) if is_version_4 else file.variables())
+    except Exception as error:  # SciPy and zlib raise many kinds
         raise ValueError(f"it is not a readable MAT-file ({error})") from error
-    if objects and not any(np.size(value) > 1 for value in variables.values()):
+    if file.has_objects and not any(
+        each and np.prod(each.shape) > 1 for each in variables.values()
+    ):
         raise ValueError("it holds objects, such as a table, but no vector; save the gains as one")
     return from_variables(variables)
 
 
-def _hdf5_variables(file: Any, h5py: Any) -> Variables:
+def _load_dataset(source: Source, name: str, by_columns: bool) -> np.ndarray:
+    import h5py
+
+    with source.open() as stream, h5py.File(stream) as file:
+        item = file[name]
+        check_size(item.chunks or (), source.size)
+        array = np.asarray(item[()])
+    if array.dtype.names:
+        array = array[array.dtype.names[0]] + 1j * array[array.dtype.names[1]]
+    return array.T if by_columns else array
+
+
+def _hdf5_variables(file: Any, h5py: Any, source: Source) -> Variables:
     names: list[str] = []
     file.visit(names.append)
     for name in names:
@@ -99,11 +81,9 @@ def _hdf5_variables(file: Any, h5py: Any) -> Variables:
         if not plain or special or item.external or item.is_virtual:  # those read other files
             yield label, None
             continue
-        check_size(item.shape)
-        array = np.asarray(item[()])
-        if parts:
-            array = array[item.dtype.names[0]] + 1j * array[item.dtype.names[1]]
-        yield label, array.T if kind or by_octave else array  # both store by columns
+        by_columns = bool(kind or by_octave)
+        load = partial(_load_dataset, source, name, by_columns)
+        yield label, Stored(item.shape[:: -1 if by_columns else 1], load, source.size, by_columns)
 
 
 def _hdf5_units(file: Any) -> str:
@@ -113,13 +93,13 @@ def _hdf5_units(file: Any) -> str:
     return " ".join(unit.decode() if isinstance(unit, bytes) else str(unit) for unit in stated)
 
 
-def read_hdf5(content: bytes) -> list[Column]:
+def read_hdf5(source: Source) -> list[Column]:
     """Which includes MAT-files of version 7.3."""
     import h5py
 
     try:
-        with h5py.File(io.BytesIO(content)) as file:
-            variables = dict(_hdf5_variables(file, h5py))
+        with source.open() as stream, h5py.File(stream) as file:
+            variables = dict(_hdf5_variables(file, h5py, source))
             units = _hdf5_units(file)
     except Exception as error:  # h5py raises many kinds
         raise ValueError(
@@ -154,5 +134,6 @@ def read_octave(text: str) -> list[Column]:
         if "string" in kind or kind == "scalar struct":
             continue
         unique = f"{name}_{len(variables) + 1}" if name in variables else name
-        variables[unique] = _octave_array(name, body) if _OCTAVE_NUMBERS.fullmatch(kind) else None
+        is_array = _OCTAVE_NUMBERS.fullmatch(kind)
+        variables[unique] = Stored.of(_octave_array(name, body), True) if is_array else None
     return from_variables(variables)

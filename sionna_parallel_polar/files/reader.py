@@ -6,13 +6,19 @@ import numpy as np
 
 from .. import _checks
 from . import storage
-from .draws import find_draws
+from .draws import Layout, find_draws
 from .formats import open_file
 from .units import check_unit, to_amplitudes
 
 
 def _check_decimal(decimal: str | None) -> str | None:
     return None if decimal is None else _checks.choice("decimal", decimal, ("point", "comma"))
+
+
+def _check_layout(channels_in: str | None, header: bool | None) -> Layout:
+    if channels_in is not None:
+        channels_in = _checks.choice("channels_in", channels_in, ("rows", "columns"))
+    return Layout(channels_in, None if header is None else _checks.flag("header", header))
 
 
 def load_gains(
@@ -24,6 +30,8 @@ def load_gains(
     db: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    channels_in: str | None = None,
+    header: bool | None = None,
 ) -> np.ndarray:
     """Read channel amplitudes, real or complex, from a table, or a NumPy, MATLAB or JSON file.
 
@@ -40,16 +48,21 @@ def load_gains(
         db: True for gains in dB, and False for amplitudes; short for ``unit``.
         decimal: "point" or "comma", the decimal mark of a table.
         encoding: The text encoding, for a file that is neither UTF nor Windows-1252.
+        channels_in, header: With ``row``, as for ``load_draws``.
     """
-    decimal = _check_decimal(decimal)
+    decimal, layout = _check_decimal(decimal), _check_layout(channels_in, header)
     check_unit(unit, db)
+    if row is None and any(answer is not None for answer in layout):
+        raise ValueError(
+            "--channels-in and --header are for a file of draws; give --row (row=) too"
+        )
     try:
         content = open_file(path, column, encoding)
         if row is None:
             found = content.column(decimal)
             numbers = found.numbers()
         else:
-            matrix, found = find_draws(content, decimal)
+            matrix, found = find_draws(content, decimal, layout)
             numbers = matrix[_checks.integer("row", row, 1, len(matrix)) - 1]
         gains = to_amplitudes(numbers, unit, db, found.label, found.remarks)
         _checks.gains(gains)
@@ -66,18 +79,24 @@ def load_draws(
     db: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    channels_in: str | None = None,
+    header: bool | None = None,
 ) -> np.ndarray:
     """Read draws [D, L] of the channel amplitudes: a row for each draw, a column for each channel.
 
     It takes the files and the arguments of ``load_gains``. ``column`` names the variable or key
     of the matrix, or what the names of a table's columns share, such as "h" for h1, h2, h3.
+
+    Args:
+        channels_in: "rows" for a file with a row for each channel, or "columns".
+        header: Whether a table's first row of numbers only names its columns.
     """
-    decimal = _check_decimal(decimal)
+    decimal, layout = _check_decimal(decimal), _check_layout(channels_in, header)
     check_unit(unit, db)
     try:
-        matrix, found = find_draws(open_file(path, column, encoding), decimal)
+        matrix, found = find_draws(open_file(path, column, encoding), decimal, layout)
         draws = to_amplitudes(matrix, unit, db, found.label, found.remarks)
-        _checks.draws(np.abs(draws))
+        _checks.draws(draws if np.iscomplexobj(draws) else np.abs(draws))
     except ValueError as error:
         raise ValueError(f"cannot read draws from {path}: {error}") from None
     return draws

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .columns import Column, choose, names_an_index
-from .printed import as_plain_row
-from .text import parse_number
+from .printed import as_plain_row, with_single_tabs
+from .text import is_numeric, parse_number
 
 _NOT_A_NAME = re.compile(
     r"""(?ix)
@@ -46,14 +46,12 @@ class _Table(NamedTuple):
     commented: bool = False
     """Whether the header is a comment."""
     units: Sequence[str] = ()
+    numbering: _Row | None = None
+    """A first row that only counts the columns."""
 
     @property
     def width(self) -> int:
         return max(len(row.cells) for row in self.rows)
-
-
-def _numeric(cell: str) -> bool:
-    return parse_number(cell) is not None or parse_number(cell, "comma") is not None
 
 
 def _delimiter(text: str, decimal: str) -> str:
@@ -100,10 +98,12 @@ def _take_units(rows: list[_Row]) -> list[str]:
     """Remove a row of units between a header and the numbers, and return it."""
     for place in range(1, len(rows) - 1):
         header, units, below = rows[place - 1 : place + 2]
-        if not _is_comment(header) and any(map(_numeric, header.cells)):
+        if not _is_comment(header) and any(map(is_numeric, header.cells)):
             break
         fits = len(units.cells) <= len(header.cells) == len(below.cells)
-        named = any(cell.strip("-") for cell in units.cells)  # dashes alone are missing values
+        # Dashes alone are missing values, unless one stands for an index.
+        has_index = len(units.cells) > 1 and names_an_index(header.cells[0])
+        named = has_index or any(cell.strip("-") for cell in units.cells)
         if fits and named and all(map(_UNIT.fullmatch, units.cells)) and not _is_comment(header):
             return rows.pop(place).cells
     return []
@@ -120,22 +120,22 @@ def _numbers_the_columns(rows: list[_Row]) -> bool:
 
 def _first_data_row(rows: list[_Row]) -> int:
     """Where titles and header end. A damaged first row must not pass for a header."""
-    numbered = [row for row in rows if not _is_comment(row) and any(map(_numeric, row.cells))]
+    numbered = [row for row in rows if not _is_comment(row) and any(map(is_numeric, row.cells))]
     if not numbered:
         raise ValueError("it holds no numbers")
     last = numbered[-1]
-    numeric = [index for index, cell in enumerate(last.cells) if _numeric(cell)]
-    if len(numbered) > 2 and _numeric(numbered[-2].cells[0]) and numeric[0]:
+    numeric = [index for index, cell in enumerate(last.cells) if is_numeric(cell)]
+    if len(numbered) > 2 and is_numeric(numbered[-2].cells[0]) and numeric[0]:
         raise ValueError(f"line {last.line}: {last.cells[0][:40]!r} is not a number")
     if numbered[0].cells == ["", *map(str, range(len(last.cells) - 1))] and len(numbered) > 1:
         return rows.index(numbered[0]) + 1  # pandas names its columns 0, 1, ...
-    whole = (row for row in numbered if all(_numeric(row.cell(index)) for index in numeric))
+    whole = (row for row in numbered if all(is_numeric(row.cell(index)) for index in numeric))
     first = rows.index(next(whole))
     while first and not _is_comment(above := rows[first - 1]):
         cells = [above.cell(index) for index in numeric]
-        if not any(_numeric(cell) or _NOT_A_NAME.fullmatch(cell) for cell in cells):
+        if not any(is_numeric(cell) or _NOT_A_NAME.fullmatch(cell) for cell in cells):
             break
-        if not _numeric(cells[0]):
+        if not is_numeric(cells[0]):
             if len(above.cells) != len(last.cells):
                 break
             raise ValueError(
@@ -151,8 +151,7 @@ def _find_table(text: str, decimal: str) -> _Table:
     if rows and _END.fullmatch(" ".join(rows[-1].cells)):
         rows.pop()
     units = _take_units(rows)
-    if _numbers_the_columns(rows):
-        rows.pop(0)
+    numbering = rows.pop(0) if _numbers_the_columns(rows) else None
     first = _first_data_row(rows)
     data = [row for row in rows[first:] if not _is_comment(row)]
     header = rows[first - 1].cells if first else []
@@ -161,7 +160,9 @@ def _find_table(text: str, decimal: str) -> _Table:
     header = [name.lstrip("".join(_COMMENT_MARKS)).strip() for name in header]
     around = [*rows[: max(first - 1, 0)], *filter(_is_comment, rows[first:])]
     remarks = " ".join(" ".join(row.cells) for row in around)
-    return _Table(header, data, remarks, bool(first) and _is_comment(rows[first - 1]), units)
+    return _Table(
+        header, data, remarks, bool(first) and _is_comment(rows[first - 1]), units, numbering
+    )
 
 
 def _parse(cells: list[tuple[int, str]], decimal: str) -> np.ndarray:
@@ -177,9 +178,17 @@ def _parse(cells: list[tuple[int, str]], decimal: str) -> np.ndarray:
 
 def _has_labels(table: _Table) -> bool:
     """A first column of text holds labels, unless its cells look like damaged numbers."""
-    if table.width == 1 or any(_numeric(row.cells[0]) for row in table.rows):
+    if table.width == 1 or any(is_numeric(row.cells[0]) for row in table.rows):
         return False
     return not _NOT_A_NAME.fullmatch(table.rows[0].cells[0])
+
+
+def _holds_remarks(table: _Table, column: Column) -> bool:
+    """Words under a name, behind the numbers."""
+    cells = [cell for row in table.rows if (cell := row.cell(column.number - 1))]
+    are_words = all(re.search(r"[^\W\d]{2}", cell) and not is_numeric(cell) for cell in cells)
+    is_missing = any(map(_NOT_A_NAME.fullmatch, cells))
+    return column.number > 1 and bool(column.name and cells) and are_words and not is_missing
 
 
 def _columns(table: _Table, names: Sequence[str | None], decimal: str) -> list[Column]:
@@ -196,7 +205,7 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
     if len(header) > width and (wanted is not None or names_an_index(header[0])):
         width = len(header)  # the last columns are empty
     names = header if len(header) == width else [None] * width
-    labelled = width > 1 and not any(_numeric(row.cells[0]) for row in rows)
+    labelled = width > 1 and not any(is_numeric(row.cells[0]) for row in rows)
     # One row holds all the gains, unless its cells are named as different things.
     stems = {re.sub(r"\d+", "", name or "") for name in names[labelled:]}
     if len(rows) == 1 and width > 1 and wanted is None and len(stems) == 1:
@@ -212,7 +221,9 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
         names = [" ".join(header)]
     columns = _columns(table, names, decimal)
     labelled = _has_labels(table)
-    found = choose(columns[labelled and wanted is None :], wanted)
+    if wanted is None:
+        columns = [each for each in columns[labelled:] if not _holds_remarks(table, each)]
+    found = choose(columns, wanted)
     return found if found.name else found._replace(name=" ".join(header))
 
 
@@ -220,7 +231,9 @@ def _decimal_mark(text: str, wanted: str | int | None) -> str:
     """Whether commas mark decimals, or an error if the file does not show it."""
     if _delimiter(text, "point") != "," or re.search(r'"[-+]?\d+,\d[^",]*"', text):
         table = _find_table(text, "point")
-        cells = [cell for row in table.rows for cell in row.cells if "," in cell and _numeric(cell)]
+        cells = [
+            cell for row in table.rows for cell in row.cells if "," in cell and is_numeric(cell)
+        ]
         grouped = all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in cells)
         if cells and grouped and not re.search(r"\d\"?;", text):
             raise ValueError(
@@ -245,7 +258,7 @@ def _decimal_mark(text: str, wanted: str | int | None) -> str:
 
 
 def _load(text: str, wanted: str | int | None, decimal: str | None) -> tuple[_Table, str]:
-    text = as_plain_row(text)
+    text = with_single_tabs(as_plain_row(text))
     after_number = r"(?<=\d) +[#%!] [^\r\n]*"
     comments = re.findall(after_number, text)
     text = re.sub(after_number, "", text)
@@ -261,12 +274,16 @@ def read_table(text: str, wanted: str | int | None, decimal: str | None) -> Colu
     return _pick(table, wanted, decimal)._replace(remarks=table.remarks)
 
 
-def read_all_columns(text: str, decimal: str | None) -> list[Column]:
-    """But for a first column of labels."""
+def read_all_columns(text: str, decimal: str | None, header: bool | None) -> list[Column]:
+    """But for labels and remarks. ``header`` says whether a first row of numbers is one."""
     table, decimal = _load(text, "every column", decimal)
+    if header is False and table.numbering:
+        table = table._replace(rows=[table.numbering, *table.rows])
+    if header and not table.numbering and (table.commented or len(table.header) != table.width):
+        table = table._replace(rows=table.rows[1:] or table.rows)
     words = " ".join(table.header).split()
     misshapen = len(table.header) != table.width or len(words) > table.width
-    if misshapen and words and all(map(_numeric, words)):
+    if misshapen and words and all(map(is_numeric, words)):
         raise ValueError(
             f"the rows do not have as many cells as {' '.join(words)[:40]!r} above them"
         )
@@ -277,4 +294,5 @@ def read_all_columns(text: str, decimal: str | None) -> list[Column]:
     named = len(table.header) == table.width and not is_title
     columns = _columns(table, table.header if named else [None] * table.width, decimal)
     remarks = table.remarks if named else " ".join([table.remarks, *table.header])
-    return [column._replace(remarks=remarks) for column in columns[_has_labels(table) :]]
+    gains = (each for each in columns[_has_labels(table) :] if not _holds_remarks(table, each))
+    return [column._replace(remarks=remarks) for column in gains]

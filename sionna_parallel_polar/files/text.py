@@ -48,3 +48,8 @@ def parse_number(cell: str, decimal: str = "point") -> complex | None:
     text = text.replace("+-", "-")  # as numpy.savetxt may write it
     text = re.sub("im$", "j", text)  # as Julia does
     return complex(re.sub("i$", "j", text)) if _NUMBER.fullmatch(text) else None
+
+
+def is_numeric(cell: str) -> bool:
+    """With either decimal mark."""
+    return parse_number(cell) is not None or parse_number(cell, "comma") is not None

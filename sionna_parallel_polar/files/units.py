@@ -15,6 +15,7 @@ UNITS = {
     "loss-db": "losses in dB",
 }
 _DB = re.compile(r"dB|(?<![A-Za-z])(?i:db[mi]?|log ?mag\w*)(?![a-z])")
+_OFTEN_DB = re.compile(r"(?i)rxtx|(?<![a-z])hlog")  # as CSIKit and DSL modems name theirs
 _SQUARED = re.compile(r"\^2|²|\*\*2")
 _POWER = re.compile(
     r"((?<![A-Za-z])(?i:powers?|pwr|energy|si?nr|cnr|rssi|rsrp|squared)|(?<=[a-z])Power)(?![a-z])"
@@ -51,6 +52,8 @@ def _refuse_doubts(values: np.ndarray, label: str, remarks: str) -> None:
         raise _ask(f"the file says {word[0]!r}", "loss-db", "amplitude")
     if word := _DB.search(f"{label} {remarks}"):
         raise _ask(f"the file says {word[0]!r}", "db", "amplitude")
+    if word := _OFTEN_DB.search(label):
+        raise _ask(f"columns named {word[0]!r} are often in dB", "db", "amplitude")
     if (values < 0).any():
         raise _ask("a value is negative", "db", "amplitude")
     if word := _SQUARED.search(f"{label} {remarks}") or _POWER.search(label):

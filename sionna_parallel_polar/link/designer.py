@@ -123,9 +123,10 @@ def design_link(
     setting = check_setting(gains, num_symbols, csit).told(known_gains)
     task = _check_task(setting, k, power_db, crc, list_size)
     shaping = _checks.flag("shaping", shaping)
+    request = {"function": "design_link", "shaping": shaping}
     with designing():
         if not setting.fades:
-            return LinkDesign.of_fixed(_fixed_mode(task, shaping))
+            return LinkDesign.of_fixed(_fixed_mode(task, shaping)).answering(request)
         with step(0.9):
             found = find_scheme(replace(task, quick=True), setting.own, setting.csit, shaping)
         scheme = finished(found)
@@ -133,4 +134,4 @@ def design_link(
             estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
     return LinkDesign(
         gains=setting.draws, known_gains=setting.known, fer_estimate=estimate, scheme=scheme
-    )
+    ).answering(request)

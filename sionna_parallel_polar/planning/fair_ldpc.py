@@ -114,4 +114,4 @@ def ldpc_baseline(
             field = field[: max(_LAST_ERRORS // errors, 1)][: -(-len(field) // 2)]
             leader, errors = field[0], 2 * errors
             bar.update(1)
-    return field[0]
+    return field[0].answering({"function": "ldpc_baseline", "num_iter": field[0].num_iter})

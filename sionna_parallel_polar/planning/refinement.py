@@ -87,6 +87,10 @@ def refine(
             order = sorted(range(len(field)), key=lambda i: totals[i][0] / totals[i][1])
             kept = order[: max(1, len(field) // 2)]
             field, totals = [field[i] for i in kept], [totals[i] for i in kept]
-    if isinstance(design, FadingDesign):
-        return replace(field[0], fer_estimate=field[0].estimate_fer())
-    return field[0]
+    winner = field[0]
+    estimate = winner.estimate_fer() if isinstance(winner, FadingDesign) else winner.fer_estimate
+    request = design.request and {
+        **design.request,
+        "refine": f"{target_errors} errors, seed {seed}",
+    }
+    return replace(winner, fer_estimate=estimate).answering(request)

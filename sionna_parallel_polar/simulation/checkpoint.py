@@ -3,23 +3,29 @@
 import time
 import warnings
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from .. import _checks
 from .._version import __version__
 from ..design.interface import AnyDesign
+from ..design.task import LONG
+from ..fading.design import FadingDesign
+from ..fading.designer import by_exact_search
 from ..files import storage
 from .history import History, Mark
 from .kinds import design_from_dict
-from .likeness import kind_of_code, same_request
+from .likeness import UNRECORDED, difference, other_curve
 from .scenario import Scenario
 
-KIND, FORMAT_VERSION = "checkpoint", 3
+KIND, FORMAT_VERSION = "checkpoint", 4
 """Covers the random streams too: counts continue only with the frames that they began with.
 
 All versions have the same streams. Versions 1 and 2 hold no designs and one mark for each power.
+Version 4 adds the request behind each design, and the release behind each mark.
 """
+_FIRST_RELEASE = "0.1.0"
 FIXED_SETTINGS = ("decoder", "list_size", "check_node", "seed")
 _RUN_TIME_PER_SAVE = 20  # long designs are saved less often, to cost at most one part in this
 
@@ -37,13 +43,15 @@ def _as_current_version(record: Any) -> Any:
     storage.check_header(record, KIND, FORMAT_VERSION)
     if record["format_version"] == FORMAT_VERSION:
         return record
+    if record["format_version"] == 3:
+        return record | {"requests": [UNRECORDED] * len(record["designs"])}
     target_errors = record["settings"]["target_errors"]
     added: dict[str, Any] = {"design": None, "draws": {}, "earlier": []}
     counts = [
         entry | added | {"ends_with_error": entry["frame_errors"] == target_errors}
         for entry in record["counts"]
     ]
-    return record | {"counts": counts, "designs": []}
+    return record | {"counts": counts, "designs": [], "requests": [], "version": _FIRST_RELEASE}
 
 
 def read_histories(record: Any) -> list[History]:
@@ -51,7 +59,10 @@ def read_histories(record: Any) -> list[History]:
     powers, digests = record["settings"]["powers_db"], record["settings"]["designs"]
     if not len(powers) == len(digests) == len(record["counts"]):
         raise ValueError("the checkpoint does not hold one count for each power")
-    designs = [design_from_dict(design) for design in record["designs"]]
+    designs = [
+        design_from_dict(design).answering(None if request is None else dict(request))
+        for design, request in zip(record["designs"], record["requests"], strict=True)
+    ]
     prints = [design.fingerprint for design in designs]
     histories = []
     for power_db, digest, entry in zip(powers, digests, record["counts"], strict=True):
@@ -61,13 +72,30 @@ def read_histories(record: Any) -> list[History]:
             design, k = designs[index], designs[index].k
             if not str(digest).startswith(prints[index]):
                 raise ValueError(f"the design at {power_db} dB is not the one that was run")
-        marks = [Mark.from_record(mark, k) for mark in (*entry["earlier"], entry)]
+        marks = [
+            Mark.from_record(mark, k, record["version"]) for mark in (*entry["earlier"], entry)
+        ]
         by_frames = {mark.counts.frames: mark for mark in marks if mark.counts.frames}
         about_draws = dict(entry["draws"])
         histories.append(
             History(_checks.power_db(power_db), digest, design, about_draws, by_frames)
         )
     return histories
+
+
+def _obstacle(history: History, scenario: Scenario) -> str | None:
+    """What keeps a stored point and a scenario from one curve."""
+    if history.digest == scenario.digest:
+        return None
+    stored, wanted = history.design, scenario.design
+    if stored is not None:
+        is_redesigned = stored.power_db != wanted.power_db
+        if reason := (other_curve if is_redesigned else difference)(stored, wanted):
+            return reason
+    old, new = history.digest.split()[1:], scenario.digest.split()[1:]
+    if old == new:
+        return None
+    return "other known_gains" if old[:2] == new[:2] else "other draws"
 
 
 class Checkpoint:
@@ -87,12 +115,27 @@ class Checkpoint:
         check_settings(record["settings"], self._settings)
         return read_histories(record)
 
+    @property
+    def _designs(self) -> list[AnyDesign]:
+        return list(dict.fromkeys(each.design for each in self._histories if each.design))
+
+    def _behind_a_digest(self, design: AnyDesign) -> AnyDesign:
+        """An old file holds no designs, so only the search that made one can bring it back."""
+        bare = {each.digest.split()[0] for each in self._histories if each.design is None}
+        is_brief = isinstance(design, FadingDesign) and design.mother_length > LONG
+        if not (bare and is_brief and design.request) or design.fingerprint in bare:
+            return design
+        assert isinstance(design, FadingDesign)
+        exact = by_exact_search(design)
+        return exact if exact.fingerprint in bare else design
+
     def design_for(self, design: AnyDesign) -> AnyDesign:
-        """The stored design that this one is a new rounding of, or else itself."""
-        stored = [history.design for history in self._histories if history.design is not None]
+        """The stored design for the same request or of the same values, or else this one."""
+        stored = self._designs
         if design in stored:
             return design
-        earlier = next((other for other in stored if same_request(other, design)), design)
+        earlier = next((each for each in stored if difference(each, design) is None), None)
+        earlier = earlier or self._behind_a_digest(design)
         if earlier.fingerprint != design.fingerprint:
             warnings.warn(
                 f"{self._path} holds a slightly different design for {design.power_db:g} dB, as "
@@ -102,30 +145,35 @@ class Checkpoint:
             )
         return earlier
 
-    def check_curve(self, scenarios: list[Scenario]) -> None:
-        """Refuse a call that has no kind of code and draws in common with the stored points."""
-        stored = [(kind_of_code(h.design), h.about_draws) for h in self._histories if h.design]
-        wanted = [(kind_of_code(scenario.design), scenario.recorded) for scenario in scenarios]
-        if stored and not any(kind in stored for kind in wanted):
-            raise self._from_another_run("")
-
-    def _from_another_run(self, where: str) -> ValueError:
+    def _refusal(self, reason: str) -> ValueError:
         return ValueError(
-            f"{self._path} is from a run with other designs or draws{where}; "
+            f"{self._path} is from a run with other designs or draws: {reason}; "
             "repeat those, or name another checkpoint file"
         )
+
+    def check_curve(self, powers_db: list[float], scenarios: list[Scenario]) -> None:
+        """Refuse a call that contradicts a stored point, or belongs to none of their curve."""
+        for power_db, scenario in zip(powers_db, scenarios, strict=True):
+            stored = [each for each in self._histories if each.power_db == power_db]
+            if stored and scenario.digest not in (each.digest for each in stored):
+                reason = _obstacle(stored[0], scenario) or "another design"
+                raise self._refusal(f"at {power_db:g} dB it has {reason}")
+        obstacles = []
+        for history, scenario in product(self._histories, dict.fromkeys(scenarios)):
+            if (obstacle := _obstacle(history, scenario)) is None:
+                return
+            obstacles.append(obstacle)
+        if obstacles:
+            raise self._refusal(f"it has {obstacles[0]}")
 
     def history(self, power_db: float, scenario: Scenario) -> History:
         if self._path is None:
             return History(power_db, "", scenario.design, scenario.recorded)
-        at_power = [history for history in self._histories if history.power_db == power_db]
-        for history in at_power:
-            if history.digest == scenario.digest:
+        for history in self._histories:
+            if (history.power_db, history.digest) == (power_db, scenario.digest):
                 self._changed |= history.design is None
                 history.design, history.about_draws = scenario.design, scenario.recorded
                 return history
-        if at_power:
-            raise self._from_another_run(f" at {power_db:g} dB")
         self._histories.append(
             History(power_db, scenario.digest, scenario.design, scenario.recorded)
         )
@@ -136,7 +184,9 @@ class Checkpoint:
         designs = list(dict.fromkeys(h.design for h in begun if h.design is not None))
         counts = []
         for history in begun:
-            *earlier, furthest = (history.marks[at].to_record() for at in sorted(history.marks))
+            *earlier, furthest = (
+                history.marks[at].to_record(__version__) for at in sorted(history.marks)
+            )
             design = None if history.design is None else designs.index(history.design)
             counts.append(
                 furthest | {"design": design, "draws": history.about_draws, "earlier": earlier}
@@ -147,6 +197,7 @@ class Checkpoint:
             "settings": self._settings | points,
             "counts": counts,
             "designs": [design.to_dict() for design in designs],
+            "requests": [design.request for design in designs],
         }
 
     def note_change(self) -> None:

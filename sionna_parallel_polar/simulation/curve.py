@@ -17,7 +17,7 @@ from ..kernels.decoder import check_decoder
 from ..kernels.threads import available_cores
 from .checkpoint import Checkpoint
 from .counts import Counts, Limits
-from .history import History
+from .history import History, Mark
 from .jobs import job_maker
 from .results import SimulationResult, result_of
 from .runner import Workers, count_errors, make_key, open_workers
@@ -78,17 +78,18 @@ class Run:
             self._scenarios = [self._scenario(design)] * len(powers)
         self.designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
         self._job_makers = {each: job_maker(each, choice) for each in self.designs}
-        self._store.check_curve(self._scenarios)
+        self._store.check_curve(powers, self._scenarios)
         self._histories = list(map(self._store.history, powers, self._scenarios))
 
     def _scenario(self, design: Any) -> Scenario:
         design = self._store.design_for(check_design(design))
         return Scenario(design, self._options.draws, self._options.known_gains)
 
-    def _count(self, scenario: Scenario, history: History, workers: Workers, label: str) -> Counts:
-        limits, counts = self._limits, history.start(self._limits)
-        if limits.reached(counts):
-            return counts
+    def _count(self, scenario: Scenario, history: History, workers: Workers, label: str) -> Mark:
+        limits, start = self._limits, history.start(self._limits)
+        if limits.reached(counts := start.counts):
+            return start
+        version = "+".join(dict.fromkeys(filter(None, [*start.version.split("+"), __version__])))
         key = make_key(self._settings["seed"], history.power_db)
         threads = min(workers.size, available_cores())
         job = self._job_makers[scenario.design](scenario, history.power_db, key, threads)
@@ -100,12 +101,12 @@ class Run:
             closing(count_errors(job, limits, workers, counts)) as batches,
         ):
             for counts in batches:
-                history.add(counts, limits)
+                history.add(counts, limits, version)
                 self._store.note_change()
                 speed = (counts.frames - first_frame) / (time.perf_counter() - began)
                 bar.set_postfix_str(_status(counts, speed), refresh=False)
                 bar.update(limits.progress(counts) - bar.n)
-        return counts
+        return Mark(counts, version=version)
 
     def __iter__(self) -> Iterator[SimulationResult]:
         points = list(zip(self._scenarios, self._histories, strict=True))
@@ -113,10 +114,10 @@ class Run:
             for number, (scenario, history) in enumerate(points, 1):
                 label = f"{history.power_db:.2f} dB ({number}/{len(points)})"
                 try:
-                    counts = self._count(scenario, history, workers, label)
+                    mark = self._count(scenario, history, workers, label)
                 finally:
                     self._store.save()
-                result = result_of(history, counts, self._settings, __version__)
+                result = result_of(history, mark, self._settings)
                 yield result
                 if self._target_fer is not None and result.fer <= self._target_fer:
                     return

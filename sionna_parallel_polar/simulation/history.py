@@ -18,19 +18,24 @@ class Mark(NamedTuple):
     counts: Counts
     ends_with_error: bool = False
     """Whether the last frame is known to be lost, so that a run could have stopped there."""
+    version: str = ""
+    """The release that counted them, or several joined by "+"."""
 
     def lies_within(self, limits: Limits) -> bool:
         spare_errors = limits.target_errors - self.counts.frame_errors
         before_the_end = spare_errors > 0 or (spare_errors == 0 and self.ends_with_error)
         return before_the_end and self.counts.frames <= limits.max_frames
 
-    def to_record(self) -> dict[str, Any]:
-        return self.counts._asdict() | {"ends_with_error": self.ends_with_error}
+    def to_record(self, files_version: str) -> dict[str, Any]:
+        own = {} if self.version == files_version else {"version": self.version}
+        return self.counts._asdict() | {"ends_with_error": self.ends_with_error} | own
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any], k: int) -> "Mark":
+    def from_record(cls, record: Mapping[str, Any], k: int, files_version: str) -> "Mark":
         ends_with_error = _checks.flag("ends_with_error", record["ends_with_error"])
-        return cls(check_counts(record, k), ends_with_error)
+        return cls(
+            check_counts(record, k), ends_with_error, str(record.get("version", files_version))
+        )
 
 
 @dataclass
@@ -51,18 +56,18 @@ class History:
     def furthest(self) -> Mark:
         return self.marks[max(self.marks)]
 
-    def start(self, limits: Limits) -> Counts:
+    def start(self, limits: Limits) -> Mark:
         """The most counts that a run with these limits would have come by."""
-        usable = [mark.counts for mark in self.marks.values() if mark.lies_within(limits)]
-        return max(usable, key=lambda counts: counts.frames, default=Counts())
+        usable = [mark for mark in self.marks.values() if mark.lies_within(limits)]
+        return max(usable, key=lambda mark: mark.counts.frames, default=Mark(Counts()))
 
-    def add(self, counts: Counts, limits: Limits) -> None:
+    def add(self, counts: Counts, limits: Limits, version: str) -> None:
         if self._passing is not None:
             del self.marks[self._passing]
         stored, self._passing = counts.frames in self.marks, None
         ends_with_error = counts.frame_errors == limits.target_errors
         if ends_with_error or not stored:
-            self.marks[counts.frames] = Mark(counts, ends_with_error)
+            self.marks[counts.frames] = Mark(counts, ends_with_error, version)
         if stored or limits.reached(counts) or counts.frames >= _SPACING * self._kept_frames:
             self._kept_frames = counts.frames
         else:

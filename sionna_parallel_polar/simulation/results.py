@@ -15,8 +15,8 @@ from ..files import storage
 from ..kernels.decoder import CHECK_NODES, DECODERS
 from ..theory.statistics import confidence_interval, crossing
 from . import checkpoint, tables
-from .counts import Counts, check_counts
-from .history import History
+from .counts import check_counts
+from .history import History, Mark
 from .kinds import design_from_dict
 
 FORMAT_VERSION = 2
@@ -37,6 +37,7 @@ class SimulationResult:
     ``ml_errors`` are the lost frames in which the decoder found a codeword at least as likely as
     the sent one; no longer list would save them. ``undetected_errors`` are the lost frames that
     passed the CRC, and None without one. Both are None for counts from before they existed.
+    ``version`` is the release that counted, or those that did in turn, joined by "+".
 
     Under fading, ``num_draws`` and ``draws_digest`` tell which draws the frames met, and
     ``known_digest`` which ``known_gains`` the transmitter had, if any.
@@ -50,7 +51,7 @@ class SimulationResult:
     list_size: int
     check_node: str
     seed: int
-    version: str
+    version: str = field(compare=False)
     design: AnyDesign = field(repr=False)
     ml_errors: int | None = field(default=None, compare=False)
     undetected_errors: int | None = field(default=None, compare=False)
@@ -237,9 +238,8 @@ class SweepResult:
         printer.text(str(self))
 
 
-def result_of(
-    history: History, counts: Counts, settings: Mapping[str, Any], version: str
-) -> SimulationResult:
+def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> SimulationResult:
+    counts = mark.counts
     if history.design is None:
         raise ValueError(
             f"this checkpoint of an earlier release lacks the design for {history.power_db:g} dB; "
@@ -255,7 +255,7 @@ def result_of(
     return SimulationResult(
         power_db=history.power_db,
         design=history.design,
-        version=version,
+        version=mark.version,
         **counts._asdict(),
         **{name: settings[name] for name in checkpoint.FIXED_SETTINGS},
         **history.about_draws,
@@ -265,7 +265,7 @@ def result_of(
 def _points_of_checkpoint(record: dict[str, Any]) -> list[SimulationResult]:
     begun = [history for history in checkpoint.read_histories(record) if history.marks]
     return [
-        result_of(history, history.furthest.counts, record["settings"], record.get("version", ""))
+        result_of(history, history.furthest, record["settings"])
         for history in sorted(begun, key=lambda history: history.power_db)
     ]
 

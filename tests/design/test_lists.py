@@ -18,9 +18,12 @@ LIST_32 = {"decoder": "scl", "list_size": 32, "check_node": "min-sum"}
 @pytest.mark.slow
 def test_it_comes_within_15_percent_of_the_best_published_codes(n, k, ebno_db, fer):
     result = spp.simulate(
-        spp.design_code([1], n, k, ebno_db, list_size=32), target_errors=400, **LIST_32
+        spp.design_code([1], n, k, ebno_db, list_size=32), target_errors=1000, **LIST_32
     )
-    assert result.interval[0] < 1.15 * fer
+    # Far fewer errors than the best known codes would mean a fault, too.
+    assert (
+        result.frame_errors == 1000 and fer / 1.5 < result.fer and result.interval[0] < 1.15 * fer
+    )
 
 
 def test_a_pac_code_is_its_convolution():

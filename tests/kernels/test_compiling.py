@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -6,6 +7,9 @@ import sys
 import pytest
 from support import ROOT, run_python
 
+from sionna_parallel_polar._jit import fingerprint
+
+PACKAGE, NO_CACHES = ROOT / "sionna_parallel_polar", shutil.ignore_patterns("__pycache__")
 SIMULATE = """
 import sionna_parallel_polar as spp
 spp.simulate(spp.Design.load("tests/fixtures/design_v1.json"), decoder="scl", max_frames=16)
@@ -29,3 +33,30 @@ def test_a_later_run_says_nothing():
     run_python(SIMULATE, cwd=ROOT)
     result = run_python(SIMULATE, cwd=ROOT)
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_the_fingerprint_covers_what_a_kernel_imports(tmp_path):
+    def after_editing(name):
+        copy = shutil.copytree(PACKAGE, tmp_path / name.replace("/", "_"), ignore=NO_CACHES)
+        with open(copy / name, "a") as file:
+            file.write("# changed")
+        return fingerprint(copy / "kernels" / "chain.py")
+
+    before = fingerprint(PACKAGE / "kernels" / "chain.py")
+    for name in ("_jit.py", "coding/checks.py", "kernels/simd.py"):
+        assert after_editing(name) != before
+    assert after_editing("plots.py") == before
+
+
+@pytest.mark.parametrize("fault", ["_save_data", "_load_index"])
+def test_a_cache_that_cannot_be_used_is_only_slower(tmp_path, fault):
+    code = f"""
+from unittest import mock
+from numba.core.caching import IndexDataCacheFile
+import numpy as np
+from sionna_parallel_polar.design.evolution import evolve
+with mock.patch.object(IndexDataCacheFile, "{fault}", side_effect=OSError(28, "No space")):
+    print(np.exp(evolve(np.ones(2)))[1].round(6))
+"""
+    result = run_python(code, cwd=ROOT, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert result.stdout == "2.0\n", result.stderr

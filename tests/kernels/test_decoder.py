@@ -94,8 +94,13 @@ def test_extreme_llrs_decode(list_size, check_node):
         bits, _ = decode(design, np.sign(llr) * magnitude, "scl", list_size, check_node)
         if magnitude > 1 or list_size == 1:  # tiny LLRs leave exact metrics too close to rank
             np.testing.assert_array_equal(bits, sent)
-    for hopeless in (0 * llr, rng.choice([-np.inf, 0, np.inf], llr.shape)):
-        assert set(np.unique(decode(design, hopeless, "scl", list_size, check_node)[0])) <= {0, 1}
+    # Every other frame is hopeless. The rest have erasures, and must not suffer from those.
+    mixed = np.where(rng.random(llr.shape) < 0.1, 0, np.copysign(np.inf, llr))
+    mixed[::2] = rng.choice([-np.inf, 0, np.inf], mixed[::2].shape)
+    mixed[0] = 0
+    bits = decode(design, mixed, "scl", list_size, check_node)[0]
+    np.testing.assert_array_equal(bits[1::2], sent[1::2])
+    assert not bits[0].any()  # a tie is a zero
 
 
 def test_nan_is_refused():

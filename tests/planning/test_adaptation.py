@@ -23,9 +23,10 @@ def test_under_sc_no_modulation_carries_more(power_db, crc):
 def test_a_list_carries_more_and_meets_the_target():
     found = spp.adapt_link(GAINS, 64, 8, 1e-2, list_size=8)
     assert found.k > 1.05 * spp.adapt_link(GAINS, 64, 8, 1e-2).k and found.list_size == 8
-    assert spp.simulate(found, decoder="scl", seed=1).interval[0] < 1e-2
+    run = {"decoder": "scl", "seed": 1, "target_errors": 1000}
+    assert 0.5e-2 < spp.simulate(found, **run).fer < 1e-2
     more = spp.design_code(GAINS, found.n, found.k + 3, 8, modulation=found.modulation, list_size=8)
-    assert spp.simulate(more, decoder="scl", seed=1).interval[1] > 1e-2
+    assert spp.simulate(more, **run).fer > 1e-2
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Simulated error rates against other simulators, and against the estimate."""
 
+import numpy as np
 import pytest
 from support import MANY, PAPER, PAPER_CODE, REFERENCE, assert_same_rate
 
@@ -26,17 +27,21 @@ def test_the_papers_scenario_matches_aff3ct(name, allocation, power, errors, fra
     assert_same_rate(ours.frame_errors, ours.frames, errors, frames)
 
 
-@pytest.mark.parametrize(
-    ("name", "ebno_db", "fer", "errors"),
-    [(name, *row) for name in PUBLISHED for row in REFERENCE["published"]["aff3ct"][name]],
-)
-def test_published_aff3ct_curves(name, ebno_db, fer, errors):
-    n, k, decoder, crc = PUBLISHED[name]
-    power = ebno_db - spp.design_code([1], n, k, 0).ebno_db
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_published_aff3ct_curves(name):
+    (n, k, decoder, crc), log_ratios, variance = PUBLISHED[name], [], 0
     options = {"decoder": decoder, "list_size": 32, "check_node": "min-sum"}
-    ours = spp.simulate(spp.design_code([1], n, k, power, crc=crc), target_errors=errors, **options)
-    # The reference allows 15 % for AFF3CT's slightly different frozen sets.
-    assert_same_rate(ours.frame_errors, ours.frames, errors, errors / fer, slack=0.15)
+    for ebno_db, fer, errors in REFERENCE["published"]["aff3ct"][name]:
+        design = spp.design_code([1], n, k, ebno_db - 10 * np.log10(n / (2 * k)), crc=crc)
+        wanted = errors * (4 if fer > 0.01 else 1)
+        ours = spp.simulate(design, target_errors=wanted, **options)
+        assert ours.frame_errors == wanted
+        # The reference allows 15 % for AFF3CT's slightly different frozen sets.
+        assert_same_rate(ours.frame_errors, ours.frames, errors, errors / fer, slack=0.15)
+        log_ratios.append(np.log(ours.fer / fer))
+        variance += (1 - fer) * (1 / errors + 1 / wanted)
+    # One point alone would let a shift of the whole curve pass.
+    assert abs(np.mean(log_ratios)) < np.log(1.15) + 2 * np.sqrt(variance) / len(log_ratios)
 
 
 @pytest.mark.parametrize(("power", "_", "fer"), MANY["ofdm64"]["16qam_folded_uniform"]["rows"])

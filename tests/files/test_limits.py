@@ -1,0 +1,85 @@
+"""Small files that unpack to much, and large ones that users really bring."""
+
+import tracemalloc
+import zipfile
+from contextlib import contextmanager
+
+import h5py
+import numpy as np
+import openpyxl
+import pytest
+from scipy.io import savemat
+from support import rayleigh
+
+import sionna_parallel_polar as spp
+
+GAINS, TOO_MANY = [0.9, 0.1], 40_000_000
+
+
+@contextmanager
+def within(megabytes):
+    tracemalloc.start()
+    try:
+        yield
+        assert tracemalloc.get_traced_memory()[1] < megabytes << 20
+    finally:
+        tracemalloc.stop()
+
+
+def test_of_many_datasets_only_the_one_asked_for_is_read(tmp_path):
+    with h5py.File(path := tmp_path / "h.h5", "w") as file:
+        for number in range(40):
+            file.create_dataset(f"a{number}", (2000, 3500), float)
+        file.create_dataset("huge", (TOO_MANY,), float)
+        file["h"] = GAINS
+    with within(20):
+        assert spp.load_gains(path, column="h").tolist() == GAINS
+        for load, options, message in [
+            (spp.load_gains, {}, "--column"),
+            (spp.load_draws, {}, "--column"),
+            (spp.load_gains, {"column": "huge"}, "exceeds the limit"),
+        ]:
+            with pytest.raises(ValueError, match=message):
+                load(path, **options)
+
+
+@pytest.mark.parametrize("kind", ["npz", "mat", "struct"])
+def test_gains_beside_a_long_capture_are_read_alone(tmp_path, kind):
+    arrays, prefix = {"rate": 3e7, "capture": np.zeros(TOO_MANY, np.int8), "h": GAINS}, ""
+    if kind == "npz":
+        np.savez_compressed(path := tmp_path / "h.npz", **arrays)
+    else:
+        prefix, path = "link." * (kind == "struct"), tmp_path / "h.mat"
+        savemat(path, {"link": arrays} if prefix else arrays, do_compression=True)
+    with within(20):
+        assert spp.load_gains(path, column=prefix + "h").tolist() == GAINS
+        with pytest.raises(ValueError, match="exceeds the limit"):
+            spp.load_gains(path, column=prefix + "capture")
+
+
+def test_shared_strings_are_measured_before_they_are_read(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["gain"])
+    book.save(tmp_path / "small.xlsx")
+    with (
+        zipfile.ZipFile(tmp_path / "small.xlsx") as small,
+        zipfile.ZipFile(path := tmp_path / "h.xlsx", "w", zipfile.ZIP_DEFLATED) as large,
+    ):
+        for name in set(small.namelist()) - {"xl/sharedStrings.xml"}:
+            large.writestr(name, small.read(name))
+        large.writestr("xl/sharedStrings.xml", "<sst>" + "<si><t>a</t></si>" * 10**6 + "</sst>")
+    with within(20), pytest.raises(ValueError, match="texts and styles unpack to over"):
+        spp.load_gains(path)
+
+
+def test_draws_for_a_whole_carrier_are_read(tmp_path):
+    np.save(path := tmp_path / "h.npy", np.ones((6250, 3276), np.float32))
+    assert spp.load_draws(path).shape == (6250, 3276)
+
+
+def test_rayleigh_draws_take_memory_for_their_channels_and_not_for_their_paths():
+    paths = [(0.01 * tap, 0) for tap in range(24)]
+    with within(80):
+        draws = rayleigh(400_000, 2, paths)
+    np.testing.assert_allclose(draws[:5], rayleigh(5, 2, paths))
+    assert np.mean(abs(draws[-50_000:]) ** 2) == pytest.approx(1, abs=0.02)
