@@ -19,7 +19,7 @@ SCENES = {
     "CDL-C 4×4, k = 512": "4×4 MIMO, CDL-C, 512 bits on 512 symbols",
 }
 LINKS = {
-    "ours": {"label": "design_link, list of 8", "color": plots.COLOURS[0], "linewidth": 2.5},
+    "list 8": {"label": "design_link, list of 8", "color": plots.COLOURS[0], "linewidth": 2.5},
     "LDPC": {"label": "5G LDPC with its best settings", "color": plots.COLOURS[1], "marker": "s"},
 }
 
