@@ -4,10 +4,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo test test-slow test-torch test-oldest test-install lint tutorials tutorials-torch
+.PHONY: demo docs test test-slow test-torch test-oldest test-install lint tutorials tutorials-torch
 
 demo: .venv/ready
 	$(BIN)/python examples/demo.py
+
+# The site, in out/site. A broken link or anchor is an error.
+docs: .venv/ready
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning -c docs/site -d out/doctrees . out/site
 
 test: .venv/ready
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow"
@@ -36,7 +40,7 @@ tutorials: .venv/ready
 	$(BIN)/jupyter execute --timeout=900 $(SAVE) tutorials/*.ipynb
 
 tutorials-torch: .venv-torch/ready
-	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/[1345]_*.ipynb
+	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/[1-5]_*.ipynb
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from fading_channels import scene
@@ -14,7 +13,6 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar._checks import to_numpy
 from sionna_parallel_polar.layers.backend import phy
-from sionna_parallel_polar.link import loadings
 
 SYMBOLS, FER, ERRORS, SLOPE = 256, 1e-2, 400, 5.0  # the slope of ln FER over dB, roughly
 Make = Callable[[float], Any]
@@ -32,11 +30,6 @@ def needed_db(make: Make, guess_db: float) -> float:
         if abs(excess) < 0.4 and errors == ERRORS:
             return guess_db
         errors = ERRORS if abs(excess) < 0.8 else errors
-
-
-def one_gray_code(*arguments: Any) -> spp.LinkDesign:
-    with mock.patch.object(loadings, "styles", return_value=[loadings.PLAIN]):
-        return spp.design_link(*arguments)
 
 
 def steps(gains: np.ndarray, k: int) -> dict[str, float]:
@@ -57,7 +50,7 @@ def steps(gains: np.ndarray, k: int) -> dict[str, float]:
         needed[name] = min(needed_db(make, limit + 2.5) for make in codes)
     link = partial(spp.design_link, gains, SYMBOLS, k)
     for name, make in {
-        "Loading": partial(one_gray_code, gains, SYMBOLS, k),
+        "Loading": partial(link, shaping=False, stages=False),
         "Stages": partial(link, shaping=False),
         "Shaping": link,
         "List of 8": partial(link, list_size=8),

@@ -69,7 +69,7 @@ def random_task(rng: np.random.Generator) -> Task:
     return Task(gains, frame, k, float(powers_db[np.argmax(limits < 0.05)]), None, int(paths))
 
 
-def design_of(task: Task, choice: lists.Choice) -> spp.LinkDesign:
+def design_of(task: Task, choice: lists.FreeBits) -> spp.LinkDesign:
     return spp.LinkDesign.of_fixed(with_shaper(lists.mode_of(task, choice)))
 
 

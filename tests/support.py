@@ -87,7 +87,7 @@ def link_design(name):
     arguments, options, style = LINK_DESIGNS[name]
     if style is None:
         return spp.design_link(*arguments, **options)
-    with mock.patch("sionna_parallel_polar.link.loadings.styles", return_value=[style]):
+    with mock.patch("sionna_parallel_polar.link.designer.allowed_styles", return_value=[style]):
         design = spp.design_link(*arguments, **options)
     styles = [Style.of(mode.task) for mode in design.scheme.modes]
     assert any(s.natural == style.natural and bool(s.bias) == bool(style.bias) for s in styles)

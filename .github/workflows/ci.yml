@@ -18,6 +18,7 @@ jobs:
       matrix:
         target:
           - lint
+          - docs
           - test
           - test-slow
           - test-torch

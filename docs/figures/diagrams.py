@@ -12,17 +12,23 @@ DIAGRAMS: dict[str, Rows] = {
     "first_link": {
         "Transmitter": [
             ("BinarySource", "k bits", SIONNA),
-            ("PolarEncoder", "N code bits", SIONNA),
-            ("ChannelInterleaver", "which bit goes where", OURS),
-            ("Mapper", "QPSK symbols", SIONNA),
-            ("PowerAllocator", "power of each channel", OURS),
+            ("Transmitter", "with each frame's gains", OURS),
+            ("ResourceGridMapper", "onto the subcarriers", SIONNA),
         ],
         "Channel, receiver": [
-            ("ParallelAWGN", "gain of each channel", OURS),
-            ("ParallelDemapper", "LLRs", OURS),
-            ("ChannelDeinterleaver", "code order", OURS),
-            ("SCDecoder", "k bits", OURS),
+            ("ApplyOFDMChannel", "fading and noise", SIONNA),
+            ("LMMSEEqualizer", "x_hat and no_eff", SIONNA),
+            ("Receiver", "with the same gains", OURS),
         ],
+    },
+    "steps": {
+        "From the textbook to design_link": [
+            ("Power", "for the code's FER", OURS),
+            ("Loading", "a QAM for each channel", OURS),
+            ("Stages", "a code for each label bit", OURS),
+            ("Shaping", "inner points more often", OURS),
+            ("List", "with parity checks", OURS),
+        ]
     },
     "power_split": {
         "Estimate": [
@@ -35,20 +41,17 @@ DIAGRAMS: dict[str, Rows] = {
     },
     "ofdm_link": {
         "Transmitter": [
-            ("ChannelAdapter", "gains to order, powers", OURS),
-            ("PolarEncoder", "one frozen set", OURS),
-            ("ChannelInterleaver", "this frame's order", OURS),
-            ("Mapper", "QPSK symbols", SIONNA),
-            ("PowerAllocator", "this frame's powers", OURS),
+            ("Channel model", "a new draw a frame", SIONNA),
+            ("Feedback", "the known gains", OURS),
+            ("Transmitter", "follows those gains", OURS),
             ("ResourceGridMapper", "adds the pilots", SIONNA),
+            ("Precoder", "for several antennas", OURS),
         ],
         "Channel, receiver": [
-            ("ApplyOFDMChannel", "a new draw a frame", SIONNA),
-            ("LSChannelEstimator", "from the pilots", SIONNA),
-            ("LMMSEEqualizer", "symbols and noise", SIONNA),
-            ("ParallelDemapper", "LLRs", OURS),
-            ("ChannelDeinterleaver", "code order", OURS),
-            ("SCLDecoder", "list of 8", OURS),
+            ("ApplyOFDMChannel", "the true draw, and noise", SIONNA),
+            ("LSChannelEstimator", "or the true channel", SIONNA),
+            ("LMMSEEqualizer", "x_hat and no_eff", SIONNA),
+            ("Receiver", "with the known gains", OURS),
         ],
     },
     "list_link": {
@@ -71,7 +74,7 @@ DIAGRAMS: dict[str, Rows] = {
         "Measuring": [
             ("FrozenSetDesigner", "a mask for each frame", OURS),
             ("PolarEncoder", "with that mask", OURS),
-            ("The link", "as in tutorial 1", OURS),
+            ("The link", "order, powers, channel", OURS),
             ("SCDecoder", "with that mask", OURS),
             ("BLER", "", DATA),
         ],
@@ -86,24 +89,24 @@ DIAGRAMS: dict[str, Rows] = {
     },
     "frame": {
         "Design": [
-            ("Gains, n, k, power", "design/task.py", DATA),
-            ("Mapping", "design/layout.py", OURS),
-            ("Density evolution", "design/evolution.py", OURS),
-            ("Power search", "design/search.py", OURS),
-            ("Design", "design/code.py", DATA),
+            ("Gains, k, power", "design/task.py", DATA),
+            ("Loadings, stages", "link/loadings.py", OURS),
+            ("Mapping, powers", "design/search.py", OURS),
+            ("Free bits, checks", "design/lists.py", OURS),
+            ("Scheme of modes", "design/interface.py", DATA),
         ],
         "Simulator": [
-            ("Design to amplitudes", "simulation/scenario.py", OURS),
-            ("Payload, encoder", "kernels/chain.py", OURS),
+            ("Draws to amplitudes", "simulation/scenario.py", OURS),
+            ("Encoder, shaper", "kernels/staged_chain.py", OURS),
             ("Noise, demapper", "kernels/channel.py", OURS),
             ("Decoder", "kernels/stages.py", OURS),
             ("Counts", "simulation/runner.py", DATA),
         ],
         "Link": [
-            ("Design to layers", "models/polar.py", OURS),
-            ("Source, encoder", "models/codes.py", SIONNA),
-            ("Order, power, channel", "models/link.py", OURS),
-            ("Decoder", "layers/decoders.py", OURS),
+            ("Source", "models/link.py", SIONNA),
+            ("Transmitter", "layers/transmitter.py", OURS),
+            ("Channel, equaliser", "models/grid_channel.py", SIONNA),
+            ("Receiver", "layers/receiver.py", OURS),
             ("sim_ber", "", SIONNA),
         ],
     },

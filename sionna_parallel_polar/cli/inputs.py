@@ -142,7 +142,7 @@ def _frozen_set(args: Namespace, checks: int) -> np.ndarray:
     return load_frozen(args.frozen_file, length, length - unfrozen)
 
 
-class Request(NamedTuple):
+class Designer(NamedTuple):
     """A design but for its power."""
 
     at_power: Callable[[float], AnyDesign]
@@ -163,7 +163,7 @@ def _knowledge(args: Namespace) -> dict[str, Any]:
     return {"known_gains": known_gains(args)} if is_told else {}
 
 
-def _link_request(args: Namespace) -> Request:
+def _link_request(args: Namespace) -> Designer:
     chosen = "n", "modulation", "allocation", "mapping", "convolution", "refine", *_CODE_FLAGS
     _refuse(args, chosen, "does not go with --symbols, which chooses the whole transmitter")
     gains = gains_or_draws(args)
@@ -174,10 +174,10 @@ def _link_request(args: Namespace) -> Request:
     }
     options["shaping"] = args.shaping is not False
     at_power = partial(design_link, gains, args.symbols, args.k, **options)
-    return Request(at_power, partial(power_for_fer, at_power, np.abs(gains), args.k))
+    return Designer(at_power, partial(power_for_fer, at_power, np.abs(gains), args.k))
 
 
-def request(args: Namespace) -> Request:
+def request(args: Namespace) -> Designer:
     if args.symbols is not None and args.k is not None:
         return _link_request(args)
     if args.n is None or args.k is None:
@@ -218,7 +218,7 @@ def request(args: Namespace) -> Request:
         design = designer(*code, power_db, **options)
         return refine(design) if args.refine else design
 
-    return Request(at_power, partial(required_power_db, *code, **options))
+    return Designer(at_power, partial(required_power_db, *code, **options))
 
 
 def saved_design(args: Namespace) -> AnyDesign:

@@ -98,7 +98,7 @@ def _warn_of_slips(
         warnings.warn(f"frozen_pos {cause}", stacklevel=3)
 
 
-def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> lists.Choice:
+def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> lists.FreeBits:
     widened = replace(task, k=task.k + lists.usual_trades(task))
     is_polar = isinstance(allocation, str) and allocation == "polar"
     starts = [

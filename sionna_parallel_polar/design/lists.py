@@ -27,7 +27,7 @@ _MERCURY_SHARES = (0.0, 0.25, 0.5)
 _MOST_SNR = 400.0  # beyond this at the worst free bit, SNRs are scaled down so that none underflows
 
 
-class Choice(NamedTuple):
+class FreeBits(NamedTuple):
     """The free bits for one layout and its powers."""
 
     log_hazards: np.ndarray
@@ -83,12 +83,32 @@ def _trades(paths: Paths, ranking: np.ndarray, free_bits: int) -> Iterator[np.nd
         yield free
 
 
+def _ranked(
+    task: Task, log_snr: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bits that shortening does not fix, best first, and the mean doubts of all."""
+    doubts = np.average(doubts_of(log_snr, task.unfrozen), axis=0, weights=weights)
+    ranking = np.lexsort((log_snr.min(axis=0), -doubts))[::-1]
+    return ranking[np.isfinite(log_snr[0, ranking])], doubts
+
+
+def _judged(
+    task: Task, masks: Iterator[np.ndarray], paths: Paths
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The log hazards and the positions of each set of free bits."""
+    measures, free_sets = np.empty((2, MOST_TRADES + 1, len(paths.kept))), []
+    for trades, free in enumerate(masks):
+        measure(free, paths, measures[0, trades], measures[1, trades])
+        free_sets.append(np.flatnonzero(free).astype(np.int32))
+    return zip(_log_hazards(task, *measures[:, : len(free_sets)]), free_sets, strict=True)
+
+
 def choices(
     task: Task,
     layout: Layout,
     powers: np.ndarray,
     weights: np.ndarray | None = None,
-) -> Iterator[Choice]:
+) -> Iterator[FreeBits]:
     """Every boost with every number of trades. ``weights`` are those of the layout's frames."""
     laws = task.laws._replace(later_stages=task.laws.later_stages * task.laws.caution)
     task, actual = replace(task, laws=laws), layout.synthetic(powers)
@@ -96,17 +116,11 @@ def choices(
     for boost_db in _BOOST_DB_AT_128:
         boost = 10 ** (boost_db * min(128 / length, 2) ** 0.5 / 10)
         log_snr = np.atleast_2d(layout.synthetic(powers, boost) if boost_db else actual)
-        hoped = np.average(doubts_of(log_snr, task.unfrozen), axis=0, weights=weights)
-        ranking = np.lexsort((log_snr.min(axis=0), -hoped))[::-1]
-        ranking = ranking[np.isfinite(log_snr[0, ranking])]
-        measures, free_sets = np.empty((2, MOST_TRADES + 1, len(paths.kept))), []
-        for trades, free in enumerate(_trades(_paths(task, hoped), ranking, task.unfrozen)):
-            measure(free, paths, measures[0, trades], measures[1, trades])
-            free_sets.append(np.flatnonzero(free).astype(np.int32))
-        logs = _log_hazards(task, *measures[:, : len(free_sets)])
+        ranking, hoped = _ranked(task, log_snr, weights)
+        masks = _trades(_paths(task, hoped), ranking, task.unfrozen)
         trusted = boost_db > 0 or length > _SHORT
-        for log_hazards, info_pos in zip(logs, free_sets, strict=True):
-            yield Choice(log_hazards, layout, powers, info_pos, ranking, trusted)
+        for log_hazards, info_pos in _judged(task, masks, paths):
+            yield FreeBits(log_hazards, layout, powers, info_pos, ranking, trusted)
 
 
 def modelled_log_hazards(task: Task, free_pos: np.ndarray, log_snr: np.ndarray) -> np.ndarray:
@@ -117,7 +131,7 @@ def modelled_log_hazards(task: Task, free_pos: np.ndarray, log_snr: np.ndarray) 
     return _log_hazards(task, survivors, crowding)
 
 
-def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
+def random_checks(choice: FreeBits, length: int, seed: int = 0) -> ParityChecks:
     """The best bits that are not free, each as the XOR of a random half of the free ones before."""
     info_pos, ranking = choice.info_pos, choice.ranking
     free = np.zeros(length, bool)
@@ -132,17 +146,17 @@ def random_checks(choice: Choice, length: int, seed: int = 0) -> ParityChecks:
     return ParityChecks({position: chosen for position, chosen in pairs if len(chosen)})
 
 
-def mode_of(task: Task, choice: Choice) -> Mode:
+def mode_of(task: Task, choice: FreeBits) -> Mode:
     checks = random_checks(choice, task.frame.length)
     return make_mode(task, choice.layout, choice.powers, choice.info_pos, checks)
 
 
-def with_choice(mode: Mode, choice: Choice) -> Mode:
+def with_choice(mode: Mode, choice: FreeBits) -> Mode:
     """The mode's mapping with another choice of powers and bits."""
     chosen = mode_of(mode.task, choice._replace(layout=mode.layout()))
     return replace(chosen, mapping=mode.mapping, lean=mode.lean)
 
 
-def best_choice(task: Task, starts: Sequence[tuple[Layout, np.ndarray]]) -> Choice:
+def best_choice(task: Task, starts: Sequence[tuple[Layout, np.ndarray]]) -> FreeBits:
     found = (choice for start in starts for choice in choices(task, *start))
     return min((c for c in found if c.trusted), key=lambda choice: choice.log_hazards[0])

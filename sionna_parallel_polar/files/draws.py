@@ -32,7 +32,7 @@ Found = tuple[np.ndarray, Column]
 """The matrix [draw, channel], and a column whose words describe it."""
 
 
-class Layout(NamedTuple):
+class Arrangement(NamedTuple):
     """The user's answers."""
 
     channels_in: str | None
@@ -117,7 +117,7 @@ def _lists_channels(first: Column, second: Column) -> bool:
     return bool(counts) or (is_frequency(first) and not is_frequency(second))
 
 
-def _from_table(columns: list[Column], wanted: str | int | None, layout: Layout) -> Found:
+def _from_table(columns: list[Column], wanted: str | int | None, arrangement: Arrangement) -> Found:
     """Channels are the columns whose names differ by a number alone."""
     transposed = len(columns) > 1 and _lists_channels(*columns[:2])
     if transposed or (len(columns) > 1 and _counts_rows(*columns[:2])):
@@ -147,10 +147,10 @@ def _from_table(columns: list[Column], wanted: str | int | None, layout: Layout)
         )
     columns = groups[name]
     matrix = _stack(columns)
-    if columns[0].name is None and layout.header is None:
+    if columns[0].name is None and arrangement.header is None:
         matrix = _without_numeric_header(matrix)
-    if layout.channels_in is not None:
-        transposed = layout.channels_in == "rows"
+    if arrangement.channels_in is not None:
+        transposed = arrangement.channels_in == "rows"
     return matrix.T if transposed else matrix, columns[0]
 
 
@@ -187,7 +187,9 @@ def _may_list_channels(column: Column) -> bool:
     return (first == 1 and len(others) > 1) or (first % 12 == 0 and others[:1] == [14])
 
 
-def _from_arrays(columns: list[Column], wanted: str | int | None, layout: Layout) -> Found:
+def _from_arrays(
+    columns: list[Column], wanted: str | int | None, arrangement: Arrangement
+) -> Found:
     if not columns:
         raise ValueError("it holds no numbers")
     if columns[0].name is None:
@@ -198,16 +200,16 @@ def _from_arrays(columns: list[Column], wanted: str | int | None, layout: Layout
         found = choose(matrices or columns, wanted)
     else:
         _check_total(columns)
-        return _from_table(columns, wanted, layout)
+        return _from_table(columns, wanted, arrangement)
     matrix = _matrix(found)
-    if layout.channels_in is None and _may_list_channels(found):
+    if arrangement.channels_in is None and _may_list_channels(found):
         rows, across = matrix.shape
         raise ValueError(
             f"it may hold {across} draws of {rows} channels, as MATLAB's toolboxes write them, or "
             f"{rows} draws of {across}; pass --channels-in rows (channels_in='rows') for the "
             "first, or --channels-in columns (channels_in='columns')"
         )
-    return matrix.T if layout.channels_in == "rows" else matrix, found
+    return matrix.T if arrangement.channels_in == "rows" else matrix, found
 
 
 def _check_total(columns: list[Column]) -> None:
@@ -216,8 +218,8 @@ def _check_total(columns: list[Column]) -> None:
         check_size((sum(math.prod(each.shape) for each in stored),), stored[0].file_size)
 
 
-def find_draws(content: Content, decimal: str | None, layout: Layout) -> Found:
+def find_draws(content: Content, decimal: str | None, arrangement: Arrangement) -> Found:
     if isinstance(content.found, str):
-        columns = read_all_columns(content.found, decimal, layout.header)
-        return _from_table(columns, content.wanted, layout)
-    return _from_arrays(content.found, content.wanted, layout)
+        columns = read_all_columns(content.found, decimal, arrangement.header)
+        return _from_table(columns, content.wanted, arrangement)
+    return _from_arrays(content.found, content.wanted, arrangement)

@@ -149,6 +149,77 @@ def _trace_back(origin: np.ndarray, earlier: np.ndarray, start: int, row: int) -
         store(origin, column, moved(earlier, start, row, load(origin, column)))
 
 
+@inline
+def _try_free(
+    paths: ListBuffers, first: int, size: int, row: int, span: int, list_size: int, exact: bool
+) -> tuple[bool, bool]:
+    """Whether a node without known bits is finished at once, and whether that moved paths.
+
+    If no departure anywhere in the node beats the worst path, the hard decisions are the best list
+    at its end, which forking bit by bit cannot improve on. Otherwise only a single bit finishes.
+    """
+    llr, metrics, candidates = paths.llr, paths.metrics, paths.candidates
+    weigh_free(llr, size, row, metrics, candidates, exact)
+    rivals = challengers(candidates, row, list_size, span)
+    if not rivals:
+        copy_row(candidates, 0, metrics, 0, row)
+        decide(llr, size, row, paths.words, first)
+        return True, False
+    if size == 1:
+        if row == LANES:
+            sort_survivors(candidates, list_size, span, rivals, metrics, paths.origin)
+        else:
+            bisect_survivors(candidates, list_size, row, paths.alive, metrics, paths.origin)
+        _fork(paths, first, row)
+        return True, True
+    if span < LANES:
+        settle(llr, size, metrics, candidates, whole_frames(rivals, span))
+    return False, False
+
+
+@inline
+def _finish_known(
+    decoder: Decoder, paths: ListBuffers, kind: int, first: int, size: int, row: int, done: int
+) -> int:
+    """A node of frozen bits and checks. Counts the checks that are ``done``."""
+    if kind == CHECKED:
+        positions = decoder.checks.positions
+        done = fill_checked(positions, paths.registers, paths.words, first, size, row, done)
+        negate_ones(paths.llr, size, row, paths.words, first)
+    charge_frozen(paths.llr, size, row, paths.metrics, decoder.exact)
+    return done
+
+
+@inline
+def _feed_checks(
+    decoder: Decoder,
+    paths: ListBuffers,
+    first: int,
+    size: int,
+    row: int,
+    done: int,
+    has_moved: bool,
+) -> None:
+    checks, registers = decoder.checks, paths.registers
+    for register in range(len(checks.feeds) if has_moved else 0):
+        move_row(registers, register * row, row, paths.origin, paths.spare)
+    feed(checks.node_feeds, registers, paths.words, first, size, row, done)
+
+
+@inline
+def _join_left(
+    paths: ListBuffers, first: int, size: int, row: int, depth: int, left: bool, right: bool
+) -> None:
+    """Make a parent of two finished children. ``left`` and ``right`` say which moved paths."""
+    if right:
+        follow_paths(paths.words, first, size, row, paths.origin, paths.spare)
+    join(paths.words, first, size, row)
+    if left and right:
+        _trace_back(paths.origin, paths.left_origins, depth * row, row)
+    elif left:
+        copy_row(paths.left_origins, depth * row, paths.origin, 0, row)
+
+
 def list_kernel(row: int) -> Callable[..., int]:
     """The decoder for rows of this many lanes. A constant row unrolls the loops over it."""
     return _list_kernel(row if row <= 2 * LANES else 0)
@@ -156,8 +227,6 @@ def list_kernel(row: int) -> Callable[..., int]:
 
 @cache
 def _list_kernel(fixed_row: int) -> Callable[..., int]:
-    narrow = fixed_row == LANES
-
     def decode(
         decoder: Decoder, own: Buffers, paths: ListBuffers, frames: int, list_size: int, span: int
     ) -> int:
@@ -166,73 +235,43 @@ def _list_kernel(fixed_row: int) -> Callable[..., int]:
         The group's tree must hold the LLRs of the root and of its left child. A stage of a
         multilevel code finds its paths' LLRs in place, and leaves their codewords and origins.
         """
-        kinds, checks, exact = decoder.kinds, decoder.checks, decoder.exact
-        llr, words, metrics, candidates, alive, origin, left_origins, registers, spare = paths
+        kinds, positions, exact = decoder.kinds, decoder.checks.positions, decoder.exact
         n, row = len(kinds) // 2, fixed_row or span
         sources = splat(0) if decoder.is_stage else _begin(decoder, own, paths, frames, span, row)
-        node, size, depth, checks_done = 2, n // 2, 1, _earlier_checks(checks.positions)
+        node, size, depth, checks_done = 2, n // 2, 1, _earlier_checks(positions)
         left_moved = 0  # bit d: the finished left child at depth d moved paths
         while True:
             kind, first = kinds[np.uintp(node)], node * size - n
             finished, has_moved = kind & CHECKED != 0, False
             if finished:
-                if kind == CHECKED:
-                    checks_done = fill_checked(
-                        checks.positions, registers, words, first, size, row, checks_done
-                    )
-                    negate_ones(llr, size, row, words, first)
-                charge_frozen(llr, size, row, metrics, exact)
+                checks_done = _finish_known(decoder, paths, kind, first, size, row, checks_done)
             elif kind == FREE:
-                # If no departure anywhere in this node beats the worst path, the hard decisions
-                # are the best list at its end, which forking bit by bit cannot improve on.
-                # Otherwise go down, and fork at single bits.
-                weigh_free(llr, size, row, metrics, candidates, exact)
-                rivals = challengers(candidates, row, list_size, span)
-                if not rivals:
-                    copy_row(candidates, 0, metrics, 0, row)
-                    decide(llr, size, row, words, first)
-                    finished = True
-                elif size == 1:
-                    if narrow:
-                        sort_survivors(candidates, list_size, span, rivals, metrics, origin)
-                    else:
-                        bisect_survivors(candidates, list_size, row, alive, metrics, origin)
-                    _fork(paths, first, row)
-                    finished = has_moved = True
-                elif span < LANES:
-                    settle(llr, size, metrics, candidates, whole_frames(rivals, span))
+                finished, has_moved = _try_free(paths, first, size, row, span, list_size, exact)
             if not finished:
                 node, size, depth = 2 * node, size // 2, depth + 1
-                descend_left_quickly(llr, size * row // LANES, exact)
+                descend_left_quickly(paths.llr, size * row // LANES, exact)
                 continue
-            while True:
-                if checks_done < len(checks.positions) and is_largest_free(kinds, node):
-                    for register in range(len(checks.feeds) if has_moved else 0):
-                        move_row(registers, register * row, row, origin, spare)
-                    feed(checks.node_feeds, registers, words, first, size, row, checks_done)
+
+            while True:  # up, until the finished node is a left child
+                if checks_done < len(positions) and is_largest_free(kinds, node):
+                    _feed_checks(decoder, paths, first, size, row, checks_done, has_moved)
                 if node == 1 or not node & 1:
                     break
-                first -= size
-                if has_moved:
-                    follow_paths(words, first, size, row, origin, spare)
-                join(words, first, size, row)
-                if has_bit(left_moved, depth):
-                    if has_moved:
-                        _trace_back(origin, left_origins, depth * row, row)
-                    else:
-                        copy_row(left_origins, depth * row, origin, 0, row)
-                    has_moved = True
-                node, size, depth = node // 2, 2 * size, depth - 1
+                first, left = first - size, has_bit(left_moved, depth)
+                _join_left(paths, first, size, row, depth, left, has_moved)
+                node, size, depth, has_moved = node // 2, 2 * size, depth - 1, left or has_moved
+
             if node == 1:
-                transform(words, 0, n, row)
+                transform(paths.words, 0, n, row)
                 return choose_paths(decoder, paths, span, row, own.bits, frames)
             if node == 2 and decoder.is_stage:
                 if not has_moved:
-                    _stay(origin, row)
+                    _stay(paths.origin, row)
                 return 0
+
             left_moved = with_bit(left_moved, depth, has_moved)
             if has_moved:
-                copy_row(origin, 0, left_origins, depth * row, row)
+                copy_row(paths.origin, 0, paths.left_origins, depth * row, row)
             if node == 2:
                 _enter_right_half(own.llr, sources, size, paths, row)
             else:

@@ -20,7 +20,7 @@ from .simd import LANES, Vec, load, select, splat, store
 from .stages import Workspace, decode_group
 
 
-class Shaper(NamedTuple):
+class ShapingTables(NamedTuple):
     decoder: Decoder
     """For the last stage, with the shaping bits free."""
     num_bits: int
@@ -50,7 +50,7 @@ def transform_stages(stages: Stages, code: np.ndarray) -> None:
 
 @inline
 def _weigh(
-    stages: Stages, shaper: Shaper, channel: Channel, code: np.ndarray, llr: np.ndarray
+    stages: Stages, shaper: ShapingTables, channel: Channel, code: np.ndarray, llr: np.ndarray
 ) -> None:
     start, length = stages.starts[-1], stages.lengths[-1]
     for bit in range(length):
@@ -64,7 +64,12 @@ def _weigh(
 
 @inline
 def _shape(
-    stages: Stages, shaper: Shaper, channel: Channel, space: Workspace, code: np.ndarray, lanes: int
+    stages: Stages,
+    shaper: ShapingTables,
+    channel: Channel,
+    space: Workspace,
+    code: np.ndarray,
+    lanes: int,
 ) -> None:
     _weigh(stages, shaper, channel, code, space.own.llr)
     chosen = space.own.bits
@@ -79,7 +84,7 @@ def _shape(
 def encode_stages(
     whole: Decoder,
     stages: Stages,
-    shaper: Shaper,
+    shaper: ShapingTables,
     channel: Channel,
     space: Workspace,
     payload: np.ndarray,

@@ -11,7 +11,7 @@ from .decoder import Decoder
 from .elementary import root_of_softplus
 from .multilevel import Stages, StageSpace, decode_stages, demap, look_up
 from .noise import fill_normal, random_words, seed_group
-from .shaper import Shaper, encode_stages, label_of, transform_stages
+from .shaper import ShapingTables, encode_stages, label_of, transform_stages
 from .shuffles import pick
 from .simd import ALL_LANES, LANES, Vec, fma, lane_numbers, load, maximum, select, splat, store
 from .staged_tables import StagedCode, stage_space
@@ -21,7 +21,7 @@ from .stages import Workspace, thread_workspace
 class Parts(NamedTuple):
     whole: Decoder
     stages: Stages
-    shaper: Shaper
+    shaper: ShapingTables
     channel: Channel
     sender: Sender
     shaping_space: Workspace

@@ -16,7 +16,7 @@ from .decoder import Choice, Decoder, check_list, make_decoder
 from .multilevel import Stages, StageSpace
 from .nodes import LLR_LIMIT, node_kinds
 from .scl import list_kernel
-from .shaper import Shaper
+from .shaper import ShapingTables
 from .simd import LANES, aligned_zeros
 from .stages import list_sizes
 from .tables import make_channel
@@ -27,7 +27,7 @@ class StagedCode(NamedTuple):
     whole: Decoder
     """All stages as one code, whose free bits are the payload, the CRC and the shaping bits."""
     stages: Stages
-    shaper: Shaper
+    shaper: ShapingTables
     shortened: np.ndarray
     table_size: int
 
@@ -102,7 +102,7 @@ def _stages(code: PolarCode, frame: Frame, channel: Channel) -> tuple[Stages, in
     return stages, size
 
 
-def _shaper(mode: Mode, frame: Frame, channel: Channel) -> Shaper:
+def _shaper(mode: Mode, frame: Frame, channel: Channel) -> ShapingTables:
     savings = np.zeros((frame.loading.depth + 1, LANES), np.float32)
     uses, start = np.full(frame.lengths[-1], -1, np.int32), _starts(frame)[-2]
     for each, _ in frame.loading.shaped_groups:
@@ -111,7 +111,7 @@ def _shaper(mode: Mode, frame: Frame, channel: Channel) -> Shaper:
         uses[channel.positions[own, each.shaped_level] - start] = own
     decoder = make_decoder(shaping_code(mode), "scl", SHAPING_LIST, "min-sum")
     weights = shaping_weights(mode).astype(np.float32)
-    return Shaper(decoder, len(mode.code.shaping_pos), savings.ravel(), uses, weights)
+    return ShapingTables(decoder, len(mode.code.shaping_pos), savings.ravel(), uses, weights)
 
 
 def staged_code(mode: Mode, frame: Frame, channel: Channel, choice: Choice) -> StagedCode:

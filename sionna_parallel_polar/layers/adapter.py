@@ -64,6 +64,10 @@ class ChannelAdapter(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> ChannelAdapter:
+        """Gains ``[..., L]`` to each frame's bit order ``[..., n]`` and powers ``[..., L]``.
+
+        Takes a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         mode = only_mode(check_fading(design))
         assert isinstance(design, FadingDesign)  # the one kind that passes both checks
         return cls(design.template, csit=design.csit, **mode.lean._asdict(), **kwargs)

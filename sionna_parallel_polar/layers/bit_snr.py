@@ -48,6 +48,10 @@ class CodeBitSNR(BitOrder):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
+        """Amplitudes ``h [..., L]`` and ``no`` to the SNRs ``[..., mother_length]`` of a design.
+
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         return super().from_design(design, modulation=modulation_of(design), **kwargs)
 
     def __call__(self, h: Any, no: Any, permutation: Any = None, **kwargs: Any) -> Tensor:

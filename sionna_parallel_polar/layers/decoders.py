@@ -126,6 +126,10 @@ class SCDecoder(_Decoder):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> SCDecoder:
+        """LLRs ``[..., mother_length]`` to the design's payload and CRC, ``[..., k + CRC length]``.
+
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         return cls(**code_arguments(design), **kwargs)
 
     def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
@@ -179,6 +183,11 @@ class SCLDecoder(_Decoder):
 
     @classmethod
     def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> SCLDecoder:
+        """LLRs ``[..., mother_length]`` to the design's payload and CRC, ``[..., k + CRC length]``.
+
+        It uses the design's CRC and parity checks.
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         code = code_arguments(design)
         return cls(**code, list_size=list_size, crc_degree=design.crc, **kwargs)
 

@@ -60,7 +60,10 @@ class ParallelDemapper(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> ParallelDemapper:
-        """For the modulation of a design of ``design_code`` or ``design_fading``."""
+        """Symbols ``[..., T]`` of the design's modulation, ``h`` and ``no`` to LLRs ``[..., n]``.
+
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         return cls(modulation_of(design), **{"per_frame": design.setting.fades} | kwargs)
 
     def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:

@@ -42,6 +42,10 @@ class _Encoder(CodeBlock):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
+        """The design's payload and CRC ``[..., k + CRC length]`` to all its unfrozen bits.
+
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         return cls(**code_arguments(design), **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
@@ -101,6 +105,10 @@ class PolarEncoder(_Encoder):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
+        """The design's payload and CRC ``[..., k + CRC length]`` to ``[..., mother_length]``.
+
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         return super().from_design(design, shortened_pos=only_mode(design).shortened_pos, **kwargs)
 
     def _check_per_frame(self, value: Tensor) -> None:

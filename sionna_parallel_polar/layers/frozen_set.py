@@ -57,6 +57,11 @@ class FrozenSetDesigner(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> FrozenSetDesigner:
+        """SNRs ``[..., mother_length]`` to masks of that shape and the ln FER ``[...]``.
+
+        A mask leaves as many bits free as the design does, and freezes its shortened ones.
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         mode = only_mode(design)
         return cls(len(mode.code.info_pos), shortened_pos=mode.shortened_pos, **kwargs)
 

@@ -54,6 +54,10 @@ class BitOrder(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
+        """Between the design's code order ``[..., mother_length]`` and transmit order ``[..., n]``.
+
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         mode = only_mode(design)
         options = {"shortened": mode.shortened, "per_frame": design.setting.csit}
         return cls(mode.permutation, mode.code.length, **options | kwargs)

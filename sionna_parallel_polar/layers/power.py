@@ -83,6 +83,10 @@ class PowerAllocator(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> PowerAllocator:
+        """Gives symbols ``[..., T]`` the design's L powers, or those of each frame ``[..., L]``.
+
+        Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
+        """
         powers, setting = only_mode(design).powers, design.setting
         return cls(powers, setting.num_symbols, **{"per_frame": setting.csit} | kwargs)
 

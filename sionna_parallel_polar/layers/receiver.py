@@ -86,7 +86,11 @@ class Receiver(End):
 
     @classmethod
     def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Receiver:
-        """For a design of ``design_link``, ``design_code`` or ``design_fading``."""
+        """Symbols and their noise ``[..., num_symbols]`` to the design's payloads ``[..., k]``.
+
+        Takes the result of ``design_link``, ``design_code`` or ``design_fading``, and the layer's
+        own keyword arguments.
+        """
         return cls(record_of(design), list_size, **kwargs)
 
     def __call__(self, x_hat: Any, no_eff: Any, gains: Any = None, **kwargs: Any) -> Tensor:

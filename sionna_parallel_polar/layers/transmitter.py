@@ -42,7 +42,11 @@ class Transmitter(End):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Transmitter:
-        """For a design of ``design_link``, ``design_code`` or ``design_fading``."""
+        """The design's payloads ``[..., k]`` to complex symbols ``[..., num_symbols]``.
+
+        Takes the result of ``design_link``, ``design_code`` or ``design_fading``, and the layer's
+        own keyword arguments.
+        """
         return cls(record_of(design), **kwargs)
 
     def __call__(self, bits: Any, gains: Any = None, **kwargs: Any) -> Tensor:

@@ -29,7 +29,9 @@ _BACKOFFS_DB, _LEAST_FER, _MOST_FER, _PILOT_FRAMES = (0, 0.15, 0.3, 0.45), 0.04,
 _MOST_WORK, _LEAST_FRAMES = 4e8, 3000  # of a round; work is frames × code bits × paths
 
 
-def variants(task: Task, start: Candidate, sample: Sample | None = None) -> Iterator[lists.Choice]:
+def variants(
+    task: Task, start: Candidate, sample: Sample | None = None
+) -> Iterator[lists.FreeBits]:
     """The model's pick under each caution. ``sample`` has the frames of a layout for fading."""
     influence, weights = (None, None) if sample is None else (sample.influence, sample.weights)
     distinct = {}

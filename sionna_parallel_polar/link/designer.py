@@ -30,7 +30,7 @@ from .audition import auditioned, variants
 from .bpsk import on_both_axes
 from .design import LinkDesign
 from .fading import find_scheme
-from .loadings import best_style, loaded_tasks, screened, uniform_tasks
+from .loadings import Style, allowed_styles, best_style, loaded_tasks, screened, uniform_tasks
 from .shaping import with_shaper
 
 _LOADINGS_SEARCHED, _AUDITION_FRAMES = 2, 16_000
@@ -72,8 +72,8 @@ def _modelled(mode: Mode) -> float:
     return float(modelled_log_hazards(task, mode.code.free_pos, mode.log_snrs[None])[0])
 
 
-def _fixed_mode(task: Task, shaping: bool) -> Mode:
-    loaded = screened(loaded_tasks(task, best_style(task, shaping)))[:_LOADINGS_SEARCHED]
+def _fixed_mode(task: Task, styles: list[Style]) -> Mode:
+    loaded = screened(loaded_tasks(task, best_style(task, styles)))[:_LOADINGS_SEARCHED]
     modes = in_steps(lambda pair: with_shaper(find_mode(pair[0])), loaded, 0.6)
     for each in uniform_tasks(task):
         [(_, quick)] = screened([replace(each, power_db=each.power_db + _HEAD_START_DB)])
@@ -97,6 +97,7 @@ def design_link(
     shaping: bool = True,
     crc: Crc = None,
     list_size: int | None = None,
+    stages: bool = True,
 ) -> LinkDesign:
     """The best transmitter that we can find for k bits on so many complex symbols.
 
@@ -115,6 +116,7 @@ def design_link(
         shaping: Whether it may send inner points more often than outer ones. The outer points
             then lie further above the mean power.
         crc, list_size: As for ``design_code``.
+        stages: Whether it may use a multilevel code. If not, it keeps to one code with Gray labels.
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
     >>> design.bits_per_symbol
@@ -122,13 +124,14 @@ def design_link(
     """
     setting = check_setting(gains, num_symbols, csit).told(known_gains)
     task = _check_task(setting, k, power_db, crc, list_size)
-    shaping = _checks.flag("shaping", shaping)
-    request = {"function": "design_link", "shaping": shaping}
+    shaping, stages = _checks.flag("shaping", shaping), _checks.flag("stages", stages)
+    styles = allowed_styles(shaping, stages)
+    request = {"function": "design_link", "shaping": shaping, "stages": stages}
     with designing():
         if not setting.fades:
-            return LinkDesign.of_fixed(_fixed_mode(task, shaping)).answering(request)
+            return LinkDesign.of_fixed(_fixed_mode(task, styles)).answering(request)
         with step(0.9):
-            found = find_scheme(replace(task, quick=True), setting.own, setting.csit, shaping)
+            found = find_scheme(replace(task, quick=True), setting.own, setting.csit, styles)
         scheme = finished(found)
         with step(0.1):
             estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))

@@ -32,7 +32,6 @@ from .loadings import (
     best_style,
     loaded_tasks,
     screened,
-    styles,
     uniform_tasks,
     with_channels,
 )
@@ -114,7 +113,9 @@ def _single_schemes(task: Task, live: Draws, guessed: np.ndarray, csit: bool) ->
     return in_steps(lambda rival: _single_scheme(task, rival, live, csit), rivals, 0.8)
 
 
-def _wary_tasks(task: Task, live: Draws, sample: Sample, csit: bool, shaping: bool) -> list[Task]:
+def _wary_tasks(
+    task: Task, live: Draws, sample: Sample, csit: bool, styles: list[Style]
+) -> list[Task]:
     """Loadings for the gains that can be expected without exact knowledge."""
     if csit:
         task = _by_symbols_if_uneven(task)
@@ -123,11 +124,11 @@ def _wary_tasks(task: Task, live: Draws, sample: Sample, csit: bool, shaping: bo
     else:
         outlook = blind_outlook(live.true, live.true[sample.rows], sample.influence)
     expected = replace(task, gains=outlook.gains)
-    tasks = (each for style in styles(shaping) for each in loaded_tasks(expected, style, few=True))
+    tasks = (each for style in styles for each in loaded_tasks(expected, style, few=True))
     return [each for each in tasks if each.frame.loading.modulation is None]
 
 
-def _wary_scheme(task: Task, live: Draws, csit: bool, shaping: bool) -> Scheme:
+def _wary_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> Scheme:
     """One code, for a transmitter that knows the gains roughly or not at all."""
     guessed = guessed_log_hazards(for_sc(task), live.true, Style())
     with step(0.4):
@@ -135,7 +136,7 @@ def _wary_scheme(task: Task, live: Draws, csit: bool, shaping: bool) -> Scheme:
     with step(0.05):
         edge = log_hazards(schemes[0], live, for_sc(task).power_db)
     sample = pick_sample(edge, sample_size(task) // 2)
-    if tasks := _wary_tasks(task, live, sample, csit, shaping):
+    if tasks := _wary_tasks(task, live, sample, csit, styles):
         leader = _leaders(tasks, live.repeated(len(tasks[0].gains)), sample, csit)[0]
         with step(0.3):
             schemes.append(_single_scheme(task, leader, live, csit))
@@ -143,8 +144,8 @@ def _wary_scheme(task: Task, live: Draws, csit: bool, shaping: bool) -> Scheme:
         return best_scheme(schemes, live, edge)
 
 
-def _trusting_scheme(task: Task, live: Draws, shaping: bool) -> Scheme:
-    style = best_style(replace(task, gains=bad_gains(task, live.true)), shaping)
+def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:
+    style = best_style(replace(task, gains=bad_gains(task, live.true)), styles)
     guessed = guessed_log_hazards(for_sc(task), live.true, style)
     with step(0.4):
         schemes = _single_schemes(task, live, guessed, csit=True)
@@ -154,17 +155,17 @@ def _trusting_scheme(task: Task, live: Draws, shaping: bool) -> Scheme:
         return best_scheme(schemes, live, guessed)
 
 
-def find_scheme(task: Task, draws: Draws, csit: bool, shaping: bool) -> Scheme:
+def find_scheme(task: Task, draws: Draws, csit: bool, styles: list[Style]) -> Scheme:
     live = draws.live()
     if not csit:
-        return _wary_scheme(task, live, False, shaping)
+        return _wary_scheme(task, live, False, styles)
     if live.known is None:
-        return _trusting_scheme(task, live, shaping)
+        return _trusting_scheme(task, live, styles)
     searches = [
         partial(_trusting_scheme, task, live.exact),
         partial(_wary_scheme, task, live, True),
         partial(_wary_scheme, task, live.exact, False),
     ]
-    schemes = in_steps(lambda search: search(shaping), searches, 0.9)
+    schemes = in_steps(lambda search: search(styles), searches, 0.9)
     with step(0.1):
         return best_scheme(schemes, live)

@@ -108,11 +108,12 @@ def screened(tasks: Iterable[Task]) -> list[tuple[Task, Candidate]]:
     return sorted(found, key=lambda pair: pair[1].value)
 
 
-def styles(shaping: bool) -> tuple[Style, ...]:
-    return _UNIFORM_STYLES + (_SHAPED_STYLES if shaping else ())
+def allowed_styles(shaping: bool, stages: bool) -> list[Style]:
+    styles = _UNIFORM_STYLES + (_SHAPED_STYLES if shaping else ())
+    return [style for style in styles if stages or not style.natural]
 
 
-def best_style(task: Task, shaping: bool) -> Style:
+def best_style(task: Task, styles: list[Style]) -> Style:
     """The simpler one wins a tie."""
-    tasks = (each for style in styles(shaping) for each in loaded_tasks(task, style, few=True))
+    tasks = (each for style in styles for each in loaded_tasks(task, style, few=True))
     return Style.of(screened(tasks)[0][0])

@@ -69,7 +69,10 @@ class LDPCLink(FixedLink):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> LDPCLink:
-        """The baseline for a design: its channels, size, power and modulation, not its split."""
+        """The baseline for a ``Design``: its channels, size, power and modulation, not its split.
+
+        The link returns the sent and the decoded bits, each ``[batch_size, k]``.
+        """
         task, modulation = only_mode(check_fixed(design)).task, modulation_of(design)
         return cls(task.gains, task.n, task.k, task.power_db, modulation=modulation, **kwargs)
 

@@ -6,7 +6,7 @@ from ..design.designer import design_code
 from ..theory.bounds import normal_approximation_db, shannon_limit_db
 from ..theory.statistics import crossing
 from .analytic import frozen_information, share
-from .curves import DECODERS, LDPC, Rows, Scenario
+from .curves import DECODERS, LDPC, Rows, Study
 from .scenario import FER, POWER_DB
 
 
@@ -26,13 +26,13 @@ def _gap(worse: float | None, better: float | None) -> str:
     return "not reached" if worse is None or better is None else f"{worse - better:.2f} dB"
 
 
-def _simulated(scenario: Scenario, curves: dict[str, Rows]) -> list[Line]:
+def _simulated(study: Study, curves: dict[str, Rows]) -> list[Line]:
     power = {label: _power_at_target(rows) for label, rows in curves.items()}
-    bound, main = normal_approximation_db(*scenario, FER), power[str(DECODERS[-1])]
+    bound, main = normal_approximation_db(*study, FER), power[str(DECODERS[-1])]
     lines = []
-    for scheme, stated in zip(DECODERS, ("1.2 dB", "0.7 dB", "0.4 dB"), strict=True):
-        gain = _gap(power[str(scheme._replace(allocation="mercury"))], power[str(scheme)])
-        lines.append(Line(f"Gain over mercury, {str(scheme).split(',')[0]}", stated, gain))
+    for decoding, stated in zip(DECODERS, ("1.2 dB", "0.7 dB", "0.4 dB"), strict=True):
+        gain = _gap(power[str(decoding._replace(allocation="mercury"))], power[str(decoding)])
+        lines.append(Line(f"Gain over mercury, {str(decoding).split(',')[0]}", stated, gain))
     lines.append(Line("Lead over 5G LDPC", "0.4 dB", _gap(power.get(LDPC), main)))
     lines.append(Line("Gap to the normal approximation", "0.6 dB", _gap(main, bound)))
     for label in curves:
@@ -43,9 +43,9 @@ def _simulated(scenario: Scenario, curves: dict[str, Rows]) -> list[Line]:
     return lines
 
 
-def _side_claims(scenario: Scenario) -> list[Line]:
+def _side_claims(study: Study) -> list[Line]:
     polar, mercury, second = (
-        design_code(*scenario, POWER_DB, allocation=name, mapping="sorted")
+        design_code(*study, POWER_DB, allocation=name, mapping="sorted")
         for name in ("polar", "mercury", "max-information")
     )
     short: dict[str, Any] = {"gains": [1, 0.7], "n": 8, "k": 4, "power_db": 9}
@@ -72,10 +72,10 @@ def _side_claims(scenario: Scenario) -> list[Line]:
     ]
 
 
-def compare(scenario: Scenario, curves: dict[str, Rows]) -> list[Line]:
-    limit = shannon_limit_db(scenario.gains, scenario.k / scenario.n)
+def compare(study: Study, curves: dict[str, Rows]) -> list[Line]:
+    limit = shannon_limit_db(study.gains, study.k / study.n)
     first = Line("Shannon limit", "7.37 dB", f"{limit:.2f} dB")
-    return [first, *_simulated(scenario, curves), *_side_claims(scenario)]
+    return [first, *_simulated(study, curves), *_side_claims(study)]
 
 
 def table(lines: list[Line]) -> str:

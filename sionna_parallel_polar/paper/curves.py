@@ -31,7 +31,7 @@ _PILOT_FRAMES, _TOP_FER = 48, 0.4  # a curve starts where a pilot run loses less
 _LDPC_TOP_FER = 0.75
 
 
-class Scheme(NamedTuple):
+class Decoding(NamedTuple):
     decoder: str
     list_size: int = 1
     crc: Crc = None
@@ -49,20 +49,20 @@ class Scheme(NamedTuple):
         return f"{decoder}, {power}"
 
 
-DECODERS = Scheme("sc"), Scheme("scl", 32), Scheme("adaptive", 32, "CRC20")
-FOR_LISTS = tuple(Scheme("adaptive", size, "CRC16", checks=True) for size in (32, 1024))
+DECODERS = Decoding("sc"), Decoding("scl", 32), Decoding("adaptive", 32, "CRC20")
+FOR_LISTS = tuple(Decoding("adaptive", size, "CRC16", checks=True) for size in (32, 1024))
 LDPC = "5G LDPC, mercury"
 
 
-class Scenario(NamedTuple):
+class Study(NamedTuple):
     gains: Sequence[float]
     n: int
     k: int
 
-    def design(self, scheme: Scheme, power_db: float) -> Design:
-        options: dict[str, Any] = {"allocation": scheme.allocation, "crc": scheme.crc}
-        if scheme.checks:
-            options["list_size"] = scheme.list_size
+    def design(self, decoding: Decoding, power_db: float) -> Design:
+        options: dict[str, Any] = {"allocation": decoding.allocation, "crc": decoding.crc}
+        if decoding.checks:
+            options["list_size"] = decoding.list_size
         return design_code(self.gains, self.n, self.k, power_db, mapping="sorted", **options)
 
     def powers_db(self, step: float) -> list[float]:
@@ -76,24 +76,24 @@ class Scenario(NamedTuple):
         return (16200, 8100) if (self.n, self.k) == (N, K) else (self.n, self.k)
 
 
-def polar_curve(scenario: Scenario, scheme: Scheme, budget: Budget, folder: Path | None) -> Rows:
+def polar_curve(study: Study, decoding: Decoding, budget: Budget, folder: Path | None) -> Rows:
     """Redesign and simulate from the top of the waterfall down to the budget's FER."""
-    design = cache(lambda power: scenario.design(scheme, power))
-    powers = scenario.powers_db(0.1 if scheme.crc else 0.2)
-    pilot: dict[str, Any] = {"decoder": scheme.decoder, "list_size": min(scheme.list_size, 32)}
+    design = cache(lambda power: study.design(decoding, power))
+    powers = study.powers_db(0.1 if decoding.crc else 0.2)
+    pilot: dict[str, Any] = {"decoder": decoding.decoder, "list_size": min(decoding.list_size, 32)}
     pilot |= {"max_frames": _PILOT_FRAMES, "seed": 1}
     while len(powers) > 1 and simulate(design(powers[0]), **pilot).fer > _TOP_FER:
         powers.pop(0)
     rows: Rows = []
     for power in powers:
-        name = "_".join(map(str, (*scheme[:4], f"{power:.2f}")))
-        if scheme.checks:
+        name = "_".join(map(str, (*decoding[:4], f"{power:.2f}")))
+        if decoding.checks:
             name += "_checks"
         (point,) = sweep(
             design(power),
             [power],
-            decoder=scheme.decoder,
-            list_size=scheme.list_size,
+            decoder=decoding.decoder,
+            list_size=decoding.list_size,
             target_errors=budget.errors,
             max_frames=budget.frames,
             checkpoint=folder and folder / f"{name}.json",
@@ -104,48 +104,46 @@ def polar_curve(scenario: Scenario, scheme: Scheme, budget: Budget, folder: Path
     return rows
 
 
-def ldpc_curve(scenario: Scenario, budget: Budget, folder: Path | None) -> Rows:
-    size, rows = scenario.ldpc_size, []
-    powers = scenario.powers_db(0.1)
+def ldpc_curve(study: Study, budget: Budget, folder: Path | None) -> Rows:
+    size, rows = study.ldpc_size, []
+    powers = study.powers_db(0.1)
 
     def is_hopeless(power_db: float) -> bool:
-        pilot = ldpc_counts(scenario.gains, *size, power_db, Budget(32, 32))
+        pilot = ldpc_counts(study.gains, *size, power_db, Budget(32, 32))
         return pilot.frame_errors > _LDPC_TOP_FER * pilot.frames
 
     # Coarse steps, since frames that fail are the slowest to decode.
     while len(powers) > 2 and is_hopeless(powers[2]):
         powers = powers[2:]
     for power in powers[1:]:
-        frames, errors, *_ = ldpc_counts(scenario.gains, *size, power, budget, folder=folder)
+        frames, errors, *_ = ldpc_counts(study.gains, *size, power, budget, folder=folder)
         rows.append((power, errors, frames))
         if errors <= frames * budget.lowest_fer:
             break
     return rows
 
 
-def ldpc_obstacle(scenario: Scenario) -> str | None:
+def ldpc_obstacle(study: Study) -> str | None:
     """Why the LDPC baseline cannot run, if it cannot."""
     try:
         import_module("..layers.backend", __package__)
-        check_ldpc_size(*scenario.ldpc_size)
+        check_ldpc_size(*study.ldpc_size)
     except (ImportError, ValueError) as error:
         return str(error)
     return None
 
 
-def polar_curves(
-    scenario: Scenario, effort: Effort, folder: Path | None
-) -> Iterator[tuple[str, Rows]]:
+def polar_curves(study: Study, effort: Effort, folder: Path | None) -> Iterator[tuple[str, Rows]]:
     for decoder in DECODERS:
         for allocation in ("polar", "mercury"):
-            scheme = decoder._replace(allocation=allocation)
+            decoding = decoder._replace(allocation=allocation)
             yield (
-                str(scheme),
-                polar_curve(scenario, scheme, getattr(effort, scheme.decoder), folder),
+                str(decoding),
+                polar_curve(study, decoding, getattr(effort, decoding.decoder), folder),
             )
 
 
-def draw_curves(scenario: Scenario, curves: dict[str, Rows], ax: Any = None) -> Any:
+def draw_curves(study: Study, curves: dict[str, Rows], ax: Any = None) -> Any:
     """One colour and marker for each code and decoder; mercury/waterfilling is dashed."""
     codes = list(dict.fromkeys(label.split(",")[0] for label in curves))
     for label, rows in curves.items():
@@ -153,7 +151,7 @@ def draw_curves(scenario: Scenario, curves: dict[str, Rows], ax: Any = None) -> 
         style = {"color": COLOURS[index], "marker": "os^Dv<>"[index], "label": label}
         ax = plot_counts(rows, ax, linestyle="--" if "mercury" in label else "-", **style)
     fers = np.geomspace(1e-4, 0.5, 20)
-    limits = [normal_approximation_db(*scenario, fer) for fer in fers]
+    limits = [normal_approximation_db(*study, fer) for fer in fers]
     ax.plot(limits, fers, ":", color="k", label="normal approximation")
     ax.set_ylim(1e-4, 1)
     return legend_beside(ax)
@@ -173,11 +171,11 @@ def plot_fer_over_power(
     Takes minutes at the paper's length. ``full`` counts more errors and takes ten times as
     long. ``ldpc`` adds the 5G LDPC code, which needs Sionna.
     """
-    scenario, effort = Scenario(_checks.gains(gains).tolist(), n, k), FULL if full else QUICK
-    if ldpc and (obstacle := ldpc_obstacle(scenario)):
+    study, effort = Study(_checks.gains(gains).tolist(), n, k), FULL if full else QUICK
+    if ldpc and (obstacle := ldpc_obstacle(study)):
         warnings.warn(f"leaving out the LDPC curve: {obstacle}", stacklevel=2)
         ldpc = False
-    curves = dict(polar_curves(scenario, effort, None))
+    curves = dict(polar_curves(study, effort, None))
     if ldpc:
-        curves[LDPC] = ldpc_curve(scenario, effort.ldpc, None)
-    return draw_curves(scenario, curves, ax)
+        curves[LDPC] = ldpc_curve(study, effort.ldpc, None)
+    return draw_curves(study, curves, ax)

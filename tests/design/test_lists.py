@@ -52,6 +52,7 @@ def test_the_pac_code_has_its_published_fer():
 @pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
 @pytest.mark.parametrize(("n", "k"), [(120, 24), (72, 48)])
 def test_any_code_with_checks_decodes_and_follows_its_sc_estimate(n, k, modulation, options):
+    n -= n % BITS_PER_SYMBOL[modulation]
     code, options = ([1, 0.7, 0.4, 0.9], n, k), options | {"modulation": modulation}
     power_db = spp.shannon_limit_db(code[0], k / n, modulation) + 4
     design = spp.design_code(*code, power_db, **options)

@@ -22,6 +22,7 @@ def fading():
 @pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
 @pytest.mark.parametrize(("n", "k"), [(120, 30), (72, 40)])
 def test_the_estimate_is_the_mean_of_each_frames_design(n, k, modulation, csit):
+    n -= n % BITS_PER_SYMBOL[modulation]
     draws, bits = rayleigh(30, 7), BITS_PER_SYMBOL[modulation]
     fading = spp.design_fading(draws, n, k, 3 * bits, csit=csit, crc="CRC6", modulation=modulation)
     designs = [fading.for_gains(gains) for gains in draws]

@@ -61,7 +61,7 @@ def encode_stages(mode, u):
 
 def sent_group(mode, link):
     """Payloads and code bits [lane, ...], and the noise [lane, use] that follows them."""
-    parts = staged_chain._parts(link.code, link.channel)
+    parts = staged_chain.parts_of(link.code, link.channel)
     outside(noise.seed_group)(parts.sender.state, KEY, 0)
     outside(staged_chain._encode_random)(parts, 0xFFFF)
     samples = np.empty((len(link.channel.columns), 16), "f4")

@@ -153,6 +153,7 @@ def test_decoders_with_masks_equal_the_twin_frame_by_frame(list_size, adaptive, 
 @pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
 @pytest.mark.parametrize(("n", "k"), [(120, 24), (72, 48)])
 def test_code_bit_snrs_give_the_designs_estimate(modulation, n, k):
+    n -= n % BITS_PER_SYMBOL[modulation]
     code = [1, 0.7, 0.4, 0, 0.9], n, k
     power_db = spp.required_power_db(*code, 0.05, modulation=modulation)
     design = spp.design_code(*code, power_db, modulation=modulation)

@@ -143,7 +143,7 @@ def test_dead_draws_are_lost_and_do_not_spoil_the_design():
     [
         ({"k": 161}, "lower k or raise num_symbols", {"num_symbols": 17}),
         ({"k": 150, "crc": "CRC16"}, "plus 16 CRC bits does not fit", {"k": 144}),
-        ({"gains": [1, 0], "k": 81}, "the 8 symbols on channels with a gain", {"k": 80}),
+        ({"gains": [1, 0], "k": 81}, "with a gain hold 80 bits", {"k": 80}),
         ({"gains": np.ones((2, 2, 2))}, "[channels] or [draws, channels]", {"gains": [1, 1]}),
         ({"gains": np.ones((2, 30))}, "on the last axis", {"gains": np.ones((30, 2))}),
         ({"gains": [[1, np.nan]]}, "gains[0, 1] is nan", {"gains": [[1, 0]]}),

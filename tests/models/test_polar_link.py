@@ -29,6 +29,7 @@ def test_sionnas_own_blocks_measure_the_estimated_fer():
 @pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
 @pytest.mark.parametrize(("n", "k"), [(120, 24), (72, 48)])
 def test_the_link_agrees_with_the_simulator(modulation, n, k):
+    n -= n % BITS_PER_SYMBOL[modulation]
     code, options = ([1, 0.7j, 0.4, 0, 0.9], n, k), {"modulation": modulation, "crc": "CRC6"}
     design = spp.design_code(*code, spp.required_power_db(*code, 0.1, **options), **options)
     fer = frame_errors(*PolarLink(design, stock_blocks=True)(6000, design.ebno_db - 1)).mean()

@@ -8,7 +8,7 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar import paper
 from sionna_parallel_polar.paper import comparison, reproduce
 from sionna_parallel_polar.paper.analytic import achievable_rate
-from sionna_parallel_polar.paper.curves import LDPC, Scenario
+from sionna_parallel_polar.paper.curves import LDPC, Study
 from sionna_parallel_polar.paper.scenario import Budget, Effort
 
 CODE = [1.0, 0.4], 256, 128
@@ -56,7 +56,7 @@ def test_figure_6_takes_a_users_code():
 @pytest.mark.slow
 def test_reproduce_writes_every_figure_and_its_counts(tmp_path, capsys):
     effort = Effort(*[Budget(8, 64, 0.3)] * len(Effort._fields))
-    reproduce.reproduce(tmp_path, effort, Scenario([1.0, 0.4], 128, 64))
+    reproduce.reproduce(tmp_path, effort, Study([1.0, 0.4], 128, 64))
     expected = {"counts.json", *(f"figure{number}.png" for number in range(1, 7))}
     assert {path.name for path in tmp_path.iterdir()} == expected
     curves = json.loads((tmp_path / "counts.json").read_text())["curves"]

@@ -18,7 +18,7 @@ from support import FIXTURES, rayleigh
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
 from sionna_parallel_polar.files import storage
-from sionna_parallel_polar.simulation import curve
+from sionna_parallel_polar.simulation import runner
 
 DESIGN = spp.Design.load(FIXTURES / "design_v1.json")
 redesign = partial(spp.design_code, [1, 0.6, 0.3], 128, 64)
@@ -207,7 +207,7 @@ def test_a_terminal_gets_a_bar_with_fer_and_speed(monkeypatch):
 
 
 def test_ctrl_c_leaves_the_finished_points_printed_and_saved(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(curve, "ThreadPoolExecutor", lambda threads: Counter(6))
+    monkeypatch.setattr(runner, "ThreadPoolExecutor", lambda threads: Counter(6))
     monkeypatch.chdir(tmp_path)
     DESIGN.save("d.json")
     line = "simulate --design d.json --power-db -10,30 --target-errors 10 --threads 1"

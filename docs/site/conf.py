@@ -1,0 +1,83 @@
+"""The site of ``make docs``: the README, the manual, the notebooks and the docstrings."""
+
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+
+import sionna_parallel_polar
+
+ROOT = Path(__file__).parents[2]
+
+project = "sionna-parallel-polar"
+copyright = "The sionna-parallel-polar developers"
+release = sionna_parallel_polar.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+# The source folder is the whole checkout, so that one link serves both here and on GitHub.
+root_doc = "README"
+include_patterns = ["README.md", "docs/*.md", "docs/site/*.rst", "tutorials/*.ipynb"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "off"
+nb_merge_streams = True
+
+autodoc_default_options = {"members": True, "inherited-members": "Layer, ndarray"}
+autodoc_inherit_docstrings = False
+autodoc_member_order = "groupwise"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_math_renderer = "mathml"
+html_show_sourcelink = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+
+_NAMES_IN_REFERENCE = {
+    name
+    for code in re.findall(r"`([^`]+)`", (ROOT / "docs" / "reference.md").read_text("utf-8"))
+    for name in re.findall(r"(?:^|\.)(\w+)", code)
+}
+
+
+def _toctree(caption: str, pages: list[str]) -> str:
+    lines = ["```{toctree}", ":hidden:", f":caption: {caption}", *dict.fromkeys(pages), "```"]
+    return "\n" + "\n".join(lines) + "\n"
+
+
+def add_sidebar(app: Any, page: str, source: list[str]) -> None:
+    """In the order of the README's tables."""
+    if page == root_doc:
+        listed = re.findall(r"^\| \[[^]]+\]\(([^)]+)\)", source[0], re.MULTILINE)
+        modules = [f"docs/site/{name}" for name in ("package", "layers", "models", "paper")]
+        source[0] += _toctree("Tutorials", [each for each in listed if each.endswith(".ipynb")])
+        source[0] += _toctree("Manual", [each for each in listed if each.endswith(".md")])
+        source[0] += _toctree("Docstrings", modules)
+
+
+def skip_private(app: Any, scope: str, name: str, *others: Any) -> bool | None:
+    """A member is public if the reference page lists it."""
+    return None if name in _NAMES_IN_REFERENCE else True
+
+
+def write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Browsers draw MathML themselves, so the site needs no script from elsewhere."""
+    writer.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
+def add_index(app: Any, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
+
+
+def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.connect("source-read", add_sidebar)
+    app.connect("autodoc-skip-member", skip_private)
+    app.connect("build-finished", add_index)
