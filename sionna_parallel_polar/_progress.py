@@ -31,18 +31,18 @@ def progress_stream() -> TextIO | None:
 
 
 def progress_bar(label: str, shown: bool, total: float = 1.0, delay: float = 0.0) -> Any:
-    """It appears only where someone can watch it, so never in a log."""
+    """It appears only where someone can watch it, so never in a log, nor with TQDM_DISABLE=1."""
     watched = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
-    hidden = not (shown and watched)
+    hidden = {} if shown and watched else {"disable": True}
     return tqdm(
         desc=label,
         total=total,
-        disable=hidden,
         leave=False,
         bar_format=layout,
         miniters=0,
         delay=delay,
+        **hidden,
     )
 
 

@@ -1,18 +1,26 @@
 #!/usr/bin/env bash
-# Installs the last commit from a wheel and from a git URL, and runs the command outside the checkout.
+# Installs the last commit from a wheel and from a git URL, and uses each outside the checkout:
+# the command without Sionna, then the README's example with the Sionna of .venv.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
+export NUMBA_CACHE_DIR=$scratch/kernels
 
 git clone --quiet "$checkout" source
 "$checkout/.venv/bin/python" -m build --outdir dist source > build.log 2>&1 || { cat build.log; exit 1; }
 "${PYTHON:-python3}" -m venv env
+sionna=$("$checkout/.venv/bin/python" -c "import sysconfig; print(sysconfig.get_path('purelib'))")
+sed -n '/^```python$/,/^```$/{/^```/!p}' source/README.md > example.py
+echo "assert '/env/' in spp.__file__, spp.__file__" >> example.py
 
 for origin in dist/*.whl "git+file://$scratch/source"; do
     env/bin/python -m pip install --quiet "$origin"
+    # Numba goes by the files' dates, so with equal ones the second install compiles nothing.
+    find env/lib/*/site-packages/sionna_parallel_polar -name '*.py' -exec touch -t 202001010000 {} +
     env/bin/parallel-polar simulate --gains 0.9,0.1 --n 256 --k 128 --power-db 8 --plot fer.png |
         grep "estimated FER"
+    PYTHONPATH=$sionna env/bin/python example.py
     env/bin/python -m pip uninstall --quiet --yes sionna-parallel-polar
 done

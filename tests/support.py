@@ -29,6 +29,18 @@ PAPER = REFERENCE["paper_scenario"]
 PAPER_CODE = PAPER["gains"], PAPER["n"], PAPER["k"]
 MANY = REFERENCE["many_channels_computed"]
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
+each_modulation = pytest.mark.parametrize(
+    ("modulation", "n", "k"),
+    [
+        ("bpsk", 120, 24),
+        ("qpsk", 72, 48),
+        ("16qam", 120, 24),
+        ("64qam", 72, 48),
+        ("256qam", 120, 24),
+        ("1024qam", 70, 48),
+    ],
+)
+"""With a low rate and a high one in turn, for puncturing and shortening."""
 
 
 def assert_same_rate(errors, frames, other_errors, other_frames, slack=0.0):

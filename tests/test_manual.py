@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, run_python
 
+import sionna_parallel_polar as spp
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -14,9 +16,12 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES[1:] if blocks(page, "python")], ids=lambda page: page.name
+)
 @pytest.mark.slow
 def test_the_python_examples_run(page, tmp_path):
+    """install.sh runs that of the README."""
     result = run_python("\n".join(blocks(page, "python")), cwd=tmp_path)
     assert result.returncode == 0, result.stderr
 
@@ -45,3 +50,7 @@ def test_the_github_workflow_runs_the_targets_of_ci():
     script = " ".join(re.findall(r"^make (.*)", (ROOT / ".ci" / "run").read_text(), re.M))
     targets = {word for word in script.split() if word[0].isalpha()}
     assert set(re.findall(r"^ +- ([a-z-]+)$", workflow, re.M)) == targets
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {spp.__version__}\n" in (ROOT / "CITATION.cff").read_text()

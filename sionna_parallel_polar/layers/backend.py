@@ -66,8 +66,6 @@ keras = _import_keras()
 ops = keras.ops
 phy = import_module("sionna.phy")
 ON_TENSORFLOW = keras.backend.backend() == "tensorflow"
-LDPC_FRAME_AXIS = 1 if ON_TENSORFLOW else 0
-"""Where the frames lie in the state of Sionna's LDPC decoder."""
 framework = import_module(keras.backend.backend())
 
 
@@ -177,6 +175,11 @@ def as_written(function: Callable[..., Any]) -> Callable[..., Any]:
     if ON_TENSORFLOW:
         return framework.autograph.experimental.do_not_convert(function)
     return outside_torch_compile(function)
+
+
+def with_control_flow(function: Callable[[], Any]) -> Any:
+    """Call code that branches on tensors. In a graph that takes AutoGraph, which Keras skips."""
+    return function() if is_eager() else framework.function(function)()
 
 
 def compiled(block: Callable[..., Any]) -> Callable[..., Any]:

@@ -7,7 +7,7 @@ number of time steps of its own. Both ignore what they are asked for.
 import warnings
 from typing import Any
 
-from ..layers.backend import Tensor, is_eager, ops, phy, require
+from ..layers.backend import Tensor, is_eager, ops, phy, require, with_control_flow
 
 Paths = tuple[Tensor, Tensor]
 """Sionna's coefficients and delays."""
@@ -61,7 +61,7 @@ class Sampler:
         return tuple(self._model(batch_size, steps, self._rate)[:2])
 
     def _from_topology(self, batch_size: Any, steps: int) -> Paths:
-        first = self._ask(batch_size, steps)
+        first = with_control_flow(lambda: self._ask(batch_size, steps))
         advice = "call set_topology with one of that batch size"
         if not is_eager():
             return _of_size(first, batch_size, f"the topology does not fit batch_size; {advice}")

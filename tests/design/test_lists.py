@@ -6,7 +6,13 @@ import pickle
 import numpy as np
 import pytest
 import twins
-from support import BITS_PER_SYMBOL, FIXTURES, REFERENCE, assert_same_rate, rayleigh
+from support import (
+    FIXTURES,
+    REFERENCE,
+    assert_same_rate,
+    each_modulation,
+    rayleigh,
+)
 
 import sionna_parallel_polar as spp
 
@@ -49,10 +55,8 @@ def test_the_pac_code_has_its_published_fer():
 @pytest.mark.parametrize(
     "options", [{"list_size": 8}, {"list_size": 8, "crc": "CRC6"}, {"convolution": 0b1011}]
 )
-@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
-@pytest.mark.parametrize(("n", "k"), [(120, 24), (72, 48)])
+@each_modulation
 def test_any_code_with_checks_decodes_and_follows_its_sc_estimate(n, k, modulation, options):
-    n -= n % BITS_PER_SYMBOL[modulation]
     code, options = ([1, 0.7, 0.4, 0.9], n, k), options | {"modulation": modulation}
     power_db = spp.shannon_limit_db(code[0], k / n, modulation) + 4
     design = spp.design_code(*code, power_db, **options)

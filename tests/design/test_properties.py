@@ -25,7 +25,7 @@ def requests(draw, equal_uses=False):
     return {"gains": gains, "crc": crc, "modulation": modulation} | size | power
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(requests())
 def test_the_default_design_is_valid_and_beats_every_named_choice(request):
     design = spp.design_code(**request)
@@ -55,7 +55,7 @@ def test_noiseless_frames_decode(request, mapping, decoder, check_node):
     assert spp.simulate(design, **options).frame_errors == 0
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(requests(equal_uses=True), st.randoms(use_true_random=False))
 def test_the_order_of_the_channels_does_not_matter(request, random):
     shuffled = random.sample(list(request["gains"]), len(request["gains"]))

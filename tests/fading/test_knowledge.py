@@ -13,8 +13,9 @@ from sionna_parallel_polar.fading.rule import relative
 PATHS = [(0.02 * tap, -1.5 * tap) for tap in range(10)]
 DESIGNERS = {
     "fading": partial(spp.design_fading, n=192, k=96, power_db=6.5, modulation="qpsk"),
-    "link": partial(spp.design_link, num_symbols=96, k=192, power_db=12.5),
+    "link": partial(spp.design_link, num_symbols=96, k=192, power_db=10.5),
 }
+"""At FERs that 800 draws can tell apart. Far below, a single draw makes the average."""
 
 
 def draws_and_reports(kind, count, seed):
@@ -35,7 +36,8 @@ def untold(designer, csit):
     [
         ("fading", 0.93),
         ("fading", "subbands"),
-        *(pytest.param("link", kind, marks=pytest.mark.slow) for kind in (0.995, 0.93, 0)),
+        ("fading", 0),
+        *(pytest.param("link", kind, marks=pytest.mark.slow) for kind in (0.995, 0.93)),
     ],
 )
 def test_on_unseen_draws_it_is_as_good_as_trusting_or_not_looking(designer, kind):

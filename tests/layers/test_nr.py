@@ -53,7 +53,10 @@ def test_sc_loses_the_frames_that_sionnas_loses(channel_type, kind):
         assert np.mean(to_numpy(ours[1]) == to_numpy(passed)) >= 0.99
 
 
-@each_code
+@pytest.mark.parametrize(
+    ("channel_type", "kind"),
+    list(zip(("uplink", "downlink", "uplink", "downlink"), KINDS, strict=True)),
+)
 @pytest.mark.slow
 def test_lists_lose_the_frames_that_sionnas_lose(channel_type, kind):
     rng = np.random.default_rng(KINDS.index(kind))

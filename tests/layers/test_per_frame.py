@@ -15,7 +15,14 @@ from frameworks import (
     tensorflow_only,
     to_numpy,
 )
-from support import BITS_PER_SYMBOL, FIXTURES, assert_same_rate, frame_errors, rayleigh
+from support import (
+    BITS_PER_SYMBOL,
+    FIXTURES,
+    assert_same_rate,
+    each_modulation,
+    frame_errors,
+    rayleigh,
+)
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
@@ -150,10 +157,8 @@ def test_decoders_with_masks_equal_the_twin_frame_by_frame(list_size, adaptive, 
         assert (bits[frame].tolist(), passed[frame]) == (expected[0][0].tolist(), expected[1][0])
 
 
-@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
-@pytest.mark.parametrize(("n", "k"), [(120, 24), (72, 48)])
+@each_modulation
 def test_code_bit_snrs_give_the_designs_estimate(modulation, n, k):
-    n -= n % BITS_PER_SYMBOL[modulation]
     code = [1, 0.7, 0.4, 0, 0.9], n, k
     power_db = spp.required_power_db(*code, 0.05, modulation=modulation)
     design = spp.design_code(*code, power_db, modulation=modulation)

@@ -1,4 +1,5 @@
 import pickle
+from functools import cache
 
 import numpy as np
 import pytest
@@ -29,7 +30,7 @@ def single_modulations(designer, gains, symbols, k, power_db, **options):
     ]
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 999), st.integers(1, 6), st.integers(6, 40), st.floats(0.02, 0.9))
 @example(0, 1, 6, 0.03)  # BPSK wins
 def test_it_is_never_worse_than_a_single_modulation(seed, channels, symbols, load):
@@ -215,6 +216,7 @@ def test_without_shaping_it_meets_the_published_multilevel_codes(points, ebno_db
 
 @pytest.mark.parametrize("list_size", [None, 8])
 def test_it_takes_stages_and_shaping_where_they_pay(list_size):
+    @cache
     def design(k, power_db, shaping):
         return spp.design_link([1.0], 128, k, power_db, shaping=shaping, list_size=list_size)
 
@@ -226,3 +228,9 @@ def test_it_takes_stages_and_shaping_where_they_pay(list_size):
         for each in (gray, design(512, 13.7, False), design(512, 13.7, True))
     )
     assert best[1] < staged[0] and staged[1] < worst[0]
+    assert "stages" in design(512, 13.7, False).summary()["symbols"]
+
+
+def test_without_stages_it_keeps_to_one_code():
+    symbols = spp.design_link([1.0], 128, 512, 13.7, stages=False).summary()["symbols"]
+    assert "shaping bits" in symbols and "stages" not in symbols

@@ -86,7 +86,7 @@ def test_the_command_designs_and_runs_a_link(tmp_path, monkeypatch, capsys):
     assert spp.SimulationResult.load("r.json") == spp.simulate(design, decoder="scl", list_size=4)
 
     capsys.readouterr()
-    assert main(f"design --gains 1,0.3 {size} --target-fer 0.01 --json".split()) == 0
+    assert main(f"design --gains 1,0.3 {size} --no-shaping --target-fer 0.01 --json".split()) == 0
     assert json.loads(capsys.readouterr().out)["fer_estimate"] == pytest.approx(0.01, rel=0.02)
     assert (
         main(f"simulate --gains 1,0.3 {size} --no-shaping --power-db 9,10 --output r.json".split())

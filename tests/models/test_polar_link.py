@@ -3,7 +3,13 @@ import json
 import numpy as np
 import pytest
 from frameworks import each_mode, keras, phy, tensor, tensorflow_only, to_numpy, torch_only
-from support import BITS_PER_SYMBOL, FIXTURES, assert_same_rate, frame_errors, run_python
+from support import (
+    FIXTURES,
+    assert_same_rate,
+    each_modulation,
+    frame_errors,
+    run_python,
+)
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.layers import ChannelDeinterleaver, SCLDecoder
@@ -26,10 +32,8 @@ def test_sionnas_own_blocks_measure_the_estimated_fer():
     assert measured == pytest.approx(design.fer_estimate, rel=0.2)
 
 
-@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
-@pytest.mark.parametrize(("n", "k"), [(120, 24), (72, 48)])
+@each_modulation
 def test_the_link_agrees_with_the_simulator(modulation, n, k):
-    n -= n % BITS_PER_SYMBOL[modulation]
     code, options = ([1, 0.7j, 0.4, 0, 0.9], n, k), {"modulation": modulation, "crc": "CRC6"}
     design = spp.design_code(*code, spp.required_power_db(*code, 0.1, **options), **options)
     fer = frame_errors(*PolarLink(design, stock_blocks=True)(6000, design.ebno_db - 1)).mean()
@@ -181,7 +185,7 @@ config.seed = 0
 devices = tf.config.list_logical_devices("CPU")
 tf.config.list_logical_devices = lambda kind=None: devices
 design = spp.Design.from_dict({SMALL.to_dict()})
-link, report = PolarLink(design, "scl"), dict()
+link, report = PolarLink(design), dict()
 for name in ("shared", "xla", "graph"):
     mode = "graph" if name == "graph" else "xla"
     decoding = "PyFuncStateless" if name == "graph" else "StatefulPartitionedCall"
@@ -204,7 +208,7 @@ print(json.dumps(report))
     assert report.pop("payloads") == 4  # other frames on each device and in each call
     for name, (fer, devices) in report.items():
         assert devices == (["CPU:0"] if name == "shared" else ["CPU:0", "CPU:1"])
-        assert_like_the_simulator(fer, 6000, SMALL, decoder="scl")
+        assert_like_the_simulator(fer, 6000, SMALL)
 
 
 @torch_only

@@ -196,11 +196,23 @@ def test_a_log_gets_each_point_as_it_ends_and_no_bar(capsys):
     assert capsys.readouterr().err == f"{spp.simulate(DESIGN, power_db=-10, target_errors=10)}\n"
 
 
-def test_a_terminal_gets_a_bar_with_fer_and_speed(monkeypatch):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
 
+
+def test_a_design_shows_its_progress_only_in_a_terminal_and_after_a_while(monkeypatch):
+    def printed(stream, patience_s):
+        monkeypatch.setattr(sys, "stderr", stream)
+        monkeypatch.setattr("sionna_parallel_polar._progress._PATIENCE_S", patience_s)
+        spp.design_fading([[1, 0.5], [0.4, 1]], 16, 8, 3)
+        return "Designing" in stream.getvalue()
+
+    assert printed(Terminal(), 0)
+    assert not printed(Terminal(), 1e6) and not printed(io.StringIO(), 0)
+
+
+def test_a_terminal_gets_a_bar_with_fer_and_speed(monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     spp.simulate(DESIGN, target_errors=10**6, max_frames=2_000_000, progress=True)
     assert "FER " in terminal.getvalue() and "frames/s" in terminal.getvalue()
