@@ -37,10 +37,10 @@ lint: .venv/ready
 
 # Runs the notebooks without changing them. Add SAVE=--inplace to store fresh outputs.
 tutorials: .venv/ready
-	$(BIN)/jupyter execute --timeout=900 $(SAVE) tutorials/*.ipynb
+	TQDM_DISABLE=1 $(BIN)/jupyter execute --timeout=900 $(SAVE) tutorials/*.ipynb
 
 tutorials-torch: .venv-torch/ready
-	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/[1-5]_*.ipynb
+	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/[1345]_*.ipynb
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
