@@ -3,9 +3,11 @@ import pytest
 import twins
 from scipy.stats import norm
 
+import sionna_parallel_polar as spp
 from sionna_parallel_polar.design.duality import DEAD, KNOWN
 from sionna_parallel_polar.design.evolution import Evolution, LaneEvolution, evolve
 from sionna_parallel_polar.design.objectives import OBJECTIVES, fer_estimate
+from sionna_parallel_polar.design.search import _within_budget
 from sionna_parallel_polar.theory.biawgn import mutual_information
 
 
@@ -67,3 +69,16 @@ def test_the_evolution_in_lanes_follows_the_plain_one(level):
     assert found[expected <= -3].max(initial=-3) < -2.99
     gradient = plain.gradient(matter * 1.0)
     np.testing.assert_allclose(lanes.gradient(matter * 1.0), gradient, atol=5e-3 * gradient.max())
+
+
+def test_the_searchs_gradient_keeps_to_the_budget():
+    mode = spp.design_code([1, 0.8, 0.7, 0.5], 126, 60, 4, allocation="uniform").mode
+    layout, powers, objective = mode.layout(), mode.ranked_powers, OBJECTIVES["polar"]
+    uses = layout.channels.uses
+
+    def value(step):
+        moved = powers * np.exp(step)
+        return layout.value(objective, moved * (powers @ uses) / (moved @ uses))
+
+    expected = [(value(h) - value(-h)) / 2e-5 for h in np.eye(4) * 1e-5]
+    np.testing.assert_allclose(_within_budget(layout, objective, powers)[1], expected, atol=1e-4)

@@ -15,6 +15,7 @@ from support import (
 )
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.design.lists import modelled_log_hazards
 
 BEST = REFERENCE["best_published_list_codes"]
 LIST_32 = {"decoder": "scl", "list_size": 32, "check_node": "min-sum"}
@@ -74,6 +75,15 @@ def test_any_code_with_checks_decodes_and_follows_its_sc_estimate(n, k, modulati
     assert_same_rate(
         1000, runs[0].frames, 1000, runs[1].frames, slack=0.1 * (modulation[-3:] == "qam")
     )
+
+
+@pytest.mark.parametrize("crc", [None, "CRC11"])
+def test_the_model_is_within_a_factor_of_two_of_the_simulation(crc):
+    design = spp.design_code([1], 256, 128, 1.8, crc=crc, list_size=32)
+    task = dataclasses.replace(design.mode.task, list_size=32)
+    [log_hazard] = modelled_log_hazards(task, design.info_pos, design.mode.log_snrs[None])
+    simulated = spp.simulate(design, decoder="scl", list_size=32).fer
+    assert simulated / 2 < np.exp(log_hazard) < 2 * simulated
 
 
 def test_it_beats_every_crc_on_unequal_channels():
