@@ -34,9 +34,11 @@ def main() -> None:
     pilots = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [0]}
     grid, draws = phy.ofdm.ResourceGrid(5, 64, SPACING, **pilots), tdl.draws(2000)
     options = {"decoder": "scl", "perfect_csi": False, "normalize_channel": True}
-    ours = spp.design_link(draws, SYMBOLS, K, 7.55, list_size=8)
     row("Link", f"power_db at FER {FER:g}")
-    row("Ours", f"{needed_db(OFDMLink(ours, grid, tdl.model, **options)):.2f}")
+    for shaping, power_db in ((True, 7.55), (False, 7.9)):
+        ours = spp.design_link(draws, SYMBOLS, K, power_db, shaping=shaping, list_size=8)
+        link = OFDMLink(ours, grid, tdl.model, **options)
+        row(f"Ours, shaping={shaping}", f"{needed_db(link):.2f}")
     rival = spp.ldpc_baseline(draws, SYMBOLS, K, 7.5)
     for modulation in ("16qam", "64qam"):  # level with each other under perfect knowledge
         link = OFDMLink(replace(rival, modulation=modulation), grid, tdl.model, **options)

@@ -9,15 +9,17 @@ from sionna_parallel_polar._checks import to_numpy
 from sionna_parallel_polar.layers.backend import ops, phy
 from sionna_parallel_polar.models import Feedback, OFDMLink
 
-FRAMES, BATCH, POWER_DB = 3000, 500, 6.0
+FRAMES, BATCH = 3000, 500
 CASES = {
-    "2 streams, no precoding": (1, 2, False, Feedback()),
-    "2 users": (2, 1, False, Feedback()),
-    "2 streams, a precoder for 4 subcarriers": (1, 2, True, Feedback(subband=4)),
+    "2 streams, no precoding": (1, 2, False, Feedback(), 6.0),
+    "2 users": (2, 1, False, Feedback(), 6.0),
+    "2 streams, a precoder for 4 subcarriers": (1, 2, True, Feedback(subband=4), 3.5),
 }
 
 
-def compare(name: str, users: int, streams: int, precoding: bool, feedback: Feedback) -> None:
+def compare(
+    name: str, users: int, streams: int, precoding: bool, feedback: Feedback, power_db: float
+) -> None:
     grid = phy.ofdm.ResourceGrid(2, 32, SPACING, num_tx=users, num_streams_per_tx=streams)
     tdl = phy.channel.tr38901.TDL("A", DELAY_SPREAD, CARRIER, num_rx_ant=2, num_tx_ant=2)
 
@@ -28,10 +30,10 @@ def compare(name: str, users: int, streams: int, precoding: bool, feedback: Feed
         return ops.transpose(a, (0, 1, 2, 4, 3, 5, 6)), ops.repeat(tau, users, axis=2)
 
     options = {"normalize_channel": True, "precoding": precoding}
-    draws, known = feedback.draws(grid, model, 2 * FRAMES, no=10 ** (-POWER_DB / 10), **options)
+    draws, known = feedback.draws(grid, model, 2 * FRAMES, no=10 ** (-power_db / 10), **options)
     for csit in (False, True):
         told = {"known_gains": known} if csit else {"csit": False}
-        design = spp.design_link(draws, 64 * streams, 96 * streams, POWER_DB, shaping=False, **told)
+        design = spp.design_link(draws, 64 * streams, 96 * streams, power_db, shaping=False, **told)
         link = OFDMLink(design, grid, model, feedback=feedback, **options)
         batches = (map(to_numpy, link(BATCH, link.ebno_db)) for _ in range(FRAMES // BATCH))
         fer = np.mean([np.any(bits != estimates, axis=-1) for bits, estimates in batches])

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,12 @@ from hypothesis import strategies as st
 from support import BITS_PER_SYMBOL, LINK_DESIGNS, REFERENCE, follow, link_design, rayleigh
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.coding.checks import NO_CHECKS
+from sionna_parallel_polar.coding.code import code_with
+from sionna_parallel_polar.design.draws import Draws
+from sionna_parallel_polar.fading.policy import Policy
 from sionna_parallel_polar.fading.shapes import pick_modes, shapes_of
+from sionna_parallel_polar.link.audition import auditioned
 
 QAMS = {name: bits for name, bits in BITS_PER_SYMBOL.items() if bits > 1}
 each_design = pytest.mark.parametrize("name", LINK_DESIGNS)
@@ -234,3 +240,11 @@ def test_it_takes_stages_and_shaping_where_they_pay(list_size):
 def test_without_stages_it_keeps_to_one_code():
     symbols = spp.design_link([1.0], 128, 512, 13.7, stages=False).summary()["symbols"]
     assert "shaping bits" in symbols and "stages" not in symbols
+
+
+def test_an_audition_keeps_the_code_that_loses_fewer_frames():
+    [good] = spp.design_link([1.0], 32, 96, 10, shaping=False, list_size=4).scheme.modes
+    assert len(good.task.frame.lengths) > 1
+    last_bits = np.flatnonzero(np.isfinite(good.log_snrs))[-good.task.unfrozen :]
+    bad = replace(good, code=code_with(last_bits, good.code.length, None, NO_CHECKS))
+    assert auditioned(Policy(good, csit=False), [bad], Draws(np.ones((1, 1))), 3000) is good

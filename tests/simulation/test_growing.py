@@ -219,7 +219,11 @@ def test_a_terminal_gets_a_bar_with_fer_and_speed(monkeypatch):
 
 
 def test_ctrl_c_leaves_the_finished_points_printed_and_saved(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(runner, "ThreadPoolExecutor", lambda threads: Counter(6))
+    class Interrupted(Counter):
+        def __init__(self, threads):
+            super().__init__(batches=6)
+
+    monkeypatch.setattr(runner, "ThreadPoolExecutor", Interrupted)
     monkeypatch.chdir(tmp_path)
     DESIGN.save("d.json")
     line = "simulate --design d.json --power-db -10,30 --target-errors 10 --threads 1"

@@ -136,3 +136,10 @@ def test_a_checkpoint_of_version_4_opens_and_knows_its_request(tmp_path):
     [stored] = spp.SweepResult.load(path)
     assert sweep(stored.design, [4]) == sweep(fixed, [4], checkpoint=path)
     assert_refused(path, "mapping=auto", partial(fixed, mapping="sorted"), [5])
+
+
+def test_counts_of_a_file_that_names_no_release_are_those_of_the_first(tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint_v1.json", tmp_path)
+    design = spp.Design.load(FIXTURES / "design_v1.json")
+    [point] = spp.sweep(design, [12], checkpoint=path, progress=False)
+    assert point.version == "0.1.0"
