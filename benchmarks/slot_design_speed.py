@@ -10,7 +10,7 @@ import numpy as np
 from measuring import row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.fading.designer import by_exact_search
+from sionna_parallel_polar.fading.former import by_former_search
 from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
 from sionna_parallel_polar.fading.rule import relative
 
@@ -53,7 +53,7 @@ def loss_db(brief: spp.FadingDesign, blocks: int) -> float:
     run = {"decoder": "scl", "target_errors": 3000, "max_frames": 3000, "progress": False}
     powers_db = brief.power_db + np.array([-0.1, 0.2])
     ours, exact = (
-        spp.sweep(each, powers_db, worst, **run) for each in (brief, by_exact_search(brief))
+        spp.sweep(each, powers_db, worst, **run) for each in (brief, by_former_search(brief))
     )
     slope = np.diff(np.log(exact.fer))[0] / np.diff(powers_db)[0]
     return float(np.mean(np.log(exact.fer / ours.fer)) / slope)

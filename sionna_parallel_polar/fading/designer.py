@@ -30,12 +30,10 @@ def _find(task: Task, setting: Setting) -> Scheme:
         return finished(best_scheme(schemes, draws))
 
 
-def _design(task: Task, setting: Setting) -> FadingDesign:
-    with designing():
-        scheme = _find(task, setting)
-        with step(0.2):
-            estimate = mean_fer(log_hazards(scheme, setting.own, task.power_db))
+def design_from(scheme: Scheme, setting: Setting) -> FadingDesign:
     [mode] = scheme.modes
+    with step(0.2):
+        estimate = mean_fer(log_hazards(scheme, setting.own, mode.task.power_db))
     return FadingDesign(
         draws=setting.draws,
         known_gains=setting.known,
@@ -44,13 +42,9 @@ def _design(task: Task, setting: Setting) -> FadingDesign:
         exponent=mode.lean.exponent,
         floor=mode.lean.floor,
         fer_estimate=estimate,
-    ).answering({"function": "design_fading", "modulation": task.frame.loading.groups[0][0].name})
-
-
-def by_exact_search(design: FadingDesign) -> FadingDesign:
-    """A long code as the releases made it whose checkpoints hold a digest and no design."""
-    gains, template = design.draws.max(axis=0), design.template.mode.task
-    return _design(replace(template, gains=gains), design.setting)
+    ).answering(
+        {"function": "design_fading", "modulation": mode.task.frame.loading.groups[0][0].name}
+    )
 
 
 def design_fading(
@@ -90,4 +84,5 @@ def design_fading(
     setting = Setting.of(magnitudes, symbols, csit).told(known_gains)
     # A short code for exact gains keeps the exact search, and so the designs of earlier releases.
     is_usual = csit and setting.known is None and task.frame.length <= LONG
-    return _design(replace(task, quick=not is_usual), setting)
+    with designing():
+        return design_from(_find(replace(task, quick=not is_usual), setting), setting)

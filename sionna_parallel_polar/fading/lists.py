@@ -13,7 +13,7 @@ from ..design.mode import make_mode
 from ..design.task import Task
 from .average import log_mean_hazard, pick_sample
 from .policy import Policy
-from .search import find_policy, sample_size
+from .search import Round, find_policy, sample_size
 
 
 def _list_gain_db(list_size: int) -> float:
@@ -66,9 +66,9 @@ def for_list(task: Task, wide: Policy, draws: Draws) -> Policy:
     return next(list_policies(replace(wide, template=template), draws, variants))
 
 
-def find_list_policy(task: Task, draws: Draws, csit: bool) -> Policy:
+def find_list_policy(task: Task, draws: Draws, csit: bool, rounds: type[Round] = Round) -> Policy:
     """For the task's decoder, which may be SC."""
     with step(0.85):
-        wide = find_policy(for_sc(task), draws, csit)
+        wide = find_policy(for_sc(task), draws, csit, rounds)
     with step(0.15):
         return for_list(task, wide.policy, wide.draws)

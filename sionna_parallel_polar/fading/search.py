@@ -58,6 +58,8 @@ class Found(NamedTuple):
 class Round:
     """Templates for the typical gains of one sample, and their values on it."""
 
+    _blind_outlook = staticmethod(blind_outlook)
+
     def __init__(
         self, task: Task, draws: Draws, sample: Sample, csit: bool, everything: Draws | None = None
     ) -> None:
@@ -67,14 +69,17 @@ class Round:
         if csit:
             self._outlook = ranked_outlook(edge, sample.influence, symbols)
         else:
-            self._outlook = blind_outlook((everything or draws).true, edge.true, sample.influence)
+            self._outlook = self._blind_outlook(
+                (everything or draws).true, edge.true, sample.influence
+            )
         self.task = replace(task, gains=self._outlook.gains)
         self._frames = Frames(edge.true, edge.believed if csit else self.task.gains[None], symbols)
 
     @cached_property
     def _starts(self) -> list[np.ndarray]:
         starts = starting_powers(self.task.channels, self.task.power)
-        return starts if self._csit else [self._even(powers) for powers in starts]
+        is_grouped = not self._csit and self._outlook.groups is not None
+        return [self._even(powers) for powers in starts] if is_grouped else starts
 
     def _even(self, powers: np.ndarray) -> np.ndarray:
         """With one power for each group."""
@@ -162,7 +167,7 @@ def first_guesses(draws: Draws, csit: bool) -> tuple[tuple[str, ...], Lean]:
     return SCRAMBLED[:_INTERLEAVERS], Lean()
 
 
-def find_policy(task: Task, draws: Draws, csit: bool) -> Found:
+def find_policy(task: Task, draws: Draws, csit: bool, rounds: type[Round] = Round) -> Found:
     size, found = sample_size(task), list[Found]()
     live = everything = draws.live()
 
@@ -172,7 +177,7 @@ def find_policy(task: Task, draws: Draws, csit: bool) -> Found:
 
     def next_round() -> Round:
         logs = min(found, key=Found.value).log_hazards if found else np.zeros(len(live))
-        return Round(task, live, pick_sample(logs, size), csit, everything)
+        return rounds(task, live, pick_sample(logs, size), csit, everything)
 
     scrambled, lean = first_guesses(draws, csit)
     mappings = [*candidate_mappings("auto", task.channels, fixed_frozen=False), *scrambled]

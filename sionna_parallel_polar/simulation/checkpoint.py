@@ -10,9 +10,8 @@ from typing import Any
 from .. import _checks
 from .._version import __version__
 from ..design.interface import AnyDesign
-from ..design.task import LONG
 from ..fading.design import FadingDesign
-from ..fading.designer import by_exact_search
+from ..fading.former import by_former_search, had_another_search
 from ..files import storage
 from .history import History, Mark
 from .kinds import design_from_dict
@@ -122,12 +121,12 @@ class Checkpoint:
     def _behind_a_digest(self, design: AnyDesign) -> AnyDesign:
         """An old file holds no designs, so only the search that made one can bring it back."""
         bare = {each.digest.split()[0] for each in self._histories if each.design is None}
-        is_brief = isinstance(design, FadingDesign) and design.mother_length > LONG
-        if not (bare and is_brief and design.request) or design.fingerprint in bare:
+        if not (bare and design.request) or design.fingerprint in bare:
             return design
-        assert isinstance(design, FadingDesign)
-        exact = by_exact_search(design)
-        return exact if exact.fingerprint in bare else design
+        if not (isinstance(design, FadingDesign) and had_another_search(design)):
+            return design
+        former = by_former_search(design)
+        return former if former.fingerprint in bare else design
 
     def design_for(self, design: AnyDesign) -> AnyDesign:
         """The stored design for the same request or of the same values, or else this one."""

@@ -111,12 +111,19 @@ def test_a_saved_design_resumes_if_it_differs_by_rounding(tmp_path):
     )
 
 
-def test_a_long_code_of_a_file_without_designs_is_searched_as_it_was(tmp_path):
-    """The fixture is from the release of that format, and holds only the design's digest."""
-    path = shutil.copy(FIXTURES / "long_fading_checkpoint_v2.json", tmp_path)
-    stored = json.loads((FIXTURES / "long_fading_checkpoint_v2.json").read_text())["counts"][0]
+@pytest.mark.parametrize(
+    ("name", "redesign"),
+    [
+        ("long_fading_checkpoint_v2.json", partial(spp.design_fading, DRAWS, 4200, 2000)),
+        ("blind_checkpoint_v2.json", partial(spp.design_fading, DRAWS, 64, 32, csit=False)),
+    ],
+)
+def test_a_design_of_a_file_without_designs_is_searched_as_it_was(tmp_path, name, redesign):
+    """The fixtures are from the release of that format, and hold only the design's digest."""
+    path = shutil.copy(FIXTURES / name, tmp_path)
+    stored = json.loads((FIXTURES / name).read_text())["counts"][0]
     with pytest.warns(UserWarning, match="goes on with that one"):
-        [point] = sweep(partial(spp.design_fading, DRAWS, 4200, 2000), [4], checkpoint=path)
+        [point] = sweep(redesign, [4], checkpoint=path)
     assert (point.frames, point.bit_errors) == (stored["frames"], stored["bit_errors"])
 
 
