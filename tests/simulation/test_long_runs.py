@@ -80,7 +80,10 @@ def test_a_checkpoint_of_format_version_2_resumes_with_all_its_counts(tmp_path):
     path = shutil.copy(FIXTURES / "checkpoint_v2.json", tmp_path)
     with Recorder() as recorder:
         resumed = spp.sweep(design, [12, 13], decoder="scl", checkpoint=path, executor=recorder)
-    assert resumed.to_dict() == spp.sweep(design, [12, 13], decoder="scl").to_dict()
+    expected = spp.sweep(design, [12, 13], decoder="scl").to_dict()
+    expected["points"][0]["version"] = "0.1.0"
+    expected["points"][1]["version"] = f"0.1.0+{spp.__version__}"
+    assert resumed.to_dict() == expected
     assert recorder.firsts[0] == 320
 
 
