@@ -1,12 +1,16 @@
 """The site of ``make docs``: the README, the manual, the notebooks and the docstrings."""
 
+import inspect
 import re
 import shutil
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx.util import logging
+from sphinx.util.inspect import stringify_signature
 
 import sionna_parallel_polar
 
@@ -29,7 +33,10 @@ autodoc_default_options = {"members": True, "inherited-members": "Layer, ndarray
 autodoc_inherit_docstrings = False
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
+autodoc_default_options["exclude-members"] = "device"  # the module says it once
 napoleon_use_ivar = True
+napoleon_use_param = False
+add_module_names = False
 
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -40,7 +47,7 @@ html_css_files = ["site.css"]
 
 _NAMES_IN_REFERENCE = {
     name
-    for code in re.findall(r"`([^`]+)`", (ROOT / "docs" / "reference.md").read_text("utf-8"))
+    for code in re.findall(r"`([^`\n]+)`", (ROOT / "docs" / "reference.md").read_text("utf-8"))
     for name in re.findall(r"(?:^|\.)(\w+)", code)
 }
 
@@ -60,15 +67,33 @@ def add_sidebar(app: Any, page: str, source: list[str]) -> None:
         source[0] += _toctree("Docstrings", modules)
 
 
-def skip_private(app: Any, scope: str, name: str, *others: Any) -> bool | None:
-    """A member is public if the reference page lists it."""
-    return None if name in _NAMES_IN_REFERENCE else True
+def skip_private(app: Any, scope: str, name: str, member: Any, *others: Any) -> bool | None:
+    """A member is public if the reference page lists it, and it is not one of Keras's."""
+    home = getattr(getattr(member, "fget", member), "__module__", None) or ""
+    return None if name in _NAMES_IN_REFERENCE and not home.startswith("keras") else True
+
+
+def own_signature(app: Any, kind: str, name: str, item: Any, *others: Any) -> Any:
+    """A layer's would be that of Keras's ``__new__``."""
+    if kind != "class" or not hasattr(item, "get_config"):
+        return None
+    signature = inspect.signature(item.__init__)
+    without_self = signature.replace(parameters=list(signature.parameters.values())[1:])
+    return stringify_signature(without_self, False, False), None
 
 
 def write_mathml(writer: Any, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so the site needs no script from elsewhere."""
     writer.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
     raise nodes.SkipNode
+
+
+def check_complete(app: Any, environment: Any) -> None:
+    shown = environment.domains["py"].objects
+    for module in environment.domains["py"].modules:
+        names = (name for name in import_module(module).__all__ if not name.startswith("_"))
+        if missing := [name for name in names if f"{module}.{name}" not in shown]:
+            logging.getLogger(__name__).warning("the page of %s lacks %s", module, missing)
 
 
 def add_index(app: Any, error: Exception | None) -> None:
@@ -80,4 +105,6 @@ def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_sidebar)
     app.connect("autodoc-skip-member", skip_private)
+    app.connect("autodoc-process-signature", own_signature)
+    app.connect("env-check-consistency", check_complete)
     app.connect("build-finished", add_index)

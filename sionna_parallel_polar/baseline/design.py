@@ -57,9 +57,11 @@ class LDPCBaseline(AnyDesign):
 
     Attributes:
         gains: Magnitudes [L] of a fixed channel, or [D, L] of its draws.
-        num_symbols, k, power_db, csit: As for ``design_link``. If the transmitter knows the gains,
-            it applies mercury/waterfilling to each frame, anew at each power. If not, the channels
-            in use have equal power.
+        num_symbols: Complex symbols in a frame.
+        k: Payload bits.
+        power_db: As for ``design_link``.
+        csit: If the transmitter knows the gains, it applies mercury/waterfilling to each frame,
+            anew at each power. If not, the channels in use have equal power.
         modulation: "qpsk", "16qam", "64qam", "256qam" or "1024qam".
         channels_in_use: Only so many channels get power, the strongest. With eigenmodes for
             channels, this sets the number of streams.

@@ -38,9 +38,10 @@ class FadingDesign(Averaged):
         template: A ``Design`` for typical gains. With ``csit`` each channel of a frame takes over
             the code bits and the power of the template's channel of the same rank. Without it,
             every frame is sent as the template is.
-        exponent, floor: That power is multiplied by max(ratio, floor)^-exponent, and then the
-            frame is scaled to ``power_db``. The ratio compares the channel's gain with the
-            template's, each over the root mean square of its frame.
+        exponent: That power is multiplied by max(ratio, floor)^-exponent, and then the frame is
+            scaled to ``power_db``. The ratio compares the channel's gain with the template's, each
+            over the root mean square of its frame.
+        floor: The least ratio that counts there.
         fer_estimate: Estimated FER under SC decoding, averaged over ``draws``.
     """
 
