@@ -212,6 +212,15 @@ def require(condition: Tensor, message: str) -> None:
         framework.debugging.Assert(ops.all(condition), [message])
 
 
+def provided(condition: Tensor, message: str, value: Tensor) -> Tensor:
+    """The value, once ``require`` has passed. Otherwise its users in a graph could fail first."""
+    if is_eager() or under_xla():
+        require(condition, message)
+        return value
+    with framework.control_dependencies([framework.debugging.Assert(condition, [message])]):
+        return framework.identity(value)
+
+
 def broadcast(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
     is_known = all(isinstance(size, int) for size in shape)
     return tensor if is_known and tuple(tensor.shape) == shape else ops.broadcast_to(tensor, shape)

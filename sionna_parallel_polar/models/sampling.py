@@ -7,7 +7,7 @@ number of time steps of its own. Both ignore what they are asked for.
 import warnings
 from typing import Any
 
-from ..layers.backend import Tensor, is_eager, ops, phy, require, with_control_flow
+from ..layers.backend import Tensor, is_eager, ops, phy, provided, with_control_flow
 
 Paths = tuple[Tensor, Tensor]
 """Sionna's coefficients and delays."""
@@ -27,7 +27,9 @@ def _joined(batches: list[Paths]) -> Paths:
 
 
 def _of_size(paths: Paths, batch_size: Any, advice: str) -> Paths:
-    require(ops.equal(ops.shape(paths[0])[0], batch_size), advice)
+    if isinstance(batch_size, int) and paths[0].shape[0] not in (None, batch_size):
+        raise ValueError(advice)
+    batch_size = provided(ops.equal(ops.shape(paths[0])[0], batch_size), advice, batch_size)
     a, tau = (ops.reshape(part, (batch_size, *ops.shape(part)[1:])) for part in paths)  # for XLA
     return a, tau
 
