@@ -24,6 +24,13 @@ def relative(ranked: np.ndarray) -> np.ndarray:
     return ranked / np.where(level > 0, level, 1.0)[..., None]
 
 
+def _raised(values: np.ndarray, exponent: float) -> np.ndarray:
+    """In place, since fresh memory costs a layer as much as the arithmetic."""
+    np.log(values, out=values)
+    values *= exponent
+    return np.exp(values, out=values)
+
+
 def symbol_columns(ranks: np.ndarray, channels: int) -> np.ndarray:
     """The column of each symbol [..., T], from the rank of its channel."""
     whole = ranks.shape[-1] - ranks.shape[-1] % channels
@@ -58,13 +65,15 @@ class Frames:
 
     def powers(self, profile: np.ndarray, powers: np.ndarray, lean: Lean) -> np.ndarray:
         """Each frame's powers by rank, of mean 1, from the template's gains and powers by rank."""
-        ratio = relative(self.known) / np.maximum(relative(profile), LEAST_PROFILE)
-        factor = np.exp(-lean.exponent * np.log(np.maximum(ratio, lean.floor)))  # faster than **
-        wanted = powers / powers.max() * factor
+        ratio = relative(self.known)
+        ratio /= np.maximum(relative(profile), LEAST_PROFILE)
+        wanted = _raised(np.maximum(ratio, lean.floor, out=ratio), -lean.exponent)
+        wanted *= powers / powers.max()
         if not self.known[:, -1].all():
             on_live = wanted * (self.known > 0)
             wanted = np.where(on_live.any(axis=1, keepdims=True), on_live, wanted)
-        return wanted / np.einsum("dl,dl->d", wanted, self.shares)[:, None]
+        wanted /= np.einsum("dl,dl->d", wanted, self.shares)[:, None]
+        return wanted
 
     def symbols(self) -> np.ndarray:
         """The symbols [frame, T] of each round, in the order of their ranks."""

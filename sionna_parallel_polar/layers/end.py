@@ -56,15 +56,19 @@ class End(Block):
         return ops.abs(bits - as_tensor(self._scrambler))
 
     def _flat_gains(self, inputs: Tensor, gains: Tensor | None) -> Tensor:
-        """Magnitudes [frames, L], or none if the design does not follow them."""
+        """[frames, L], or none if the design does not follow them.
+
+        The host takes the magnitudes itself: after such an operation PyTorch's threads spin for
+        some milliseconds, and keep the kernels from the cores.
+        """
         if not self._needs_per_frame:
             return as_tensor(np.zeros((0, self._channels), self._real))
-        by_frame = broadcast(ops.abs(gains), (*ops.shape(inputs)[:-1], self._channels))
+        by_frame = broadcast(gains, (*ops.shape(inputs)[:-1], self._channels))
         return ops.reshape(by_frame, (-1, self._channels))
 
     def _plan(self, inputs: Tensor, gains: Tensor | None) -> Plan:
         """With a mode for each of the frames, which lie in one axis."""
-        plan = self._rule(self._flat_gains(inputs, gains))
+        plan = self._rule(ops.abs(self._flat_gains(inputs, gains)))
         if plan.modes is not None:
             return plan
         first = ops.reshape(ops.abs(inputs[..., 0]), (-1,))
