@@ -12,7 +12,7 @@ from ..design.mappings import hashed
 from ..files import storage
 from ..link.records import FORMAT_VERSION, scheme_from_record, scheme_record
 from .backend import Tensor, Untracked, broadcast, ops, require
-from .base import Block, as_tensor, is_finite
+from .base import Block, as_tensor, is_complex, is_finite
 from .channel import NOT_FINITE
 from .codebook import Codebook
 from .decoders import ENGINES, runs_on_host
@@ -56,14 +56,15 @@ class End(Block):
         return ops.abs(bits - as_tensor(self._scrambler))
 
     def _flat_gains(self, inputs: Tensor, gains: Tensor | None) -> Tensor:
-        """[frames, L], or none if the design does not follow them.
+        """Real gains [frames, L], or none if the design does not follow them.
 
-        The host takes the magnitudes itself: after such an operation PyTorch's threads spin for
-        some milliseconds, and keep the kernels from the cores.
+        Both engines get one rounding of a complex gain's magnitude, so that they rank alike.
+        Signs stay, since even that operation leaves PyTorch's threads spinning on the cores.
         """
         if not self._needs_per_frame:
             return as_tensor(np.zeros((0, self._channels), self._real))
-        by_frame = broadcast(gains, (*ops.shape(inputs)[:-1], self._channels))
+        real = ops.abs(gains) if is_complex(gains) else gains
+        by_frame = broadcast(real, (*ops.shape(inputs)[:-1], self._channels))
         return ops.reshape(by_frame, (-1, self._channels))
 
     def _plan(self, inputs: Tensor, gains: Tensor | None) -> Plan:

@@ -121,7 +121,7 @@ class HostTransmitter(_HostEnd):
         return [powers]
 
     def __call__(self, bits: np.ndarray, gains: np.ndarray) -> list[np.ndarray]:
-        """Payloads [frames, k] and gains [frames, L] to the symbols."""
+        """Payloads [frames, k] and real gains [frames, L] to the symbols."""
         bits, codes = _read_only(bits), self._codes
         x = np.zeros((len(bits), 2 * len(self._placers[0].frame.symbols)), bits.dtype)
 
@@ -143,7 +143,7 @@ class HostReceiver(_HostEnd):
         ]
 
     def __call__(self, x_hat: np.ndarray, no: np.ndarray, gains: np.ndarray) -> list[np.ndarray]:
-        """Symbols and their noise [frames, T], and gains, to payloads and the CRC status."""
+        """Symbols and their noise [frames, T], and real gains, to payloads and the CRC status."""
         values, no = _read_only(x_hat).view(no.dtype), _read_only(no)
         bits = np.empty((len(no), len(self._scrambler)), np.float32)
         passed = np.empty(len(no), bool)

@@ -102,6 +102,16 @@ def test_the_two_engines_decode_alike(name, options):
     assert frame_errors(ours, theirs)[passed].sum() <= 2
 
 
+def test_the_engines_rank_gains_alike_that_differ_in_phase_alone():
+    design = link_design("fading list")
+    bits, gains = frames_of(design, 50)
+    inputs = tensor(bits), tensor(gains / abs(gains))
+    host, device = (
+        layers.Transmitter.from_design(design, engine=engine) for engine in ("compiled", "tensor")
+    )
+    np.testing.assert_allclose(to_numpy(host(*inputs)), to_numpy(device(*inputs)), atol=1e-4)
+
+
 @pytest.mark.parametrize(
     "name", ["fading list", "tail", "blind", pytest.param("fading", marks=pytest.mark.slow)]
 )
