@@ -72,6 +72,19 @@ def test_the_chain_counts_what_its_parts_produce():
     np.testing.assert_array_equal(chain.frame_errors(decoder, link, KEY, 21, 50).bits, whole[21:71])
 
 
+def test_the_adaptive_chain_gives_the_list_only_the_frames_that_fail_the_crc():
+    design = spp.design_code([1], 128, 64, 0, crc="CRC6")  # so short that wrong words pass
+    link = make_channel(design, 0)
+    sc, listed, adaptive = (
+        chain.frame_errors(make_decoder(design.mode.code, name, 8, "exact"), link, KEY, 0, 2000)
+        for name in ("sc", "scl", "adaptive")
+    )
+    passed_wrongly, failed = sc.undetected, (sc.bits > 0) & ~sc.undetected
+    assert np.any((sc.bits != listed.bits)[passed_wrongly])
+    np.testing.assert_array_equal(adaptive.bits[passed_wrongly], sc.bits[passed_wrongly])
+    np.testing.assert_array_equal(adaptive.bits[failed], listed.bits[failed])
+
+
 def check_nodes(function):
     @numba.njit
     def run(a, b, out):

@@ -72,6 +72,15 @@ def test_adaptive_takes_the_first_list_whose_crc_holds(polynomial, sizes):
     np.testing.assert_array_equal(passed, [stages[s][1][row] for row, s in enumerate(first)])
 
 
+def test_adaptive_keeps_a_word_that_passed_although_the_list_would_find_another():
+    design = spp.design_code([1], 128, 64, 0, crc=CRC)  # so short a CRC lets wrong words pass
+    _, llr = twins.noisy_frames(design, 2000, np.random.default_rng(0), CRC)
+    by_sc, passed = decode(design, llr, "sc")
+    by_list, adaptive = (decode(design, llr, name, 8)[0] for name in ("scl", "adaptive"))
+    assert frame_errors(by_list, by_sc)[passed].any()
+    np.testing.assert_array_equal(adaptive, np.where(passed[:, None], by_sc, by_list))
+
+
 @CHECK_NODES
 @pytest.mark.parametrize("list_size", [2, 3, 4, 7, 8])
 def test_a_frame_decodes_alike_whichever_frames_share_its_vector(list_size, check_node):
