@@ -1,10 +1,43 @@
-import os
+"""Every random stream of the tests starts from TEST_SEED. No test may depend on its value."""
 
-from hypothesis import settings
+import os
 
 os.environ.setdefault("MPLBACKEND", "agg")
 for library in ("OPENBLAS_NUM", "OMP_NUM", "TF_NUM_INTRAOP"):  # two test processes share the cores
     os.environ.setdefault(f"{library}_THREADS", "1")
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from sionna_parallel_polar.simulation import runner
+
+SEED = int(os.environ.get("TEST_SEED", "0"))
+_default_rng, _make_key = np.random.default_rng, runner.make_key
+_shift = SEED << 32
+
+
+def _shifted_rng(seed=None):
+    return _default_rng(seed + _shift if isinstance(seed, int) else seed)
+
+
+def pytest_configure(config):
+    settings.register_profile("seeded", derandomize=not SEED, deadline=None, database=None)
+    settings.load_profile("seeded")
+    if SEED:
+        np.random.default_rng = _shifted_rng
+        runner.make_key = lambda seed, power_db: _make_key(seed + _shift, power_db)
+
+
+@pytest.fixture
+def stored_streams(monkeypatch):
+    """For a test that meets the counts of a stored file or of another process."""
+    monkeypatch.setitem(globals(), "_shift", 0)
+
+
+@pytest.fixture
+def sionna_seed():
+    from frameworks import phy
+
+    phy.config.seed = SEED

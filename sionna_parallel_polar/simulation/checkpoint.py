@@ -26,6 +26,10 @@ Version 4 adds the request behind each design, and the release behind each mark.
 """
 _FIRST_RELEASE = "0.1.0"
 FIXED_SETTINGS = ("decoder", "list_size", "check_node", "seed")
+HOW_TO_READ_COUNTS = (
+    'the file is plain JSON: json.load(file)["counts"] has the frames and errors at each of '
+    '["settings"]["powers_db"]'
+)
 _RUN_TIME_PER_SAVE = 20  # long designs are saved less often, to cost at most one part in this
 
 
@@ -80,6 +84,15 @@ def read_histories(record: Any) -> list[History]:
             History(_checks.power_db(power_db), digest, design, about_draws, by_frames)
         )
     return histories
+
+
+def _not_reproduced(path: storage.PathLike | None, power_db: float) -> ValueError:
+    return ValueError(
+        f"{path} is from a run with another design at {power_db:g} dB, or from another CPU: a "
+        "checkpoint of version 1 or 2 holds only a digest of each design, which changes with the "
+        "rounding of the CPU and of NumPy. Repeat the call on the machine that began it, or name "
+        f"another checkpoint file. To read its counts anywhere, {HOW_TO_READ_COUNTS}"
+    )
 
 
 def _obstacle(history: History, scenario: Scenario) -> str | None:
@@ -155,7 +168,10 @@ class Checkpoint:
         for power_db, scenario in zip(powers_db, scenarios, strict=True):
             stored = [each for each in self._histories if each.power_db == power_db]
             if stored and scenario.digest not in (each.digest for each in stored):
-                reason = _obstacle(stored[0], scenario) or "another design"
+                obstacle = _obstacle(stored[0], scenario)
+                if obstacle is None and stored[0].design is None:
+                    raise _not_reproduced(self._path, power_db)
+                reason = obstacle or "another design"
                 raise self._refusal(f"at {power_db:g} dB it has {reason}")
         obstacles = []
         for history, scenario in product(self._histories, dict.fromkeys(scenarios)):

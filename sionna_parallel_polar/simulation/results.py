@@ -243,7 +243,8 @@ def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> Simu
     if history.design is None:
         raise ValueError(
             f"this checkpoint of an earlier release lacks the design for {history.power_db:g} dB; "
-            "repeat its call once, which adds the designs"
+            "repeat its call once on the machine that began it, which adds the designs. "
+            f"To read its counts anywhere, {checkpoint.HOW_TO_READ_COUNTS}"
         )
     if history.design.crc is None:
         counts = counts._replace(undetected_errors=None)

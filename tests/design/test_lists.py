@@ -87,13 +87,13 @@ def test_the_model_is_within_a_factor_of_two_of_the_simulation(crc):
 
 
 def test_it_beats_every_crc_on_unequal_channels():
-    code, run = (abs(rayleigh(1, 16)[0]), 256, 128), {"decoder": "scl", "target_errors": 200}
+    code, run = (abs(rayleigh(1, 16)[0]), 256, 128), {"decoder": "scl", "target_errors": 1000}
     code += (spp.required_power_db(*code, 0.05),)
     ours = spp.simulate(spp.design_code(*code, list_size=8), **run)
     rivals = [
         spp.simulate(spp.design_code(*code, crc=crc), **run) for crc in (None, "CRC6", "CRC11")
     ]
-    assert ours.interval[1] < min(rival.fer for rival in rivals)
+    assert ours.interval[1] < min(rival.interval[0] for rival in rivals)
 
 
 @pytest.mark.parametrize("csit", [True, False])

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from frameworks import each_mode, in_mode, keras, phy, tensor, to_numpy
-from hypothesis import given, seed, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from support import FIXTURES, frame_errors
@@ -115,8 +115,7 @@ def sizes(draw):
     return k, draw(st.integers(least, max(most, least))), channel
 
 
-@seed(0)
-@settings(max_examples=80, deadline=None, database=None)
+@settings(max_examples=80)
 @given(sizes())
 def test_without_noise_every_size_returns_its_payload(size):
     encoder = layers.NRPolarEncoder(*size, rnti=4660 * (size[2] == "dci"))

@@ -98,6 +98,7 @@ def test_the_command_designs_and_runs_a_link(tmp_path, monkeypatch, capsys):
     assert "--modulation does not go with --symbols" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("stored_streams")
 def test_stored_link_designs_open_and_their_checkpoint_resumes(tmp_path):
     design = spp.LinkDesign.load(FIXTURES / "link_design_v1.json")
     assert design.to_dict() == json.loads((FIXTURES / "link_design_v1.json").read_text())

@@ -1,7 +1,6 @@
 import pytest
-from frameworks import phy
 
 
 @pytest.fixture(autouse=True)
-def _seeded():
-    phy.config.seed = 0
+def _seeded(sionna_seed):
+    pass

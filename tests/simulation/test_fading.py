@@ -62,6 +62,7 @@ def test_a_seed_fixes_the_counts_for_any_threads_and_executor():
     assert one.frames > 3000
 
 
+@pytest.mark.usefixtures("stored_streams")
 def test_a_checkpoint_resumes_with_its_own_draws_only(tmp_path):
     path = shutil.copy(FIXTURES / "fading_checkpoint_v1.json", tmp_path)
     for other in ({"draws": FADING.draws[::-1]}, {"known_gains": FADING.draws[::-1]}):

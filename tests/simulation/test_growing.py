@@ -134,6 +134,7 @@ def test_a_deliberate_small_change_or_another_curve_is_refused(tmp_path):
             sweep(*second, checkpoint=tmp_path / str(number))
 
 
+@pytest.mark.usefixtures("stored_streams")
 def test_a_version_1_checkpoint_grows_and_keeps_the_powers_not_asked_for(tmp_path):
     path = shutil.copy(FIXTURES / "checkpoint_v1.json", tmp_path)
     with pytest.raises(ValueError, match="repeat its call once"):
@@ -147,6 +148,7 @@ def test_a_version_1_checkpoint_grows_and_keeps_the_powers_not_asked_for(tmp_pat
     assert list(spp.SweepResult.load(path)) == [grown[0], resumed[1]]
 
 
+@pytest.mark.usefixtures("stored_streams")
 def test_a_version_3_checkpoint_opens_and_resumes(tmp_path):
     path = shutil.copy(FIXTURES / "checkpoint_v3.json", tmp_path)
     stored = spp.SweepResult.load(path)

@@ -18,6 +18,7 @@ STORED = FIXTURES / "design_v1.json"
 DESIGN = spp.Design.load(STORED)
 LONG = {"target_errors": 10**9, "max_frames": 10_000_000}
 COMMAND = ["simulate", "--design", str(STORED), "--target-errors", "1000000000", "--json"]
+pytestmark = pytest.mark.usefixtures("stored_streams")
 
 
 def stored_frames(path):
@@ -42,8 +43,8 @@ class Recorder(ThreadPoolExecutor):
         return super().submit(function, job, first, frames)
 
 
-@pytest.fixture(scope="module")
-def unbroken():
+@pytest.fixture
+def unbroken(stored_streams):
     return spp.simulate(DESIGN, **LONG)
 
 

@@ -2,8 +2,9 @@
 
 import dataclasses
 import json
+import re
 import shutil
-from functools import partial
+from functools import cache, partial
 from unittest import mock
 
 import numpy as np
@@ -13,6 +14,7 @@ from support import FIXTURES, rayleigh
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.design import designer
 from sionna_parallel_polar.fading import designer as fading_designer
+from sionna_parallel_polar.fading.former import by_former_search
 
 GAINS, DRAWS = [1, 0.8, 0.5], abs(rayleigh(30, 4))
 sweep = partial(spp.sweep, progress=False, target_errors=20)
@@ -111,20 +113,60 @@ def test_a_saved_design_resumes_if_it_differs_by_rounding(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "redesign"),
-    [
-        ("long_fading_checkpoint_v2.json", partial(spp.design_fading, DRAWS, 4200, 2000)),
-        ("blind_checkpoint_v2.json", partial(spp.design_fading, DRAWS, 64, 32, csit=False)),
-    ],
+FORMER = json.loads((FIXTURES / "former_designs.json").read_text())
+each_file_without_designs = pytest.mark.parametrize(
+    "name", ["long_fading_checkpoint_v2.json", "blind_checkpoint_v2.json"]
 )
-def test_a_design_of_a_file_without_designs_is_searched_as_it_was(tmp_path, name, redesign):
-    """The fixtures are from the release of that format, and hold only the design's digest."""
-    path = shutil.copy(FIXTURES / name, tmp_path)
-    stored = json.loads((FIXTURES / name).read_text())["counts"][0]
+
+
+@cache
+def todays_and_former_design(name):
+    design = spp.design_fading(FORMER["draws"], power_db=4, **FORMER[name]["request"])
+    return design, by_former_search(design)
+
+
+def with_design_digest(name, digest, path):
+    """The fixture as a machine writes it whose rounding gives the design this digest."""
+    record = json.loads((FIXTURES / name).read_text())
+    [stored] = record["settings"]["designs"]
+    record["settings"]["designs"] = [digest + stored[len(digest) :]]
+    path.write_text(json.dumps(record))
+    return record["counts"][0]
+
+
+@each_file_without_designs
+def test_the_former_search_finds_the_design_of_its_release(name):
+    (todays, former), stored = todays_and_former_design(name), FORMER[name]
+    # Between CPUs the search ends about 1e-5 apart. Today's search ends over 1e-2 away.
+    np.testing.assert_allclose(former.template.gains, stored["gains"], rtol=1e-3)
+    np.testing.assert_allclose(former.template.powers, stored["powers"], rtol=1e-3)
+    assert [former.exponent, former.floor] == stored["rule"]
+    assert former.info_pos.tolist() == stored["info_pos"]
+    assert not np.allclose(todays.template.gains, stored["gains"], rtol=1e-2)
+
+
+@each_file_without_designs
+def test_a_file_without_designs_resumes_with_the_design_of_the_former_search(tmp_path, name):
+    (todays, former), path = todays_and_former_design(name), tmp_path / name
+    stored = with_design_digest(name, former.fingerprint, path)
     with pytest.warns(UserWarning, match="goes on with that one"):
-        [point] = sweep(redesign, [4], checkpoint=path)
+        [point] = sweep(todays, [4], checkpoint=path)
+    assert point.design == former
     assert (point.frames, point.bit_errors) == (stored["frames"], stored["bit_errors"])
+
+
+def test_a_file_without_designs_from_another_cpu_says_so_and_how_to_read_it(tmp_path):
+    name, path = "blind_checkpoint_v2.json", tmp_path / "run.json"
+    todays, former = todays_and_former_design(name)
+    last_bit = dataclasses.replace(former.template, gains=np.nextafter(former.template.gains, 2))
+    with_design_digest(name, dataclasses.replace(former, template=last_bit).fingerprint, path)
+    stored, advice = path.read_bytes(), re.escape('json.load(file)["counts"]')
+    with pytest.raises(ValueError, match=f"another CPU.*{advice}"):
+        sweep(todays, [4], checkpoint=path)
+    with pytest.raises(ValueError, match=advice):
+        spp.SweepResult.load(path)
+    assert path.read_bytes() == stored
+    assert json.loads(stored)["counts"][0]["frames"] == 104
 
 
 def test_counts_keep_the_release_that_made_them(tmp_path):
@@ -138,6 +180,7 @@ def test_counts_keep_the_release_that_made_them(tmp_path):
     assert versions == ["0.0.7", f"0.0.7+{spp.__version__}", spp.__version__]
 
 
+@pytest.mark.usefixtures("stored_streams")
 def test_a_checkpoint_of_version_4_opens_and_knows_its_request(tmp_path):
     path = shutil.copy(FIXTURES / "checkpoint_v4.json", tmp_path / "run.json")
     [stored] = spp.SweepResult.load(path)
