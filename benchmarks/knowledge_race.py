@@ -1,4 +1,4 @@
-"""The race of ``fair_race.py`` for each kind of knowledge: TDL-A at 30 km/h, k = 512, list of 8."""
+"""The race of ``fair_race.py`` for each kind of knowledge: TDL-A at 30 km/h, with a list of 8."""
 
 import argparse
 from functools import partial
@@ -23,7 +23,9 @@ KINDS = {
     "16 subbands in steps of 2 dB": (Feedback(subband=4, step_db=2), 8.2),
     "6 subbands in steps of 2 dB": (Feedback(subband=12, step_db=2), 8.9),
 }
-"""With a power near the one that our link needs."""
+"""For k = 512, with a power near the one that our link needs."""
+LARGER_PAYLOADS = {1024: 17.6, 1536: 24.6}
+"""Without knowledge: k, and such a power."""
 
 
 def draws_of(feedback: Feedback, path: Path) -> np.ndarray:
@@ -38,9 +40,11 @@ def draws_of(feedback: Feedback, path: Path) -> np.ndarray:
     return np.load(path)
 
 
-def run_kind(name: str, feedback: Feedback | None, power_db: float, folder: Path) -> None:
+def run_kind(
+    name: str, feedback: Feedback | None, power_db: float, folder: Path, k: int = RACE.k
+) -> None:
     true, known = draws_of(feedback or Feedback(), folder / f"{name}.npy")
-    scene = true[:SEEN], RACE.symbols, RACE.k
+    scene = true[:SEEN], RACE.symbols, k
     told: dict[str, Any] = {"known_gains": known[:SEEN]} if feedback else {"csit": False}
 
     def needed_db(label: str, design: Any) -> float:
@@ -72,6 +76,8 @@ def main() -> None:
     row("The transmitter knows", "A design that trusts", "One that is told", "5G LDPC", "Lead")
     for name, (feedback, power_db) in KINDS.items():
         run_kind(name, feedback, power_db, folder)
+    for k, power_db in LARGER_PAYLOADS.items():
+        run_kind(f"Nothing, k = {k}", None, power_db, folder, k)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ SCENES = {
 }
 LINKS = {
     "list 8": {"label": "design_link, list of 8", "color": plots.COLOURS[0], "linewidth": 2.5},
-    "LDPC": {"label": "5G LDPC with its best settings", "color": plots.COLOURS[1], "marker": "s"},
+    "LDPC": {"label": "5G LDPC: one QAM, no shaping", "color": plots.COLOURS[1], "marker": "s"},
 }
 
 

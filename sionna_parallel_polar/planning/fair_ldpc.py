@@ -1,4 +1,4 @@
-"""The best link with the 5G LDPC code, found by simulation."""
+"""The best settings for the LDPC link as 5G sends it, found by simulation."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def ldpc_baseline(
     num_iter: int = 50,
     progress: bool = True,
 ) -> LDPCBaseline:
-    """The fair rival of ``design_link``: the 5G LDPC code with its best settings. Needs Sionna.
+    """The rival of ``design_link``: the 5G LDPC code with one QAM and no shaping. Needs Sionna.
 
     It gets the same knowledge of the channel, and mercury/waterfilling with it. Every QAM, mapping
     and share of the channels enters a race on the given gains, and each round drops the worse half.
