@@ -20,7 +20,7 @@ test-slow: .venv/ready
 	$(BIN)/python -m pytest -q -n 2 -m slow
 
 test-torch: .venv-torch/ready
-	.venv-torch/bin/python -m pytest -q -n 2 --dist loadfile tests/layers tests/models \
+	.venv-torch/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" tests/layers tests/models \
 		sionna_parallel_polar/layers sionna_parallel_polar/models
 
 test-oldest: .venv-oldest/ready
@@ -34,6 +34,7 @@ lint: .venv/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Runs the notebooks without changing them. Add SAVE=--inplace to store fresh outputs.
 tutorials: .venv/ready

@@ -14,7 +14,7 @@ from fading_channels import scene
 from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar._checks import to_numpy
+from sionna_parallel_polar._validate import to_numpy
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, compiled, framework, phy
 from sionna_parallel_polar.models import OFDMLink
 

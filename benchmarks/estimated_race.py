@@ -7,7 +7,7 @@ from fading_channels import SPACING, scene
 from measuring import row
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar._checks import to_numpy
+from sionna_parallel_polar._validate import to_numpy
 from sionna_parallel_polar.layers.backend import compiled, phy
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.theory.statistics import crossing

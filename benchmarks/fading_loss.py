@@ -6,9 +6,9 @@ from measuring import row
 from scipy.optimize import brentq
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.design.draws import Draws
-from sionna_parallel_polar.fading.estimate import log_hazards
+from sionna_parallel_polar.analysis.score import log_hazards
 from sionna_parallel_polar.layers.backend import phy
+from sionna_parallel_polar.scheme.knowledge import Draws
 
 SEEN, UNSEEN, REDESIGNED = 1000, 5000, 200
 CASES = [("TDL-A", False), ("TDL-A", True), ("CDL-C", True), ("CDL-C 4×4", True)]

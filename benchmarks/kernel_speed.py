@@ -14,8 +14,8 @@ from measuring import row
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.coding.crc import crc_length
-from sionna_parallel_polar.kernels.batch import decode_batch
-from sionna_parallel_polar.kernels.decoder import make_decoder
+from sionna_parallel_polar.kernels.decoding.batch import decode_batch
+from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
 
 
 class Case(NamedTuple):

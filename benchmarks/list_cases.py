@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
+from sionna_parallel_polar.theory.rayleigh import rayleigh_draws
 
 _MOST_WORK = 1 << 17  # length × list size
 

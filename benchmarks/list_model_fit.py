@@ -16,19 +16,21 @@ from measuring import row
 from scipy.optimize import least_squares
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.design import lists
-from sionna_parallel_polar.design.frame import Frame
-from sionna_parallel_polar.design.list_model import (
+from sionna_parallel_polar.analysis.list_model import (
     LINK_LAWS,
     RELEASED_LAWS,
     Laws,
+    bhattacharyya_of,
     log_losses,
     measure,
     paths_of,
 )
-from sionna_parallel_polar.design.task import Task
-from sionna_parallel_polar.link.loadings import Style, loaded_tasks, screened
-from sionna_parallel_polar.link.shaping import with_shaper
+from sionna_parallel_polar.analysis.mapped_code import synthetic_log_snrs
+from sionna_parallel_polar.scheme.frame_format import FrameFormat
+from sionna_parallel_polar.search import subcodes
+from sionna_parallel_polar.search.bit_loading import Style, loaded_tasks, screened
+from sionna_parallel_polar.search.shaping import with_shaper
+from sionna_parallel_polar.search.task import Task
 from sionna_parallel_polar.theory.loading import Loading
 
 ERRORS, WORK, CODES = 200, 6e7, 12  # WORK is frames × code bits × paths of one code
@@ -47,7 +49,7 @@ ACROSS_CASES = 0.4  # the weight of a case's common error; the order of its code
 
 
 class Sample(NamedTuple):
-    doubts: np.ndarray
+    bhattacharyya: np.ndarray
     free: np.ndarray
     first_length: int
     list_size: int
@@ -62,24 +64,24 @@ def random_task(rng: np.random.Generator) -> Task:
         rng.choice([64, 128, 192, 256, 256, 384, 768]),
     )
     gains = rng.rayleigh(size=channels) ** rng.choice([0.5, 1, 1.5])
-    frame = Frame.in_turn(Loading(np.full(channels, 5)), symbols)
+    frame = FrameFormat.in_turn(Loading(np.full(channels, 5)), symbols)
     k, paths = int(symbols * rng.uniform(0.8, 2.6) ** 2), rng.choice([4, 8, 8, 8, 32, 32])
     powers_db = np.arange(-10, 50, 0.1)
     limits = spp.normal_approximation_fer(gains, symbols, k, powers_db)
     return Task(gains, frame, k, float(powers_db[np.argmax(limits < 0.05)]), None, int(paths))
 
 
-def design_of(task: Task, choice: lists.FreeBits) -> spp.LinkDesign:
-    return spp.LinkDesign.of_fixed(with_shaper(lists.mode_of(task, choice)))
+def design_of(task: Task, choice: subcodes.FreeBits) -> spp.LinkDesign:
+    return spp.LinkDesign.of_fixed(with_shaper(subcodes.mode_of(task, choice)))
 
 
 def candidates(task: Task, style: Style, rng: np.random.Generator) -> Iterator[spp.LinkDesign]:
     """The first is a middling one."""
     loadings, usual = screened(loaded_tasks(task, style))[:3], task.paths.bit_length()
     for number in range(CODES):
-        loaded, (_, layout, powers) = loadings[rng.integers(len(loadings)) if number else 0]
+        loaded, (_, mapped, powers) = loadings[rng.integers(len(loadings)) if number else 0]
         loaded = replace(loaded, laws=PROPOSERS[number % 4 != 3])
-        found = list(lists.choices(loaded, layout, powers))
+        found = list(subcodes.choices(loaded, mapped, powers))
         each = len(found) // 3
         boost, trades = (rng.integers(3), rng.integers(2 * usual + 2)) if number else (1, usual)
         choice = found[boost * each + min(trades, each - 1)]
@@ -109,19 +111,22 @@ def run_case(seed: int) -> list[Sample]:
     samples = []
     for design in candidates(task, style, rng):
         mode, result = design.scheme.modes[0], run(design, ERRORS)
-        doubts, frame = lists.doubts_of(mode.log_snrs, mode.task.unfrozen), mode.task.frame
+        bhattacharyya, frame = (
+            bhattacharyya_of(synthetic_log_snrs(mode), len(mode.code.free_pos)),
+            mode.frame,
+        )
         free = np.isin(np.arange(frame.length), mode.code.free_pos)
         counts = result.frames, result.ml_errors, result.frame_errors - result.ml_errors
-        samples.append(Sample(doubts, free, frame.lengths[0], task.paths, *counts))
+        samples.append(Sample(bhattacharyya, free, frame.lengths[0], task.paths, *counts))
     return samples
 
 
 def run_cautions(laws: Laws, seed: int) -> list[float]:
     """The log FER of the model's own pick under each caution."""
     task, style, _ = tuned_case(seed)
-    loaded, (_, layout, powers) = screened(loaded_tasks(replace(task, laws=laws), style))[0]
+    loaded, (_, mapped, powers) = screened(loaded_tasks(replace(task, laws=laws), style))[0]
     tasks = (replace(loaded, laws=laws._replace(caution=caution)) for caution in CAUTIONS)
-    designs = [design_of(each, lists.best_choice(each, [(layout, powers)])) for each in tasks]
+    designs = [design_of(each, subcodes.best_choice(each, [(mapped, powers)])) for each in tasks]
     results = {design: run(design, 2 * ERRORS) for design in set(designs)}
     return [np.log((results[d].frame_errors + 0.5) / results[d].frames) for d in designs]
 
@@ -141,7 +146,7 @@ def predicted(laws: Laws, case: list[Sample]) -> np.ndarray:
         measures = np.empty((2, 1))
         measure(
             sample.free,
-            paths_of(laws, sample.doubts, sample.first_length),
+            paths_of(laws, sample.bhattacharyya, sample.first_length),
             *measures,
         )
         logs.append(log_losses(laws, *measures[:, 0], sample.list_size, sample.first_length))

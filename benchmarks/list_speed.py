@@ -6,9 +6,9 @@ import numpy as np
 from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
-from sionna_parallel_polar.kernels.batch import decode_batch
-from sionna_parallel_polar.kernels.decoder import make_decoder
+from sionna_parallel_polar.kernels.decoding.batch import decode_batch
+from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
+from sionna_parallel_polar.theory.rayleigh import rayleigh_draws
 
 ROUNDS, WORK = 7, 10_000_000
 CHANNELS = np.abs(rayleigh_draws(1, 64, None, 0)[0])

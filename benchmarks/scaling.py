@@ -11,8 +11,8 @@ import numpy as np
 from measuring import in_turns, peak_megabytes, row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.kernels.batch import decode_batch
-from sionna_parallel_polar.kernels.decoder import make_decoder
+from sionna_parallel_polar.kernels.decoding.batch import decode_batch
+from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
 
 ROUNDS = 9
 FIRST_RUN = """
@@ -92,7 +92,9 @@ def first_run() -> None:
     for decoder in ("sc", "scl"):
         with tempfile.TemporaryDirectory() as empty:
             command = [sys.executable, "-c", FIRST_RUN.format(decoder)]
-            output = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": empty})
+            output = subprocess.validate_output(
+                command, env=os.environ | {"NUMBA_CACHE_DIR": empty}
+            )
         row(f"First simulation with no kernel cached, {decoder}", f"{float(output):.0f} s")
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from measuring import row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.fading.former import by_former_search
-from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
-from sionna_parallel_polar.fading.rule import relative
+from sionna_parallel_polar.scheme.ranked_gains import relative
+from sionna_parallel_polar.simulation.legacy import by_former_search
+from sionna_parallel_polar.theory.rayleigh import rayleigh_draws
 
 FRAMES, TIMED_BITS = 20_000, 6e7  # a long frame is timed on fewer
 PATHS = [(delay * 300e-9 * 30e3, -4.34 * delay) for delay in np.linspace(0, 5, 16)]

@@ -4,42 +4,51 @@ This namespace designs and simulates codes and imports no deep-learning framewor
 The Keras layers are in ``sionna_parallel_polar.layers`` and the links in ``.models``.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from ._version import __version__
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .baseline.design import LDPCBaseline
-    from .design.code import Design
-    from .design.designer import design_code
-    from .fading.design import FadingDesign
-    from .fading.designer import design_fading
-    from .files.reader import load_draws, load_gains
-    from .link.design import LinkDesign
-    from .link.designer import design_link
-    from .ofdm import equalized_gains, resource_grid_gains
-    from .planning.adaptation import adapt_link
-    from .planning.fair_ldpc import ldpc_baseline
-    from .planning.refinement import refine
-    from .planning.required_power import required_power_db
-    from .simulation.api import simulate, sweep
-    from .simulation.results import SimulationResult, SweepResult
-    from .theory.bounds import normal_approximation_db, normal_approximation_fer, shannon_limit_db
-    from .theory.waterfilling import mercury_waterfilling, waterfilling
+    from .baseline.design import LDPCBaseline as LDPCBaseline
+    from .design.code import Design as Design
+    from .design.design_code import design_code as design_code
+    from .design.design_fading import design_fading as design_fading
+    from .design.design_link import design_link as design_link
+    from .design.fading import FadingDesign as FadingDesign
+    from .design.link import LinkDesign as LinkDesign
+    from .files.reader import load_draws as load_draws, load_gains as load_gains
+    from .ofdm import equalized_gains as equalized_gains, resource_grid_gains as resource_grid_gains
+    from .planning.fair_ldpc import ldpc_baseline as ldpc_baseline
+    from .planning.link_adaptation import adapt_link as adapt_link
+    from .planning.refinement import refine as refine
+    from .planning.required_power import required_power_db as required_power_db
+    from .simulation.api import simulate as simulate, sweep as sweep
+    from .simulation.results import SimulationResult as SimulationResult, SweepResult as SweepResult
+    from .theory.bounds import (
+        normal_approximation_db as normal_approximation_db,
+        normal_approximation_fer as normal_approximation_fer,
+        shannon_limit_db as shannon_limit_db,
+    )
+    from .theory.waterfilling import (
+        mercury_waterfilling as mercury_waterfilling,
+        waterfilling as waterfilling,
+    )
 
 # Names load on first use, so that `parallel-polar --help` waits for neither SciPy nor Numba.
 _HOMES = {
     "Design": "design.code",
-    "FadingDesign": "fading.design",
+    "FadingDesign": "design.fading",
     "LDPCBaseline": "baseline.design",
-    "LinkDesign": "link.design",
+    "LinkDesign": "design.link",
     "SimulationResult": "simulation.results",
     "SweepResult": "simulation.results",
-    "adapt_link": "planning.adaptation",
-    "design_code": "design.designer",
-    "design_fading": "fading.designer",
-    "design_link": "link.designer",
+    "adapt_link": "planning.link_adaptation",
+    "design_code": "design.design_code",
+    "design_fading": "design.design_fading",
+    "design_link": "design.design_link",
     "equalized_gains": "ofdm",
     "ldpc_baseline": "planning.fair_ldpc",
     "load_draws": "files.reader",
@@ -56,33 +65,7 @@ _HOMES = {
     "waterfilling": "theory.waterfilling",
 }
 
-__all__ = [
-    "Design",
-    "FadingDesign",
-    "LDPCBaseline",
-    "LinkDesign",
-    "SimulationResult",
-    "SweepResult",
-    "__version__",
-    "adapt_link",
-    "design_code",
-    "design_fading",
-    "design_link",
-    "equalized_gains",
-    "ldpc_baseline",
-    "load_draws",
-    "load_gains",
-    "mercury_waterfilling",
-    "normal_approximation_db",
-    "normal_approximation_fer",
-    "refine",
-    "required_power_db",
-    "resource_grid_gains",
-    "shannon_limit_db",
-    "simulate",
-    "sweep",
-    "waterfilling",
-]
+__all__ = ["__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
@@ -93,3 +76,9 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+# Stored pickles name the modules that FadingDesign and LinkDesign were released in.
+for _name in ("fading", "fading.design", "link", "link.design"):
+    sys.modules[f"{__name__}.{_name}"] = _former = ModuleType(f"{__name__}.{_name}")
+    vars(_former)["__getattr__"] = __getattr__

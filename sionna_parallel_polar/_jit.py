@@ -73,7 +73,7 @@ def kernel(function: Function) -> Function:
     return _cached(function)
 
 
-def stage(function: Function) -> Function:
+def by_address(function: Function) -> Function:
     """Compile and cache a function that only ``call_at`` may call."""
     return _cached(function, no_cpython_wrapper=True)
 

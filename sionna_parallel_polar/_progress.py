@@ -36,13 +36,7 @@ def progress_bar(label: str, shown: bool, total: float = 1.0, delay: float = 0.0
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
     hidden = {} if shown and watched else {"disable": True}
     return tqdm(
-        desc=label,
-        total=total,
-        leave=False,
-        bar_format=layout,
-        miniters=0,
-        delay=delay,
-        **hidden,
+        desc=label, total=total, leave=False, bar_format=layout, miniters=0, delay=delay, **hidden
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import finite, flag, to_numpy, vector
+from ._validate import finite, flag, to_numpy, vector
 
 
 def data_mask(resource_grid: Any) -> np.ndarray:
@@ -36,7 +36,7 @@ def is_at_rest(elements: np.ndarray, period: int) -> bool:
     return bool(np.all(np.abs(elements - repeats) <= tolerance))
 
 
-def check_streams(antennas: tuple[int, ...], users: int, streams: int) -> None:
+def validate_streams(antennas: tuple[int, ...], users: int, streams: int) -> None:
     """``antennas`` holds the axes 1 to 4 of Sionna's frequency response."""
     receivers, receive_antennas, transmitters, transmit_antennas = antennas
     if receivers != 1 or transmitters != users:
@@ -51,7 +51,7 @@ def check_streams(antennas: tuple[int, ...], users: int, streams: int) -> None:
         )
 
 
-def check_unprecoded(antennas: tuple[int, ...], streams: int, otherwise: str) -> None:
+def validate_unprecoded(antennas: tuple[int, ...], streams: int, otherwise: str) -> None:
     if antennas[3] != streams:
         raise ValueError(
             f"without precoding each antenna sends a stream, but the channel has {antennas[3]} "
@@ -60,7 +60,7 @@ def check_unprecoded(antennas: tuple[int, ...], streams: int, otherwise: str) ->
         )
 
 
-def check_noise(no: Any, batch_size: int) -> np.ndarray:
+def validate_noise(no: Any, batch_size: int) -> np.ndarray:
     variances = vector("no", np.ravel(to_numpy(no))).astype(float)
     if len(variances) not in (1, batch_size):
         raise ValueError(f"no has {len(variances)} values; give one, or one for each draw")
@@ -111,7 +111,7 @@ def _data_elements(resource_grid: Any, h_freq: Any) -> np.ndarray:
             "channel at rest, pass h_freq[:, None]"
         )
     response = _with_all_axes(finite("h_freq", response))
-    check_streams(response.shape[1:5], resource_grid.num_tx, resource_grid.num_streams_per_tx)
+    validate_streams(response.shape[1:5], resource_grid.num_tx, resource_grid.num_streams_per_tx)
     symbols, subcarriers = np.nonzero(data)
     elements = response[:, 0][..., symbols % response.shape[-2], subcarriers]
     if is_at_rest(elements, period := data_period(data)):
@@ -174,8 +174,8 @@ def equalized_gains(resource_grid: Any, h_freq: Any, no: Any) -> np.ndarray:
     elements = _data_elements(resource_grid, h_freq).astype(complex)
     batch_size, count, receive, users, transmit = elements.shape
     streams, advice = resource_grid.num_streams_per_tx, "pass h_freq behind your precoder"
-    check_unprecoded((1, receive, users, transmit), streams, advice)
-    no = check_noise(no, batch_size)[:, None, None]
+    validate_unprecoded((1, receive, users, transmit), streams, advice)
+    no = validate_noise(no, batch_size)[:, None, None]
     # From the singular values, which stay exact where a stream is all but lost in the others.
     _, values, vectors = np.linalg.svd(elements.reshape(batch_size, count, receive, -1))
     powers = np.zeros((batch_size, count, users * transmit))

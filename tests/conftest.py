@@ -1,6 +1,7 @@
 """Every random stream of the tests starts from TEST_SEED. No test may depend on its value."""
 
 import os
+import tempfile
 
 os.environ.setdefault("MPLBACKEND", "agg")
 for library in ("OPENBLAS_NUM", "OMP_NUM", "TF_NUM_INTRAOP"):  # two test processes share the cores
@@ -25,6 +26,10 @@ def _shifted_rng(seed=None):
 def pytest_configure(config):
     settings.register_profile("seeded", derandomize=not SEED, deadline=None, database=None)
     settings.load_profile("seeded")
+    if not hasattr(config, "workerinput"):  # xdist's workers inherit the folder
+        folder = tempfile.TemporaryDirectory()
+        os.environ["TEST_DESIGNS"] = folder.name
+        config.add_cleanup(folder.cleanup)
     if SEED:
         np.random.default_rng = _shifted_rng
         runner.make_key = lambda seed, power_db: _make_key(seed + _shift, power_db)

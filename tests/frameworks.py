@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar._checks import to_numpy
+from sionna_parallel_polar._validate import to_numpy
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, keras, ops, phy
 from sionna_parallel_polar.layers.base import is_variable
 

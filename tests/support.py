@@ -2,12 +2,12 @@
 
 import io
 import json
+import os
 import re
 import subprocess
 import sys
 from functools import cache
 from pathlib import Path
-from unittest import mock
 
 import numba
 import numpy as np
@@ -15,12 +15,9 @@ import pytest
 from scipy import stats
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.fading.rayleigh import rayleigh_draws
-from sionna_parallel_polar.kernels.decoder import Choice
-from sionna_parallel_polar.link.loadings import Style
-from sionna_parallel_polar.simulation.jobs import job_maker
+from sionna_parallel_polar.kernels.decoding.decoder import Choice
 from sionna_parallel_polar.simulation.runner import make_key
-from sionna_parallel_polar.simulation.scenario import Scenario
+from sionna_parallel_polar.theory.rayleigh import rayleigh_draws
 
 FIXTURES = Path(__file__).parent / "fixtures"
 ROOT = FIXTURES.parent.parent
@@ -73,8 +70,8 @@ def follow(function, mistake, advice, cure, error=(ValueError, TypeError)):
 
 def make_channel(design, power_db):
     """What the simulator's kernels send a design for one fixed channel through."""
-    make = job_maker(design, Choice("sc", 1, "exact"))
-    return make(Scenario(design), power_db, make_key(0, 0.0), 1).link.channel
+    make = design.jobs(Choice("sc", 1, "exact"))
+    return make(design.setting.own, power_db, make_key(0, 0.0), 1).link.channel
 
 
 def rayleigh(count, channels, paths=None, seed=0):
@@ -83,27 +80,34 @@ def rayleigh(count, channels, paths=None, seed=0):
 
 _GAINS, _DRAWS = [1.0, 0.5, 0.25, 0.0, 0.1], rayleigh(200, 6)
 _LIST = {"list_size": 4, "crc": "CRC6"}
-LINK_DESIGNS = {
-    "fixed": ((_GAINS, 42, 100, 17.5), {}, Style(False)),
-    "fixed list": ((_GAINS, 40, 150, 24.5), _LIST, Style(True, 3.0)),
-    "fading": ((_DRAWS, 48, 100, 11), {"crc": "CRC6"}, Style(False, 2.25)),
-    "fading list": ((_DRAWS, 48, 140, 13.5), _LIST, Style(True, 2.25)),
-    "tail": ((_DRAWS, 27, 60, 9.5), {"list_size": 4}, Style(True)),
+LINK_DESIGNS = {  # the arguments, and whether the search takes stages and shaping for them
+    "fixed": ((_GAINS, 42, 100, 17.5), {"stages": False, "shaping": False}, (False, False)),
+    "fixed list": ((_GAINS, 40, 150, 24.5), _LIST, (True, True)),
+    "fading": ((_DRAWS, 48, 100, 11), {"crc": "CRC6", "stages": False}, (False, True)),
+    "fading list": ((_DRAWS, 48, 140, 13.5), _LIST, (True, True)),
+    "tail": ((_DRAWS, 27, 60, 9.5), {"list_size": 4, "shaping": False}, (True, False)),
     "blind": ((_DRAWS * [3, 2, 1, 1, 0.2, 0.01], 50, 60, 8), {"csit": False}, None),
 }
 
 
+def search_link_design(name):
+    arguments, options, style = LINK_DESIGNS[name]
+    design = spp.design_link(*arguments, **options)
+    loadings = [mode.frame.loading for mode in design.scheme.modes]
+    assert style is None or style in [(each.natural, each.bias > 0) for each in loadings]
+    return design
+
+
 @cache
 def link_design(name):
-    """Small designs of ``design_link`` in each style, at a power where they lose some frames."""
-    arguments, options, style = LINK_DESIGNS[name]
-    if style is None:
-        return spp.design_link(*arguments, **options)
-    with mock.patch("sionna_parallel_polar.link.designer.allowed_styles", return_value=[style]):
-        design = spp.design_link(*arguments, **options)
-    styles = [Style.of(mode.task) for mode in design.scheme.modes]
-    assert any(s.natural == style.natural and bool(s.bias) == bool(style.bias) for s in styles)
-    return design
+    """Small designs of ``design_link`` in each style, at a power where they lose some frames.
+
+    The first process of a test run that needs one searches it, and the others load it.
+    """
+    path = Path(os.environ["TEST_DESIGNS"], name + ".json")
+    if not path.exists():
+        search_link_design(name).save(path)
+    return spp.LinkDesign.load(path)
 
 
 def saved(write, *args, **options):

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..kernels.ldpc import Graph
+from ..kernels.chain.ldpc import Graph
 
 
 def lengths(k: int) -> range:
@@ -15,7 +15,7 @@ def lengths(k: int) -> range:
     return range(-(-k * 1024 // 948), k * (5 if k <= 3824 else 3) + 1)
 
 
-def check_ldpc_size(n: int, k: int) -> None:
+def validate_ldpc_size(n: int, k: int) -> None:
     allowed = lengths(k)
     second_graph = k <= 3840 and 4 * k <= n <= 5 * k
     if n not in allowed and not second_graph:
@@ -30,7 +30,7 @@ def ldpc_graph(n: int, k: int, iterations: int) -> tuple[Graph, np.ndarray]:
     """The graph, and the variable of each of the n code bits."""
     from ..layers.backend import phy  # only now, so that the baseline's files open without Sionna
 
-    check_ldpc_size(n, k)
+    validate_ldpc_size(n, k)
     encoder = phy.fec.ldpc.LDPC5GEncoder(k, n)
     without_fillers = np.delete(np.arange(encoder.n_ldpc), np.arange(k, encoder.k_ldpc))
     matrix = csr_array(encoder.pcm)[:, without_fillers]

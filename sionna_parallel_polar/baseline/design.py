@@ -8,35 +8,26 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 from ..design import display
-from ..design.draws import Draws
-from ..design.frame import Frame
-from ..design.interface import AnyDesign, Setting, check_setting
-from ..design.layout import Channels
-from ..design.records import digest_of
-from ..design.validation import store
-from ..fading.records import pack_gains, pack_known, unpack_gains, unpack_known
+from ..design.interface import AnyDesign
+from ..design.records import digest_of, pack_gains, pack_known, unpack_gains, unpack_known
 from ..files import storage
+from ..kernels.chain.jobs import JobMaker
+from ..kernels.decoding.decoder import Choice
+from ..scheme.frame_format import FrameFormat
+from ..scheme.knowledge import Draws, Setting, validate_setting
+from ..scheme.spec import Channels
 from ..theory.loading import Loading
 from ..theory.modulation import MODULATIONS, Modulation
 from ..theory.waterfilling import fill_each
-from .code import check_ldpc_size, ldpc_graph, lengths
+from .code import ldpc_graph, lengths, validate_ldpc_size
 from .job import LdpcJob, constant_powers
 
 FORMAT_VERSION = 1
 QAMS = tuple(name for name, each in MODULATIONS.items() if each.dimensions == 2)
 MAPPINGS = ("sorted", "standard")
-_PLAIN = (
-    "num_symbols",
-    "k",
-    "power_db",
-    "csit",
-    "modulation",
-    "channels_in_use",
-    "mapping",
-    "num_iter",
-)
+_PLAIN = "num_symbols k power_db csit modulation channels_in_use mapping num_iter"
 
 
 def strongest(gains: np.ndarray, count: int) -> np.ndarray:
@@ -89,35 +80,35 @@ class LDPCBaseline(AnyDesign):
     trust: float = 1.0
 
     def __post_init__(self) -> None:
-        setting = check_setting(self.gains, self.num_symbols, self.csit)
+        setting = validate_setting(self.gains, self.num_symbols, self.csit)
         checked = {
             "gains": setting.gains,
             "num_symbols": setting.num_symbols,
-            "k": _checks.integer("k", self.k, 1),
-            "power_db": _checks.power_db(self.power_db),
+            "k": _validate.integer("k", self.k, 1),
+            "power_db": _validate.power_db(self.power_db),
             "csit": bool(self.csit),
-            "modulation": _checks.choice("modulation", self.modulation, QAMS),
-            "channels_in_use": _checks.integer(
+            "modulation": _validate.choice("modulation", self.modulation, QAMS),
+            "channels_in_use": _validate.integer(
                 "channels_in_use", self.channels_in_use, 1, setting.channels
             ),
-            "mapping": _checks.choice("mapping", self.mapping, MAPPINGS),
-            "num_iter": _checks.integer("num_iter", self.num_iter, 1),
+            "mapping": _validate.choice("mapping", self.mapping, MAPPINGS),
+            "num_iter": _validate.integer("num_iter", self.num_iter, 1),
             "known_gains": setting.told(self.known_gains).known,
-            "trust": _checks.real("trust", self.trust),
+            "trust": _validate.real("trust", self.trust),
         }
-        store(self, checked)
+        _validate.store(self, checked)
         if not 0 < self.trust <= 1:
             raise ValueError(f"trust={self.trust:g} must be above 0 and at most 1")
-        check_ldpc_size(self.n, self.k)
+        validate_ldpc_size(self.n, self.k)
 
     @cached_property
     def setting(self) -> Setting:
         return Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
 
     @cached_property
-    def frame(self) -> Frame:
+    def frame(self) -> FrameFormat:
         loading = Loading.uniform(MODULATIONS[self.modulation], self.setting.channels)
-        return Frame.in_turn(loading, self.num_symbols)
+        return FrameFormat.in_turn(loading, self.num_symbols)
 
     @property
     def crc(self) -> None:
@@ -177,7 +168,10 @@ class LDPCBaseline(AnyDesign):
         mean = np.mean(known**2, axis=1, keepdims=True)
         return (self.trust * known**2 + (1 - self.trust) * mean) ** 0.5
 
-    def job(self, draws: Draws, power_db: float, key: np.ndarray) -> LdpcJob:
+    def jobs(self, choice: Choice) -> JobMaker:
+        return self._job
+
+    def _job(self, draws: Draws, power_db: float, key: np.ndarray, threads: int) -> LdpcJob:
         graph, variables = ldpc_graph(self.n, self.k, self.num_iter)
         power = 10 ** (power_db / 10)
         if self.knows_gains:
@@ -203,7 +197,7 @@ class LDPCBaseline(AnyDesign):
             "code": f"5G LDPC, n = {self.n}, k = {self.k}, {self.num_iter} iterations",
             "channels": f"{self.setting.channels}, {self.modulation}, {self.mapping} mapping",
             **display.describe_gains(self.gains),
-            "power": display.describe_power(self),
+            "power": display.describe_power(self.power_db, self.ebno_db, self.setting.fades),
             "transmitter": f"{powers} on the best {self.channels_in_use} channels{trust}",
         }
 
@@ -216,7 +210,7 @@ class LDPCBaseline(AnyDesign):
         return f"5G LDPC, {self.modulation}"
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {name: getattr(self, name) for name in _PLAIN}
+        plain = {name: getattr(self, name) for name in _PLAIN.split()}
         if self.trust != 1:
             plain["trust"] = self.trust
         arrays = pack_gains(self.gains) | pack_known(self.known_gains)
@@ -224,8 +218,8 @@ class LDPCBaseline(AnyDesign):
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LDPCBaseline:
-        storage.check_header(record, cls.KIND, FORMAT_VERSION)
-        plain, gains = {name: record[name] for name in _PLAIN}, unpack_gains(record)
+        storage.validate_header(record, cls.KIND, FORMAT_VERSION)
+        plain, gains = {name: record[name] for name in _PLAIN.split()}, unpack_gains(record)
         plain["trust"] = record.get("trust", 1.0)
         return cls(gains=gains, known_gains=unpack_known(record, gains), **plain)
 

@@ -7,17 +7,16 @@ from functools import partial
 import numpy as np
 
 from .._jit import warm_up
-from ..design.evolution import to_log_snr
-from ..design.frame import Frame
-from ..design.mappings import to_permutation
-from ..kernels.chain import Errors
-from ..kernels.ldpc import Graph, Placement, wrong_bits
-from ..kernels.tables import make_channel, to_amplitudes
+from ..kernels.chain.ldpc import Graph, Placement, wrong_bits
+from ..kernels.chain.plain_chain import Errors
+from ..kernels.chain.tables import make_channel, to_amplitudes
+from ..scheme.frame_format import FrameFormat
+from ..scheme.mappings import to_permutation
 
 _GAINS_AT_ONCE = 1 << 16
 
 
-def ranked_members(frame: Frame) -> np.ndarray:
+def ranked_members(frame: FrameFormat) -> np.ndarray:
     """The transmitted bits, class by class, each in the order in which it takes code bits."""
     return np.argsort(to_permutation(np.sort(frame.classes), frame.classes, frame.loading.depth))
 
@@ -33,7 +32,7 @@ def constant_powers(powers: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
 @dataclass(frozen=True)
 class LdpcJob:
     graph: Graph
-    frame: Frame
+    frame: FrameFormat
     variables: np.ndarray
     """What the best, the second best, ... transmitted bit carries."""
     fixed_order: np.ndarray | None
@@ -55,8 +54,8 @@ class LdpcJob:
         frame = self.frame
         parts: tuple[np.ndarray, ...]
         if self.fixed_order is None:
-            quality = frame.loading.level_log_snrs(to_log_snr(self.known**2 * powers))[0]
-            orders = np.argsort(-quality.reshape(len(quality), -1), axis=1, kind="stable")
+            quality = frame.class_log_snrs(self.known**2 * powers)[0]
+            orders = np.argsort(-quality, axis=1, kind="stable")
             parts = ranked_members(frame), np.append(0, np.cumsum(frame.sizes)), orders
         else:
             parts = self.fixed_order, np.array([0, frame.n]), np.zeros((1, 1))
@@ -65,8 +64,8 @@ class LdpcJob:
     def _wrong_bits(self, first: int, frames: int) -> np.ndarray:
         powers = self.allocate(self.known)
         amplitudes = to_amplitudes(self.frame, self.draws**2 * powers)
-        channel = make_channel(self.frame, np.arange(self.frame.n), amplitudes, np.empty(0), 0.0)
-        channel = channel._replace(first_frame=self.first_frame)
+        channel = make_channel(self.frame, np.arange(self.frame.n))
+        channel = channel._replace(amplitudes=amplitudes, first_frame=self.first_frame)
         return wrong_bits(self.graph, channel, self._placement(powers), self.key, first, frames)
 
     def errors(self, first: int, frames: int) -> Errors:

@@ -11,21 +11,21 @@ from typing import Any
 
 from ..design.interface import AnyDesign
 from ..files import storage
-from ..planning.adaptation import adapt_link
+from ..planning.link_adaptation import adapt_link
 from ..simulation.curve import Options, Run
 from ..simulation.results import SimulationResult, SweepResult
 from ..simulation.tables import printed
 from . import inputs
 
 
-def _check_files(args: Namespace) -> None:
+def _validate_files(args: Namespace) -> None:
     """Refuse at the start what would fail, or overwrite another file of the run, at the end."""
     read = "gains_file", "draws_file", "known_gains_file", "frozen_file", "checks_file", "design"
     outputs = "checkpoint", "output", "csv", "plot"
     seen: dict[Path, str] = {}
     for name in read + outputs:
         if (path := getattr(args, name, None)) is not None:
-            target = storage.check_writable(path) if name in outputs else Path(path).resolve()
+            target = storage.validate_writable(path) if name in outputs else Path(path).resolve()
             flag = "--" + name.replace("_", "-")
             if seen.setdefault(target, flag) != flag and name in outputs:
                 raise ValueError(f"{flag} would overwrite the file of {seen[target]}; name another")
@@ -58,14 +58,14 @@ def _report_design(args: Namespace, result: AnyDesign) -> None:
 
 
 def design(args: Namespace) -> None:
-    _check_files(args)
+    _validate_files(args)
     wanted = inputs.request(args)
     power_db = wanted.power_for(args.target_fer) if args.power_db is None else args.power_db
     _report_design(args, wanted.at_power(power_db))
 
 
 def adapt(args: Namespace) -> None:
-    _check_files(args)
+    _validate_files(args)
     gains = inputs.gains_or_draws(args)
     options = {name: getattr(args, name) for name in ("crc", "list_size", "shaping")}
     options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
@@ -129,7 +129,7 @@ def _shown(args: Namespace, curve: Run) -> Iterable[SimulationResult]:
 
 
 def simulate(args: Namespace) -> None:
-    _check_files(args)
+    _validate_files(args)
     points: list[SimulationResult] = []
     try:
         with _cluster(args.scheduler, args.threads) as workers:

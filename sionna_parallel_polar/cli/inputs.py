@@ -10,29 +10,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from ..coding.crc import check_crc, crc_length
+from .. import _validate
+from ..coding.crc import crc_length, validate_crc
 from ..coding.rate_matching import mother_length
-from ..design.designer import design_code
+from ..design.design_code import design_code
+from ..design.design_fading import design_fading
+from ..design.design_link import design_link
 from ..design.interface import AnyDesign
-from ..fading.designer import design_fading
-from ..fading.rayleigh import rayleigh_draws
-from ..fading.records import draws_digest
-from ..fading.rule import relative
+from ..design.records import draws_digest
 from ..files import storage
 from ..files.codes import load_checks, load_frozen
 from ..files.reader import load_draws, load_gains
-from ..files.units import UNITS, check_unit, to_amplitudes
-from ..link.designer import design_link
+from ..files.units import UNITS, to_amplitudes, validate_unit
 from ..planning.refinement import refine
 from ..planning.required_power import power_for_fer, required_power_db
+from ..scheme.ranked_gains import relative
 from ..simulation.checkpoint import read_histories
 from ..simulation.kinds import design_from_dict
+from ..theory.rayleigh import rayleigh_draws
 
 _FILE_FLAGS = ("column", "decimal", "encoding", "channels_in", "header")
 _UNIT_FLAGS = ("gains_db", "gains_unit")
 _RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolution")
+_SIZE_FLAGS = ("gains", "gains_file", "n", "symbols", "k")
+_SEARCH_FLAGS = ("shaping", "design_for_list", "refine")
 _CODE_FLAGS = ("frozen_file", "checks_file", "reed_muller")
 DEFAULT_LIST_SIZE = 8
 _UNSEEN_SEED = 1 << 62  # none that a user is likely to have designed with
@@ -49,7 +51,7 @@ def _read(load: Callable[..., np.ndarray], path: str, args: Namespace) -> np.nda
     options = {name: getattr(args, name) for name in _FILE_FLAGS}
     found = load(path, unit=args.gains_unit, db=args.gains_db, **options)
     if not getattr(args, "quiet", False):
-        unit = UNITS[check_unit(args.gains_unit, args.gains_db) or "amplitude"].partition(",")[0]
+        unit = UNITS[validate_unit(args.gains_unit, args.gains_db) or "amplitude"].partition(",")[0]
         draws, magnitudes = f"{len(found)} draws of " * (found.ndim == 2), np.abs(found)
         print(
             f"Read {draws}{found.shape[-1]} channels from {path} as {unit}; "
@@ -66,7 +68,7 @@ def _rayleigh(args: Namespace, seed: int) -> np.ndarray:
         raise ValueError("give --delay-profile and --subcarrier-spacing together")
     paths = None
     if args.delay_profile is not None:
-        spacing = _checks.real("--subcarrier-spacing", args.subcarrier_spacing)
+        spacing = _validate.real("--subcarrier-spacing", args.subcarrier_spacing)
         paths = [(delay_ns * 1e-9 * spacing, power) for delay_ns, power in args.delay_profile]
         if spacing <= 0 or 0 < max(paths)[0] * args.channels < 1e-3:
             raise ValueError(
@@ -110,8 +112,7 @@ def draws_to_meet(design: AnyDesign, args: Namespace) -> np.ndarray | None:
     own = design.setting.draws[:2]
     if own.shape == met[:2].shape and np.allclose(relative(own), relative(met[:2])):
         warnings.warn(
-            "these are the design's own draws, which flatter it; take another --seed",
-            stacklevel=2,
+            "these are the design's own draws, which flatter it; take another --seed", stacklevel=2
         )
     return met
 
@@ -137,8 +138,8 @@ def known_gains(args: Namespace) -> np.ndarray | None:
 
 
 def _frozen_set(args: Namespace, checks: int) -> np.ndarray:
-    length = mother_length(_checks.length(args.n))
-    unfrozen = args.k + crc_length(check_crc(args.crc)) + checks
+    length = mother_length(_validate.length(args.n))
+    unfrozen = args.k + crc_length(validate_crc(args.crc)) + checks
     return load_frozen(args.frozen_file, length, length - unfrozen)
 
 
@@ -186,11 +187,8 @@ def request(args: Namespace) -> Designer:
     designer: Any = design_code
     if (gains := draws(args)) is not None:
         designer = design_fading
-        _refuse(
-            args,
-            ("allocation", "mapping", "convolution", *_CODE_FLAGS),
-            "applies only to fixed gains",
-        )
+        for_fixed_gains = ("allocation", "mapping", "convolution", *_CODE_FLAGS)
+        _refuse(args, for_fixed_gains, "applies only to fixed gains")
     else:
         _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
         gains = fixed_gains(args)
@@ -222,18 +220,7 @@ def request(args: Namespace) -> Designer:
 
 
 def saved_design(args: Namespace) -> AnyDesign:
-    fixed: tuple[str, ...] = (
-        "gains",
-        "gains_file",
-        "n",
-        "symbols",
-        "shaping",
-        "k",
-        "design_for_list",
-        "refine",
-        *_CODE_FLAGS,
-        *_DESIGN_FLAGS,
-    )
+    fixed: tuple[str, ...] = (*_SIZE_FLAGS, *_SEARCH_FLAGS, *_CODE_FLAGS, *_DESIGN_FLAGS)
     if args.draws_file is None and args.known_gains_file is None:
         fixed += (*_UNIT_FLAGS, *_FILE_FLAGS)
     _refuse(args, fixed, "does not go with --design, which fixes the code")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 
 WORD_BITS = 32
 MAX_CHECK_CELLS = 1 << 28
@@ -92,7 +92,7 @@ def checks_from_record(record: Any) -> dict[int, np.ndarray]:
     return sources
 
 
-def check_size(count: int, length: int) -> None:
+def validate_size(count: int, length: int) -> None:
     if count * length > MAX_CHECK_CELLS:
         raise ValueError(
             f"{count} parity checks are too many at length {length}; "
@@ -100,9 +100,9 @@ def check_size(count: int, length: int) -> None:
         )
 
 
-def _check_sources(position: int, value: Any, frozen: np.ndarray) -> np.ndarray:
+def _validate_sources(position: int, value: Any, frozen: np.ndarray) -> np.ndarray:
     name = f"checks[{position}]"
-    sources = _checks.positions(
+    sources = _validate.positions(
         name, sorted(value) if isinstance(value, set) else value, len(frozen)
     )
     if frozen[position]:
@@ -126,7 +126,7 @@ def _fits(checks: ParityChecks, frozen: np.ndarray) -> bool:
     return not frozen[np.concatenate([checks.positions, *checks.values()])].any()
 
 
-def check_checks(value: Any, frozen_pos: np.ndarray, length: int) -> ParityChecks:
+def validate_checks(value: Any, frozen_pos: np.ndarray, length: int) -> ParityChecks:
     if value is None:
         return NO_CHECKS
     if not isinstance(value, Mapping):
@@ -134,11 +134,11 @@ def check_checks(value: Any, frozen_pos: np.ndarray, length: int) -> ParityCheck
             "checks must be a dict from a bit's position to the earlier bits that it is the XOR "
             f"of, such as {{6: [3, 5]}}, not {type(value).__name__}"
         )
-    check_size(len(value), length)
+    validate_size(len(value), length)
     frozen = np.zeros(length, bool)
     frozen[frozen_pos] = True
     if isinstance(value, ParityChecks) and _fits(value, frozen):
         return value
-    positions = [_checks.integer("the position of a check", at, 0, length - 1) for at in value]
+    positions = [_validate.integer("the position of a check", at, 0, length - 1) for at in value]
     pairs = zip(positions, value.values(), strict=True)
-    return ParityChecks({at: _check_sources(at, sources, frozen) for at, sources in pairs})
+    return ParityChecks({at: _validate_sources(at, sources, frozen) for at, sources in pairs})

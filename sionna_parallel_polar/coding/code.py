@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .checks import NO_CHECKS, ParityChecks, check_checks, feed_bits
+from .. import _validate
+from .checks import NO_CHECKS, ParityChecks, feed_bits, validate_checks
 from .crc import Crc, crc_length, syndromes
 from .rate_matching import mother_length, unsent_positions
 
@@ -70,13 +70,13 @@ def code_with(info_pos: np.ndarray, length: int, crc: Crc, checks: ParityChecks)
     return PolarCode(length, frozen_pos, crc, checks)
 
 
-def check_code(frozen_pos: Any, n: Any, crc: Crc = None, checks: Any = None) -> PolarCode:
+def validate_code(frozen_pos: Any, n: Any, crc: Crc = None, checks: Any = None) -> PolarCode:
     """The code that a user gives as Sionna's polar blocks take it."""
-    length = _checks.length(n)
+    length = _validate.length(n)
     if length != mother_length(length):
         raise ValueError(f"n={n} must be a power of two; pass a design's mother_length")
-    frozen = _checks.frozen_positions(frozen_pos, length)
-    code = PolarCode(length, frozen, crc, check_checks(checks, frozen, length))
+    frozen = _validate.frozen_positions(frozen_pos, length)
+    code = PolarCode(length, frozen, crc, validate_checks(checks, frozen, length))
     unfrozen = len(code.info_pos)
     if not unfrozen:
         raise ValueError(f"frozen_pos holds all n={n} positions; leave at least one free")
@@ -88,19 +88,19 @@ def check_code(frozen_pos: Any, n: Any, crc: Crc = None, checks: Any = None) -> 
     return code
 
 
-def check_dimensions(n: Any, k: Any, crc: Crc) -> tuple[int, int]:
-    n, k = _checks.length(n), _checks.integer("k", k, 1)
+def validate_dimensions(n: Any, k: Any, crc: Crc) -> tuple[int, int]:
+    n, k = _validate.length(n), _validate.integer("k", k, 1)
     if k + crc_length(crc) > n:
         extra = f" plus {crc_length(crc)} CRC bits" if crc else ""
         raise ValueError(f"k={k}{extra} exceeds n={n}; lower k or raise n")
     return n, k
 
 
-def check_frozen(frozen_pos: Any, n: int, k: int, crc: Crc, checks: Any = None) -> PolarCode:
+def validate_frozen(frozen_pos: Any, n: int, k: int, crc: Crc, checks: Any = None) -> PolarCode:
     """The mother code of a design with n bits, whose frozen set must leave room for k."""
     length, free = mother_length(n), k + crc_length(crc)
-    frozen = np.sort(_checks.frozen_positions(frozen_pos, length))
-    code = PolarCode(length, frozen, crc, check_checks(checks, frozen, length))
+    frozen = np.sort(_validate.frozen_positions(frozen_pos, length))
+    code = PolarCode(length, frozen, crc, validate_checks(checks, frozen, length))
     if len(code.info_pos) != free:
         extra = f" and {len(code.checks)} checks" if code.checks else ""
         swapped = len(frozen) == free + len(code.checks)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 
 POLYNOMIALS = {
     # 3GPP TS 38.212, section 5.1, under Sionna's names
@@ -22,13 +22,13 @@ POLYNOMIALS = {
 Crc = str | int | None
 
 
-def check_crc(crc: Any, name: str = "crc") -> Crc:
+def validate_crc(crc: Any, name: str = "crc") -> Crc:
     hint = "a polynomial of degree 1 to 32 with its top term, such as 0x18005"
     if crc is None:
         return None
     if isinstance(crc, str):
-        return _checks.choice(name, crc, POLYNOMIALS, f", or {hint}")
-    value = _checks.integer(name, crc, 0)
+        return _validate.choice(name, crc, POLYNOMIALS, f", or {hint}")
+    value = _validate.integer(name, crc, 0)
     if not 3 <= value < 1 << 33 or value % 2 == 0:
         raise ValueError(
             f"{name}={value:#x} must be {hint}, and end in the term 1; or a name, such as 'CRC16'"

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 from .checks import ParityChecks
-from .code import PolarCode, check_code, code_with
+from .code import PolarCode, code_with, validate_code
 from .crc import crc_length, parity_matrix
 
 CHANNELS = ("uci", "dci", "pbch")
@@ -134,8 +134,8 @@ def _with_checks(chosen: np.ndarray, one_is_light: bool) -> tuple[np.ndarray, Pa
     return free, ParityChecks({at: own for at, own in sources.items() if len(own)})
 
 
-def _check_sizes(k: Any, n: Any, channel: str) -> tuple[int, int]:
-    k, n = _checks.integer("k", k, 0), _checks.integer("n", n, 0)
+def _validate_sizes(k: Any, n: Any, channel: str) -> tuple[int, int]:
+    k, n = _validate.integer("k", k, 0), _validate.integer("n", n, 0)
     least, most = _PAYLOADS[channel]
     if not least <= k <= most:
         allowed = f"{least} to {most}" if least < most else str(most)
@@ -148,7 +148,7 @@ def _check_sizes(k: Any, n: Any, channel: str) -> tuple[int, int]:
 
 def nr_code(k: Any, n: Any, channel: str, ranking: Ranking) -> NRCode:
     """6.3.1.2 to 6.3.1.5 for "uci", 7.1.3 to 7.1.5 for "pbch", 7.3.2 to 7.3.4 for "dci"."""
-    k, n = _check_sizes(k, n, channel)
+    k, n = _validate_sizes(k, n, channel)
     is_uplink = channel == "uci"
     segments = 2 if is_uplink and (k >= 1013 or (k >= 360 and n >= 1088)) else 1
     crc = "CRC24C" if not is_uplink else "CRC11" if k >= 20 else "CRC6"
@@ -182,7 +182,7 @@ def sionnas_channel(encoder: Any) -> str:
 def sionnas_code(encoder: Any) -> NRCode:
     """That of Sionna's ``Polar5GEncoder``, with its departures from the standard."""
     k, n, length = encoder.k_target, encoder.n_target, encoder.n_polar
-    mother = check_code(encoder.frozen_pos, length, encoder.enc_crc.crc_degree)
+    mother = validate_code(encoder.frozen_pos, length, encoder.enc_crc.crc_degree)
     shortened = _is_shortened(encoder.k_polar, n, length)
     selected = _selected(n, length, shortened)
     if sionnas_channel(encoder) == "uplink":

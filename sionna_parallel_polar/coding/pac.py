@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .checks import ParityChecks, check_size, ones_of
+from .. import _validate
+from .checks import ParityChecks, ones_of, validate_size
 
 
-def check_convolution(value: Any) -> list[int]:
+def validate_convolution(value: Any) -> list[int]:
     """The taps, that of the current bit first."""
     if np.ndim(value) == 0:
-        taps = [int(digit) for digit in f"{_checks.integer('convolution', value, 1):b}"]
+        taps = [int(digit) for digit in f"{_validate.integer('convolution', value, 1):b}"]
     else:
-        taps = _checks.vector("convolution", value, "iu").tolist()
+        taps = _validate.vector("convolution", value, "iu").tolist()
     if taps[:1] != [1] or not set(taps) <= {0, 1}:
         raise ValueError(
             f"convolution={value!r} must be a number such as 0o133, or taps of 0 and 1 that "
@@ -36,7 +36,7 @@ def convolution_checks(
 
     At ``zero_pos``, which shortening fixes, u is zero instead of v.
     """
-    check_size(length - len(info_pos), length)
+    validate_size(length - len(info_pos), length)
     delays = [delay for delay, tap in enumerate(taps) if tap and delay]
     info, zero = set(info_pos.tolist()), set(zero_pos.tolist())
     # Each v is kept as a number whose ones are the bits of u that it is the XOR of.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 
 RATE_MATCHINGS = ("none", "punctured", "shortened")
 
@@ -13,8 +13,8 @@ def mother_length(n: int) -> int:
     return 1 << (n - 1).bit_length()
 
 
-def check_permutation(name: str, value: Any, n: int) -> np.ndarray:
-    permutation = _checks.positions(name, value, mother_length(n))
+def validate_permutation(name: str, value: Any, n: int) -> np.ndarray:
+    permutation = _validate.positions(name, value, mother_length(n))
     if len(permutation) != n:
         raise ValueError(f"{name} lists {len(permutation)} code bits; it needs n={n}")
     return permutation

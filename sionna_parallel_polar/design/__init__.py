@@ -1,1 +1,1 @@
-"""Code design: density evolution, mappings and the power search. Internal."""
+"""The three design functions, and the designs that they return. Internal."""

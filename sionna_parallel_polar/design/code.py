@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..coding.checks import NO_CHECKS, ParityChecks
-from ..coding.code import PolarCode
-from ..coding.crc import Crc
-from ..coding.rate_matching import mother_length
+from .. import _validate
+from ..analysis.mapped_code import synthetic_log_snrs
+from ..analysis.objectives import OBJECTIVES, fer_estimate, finite_log
+from ..coding.checks import NO_CHECKS, ParityChecks, checks_from_record
+from ..coding.code import PolarCode, validate_dimensions, validate_frozen
+from ..coding.crc import Crc, validate_crc
+from ..coding.rate_matching import RATE_MATCHINGS, mother_length, validate_permutation
 from ..files import storage
+from ..scheme.frame_format import FrameFormat
+from ..scheme.knowledge import Setting
+from ..scheme.mappings import MAPPINGS
+from ..scheme.mode import Mode, validate_mode
+from ..scheme.scheme import Scheme
 from ..theory.modulation import get_modulation
-from . import display, records, validation
-from .frame import Frame
-from .interface import PolarDesign, Scheme, Setting
-from .mode import Mode
-from .objectives import fer_estimate
-from .task import Task
+from ..theory.waterfilling import CLASSIC_ALLOCATIONS
+from . import display
+from .interface import PolarDesign
+
+_FORMAT_VERSION = 2
+_SINCE_VERSION_2 = ("checks", "list_size")
+"""A design without these is still written as version 1."""
+_ALLOCATIONS = (*OBJECTIVES, *CLASSIC_ALLOCATIONS, "custom")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,8 +82,43 @@ class Design(PolarDesign):
     info_pos: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
-        validation.store(self, validation.checked_fields(self))
-        validation.check_consistency(self)
+        crc = validate_crc(self.crc)
+        n, k = validate_dimensions(self.n, self.k, crc)
+        code = validate_frozen(self.frozen_pos, n, k, crc, self.checks)
+        gains = _validate.gains(self.gains)
+        checked = {
+            "gains": gains,
+            "n": n,
+            "k": k,
+            "crc": crc,
+            "modulation": get_modulation(self.modulation).name,
+            "allocation": _validate.choice("allocation", self.allocation, _ALLOCATIONS),
+            "mapping": _validate.choice("mapping", self.mapping, (*MAPPINGS, "custom")),
+            "rate_matching": _validate.choice("rate_matching", self.rate_matching, RATE_MATCHINGS),
+            "power_db": _validate.power_db(self.power_db),
+            "powers": _validate.powers("powers", self.powers, len(gains)),
+            "permutation": validate_permutation("permutation", self.permutation, n),
+            "frozen_pos": code.frozen_pos,
+            "checks": code.checks,
+            "list_size": _validate.optional_list_size(self.list_size),
+            "info_pos": code.info_pos,
+            "reliabilities": _validate.vector("reliabilities", self.reliabilities).astype(float),
+            "fer_estimate": _validate.real("fer_estimate", self.fer_estimate),
+        }
+        _validate.store(self, checked)
+        self._validate_consistency()
+
+    def _validate_consistency(self) -> None:
+        if validate_mode(self.mode).rate_matching != self.rate_matching:
+            raise ValueError(f"rate_matching={self.rate_matching!r} does not fit n={self.n}")
+        if len(self.reliabilities) != self.mother_length or self.reliabilities.min() < 0:
+            raise ValueError(f"reliabilities must be {self.mother_length} SNRs, none negative")
+        implied = fer_estimate(finite_log(self.reliabilities[self.info_pos]))
+        if not np.isclose(self.fer_estimate, implied, rtol=1e-6, atol=1e-300):
+            raise ValueError(
+                f"fer_estimate={self.fer_estimate:g} does not follow from reliabilities and "
+                f"frozen_pos, which give {implied:g}"
+            )
 
     @property
     def mother_length(self) -> int:
@@ -86,13 +133,14 @@ class Design(PolarDesign):
     @property
     def ebno_db(self) -> float:
         """``power_db`` as transmit Eb/N0, which the links take."""
-        return self.mode.task.ebno_db
+        return self.mode.ebno_db
 
     @cached_property
     def mode(self) -> Mode:
-        frame = Frame.of_bits(get_modulation(self.modulation), len(self.gains), self.n)
+        frame = FrameFormat.of_bits(get_modulation(self.modulation), len(self.gains), self.n)
+        spec = self.gains, frame, self.k, self.power_db, self.crc, self.list_size
         return Mode(
-            task=Task(self.gains, frame, self.k, self.power_db, self.crc, self.list_size),
+            *spec,
             code=PolarCode(self.mother_length, self.frozen_pos, self.crc, self.checks),
             permutation=self.permutation,
             shortened=self.rate_matching == "shortened",
@@ -100,20 +148,37 @@ class Design(PolarDesign):
             mapping=self.mapping,
         )
 
-    @property
+    @cached_property
     def scheme(self) -> Scheme:
         return Scheme((self.mode,), len(self.gains))
 
     @property
     def setting(self) -> Setting:
-        return Setting(self.gains[None], len(self.mode.task.frame.symbols))
+        return Setting(self.gains[None], self.mode.num_symbols)
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
-        return records.fingerprint(self)
+        settings = [self.k, self.power_db, self.crc, self.modulation, self.rate_matching]
+        digest = hashlib.sha256(json.dumps(settings).encode())
+        digest.update(np.minimum(self.gains * np.sqrt(self.powers), 1e38).astype("<f4").tobytes())
+        for positions in (self.permutation, self.frozen_pos):
+            digest.update(positions.astype("<i8").tobytes())
+        if self.checks:
+            digest.update(json.dumps(self.checks.to_record()).encode())
+        return digest.hexdigest()[:16]
+
+    def with_mode(self, mode: Mode) -> Design:
+        return design_of(mode, self.allocation)
 
     def summary(self) -> dict[str, str]:
-        return display.summary(self)
+        return {
+            "code": display.describe_code(self.mode),
+            "channels": f"{len(self.gains)}, {self.modulation}, {self.mapping} mapping",
+            "gains": display.listing(self.gains),
+            "power": display.describe_power(self.power_db, self.ebno_db, fades=False),
+            "allocation": f"{self.allocation}: {display.listing(self.powers)}",
+            "estimated FER": f"{self.fer_estimate:.3g} under SC",
+        }
 
     def traits(self) -> dict[str, Any]:
         names = "n", "k", "crc", "modulation", "allocation", "mapping"
@@ -123,24 +188,34 @@ class Design(PolarDesign):
         return f"{self.allocation} power"
 
     def to_dict(self) -> dict[str, Any]:
-        return records.to_record(self)
+        version = _FORMAT_VERSION if self.checks or self.list_size else 1
+        record = storage.header(self.KIND, version) | {"mother_length": self.mother_length}
+        for name in (item.name for item in fields(self) if item.name not in _SINCE_VERSION_2):
+            value = getattr(self, name)
+            record[name] = value.tolist() if isinstance(value, np.ndarray) else value
+        if version > 1:
+            record |= {"checks": self.checks.to_record(), "list_size": self.list_size}
+        return record
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> Design:
-        return records.from_record(cls, record)
+        storage.validate_header(record, cls.KIND, _FORMAT_VERSION)
+        names = [item.name for item in fields(cls) if item.init]
+        values = {name: record[name] for name in names if name not in _SINCE_VERSION_2}
+        if record["format_version"] > 1:
+            values["checks"] = checks_from_record(record["checks"])
+            values["list_size"] = record["list_size"]
+        design = cls(**values)
+        for name in ("mother_length", "info_pos"):
+            if not np.array_equal(record[name], getattr(design, name)):
+                raise ValueError(f"{name} does not fit n and frozen_pos")
+        return design
 
     def plot(self, axes: Any = None) -> Any:
         """Draw powers, mapping and reliabilities on three Matplotlib axes, and return those."""
-        return display.plot(self, axes)
+        from .pictures import plot_code
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Design) or self.checks != other.checks:
-            return False
-        names = (item.name for item in fields(self) if item.name != "checks")
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
-
-    def __hash__(self) -> int:
-        return hash((self.n, self.k, self.power_db, self.fer_estimate))
+        return plot_code(self.mode, self.reliabilities, axes)
 
     def __repr__(self) -> str:
         return (
@@ -151,15 +226,14 @@ class Design(PolarDesign):
 
 def design_of(mode: Mode, allocation: str) -> Design:
     """A mode with one modulation, as users see it."""
-    task, code = mode.task, mode.code
-    assert task.frame.loading.modulation is not None
+    code, log_snrs = mode.code, synthetic_log_snrs(mode)
     return Design(
-        gains=task.gains,
-        n=task.n,
-        k=task.k,
-        power_db=task.power_db,
-        crc=task.crc,
-        modulation=task.frame.loading.modulation.name,
+        gains=mode.gains,
+        n=mode.n,
+        k=mode.k,
+        power_db=mode.power_db,
+        crc=mode.crc,
+        modulation=mode.frame.modulation.name,
         allocation=allocation,
         mapping=mode.mapping,
         rate_matching=mode.rate_matching,
@@ -167,13 +241,13 @@ def design_of(mode: Mode, allocation: str) -> Design:
         permutation=mode.permutation,
         frozen_pos=code.frozen_pos,
         checks=code.checks,
-        list_size=task.list_size,
-        reliabilities=np.exp(mode.log_snrs),
-        fer_estimate=fer_estimate(mode.log_snrs[code.info_pos]),
+        list_size=mode.list_size,
+        reliabilities=np.exp(log_snrs),
+        fer_estimate=fer_estimate(log_snrs[code.info_pos]),
     )
 
 
-def check_template(template: object) -> Design:
+def validate_template(template: object) -> Design:
     if not isinstance(template, Design):
         raise TypeError(
             f"template must be a Design, not {type(template).__name__}; "

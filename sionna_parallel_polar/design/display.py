@@ -1,19 +1,16 @@
-"""A ``Design`` as text, as a table in a notebook and as a picture."""
+"""The rows of a design's summary, as text and as a table in a notebook."""
 
 import html
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..coding.crc import Crc, crc_length
-from .mode import Mode
-from .objectives import finite_log, information
-
-if TYPE_CHECKING:
-    from .code import Design
-    from .interface import AnyDesign
+from ..scheme.knowledge import Draws
+from ..scheme.mode import Mode
+from ..scheme.scheme import Scheme
 
 _MOST_LISTED = 8
+_QAMS = ("unused", "QPSK", "16-QAM", "64-QAM", "256-QAM", "1024-QAM")
 
 
 def listing(values: np.ndarray) -> str:
@@ -32,15 +29,33 @@ def describe_crc(crc: Crc) -> str:
 
 
 def describe_code(mode: Mode) -> str:
-    task, code = mode.task, mode.code
-    text = f"n = {task.n}, k = {task.k}, {describe_crc(task.crc)}"
+    code, text = mode.code, f"n = {mode.n}, k = {mode.k}, {describe_crc(mode.crc)}"
     if code.checks:
         text += f", {len(code.checks)} parity checks"
-    if task.list_size:
-        text += f", for a list of {task.list_size}"
-    if task.n < code.length:
+    if mode.list_size:
+        text += f", for a list of {mode.list_size}"
+    if mode.n < code.length:
         text += f", {mode.rate_matching} from {code.length}"
     return text
+
+
+def _describe_symbols(mode: Mode) -> str:
+    counts, stages = np.bincount(mode.frame.loading.levels[mode.frame.symbols]), mode.frame.lengths
+    symbols = ", ".join(f"{counts[at]} {_QAMS[at]}" for at in np.flatnonzero(counts)[::-1])
+    text = f"{symbols}; n = {mode.n}"
+    if len(stages) > 1:
+        text += f" in {len(stages)} stages"
+    return f"{text}, {mode.shaping_bits} shaping bits" if mode.shaping_bits else text
+
+
+def describe_modes(scheme: Scheme, draws: Draws) -> dict[str, str]:
+    if len(scheme.modes) == 1:
+        return {"symbols": _describe_symbols(scheme.modes[0])}
+    shares = np.bincount(scheme.pick_modes(draws.believed), minlength=len(scheme.modes))
+    return {
+        f"code {number}, {share / shares.sum():.0%}": _describe_symbols(mode)
+        for number, (mode, share) in enumerate(zip(scheme.modes, shares, strict=True))
+    }
 
 
 def describe_gains(gains: np.ndarray) -> dict[str, str]:
@@ -50,20 +65,8 @@ def describe_gains(gains: np.ndarray) -> dict[str, str]:
     return {"draws": f"{len(gains)}, with a mean power gain of {mean_db:.1f} dB"}
 
 
-def describe_power(design: "AnyDesign") -> str:
-    text = f"{design.power_db:g} dB (Eb/N0 {design.ebno_db:.2f} dB)"
-    return f"{text} in every frame" if design.setting.fades else text
-
-
-def summary(design: "Design") -> dict[str, str]:
-    return {
-        "code": describe_code(design.mode),
-        "channels": f"{len(design.gains)}, {design.modulation}, {design.mapping} mapping",
-        "gains": listing(design.gains),
-        "power": describe_power(design),
-        "allocation": f"{design.allocation}: {listing(design.powers)}",
-        "estimated FER": f"{design.fer_estimate:.3g} under SC",
-    }
+def describe_power(power_db: float, ebno_db: float, fades: bool) -> str:
+    return f"{power_db:g} dB (Eb/N0 {ebno_db:.2f} dB)" + " in every frame" * fades
 
 
 def as_text(rows: dict[str, str]) -> str:
@@ -74,19 +77,3 @@ def as_html(rows: dict[str, str]) -> str:
     row = "<tr><th>{}</th><td style='text-align:left'>{}</td></tr>"
     cells = "".join(row.format(name, html.escape(text)) for name, text in rows.items())
     return f"<table>{cells}</table>"
-
-
-def plot(design: "Design", axes: Any) -> Any:
-    from .. import plots  # Matplotlib is slow to load
-
-    axes = plots.three_axes(axes)
-    plots.plot_powers(design.powers, design.gains**2 * design.powers, axes[0])
-    rank = np.argsort(np.argsort(-design.gains, kind="stable"))
-    frame = design.mode.task.frame
-    ranks = rank[frame.classes // frame.loading.depth]
-    plots.plot_mapping(design.permutation, ranks, design.mother_length, design.mapping, axes[1])
-    groups = {"unfrozen": design.info_pos, "frozen": design.frozen_pos}
-    if design.checks:
-        groups["check"] = design.checks.positions
-    plots.plot_bits(information(finite_log(design.reliabilities)), groups, axes[2])
-    return axes

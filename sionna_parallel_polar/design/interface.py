@@ -2,142 +2,23 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _validate
+from ..analysis.average import mean_fer
+from ..analysis.score import log_hazards
 from ..coding.crc import Crc
 from ..files import storage
+from ..kernels.chain.jobs import JobMaker, polar_jobs
+from ..kernels.decoding.decoder import Choice
+from ..scheme.knowledge import Setting
+from ..scheme.mode import Mode
+from ..scheme.scheme import Scheme
 from . import display
-from .draws import Draws
-from .mode import Mode
-
-MAX_SYMBOLS = 1 << 18
-"""So that 1024-QAM on all of them is within the longest code."""
-_BLIND = "a design with csit=False uses no known_gains; leave them out"
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """The channel that a design is made for. A fixed one is a single draw that does not fade."""
-
-    draws: np.ndarray
-    num_symbols: int
-    fades: bool = False
-    csit: bool = False
-    """Whether each frame follows its gains."""
-    known: np.ndarray | None = None
-    """What the transmitter takes each draw for. A design may have found it best not to look."""
-
-    @classmethod
-    def of(
-        cls, gains: np.ndarray, num_symbols: int, csit: bool, known: np.ndarray | None = None
-    ) -> Setting:
-        """From the gains [L] of a fixed channel, or from draws [D, L]."""
-        fades = gains.ndim == 2
-        return cls(np.atleast_2d(gains), num_symbols, fades, fades and csit, known)
-
-    @property
-    def gains(self) -> np.ndarray:
-        return self.draws if self.fades else self.draws[0]
-
-    @property
-    def channels(self) -> int:
-        return self.draws.shape[1]
-
-    @property
-    def own(self) -> Draws:
-        return Draws(self.draws, self.known if self.csit else None)
-
-    def check_gains(self, gains: Any) -> np.ndarray:
-        """Of one frame."""
-        magnitudes = _checks.gains(gains)
-        if len(magnitudes) != self.channels:
-            raise ValueError(
-                f"gains has {len(magnitudes)} values; the design has {self.channels} channels"
-            )
-        return magnitudes
-
-    def check_draws(self, draws: Any, known_gains: Any) -> Draws:
-        """The gains that frames meet, and what the transmitter takes them for if not for those."""
-        if draws is None and known_gains is None:
-            return self.own
-        if not self.fades:
-            raise ValueError(
-                "draws and known_gains need a design for draws; make one with design_fading, "
-                "or give design_link draws"
-            )
-        true = self.draws
-        if draws is not None:
-            true = _checks.draws(draws, "draws", self.channels, all_dead=True)
-        if known_gains is None:
-            if self.own.known is not None:
-                warnings.warn(
-                    "the design is for imperfect knowledge, but here its transmitter gets the "
-                    "true gains; pass known_gains, or known_gains=draws if you mean that",
-                    stacklevel=2,
-                )
-            return Draws(true)
-        if not self.csit and self.known is None:
-            raise ValueError(_BLIND)
-        known = check_known(known_gains, true)
-        return Draws(true, known if self.csit else None)
-
-    def told(self, known_gains: Any) -> Setting:
-        """As a design function is asked for it."""
-        if known_gains is None:
-            return self
-        if self.fades and not self.csit:
-            raise ValueError(_BLIND)
-        known = check_known(known_gains, self.gains)
-        return self if np.array_equal(known, self.draws) else replace(self, known=known)
-
-
-def check_known(known_gains: Any, draws: np.ndarray) -> np.ndarray:
-    if draws.ndim != 2:
-        raise ValueError(
-            "known_gains needs draws [D, L] beside it, not one fixed channel; "
-            "give a row of true gains for each row of known ones"
-        )
-    known = _checks.draws(known_gains, "known_gains", draws.shape[1], all_dead=True)
-    if len(known) != len(draws):
-        raise ValueError(f"known_gains has {len(known)} rows for {len(draws)} draws; give one each")
-    return known
-
-
-def check_setting(gains: Any, num_symbols: Any, csit: Any) -> Setting:
-    magnitudes = _checks.gains_or_draws(gains)
-    num_symbols = _checks.integer("num_symbols", num_symbols, 1, MAX_SYMBOLS)
-    if (channels := magnitudes.shape[-1]) > num_symbols:
-        raise ValueError(
-            f"gains of shape {magnitudes.shape} have {channels} channels, more than "
-            f"num_symbols={num_symbols}; the channels go on the last axis, and each needs a symbol"
-        )
-    return Setting.of(magnitudes, num_symbols, _checks.flag("csit", csit))
-
-
-@dataclass(frozen=True, eq=False)
-class Scheme:
-    """All that the two ends of a polar link agree on."""
-
-    modes: tuple[Mode, ...]
-    channels: int
-    csit: bool = False
-    centres: np.ndarray | None = None
-    """With several modes, the shape [mode, L] of the frames that take each."""
-    scrambled: bool = False
-    """Whether the layers scramble the payload, so that a regular one has the power of any other."""
-
-    @property
-    def bits_per_round(self) -> float:
-        """The payload of one symbol on each channel."""
-        task = self.modes[0].task
-        return task.k * self.channels / len(task.frame.symbols)
 
 
 class AnyDesign(ABC):
@@ -146,8 +27,6 @@ class AnyDesign(ABC):
     KIND: ClassVar[str]
     """Its name in files."""
     MOST_BYTES: ClassVar[int] = storage.MAX_RESULT_BYTES
-    IS_CHAIN: ClassVar[bool] = True
-    """Whether its links are chains of single blocks, for one code and one modulation."""
     OWN_DECODER: ClassVar[dict[str, Any]] = {}
     """The settings of a result that do not follow the caller's choice of polar decoder."""
 
@@ -186,6 +65,13 @@ class AnyDesign(ABC):
     def legend(self) -> str:
         """What a curve's label says of the design."""
 
+    @abstractmethod
+    def jobs(self, choice: Choice) -> JobMaker:
+        """Its frames for the simulator, under that polar decoder unless it has its own."""
+
+    def polar_scheme(self) -> Scheme:
+        raise TypeError(f"this needs a polar code, and a {type(self).__name__} has none")
+
     def answering(self, request: Mapping[str, Any] | None) -> Self:
         object.__setattr__(self, "request", request)
         return self
@@ -216,7 +102,9 @@ class AnyDesign(ABC):
         return self.from_dict, (self.to_dict(),)  # copies get read-only arrays too
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.to_dict() == other.to_dict()
+        if type(other) is not type(self) or self.fingerprint != other.fingerprint:
+            return False
+        return self is other or self.to_dict() == other.to_dict()
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
@@ -234,8 +122,36 @@ class PolarDesign(AnyDesign):
         @property
         def scheme(self) -> Scheme: ...
 
+    def polar_scheme(self) -> Scheme:
+        return self.scheme
 
-def check_design(design: object) -> AnyDesign:
+    def jobs(self, choice: Choice) -> JobMaker:
+        return polar_jobs(self.scheme, choice)
+
+
+class AveragedDesign(PolarDesign):
+    """A design that can be judged on other draws than its own."""
+
+    def estimate_fer(
+        self,
+        draws: ArrayLike | None = None,
+        *,
+        known_gains: ArrayLike | None = None,
+        power_db: float | None = None,
+    ) -> float:
+        """The estimated SC FER, averaged over any draws. The arguments are as for ``simulate``."""
+        power_db = self.power_db if power_db is None else _validate.power_db(power_db)
+        checked = self.setting.validate_draws(draws, known_gains)
+        return mean_fer(log_hazards(self.scheme, checked, power_db))
+
+
+def validate_estimate(value: Any) -> float:
+    if not 0 <= (estimate := _validate.real("fer_estimate", value)) <= 1:
+        raise ValueError(f"fer_estimate={estimate:g} is no probability")
+    return estimate
+
+
+def validate_design(design: object) -> AnyDesign:
     if not isinstance(design, AnyDesign):
         raise TypeError(
             f"design must be a Design, not {type(design).__name__}; "
@@ -244,8 +160,8 @@ def check_design(design: object) -> AnyDesign:
     return design
 
 
-def check_fixed(design: object) -> AnyDesign:
-    checked = check_design(design)
+def validate_fixed(design: object) -> AnyDesign:
+    checked = validate_design(design)
     if checked.setting.fades:
         raise TypeError(
             "this needs the design of one fixed channel, such as fading.for_gains(gains); "
@@ -254,34 +170,24 @@ def check_fixed(design: object) -> AnyDesign:
     return checked
 
 
-def check_fading(design: object) -> AnyDesign:
-    if not isinstance(design, AnyDesign) or not design.setting.fades:
+def validate_fading(design: object) -> AnyDesign:
+    if not (checked := validate_design(design)).setting.fades:
         raise TypeError(
             f"this needs a design for draws, not a {type(design).__name__} for one channel; "
             "make one with design_fading, or give design_link draws"
         )
-    return design
+    return checked
 
 
 def scheme_of(design: object) -> Scheme:
-    checked = check_design(design)
-    if not isinstance(checked, PolarDesign):
-        raise TypeError(f"this needs a polar code, and a {type(design).__name__} has none")
-    return checked.scheme
-
-
-def modulation_of(design: object) -> str:
-    return only_mode(design).task.frame.loading.groups[0][0].name
+    return validate_design(design).polar_scheme()
 
 
 def only_mode(design: object) -> Mode:
     """For the layers that do one step of a link, with one code and one modulation."""
-    scheme = scheme_of(design)
-    mode = scheme.modes[0]
-    plain = mode.task.frame.loading.modulation and len(mode.task.gains) == scheme.channels
-    if len(scheme.modes) > 1 or scheme.scrambled or not plain:
+    if not (scheme := scheme_of(design)).is_single_code:
         raise ValueError(
             "this layer takes a design of design_code or design_fading; for one of design_link, "
             "use Transmitter and Receiver"
         )
-    return mode
+    return scheme.modes[0]

@@ -1,63 +1,66 @@
-"""A ``Design`` as the content of a file, and as a digest."""
+"""What the files of all designs share: packed draws, digests, and comparing up to rounding."""
 
+import base64
 import hashlib
 import json
-from dataclasses import Field, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..coding.checks import checks_from_record
-from ..files import storage
+from .. import _validate
 
-if TYPE_CHECKING:
-    from .code import Design
-
-FORMAT_VERSION = 2
-_SINCE_VERSION_2 = ("checks", "list_size")
-"""A design without these is still written as version 1."""
+ROUNDING = 1e-4
+"""Of gains and powers, relative to the largest."""
 
 
-def _version_1_fields(kind: Any) -> list[Field]:
-    return [item for item in fields(kind) if item.name not in _SINCE_VERSION_2]
+def pack_draws(draws: np.ndarray) -> dict[str, Any]:
+    """As decimal numbers, many draws would take twice the space and ten times as long."""
+    packed = base64.b64encode(draws.astype("<f8").tobytes()).decode("ascii")
+    return {"num_draws": len(draws), "draws": packed}
 
 
-def to_record(design: "Design") -> dict[str, Any]:
-    version = FORMAT_VERSION if design.checks or design.list_size else 1
-    record = storage.header("design", version) | {"mother_length": design.mother_length}
-    for item in _version_1_fields(design):
-        value = getattr(design, item.name)
-        record[item.name] = value.tolist() if isinstance(value, np.ndarray) else value
-    if version > 1:
-        record |= {"checks": design.checks.to_record(), "list_size": design.list_size}
-    return record
+def unpack_draws(record: dict[str, Any], channels: int) -> np.ndarray:
+    count = _validate.integer("num_draws", record["num_draws"], 1)
+    try:
+        content = base64.b64decode(record["draws"], validate=True)
+        return np.frombuffer(content, "<f8").reshape(count, channels)
+    except ValueError:
+        raise ValueError(f"draws does not hold {count} rows of {channels} gains") from None
 
 
-def from_record(kind: type["Design"], record: dict[str, Any]) -> "Design":
-    storage.check_header(record, "design", FORMAT_VERSION)
-    values = {item.name: record[item.name] for item in _version_1_fields(kind) if item.init}
-    if record["format_version"] > 1:
-        values |= {"checks": checks_from_record(record["checks"]), "list_size": record["list_size"]}
-    design = kind(**values)
-    for name in ("mother_length", "info_pos"):
-        if not np.array_equal(record[name], getattr(design, name)):
-            raise ValueError(f"{name} does not fit n and frozen_pos")
-    return design
+def pack_gains(gains: np.ndarray) -> dict[str, Any]:
+    """Of a fixed channel [L], or draws [D, L]."""
+    if gains.ndim == 1:
+        return {"gains": gains.tolist()}
+    return {"num_channels": gains.shape[1]} | pack_draws(gains)
+
+
+def unpack_gains(record: dict[str, Any]) -> np.ndarray:
+    if "draws" not in record:
+        return _validate.gains(record["gains"])
+    return unpack_draws(record, _validate.integer("num_channels", record["num_channels"], 1))
+
+
+def pack_known(known: np.ndarray | None) -> dict[str, Any]:
+    return {} if known is None else {"known_gains": pack_draws(known)}
+
+
+def unpack_known(record: dict[str, Any], gains: np.ndarray) -> np.ndarray | None:
+    packed = record.get("known_gains")
+    return None if packed is None else unpack_draws(packed, gains.shape[-1])
 
 
 def digest_of(record: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def fingerprint(design: "Design") -> str:
-    settings = json.dumps(
-        [design.k, design.power_db, design.crc, design.modulation, design.rate_matching]
-    )
-    digest = hashlib.sha256(settings.encode())
-    amplitudes = np.minimum(design.gains * np.sqrt(design.powers), 1e38)
-    digest.update(amplitudes.astype("<f4").tobytes())
-    for positions in (design.permutation, design.frozen_pos):
-        digest.update(positions.astype("<i8").tobytes())
-    if design.checks:
-        digest.update(json.dumps(design.checks.to_record()).encode())
-    return digest.hexdigest()[:16]
+def draws_digest(draws: np.ndarray) -> str:
+    return "sha256:" + hashlib.sha256(np.ascontiguousarray(draws, "<f8").data).hexdigest()[:16]
+
+
+def is_close(first: Any, second: Any) -> bool:
+    """Whether two values of a design differ by rounding at most."""
+    first, second = np.asarray(first), np.asarray(second)
+    if first.shape != second.shape or first.dtype.kind != "f" or second.dtype.kind != "f":
+        return np.array_equal(first, second)
+    return bool(np.all(np.abs(first - second) <= ROUNDING * np.abs(first).max(initial=0)))

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .columns import Column
-from .stored import Source, Stored, check_size
+from .stored import Source, Stored, validate_size
 from .text import parse_number
 
 _MOST_COLUMNS = 1 << 16  # of a matrix, that can be picked one by one
@@ -102,13 +102,13 @@ def _npy_header(stream: BinaryIO, size: int) -> tuple[tuple[int, ...], np.dtype]
 
 def read_npy(source: Source) -> list[Column]:
     with source.open() as file:
-        check_size(_npy_header(file, source.size)[0], source.size)
+        validate_size(_npy_header(file, source.size)[0], source.size)
         file.seek(0)
         return _unnamed(np.lib.format.read_array(file, allow_pickle=False))
 
 
 def _load_member(source: Source, name: str, values: int) -> np.ndarray:
-    check_size((values,), source.size)
+    validate_size((values,), source.size)
     with source.open() as file, zipfile.ZipFile(file) as archive, archive.open(name) as member:
         return np.lib.format.read_array(member, allow_pickle=False)
 

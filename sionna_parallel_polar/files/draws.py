@@ -19,7 +19,7 @@ from .columns import (
     stem,
 )
 from .formats import Content
-from .stored import check_size
+from .stored import validate_size
 from .table import read_all_columns
 
 _TIME_NAMES = re.compile(r"(t|time(stamp)?|frame|draw|snapshot|sample|packet)(\W.*|_.*)?", re.I)
@@ -199,7 +199,7 @@ def _from_arrays(
     elif (matrices := list(filter(_is_matrix, columns))) or len(columns) == 1:
         found = choose(matrices or columns, wanted)
     else:
-        _check_total(columns)
+        _validate_total(columns)
         return _from_table(columns, wanted, arrangement)
     matrix = _matrix(found)
     if arrangement.channels_in is None and _may_list_channels(found):
@@ -212,10 +212,10 @@ def _from_arrays(
     return matrix.T if arrangement.channels_in == "rows" else matrix, found
 
 
-def _check_total(columns: list[Column]) -> None:
+def _validate_total(columns: list[Column]) -> None:
     """Vectors that make a table are all read."""
     if stored := [column.stored for column in columns if column.stored is not None]:
-        check_size((sum(math.prod(each.shape) for each in stored),), stored[0].file_size)
+        validate_size((sum(math.prod(each.shape) for each in stored),), stored[0].file_size)
 
 
 def find_draws(content: Content, decimal: str | None, arrangement: Arrangement) -> Found:

@@ -10,7 +10,7 @@ from .columns import Column, choose
 from .stored import Source
 from .table import read_table
 from .text import decode
-from .workbook import check_unpacked_size, read_sheet
+from .workbook import read_sheet, validate_unpacked_size
 
 _START_BYTES = 1024
 _PICKLES = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))
@@ -34,7 +34,7 @@ def _open_zip(source: Source, wanted: str | int | None) -> Content:
             names = archive.namelist()
             if all(name.endswith(".npy") for name in names):
                 return Content(read_npz(source, archive), wanted)
-            check_unpacked_size(archive, source.size)
+            validate_unpacked_size(archive, source.size)
     except (ValueError, MemoryError):
         raise
     except Exception as error:  # zipfile and zlib raise many kinds

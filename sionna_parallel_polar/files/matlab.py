@@ -13,7 +13,7 @@ from scipy.io import loadmat, whosmat
 from .arrays import from_variables
 from .columns import Column
 from .mat5 import Mat5
-from .stored import Source, Stored, check_size
+from .stored import Source, Stored, validate_size
 from .text import parse_number
 
 Variables = Iterator[tuple[str, Stored | None]]
@@ -30,7 +30,7 @@ def _version_4(content: bytes) -> Variables:
         if kind == "sparse":
             yield name, None
         elif kind != "char":
-            check_size(shape, len(content))
+            validate_size(shape, len(content))
             yield name, Stored.of(loadmat(io.BytesIO(content), variable_names=[name])[name], True)
 
 
@@ -55,7 +55,7 @@ def _load_dataset(source: Source, name: str, by_columns: bool) -> np.ndarray:
 
     with source.open() as stream, h5py.File(stream) as file:
         item = file[name]
-        check_size(item.chunks or (), source.size)
+        validate_size(item.chunks or (), source.size)
         array = np.asarray(item[()])
     if array.dtype.names:
         array = array[array.dtype.names[0]] + 1j * array[array.dtype.names[1]]

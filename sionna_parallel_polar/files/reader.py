@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 from . import storage
 from .draws import Arrangement, find_draws
 from .formats import open_file
-from .units import check_unit, to_amplitudes
+from .units import to_amplitudes, validate_unit
 
 
-def _check_decimal(decimal: str | None) -> str | None:
-    return None if decimal is None else _checks.choice("decimal", decimal, ("point", "comma"))
+def _validate_decimal(decimal: str | None) -> str | None:
+    return None if decimal is None else _validate.choice("decimal", decimal, ("point", "comma"))
 
 
-def _check_layout(channels_in: str | None, header: bool | None) -> Arrangement:
+def _validate_layout(channels_in: str | None, header: bool | None) -> Arrangement:
     if channels_in is not None:
-        channels_in = _checks.choice("channels_in", channels_in, ("rows", "columns"))
-    return Arrangement(channels_in, None if header is None else _checks.flag("header", header))
+        channels_in = _validate.choice("channels_in", channels_in, ("rows", "columns"))
+    return Arrangement(channels_in, None if header is None else _validate.flag("header", header))
 
 
 def load_gains(
@@ -50,8 +50,8 @@ def load_gains(
         encoding: The text encoding, for a file that is neither UTF nor Windows-1252.
         channels_in, header: With ``row``, as for ``load_draws``.
     """
-    decimal, arrangement = _check_decimal(decimal), _check_layout(channels_in, header)
-    check_unit(unit, db)
+    decimal, arrangement = _validate_decimal(decimal), _validate_layout(channels_in, header)
+    validate_unit(unit, db)
     if row is None and any(answer is not None for answer in arrangement):
         raise ValueError(
             "--channels-in and --header are for a file of draws; give --row (row=) too"
@@ -63,9 +63,9 @@ def load_gains(
             numbers = found.numbers()
         else:
             matrix, found = find_draws(content, decimal, arrangement)
-            numbers = matrix[_checks.integer("row", row, 1, len(matrix)) - 1]
+            numbers = matrix[_validate.integer("row", row, 1, len(matrix)) - 1]
         gains = to_amplitudes(numbers, unit, db, found.label, found.remarks)
-        _checks.gains(gains)
+        _validate.gains(gains)
     except ValueError as error:
         raise ValueError(f"cannot read gains from {path}: {error}") from None
     return gains
@@ -91,12 +91,12 @@ def load_draws(
         channels_in: "rows" for a file with a row for each channel, or "columns".
         header: Whether a table's first row of numbers only names its columns.
     """
-    decimal, arrangement = _check_decimal(decimal), _check_layout(channels_in, header)
-    check_unit(unit, db)
+    decimal, arrangement = _validate_decimal(decimal), _validate_layout(channels_in, header)
+    validate_unit(unit, db)
     try:
         matrix, found = find_draws(open_file(path, column, encoding), decimal, arrangement)
         draws = to_amplitudes(matrix, unit, db, found.label, found.remarks)
-        _checks.draws(draws if np.iscomplexobj(draws) else np.abs(draws))
+        _validate.draws(draws if np.iscomplexobj(draws) else np.abs(draws))
     except ValueError as error:
         raise ValueError(f"cannot read draws from {path}: {error}") from None
     return draws

@@ -36,7 +36,7 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     raise ValueError(f"{path} exceeds the limit of {limit >> 20} MiB for such a file")
 
 
-def check_writable(path: PathLike) -> Path:
+def validate_writable(path: PathLike) -> Path:
     """Fail now, rather than after the work whose result goes there."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
@@ -60,7 +60,7 @@ def _replace(draft: Path, target: Path) -> None:
 
 def write_text(path: PathLike, text: str) -> None:
     """Replace the file in one step, so that it is either the old one or the whole new one."""
-    target = check_writable(path)
+    target = validate_writable(path)
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with open(draft, "x", encoding="utf-8", newline="") as file:
@@ -85,7 +85,7 @@ def kind_of(record: Any) -> str | None:
     )
 
 
-def check_header(record: Any, kind: str, version: int) -> None:
+def validate_header(record: Any, kind: str, version: int) -> None:
     if (other := kind_of(record)) != kind:
         hint = f", but a {other} file; open it with {_LOADERS[other]}" if other in _LOADERS else ""
         raise ValueError(f"it is not a {kind} file of sionna-parallel-polar{hint}")

@@ -31,7 +31,7 @@ class Source:
         return storage.read_bytes(self._path) if self._content is None else self._content
 
 
-def check_size(shape: tuple[int, ...], file_size: int) -> None:
+def validate_size(shape: tuple[int, ...], file_size: int) -> None:
     most = min(max(ALWAYS_ALLOWED, VALUES_A_BYTE * file_size), MAX_VALUES)
     if math.prod(shape) > most:
         raise ValueError(
@@ -52,7 +52,7 @@ class Stored(NamedTuple):
         return cls(array.shape, lambda: array, MAX_VALUES, by_columns)
 
     def read(self) -> np.ndarray:
-        check_size(self.shape, self.file_size)
+        validate_size(self.shape, self.file_size)
         try:
             return self.load()
         except (ValueError, MemoryError):

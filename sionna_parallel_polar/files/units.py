@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _validate
 
 UNITS = {
     "amplitude": "amplitudes",
@@ -25,13 +25,13 @@ _LOSS = re.compile(r"(?i:loss|attenuation|(?<![a-z])atten(?![a-z]))|(?<![A-Za-z]
 _LARGEST_DB = 6000  # where float64 would overflow
 
 
-def check_unit(unit: Any, db: bool | None) -> str | None:
+def validate_unit(unit: Any, db: bool | None) -> str | None:
     """The unit that either argument states."""
     if unit is None:
         return None if db is None else "db" if db else "amplitude"
     if db is not None:
         raise ValueError("give --gains-unit (unit=) or --gains-db (db=), not both")
-    return _checks.choice("unit", unit, UNITS)
+    return _validate.choice("unit", unit, UNITS)
 
 
 def _ask(reason: str, *units: str) -> ValueError:
@@ -64,7 +64,7 @@ def to_amplitudes(
     numbers: ArrayLike, unit: str | None, db: bool | None, label: str = "", remarks: str = ""
 ) -> np.ndarray:
     """``label`` is the column's name and unit, and ``remarks`` are the file's other words."""
-    values, stated = np.asarray(numbers), check_unit(unit, db)
+    values, stated = np.asarray(numbers), validate_unit(unit, db)
     if np.imag(values).any():
         if stated not in (None, "amplitude"):
             raise ValueError("complex gains are amplitudes; leave out --gains-db or --gains-unit")

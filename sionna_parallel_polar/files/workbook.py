@@ -16,7 +16,7 @@ _SHEET_BYTES, _SHEET_BYTES_A_BYTE = (32 << 20, 256 << 20), 50
 _MISSING = "#N/A"
 
 
-def check_unpacked_size(archive: zipfile.ZipFile, file_size: int) -> None:
+def validate_unpacked_size(archive: zipfile.ZipFile, file_size: int) -> None:
     parts = {
         each.filename: each.file_size
         for each in archive.infolist()

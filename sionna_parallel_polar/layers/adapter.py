@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..design.code import Design, check_template
-from ..design.interface import AnyDesign, Scheme, check_fading, only_mode
-from ..design.mode import check_lean
-from ..fading.design import FadingDesign
-from ..fading.policy import Policy
+from .. import _validate
+from ..design.code import Design, validate_template
+from ..design.fading import FadingDesign
+from ..design.interface import only_mode, validate_fading
+from ..scheme.adaptation import Adaptation
+from ..scheme.mode import validate_inversion
+from ..scheme.scheme import Scheme
 from .backend import Tensor, Untracked, keras, ops, require
 from .base import Block, as_tensor, is_finite, serializable
 from .channel import NOT_FINITE
-from .rule import Rule
+from .tensor.planner import TensorPlanner
 
 
 @serializable
@@ -51,45 +52,43 @@ class ChannelAdapter(Block):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        mode = replace(check_template(template).mode, lean=check_lean(exponent, floor))
-        self._template, self._lean = Untracked(template), mode.lean._asdict()
-        self._csit, self.normalize = (
-            _checks.flag("csit", csit),
-            _checks.flag("normalize", normalize),
-        )
+        mode = validate_template(template).mode
+        mode = replace(mode, inversion=validate_inversion(exponent, floor))
+        self._template, self._inversion = Untracked(template), mode.inversion._asdict()
+        self._csit = _validate.flag("csit", csit)
+        self.normalize = _validate.flag("normalize", normalize)
         self._channels = len(template.gains)
-        self._rule = Rule(Scheme((mode,), self._channels, self._csit), self._real)
-        labels = Policy(mode, csit=True).ranked_labels
+        self._planner = TensorPlanner(Scheme((mode,), self._channels, self._csit), self._real)
+        labels = Adaptation(mode, csit=True).ranked_labels
         self._labels = labels.reshape(len(labels), -1).astype(np.int32)
 
     @classmethod
-    def from_design(cls, design: AnyDesign, **kwargs: Any) -> ChannelAdapter:
+    def from_design(cls, design: FadingDesign, **kwargs: Any) -> ChannelAdapter:
         """Gains ``[..., L]`` to each frame's bit order ``[..., n]`` and powers ``[..., L]``.
 
         Takes a ``FadingDesign``, and the layer's own keyword arguments.
         """
-        mode = only_mode(check_fading(design))
-        assert isinstance(design, FadingDesign)  # the one kind that passes both checks
-        return cls(design.template, csit=design.csit, **mode.lean._asdict(), **kwargs)
+        mode = only_mode(validate_fading(design))
+        return cls(design.template, csit=design.csit, **mode.inversion._asdict(), **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self._channels else f"the {self._channels} gains of a frame"
 
-    def _check_values(self, inputs: Tensor) -> None:
+    def _validate_values(self, inputs: Tensor) -> None:
         require(is_finite(inputs), NOT_FINITE)
 
     def call(self, gains: Tensor) -> tuple[Tensor, Tensor]:
         template, batch = self._template.block, tuple(ops.shape(gains))[:-1]
-        plan = self._rule(ops.reshape(gains, (-1, self._channels)))
-        if plan.places is None:
+        plan = self._planner(ops.reshape(gains, (-1, self._channels)))
+        if not self._csit:
             permutation = as_tensor(template.permutation.astype(np.int32))
             permutation = ops.broadcast_to(permutation, (*batch, template.n))
             powers = ops.broadcast_to(plan.powers[0], ops.shape(gains))
         else:
-            labels = ops.take(as_tensor(self._labels), plan.places, axis=0)
+            labels = ops.take(as_tensor(self._labels), self._planner.places(plan.ranks), axis=0)
             permutation = ops.reshape(labels, (*batch, template.n))
             powers = ops.reshape(plan.powers, ops.shape(gains))
-        return permutation, powers if self.normalize else powers * template.mode.task.power
+        return permutation, powers if self.normalize else powers * template.mode.power
 
     def compute_output_spec(self, gains: Any, *args: Any, **kwargs: Any) -> Any:
         permutation = keras.KerasTensor((*gains.shape[:-1], self._template.block.n), "int32")
@@ -97,7 +96,7 @@ class ChannelAdapter(Block):
 
     def get_config(self) -> dict[str, Any]:
         own = {"template": self._template.block.to_dict(), "csit": self._csit}
-        return super().get_config() | own | dict(self._lean) | {"normalize": self.normalize}
+        return super().get_config() | own | dict(self._inversion) | {"normalize": self.normalize}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> ChannelAdapter:

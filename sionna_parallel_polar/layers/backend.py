@@ -124,7 +124,7 @@ def is_plain_call(layer: Any, value: Any, length: int) -> bool:
     return is_float32 and on_cpu(value) and tuple(value.shape)[-1:] == (length,)
 
 
-def check_device(device: Any) -> str | None:
+def validate_device(device: Any) -> str | None:
     """The name of a PyTorch device, by default Sionna's. TensorFlow places tensors itself."""
     if ON_TENSORFLOW:
         if device is not None:

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 from .backend import (
     Tensor,
     allow_double_precision,
     as_written,
-    check_device,
     device_after,
     exactly_on,
     keras,
@@ -17,6 +16,7 @@ from .backend import (
     phy,
     to_complex,
     to_device,
+    validate_device,
 )
 
 DTYPES = {"single": ("float32", "complex64"), "double": ("float64", "complex128")}
@@ -46,7 +46,7 @@ def as_tensor(value: Any) -> Tensor:
     """A tensor of the value's own type."""
     if ops.is_tensor(value) or isinstance(value, keras.KerasTensor):
         return value
-    array = np.array(_checks.to_numpy(value))
+    array = np.array(_validate.to_numpy(value))
     return ops.convert_to_tensor(array, array.dtype.name)
 
 
@@ -71,14 +71,14 @@ class Placed:
         for name in kwargs.keys() & _REPLACED:
             raise ValueError(f"{type(self).__name__} takes no {name}; use {_REPLACED[name]}")
         chosen = phy.config.precision if precision is None else precision
-        chosen = _checks.choice("precision", chosen, DTYPES)
+        chosen = _validate.choice("precision", chosen, DTYPES)
         real_dtype, complex_dtype = DTYPES[chosen]
         if chosen == "double":
             allow_double_precision()
         kwargs |= {"dtype": real_dtype, "autocast": False}
         super().__init__(**kwargs)
         self.precision, self._real, self._complex = chosen, real_dtype, complex_dtype
-        self._device = check_device(device)
+        self._device = validate_device(device)
 
     @property
     def device(self) -> str | None:
@@ -86,7 +86,7 @@ class Placed:
         return self._device
 
     @property
-    def _placement(self) -> dict[str, Any]:
+    def placement(self) -> dict[str, Any]:
         """The arguments that make another layer like this one."""
         return {"precision": self.precision, "device": self._device}
 
@@ -110,7 +110,7 @@ class Placed:
             return to_device(ops.cast(value, dtype), self._device)
         if isinstance(value, list | tuple) and any(map(ops.is_tensor, value)):
             return ops.stack([self._convert(item) for item in value])
-        array = _checks.to_numpy(value)
+        array = _validate.to_numpy(value)
         if array.dtype.kind not in "biufc":
             raise ValueError(f"{type(self).__name__} takes numbers, not {array.dtype.name} values")
         dtype = self._complex if array.dtype.kind == "c" else self._real
@@ -140,9 +140,9 @@ class Block(Placed, keras.layers.Layer):
     @as_written
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         with exactly_on(self._device):
-            return self._check_and_call(*args, **kwargs)
+            return self._validate_and_call(*args, **kwargs)
 
-    def _check_and_call(self, *args: Any, **kwargs: Any) -> Any:
+    def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
         inputs = [self._convert(value) for value in args]
         kwargs = {name: value for name, value in kwargs.items() if value is not None}
         for name in kwargs.keys() - {"training", "mask", self._per_frame}:
@@ -157,8 +157,8 @@ class Block(Placed, keras.layers.Layer):
         if is_complex(first) and not self._takes_complex:
             raise ValueError(f"{layer} takes real values, not {dtype_name(first)}")
         if not isinstance(first, keras.KerasTensor):
-            self._check_values(first)
-        self._check_others(*inputs)
+            self._validate_values(first)
+        self._validate_others(*inputs)
         if per_frame is not None:
             kwargs[self._per_frame] = self._align(per_frame, first)
         elif self._needs_per_frame:
@@ -186,15 +186,15 @@ class Block(Placed, keras.layers.Layer):
             )
         if isinstance(value, keras.KerasTensor):
             return value
-        self._check_per_frame(value)
+        self._validate_per_frame(value)
         for _ in range(len(whole) - len(shape)):
             value = value[..., None, :]
         return value
 
-    def _check_values(self, inputs: Tensor) -> None:
+    def _validate_values(self, inputs: Tensor) -> None:
         """Refuse bad values of the first input."""
 
-    def _check_others(self, *inputs: Tensor) -> None:
+    def _validate_others(self, *inputs: Tensor) -> None:
         """Refuse inputs that do not fit each other."""
 
     def _per_frame_length(self, length: int) -> range:
@@ -204,7 +204,7 @@ class Block(Placed, keras.layers.Layer):
     def _convert_per_frame(self, value: Any) -> Tensor:
         return self._convert(value)
 
-    def _check_per_frame(self, value: Tensor) -> None:
+    def _validate_per_frame(self, value: Tensor) -> None:
         """Refuse bad values of the argument for each frame."""
 
     def _wanted_length(self, length: int) -> str | None:

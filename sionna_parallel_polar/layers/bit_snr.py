@@ -6,14 +6,14 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from ..design.frame import Frame
-from ..design.interface import AnyDesign, modulation_of
+from ..design.interface import AnyDesign, only_mode
+from ..scheme.frame_format import FrameFormat
 from ..theory.modulation import channel_uses, get_modulation
 from .backend import Tensor, keras, ops, require
 from .base import is_finite, repeat_to, serializable
-from .channel import NOT_FINITE, check_noise
+from .channel import NOT_FINITE, validate_noise
 from .interleaving import BitOrder
-from .tables import level_snrs, level_table
+from .tensor.curves import level_snrs, level_table
 
 
 @serializable
@@ -52,10 +52,11 @@ class CodeBitSNR(BitOrder):
 
         Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
         """
-        return super().from_design(design, modulation=modulation_of(design), **kwargs)
+        modulation = only_mode(design).frame.modulation.name
+        return super().from_design(design, modulation=modulation, **kwargs)
 
     def __call__(self, h: Any, no: Any, permutation: Any = None, **kwargs: Any) -> Tensor:
-        check_noise(no)
+        validate_noise(no)
         return super().__call__(h, no, permutation=permutation, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
@@ -63,7 +64,7 @@ class CodeBitSNR(BitOrder):
             return None
         return f"a value for each channel, or for each of the {self._symbols} symbols,"
 
-    def _check_values(self, inputs: Tensor) -> None:
+    def _validate_values(self, inputs: Tensor) -> None:
         require(is_finite(inputs), NOT_FINITE)
 
     def call(self, h: Tensor, no: Tensor, permutation: Tensor | None = None) -> Tensor:
@@ -78,7 +79,7 @@ class CodeBitSNR(BitOrder):
         classes = ops.reshape(
             levels, (*tuple(ops.shape(snr))[:-1], power.shape[-1] * modulation.levels)
         )
-        sent = Frame.of_bits(modulation, power.shape[-1], len(self._permutation)).classes
+        sent = FrameFormat.of_bits(modulation, power.shape[-1], len(self._permutation)).classes
         return self._to_code_order(ops.take(classes, sent, axis=-1), permutation)
 
     def compute_output_spec(self, h: Any, *args: Any, **kwargs: Any) -> Any:

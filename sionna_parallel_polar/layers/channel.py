@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _validate
 from ..theory.modulation import get_modulation
 from .backend import Tensor, keras, phy, require
 from .base import Block, is_finite, repeat_to, serializable
@@ -23,10 +23,10 @@ def sionna_constellation(modulation: str) -> tuple[str, int]:
     return ("pam" if bits == 1 else "qam"), bits
 
 
-def check_noise(no: Any) -> None:
+def validate_noise(no: Any) -> None:
     """Values in tensors go unchecked, as they may not be known yet."""
     if isinstance(no, float | int | list | np.ndarray | np.number):
-        variances = _checks.vector("no", np.ravel(np.asarray(no)))
+        variances = _validate.vector("no", np.ravel(np.asarray(no)))
         if (variances < 0).any():
             raise ValueError(f"no={variances.min():g} is negative; it is a variance, not in dB")
 
@@ -50,13 +50,13 @@ class ParallelAWGN(Block):
 
     def __init__(self, gains: ArrayLike | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.gains: Any = None if gains is None else _checks.gains(gains)
+        self.gains: Any = None if gains is None else _validate.gains(gains)
         self._needs_per_frame = gains is None
         self._awgn = Follower(self, phy.channel.AWGN)
         self._replica_random = ReplicaRandom()
 
     def __call__(self, x: Any, no: Any, gains: Any = None, **kwargs: Any) -> Tensor:
-        check_noise(no)
+        validate_noise(no)
         return super().__call__(x, no, gains=gains, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
@@ -69,7 +69,7 @@ class ParallelAWGN(Block):
             return range(1, length + 1)
         return range(len(self.gains), len(self.gains) + 1)
 
-    def _check_per_frame(self, value: Tensor) -> None:
+    def _validate_per_frame(self, value: Tensor) -> None:
         require(is_finite(value), NOT_FINITE)
 
     def call(self, x: Tensor, no: Tensor, gains: Tensor | None = None) -> Tensor:

@@ -38,7 +38,7 @@ class CodeBlock(Block):
         mask = as_tensor(value)
         return mask if dtype_name(mask) == "bool" else ops.not_equal(mask, 0)
 
-    def _check_per_frame(self, value: Tensor) -> None:
+    def _validate_per_frame(self, value: Tensor) -> None:
         count = ops.sum(ops.cast(value, "int32"), axis=-1)
         require(count == self.n - self.k, wrong_mask_count(self.n, self.k))
 

@@ -10,24 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..coding.code import PolarCode, check_code
-from ..coding.crc import Crc, check_crc
+from .. import _validate
+from ..coding.code import PolarCode, validate_code
+from ..coding.crc import Crc, validate_crc
 from ..design.interface import AnyDesign
-from ..kernels.batch import decode_batch
-from ..kernels.decoder import CHECK_NODES, make_decoder
-from ..kernels.nodes import LLR_LIMIT
-from .backend import (
-    Tensor,
-    Untracked,
-    call_numpy,
-    keras,
-    ops,
-    under_xla,
-)
+from ..kernels.decoding.batch import decode_batch
+from ..kernels.decoding.decoder import CHECK_NODES, make_decoder
+from ..kernels.decoding.nodes import LLR_LIMIT
+from .backend import Tensor, Untracked, call_numpy, keras, ops, under_xla
 from .base import serializable
 from .code_block import CodeBlock, code_arguments
-from .tensor_engine import TensorEngine
+from .tensor.decoder import TensorDecoder
 
 ENGINES = ("auto", "compiled", "tensor")
 
@@ -36,9 +29,9 @@ def runs_on_host(engine: str) -> bool:
     return not under_xla() if engine == "auto" else engine == "compiled"
 
 
-def _check_crc_order(ind_iil_inv: Any, code: PolarCode) -> np.ndarray:
+def _validate_crc_order(ind_iil_inv: Any, code: PolarCode) -> np.ndarray:
     k = len(code.info_pos)
-    order = _checks.positions("ind_iil_inv", ind_iil_inv, k)
+    order = _validate.positions("ind_iil_inv", ind_iil_inv, k)
     if len(order) != k:
         raise ValueError(f"ind_iil_inv must list all k={k} unfrozen bits, not {len(order)}")
     return order
@@ -58,12 +51,12 @@ class _Decoder(CodeBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(code, **kwargs)
-        self.engine = _checks.choice("engine", engine, ENGINES)
-        self.check_node = _checks.choice("check_node", check_node, CHECK_NODES)
+        self.engine = _validate.choice("engine", engine, ENGINES)
+        self.check_node = _validate.choice("check_node", check_node, CHECK_NODES)
         decoder = make_decoder(code, kind, list_size, check_node)
         self.list_size = decoder.list_size
         self._on_host = Untracked(partial(decode_batch, decoder))
-        self._on_device = TensorEngine(decoder, self._real)
+        self._on_device = TensorDecoder(decoder, self._real)
 
     def __call__(self, llr: Any, frozen: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(llr, frozen=frozen, **kwargs)
@@ -86,10 +79,7 @@ class _Decoder(CodeBlock):
         return ops.reshape(ops.cast(bits, self._real), (*batch, self.k)), ops.reshape(passed, batch)
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {
-            "check_node": self.check_node,
-            "engine": self.engine,
-        }
+        return super().get_config() | {"check_node": self.check_node, "engine": self.engine}
 
 
 @serializable
@@ -120,9 +110,8 @@ class SCDecoder(_Decoder):
         engine: str = "auto",
         **kwargs: Any,
     ) -> None:
-        super().__init__(
-            check_code(frozen_pos, n, None, checks), "sc", 1, check_node, engine, **kwargs
-        )
+        code = validate_code(frozen_pos, n, None, checks)
+        super().__init__(code, "sc", 1, check_node, engine, **kwargs)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> SCDecoder:
@@ -170,12 +159,12 @@ class SCLDecoder(_Decoder):
         engine: str = "auto",
         **kwargs: Any,
     ) -> None:
-        crc, kind = check_crc(crc_degree, "crc_degree"), "adaptive" if adaptive else "scl"
+        crc, kind = validate_crc(crc_degree, "crc_degree"), "adaptive" if adaptive else "scl"
         if return_crc_status and crc is None:
             raise ValueError("return_crc_status=True needs a CRC; pass crc_degree")
-        code = check_code(frozen_pos, n, crc, checks)
+        code = validate_code(frozen_pos, n, crc, checks)
         if ind_iil_inv is not None:
-            code = replace(code, crc_order=_check_crc_order(ind_iil_inv, code))
+            code = replace(code, crc_order=_validate_crc_order(ind_iil_inv, code))
         super().__init__(code, kind, list_size, check_node, engine, **kwargs)
         self.k_crc, self.ind_iil_inv = code.crc_length, code.crc_order
         self.crc_degree, self.adaptive = crc, bool(adaptive)

@@ -8,29 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ..design.interface import AnyDesign, modulation_of
-from ..kernels.demapping import demap_batch
+from ..design.interface import AnyDesign, only_mode
+from ..kernels.chain.demapping import demap_batch
 from ..theory.modulation import get_modulation
 from .backend import Tensor, broadcast, call_numpy, keras, on_cpu, ops, under_xla, with_gradient_of
 from .base import Block, as_tensor, is_complex, repeat_to, serializable
-from .channel import check_noise
+from .channel import validate_noise
+from .tensor.curves import add_logs
 
 _SNR_RANGE = 1e-12, 1e20  # below it a channel counts as dead; above it float32 would overflow
 
 
-def _add_logs(first: Tensor, second: Tensor) -> Tensor:
-    """Unlike a maximum and a magnitude, this has the right gradient where the two are equal."""
-    larger = ops.stop_gradient(ops.maximum(first, second))
-    return larger + ops.log(ops.exp(first - larger) + ops.exp(second - larger))
-
-
 def _level_llrs(table: Tensor) -> list[Tensor]:
-    """As ``kernels.demapping``, from the log likelihoods [label, ...]."""
+    """As ``kernels.chain.demapping``, from the log likelihoods [label, ...]."""
     sides = table
     while sides.shape[0] > 2:
-        sides = _add_logs(sides[::2], sides[1::2])
+        sides = add_logs(sides[::2], sides[1::2])
     half = table.shape[0] // 2
-    rest = _level_llrs(_add_logs(table[:half], table[half:])) if half > 1 else []
+    rest = _level_llrs(add_logs(table[:half], table[half:])) if half > 1 else []
     return [sides[1] - sides[0], *rest]
 
 
@@ -64,10 +59,11 @@ class ParallelDemapper(Block):
 
         Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
         """
-        return cls(modulation_of(design), **{"per_frame": design.setting.fades} | kwargs)
+        modulation = only_mode(design).frame.modulation.name
+        return cls(modulation, **{"per_frame": design.setting.fades} | kwargs)
 
     def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:
-        check_noise(no)
+        validate_noise(no)
         symbols, gains = (tuple(getattr(value, "shape", ())) for value in (y, h))
         if not self.per_frame and 1 < len(gains) < len(symbols) and gains[0] == symbols[0] != 1:
             warnings.warn(

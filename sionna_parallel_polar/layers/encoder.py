@@ -8,22 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..coding.code import check_code
+from .. import _validate
+from ..coding.code import validate_code
 from ..design.interface import AnyDesign, only_mode
 from .backend import Tensor, ops, require
 from .base import as_tensor, serializable
 from .code_block import CodeBlock, code_arguments
-from .crc import parity
-
-
-def polar_transform(signs: Tensor) -> Tensor:
-    """u to c = u·G or back, on rows of signs: +1 for 0."""
-    n = signs.shape[-1]
-    for level in range(n.bit_length() - 1):
-        halves = ops.reshape(signs, (-1, 2, 1 << level))
-        signs = ops.stack([halves[:, 0] * halves[:, 1], halves[:, 1]], axis=1)
-    return ops.reshape(signs, (-1, n))
+from .tensor.bits import parity, polar_transform
 
 
 class _Encoder(CodeBlock):
@@ -35,7 +26,7 @@ class _Encoder(CodeBlock):
         checks: Mapping[int, Any] | None = None,
         **kwargs: Any,
     ) -> None:
-        code = check_code(frozen_pos, n, checks=checks)
+        code = validate_code(frozen_pos, n, checks=checks)
         super().__init__(code, **kwargs)
         self._order = np.argsort(np.append(code.info_pos, code.checks.positions))
         self._check_matrix = code.check_matrix.astype(self._real)
@@ -101,7 +92,7 @@ class PolarEncoder(_Encoder):
         self, frozen_pos: ArrayLike, n: int, *, shortened_pos: ArrayLike = (), **kwargs: Any
     ) -> None:
         super().__init__(frozen_pos, n, **kwargs)
-        self._shortened = _checks.positions("shortened_pos", shortened_pos, self.n)
+        self._shortened = _validate.positions("shortened_pos", shortened_pos, self.n)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
@@ -111,8 +102,8 @@ class PolarEncoder(_Encoder):
         """
         return super().from_design(design, shortened_pos=only_mode(design).shortened_pos, **kwargs)
 
-    def _check_per_frame(self, value: Tensor) -> None:
-        super()._check_per_frame(value)
+    def _validate_per_frame(self, value: Tensor) -> None:
+        super()._validate_per_frame(value)
         if len(self._shortened):
             require(
                 ops.take(value, self._shortened, axis=-1),

@@ -1,4 +1,4 @@
-"""Density evolution in tensor operations. ``design.duality`` explains the coordinates."""
+"""Density evolution in tensor operations. ``theory.duality`` explains the coordinates."""
 
 from __future__ import annotations
 
@@ -7,19 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..design.duality import DEAD, KNOWN, MAX_LOG_SNR, PIVOT, dual_table
+from .. import _validate
+from ..analysis.objectives import scaled_log_hazard
 from ..design.interface import AnyDesign, only_mode
-from ..design.objectives import scaled_log_hazard
+from ..theory.duality import DEAD, KNOWN, MAX_LOG_SNR, PIVOT, dual_table
 from .backend import Tensor, keras, ops
 from .base import Block, as_tensor, serializable
-from .tables import look_up, tabulate
-
-
-def _plus(first: Tensor, second: Tensor) -> Tensor:
-    """logaddexp, written so that equal inputs share the gradient equally."""
-    larger = ops.stop_gradient(ops.maximum(first, second))
-    return larger + ops.log(ops.exp(first - larger) + ops.exp(second - larger))
+from .tensor.curves import add_logs, look_up, tabulate
 
 
 def _dual(table: Tensor, log_snr: Tensor) -> Tensor:
@@ -50,8 +44,8 @@ class FrozenSetDesigner(Block):
 
     def __init__(self, k: int, *, shortened_pos: ArrayLike = (), **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.k = _checks.integer("k", k, 1)
-        self._shortened = _checks.positions("shortened_pos", shortened_pos, _checks.MAX_LENGTH)
+        self.k = _validate.integer("k", k, 1)
+        self._shortened = _validate.positions("shortened_pos", shortened_pos, _validate.MAX_LENGTH)
         self._duals = dual_table().astype(self._real)
         self._hazards = tabulate(lambda x: scaled_log_hazard(np.exp(x))[0]).astype(self._real)
 
@@ -75,8 +69,8 @@ class FrozenSetDesigner(Block):
         for level in range(n.bit_length() - 1):
             halves = ops.reshape(log_snr, (-1, 1 << level, 2, n >> level + 1))
             duals = _dual(table, halves)
-            minus = _dual(table, _plus(duals[:, :, 0], duals[:, :, 1]))
-            log_snr = ops.stack([minus, _plus(halves[:, :, 0], halves[:, :, 1])], axis=2)
+            minus = _dual(table, add_logs(duals[:, :, 0], duals[:, :, 1]))
+            log_snr = ops.stack([minus, add_logs(halves[:, :, 0], halves[:, :, 1])], axis=2)
         return ops.reshape(log_snr, (-1, n))
 
     def _log_fer(self, log_snr: Tensor) -> Tensor:

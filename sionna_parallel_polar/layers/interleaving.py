@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _validate
 from ..coding.rate_matching import mother_length
-from ..design.frame import Frame
 from ..design.interface import AnyDesign, only_mode
-from ..design.layout import Channels
-from ..design.mappings import MAPPINGS, assign
+from ..scheme.frame_format import FrameFormat
+from ..scheme.mappings import MAPPINGS, assign
+from ..scheme.spec import Channels
 from ..theory.modulation import get_modulation
 from .backend import Tensor, ops, require, sum_into
 from .base import Block, as_tensor, dtype_name, serializable
@@ -37,11 +37,11 @@ class BitOrder(Block):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        n = len(_checks.vector("permutation", permutation, "iu"))
+        n = len(_validate.vector("permutation", permutation, "iu"))
         length = n if mother_length is None else mother_length
-        self._length = _checks.integer("mother_length", length, 1, _checks.MAX_LENGTH)
+        self._length = _validate.integer("mother_length", length, 1, _validate.MAX_LENGTH)
         repeats = n > self._length
-        self._permutation = _checks.positions("permutation", permutation, self._length, repeats)
+        self._permutation = _validate.positions("permutation", permutation, self._length, repeats)
         if not n:
             raise ValueError("permutation is empty; list at least one code bit")
         self._shortened, self._needs_per_frame = bool(shortened), bool(per_frame)
@@ -71,7 +71,7 @@ class BitOrder(Block):
             raise ValueError(f"permutation must hold integers, not {dtype_name(tensor)} values")
         return tensor if dtype_name(tensor) == "int32" else ops.cast(tensor, "int32")
 
-    def _check_per_frame(self, value: Tensor) -> None:
+    def _validate_per_frame(self, value: Tensor) -> None:
         inside = ops.clip(value, 0, self._length - 1)
         counts = sum_into(ops.ones_like(value), inside, self._length)
         require(
@@ -113,13 +113,13 @@ class _Interleaver(BitOrder):
         **kwargs: Any,
     ) -> Self:
         """A named mapping of all n bits of any code, with channels ranked by gain² × power."""
-        mapping = _checks.choice("mapping", mapping, MAPPINGS)
-        magnitudes, n = _checks.gains(gains), _checks.length(n)
+        mapping = _validate.choice("mapping", mapping, MAPPINGS)
+        magnitudes, n = _validate.gains(gains), _validate.length(n)
         constellation, count = get_modulation(modulation), len(magnitudes)
         if mapping == "folded" and n != mother_length(n):
             raise ValueError(f"mapping='folded' needs a power of two, not n={n}; use from_design")
-        channels = Channels(magnitudes, Frame.of_bits(constellation, count, n))
-        levels = np.ones(count) if powers is None else _checks.powers("powers", powers, count)
+        channels = Channels(magnitudes, FrameFormat.of_bits(constellation, count, n))
+        levels = np.ones(count) if powers is None else _validate.powers("powers", powers, count)
         classes = assign(mapping, channels.ranking(levels), channels.sizes, shorten=True)
         return cls(channels.permutation(classes[:n]), **kwargs)
 

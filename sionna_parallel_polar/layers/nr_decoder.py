@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 from ..coding.nr import NRCode, sionnas_channel, sionnas_code
 from .backend import Tensor, Untracked, as_written, call_numpy, is_plain_call, keras, ops, phy
 from .base import as_tensor, serializable
@@ -103,16 +103,16 @@ class Polar5GDecoder(NRBlock):
                 "dec_type='BP' is not offered here; use sionna.phy.fec.polar.Polar5GDecoder for it"
             )
         super().__init__(precision=precision, device=device, **kwargs)
-        self.dec_type = _checks.choice("dec_type", dec_type, ("SC", "SCL", "hybSCL"))
-        self.list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
-        self.return_crc_status = _checks.flag("return_crc_status", return_crc_status)
+        self.dec_type = _validate.choice("dec_type", dec_type, ("SC", "SCL", "hybSCL"))
+        self.list_size = _validate.integer("list_size", list_size, 1, _validate.MAX_LIST_SIZE)
+        self.return_crc_status = _validate.flag("return_crc_status", return_crc_status)
         self._set_code(code, description.get("rnti", 0))
         self._description, mother = Untracked(description), code.mother
         self.k_target, self.n_target = code.k, code.n
         self.k_polar, self.n_polar = len(mother.info_pos), mother.length
 
         self._deinterleaver = ChannelDeinterleaver(
-            code.positions, self.n_polar, shortened=code.shortened, **self._placement
+            code.positions, self.n_polar, shortened=code.shortened, **self.placement
         )
         self.ind_iil_inv = mother.crc_order
         self.polar_dec = SCLDecoder(
@@ -125,7 +125,7 @@ class Polar5GDecoder(NRBlock):
             checks=mother.checks,
             check_node=check_node,
             engine=engine,
-            **self._placement,
+            **self.placement,
         )
         self.frozen_pos, self.info_pos = self.polar_dec.frozen_pos, self.polar_dec.info_pos
         self.llr_max = self.polar_dec.llr_max

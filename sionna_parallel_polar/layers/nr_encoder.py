@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 from ..coding.nr import CHANNELS, RNTI_BITS, NRCode, nr_code
 from .backend import Tensor, broadcast, keras, ops, phy, require
 from .base import Block, as_tensor, dtype_name, serializable
-from .crc import CRCEncoder, parity
+from .crc import CRCEncoder
 from .encoder import PolarEncoder
+from .tensor.bits import parity
 
 _MOST_RNTI = (1 << RNTI_BITS) - 1
 
@@ -86,15 +87,16 @@ class NRPolarEncoder(NRBlock):
 
     def __init__(self, k: int, n: int, channel: str, *, rnti: int = 0, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.channel = _checks.choice("channel", channel, CHANNELS)
-        code, rnti = standard_code(k, n, self.channel), _checks.integer("rnti", rnti, 0, _MOST_RNTI)
+        self.channel = _validate.choice("channel", channel, CHANNELS)
+        code = standard_code(k, n, self.channel)
+        rnti = _validate.integer("rnti", rnti, 0, _MOST_RNTI)
         if rnti and not code.has_rnti:
             raise ValueError(f"rnti={rnti}: only 'dci' masks its CRC with an RNTI; leave it out")
         self._set_code(code, rnti)
         self.k, self.n, mother = code.k, code.n, code.mother
-        self._add_crc = CRCEncoder(str(mother.crc), **self._placement)
+        self._add_crc = CRCEncoder(str(mother.crc), **self.placement)
         frozen = mother.frozen_pos, mother.length
-        self._encode = PolarEncoder(*frozen, checks=mother.checks, **self._placement)
+        self._encode = PolarEncoder(*frozen, checks=mother.checks, **self.placement)
 
     def __call__(self, bits: Any, rnti: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(bits, rnti=rnti, **kwargs)
@@ -105,7 +107,7 @@ class NRPolarEncoder(NRBlock):
     def _output_length(self, length: int) -> int:
         return self.n
 
-    def _check_values(self, inputs: Tensor) -> None:
+    def _validate_values(self, inputs: Tensor) -> None:
         require(ops.equal(inputs * (1 - inputs), 0), "bits must be zeros and ones")
 
     def call(self, bits: Tensor, rnti: Tensor | None = None) -> Tensor:

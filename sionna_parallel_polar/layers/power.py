@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _validate
 from ..design.interface import AnyDesign, only_mode
 from .backend import Tensor, exactly_on, ops, require
 from .base import Block, is_complex, is_finite, repeat_to, serializable
@@ -51,16 +51,14 @@ class PowerAllocator(Block):
         **kwargs: Any,
     ) -> None:
         super().__init__(trainable=trainable, **kwargs)
-        self._initial = _checks.powers("powers", powers)
+        self._initial = _validate.powers("powers", powers)
         count = len(self._initial)
         self._symbols = (
-            count if num_symbols is None else _checks.integer("num_symbols", num_symbols, count)
+            count if num_symbols is None else _validate.integer("num_symbols", num_symbols, count)
         )
         shares = np.bincount(np.arange(self._symbols) % count) / self._symbols
-        self.normalize, self._needs_per_frame = (
-            _checks.flag("normalize", normalize),
-            bool(per_frame),
-        )
+        self.normalize = _validate.flag("normalize", normalize)
+        self._needs_per_frame = bool(per_frame)
         mean = float(shares @ self._initial)
         self._shares, self._power = shares, 1.0 if normalize else mean
         with exactly_on(self.device):
@@ -118,7 +116,7 @@ class PowerAllocator(Block):
     def _per_frame_length(self, length: int) -> range:
         return range(len(self._initial), len(self._initial) + 1)
 
-    def _check_per_frame(self, value: Tensor) -> None:
+    def _validate_per_frame(self, value: Tensor) -> None:
         if is_complex(value):
             raise ValueError("powers must be real; they are linear powers, not gains")
         require(is_finite(value) & (value >= 0), "powers must be finite and not negative")

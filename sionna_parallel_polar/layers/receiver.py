@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import _checks
+from .. import _validate
 from ..design.interface import AnyDesign
-from ..kernels.decoder import check_list
-from ..kernels.symbols import LEAST_VARIANCE, NEGATIVE_NOISE, NOISE_RANGE, UNEXPLAINED_NAN
+from ..kernels.chain.symbols import LEAST_VARIANCE, NEGATIVE_NOISE, NOISE_RANGE, UNEXPLAINED_NAN
+from ..kernels.decoding.decoder import validate_list
+from ..scheme.adaptation import Plan
 from .backend import Tensor, broadcast, call_numpy, keras, ops, require
 from .base import is_complex, is_finite, repeat_to, serializable
 from .decoders import runs_on_host
-from .device_engine import DeviceEngine
-from .end import End, record_of
-from .host_ends import FAULTS, HostReceiver
-from .rule import Plan, of_mode
+from .host import FAULTS, HostReceiver
+from .scheme_block import SchemeBlock, record_of
+from .tensor.planner import of_mode
+from .tensor.scheme_decoder import SchemeDecoder
 
 
-def _check_noise_shape(shape: tuple[int | None, ...], symbols: tuple[int | None, ...]) -> bool:
+def _validate_noise_shape(shape: tuple[int | None, ...], symbols: tuple[int | None, ...]) -> bool:
     """Whether the noise's axes match the leading ones, as Sionna's ``no`` does, or the last."""
 
     def fits(axes: tuple[int | None, ...]) -> bool:
@@ -40,7 +41,7 @@ def _check_noise_shape(shape: tuple[int | None, ...], symbols: tuple[int | None,
 
 
 @serializable
-class Receiver(End):
+class Receiver(SchemeBlock):
     """Demapper and decoder for a ``Transmitter``.
 
     ``(x_hat [..., num_symbols], no_eff)`` to the payloads ``[..., k]``. The two are what Sionna's
@@ -74,15 +75,16 @@ class Receiver(End):
         **kwargs: Any,
     ) -> None:
         super().__init__(scheme, **kwargs)
-        self.adaptive = _checks.flag("adaptive", adaptive)
-        self.return_crc_status = _checks.flag("return_crc_status", return_crc_status)
+        self.adaptive = _validate.flag("adaptive", adaptive)
+        self.return_crc_status = _validate.flag("return_crc_status", return_crc_status)
         if return_crc_status and self._crc is None:
             raise ValueError("return_crc_status=True needs a CRC; give the design one")
-        for mode in self._book.modes:
-            choice = check_list(mode.code, "adaptive" if adaptive else "scl", list_size, check_node)
+        decoder = "adaptive" if adaptive else "scl"
+        for mode in self._tables.modes:
+            choice = validate_list(mode.code, decoder, list_size, check_node)
         _, self.list_size, self.check_node = choice
-        self._on_host = HostReceiver(self._scheme, self._scrambler, choice)
-        self._device_engine = DeviceEngine(self._book, choice)
+        self._on_host = HostReceiver(self._host_planner, self._scrambler, choice)
+        self._decoder = SchemeDecoder(self._tables, choice)
 
     @classmethod
     def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Receiver:
@@ -96,11 +98,11 @@ class Receiver(End):
     def __call__(self, x_hat: Any, no_eff: Any, gains: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(x_hat, no_eff, gains=gains, **kwargs)
 
-    def _check_others(self, *inputs: Tensor) -> None:
+    def _validate_others(self, *inputs: Tensor) -> None:
         x_hat, no_eff = inputs
         if is_complex(no_eff):
             raise ValueError("no_eff must be real; it is a variance")
-        _check_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape))
+        _validate_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape))
         if not (isinstance(x_hat, keras.KerasTensor) or runs_on_host(self.engine)):
             require(~(no_eff < LEAST_VARIANCE), FAULTS[NEGATIVE_NOISE])
             explained = ~(self._by_symbol(no_eff, x_hat) < NOISE_RANGE[1])
@@ -110,7 +112,7 @@ class Receiver(End):
         return None if length == self.num_symbols else f"{self.num_symbols} symbols"
 
     def _by_symbol(self, no_eff: Tensor, x_hat: Tensor) -> Tensor:
-        if _check_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape)):
+        if _validate_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape)):
             for _ in range(len(x_hat.shape) - len(no_eff.shape)):
                 no_eff = no_eff[..., None]
         return broadcast(no_eff, tuple(ops.shape(x_hat)))
@@ -119,29 +121,29 @@ class Receiver(End):
         """Each dimension's samples and then the amplitudes, scaled to noise of variance 1."""
         live, zeros = is_finite(x_hat) & (noise < NOISE_RANGE[1]), ops.zeros_like(noise)
         scale = ops.sqrt(2 / ops.maximum(ops.abs(noise), NOISE_RANGE[0]))
-        amplitudes = repeat_to(ops.sqrt(powers / self._book.dimensions), self.num_symbols)
-        parts = [ops.real(x_hat), ops.imag(x_hat)][: self._book.dimensions]
+        amplitudes = repeat_to(ops.sqrt(powers / self._tables.dimensions), self.num_symbols)
+        parts = [ops.real(x_hat), ops.imag(x_hat)][: self._tables.dimensions]
         return [ops.where(live, part * scale, zeros) for part in (*parts, amplitudes)]
 
     def _on_device(self, x_hat: Tensor, noise: Tensor, plan: Plan) -> tuple[Tensor, Tensor]:
         parts = self._observe(x_hat, noise, plan.powers)
-        if plan.places is not None:
-            symbols = ops.argsort(plan.places, axis=1)
+        if self._scheme.csit:
+            symbols = ops.argsort(self._planner.places(plan.ranks), axis=1)
             parts = [ops.take_along_axis(part, symbols, axis=1) for part in parts]
         *samples, amplitudes = map(ops.stop_gradient, parts)
         uses = ops.reshape(ops.stack(samples, axis=-1), (-1, len(samples) * self.num_symbols))
-        amplitudes = amplitudes * of_mode(self._book.units, plan.modes)
-        bits, passed = self._device_engine(plan.modes, uses, amplitudes)
+        amplitudes = amplitudes * of_mode(self._tables.units, plan.modes)
+        bits, passed = self._decoder(plan.modes, uses, amplitudes)
         return self._scrambled(bits), passed
 
     def call(self, x_hat: Tensor, no_eff: Tensor, gains: Tensor | None = None) -> Tensor:
         observed = self._as_complex(x_hat), self._by_symbol(no_eff, x_hat)
         symbols, noise = (ops.reshape(each, (-1, self.num_symbols)) for each in observed)
         if runs_on_host(self.engine):
-            inputs = symbols, noise, self._flat_gains(x_hat, gains)
+            inputs = symbols, noise, *self._for_host(x_hat, gains)
             bits, passed = call_numpy(self._on_host, inputs, ("float32", "bool"))
         else:
-            bits, passed = self._on_device(symbols, noise, self._plan(x_hat, gains))
+            bits, passed = self._on_device(symbols, noise, self._for_device(x_hat, gains))
         batch = tuple(ops.shape(x_hat))[:-1]
         bits = ops.reshape(ops.cast(bits, self._real), (*batch, self.k))
         return (bits, ops.reshape(passed, batch)) if self.return_crc_status else bits

@@ -7,17 +7,17 @@ from typing import Any
 from ..design.interface import AnyDesign
 from .backend import Tensor, call_numpy, keras, ops, require, to_complex
 from .base import as_tensor, repeat_to, serializable
-from .crc import CRCEncoder, parity
+from .crc import CRCEncoder
 from .decoders import runs_on_host
-from .encoder import polar_transform
-from .end import End, record_of
-from .host_ends import NOT_BITS, HostTransmitter
-from .rule import of_mode
-from .shaper import Shaper
+from .host import NOT_BITS, HostTransmitter
+from .scheme_block import SchemeBlock, record_of
+from .tensor.bits import parity, polar_transform
+from .tensor.planner import of_mode
+from .tensor.shaper import Shaper
 
 
 @serializable
-class Transmitter(End):
+class Transmitter(SchemeBlock):
     """CRC, polar encoder, shaper, mapping, constellations and powers of a design.
 
     Bits ``[..., k]`` to complex symbols ``[..., num_symbols]``, whose mean power over the payloads
@@ -35,10 +35,10 @@ class Transmitter(End):
 
     def __init__(self, scheme: dict[str, Any], **kwargs: Any) -> None:
         super().__init__(scheme, **kwargs)
-        self._add_crc = None if self._crc is None else CRCEncoder(self._crc, **self._placement)
-        shapes = any(mode.task.shaping_bits for mode in self._book.modes)
-        self._shaper = Shaper(self._book) if shapes else None
-        self._on_host = HostTransmitter(self._scheme, self._scrambler)
+        self._add_crc = None if self._crc is None else CRCEncoder(self._crc, **self.placement)
+        shapes = any(mode.shaping_bits for mode in self._tables.modes)
+        self._shaper = Shaper(self._tables) if shapes else None
+        self._on_host = HostTransmitter(self._host_planner, self._scrambler)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Transmitter:
@@ -55,63 +55,57 @@ class Transmitter(End):
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self.k else f"k={self.k} bits"
 
-    def _check_values(self, inputs: Tensor) -> None:
+    def _validate_values(self, inputs: Tensor) -> None:
         if not runs_on_host(self.engine):
             require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
 
     def _encode(self, bits: Tensor, modes: Tensor) -> Tensor:
         """To the signs [frames, stage, position] of the code bits, before shaping."""
-        book = self._book
+        tables = self._tables
         parts = [bits if self._add_crc is None else self._add_crc(bits)]
-        if book.checks:
-            parts.append(parity(parts[0], as_tensor(book.check_matrix)))
+        if tables.checks:
+            parts.append(parity(parts[0], as_tensor(tables.check_matrix)))
         sources = ops.concatenate([*parts, ops.zeros_like(bits[:, :1])], axis=1)
-        u = ops.take_along_axis(sources, of_mode(book.sources, modes), axis=1)
-        signs = polar_transform(1 - 2 * ops.reshape(u, (-1, book.length)))
-        return ops.reshape(signs, (-1, book.stages, book.length))
+        u = ops.take_along_axis(sources, of_mode(tables.sources, modes), axis=1)
+        signs = polar_transform(1 - 2 * ops.reshape(u, (-1, tables.length)))
+        return ops.reshape(signs, (-1, tables.stages, tables.length))
 
     def _cells(self, signs: Tensor, modes: Tensor) -> Tensor:
-        """Where each use [frames, use] lies in a flat ``Codebook.by_label``."""
-        book = self._book
-        ones = ops.cast(ops.reshape(signs, (-1, book.size)) < 0, "int32")
+        """Where each use [frames, use] lies in a flat ``ModeTables.by_label``."""
+        tables = self._tables
+        ones = ops.cast(ops.reshape(signs, (-1, tables.size)) < 0, "int32")
         ones = ops.concatenate([ones, ops.zeros_like(ones[:, :1])], axis=1)
-        cells = of_mode(book.constellations, modes)
-        for level in range(book.depth):
-            positions = of_mode(book.labels[..., level], modes)
+        cells = of_mode(tables.constellations, modes)
+        for level in range(tables.depth):
+            positions = of_mode(tables.labels[..., level], modes)
             cells = 2 * cells + ops.take_along_axis(ones, positions, axis=1)
         return cells
 
     def _points(self, bits: Tensor, modes: Tensor) -> Tensor:
         """Of unit power, [frames, place, dimension]."""
-        book, signs = self._book, self._encode(bits, modes)
+        tables, signs = self._tables, self._encode(bits, modes)
         if self._shaper is not None:
             change = self._shaper(modes, self._cells(signs, modes))
             signs = ops.concatenate([signs[:, :-1], signs[:, -1:] * change[:, None]], axis=1)
-        odd = ops.take(as_tensor(book.points.ravel()), self._cells(signs, modes), axis=0)
-        odd = ops.reshape(odd, (-1, self.num_symbols, book.dimensions))
-        return odd * of_mode(book.units, modes)[..., None]
+        odd = ops.take(as_tensor(tables.points.ravel()), self._cells(signs, modes), axis=0)
+        odd = ops.reshape(odd, (-1, self.num_symbols, tables.dimensions))
+        return odd * of_mode(tables.units, modes)[..., None]
 
     def _on_device(self, bits: Tensor, gains: Tensor | None) -> Tensor:
-        plan, payloads = self._plan(bits, gains), ops.reshape(bits, (-1, self.k))
+        plan, payloads = self._for_device(bits, gains), ops.reshape(bits, (-1, self.k))
         points = self._points(self._scrambled(payloads), plan.modes)
-        dimensions = self._book.dimensions
+        dimensions = self._tables.dimensions
         parts = [points[..., index] for index in range(dimensions)]
-        if plan.places is not None:
-            parts = [ops.take_along_axis(part, plan.places, axis=1) for part in parts]
+        if self._scheme.csit:
+            places = self._planner.places(plan.ranks)
+            parts = [ops.take_along_axis(part, places, axis=1) for part in parts]
         amplitudes = repeat_to(ops.sqrt(plan.powers / dimensions), self.num_symbols)
         real, *imaginary = (part * amplitudes for part in parts)
         return to_complex(real, imaginary[0] if imaginary else ops.zeros_like(real))
 
-    def _powers(self, bits: Tensor, gains: Tensor | None) -> Tensor:
-        """Of each frame's channels, which a link's equaliser needs."""
-        if self._needs_per_frame and runs_on_host(self.engine):
-            (powers,) = call_numpy(self._on_host.powers, [gains], [self._real])
-            return ops.reshape(powers, (-1, len(self._scheme.modes[0].powers)))
-        return self._plan(bits, gains).powers + ops.zeros_like(bits[:, :1])
-
     def call(self, bits: Tensor, gains: Tensor | None = None) -> Tensor:
         if runs_on_host(self.engine):
-            inputs = ops.reshape(bits, (-1, self.k)), self._flat_gains(bits, gains)
+            inputs = ops.reshape(bits, (-1, self.k)), *self._for_host(bits, gains)
             (x,) = call_numpy(self._on_host, inputs, [self._complex])
         else:
             x = ops.stop_gradient(self._on_device(bits, gains))

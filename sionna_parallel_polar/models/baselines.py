@@ -1,4 +1,4 @@
-"""The ends of a fading link that sends a 5G code."""
+"""The transceivers of a fading link that sends a 5G code."""
 
 import warnings
 from functools import partial
@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import to_numpy
+from .._validate import to_numpy
 from ..baseline.design import LDPCBaseline
 from ..coding.nr import NRCode, sionnas_code
-from ..design.task import Task
 from ..layers import ChannelInterleaver, NRPolarEncoder, Polar5GDecoder
 from ..layers.backend import Tensor, ops, phy
+from ..layers.base import as_tensor
 from ..layers.foreign import Follower
 from ..layers.nr_encoder import standard_code
-from .blocks import Adapt, BlockEnds
+from ..scheme.frame_format import FrameFormat
+from ..scheme.spec import Spec
+from .blocks import Adapt, BlockTransceiver
 from .codes import DecoderOptions, ldpc_code, polar_decoder, polar_encoder
 from .link import Draw, Link
 from .mercury import Mercury
@@ -26,10 +28,10 @@ def _flat(draw: Draw) -> tuple[None, Tensor]:
     return None, ops.ones_like(draw.gains)
 
 
-def _by_mercury(task: Task, dtype: str, sorts: bool, in_use: int | None = None) -> Adapt:
+def _by_mercury(frame: FrameFormat, dtype: str, sorts: bool, in_use: int | None = None) -> Adapt:
     """``in_use`` keeps the power to so many of the strongest channels."""
-    mercury = Mercury(task, dtype)
-    snr_over_no = 2 / task.frame.loading.dimensions  # BPSK meets half of the complex noise
+    mercury = Mercury(frame, dtype)
+    snr_over_no = 2 / frame.loading.dimensions  # BPSK meets half of the complex noise
 
     def adapt(draw: Draw) -> tuple[Tensor | None, Tensor]:
         snr = draw.gains**2 * snr_over_no / draw.no[:, None]
@@ -46,33 +48,33 @@ def _expected(known: Tensor, trust: float) -> Tensor:
     return ops.sqrt(trust * known**2 + (1 - trust) * mean)
 
 
-def fair_ldpc_ends(link: Link, baseline: LDPCBaseline) -> BlockEnds:
-    task = Task(baseline.mean_gains, baseline.frame, baseline.k, baseline.power_db, None)
+def fair_ldpc_transceiver(link: Link, baseline: LDPCBaseline) -> BlockTransceiver:
     link.encoder, link.decoder = ldpc_code(baseline.n, baseline.k, baseline.num_iter, link)
     interleaver = ChannelInterleaver(
-        baseline.permutation(baseline.flat_powers), baseline.n, **link._placement
+        baseline.permutation(baseline.flat_powers), baseline.n, **link.placement
     )
-    sorts = baseline.mapping == "sorted"
-    by_mercury = _by_mercury(task, link._real, sorts, baseline.channels_in_use)
+    sorts, flat_powers = baseline.mapping == "sorted", baseline.flat_powers.astype(link.dtype)
+    by_mercury = _by_mercury(baseline.frame, link.dtype, sorts, baseline.channels_in_use)
 
     def adapt(draw: Draw) -> tuple[Tensor | None, Tensor]:
         if not baseline.csit:
-            return None, ops.ones_like(draw.gains) * link._convert(baseline.flat_powers)
+            return None, ops.ones_like(draw.gains) * as_tensor(flat_powers)
         places, powers = by_mercury(draw._replace(gains=_expected(draw.gains, baseline.trust)))
         return None if places is None else places % baseline.n, powers
 
-    ends = BlockEnds(link, task, interleaver, np.ones(len(task.gains)), adapt)
+    flat = np.ones(baseline.setting.channels)
+    transceiver = BlockTransceiver(link, baseline.frame, interleaver, flat, adapt)
     link.n = baseline.n
-    return ends
+    return transceiver
 
 
-def ldpc_ends(link: Link, task: Task, csit: bool, num_iter: int) -> BlockEnds:
-    link.encoder, link.decoder = ldpc_code(task.n, task.k, num_iter, link)
+def ldpc_transceiver(link: Link, spec: Spec, csit: bool, num_iter: int) -> BlockTransceiver:
+    link.encoder, link.decoder = ldpc_code(spec.n, spec.k, num_iter, link)
     # The standard's bit interleaver puts the first bits on the best bit level of each symbol.
-    standard = np.arange(task.n).reshape(-1, len(task.frame.symbols)).T.ravel()
-    interleaver = ChannelInterleaver(standard, **link._placement)
-    adapt = _by_mercury(task, link._real, sorts=True) if csit else _flat
-    return BlockEnds(link, task, interleaver, np.ones(len(task.gains)), adapt)
+    standard = np.arange(spec.n).reshape(-1, spec.num_symbols).T.ravel()
+    interleaver = ChannelInterleaver(standard, **link.placement)
+    adapt = _by_mercury(spec.frame, link.dtype, sorts=True) if csit else _flat
+    return BlockTransceiver(link, spec.frame, interleaver, np.ones(len(spec.gains)), adapt)
 
 
 def _code_for(decoder: Any, standard: NRCode) -> NRCode:
@@ -94,23 +96,23 @@ def _is_ours(decoder: Any) -> bool:
     return isinstance(decoder, str) and decoder.lower() in _DEC_TYPES
 
 
-def nr_polar_ends(
-    link: Link, task: Task, csit: bool, decoder: Any, options: DecoderOptions
-) -> BlockEnds:
+def nr_polar_transceiver(
+    link: Link, spec: Spec, csit: bool, decoder: Any, options: DecoderOptions
+) -> BlockTransceiver:
     try:
-        code = _code_for(decoder, standard_code(task.k, task.n, "uci"))
+        code = _code_for(decoder, standard_code(spec.k, spec.n, "uci"))
     except ValueError as error:
-        raise ValueError(f"no 5G polar code has k={task.k} and n={task.n}: {error}") from None
+        raise ValueError(f"no 5G polar code has k={spec.k} and n={spec.n}: {error}") from None
     if code.segments == 1:
         link.encoder = Follower(link, partial(polar_encoder, code.mother))
         link.decoder = polar_decoder(code.mother, decoder, options, link)
         sent, shortened = (code.positions, code.mother.length), code.shortened
     else:
-        link.encoder = NRPolarEncoder(task.k, task.n, "uci", **link._placement)
-        settings = options._asdict() | link._placement
+        link.encoder = NRPolarEncoder(spec.k, spec.n, "uci", **link.placement)
+        settings = options._asdict() | link.placement
         link.decoder = Polar5GDecoder(link.encoder, _DEC_TYPES[decoder.lower()], **settings)
-        sent, shortened = (np.arange(task.n), task.n), False
-    interleaver = ChannelInterleaver(*sent, shortened=shortened, **link._placement)
+        sent, shortened = (np.arange(spec.n), spec.n), False
+    interleaver = ChannelInterleaver(*sent, shortened=shortened, **link.placement)
     # Its frozen set assumes channels in no order.
-    adapt = _by_mercury(task, link._real, sorts=False) if csit else _flat
-    return BlockEnds(link, task, interleaver, np.ones(len(task.gains)), adapt)
+    adapt = _by_mercury(spec.frame, link.dtype, sorts=False) if csit else _flat
+    return BlockTransceiver(link, spec.frame, interleaver, np.ones(len(spec.gains)), adapt)

@@ -1,23 +1,22 @@
-"""The ends of a link as a chain of blocks, for one code and one modulation."""
+"""A transceiver that is a chain of blocks, for one code and one modulation."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..design.task import Task
 from ..layers import ChannelDeinterleaver, ChannelInterleaver, ParallelDemapper, PowerAllocator
 from ..layers.backend import Tensor, phy
 from ..layers.channel import sionna_constellation
 from ..layers.foreign import Follower, visit
-from .link import Draw, Link, Observed, Sent
+from ..scheme.frame_format import FrameFormat
+from .link import Draw, Link
 
 Adapt = Callable[[Draw], tuple[Tensor | None, Tensor | None]]
 """To each frame's permutation and powers. None stands for those of the blocks."""
 
-
-def _unadapted(draw: Draw) -> tuple[None, None]:
-    return None, None
+_BLOCKS = "adapter encoder interleaver allocator channel demapper deinterleaver decoder"
 
 
 def _if_given(value: Tensor | None) -> tuple[Tensor, ...]:
@@ -25,7 +24,7 @@ def _if_given(value: Tensor | None) -> tuple[Tensor, ...]:
     return () if value is None else (value,)
 
 
-class BlockEnds:
+class BlockTransceiver:
     """The blocks are attributes of the link, where users may put others in their place.
 
     The link brings ``encoder`` and ``decoder``, and gets the others here.
@@ -34,25 +33,24 @@ class BlockEnds:
     def __init__(
         self,
         link: Link,
-        task: Task,
+        frame: FrameFormat,
         interleaver: ChannelInterleaver,
         powers: np.ndarray,
-        adapt: Adapt = _unadapted,
+        adapt: Adapt | None = None,
     ) -> None:
-        self._link, self._adapt, placement = link, adapt, link._placement
-        name = task.frame.loading.groups[0][0].name
+        self._link, self._adapt, placement = link, adapt, link.placement
+        name = frame.modulation.name
         self._mapper = Follower(link, partial(phy.mapping.Mapper, *sionna_constellation(name)))
-        link.n = task.n
+        link.n = frame.n
         link.demapper = ParallelDemapper(name, **placement)
         link.interleaver = interleaver
         config = interleaver.get_config() | {"name": None} | placement
         link.deinterleaver = ChannelDeinterleaver.from_config(config)
-        link.allocator = PowerAllocator(powers, len(task.frame.symbols), **placement)
+        link.allocator = PowerAllocator(powers, len(frame.symbols), **placement)
 
-    def send(self, bits: Tensor, draw: Draw) -> Sent:
-        link, (permutation, powers) = self._link, self._adapt(draw)
-        labels = link.interleaver(link.encoder(bits), *_if_given(permutation))
-        return Sent(link.allocator(self._mapper(labels), *_if_given(powers)), powers, permutation)
+    @property
+    def blocks(self) -> list[Any]:
+        return [getattr(self._link, name, None) for name in _BLOCKS.split()]
 
     def decode(self, llr: Tensor) -> Tensor:
         link = self._link
@@ -61,6 +59,10 @@ class BlockEnds:
             decoded = decoded[0]
         return decoded[:, : link.k]
 
-    def receive(self, observed: Observed, sent: Sent, draw: Draw) -> Tensor:
-        llr = self._link.demapper(*observed)
-        return self.decode(self._link.deinterleaver(llr, *_if_given(sent.permutation)))
+    def deliver(self, bits: Tensor, draw: Draw) -> Tensor:
+        link = self._link
+        permutation, powers = self._adapt(draw) if self._adapt else (None, None)
+        labels = link.interleaver(link.encoder(bits), *_if_given(permutation))
+        x = link.allocator(self._mapper(labels), *_if_given(powers))
+        llr = link.demapper(*link.carry(x, powers, draw))
+        return self.decode(link.deinterleaver(llr, *_if_given(permutation)))

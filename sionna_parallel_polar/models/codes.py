@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from ..baseline.code import check_ldpc_size
+from .. import _validate
+from ..baseline.code import validate_ldpc_size
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
-from ..kernels.decoder import CHECK_NODES, DECODERS
+from ..kernels.decoding.decoder import CHECK_NODES, DECODERS
 from ..layers import CRCEncoder, ParityCheckEncoder, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, keras, phy
 from ..layers.foreign import Follower
@@ -46,7 +46,7 @@ def polar_encoder(code: PolarCode, **placement: Any) -> Callable[[Tensor], Tenso
 
 
 def _our_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any) -> Any:
-    shared = options._asdict() | {"checks": code.checks} | owner._placement
+    shared = options._asdict() | {"checks": code.checks} | owner.placement
     list_size, arguments = shared.pop("list_size"), (code.frozen_pos, code.length)
     if name == "sc":
         return SCDecoder(*arguments, **shared)
@@ -54,7 +54,7 @@ def _our_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any
 
 
 def _sionnas_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any) -> Follower:
-    check_node = _checks.choice("check_node", options.check_node, CHECK_NODES)
+    check_node = _validate.choice("check_node", options.check_node, CHECK_NODES)
     if (check_node, str(options.engine).lower()) != ("exact", "auto"):
         raise ValueError(f"decoder={name!r} has no check_node or engine to choose; leave them out")
     if code.checks:
@@ -71,9 +71,9 @@ def polar_decoder(code: PolarCode, decoder: Any, options: DecoderOptions, owner:
     """A decoder given by name or as a block, in a form that the Keras model ``owner`` can hold."""
     if not callable(decoder) or isinstance(decoder, type):
         names = (*DECODERS, "sionna-sc", "sionna-scl")
-        name = _checks.choice("decoder", decoder, names, ", or a decoder block")
+        name = _validate.choice("decoder", decoder, names, ", or a decoder block")
         return (_our_decoder if name in DECODERS else _sionnas_decoder)(code, name, options, owner)
-    frozen_pos = _checks.to_numpy(getattr(decoder, "frozen_pos", code.frozen_pos))
+    frozen_pos = _validate.to_numpy(getattr(decoder, "frozen_pos", code.frozen_pos))
     if not np.array_equal(np.sort(frozen_pos), np.sort(code.frozen_pos)):
         raise ValueError("the decoder is for another code; build it from design.frozen_pos")
     if code.checks != getattr(decoder, "checks", {}):
@@ -91,7 +91,7 @@ def sum_product_decoder(encoder: Any, num_iter: int, **options: Any) -> Any:
 
 def ldpc_code(n: int, k: int, num_iter: int, owner: Any) -> tuple[Follower, Follower]:
     """The 5G code's encoder and decoder."""
-    check_ldpc_size(n, k)
+    validate_ldpc_size(n, k)
     encoder = Follower(owner, partial(phy.fec.ldpc.LDPC5GEncoder, k, n))
 
     def decoder(**placement: Any) -> Any:

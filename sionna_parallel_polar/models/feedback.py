@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..design.validation import store
+from .. import _validate
 from ..layers.backend import exactly_on, ops
-from ..ofdm import check_noise
+from ..ofdm import validate_noise
 from .streams import Streams
 
 _VALUES_AT_ONCE = 1 << 16  # resource elements of a batch, over all its frames and streams
@@ -39,12 +38,12 @@ class Feedback:
 
     def __post_init__(self) -> None:
         checked = {
-            "delay": _checks.real("delay", self.delay),
-            "snr_db": None if self.snr_db is None else _checks.power_db(self.snr_db, "snr_db"),
-            "subband": _checks.integer("subband", self.subband, 1),
-            "step_db": _checks.real("step_db", self.step_db),
+            "delay": _validate.real("delay", self.delay),
+            "snr_db": None if self.snr_db is None else _validate.power_db(self.snr_db, "snr_db"),
+            "subband": _validate.integer("subband", self.subband, 1),
+            "step_db": _validate.real("step_db", self.step_db),
         }
-        store(self, checked)
+        _validate.store(self, checked)
         if self.delay < 0 or self.step_db < 0:
             raise ValueError(f"delay={self.delay:g} and step_db={self.step_db:g} must be 0 or more")
 
@@ -68,11 +67,11 @@ class Feedback:
             no: The noise variance, 10^(-power_db / 10). Several streams need it, because they
                 interfere, and their gains are those behind the equaliser.
         """
-        count = _checks.integer("count", count, 1)
+        count = _validate.integer("count", count, 1)
         streams = Streams(resource_grid, channel_model, normalize_channel, precoding, self)
         if no is None and streams.total > 1:
             raise ValueError("the gains of several streams depend on the noise; pass no=")
-        variance = 1.0 if no is None else float(check_noise(no, 1)[0])
+        variance = 1.0 if no is None else float(validate_noise(no, 1)[0])
         past = _ELEMENTS_PER_STEP * self.delay / resource_grid.ofdm_symbol_duration
         elements = streams.total * int(np.prod(streams.shape) + past)
         batch_size = streams.sampler.natural_batch(min(max(_VALUES_AT_ONCE // elements, 1), count))
@@ -82,7 +81,7 @@ class Feedback:
             for _ in range(-(-count // batch_size)):
                 response, known = streams.draw(batch_size, noise, device)
                 pair = streams.gains(response, noise), known
-                parts.append(np.stack([_checks.to_numpy(gains) for gains in pair]).astype(float))
+                parts.append(np.stack([_validate.to_numpy(gains) for gains in pair]).astype(float))
         true, known = np.concatenate(parts, axis=1)[:, : count * streams.users]
         channels = streams.channels_for(true)
         return true[:, :channels], known[:, :channels]

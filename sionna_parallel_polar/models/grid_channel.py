@@ -4,13 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..layers.backend import Tensor, conjugate, ops, phy, to_complex
+from ..layers.backend import Tensor, broadcast, conjugate, ops, phy, to_complex
 from ..layers.base import dtype_name, is_finite, repeat_to
 from ..layers.foreign import visit
+from .link import Observed
 from .sampling import placement_of
 from .streams import Streams
 
 _NOISE_RANGE = 1e-7, 1e12  # float32 cannot resolve less noise; with more, a stream is dead
+_TINY = 1e-37  # keeps a dead channel from dividing zero by zero
 _LEAST_ERROR = 1e-5
 """Of an estimate, over the channel's power. With less, the equaliser rounds the noise of all
 streams to nothing, and the decoder can no longer tell the weak ones from the strong."""
@@ -31,7 +33,7 @@ class GridChannel:
         self._without_nulls = ofdm.RemoveNulledSubcarriers(grid, **options)
         self._equalizer = ofdm.LMMSEEqualizer(grid, management, **options)
         self._add_noise = phy.channel.AWGN(**options)
-        self.is_simple = estimation.perfect_csi and streams.total == 1
+        self._is_simple = estimation.perfect_csi and streams.total == 1
         self._estimator = None
         if not estimation.perfect_csi:
             if not int(grid.num_pilot_symbols):
@@ -78,44 +80,53 @@ class GridChannel:
         power = ops.mean(ops.abs(h_hat) ** 2, axis=tuple(range(1, 7)), keepdims=True)
         return h_hat, ops.maximum(error, _LEAST_ERROR * power)
 
-    def combined(
+    def _combined(
         self, x: Tensor, response: Tensor, no: Tensor, device: str | None
     ) -> tuple[Tensor, Tensor]:
-        """``x_hat`` and ``no_eff`` of a simple link, with the noise that ``carry`` would add.
+        """For one stream on a known channel the equaliser only combines the antennas.
 
-        For one stream on a known channel, the equaliser only combines the antennas.
+        The noise is the very one that Sionna's channel would add.
         """
         streams = self._streams
         silence = ops.zeros((ops.shape(x)[0], response.shape[1], *streams.shape), dtype_name(x))
         noise = streams.at_data(visit(self._add_noise, device, silence, no))
         h = streams.at_data(response[:, :, 0])
         power = ops.sum(ops.real(h) ** 2 + ops.imag(h) ** 2, axis=1)
-        matched = ops.sum(conjugate(h) * noise, axis=1)
-        return x + to_complex(ops.real(matched) / power, ops.imag(matched) / power), no[
-            :, None
-        ] / power
+        matched, divisor = ops.sum(conjugate(h) * noise, axis=1), ops.maximum(power, _TINY)
+        x_hat = x + to_complex(ops.real(matched) / divisor, ops.imag(matched) / divisor)
+        return x_hat, ops.maximum(no[:, None], _TINY) / power
 
-    def carry(
+    def _equalized(
         self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Send symbols that have these powers. Returns the arguments of ``ParallelDemapper``."""
+    ) -> tuple[Tensor, Tensor]:
+        """Sionna's equaliser assumes unit power, so the powers count as part of the channel."""
         h_freq = self._with_all_axes(response)
         y = visit(self._apply, device, self._on_grid(x, device), h_freq, no)
         h_hat, error = self._estimate(y, h_freq, no, device)
-        # The equaliser assumes symbols of unit power, so the powers count as part of the channel.
         amplitudes = repeat_to(ops.sqrt(powers), self._streams.symbols)
+        amplitudes = broadcast(amplitudes, tuple(ops.shape(x)))
         scale = self._on_grid(to_complex(amplitudes, ops.zeros_like(amplitudes)), device)
         scale = visit(self._without_nulls, device, scale)[:, None, None]
-        x_hat, noise = visit(
+        points, noise = visit(
             self._equalizer, device, y, h_hat * scale, error * ops.abs(scale) ** 2, no
         )
-        x_hat = ops.cast(self._in_frame_order(x_hat), dtype_name(x))
+        points = ops.cast(self._in_frame_order(points), dtype_name(x))
         noise = ops.cast(self._in_frame_order(noise), dtype_name(powers))
         # It divides by zero on a stream without gain or power.
-        live = is_finite(x_hat) & (ops.abs(noise) < _NOISE_RANGE[1])
-        noise = ops.where(live, ops.maximum(noise, _NOISE_RANGE[0]), ops.ones_like(noise))
+        live = is_finite(points) & (ops.abs(noise) < _NOISE_RANGE[1])
         real, imaginary = (
             ops.where(live, part, ops.zeros_like(part))
-            for part in (ops.real(x_hat), ops.imag(x_hat))
+            for part in (ops.real(points), ops.imag(points))
         )
-        return to_complex(real, imaginary), ops.cast(live, dtype_name(noise)), noise
+        noise = ops.where(live, ops.maximum(noise, _NOISE_RANGE[0]), np.inf)
+        return to_complex(real, imaginary), noise
+
+    def carry(
+        self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None
+    ) -> Observed:
+        """Send symbols whose channels have these powers."""
+        if self._is_simple:
+            x_hat, no_eff = self._combined(x, response, no, device)
+            return Observed(x_hat, ops.sqrt(powers), no_eff)
+        points, no_eff = self._equalized(x, powers, response, no, device)
+        return Observed(points, ops.ones_like(powers), no_eff)

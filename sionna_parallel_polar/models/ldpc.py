@@ -6,13 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..design.interface import AnyDesign, check_fixed, modulation_of, only_mode
-from ..design.layout import Channels
-from ..design.task import check_task
+from .. import _validate
+from ..design.interface import AnyDesign, only_mode, validate_fixed
 from ..layers import ChannelInterleaver
 from ..layers.base import serializable
-from .blocks import BlockEnds
+from ..scheme.spec import Channels, validate_spec
+from .blocks import BlockTransceiver
 from .codes import ldpc_code
 from .link import FixedLink
 
@@ -49,23 +48,23 @@ class LDPCLink(FixedLink):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        task = check_task(gains, n, k, power_db, None, modulation)
-        n, k, self.power_db = task.n, task.k, task.power_db
-        self.num_iter = _checks.integer("num_iter", num_iter, 1)
-        self.powers = Channels(task.gains, task.frame).classic_powers(allocation, task.power)
+        spec = validate_spec(gains, n, k, power_db, None, modulation)
+        n, k, self.power_db = spec.n, spec.k, spec.power_db
+        self.num_iter = _validate.integer("num_iter", num_iter, 1)
+        self.powers = Channels(spec.gains, spec.frame).classic_powers(allocation, spec.power)
         if isinstance(mapping, str):
-            _checks.choice("mapping", mapping, ("sorted", "alternating"), ", or a permutation")
+            _validate.choice("mapping", mapping, ("sorted", "alternating"), ", or a permutation")
             interleaver = ChannelInterleaver.from_mapping(
-                mapping, gains, n, modulation=modulation, powers=self.powers, **self._placement
+                mapping, gains, n, modulation=modulation, powers=self.powers, **self.placement
             )
-        elif len(permutation := _checks.positions("mapping", mapping, n)) == n:
-            interleaver = ChannelInterleaver(permutation, **self._placement)
+        elif len(permutation := _validate.positions("mapping", mapping, n)) == n:
+            interleaver = ChannelInterleaver(permutation, **self.placement)
         else:
             raise ValueError(f"mapping lists {len(permutation)} code bits; it needs n={n}")
         self.encoder, self.decoder = ldpc_code(n, k, self.num_iter, self)
         self._set_source(k)
-        self._ends = BlockEnds(self, task, interleaver, self.powers)
-        self._set_channel(task.gains, task.ebno_db, 2 / task.frame.loading.dimensions)
+        self._transceiver = BlockTransceiver(self, spec.frame, interleaver, self.powers)
+        self._set_channel(spec.gains, spec.ebno_db, 2 / spec.frame.loading.dimensions)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> LDPCLink:
@@ -73,8 +72,9 @@ class LDPCLink(FixedLink):
 
         The link returns the sent and the decoded bits, each ``[batch_size, k]``.
         """
-        task, modulation = only_mode(check_fixed(design)).task, modulation_of(design)
-        return cls(task.gains, task.n, task.k, task.power_db, modulation=modulation, **kwargs)
+        spec = only_mode(validate_fixed(design))
+        modulation = spec.frame.modulation.name
+        return cls(spec.gains, spec.n, spec.k, spec.power_db, modulation=modulation, **kwargs)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {

@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from ..design.mappings import to_permutation
-from ..design.task import Task
 from ..layers.backend import Tensor, ops
 from ..layers.base import as_tensor
-from ..layers.tables import level_snrs, level_table, look_up, tabulate
+from ..layers.tensor.curves import level_snrs, level_table, look_up, tabulate
+from ..scheme.frame_format import FrameFormat
+from ..scheme.mappings import to_permutation
 from ..theory.waterfilling import HALVINGS, LOG_DEPTH_REACH
 
 
 class Mercury:
     """``theory.waterfilling.fill_each`` and the "sorted" mapping in tensor operations."""
 
-    def __init__(self, task: Task, dtype: str) -> None:
-        frame, modulation = task.frame, task.frame.loading.groups[0][0]
-        classes, sizes = frame.classes, frame.sizes
+    def __init__(self, frame: FrameFormat, dtype: str) -> None:
+        modulation, classes, sizes = frame.modulation, frame.classes, frame.sizes
         in_class_order = to_permutation(np.sort(classes), classes, modulation.levels)
         self._place_in_class = (in_class_order - (np.cumsum(sizes) - sizes)[classes]).astype("i4")
         self._classes, self._sizes = classes, sizes.astype("i4")

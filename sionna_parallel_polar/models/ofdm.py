@@ -7,34 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import to_numpy
-from ..baseline.design import LDPCBaseline
-from ..design.interface import AnyDesign, check_fading, only_mode
-from ..kernels.decoder import DECODERS
-from ..layers import ChannelAdapter, ChannelInterleaver
-from ..layers.backend import (
-    Tensor,
-    Untracked,
-    exactly_on,
-    has_values,
-    is_eager,
-    on_cpu,
-    ops,
-    phy,
-    random_state_kept,
-)
-from ..layers.decoders import runs_on_host
-from ..layers.foreign import Follower
+from .. import _validate
+from .._validate import to_numpy
+from ..design.interface import AnyDesign, only_mode, validate_fading
+from ..kernels.decoding.decoder import DECODERS
+from ..layers.backend import Tensor, exactly_on, has_values, is_eager, ops, phy, random_state_kept
 from . import survey
-from .baselines import fair_ldpc_ends, ldpc_ends, nr_polar_ends
-from .blocks import BlockEnds
-from .codes import DecoderOptions, polar_decoder, polar_encoder
+from .baselines import ldpc_transceiver, nr_polar_transceiver
+from .blocks import BlockTransceiver
+from .codes import DecoderOptions
 from .feedback import Feedback
 from .grid_channel import Estimation, GridChannel
-from .layer_ends import LayerEnds
-from .link import Draw, Ends, Link, Observed, Sent
+from .link import Draw, Link, Observed
 from .streams import Streams
+from .transceivers import transceiver_for
 
 BASELINES = ("5g-ldpc", "5g-polar")
 _INTERPOLATIONS = ("nn", "lin", "lin_time_avg")
@@ -97,33 +83,25 @@ class OFDMLink(Link):
     ) -> None:
         super().__init__(**kwargs)
         if baseline is not None:
-            baseline = _checks.choice("baseline", baseline, BASELINES, ", or None")
-        self.design, self.baseline = check_fading(fading), baseline
+            baseline = _validate.choice("baseline", baseline, BASELINES, ", or None")
+        self.design, self.baseline = validate_fading(fading), baseline
         self._set_source(fading.k)
-        interpolation_type = _checks.choice(
+        interpolation_type = _validate.choice(
             "interpolation_type", interpolation_type, _INTERPOLATIONS
         )
-        estimation = Estimation(_checks.flag("perfect_csi", perfect_csi), interpolation_type)
+        estimation = Estimation(_validate.flag("perfect_csi", perfect_csi), interpolation_type)
         if not isinstance(feedback, Feedback | None):
             raise TypeError(f"feedback must be a Feedback or None, not {type(feedback).__name__}")
         streams = Streams(resource_grid, channel_model, normalize_channel, precoding, feedback)
         self._set_channel(resource_grid, streams, estimation)
 
         options = DecoderOptions(list_size, check_node, engine)
-        if _checks.flag("baseline_csit", baseline_csit) and baseline is None:
+        if _validate.flag("baseline_csit", baseline_csit) and baseline is None:
             raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
-        self._layer_ends: LayerEnds | None = None
-        if baseline is not None:
-            self._ends = self._baseline_ends(baseline_csit, decoder, options, num_iter)
-        elif isinstance(fading, LDPCBaseline):
-            self._ends = fair_ldpc_ends(self, fading)
-        elif fading.IS_CHAIN:
-            self._ends = self._block_ends(decoder, options)
-            if isinstance(decoder, str) and decoder.lower() in DECODERS:
-                self._layer_ends = LayerEnds(self, fading, decoder, options)
-                self._own_blocks = Untracked(self._blocks())
+        if baseline is None:
+            self._transceiver = transceiver_for(fading, self, decoder, options)
         else:
-            self._ends = self._layer_ends = LayerEnds(self, fading, decoder, options)
+            self._transceiver = self._with_5g_code(baseline_csit, decoder, options, num_iter)
 
         self._surveyed, self._floor = False, 0.0
         if not normalize_channel:
@@ -133,19 +111,20 @@ class OFDMLink(Link):
         if streams.sampler.is_stateless and is_eager():
             self._survey_ahead()
 
-    def _baseline_ends(
+    def _with_5g_code(
         self, csit: bool, decoder: Any, options: DecoderOptions, num_iter: int
-    ) -> BlockEnds:
-        if not self.design.IS_CHAIN or isinstance(self.design, LDPCBaseline):
+    ) -> BlockTransceiver:
+        try:
+            mode = only_mode(self.design)
+        except (TypeError, ValueError):
             raise ValueError(
-                "baseline= takes its modulation from a design of design_fading; for the fair rival "
-                "of any other, leave it out and give the link the result of ldpc_baseline"
-            )
-        task = only_mode(self.design).task
+                "baseline= takes its modulation from a design of design_fading; for the rival of "
+                "any other, leave it out and give the link the result of ldpc_baseline"
+            ) from None
         if self.baseline == "5g-polar":
-            return nr_polar_ends(self, task, csit, decoder, options)
-        _checks.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
-        return ldpc_ends(self, task, csit, _checks.integer("num_iter", num_iter, 1))
+            return nr_polar_transceiver(self, mode, csit, decoder, options)
+        _validate.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
+        return ldpc_transceiver(self, mode, csit, _validate.integer("num_iter", num_iter, 1))
 
     def _set_channel(self, grid: Any, streams: Streams, estimation: Estimation) -> None:
         design, setting = self.design, self.design.setting
@@ -176,7 +155,7 @@ class OFDMLink(Link):
         error = self._grid.interpolation_error(response, self.device)
         if error is not None and float(error) > _ROUNDING * np.mean(gains**2):
             self._floor = float(error)
-        self._check_floor(no)
+        self._warn_below_floor(no)
 
     def _survey_ahead(self) -> None:
         """So that a link that only ever runs in a graph is surveyed too."""
@@ -185,39 +164,10 @@ class OFDMLink(Link):
             size = int(np.prod(draw(1)[0].shape))
             self._survey(draw(int(np.clip(_SURVEYED_VALUES // size, 1, _SURVEYED_DRAWS)))[0])
 
-    def _check_floor(self, no: float) -> None:
+    def _warn_below_floor(self, no: float) -> None:
         if no < self._floor:
             survey.warn_of_error_floor(self._floor, no, self._streams.total)
             self._floor = 0.0
-
-    def _block_ends(self, decoder: Any, options: DecoderOptions) -> BlockEnds:
-        design, mode = self.design, only_mode(self.design)
-        self.encoder = Follower(self, partial(polar_encoder, mode.code))
-        self.decoder = polar_decoder(mode.code, decoder, options, self)
-        self.adapter = ChannelAdapter.from_design(design, normalize=True, **self._placement)
-        interleaver = ChannelInterleaver.from_design(design, **self._placement)
-        flat = np.ones(design.setting.channels)
-        return BlockEnds(self, mode.task, interleaver, flat, lambda draw: self.adapter(draw.gains))
-
-    def _blocks(self) -> tuple[Any, ...]:
-        sending = self.adapter, self.encoder, self.interleaver, self.allocator
-        return *sending, self.demapper, self.deinterleaver, self.decoder
-
-    def _chosen_ends(self, bits: Tensor) -> Ends:
-        """The two layers are faster than a chain, unless the user has changed one of its blocks."""
-        if self._layer_ends is None or self._layer_ends is self._ends:
-            return self._ends
-        is_stock = self._blocks() == self._own_blocks.block
-        is_fast = runs_on_host(self.receiver.engine) and on_cpu(bits)
-        return self._layer_ends if is_stock and is_fast else self._ends
-
-    def _deliver(self, bits: Tensor, draw: Draw) -> Tensor:
-        ends = self._chosen_ends(bits)
-        if ends is not self._layer_ends or not self._grid.is_simple:
-            return self._through(ends, bits, draw)
-        x = self.transmitter(bits, draw.gains)
-        x_hat, no_eff = self._grid.combined(x, draw.response, draw.no, self.device)
-        return self.receiver(x_hat, no_eff, draw.gains)
 
     def _draw(self, bits: Tensor, ebno_db: Tensor) -> Draw:
         no = self._no_at_0_db * 10 ** (-ops.reshape(ebno_db, (-1,)) / 10)
@@ -225,12 +175,11 @@ class OFDMLink(Link):
         response, gains = self._streams.draw(ops.shape(bits)[0] // self._users, no, self.device)
         self._survey(response)
         if self._floor and has_values(no):
-            self._check_floor(float(ops.min(no)))
+            self._warn_below_floor(float(ops.min(no)))
         return Draw(no if self._users == 1 else ops.repeat(no, self._users), gains, response)
 
-    def _carry(self, sent: Sent, draw: Draw) -> Observed:
-        no = draw.no[:: self._users]
-        return Observed(*self._grid.carry(sent.x, sent.powers, draw.response, no, self.device))
+    def carry(self, x: Tensor, powers: Tensor | None, draw: Draw) -> Observed:
+        return self._grid.carry(x, powers, draw.response, draw.no[:: self._users], self.device)
 
     def get_config(self) -> dict[str, Any]:
         raise ValueError(

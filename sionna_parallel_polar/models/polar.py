@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from .. import _checks
-from ..design.interface import AnyDesign, check_fixed, only_mode
-from ..layers import ChannelInterleaver, SCDecoder, SCLDecoder
-from ..layers.backend import Tensor, Untracked, call_numpy, keras, on_cpu, ops
+from .. import _validate
+from ..design.interface import AnyDesign, scheme_of, validate_fixed
+from ..layers.backend import Tensor, Untracked, keras
 from ..layers.base import serializable
-from ..layers.decoders import runs_on_host
-from ..layers.foreign import Follower
 from ..simulation.kinds import design_from_dict
-from .blocks import BlockEnds
-from .codes import DecoderOptions, polar_decoder, polar_encoder
-from .fused import FusedBlocks
-from .layer_ends import LayerEnds
-from .link import Draw, FixedLink
+from .codes import DecoderOptions
+from .link import FixedLink
+from .transceivers import transceiver_for
 
 
 @serializable
@@ -58,53 +52,20 @@ class PolarLink(FixedLink):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.design = check_fixed(design)
+        self.design = validate_fixed(design)
         self._decoder_name = decoder if isinstance(decoder, str) else None
-        self._list_size = _checks.integer("list_size", list_size, 1, _checks.MAX_LIST_SIZE)
+        self._list_size = _validate.integer("list_size", list_size, 1, _validate.MAX_LIST_SIZE)
         self._check_node, self._engine = check_node, engine
         options = DecoderOptions(self._list_size, check_node, engine)
-        self.stock_blocks = _checks.flag("stock_blocks", stock_blocks)
+        self.stock_blocks = _validate.flag("stock_blocks", stock_blocks)
         self._set_source(design.k)
-        if design.IS_CHAIN:
-            self._use_blocks(decoder, options)
-        else:
-            self._ends = LayerEnds(self, design, decoder, options)
-            self._set_channel(design.setting.gains, design.ebno_db, 10 ** (-design.power_db / 10))
-
-    def _use_blocks(self, decoder: Any, options: DecoderOptions) -> None:
-        design, mode = self.design, only_mode(self.design)
-        task = mode.task
-        self.decoder = polar_decoder(mode.code, decoder, options, self)
-        self.encoder = Follower(self, partial(polar_encoder, mode.code))
-        interleaver = ChannelInterleaver.from_design(design, **self._placement)
-        self._ends = BlockEnds(self, task, interleaver, mode.powers)
-        self._set_channel(task.gains, task.ebno_db, 2 / task.frame.loading.dimensions)
-        self._fused, self._own_blocks = Untracked(FusedBlocks(mode)), Untracked(self._blocks())
-
-    def _blocks(self) -> tuple[Any, ...]:
-        sending = self.encoder, self.interleaver, self.allocator, self.channel
-        return *sending, self.demapper, self.deinterleaver
-
-    def _can_fuse(self, bits: Tensor) -> bool:
-        """Not if the user has put other blocks in the place of ours."""
-        return (
-            not self.stock_blocks
-            and self.precision == "single"
-            and self._blocks() == self._own_blocks.block
-            and isinstance(self.decoder, SCDecoder | SCLDecoder)
-            and runs_on_host(self.decoder.engine)
-            and on_cpu(bits)
-        )
-
-    def _deliver(self, bits: Tensor, draw: Draw) -> Tensor:
-        if not isinstance(self._ends, BlockEnds) or not self._can_fuse(bits):
-            return super()._deliver(bits, draw)
-        snrs = ops.stop_gradient(self._received_amplitudes() ** 2 * (self._no / draw.no))
-        silence = ops.zeros((ops.shape(bits)[0], self.allocator._symbols), self._complex)
-        (llr,) = call_numpy(
-            self._fused, (bits, self.channel._awgn(silence, 2.0), snrs), ["float32"]
-        )
-        return self._ends.decode(ops.reshape(llr, (-1, self.decoder.n)))
+        scheme, gains = scheme_of(design), design.setting.gains
+        # A chain sends its absolute powers, and Transmitter symbols of unit mean power.
+        no = 2 / scheme.modes[0].frame.loading.dimensions
+        if not scheme.is_single_code:
+            no *= 10 ** (-design.power_db / 10)
+        self._set_channel(gains, design.ebno_db, no)
+        self._transceiver = transceiver_for(design, self, decoder, options, self.stock_blocks)
 
     def get_config(self) -> dict[str, Any]:
         if self._decoder_name is None and isinstance(self.decoder, Untracked):

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 from ..layers.backend import Tensor, ops, to_device
 from ..layers.base import DTYPES
-from ..ofdm import check_streams, check_unprecoded, data_mask, data_period, is_at_rest
+from ..ofdm import data_mask, data_period, is_at_rest, validate_streams, validate_unprecoded
 from .precoding import lmmse_gains, precoded, svd_precoder
 from .reports import Reports
 from .sampling import Sampler
@@ -41,10 +41,10 @@ class Streams:
         self.total, self.shape = self.users * self.each, data.shape
         self.symbols, self._at_rest = self.each * int(data.sum()), self.each * data_period(data)
         self.real, self._complex = DTYPES[grid.precision]
-        self.sampler = Sampler(model, grid, _checks.flag("normalize_channel", normalize))
+        self.sampler = Sampler(model, grid, _validate.flag("normalize_channel", normalize))
         self._precodes = self.users == 1
         if precoding is not None:
-            self._precodes = _checks.flag("precoding", precoding)
+            self._precodes = _validate.flag("precoding", precoding)
         self._reports = None if feedback is None else Reports(feedback, grid, self.real)
         self.interfere = self.total > 1 and not (
             self._precodes and self.users == 1 and feedback is None
@@ -69,9 +69,9 @@ class Streams:
     def _by_user(self, h_freq: Tensor, device: str | None) -> Tensor:
         """From Sionna's axes to [frame, rx antenna, tx antenna, OFDM symbol, subcarrier]."""
         antennas = tuple(h_freq.shape[1:5])
-        check_streams(antennas, self.users, self.each)
+        validate_streams(antennas, self.users, self.each)
         if not self._precodes:
-            check_unprecoded(antennas, self.each, "pass precoding=True")
+            validate_unprecoded(antennas, self.each, "pass precoding=True")
         h_freq = to_device(ops.cast(h_freq, self._complex), device)[:, 0]
         if self.users > 1:
             h_freq = ops.transpose(h_freq, (0, 2, 1, 3, 4, 5))

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ..design.interface import Setting
+from ..scheme.knowledge import Setting
 
 _LEAST_DRAWS, _LEAST_GAP_DB, _STANDARD_ERRORS = 8, 1.0, 4.5
 _DEPTH = 1e-3  # gains further below their frame's best count as this

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from .. import _checks
+from .. import _validate
+from ..analysis.evolution import evolve
+from ..analysis.objectives import finite_log, information
 from ..design.code import Design
-from ..design.designer import design_code
-from ..design.evolution import evolve
-from ..design.mappings import assign
-from ..design.objectives import finite_log, information
+from ..design.design_code import design_code
 from ..plots import COLOURS, POWER_LABEL, legend_beside, plot_counts, styled
+from ..scheme.mappings import assign
 from ..theory.biawgn import j_inverse
 from ..theory.bounds import normal_rate, shannon_limit_db
 from ..theory.modulation import MODULATIONS
@@ -30,7 +30,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 
 def _share_label(gains: ArrayLike) -> str:
-    return f"Share of the power on channel 0 (gain {_checks.gains(gains)[0]:g})"
+    return f"Share of the power on channel 0 (gain {_validate.gains(gains)[0]:g})"
 
 
 def share(powers: np.ndarray) -> float:
@@ -55,10 +55,10 @@ def plot_allocations(
     gains: ArrayLike = (0.66, 0.33), powers_db: ArrayLike | None = None, *, ax: Any = None
 ) -> Any:
     """Figure 1: each channel's share of the power under mercury/waterfilling and waterfilling."""
-    gains = _checks.gains(gains)
+    gains = _validate.gains(gains)
     if powers_db is None:
         powers_db = np.linspace(-5, 20, 251) - 20 * np.log10(gains.max() / 0.66)
-    powers_db = _checks.vector("powers_db", powers_db)
+    powers_db = _validate.vector("powers_db", powers_db)
     ax = styled(ax, POWER_LABEL, "Share of the power")
     listed = ", ".join(f"{gain:g}" for gain in gains)
     ax.set_title(f"Gains {listed}", fontsize="medium")
@@ -78,10 +78,10 @@ def plot_mapping_rates(
     n: int = N, fer: float = 1e-4, mean_information: float = 0.5, *, ax: Any = None
 ) -> Any:
     """Figure 2: the rate of both mappings as two channels of a fixed mean information part."""
-    n, fer = _checks.length(n), _checks.probability("fer", fer)
+    n, fer = _validate.length(n), _validate.probability("fer", fer)
     if n & (n - 1):
         raise ValueError(f"n={n} must be a power of two for this figure")
-    mean = _checks.probability("mean_information", mean_information)
+    mean = _validate.probability("mean_information", mean_information)
     ax = styled(
         ax, "Mutual information of channel 0 (bit)", f"Code rate at an estimated FER of {fer:g}"
     )
@@ -96,7 +96,7 @@ def _draw_over_split(
     ax: Any, scenario: tuple[Any, int, int, float], measure: Callable[[Design], float], **style: Any
 ) -> None:
     """One curve over the split between two channels, with both allocations marked on it."""
-    if len(_checks.gains(scenario[0])) != 2:
+    if len(_validate.gains(scenario[0])) != 2:
         raise ValueError("a figure over the power split needs exactly two gains")
     designs = (design_code(*scenario, allocation=[s, 1 - s], mapping="sorted") for s in _SHARES)
     first = not ax.has_data()
@@ -127,7 +127,7 @@ def plot_fer_over_split(
         powers_db = round(limit, 1) + np.linspace(1, 3, 5)
     ax = styled(ax, _share_label(gains), "Frame error rate")
     colours = {}
-    for index, power in enumerate(_checks.vector("powers_db", powers_db)):
+    for index, power in enumerate(_validate.vector("powers_db", powers_db)):
         colours[power] = COLOURS[index % len(COLOURS)]
         style = {"color": colours[power], "label": f"polar code, {power:.2f} dB: estimated"}
         _draw_over_split(ax, (gains, n, k, power), lambda design: design.fer_estimate, **style)
@@ -150,7 +150,7 @@ def plot_rate_over_split(
     ax: Any = None,
 ) -> Any:
     """Figure 4: the rate that the normal approximation allows, over the power split."""
-    fer = _checks.probability("fer", fer)
+    fer = _validate.probability("fer", fer)
 
     def rate(design: Design) -> float:
         uses = np.array([n - n // 2, n // 2])

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..baseline.code import check_ldpc_size
+from .. import _validate
+from ..baseline.code import validate_ldpc_size
 from ..coding.crc import Crc
 from ..design.code import Design
-from ..design.designer import design_code
+from ..design.design_code import design_code
 from ..plots import COLOURS, legend_beside, plot_counts
 from ..simulation.api import simulate, sweep
 from ..theory.bounds import normal_approximation_db
@@ -127,7 +127,7 @@ def ldpc_obstacle(study: Study) -> str | None:
     """Why the LDPC baseline cannot run, if it cannot."""
     try:
         import_module("..layers.backend", __package__)
-        check_ldpc_size(*study.ldpc_size)
+        validate_ldpc_size(*study.ldpc_size)
     except (ImportError, ValueError) as error:
         return str(error)
     return None
@@ -171,7 +171,7 @@ def plot_fer_over_power(
     Takes minutes at the paper's length. ``full`` counts more errors and takes ten times as
     long. ``ldpc`` adds the 5G LDPC code, which needs Sionna.
     """
-    study, effort = Study(_checks.gains(gains).tolist(), n, k), FULL if full else QUICK
+    study, effort = Study(_validate.gains(gains).tolist(), n, k), FULL if full else QUICK
     if ldpc and (obstacle := ldpc_obstacle(study)):
         warnings.warn(f"leaving out the LDPC curve: {obstacle}", stacklevel=2)
         ldpc = False

@@ -8,11 +8,10 @@ from typing import Any
 from .._progress import progress_bar
 from ..baseline.code import ldpc_graph
 from ..baseline.job import LdpcJob, constant_powers
-from ..design.layout import Channels
-from ..design.task import check_task
 from ..files import storage
+from ..scheme.spec import Channels, validate_spec
 from ..simulation import checkpoint
-from ..simulation.counts import Counts, Limits, check_counts
+from ..simulation.counts import Counts, Limits, validate_counts
 from ..simulation.runner import count_errors, make_key, open_workers
 from .scenario import Budget
 
@@ -22,19 +21,19 @@ _FORMAT_VERSION = 2  # of a checkpoint: one count and no design
 
 def _job(gains: Sequence[float], n: int, k: int, power_db: float, share: float | None) -> LdpcJob:
     """The link of ``LDPCLink``, with BPSK and the sorted mapping."""
-    task = check_task(gains, n, k, power_db, None, "bpsk")
+    spec = validate_spec(gains, n, k, power_db, None, "bpsk")
     allocation = "mercury" if share is None else [share, 1 - share]
-    powers = Channels(task.gains, task.frame).classic_powers(allocation, task.power)
+    powers = Channels(spec.gains, spec.frame).classic_powers(allocation, spec.power)
     graph, variables = ldpc_graph(n, k, _ITERATIONS)
-    draws, key = task.gains[None], make_key(round((share or 0) * 1000), power_db)
-    return LdpcJob(graph, task.frame, variables, None, constant_powers(powers), draws, draws, key)
+    draws, key = spec.gains[None], make_key(round((share or 0) * 1000), power_db)
+    return LdpcJob(graph, spec.frame, variables, None, constant_powers(powers), draws, draws, key)
 
 
 def _load_counts(path: Path | None, settings: dict[str, Any]) -> Counts:
     def build(record: Any) -> Counts:
-        storage.check_header(record, checkpoint.KIND, _FORMAT_VERSION)
-        checkpoint.check_settings(record["settings"], settings)
-        return check_counts(record["counts"][0], settings["k"])
+        storage.validate_header(record, checkpoint.KIND, _FORMAT_VERSION)
+        checkpoint.validate_settings(record["settings"], settings)
+        return validate_counts(record["counts"][0], settings["k"])
 
     return storage.read_json(path, build) if path and path.exists() else Counts()
 

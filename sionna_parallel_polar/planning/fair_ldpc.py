@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._progress import progress_bar
+from .. import _validate
 from ..baseline.code import lengths
 from ..baseline.design import MAPPINGS, QAMS, LDPCBaseline
-from ..design.interface import Setting, check_setting
+from ..scheme.knowledge import Setting, validate_setting
+from ..search.racing import better_half, race
 from ..simulation.api import simulate
 from ..theory.modulation import MODULATIONS
 
@@ -32,27 +33,28 @@ def _settings(setting: Setting, k: int) -> Iterator[tuple[str, int, str]]:
             yield name, count, mapping
 
 
-def _fer(link: LDPCBaseline, power_db: float, errors: int) -> float:
+def _counts(power_db: float, errors: int, link: LDPCBaseline) -> tuple[int, int]:
     frames = round(2 * errors / _RACE_FERS[0])
-    return simulate(link, power_db=power_db, target_errors=errors, max_frames=frames).fer
+    result = simulate(link, power_db=power_db, target_errors=errors, max_frames=frames)
+    return result.frame_errors, result.frames
 
 
 def _race_power(link: LDPCBaseline, power_db: float) -> float:
     """A power near this one at which the link's FER tells it from its rivals."""
     step, last, has_turned = _FIRST_STEP_DB, 0, False
     for _ in range(_MOST_STEPS):
-        fer = _fer(link, power_db, _FIRST_ERRORS)
+        fer = np.divide(*_counts(power_db, _FIRST_ERRORS, link))
         direction = int(fer > _RACE_FERS[1]) - int(fer < _RACE_FERS[0] / 2)
         if not direction:
             break
         has_turned |= direction == -last
         step *= 0.5 if has_turned else 2 if last else 1
-        limit = _checks.MAX_POWER_DB
+        limit = _validate.MAX_POWER_DB
         power_db, last = float(np.clip(power_db + direction * step, -limit, limit)), direction
     return power_db
 
 
-def _likeliest(field: list[LDPCBaseline]) -> LDPCBaseline:
+def _likeliest(field: Sequence[LDPCBaseline]) -> LDPCBaseline:
     """Codes near rate 1/2 tend to win."""
     whole = [link for link in field if link.channels_in_use == link.setting.channels]
     return min(whole, key=lambda link: abs(link.k / link.frame.n - 0.5))
@@ -81,8 +83,8 @@ def ldpc_baseline(
         num_iter: Flooding iterations of sum-product decoding.
         progress: Show a progress bar.
     """
-    setting = check_setting(gains, num_symbols, csit).told(known_gains)
-    k = _checks.integer("k", k, 1)
+    setting = validate_setting(gains, num_symbols, csit).told(known_gains)
+    k = _validate.integer("k", k, 1)
     field = [
         LDPCBaseline(
             gains=setting.gains,
@@ -105,13 +107,16 @@ def ldpc_baseline(
             f"k={k} does not fit the 5G LDPC code on {setting.num_symbols} symbols, even with "
             "1024-QAM; lower k or raise num_symbols"
         )
-    leader, race_db, errors = _likeliest(field), field[0].power_db, _FIRST_ERRORS
-    rounds = (_LAST_ERRORS // _FIRST_ERRORS).bit_length()
-    with progress_bar("Racing the LDPC settings", progress, total=rounds) as bar:
-        while len(field) > 1 and errors <= _LAST_ERRORS:
-            race_db = _race_power(leader, race_db)
-            field.sort(key=lambda link: _fer(link, race_db, errors))
-            field = field[: max(_LAST_ERRORS // errors, 1)][: -(-len(field) // 2)]
-            leader, errors = field[0], 2 * errors
-            bar.update(1)
-    return field[0].answering({"function": "ldpc_baseline", "num_iter": field[0].num_iter})
+    race_db = field[0].power_db
+
+    def new_round(number: int, left: Sequence[LDPCBaseline]) -> Callable[..., tuple[int, int]]:
+        nonlocal race_db
+        race_db = _race_power(left[0] if number else _likeliest(left), race_db)
+        return partial(_counts, race_db, _FIRST_ERRORS << number)
+
+    def survivors(number: int, size: int) -> int:
+        return min(better_half(number, size), _LAST_ERRORS // (_FIRST_ERRORS << number))
+
+    label = "Racing the LDPC settings" if progress else None
+    best = race(field, new_round, survivors, pooled=False, label=label)
+    return best.answering({"function": "ldpc_baseline", "num_iter": best.num_iter})

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
+from ..analysis.average import log_mean_hazard
+from ..analysis.objectives import finite_log, scaled_log_hazard
+from ..analysis.score import log_hazards
 from ..coding.crc import crc_length
 from ..design.code import Design
-from ..design.objectives import finite_log, scaled_log_hazard
-from ..fading.average import log_mean_hazard
-from ..fading.estimate import log_hazards
-from ..kernels.stages import SAFE_CRC_LENGTH
-from ..link.design import LinkDesign
+from ..design.link import LinkDesign
+from ..kernels.decoding.ladder import SAFE_CRC_LENGTH
 from ..simulation.api import simulate
 from ..theory.statistics import confidence_interval
 
@@ -25,7 +25,7 @@ _LINK_RESOLUTION = 150  # the search of design_link is no steadier than that
 _MARGINS_DB = np.array([-6, -2, -0.5, 0, 0.5, 2, 6.0])
 
 
-class Verdict(NamedTuple):
+class Margin(NamedTuple):
     meets: bool
     room: float
     """By how much the logarithm of the design's SC hazard may rise, at a guess."""
@@ -38,14 +38,13 @@ def _by_bits(design: Design) -> np.ndarray:
 
 
 def _log_hazard(design: Design | LinkDesign, less_db: float = 0.0) -> float:
-    return log_mean_hazard(
-        log_hazards(design.scheme, design.setting.own, design.power_db - less_db)
-    )
+    logs = log_hazards(design.scheme, design.setting.own, design.power_db - less_db)
+    return log_mean_hazard(logs)
 
 
-def by_estimate(target_fer: float, design: Design | LinkDesign) -> Verdict:
+def by_estimate(target_fer: float, design: Design | LinkDesign) -> Margin:
     room = np.log(-np.log1p(-target_fer)) - _log_hazard(design)
-    return Verdict(design.fer_estimate <= target_fer, room)
+    return Margin(design.fer_estimate <= target_fer, room)
 
 
 def _by_simulation(
@@ -54,7 +53,7 @@ def _by_simulation(
     most_frames: float,
     options: dict[str, Any],
     design: Design | LinkDesign,
-) -> Verdict:
+) -> Margin:
     """A design meets the target if its whole 95 % interval does."""
     decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "scl"
     run = partial(simulate, design, decoder=decoder, list_size=design.list_size or 1, **options)
@@ -65,15 +64,15 @@ def _by_simulation(
         if not low <= target_fer < high:
             break
     fer = (result.frame_errors + 0.5) / (result.frames + 1)
-    return Verdict(high <= target_fer, np.log(0.9 * target_fer / fer) / _LIST_STEEPNESS)
+    return Margin(high <= target_fer, np.log(0.9 * target_fer / fer) / _LIST_STEEPNESS)
 
 
-def by_simulation(target_fer: float, options: dict[str, Any]) -> Callable[[Any], Verdict]:
+def by_simulation(target_fer: float, options: dict[str, Any]) -> Callable[[Any], Margin]:
     options = dict(options)
-    errors = _checks.integer("target_errors", options.pop("target_errors", _ERRORS), 1)
+    errors = _validate.integer("target_errors", options.pop("target_errors", _ERRORS), 1)
     frames = np.inf
     if "max_frames" in options:
-        frames = _checks.integer("max_frames", options.pop("max_frames"), 1)
+        frames = _validate.integer("max_frames", options.pop("max_frames"), 1)
         if confidence_interval(0, frames)[1] > target_fer:
             raise ValueError(
                 f"max_frames={frames} cannot show target_fer={target_fer:g}, even without an "
@@ -82,14 +81,16 @@ def by_simulation(target_fer: float, options: dict[str, Any]) -> Callable[[Any],
     return partial(_by_simulation, target_fer, errors, frames, options)
 
 
-def _next_size(design: Design | LinkDesign, room: float) -> tuple[int, int]:
+def next_code_size(design: Design, room: float) -> tuple[int, int]:
     """A guess at the k that uses up the room, and the least step that is worth a design."""
-    if isinstance(design, Design):
-        hazards = _by_bits(design)
-        fitting = np.searchsorted(hazards, hazards[len(design.info_pos) - 1] + room, side="right")
-        step = design.k // _LIST_RESOLUTION if design.list_size else 1
-        return int(fitting) - crc_length(design.crc), max(step, 1)
-    # Spare power buys bits as it would at capacity.
+    hazards = _by_bits(design)
+    fitting = np.searchsorted(hazards, hazards[len(design.info_pos) - 1] + room, side="right")
+    step = design.k // _LIST_RESOLUTION if design.list_size else 1
+    return int(fitting) - crc_length(design.crc), max(step, 1)
+
+
+def next_link_size(design: LinkDesign, room: float) -> tuple[int, int]:
+    """The same for a whole transmitter, whose spare power buys bits as it would at capacity."""
     logs = [_log_hazard(design, margin_db) for margin_db in _MARGINS_DB]
     spare_db = np.interp(logs[len(logs) // 2] + room, logs, _MARGINS_DB)
     snr = (2 ** (design.k / design.num_symbols) - 1) * 10 ** (spare_db / 10)
@@ -97,7 +98,11 @@ def _next_size(design: Design | LinkDesign, room: float) -> tuple[int, int]:
 
 
 def largest(
-    make: Callable[[int], Sized], judge: Callable[[Sized], Verdict], sizes: range, first: int
+    make: Callable[[int], Sized],
+    judge: Callable[[Sized], Margin],
+    next_size: Callable[[Sized, float], tuple[int, int]],
+    sizes: range,
+    first: int,
 ) -> Sized | None:
     """The design with the largest k in ``sizes`` that meets the target. Starts at ``first``."""
     good, bad, found = sizes.start - 1, sizes.stop, None
@@ -110,7 +115,7 @@ def largest(
             good, found = k, design
         else:
             bad = k
-        guess, resolution = _next_size(design, room)
+        guess, resolution = next_size(design, room)
         if found is not None and bad - good <= resolution:
             break
         stride = 2 * stride if meets == last else resolution  # so that poor guesses do not crawl

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .. import _checks
-from ..design.designer import design_code
+from .. import _validate
+from ..analysis.average import log_mean_hazard
+from ..analysis.mapped_code import synthetic_log_snrs
+from ..analysis.objectives import finite_log, log_hazard
+from ..analysis.score import log_hazards
+from ..design.design_code import design_code
+from ..design.design_fading import design_fading
 from ..design.interface import AnyDesign, scheme_of
-from ..design.objectives import finite_log, log_hazard
-from ..fading.average import log_mean_hazard
-from ..fading.designer import design_fading
-from ..fading.estimate import log_hazards
 
 _FIRST_SNR_DB, _FIRST_STEP_DB = 5.0, 3.0
 _LINEAR_RANGE = 20.0  # beyond this, log hazards are compressed, so that they stay near a line in dB
@@ -25,7 +26,7 @@ _LINEAR_RANGE = 20.0  # beyond this, log hazards are compressed, so that they st
 def _are_draws(gains: Any) -> bool:
     """A single column is more likely one list of gains, for which the error says what to do."""
     try:
-        shape = _checks.to_numpy(gains).shape
+        shape = _validate.to_numpy(gains).shape
     except ValueError:  # rows of unequal length
         return False
     return len(shape) == 2 and shape[1] > 1
@@ -43,7 +44,7 @@ def required_power_db(
     10.7
     """
     fades = design_options.keys() & {"csit", "known_gains"} or _are_draws(gains)
-    magnitudes = _checks.draws(gains) if fades else _checks.gains(gains)
+    magnitudes = _validate.draws(gains) if fades else _validate.gains(gains)
     designer: Any = design_fading if fades else design_code
     return power_for_fer(
         partial(designer, magnitudes, n, k, **design_options), magnitudes, k, target_fer
@@ -53,7 +54,7 @@ def required_power_db(
 def power_for_fer(
     at_power: Callable[[float], AnyDesign], magnitudes: np.ndarray, k: int, target_fer: float
 ) -> float:
-    target_fer, fades = _checks.probability("target_fer", target_fer), magnitudes.ndim == 2
+    target_fer, fades = _validate.probability("target_fer", target_fer), magnitudes.ndim == 2
     target = np.arcsinh(np.log(-np.log1p(-target_fer)) / _LINEAR_RANGE)
 
     def estimate(power_db: float) -> float:
@@ -62,14 +63,14 @@ def power_for_fer(
         if fades:
             return log_mean_hazard(log_hazards(scheme, design.setting.own, power_db))
         mode = scheme.modes[0]
-        return log_hazard(finite_log(np.exp(mode.log_snrs[mode.code.free_pos])))[0]
+        return log_hazard(finite_log(np.exp(synthetic_log_snrs(mode)[mode.code.free_pos])))[0]
 
     @cache
     def excess(power_db: float) -> float:
         return float(np.arcsinh(estimate(power_db) / _LINEAR_RANGE) - target)
 
     # Walk in growing steps until the FER crosses the target.
-    limit = _checks.MAX_POWER_DB
+    limit = _validate.MAX_POWER_DB
     near = float(np.clip(_FIRST_SNR_DB - 10 * np.log10(np.mean(magnitudes**2)), -limit, limit))
     step = _FIRST_STEP_DB if excess(near) > 0 else -_FIRST_STEP_DB
     while excess(far := float(np.clip(near + step, -limit, limit))) * step > 0:

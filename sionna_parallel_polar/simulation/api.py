@@ -7,9 +7,9 @@ from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _validate
 from .._progress import progress_stream
-from ..design.interface import AnyDesign, check_design
+from ..design.interface import AnyDesign, validate_design
 from ..files import storage
 from .curve import Options, Run
 from .results import SimulationResult, SweepResult
@@ -115,10 +115,10 @@ def simulate(
     >>> result.frame_errors, 0.7 < result.fer / design.fer_estimate < 1.3
     (200, True)
     """
-    check_design(design)
+    validate_design(design)
     return sweep(
         design,
-        [design.power_db if power_db is None else _checks.power_db(power_db)],
+        [design.power_db if power_db is None else _validate.power_db(power_db)],
         draws,
         known_gains=known_gains,
         decoder=decoder,

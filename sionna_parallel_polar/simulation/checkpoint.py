@@ -7,33 +7,26 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
+from .. import _validate
 from .._version import __version__
 from ..design.interface import AnyDesign
-from ..fading.design import FadingDesign
-from ..fading.former import by_former_search, had_another_search
 from ..files import storage
+from . import legacy
 from .history import History, Mark
 from .kinds import design_from_dict
-from .likeness import UNRECORDED, difference, other_curve
+from .likeness import difference, other_curve
 from .scenario import Scenario
 
 KIND, FORMAT_VERSION = "checkpoint", 4
 """Covers the random streams too: counts continue only with the frames that they began with.
 
-All versions have the same streams. Versions 1 and 2 hold no designs and one mark for each power.
-Version 4 adds the request behind each design, and the release behind each mark.
+All versions have the same streams. ``legacy`` has what only the earlier ones need.
 """
-_FIRST_RELEASE = "0.1.0"
 FIXED_SETTINGS = ("decoder", "list_size", "check_node", "seed")
-HOW_TO_READ_COUNTS = (
-    'the file is plain JSON: json.load(file)["counts"] has the frames and errors at each of '
-    '["settings"]["powers_db"]'
-)
 _RUN_TIME_PER_SAVE = 20  # long designs are saved less often, to cost at most one part in this
 
 
-def check_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+def validate_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
     for name, value in wanted.items():
         if stored[name] != value:
             raise ValueError(
@@ -42,23 +35,9 @@ def check_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None
             )
 
 
-def _as_current_version(record: Any) -> Any:
-    storage.check_header(record, KIND, FORMAT_VERSION)
-    if record["format_version"] == FORMAT_VERSION:
-        return record
-    if record["format_version"] == 3:
-        return record | {"requests": [UNRECORDED] * len(record["designs"])}
-    target_errors = record["settings"]["target_errors"]
-    added: dict[str, Any] = {"design": None, "draws": {}, "earlier": []}
-    counts = [
-        entry | added | {"ends_with_error": entry["frame_errors"] == target_errors}
-        for entry in record["counts"]
-    ]
-    return record | {"counts": counts, "designs": [], "requests": [], "version": _FIRST_RELEASE}
-
-
 def read_histories(record: Any) -> list[History]:
-    record = _as_current_version(record)
+    storage.validate_header(record, KIND, FORMAT_VERSION)
+    record = legacy.as_version_4(record)
     powers, digests = record["settings"]["powers_db"], record["settings"]["designs"]
     if not len(powers) == len(digests) == len(record["counts"]):
         raise ValueError("the checkpoint does not hold one count for each power")
@@ -69,9 +48,9 @@ def read_histories(record: Any) -> list[History]:
     prints = [design.fingerprint for design in designs]
     histories = []
     for power_db, digest, entry in zip(powers, digests, record["counts"], strict=True):
-        design, k = None, _checks.MAX_LENGTH
+        design, k = None, _validate.MAX_LENGTH
         if entry["design"] is not None:
-            index = _checks.integer("design", entry["design"], 0, len(designs) - 1)
+            index = _validate.integer("design", entry["design"], 0, len(designs) - 1)
             design, k = designs[index], designs[index].k
             if not str(digest).startswith(prints[index]):
                 raise ValueError(f"the design at {power_db} dB is not the one that was run")
@@ -79,20 +58,9 @@ def read_histories(record: Any) -> list[History]:
             Mark.from_record(mark, k, record["version"]) for mark in (*entry["earlier"], entry)
         ]
         by_frames = {mark.counts.frames: mark for mark in marks if mark.counts.frames}
-        about_draws = dict(entry["draws"])
-        histories.append(
-            History(_checks.power_db(power_db), digest, design, about_draws, by_frames)
-        )
+        power_db, about_draws = _validate.power_db(power_db), dict(entry["draws"])
+        histories.append(History(power_db, digest, design, about_draws, by_frames))
     return histories
-
-
-def _not_reproduced(path: storage.PathLike | None, power_db: float) -> ValueError:
-    return ValueError(
-        f"{path} is from a run with another design at {power_db:g} dB, or from another CPU: a "
-        "checkpoint of version 1 or 2 holds only a digest of each design, which changes with the "
-        "rounding of the CPU and of NumPy. Repeat the call on the machine that began it, or name "
-        f"another checkpoint file. To read its counts anywhere, {HOW_TO_READ_COUNTS}"
-    )
 
 
 def _obstacle(history: History, scenario: Scenario) -> str | None:
@@ -120,34 +88,25 @@ class Checkpoint:
         if path is not None and Path(path).exists():
             self._histories = storage.read_json(path, self._parse, storage.MAX_RESULT_BYTES)
         elif path is not None:
-            storage.check_writable(path)
+            storage.validate_writable(path)
 
     def _parse(self, record: Any) -> list[History]:
-        storage.check_header(record, KIND, FORMAT_VERSION)
-        check_settings(record["settings"], self._settings)
+        storage.validate_header(record, KIND, FORMAT_VERSION)
+        validate_settings(record["settings"], self._settings)
         return read_histories(record)
 
     @property
     def _designs(self) -> list[AnyDesign]:
         return list(dict.fromkeys(each.design for each in self._histories if each.design))
 
-    def _behind_a_digest(self, design: AnyDesign) -> AnyDesign:
-        """An old file holds no designs, so only the search that made one can bring it back."""
-        bare = {each.digest.split()[0] for each in self._histories if each.design is None}
-        if not (bare and design.request) or design.fingerprint in bare:
-            return design
-        if not (isinstance(design, FadingDesign) and had_another_search(design)):
-            return design
-        former = by_former_search(design)
-        return former if former.fingerprint in bare else design
-
     def design_for(self, design: AnyDesign) -> AnyDesign:
         """The stored design for the same request or of the same values, or else this one."""
         stored = self._designs
         if design in stored:
             return design
+        bare = {each.digest.split()[0] for each in self._histories if each.design is None}
         earlier = next((each for each in stored if difference(each, design) is None), None)
-        earlier = earlier or self._behind_a_digest(design)
+        earlier = earlier or legacy.design_behind(bare, design)
         if earlier.fingerprint != design.fingerprint:
             warnings.warn(
                 f"{self._path} holds a slightly different design for {design.power_db:g} dB, as "
@@ -163,14 +122,14 @@ class Checkpoint:
             "repeat those, or name another checkpoint file"
         )
 
-    def check_curve(self, powers_db: list[float], scenarios: list[Scenario]) -> None:
+    def validate_curve(self, powers_db: list[float], scenarios: list[Scenario]) -> None:
         """Refuse a call that contradicts a stored point, or belongs to none of their curve."""
         for power_db, scenario in zip(powers_db, scenarios, strict=True):
             stored = [each for each in self._histories if each.power_db == power_db]
             if stored and scenario.digest not in (each.digest for each in stored):
                 obstacle = _obstacle(stored[0], scenario)
                 if obstacle is None and stored[0].design is None:
-                    raise _not_reproduced(self._path, power_db)
+                    raise legacy.not_reproduced(self._path, power_db)
                 reason = obstacle or "another design"
                 raise self._refusal(f"at {power_db:g} dB it has {reason}")
         obstacles = []

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from ..kernels.chain import Errors
+from .. import _validate
+from ..kernels.chain.plain_chain import Errors
 
 
 class Counts(NamedTuple):
@@ -43,14 +43,14 @@ class Limits(NamedTuple):
         return self.progress(counts) == 1
 
 
-def check_counts(record: Mapping[str, Any], k: int) -> Counts:
-    frames = _checks.integer("frames", record["frames"], 0)
-    lost = _checks.integer("frame_errors", record["frame_errors"], 0, frames)
-    bit_errors = _checks.integer("bit_errors", record["bit_errors"], lost, lost * k)
+def validate_counts(record: Mapping[str, Any], k: int) -> Counts:
+    frames = _validate.integer("frames", record["frames"], 0)
+    lost = _validate.integer("frame_errors", record["frame_errors"], 0, frames)
+    bit_errors = _validate.integer("bit_errors", record["bit_errors"], lost, lost * k)
 
     def among_lost(name: str) -> int | None:
         value = record.get(name, None if lost else 0)
-        return None if value is None else _checks.integer(name, value, 0, lost)
+        return None if value is None else _validate.integer(name, value, 0, lost)
 
     return Counts(
         frames, lost, bit_errors, among_lost("ml_errors"), among_lost("undetected_errors")

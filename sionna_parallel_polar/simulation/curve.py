@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _validate
 from .._progress import progress_bar
 from .._version import __version__
-from ..design.interface import AnyDesign, check_design
+from ..design.interface import AnyDesign, validate_design
 from ..files import storage
-from ..kernels.decoder import check_decoder
-from ..kernels.threads import available_cores
+from ..kernels.decoding.decoder import validate_decoder
+from ..simd.threads import available_cores
 from .checkpoint import Checkpoint
 from .counts import Counts, Limits
 from .history import History, Mark
-from .jobs import job_maker
 from .results import SimulationResult, result_of
 from .runner import Workers, count_errors, make_key, open_workers
 from .scenario import Scenario
@@ -44,8 +43,8 @@ class Options(NamedTuple):
     progress: bool
 
 
-def _check_powers(powers_db: ArrayLike) -> list[float]:
-    powers = [_checks.power_db(p, "powers_db") for p in _checks.vector("powers_db", powers_db)]
+def _validate_powers(powers_db: ArrayLike) -> list[float]:
+    powers = [_validate.power_db(p, "powers_db") for p in _validate.vector("powers_db", powers_db)]
     if not powers:
         raise ValueError("powers_db is empty; list at least one power")
     return powers
@@ -60,16 +59,16 @@ class Run:
     """Checks everything when it is made, and runs as it is iterated."""
 
     def __init__(self, design: Designs, powers_db: ArrayLike, options: Options) -> None:
-        self._options, powers = options, _check_powers(powers_db)
+        self._options, powers = options, _validate_powers(powers_db)
         self._limits = Limits(
-            _checks.integer("target_errors", options.target_errors, 1),
-            _checks.integer("max_frames", options.max_frames, 1),
+            _validate.integer("target_errors", options.target_errors, 1),
+            _validate.integer("max_frames", options.max_frames, 1),
         )
         self._target_fer = None
         if options.target_fer is not None:
-            self._target_fer = _checks.probability("target_fer", options.target_fer)
-        choice = check_decoder(options.decoder, options.list_size, options.check_node)
-        self._settings = choice._asdict() | {"seed": _checks.integer("seed", options.seed, 0)}
+            self._target_fer = _validate.probability("target_fer", options.target_fer)
+        choice = validate_decoder(options.decoder, options.list_size, options.check_node)
+        self._settings = choice._asdict() | {"seed": _validate.integer("seed", options.seed, 0)}
         self._store = Checkpoint(options.checkpoint, self._settings)
 
         if callable(design):
@@ -77,12 +76,12 @@ class Run:
         else:
             self._scenarios = [self._scenario(design)] * len(powers)
         self.designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
-        self._job_makers = {each: job_maker(each, choice) for each in self.designs}
-        self._store.check_curve(powers, self._scenarios)
+        self._job_makers = {each: each.jobs(choice) for each in self.designs}
+        self._store.validate_curve(powers, self._scenarios)
         self._histories = list(map(self._store.history, powers, self._scenarios))
 
     def _scenario(self, design: Any) -> Scenario:
-        design = self._store.design_for(check_design(design))
+        design = self._store.design_for(validate_design(design))
         return Scenario(design, self._options.draws, self._options.known_gains)
 
     def _count(self, scenario: Scenario, history: History, workers: Workers, label: str) -> Mark:
@@ -92,7 +91,7 @@ class Run:
         version = "+".join(dict.fromkeys(filter(None, [*start.version.split("+"), __version__])))
         key = make_key(self._settings["seed"], history.power_db)
         threads = min(workers.size, available_cores())
-        job = self._job_makers[scenario.design](scenario, history.power_db, key, threads)
+        job = self._job_makers[scenario.design](scenario.draws, history.power_db, key, threads)
         if self._options.executor is None:
             job.warm_up()
         began, first_frame = time.perf_counter(), counts.frames

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .. import _checks
+from .. import _validate
 from ..design.interface import AnyDesign
-from .counts import Counts, Limits, check_counts
+from .counts import Counts, Limits, validate_counts
 
 _SPACING = 1.25
 """Growth in frames between kept marks. A call that asks for less repeats at most this part."""
@@ -32,10 +32,9 @@ class Mark(NamedTuple):
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], k: int, files_version: str) -> "Mark":
-        ends_with_error = _checks.flag("ends_with_error", record["ends_with_error"])
-        return cls(
-            check_counts(record, k), ends_with_error, str(record.get("version", files_version))
-        )
+        ends_with_error = _validate.flag("ends_with_error", record["ends_with_error"])
+        version = str(record.get("version", files_version))
+        return cls(validate_counts(record, k), ends_with_error, version)
 
 
 @dataclass

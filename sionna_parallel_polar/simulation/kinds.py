@@ -4,10 +4,10 @@ from typing import Any
 
 from ..baseline.design import LDPCBaseline
 from ..design.code import Design
+from ..design.fading import FadingDesign
 from ..design.interface import AnyDesign
-from ..fading.design import FadingDesign
+from ..design.link import LinkDesign
 from ..files import storage
-from ..link.design import LinkDesign
 
 _KINDS: tuple[type[AnyDesign], ...] = Design, FadingDesign, LinkDesign, LDPCBaseline
 

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _validate
 from ..design.interface import AnyDesign
 from ..files import storage
-from ..kernels.decoder import CHECK_NODES, DECODERS
+from ..kernels.decoding.decoder import CHECK_NODES, DECODERS
 from ..theory.statistics import confidence_interval, crossing
 from . import checkpoint, tables
-from .counts import check_counts
+from .counts import validate_counts
 from .history import History, Mark
 from .kinds import design_from_dict
+from .legacy import HOW_TO_READ_COUNTS
 
 FORMAT_VERSION = 2
 """Version 2 adds the optional fields below, and designs of other formats than the first."""
@@ -25,7 +26,7 @@ _ABOUT_DRAWS = ("num_draws", "draws_digest", "known_digest")
 _OPTIONAL = ("ml_errors", "undetected_errors", *_ABOUT_DRAWS)
 
 
-def _check_digest(name: str, value: Any) -> None:
+def _validate_digest(name: str, value: Any) -> None:
     if not isinstance(value, str) or not re.fullmatch(r"sha256:[0-9a-f]{16}", value):
         raise ValueError(f"{name}={value!r} is not a digest")
 
@@ -60,20 +61,20 @@ class SimulationResult:
     known_digest: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        _checks.power_db(self.power_db)
-        _checks.integer("frames", self.frames, 1)
-        check_counts(vars(self), self.design.k)
-        _checks.integer("list_size", self.list_size, 1)
+        _validate.power_db(self.power_db)
+        _validate.integer("frames", self.frames, 1)
+        validate_counts(vars(self), self.design.k)
+        _validate.integer("list_size", self.list_size, 1)
         for name, allowed in (("decoder", (*DECODERS, "bp")), ("check_node", CHECK_NODES)):
-            object.__setattr__(self, name, _checks.choice(name, getattr(self, name), allowed))
-        _checks.integer("seed", self.seed, 0)
+            object.__setattr__(self, name, _validate.choice(name, getattr(self, name), allowed))
+        _validate.integer("seed", self.seed, 0)
         if not re.fullmatch(r"\d[\w.+]*", self.version):
             raise ValueError(f"version={self.version!r} is not a version number")
         if self.design.setting.fades:
-            _checks.integer("num_draws", self.num_draws, 1)
-            _check_digest("draws_digest", self.draws_digest)
+            _validate.integer("num_draws", self.num_draws, 1)
+            _validate_digest("draws_digest", self.draws_digest)
             if self.known_digest is not None:
-                _check_digest("known_digest", self.known_digest)
+                _validate_digest("known_digest", self.known_digest)
         elif any(getattr(self, name) is not None for name in _ABOUT_DRAWS):
             raise ValueError("num_draws and the digests of draws need a design for draws")
 
@@ -174,7 +175,7 @@ class SweepResult:
 
     def power_db_at(self, fer: float) -> float:
         """The power at which the curve crosses ``fer``, interpolated and never extrapolated."""
-        power = crossing(list(self.power_db), list(self.fer), _checks.probability("fer", fer))
+        power = crossing(list(self.power_db), list(self.fer), _validate.probability("fer", fer))
         if power is None:
             raise ValueError(
                 f"no two points with errors enclose fer={fer:g}; sweep further or raise max_frames"
@@ -223,7 +224,7 @@ class SweepResult:
         """
         from ..plots import X_LABELS, plot_counts
 
-        x = _checks.choice("x", x, X_LABELS)
+        x = _validate.choice("x", x, X_LABELS)
         label = f"{tables.decoder_name(self[0])}, {self[0].design.legend()}"
         rows = [(getattr(point, x), point.frame_errors, point.frames) for point in self]
         return plot_counts(rows, ax, X_LABELS[x], **({"label": label} | style))
@@ -244,15 +245,13 @@ def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> Simu
         raise ValueError(
             f"this checkpoint of an earlier release lacks the design for {history.power_db:g} dB; "
             "repeat its call once on the machine that began it, which adds the designs. "
-            f"To read its counts anywhere, {checkpoint.HOW_TO_READ_COUNTS}"
+            f"To read its counts anywhere, {HOW_TO_READ_COUNTS}"
         )
     if history.design.crc is None:
         counts = counts._replace(undetected_errors=None)
     if history.design.OWN_DECODER:  # which tells nothing of likelihoods
-        settings, counts = (
-            {**settings, **history.design.OWN_DECODER},
-            counts._replace(ml_errors=None),
-        )
+        settings = {**settings, **history.design.OWN_DECODER}
+        counts = counts._replace(ml_errors=None)
     return SimulationResult(
         power_db=history.power_db,
         design=history.design,
@@ -272,11 +271,11 @@ def _points_of_checkpoint(record: dict[str, Any]) -> list[SimulationResult]:
 
 
 def _points_of_results(record: dict[str, Any]) -> list[SimulationResult]:
-    storage.check_header(record, "results", FORMAT_VERSION)
+    storage.validate_header(record, "results", FORMAT_VERSION)
     designs = [design_from_dict(design) for design in record["designs"]]
     return [
         SimulationResult(
-            design=designs[_checks.integer("design", row["design"], 0, len(designs) - 1)],
+            design=designs[_validate.integer("design", row["design"], 0, len(designs) - 1)],
             **{name: row[name] for name in _STORED},
             **{name: row.get(name) for name in _OPTIONAL},
         )

@@ -9,30 +9,19 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from ..kernels.chain import Errors
-from ..kernels.simd import LANES
-from ..kernels.threads import available_cores
+from .. import _validate
+from ..kernels.chain.jobs import Job
+from ..kernels.chain.plain_chain import Errors
+from ..simd.threads import available_cores
+from ..simd.vectors import LANES
 from .counts import Counts, Limits
 
 _LARGEST_BATCH = 1 << 20
 _BATCHES_TO_WAIT = 4
-
-
-class Job(Protocol):
-    """The numbered frames at one power. It holds arrays and numbers only, so workers take it."""
-
-    def for_frames(self, first: int, frames: int) -> "Job":
-        """The same without what these frames do not need."""
-
-    def errors(self, first: int, frames: int) -> Errors: ...
-
-    def warm_up(self) -> None:
-        """Load or compile its kernels."""
 
 
 class Workers(NamedTuple):
@@ -44,7 +33,7 @@ class Workers(NamedTuple):
 @contextmanager
 def open_workers(executor: Executor | None, threads: int | None) -> Iterator[Workers]:
     if threads is not None:
-        threads = _checks.integer("threads", threads, 1, 1 << 16)
+        threads = _validate.integer("threads", threads, 1, 1 << 16)
     if executor is None:
         threads = threads or available_cores()
         with ThreadPoolExecutor(threads) as pool:

@@ -4,13 +4,13 @@ from functools import cached_property
 from typing import Any
 
 from ..design.interface import AnyDesign
-from ..fading.records import draws_digest
+from ..design.records import draws_digest
 
 
 class Scenario:
     def __init__(self, design: AnyDesign, draws: Any = None, known_gains: Any = None) -> None:
         self.design = design
-        self.draws = design.setting.check_draws(draws, known_gains)
+        self.draws = design.setting.validate_draws(draws, known_gains)
 
     @cached_property
     def recorded(self) -> dict[str, Any]:

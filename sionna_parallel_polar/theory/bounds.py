@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from .. import _checks
+from .. import _validate
 from .modulation import Modulation, channel_uses, get_modulation
 from .waterfilling import fill, fill_each
 
@@ -61,13 +61,13 @@ def shannon_limit_db(gains: ArrayLike, rate: float, modulation: str = "bpsk") ->
     >>> round(shannon_limit_db([1.0], 0.5), 3)
     0.187
     """
-    magnitudes, constellation = _checks.gains(gains), get_modulation(modulation)
+    magnitudes, constellation = _validate.gains(gains), get_modulation(modulation)
     uses = np.ones(len(magnitudes))
     return _least_power_db(
         magnitudes,
         uses,
         constellation,
-        _checks.probability("rate", rate),
+        _validate.probability("rate", rate),
         lambda snr: capacity(snr, uses, constellation),
     )
 
@@ -80,15 +80,15 @@ def normal_approximation_db(
     >>> round(normal_approximation_db([0.9, 0.1], 16384, 8192, 1e-3), 2)
     7.97
     """
-    magnitudes, constellation = _checks.gains(gains), get_modulation(modulation)
-    n = _checks.length(n)
-    fer = _checks.probability("fer", fer)
+    magnitudes, constellation = _validate.gains(gains), get_modulation(modulation)
+    n = _validate.length(n)
+    fer = _validate.probability("fer", fer)
     uses = channel_uses(len(magnitudes), n, constellation)
     return _least_power_db(
         magnitudes,
         uses,
         constellation,
-        _checks.integer("k", k, 1, n) / n,
+        _validate.integer("k", k, 1, n) / n,
         lambda snr: normal_rate(snr, uses, constellation, fer),
     )
 
@@ -113,12 +113,12 @@ def normal_approximation_fer(
     >>> normal_approximation_fer([1.0], 256, 1024, [12.0, 12.37]).round(2)
     array([0.15, 0.01])
     """
-    draws = np.atleast_2d(_checks.gains_or_draws(gains))
-    symbols = _checks.integer("num_symbols", num_symbols, draws.shape[1], _checks.MAX_LENGTH)
-    uses, k = np.bincount(np.arange(symbols) % draws.shape[1]), _checks.integer("k", k, 1)
-    powers_db = _checks.to_numpy(power_db)
+    draws = np.atleast_2d(_validate.gains_or_draws(gains))
+    symbols = _validate.integer("num_symbols", num_symbols, draws.shape[1], _validate.MAX_LENGTH)
+    uses, k = np.bincount(np.arange(symbols) % draws.shape[1]), _validate.integer("k", k, 1)
+    powers_db = _validate.to_numpy(power_db)
     fers = [
-        _gaussian_fers(draws**2 * 10 ** (_checks.power_db(each) / 10), uses, k).mean()
+        _gaussian_fers(draws**2 * 10 ** (_validate.power_db(each) / 10), uses, k).mean()
         for each in powers_db.ravel()
     ]
     return np.reshape(fers, powers_db.shape)

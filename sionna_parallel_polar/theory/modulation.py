@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, softmax
 
-from .. import _checks
+from .. import _validate
 from . import biawgn
 from .curve import Curve
 
@@ -142,7 +142,7 @@ MODULATIONS = {
 
 
 def get_modulation(name: Any) -> Modulation:
-    return MODULATIONS[_checks.choice("modulation", name, MODULATIONS)]
+    return MODULATIONS[_validate.choice("modulation", name, MODULATIONS)]
 
 
 def channel_uses(channels: int, n: int, modulation: Modulation) -> np.ndarray:

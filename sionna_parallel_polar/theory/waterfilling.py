@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .. import _checks
+from .. import _validate
 from .loading import Loading
 from .modulation import Modulation, get_modulation
 
@@ -89,8 +89,8 @@ def classic_powers(
 ) -> np.ndarray:
     """Powers of an allocation that does not depend on the code: a name or relative powers."""
     if not isinstance(allocation, str):
-        return normalised(_checks.powers("allocation", allocation, len(gains)), uses, power)
-    allocation = _checks.choice(
+        return normalised(_validate.powers("allocation", allocation, len(gains)), uses, power)
+    allocation = _validate.choice(
         "allocation", allocation, CLASSIC_ALLOCATIONS, ", or one power per channel"
     )
     if allocation == "uniform":
@@ -99,8 +99,8 @@ def classic_powers(
 
 
 def _fill_evenly(gains: ArrayLike, power_db: float, modulation: Modulation | None) -> np.ndarray:
-    magnitudes = _checks.gains(gains)
-    power = 10 ** (_checks.power_db(power_db) / 10)
+    magnitudes = _validate.gains(gains)
+    power = 10 ** (_validate.power_db(power_db) / 10)
     return fill(magnitudes, np.ones(len(magnitudes)), power, modulation)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import twins
 
-from sionna_parallel_polar.coding.crc import POLYNOMIALS, check_crc, parity_matrix, syndromes
+from sionna_parallel_polar.coding.crc import POLYNOMIALS, parity_matrix, syndromes, validate_crc
 
 
 @pytest.mark.parametrize("polynomial", [*POLYNOMIALS.values(), 0b11, 0x18005, 0x104C11DB7])
@@ -25,4 +25,4 @@ def test_crc20_has_its_documented_distances():
 @pytest.mark.parametrize("crc", ["CRC7", 0, 1, 0x1020, 1 << 33 | 1, 1.5, True, -3])
 def test_a_crc_that_cannot_work_is_refused(crc):
     with pytest.raises(ValueError, match="crc="):
-        check_crc(crc)
+        validate_crc(crc)

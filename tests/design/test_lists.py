@@ -6,16 +6,10 @@ import pickle
 import numpy as np
 import pytest
 import twins
-from support import (
-    FIXTURES,
-    REFERENCE,
-    assert_same_rate,
-    each_modulation,
-    rayleigh,
-)
+from support import FIXTURES, REFERENCE, assert_same_rate, each_modulation, rayleigh
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.design.lists import modelled_log_hazards
+from sionna_parallel_polar.analysis.score import ErrorModel, mode_score
 
 BEST = REFERENCE["best_published_list_codes"]
 LIST_32 = {"decoder": "scl", "list_size": 32, "check_node": "min-sum"}
@@ -80,8 +74,7 @@ def test_any_code_with_checks_decodes_and_follows_its_sc_estimate(n, k, modulati
 @pytest.mark.parametrize("crc", [None, "CRC11"])
 def test_the_model_is_within_a_factor_of_two_of_the_simulation(crc):
     design = spp.design_code([1], 256, 128, 1.8, crc=crc, list_size=32)
-    task = dataclasses.replace(design.mode.task, list_size=32)
-    [log_hazard] = modelled_log_hazards(task, design.info_pos, design.mode.log_snrs[None])
+    log_hazard = mode_score(design.mode, ErrorModel(paths=32))
     simulated = spp.simulate(design, decoder="scl", list_size=32).fer
     assert simulated / 2 < np.exp(log_hazard) < 2 * simulated
 

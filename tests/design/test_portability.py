@@ -4,7 +4,7 @@ import numpy as np
 from support import rayleigh
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.design.mappings import to_permutation
+from sionna_parallel_polar.scheme.mappings import to_permutation
 
 
 def test_designs_and_results_do_not_depend_on_the_case_of_names():

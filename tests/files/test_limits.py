@@ -58,9 +58,9 @@ def test_gains_beside_a_long_capture_are_read_alone(tmp_path, kind):
 
 
 def test_shared_strings_are_measured_before_they_are_read(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["gain"])
-    book.save(tmp_path / "small.xlsx")
+    tables = openpyxl.Workbook()
+    tables.active.append(["gain"])
+    tables.save(tmp_path / "small.xlsx")
     with (
         zipfile.ZipFile(tmp_path / "small.xlsx") as small,
         zipfile.ZipFile(path := tmp_path / "h.xlsx", "w", zipfile.ZIP_DEFLATED) as large,

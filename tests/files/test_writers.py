@@ -30,12 +30,12 @@ def with_parts(template):
 
 
 def workbook(**sheets):
-    book = openpyxl.Workbook()
+    tables = openpyxl.Workbook()
     for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
+        sheet = tables.create_sheet(title)
         for row in rows:
             sheet.append(row)
-    return saved(book.save)
+    return saved(tables.save)
 
 
 def version_73(**variables):

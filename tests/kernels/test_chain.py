@@ -5,10 +5,10 @@ import twins
 from support import BITS_PER_SYMBOL, make_channel, outside
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.kernels import chain, channel, noise
-from sionna_parallel_polar.kernels.decoder import make_decoder
-from sionna_parallel_polar.kernels.nodes import check_node, quick_check_node
-from sionna_parallel_polar.kernels.simd import load, store
+from sionna_parallel_polar.kernels.chain import channel, noise, plain_chain
+from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
+from sionna_parallel_polar.kernels.decoding.nodes import check_node, quick_check_node
+from sionna_parallel_polar.simd.vectors import load, store
 from sionna_parallel_polar.simulation.runner import make_key
 
 KEY = make_key(0, 0.0)
@@ -20,9 +20,9 @@ def lanes(masks):
 
 def encoded(design):
     decoder = make_decoder(design.mode.code, "sc", 1, "exact")
-    sender = chain.make_sender(decoder, make_channel(design, 0))
+    sender = plain_chain.make_sender(decoder, make_channel(design, 0))
     outside(noise.seed_group)(sender.state, KEY, 0)
-    outside(chain.encode_random)(decoder, sender)
+    outside(plain_chain.encode_random)(decoder, sender)
     return decoder, sender
 
 
@@ -67,16 +67,20 @@ def test_the_chain_counts_what_its_parts_produce():
     decoded = twins.decode(llr.T.astype(float), design.info_pos)[0][:, :30]
     expected = np.sum(decoded != lanes(sender.payload[:30]), axis=1)
     assert expected.any()
-    whole = chain.frame_errors(decoder, link, KEY, 0, 100).bits
+    whole = plain_chain.frame_errors(decoder, link, KEY, 0, 100).bits
     np.testing.assert_array_equal(whole[:16], expected)
-    np.testing.assert_array_equal(chain.frame_errors(decoder, link, KEY, 21, 50).bits, whole[21:71])
+    np.testing.assert_array_equal(
+        plain_chain.frame_errors(decoder, link, KEY, 21, 50).bits, whole[21:71]
+    )
 
 
 def test_the_adaptive_chain_gives_the_list_only_the_frames_that_fail_the_crc():
     design = spp.design_code([1], 128, 64, 0, crc="CRC6")  # so short that wrong words pass
     link = make_channel(design, 0)
     sc, listed, adaptive = (
-        chain.frame_errors(make_decoder(design.mode.code, name, 8, "exact"), link, KEY, 0, 2000)
+        plain_chain.frame_errors(
+            make_decoder(design.mode.code, name, 8, "exact"), link, KEY, 0, 2000
+        )
         for name in ("sc", "scl", "adaptive")
     )
     passed_wrongly, failed = sc.undetected, (sc.bits > 0) & ~sc.undetected

@@ -4,9 +4,9 @@ import twins
 from support import make_channel, outside, random_subcode
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.kernels import chain, channel, noise
-from sionna_parallel_polar.kernels.batch import decode_batch
-from sionna_parallel_polar.kernels.decoder import make_decoder
+from sionna_parallel_polar.kernels.chain import channel, noise, plain_chain
+from sionna_parallel_polar.kernels.decoding.batch import decode_batch
+from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
 from sionna_parallel_polar.simulation.runner import make_key
 
 
@@ -43,11 +43,15 @@ def test_the_chain_encodes_and_classifies_errors_as_its_twin_does(polynomial):
         make_channel(design, -1),
         make_key(0, 0.0),
     )
-    ours, expected = chain.frame_errors(decoder, link, key, 0, 160), []
-    for group in range(10):
-        sender, llr = chain.make_sender(decoder, link), np.empty((64, 16), "f4")
+    ours, expected = plain_chain.frame_errors(decoder, link, key, 0, 16 * 500), []
+    # The slow twin takes the first groups, and the first with each of the rarer kinds of error.
+    rare = ours.likelier > 0, ours.undetected > ours.likelier
+    assert all(kind.any() for kind in rare)
+    groups = [*range(8), *(kind.argmax() // 16 for kind in rare)]
+    for group in groups:
+        sender, llr = plain_chain.make_sender(decoder, link), np.empty((64, 16), "f4")
         outside(noise.seed_group)(sender.state, key, group)
-        outside(chain.encode_random)(decoder, sender)
+        outside(plain_chain.encode_random)(decoder, sender)
         outside(channel.transmit)(
             link, group, sender.code, sender.state, sender.scratch, llr.ravel()
         )
@@ -63,5 +67,5 @@ def test_the_chain_encodes_and_classifies_errors_as_its_twin_does(polynomial):
         wrong = np.sum(bits[:, :24] != free[:, :24], axis=1)
         likelier = np.sum((word - sent) * llr.T, axis=1) <= 0
         expected.append([wrong, (wrong > 0) & passed, (wrong > 0) & passed & likelier])
-    np.testing.assert_array_equal(ours, np.concatenate(expected, axis=1))
-    assert 0 < ours.likelier.sum() < ours.undetected.sum()
+    by_group = np.reshape(ours, (3, -1, 16)).swapaxes(0, 1)
+    np.testing.assert_array_equal(by_group[groups], expected)

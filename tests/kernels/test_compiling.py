@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -26,7 +27,7 @@ def test_a_first_run_says_that_it_compiles_and_ctrl_c_does_not_wait_for_that(tmp
         assert "Compiling" in run.stderr.readline()
         run.send_signal(signal.SIGINT)
         assert "KeyboardInterrupt" in run.stderr.read()
-    assert not list(tmp_path.rglob("chain._run*"))  # the last kernel to be compiled
+    assert not list(tmp_path.rglob("plain_chain._run*"))  # the last kernel to be compiled
 
 
 def test_a_later_run_says_nothing():
@@ -40,12 +41,24 @@ def test_the_fingerprint_covers_what_a_kernel_imports(tmp_path):
         copy = shutil.copytree(PACKAGE, tmp_path / name.replace("/", "_"), ignore=NO_CACHES)
         with open(copy / name, "a") as file:
             file.write("# changed")
-        return fingerprint(copy / "kernels" / "chain.py")
+        return fingerprint(copy / "kernels/chain/plain_chain.py")
 
-    before = fingerprint(PACKAGE / "kernels" / "chain.py")
-    for name in ("_jit.py", "coding/checks.py", "kernels/simd.py"):
+    before = fingerprint(PACKAGE / "kernels/chain/plain_chain.py")
+    for name in ("_jit.py", "coding/checks.py", "simd/vectors.py"):
         assert after_editing(name) != before
     assert after_editing("plots.py") == before
+
+
+def test_editing_a_search_or_a_design_compiles_no_kernel_again(tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "copy", ignore=NO_CACHES)
+    for package in ("search", "design", "planning", "simulation"):
+        for path in (copy / package).glob("*.py"):
+            path.write_bytes(path.read_bytes() + b"# changed")
+    compiled = re.compile(r"^@(kernel|by_address|inline)$", re.MULTILINE)
+    files = [path for path in PACKAGE.rglob("*.py") if compiled.search(path.read_text("utf-8"))]
+    assert PACKAGE / "kernels/chain/staged_chain.py" in files
+    for path in files:
+        assert fingerprint(copy / path.relative_to(PACKAGE)) == fingerprint(path), path
 
 
 @pytest.mark.parametrize("fault", ["_save_data", "_load_index"])
@@ -54,7 +67,7 @@ def test_a_cache_that_cannot_be_used_is_only_slower(tmp_path, fault):
 from unittest import mock
 from numba.core.caching import IndexDataCacheFile
 import numpy as np
-from sionna_parallel_polar.design.evolution import evolve
+from sionna_parallel_polar.analysis.evolution import evolve
 with mock.patch.object(IndexDataCacheFile, "{fault}", side_effect=OSError(28, "No space")):
     print(np.exp(evolve(np.ones(2)))[1].round(6))
 """

@@ -6,8 +6,8 @@ import twins
 from support import ROOT, frame_errors, run_python
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.kernels.batch import decode_batch
-from sionna_parallel_polar.kernels.decoder import make_decoder
+from sionna_parallel_polar.kernels.decoding.batch import decode_batch
+from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
 
 CHECK_NODES = pytest.mark.parametrize("check_node", ["exact", "min-sum"])
 CRC = 0x61
@@ -137,8 +137,8 @@ def test_cpus_with_narrower_vectors_pick_the_same_lanes(features):
         pytest.skip("this CPU lacks AVX2")
     code = """
 import numba, numpy as np
-from sionna_parallel_polar.kernels.shuffles import pick, pick_near
-from sionna_parallel_polar.kernels.simd import load, store
+from sionna_parallel_polar.simd.shuffles import pick, pick_near
+from sionna_parallel_polar.simd.vectors import load, store
 run = numba.njit(lambda a, i, out: store(out, 0, pick(load(a, 0), load(a, 16), load(i, 0))))
 near = numba.njit(lambda a, i, out: store(out, 0, pick_near(load(a, 0), load(i, 0))))
 rng, out = np.random.default_rng(0), np.empty(16, "u4")

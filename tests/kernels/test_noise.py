@@ -4,7 +4,7 @@ import twins
 from scipy import stats
 from support import outside
 
-from sionna_parallel_polar.kernels.noise import fill_normal, seed_group
+from sionna_parallel_polar.kernels.chain.noise import fill_normal, seed_group
 from sionna_parallel_polar.simulation.runner import make_key
 
 

@@ -19,7 +19,7 @@ from layer_samples import DESIGN, EXTRA, LAYERS, each_layer, outputs, sample
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, models
-from sionna_parallel_polar.layers.tensor_engine import TensorEngine
+from sionna_parallel_polar.layers.tensor.decoder import TensorDecoder
 
 if ON_TENSORFLOW:
     import tensorflow as tf
@@ -110,7 +110,7 @@ def test_a_device_that_is_not_there_is_refused():
 
 @torch_only
 def test_auto_takes_the_compiled_engine_beside_an_accelerator(monkeypatch):
-    monkeypatch.setattr(TensorEngine, "__call__", None)
+    monkeypatch.setattr(TensorDecoder, "__call__", None)
     assert devices(layers.SCLDecoder([0], 4, device="meta")(np.ones((3, 4)))) == {"meta"}
 
 

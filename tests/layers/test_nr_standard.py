@@ -5,8 +5,7 @@ import json
 import numpy as np
 import pytest
 from frameworks import each_mode, in_mode, keras, phy, tensor, to_numpy
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 from support import FIXTURES, frame_errors
 

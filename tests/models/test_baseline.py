@@ -11,8 +11,8 @@ from support import FIXTURES, assert_same_rate, frame_errors, outside, rayleigh
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.baseline.code import ldpc_graph
-from sionna_parallel_polar.kernels import ldpc
-from sionna_parallel_polar.kernels.channel import Channel
+from sionna_parallel_polar.kernels.chain import ldpc
+from sionna_parallel_polar.kernels.chain.channel import Channel
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.models.codes import sum_product_decoder
 from sionna_parallel_polar.theory.modulation import MODULATIONS
@@ -71,8 +71,9 @@ def test_the_simulator_agrees_with_sionnas_blocks(name, k, power_db, settings):
     assert_same_rate(lost, 1000, fast.frame_errors, fast.frames)
 
 
-@pytest.mark.parametrize("power_db", [-20, 12, 70])
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "power_db", [12, *(pytest.param(far, marks=pytest.mark.slow) for far in (-20, 70))]
+)
 def test_the_race_finds_the_best_settings_from_any_power(power_db):
     gains = [1.0, 0.9, 0.05, 0.04]
     best = spp.ldpc_baseline(gains, 40, 80, power_db, progress=False)

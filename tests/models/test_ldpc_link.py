@@ -4,7 +4,7 @@ from frameworks import each_mode, phy, tensor, tensorflow_only, to_numpy
 from support import PAPER, assert_same_rate, frame_errors
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.baseline.code import check_ldpc_size
+from sionna_parallel_polar.baseline.code import validate_ldpc_size
 from sionna_parallel_polar.models import LDPCLink
 from sionna_parallel_polar.paper.ldpc import ldpc_counts
 from sionna_parallel_polar.paper.scenario import Budget
@@ -48,7 +48,7 @@ def test_sizes_outside_the_standard_are_refused(n, k):
 
 @pytest.mark.parametrize(("n", "k"), [(60, 12), (109, 100), (12000, 4000)])
 def test_the_edges_of_the_standard_are_sionnas_too(n, k):
-    check_ldpc_size(n, k)
+    validate_ldpc_size(n, k)
     assert phy.fec.ldpc.LDPC5GEncoder(k, n).n == n
 
 

@@ -1,4 +1,5 @@
 import dataclasses
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,9 +9,10 @@ from support import BITS_PER_SYMBOL, assert_same_rate, frame_errors, rayleigh
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.coding.nr import sionnas_code
-from sionna_parallel_polar.design.task import check_task
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.models.mercury import Mercury
+from sionna_parallel_polar.scheme.frame_format import FrameFormat
+from sionna_parallel_polar.theory.modulation import MODULATIONS
 
 FRAMES = 2000
 
@@ -32,6 +34,13 @@ def lost_frames(link, ebno_db, frames=FRAMES):
     return frame_errors(*map(to_numpy, link(frames, ebno_db))).sum()
 
 
+def telling_offset_db(fading, **options):
+    """From the design's power to one where about a fifth of the frames is lost, on any draws."""
+    offsets = np.arange(-4, 3, 0.5)
+    run = partial(spp.simulate, fading, target_errors=500, max_frames=500, **options)
+    return float(min(offsets, key=lambda db: abs(run(power_db=fading.power_db + db).fer - 0.2)))
+
+
 def assert_like_the_simulator(errors, fading, **options):
     fast = spp.simulate(fading, target_errors=10**9, max_frames=20 * FRAMES, **options)
     assert 30 < errors < FRAMES / 2
@@ -51,8 +60,9 @@ def assert_like_the_simulator(errors, fading, **options):
 def test_with_perfect_knowledge_it_agrees_with_the_simulator(name, modulation, csit):
     fading, grid, model = scenario(name, modulation, csit=csit, crc="CRC6", list_size=8)
     link = OFDMLink(fading, grid, model, decoder="scl")
-    errors = lost_frames(link, link.ebno_db - 1.5)
-    assert_like_the_simulator(errors, fading, decoder="scl", power_db=fading.power_db - 1.5)
+    offset = telling_offset_db(fading, decoder="scl")
+    errors = lost_frames(link, link.ebno_db + offset)
+    assert_like_the_simulator(errors, fading, decoder="scl", power_db=fading.power_db + offset)
 
 
 @each_mode
@@ -61,7 +71,7 @@ def test_sim_ber_runs_it_at_the_noise_of_ebnodb2no(mode):
     fading, grid, model = scenario("cdl")
     options = {} if mode == "eager" else {"graph_mode": mode}
     link = OFDMLink(fading, grid, model)
-    ebno_db = link.ebno_db - 1
+    ebno_db = link.ebno_db + telling_offset_db(fading)
     _, fer = phy.utils.sim_ber(link, [ebno_db], FRAMES // 2, 2, verbose=False, **options)
     power_db = -10 * np.log10(float(phy.utils.ebnodb2no(ebno_db, 2, fading.k / fading.n, grid)))
     assert_like_the_simulator(round(float(fer[0]) * FRAMES), fading, power_db=power_db)
@@ -161,7 +171,7 @@ def test_the_ldpc_baseline_gains_from_the_channel_knowledge():
 @pytest.mark.parametrize("power_db", [-10, 6, 25])
 def test_mercury_in_tensors_is_the_one_of_the_designs(modulation, power_db):
     draws = abs(rayleigh(5, 7))
-    mercury = Mercury(check_task(draws[0], 120, 60, power_db, None, modulation), "float32")
+    mercury = Mercury(FrameFormat.of_bits(MODULATIONS[modulation], 7, 120), "float32")
     snr = tensor((draws**2 * 10 ** (power_db / 10)).astype("f4"))
     powers = mercury.powers(snr)
     np.testing.assert_allclose(to_numpy(mercury.powers(0 * snr[:1])), 1, rtol=1e-5)

@@ -3,13 +3,7 @@ import json
 import numpy as np
 import pytest
 from frameworks import each_mode, keras, phy, tensor, tensorflow_only, to_numpy, torch_only
-from support import (
-    FIXTURES,
-    assert_same_rate,
-    each_modulation,
-    frame_errors,
-    run_python,
-)
+from support import FIXTURES, assert_same_rate, each_modulation, frame_errors, run_python
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.layers import ChannelDeinterleaver, SCLDecoder

@@ -1,3 +1,4 @@
+import pickle
 import runpy
 import warnings
 from functools import partial
@@ -6,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from frameworks import Replay, each_mode, in_mode, make_grid, phy, tensor, tensorflow_only, to_numpy
-from support import ROOT, assert_same_rate, frame_errors
+from support import FIXTURES, ROOT, assert_same_rate, frame_errors
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.models import Feedback, OFDMLink
@@ -255,12 +256,18 @@ def test_an_error_floor_from_interpolation_is_announced_and_does_not_rise():
     design = spp.design_fading(model.draws, 576, 288, 10, modulation="16qam")
     link = OFDMLink(design, grid, model, perfect_csi=False)
     with pytest.warns(UserWarning, match="error floor: each of the 2 streams"):
-        at_90_db = lost(link, 90.0, 200).sum()
-    assert at_90_db <= lost(link, 45.0, 200).sum() + 10
+        at_90_db = lost(link, 90.0, 1000).sum()
+    at_45_db = lost(link, 45.0, 1000).sum()
+    assert at_45_db > 100
+    assert_same_rate(at_90_db, 1000, at_45_db, 1000)
     flat = Replay(phy.channel.RayleighBlockFading(1, 2, 1, 2), grid)
     design = qpsk_design(flat.draws, 144, 10)
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert not lost(OFDMLink(design, grid, flat, perfect_csi=False), 90.0, 100).any()
+
+
+def test_feedback_that_an_earlier_release_pickled_loads():
+    assert pickle.loads((FIXTURES / "feedback_v1.pickle").read_bytes()) == Feedback(subband=4)
 
 
 def test_what_does_not_fit_is_refused_when_the_link_is_built():

@@ -11,8 +11,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from support import FIXTURES, rayleigh
 
 import sionna_parallel_polar as spp

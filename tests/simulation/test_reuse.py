@@ -12,9 +12,10 @@ import pytest
 from support import FIXTURES, rayleigh
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.design import designer
-from sionna_parallel_polar.fading import designer as fading_designer
-from sionna_parallel_polar.fading.former import by_former_search
+from sionna_parallel_polar.design import design_code, design_fading
+from sionna_parallel_polar.search.fading_subcodes import find_template
+from sionna_parallel_polar.search.fixed import find_mode
+from sionna_parallel_polar.simulation.legacy import by_former_search
 
 GAINS, DRAWS = [1, 0.8, 0.5], abs(rayleigh(30, 4))
 sweep = partial(spp.sweep, progress=False, target_errors=20)
@@ -81,8 +82,8 @@ def test_new_powers_of_another_curve_are_refused(tmp_path, first, second, differ
 
 def test_a_run_resumes_with_its_own_design_after_the_search_has_changed(tmp_path):
     before = sweep(fixed, [4], checkpoint=(path := tmp_path / "run.json"))
-    worse = partial(designer.find_mode, allocation="uniform", mapping="sorted")
-    with mock.patch.object(designer, "find_mode", lambda task, *_: worse(task)):
+    worse = partial(find_mode, allocation="uniform", mapping="sorted")
+    with mock.patch.object(design_code, "find_mode", lambda task, *_: worse(task)):
         assert fixed(4) != before[0].design
         with pytest.warns(UserWarning, match="goes on with that one"):
             resumed = sweep(fixed, [4], checkpoint=path, target_errors=50)
@@ -92,11 +93,9 @@ def test_a_run_resumes_with_its_own_design_after_the_search_has_changed(tmp_path
 def test_a_released_checkpoint_resumes_after_the_search_for_draws_has_changed(tmp_path):
     before = sweep(fading, [4], checkpoint=(path := tmp_path / "run.json"))
     as_version_3(path)
-    first_round = partial(fading_designer.find_list_policy, draws=before[0].design.setting.own[:3])
+    few = before[0].design.setting.own[:3]
     with (
-        mock.patch.object(
-            fading_designer, "find_list_policy", lambda t, d, c: first_round(t, csit=c)
-        ),
+        mock.patch.object(design_fading, "find_template", lambda t, _, c: find_template(t, few, c)),
         pytest.warns(UserWarning, match="goes on with that one"),
     ):
         assert sweep(fading, [4], checkpoint=path) == before

@@ -1,0 +1,68 @@
+"""Designing one code for many draws of a channel."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from .. import _validate
+from .._progress import designing, step
+from ..analysis.score import LONG
+from ..coding.crc import Crc
+from ..scheme.knowledge import Draws, Setting
+from ..scheme.scheme import Scheme
+from ..scheme.spec import validate_spec
+from ..search.fading_subcodes import find_template
+from ..search.selection import best_for_knowledge
+from ..search.task import FULL, QUICK, Task
+from .fading import FadingDesign, fading_design_of
+
+
+def design_fading(
+    draws: ArrayLike,
+    n: int,
+    k: int,
+    power_db: float,
+    *,
+    csit: bool = True,
+    crc: Crc = None,
+    modulation: str = "bpsk",
+    list_size: int | None = None,
+    known_gains: ArrayLike | None = None,
+) -> FadingDesign:
+    """Choose one frozen set, and how each frame is sent, for the least FER averaged over draws.
+
+    Args:
+        draws: Amplitudes [D, L]: D samples of the L gains, normalised or not. Complex values count
+            by magnitude. Give enough draws that some dozens are near failing.
+        n, k, crc, modulation, list_size: As for ``design_code``.
+        power_db: Mean symbol power of every frame; no frame borrows from another.
+        csit: Whether the transmitter knows each frame's gains. If so, each frame gets its own
+            mapping and powers. If not, all frames are sent alike.
+        known_gains: What the transmitter takes each draw for, [D, L], such as old or coarse gains.
+            The design follows them as far as they deserve. If they are of no use, its ``csit`` is
+            False, and it ignores the gains that it is given.
+
+    >>> import numpy as np
+    >>> draws = np.random.default_rng(0).rayleigh(size=(200, 8))
+    >>> fading = design_fading(draws, n=128, k=64, power_db=3)
+    >>> fading.fer_estimate < design_fading(draws, 128, 64, 3, csit=False).fer_estimate
+    True
+    """
+    magnitudes = _validate.draws(draws)
+    spec = validate_spec(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
+    csit = _validate.flag("csit", csit)
+    setting = Setting.of(magnitudes, spec.num_symbols, csit).told(known_gains)
+    # A short code for exact gains keeps the full search, which old checkpoints rely on.
+    is_usual = csit and setting.known is None and spec.frame.length <= LONG
+    task = replace(Task.of(spec), effort=FULL if is_usual else QUICK)
+
+    def search(live: Draws, follows: bool) -> Scheme:
+        return Scheme((find_template(task, live, follows),), setting.channels, follows)
+
+    with designing():
+        with step(0.8):
+            scheme = best_for_knowledge(search, setting, task.model)
+        with step(0.2):
+            return fading_design_of(scheme, setting)

@@ -1,1 +1,0 @@
-"""One code for a channel that changes from frame to frame. Internal."""

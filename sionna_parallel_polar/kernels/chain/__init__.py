@@ -1,0 +1,1 @@
+"""The compiled link around the decoders, from payload to error count. Internal."""

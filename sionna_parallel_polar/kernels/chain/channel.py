@@ -1,0 +1,196 @@
+"""Mapping, noise and exact demapping of 16 frames, one real dimension at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import inline
+from ...simd.elementary import exp_minus, log
+from ...simd.vectors import LANES, Vec, aligned_zeros, fma, load, minimum, select, splat, store
+from .noise import fill_normal
+
+CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
+_AMPLITUDES = (CHUNK + 32) * LANES  # where they start in the scratch array, behind 32 points
+
+
+class Channel(NamedTuple):
+    positions: np.ndarray
+    """The code bit [real dimension, level] that each label bit carries."""
+    levels: np.ndarray
+    """The number of label bits in each real dimension."""
+    columns: np.ndarray
+    """The column of ``amplitudes`` that each real dimension meets."""
+    amplitudes: np.ndarray
+    """Received amplitude [draw, column] of the point 1; the noise has variance 1."""
+    points: np.ndarray
+    """The odd integer [levels, label] that each label is sent as."""
+    costs: np.ndarray
+    """-log of each one's prior, up to a constant."""
+    unsent: np.ndarray
+    unsent_llr: float
+    first_frame: int = 0
+    """The frame that meets the first draw. The next frames take the draws in turn."""
+
+    def for_frames(self, first: int, frames: int) -> "Channel":
+        """The same channel without the draws that these frames miss, to send to a worker."""
+        if frames >= len(self.amplitudes):
+            return self
+        rows = (first - self.first_frame + np.arange(frames)) % len(self.amplitudes)
+        return self._replace(amplitudes=self.amplitudes[rows], first_frame=first)
+
+
+def make_scratch(channel: Channel) -> np.ndarray:
+    """Room for noise, the demapper's table and, if draws differ, the amplitudes of a group."""
+    draws, columns = channel.amplitudes.shape
+    return aligned_zeros(_AMPLITUDES + (columns * LANES if draws > 1 else 0), np.float32)
+
+
+@inline
+def draw_amplitudes(channel: Channel, group: int, scratch: np.ndarray) -> None:
+    draws, columns = channel.amplitudes.shape
+    if draws > 1:
+        for lane in range(LANES):
+            row = channel.amplitudes[(group * LANES + lane - channel.first_frame) % draws]
+            for column in range(columns):
+                scratch[np.uintp(_AMPLITUDES + column * LANES + lane)] = row[column]
+
+
+@inline
+def amplitude_of(channel: Channel, use: int, scratch: np.ndarray) -> Vec:
+    column = np.uintp(channel.columns[np.uintp(use)])
+    if len(channel.amplitudes) == 1:
+        return splat(channel.amplitudes[0, column])
+    return load(scratch, _AMPLITUDES + column * LANES)
+
+
+@inline
+def _gray_point(channel: Channel, use: int, code: np.ndarray) -> Vec:
+    """Each Gray bit, from the last to the first, mirrors the points of the later ones."""
+    levels, sent = int(channel.levels[np.uintp(use)]), splat(0.0)
+    for level in range(levels - 1, -1, -1):
+        sent = float(1 << (levels - 1 - level)) - sent
+        sent = select(code[channel.positions[use, level]], sent ^ -0.0, sent)
+    return sent
+
+
+@inline
+def weigh_points(
+    channel: Channel, use: int, received: Vec, amplitude: Vec, scratch: np.ndarray
+) -> int:
+    """Leave each label's posterior over the largest in ``scratch``, and return where."""
+    levels, table, least = int(channel.levels[np.uintp(use)]), CHUNK * LANES, splat(np.inf)
+    for point in range(1 << levels):
+        distance = received - amplitude * channel.points[levels, point]
+        cost = distance * distance * 0.5 + channel.costs[levels, point]
+        store(scratch, table + point * LANES, cost)
+        least = minimum(least, cost)
+    for at in range(table, table + (LANES << levels), LANES):
+        store(scratch, at, exp_minus(load(scratch, at) - least, 80.0))
+    return table
+
+
+@inline
+def demap_pam(
+    channel: Channel, use: int, received: Vec, amplitude: Vec, scratch: np.ndarray, llr: np.ndarray
+) -> None:
+    levels = int(channel.levels[np.uintp(use)])
+    if levels == 1:
+        store(llr, channel.positions[use, 0] * LANES, received * (amplitude + amplitude))
+        return
+    table = weigh_points(channel, use, received, amplitude, scratch)
+    for level in range(levels):
+        zero, one = splat(0.0), splat(0.0)
+        for point in range(1 << levels):
+            if point >> (levels - 1 - level) & 1:
+                one += load(scratch, table + point * LANES)
+            else:
+                zero += load(scratch, table + point * LANES)
+        store(llr, channel.positions[use, level] * LANES, log(zero / one))
+
+
+@inline
+def _send_chunk(
+    channel: Channel, first: int, count: int, code: np.ndarray, scratch: np.ndarray, llr: np.ndarray
+) -> None:
+    """Send ``count`` real dimensions from ``first`` on, with the noise that ``scratch`` holds."""
+    if channel.positions.shape[1] > 1:
+        for index in range(count):
+            amplitude = amplitude_of(channel, first + index, scratch)
+            sent = _gray_point(channel, first + index, code)
+            received = fma(sent, amplitude, load(scratch, index * LANES))
+            demap_pam(channel, first + index, received, amplitude, scratch, llr)
+        return
+    for index in range(count):
+        amplitude = amplitude_of(channel, first + index, scratch)
+        position = channel.positions[np.uintp(first + index), 0]
+        noise = load(scratch, index * LANES)
+        received = select(code[np.uintp(position)], noise - amplitude, noise + amplitude)
+        store(llr, position * LANES, received * (amplitude + amplitude))
+
+
+@inline
+def _fill_unsent(channel: Channel, llr: np.ndarray) -> None:
+    for index in range(len(channel.unsent)):
+        store(llr, channel.unsent[index] * LANES, splat(channel.unsent_llr))
+
+
+@inline
+def transmit(
+    channel: Channel,
+    group: int,
+    code: np.ndarray,
+    state: np.ndarray,
+    scratch: np.ndarray,
+    llr: np.ndarray,
+) -> None:
+    """From the masks of the code bits to one vector of log p(0)/p(1) for each, in code order."""
+    uses = len(channel.positions)
+    draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, CHUNK):
+        count = min(CHUNK, uses - first)
+        fill_normal(state, scratch, count + count % 2)
+        _send_chunk(channel, first, count, code, scratch, llr)
+    _fill_unsent(channel, llr)
+
+
+@inline
+def load_chunk(samples: np.ndarray, first: int, count: int, scratch: np.ndarray) -> None:
+    for lane in range(len(samples)):
+        for index in range(count):
+            scratch[np.uintp(index * LANES + lane)] = samples[lane, np.uintp(first + index)]
+
+
+@inline
+def transmit_with(
+    channel: Channel,
+    group: int,
+    code: np.ndarray,
+    noise: np.ndarray,
+    scratch: np.ndarray,
+    llr: np.ndarray,
+) -> None:
+    """``transmit`` with given noise [lane, real dimension]."""
+    uses = noise.shape[1]
+    draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, CHUNK):
+        count = min(CHUNK, uses - first)
+        load_chunk(noise, first, count, scratch)
+        _send_chunk(channel, first, count, code, scratch, llr)
+    _fill_unsent(channel, llr)
+
+
+@inline
+def demap_given(
+    channel: Channel, group: int, received: np.ndarray, scratch: np.ndarray, llr: np.ndarray
+) -> None:
+    """The LLRs of ``transmit`` for given samples [lane, real dimension]."""
+    uses = received.shape[1]
+    draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, CHUNK):
+        count = min(CHUNK, uses - first)
+        load_chunk(received, first, count, scratch)
+        for use in range(first, first + count):
+            sample = load(scratch, (use - first) * LANES)
+            amplitude = amplitude_of(channel, use, scratch)
+            demap_pam(channel, use, sample, amplitude, scratch, llr)
+    _fill_unsent(channel, llr)

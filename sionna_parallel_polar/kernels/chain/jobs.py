@@ -1,0 +1,117 @@
+"""From a scheme and its draws to the frames that workers count errors in."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..._jit import warm_up
+from ...scheme.adaptation import Adaptation
+from ...scheme.knowledge import Draws
+from ...scheme.scheme import Scheme
+from ...simd.threads import in_parts
+from ..decoding.decoder import Choice
+from .links import CompiledLink, compile_link
+from .plain_chain import Errors
+from .tables import to_amplitudes
+
+
+class Job(Protocol):
+    """The numbered frames at one power. It holds arrays and numbers only, so workers take it."""
+
+    def for_frames(self, first: int, frames: int) -> "Job":
+        """The same without what these frames do not need."""
+
+    def errors(self, first: int, frames: int) -> Errors: ...
+
+    def warm_up(self) -> None:
+        """Load or compile its kernels."""
+
+
+JobMaker = Callable[[Draws, float, np.ndarray, int], Job]
+"""From the draws, the power, the key of the noise and the threads that may prepare draws."""
+
+
+def _amplitudes(adaptation: Adaptation, draws: Draws, power_db: float, threads: int) -> np.ndarray:
+    """Noise is alike on all channels, so every frame can be sent in the template's order."""
+    columns, scale = adaptation.columns, 10 ** ((power_db - adaptation.template.power_db) / 10)
+    amplitudes = np.empty((len(draws), len(columns.uses)), np.float32)
+
+    def fill(rows: slice) -> None:
+        amplitudes[rows] = to_amplitudes(columns, adaptation.column_snrs(draws[rows]) * scale)
+
+    parts = in_parts(*amplitudes.shape)
+    with ThreadPoolExecutor(threads) as pool:
+        list((pool.map if len(parts) > 1 else map)(fill, parts))
+    return amplitudes
+
+
+class ModeJob(NamedTuple):
+    link: CompiledLink
+    key: np.ndarray
+
+    def for_frames(self, first: int, frames: int) -> "ModeJob":
+        channel = self.link.channel.for_frames(first, frames)
+        return ModeJob(replace(self.link, channel=channel), self.key)
+
+    def errors(self, first: int, frames: int) -> Errors:
+        return self.link.errors(self.key, first, frames)
+
+    def warm_up(self) -> None:
+        warm_up(partial(self.errors, 0, 0), ("simulate", self.link.kernels))
+
+
+class MixedJob(NamedTuple):
+    """Lanes share a code, so each mode numbers its own frames and runs them as a job of its own."""
+
+    jobs: tuple[ModeJob, ...]
+    picks: np.ndarray
+    """The job of each draw."""
+
+    def _own_number(self, job: int, frame: int) -> int:
+        """How many of the frames before this one are the job's."""
+        rounds, rest = divmod(frame, len(self.picks))
+        own = self.picks == job
+        return int(rounds * np.count_nonzero(own) + np.count_nonzero(own[:rest]))
+
+    def _spans(self, first: int, frames: int) -> Iterator[tuple[ModeJob, int, int]]:
+        for number, job in enumerate(self.jobs):
+            start = self._own_number(number, first)
+            yield job, start, self._own_number(number, first + frames) - start
+
+    def for_frames(self, first: int, frames: int) -> "MixedJob":
+        spans = self._spans(first, frames)
+        return self._replace(jobs=tuple(job.for_frames(at, max(n, 1)) for job, at, n in spans))
+
+    def errors(self, first: int, frames: int) -> Errors:
+        parts = [job.errors(at, count) for job, at, count in self._spans(first, frames) if count]
+        picks = self.picks[(first + np.arange(frames)) % len(self.picks)]
+        places = np.argsort(np.argsort(picks, kind="stable"))
+        return Errors(*(np.concatenate(values)[places] for values in zip(*parts, strict=True)))
+
+    def warm_up(self) -> None:
+        for job in self.jobs:
+            job.warm_up()
+
+
+def polar_jobs(scheme: Scheme, choice: Choice) -> JobMaker:
+    """It validates the decoder at once, and leaves the work on the draws until a point is run."""
+    links = [
+        compile_link(each.template, each.columns, each.template.permutation, choice)
+        for each in scheme.adaptations
+    ]
+
+    def job(draws: Draws, power_db: float, key: np.ndarray, threads: int) -> Job:
+        picks, jobs = scheme.pick_modes(draws.believed), []
+        for number, rows in scheme.by_mode(picks):
+            amplitudes = _amplitudes(scheme.adaptations[number], draws[rows], power_db, threads)
+            own_key = key ^ np.uint64(number << 60)
+            jobs.append(ModeJob(links[number].with_amplitudes(amplitudes), own_key))
+        if len(jobs) == 1:
+            return jobs[0]
+        return MixedJob(tuple(jobs), np.unique(picks, return_inverse=True)[1].astype(np.uint8))
+
+    return job

@@ -1,0 +1,176 @@
+"""An LDPC link for 16 frames at a time: flooding sum-product decoding behind our channel.
+
+It needs no encoder. A scrambled codeword is a row of random bits to the mapper, and unscrambling
+their LLRs gives those of the zero word. The code is linear and the decoder symmetric, so that
+word fails as often as any other, provided that a tie counts as an error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import inline, kernel
+from ...simd.elementary import exp_minus, log
+from ...simd.vectors import LANES, Vec, aligned_zeros, load, maximum, minimum, select, splat, store
+from .channel import Channel, make_scratch, transmit
+from .noise import STATE_WORDS, random_words, seed_group
+
+_MOST_LLR, _MOST_TANH = 20.0, 1 - 1.2e-7  # as in Sionna's decoder
+
+
+class Graph(NamedTuple):
+    starts: np.ndarray
+    """Where the edges of each check begin, and the last ones end."""
+    variables: np.ndarray
+    """Of each edge. The first k variables are the payload."""
+    size: int
+    k: int
+    iterations: int
+
+
+class Placement(NamedTuple):
+    """The transmitted bits come in classes, and each draw has its own order of those."""
+
+    members: np.ndarray
+    """The transmitted bits, class by class."""
+    starts: np.ndarray
+    orders: np.ndarray
+    """[draw or 1, class], best first."""
+    variables: np.ndarray
+    """What the best, the second best, ... transmitted bit carries."""
+
+
+class _Work(NamedTuple):
+    state: np.ndarray
+    bits: np.ndarray
+    scratch: np.ndarray
+    llr: np.ndarray
+    received: np.ndarray
+    totals: np.ndarray
+    next_totals: np.ndarray
+    messages: np.ndarray
+    halves: np.ndarray
+    """For the edges of one check: tanh(LLR / 2), and the product of those before."""
+    counts: np.ndarray
+
+
+@inline
+def _receive(channel: Channel, placement: Placement, group: int, work: _Work) -> None:
+    """Leave the LLRs of the zero word in ``received``."""
+    sent = len(placement.members)
+    for index in range(0, sent, 2 * LANES):
+        store(work.bits, index, random_words(work.state))
+    transmit(channel, group, work.bits, work.state, work.scratch, work.llr)
+    for bit in range(sent):
+        value = load(work.llr, bit * LANES)
+        store(work.llr, bit * LANES, select(work.bits[bit], value ^ -0.0, value))
+    for at in range(0, len(work.received), LANES):
+        store(work.received, at, splat(0.0))
+    for lane in range(LANES):
+        draw, place = (group * LANES + lane - channel.first_frame) % len(placement.orders), 0
+        for number in placement.orders[draw]:
+            for member in range(placement.starts[number], placement.starts[number + 1]):
+                source = np.uintp(placement.members[np.uintp(member)] * LANES + lane)
+                work.received[np.uintp(placement.variables[place] * LANES + lane)] += work.llr[
+                    source
+                ]
+                place += 1
+
+
+@inline
+def _tanh_of_half(llr: Vec) -> Vec:
+    decay = exp_minus(abs(llr), _MOST_LLR)
+    return abs((1.0 - decay) / (1.0 + decay)) | (llr & -0.0)
+
+
+@inline
+def _update_check(graph: Graph, first: int, stop: int, work: _Work) -> None:
+    product = splat(1.0)
+    for edge in range(first, stop):
+        total = load(work.totals, graph.variables[np.uintp(edge)] * LANES)
+        half = _tanh_of_half(total - load(work.messages, edge * LANES))
+        store(work.halves, 2 * (edge - first) * LANES, half)
+        store(work.halves, (2 * (edge - first) + 1) * LANES, product)
+        product *= half
+    product = splat(1.0)
+    for edge in range(stop - 1, first - 1, -1):
+        others = product * load(work.halves, (2 * (edge - first) + 1) * LANES)
+        others = minimum(maximum(others, -_MOST_TANH), _MOST_TANH)
+        message = log((1.0 + others) / (1.0 - others))
+        at = graph.variables[np.uintp(edge)] * LANES
+        store(work.messages, edge * LANES, message)
+        store(work.next_totals, at, load(work.next_totals, at) + message)
+        product *= load(work.halves, 2 * (edge - first) * LANES)
+
+
+@inline
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for at in range(0, len(source), LANES):
+        store(target, at, load(source, at))
+
+
+@inline
+def decode(graph: Graph, lanes: int, work: _Work) -> None:
+    """From ``received`` to the wrong bits in ``counts``. A frame stops once it has none."""
+    for at in range(0, len(work.messages), LANES):
+        store(work.messages, at, splat(0.0))
+    _copy(work.received, work.totals)
+    for _ in range(graph.iterations):
+        _copy(work.received, work.next_totals)
+        for check in range(len(graph.starts) - 1):
+            _update_check(graph, graph.starts[check], graph.starts[check + 1], work)
+        _copy(work.next_totals, work.totals)
+        counts = splat(0)
+        for bit in range(graph.k):
+            counts = select(load(work.totals, bit * LANES) <= 0.0, counts + 1, counts)
+        store(work.counts, 0, select(lanes, counts, 0))
+        lanes &= counts != 0
+        if not lanes:
+            return
+
+
+@kernel
+def _run(
+    graph: Graph,
+    channel: Channel,
+    placement: Placement,
+    key: np.ndarray,
+    first: int,
+    work: _Work,
+    wrong_bits: np.ndarray,
+) -> None:
+    stop = first + len(wrong_bits)
+    for group in range(first // LANES, (stop + LANES - 1) // LANES):
+        low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
+        seed_group(work.state, key, group)
+        _receive(channel, placement, group, work)
+        decode(graph, (1 << high) - (1 << low), work)
+        for lane in range(low, high):
+            wrong_bits[group * LANES + lane - first] = work.counts[lane]
+
+
+def make_work(graph: Graph, channel: Channel, sent: int) -> _Work:
+    def vectors(count: int) -> np.ndarray:
+        return aligned_zeros(count * LANES, np.float32)
+
+    return _Work(
+        state=aligned_zeros(STATE_WORDS, np.uint32),
+        bits=aligned_zeros(sent, np.uint16),
+        scratch=make_scratch(channel),
+        llr=vectors(sent),
+        received=vectors(graph.size),
+        totals=vectors(graph.size),
+        next_totals=vectors(graph.size),
+        messages=vectors(len(graph.variables)),
+        halves=vectors(2 * int(np.diff(graph.starts).max())),
+        counts=aligned_zeros(LANES, np.uint32),
+    )
+
+
+def wrong_bits(
+    graph: Graph, channel: Channel, placement: Placement, key: np.ndarray, first: int, frames: int
+) -> np.ndarray:
+    """Of the payloads of the frames from number ``first`` on."""
+    counts, work = np.empty(frames, np.uint32), make_work(graph, channel, len(placement.members))
+    _run(graph, channel, placement, key, first, work, counts)
+    return counts

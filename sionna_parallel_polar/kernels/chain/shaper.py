@@ -1,0 +1,101 @@
+"""Encoding a code of several stages, whose last may have bits that only serve to save energy.
+
+The words that those *shaping bits* can add to the last stage are a polar code themselves. So a list
+decoder finds the cheapest, if its LLRs are the energy that each code bit saves by staying as it is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import inline
+from ...simd.shuffles import pick
+from ...simd.vectors import LANES, Vec, load, select, splat, store
+from ..decoding.bits import polar_transform
+from ..decoding.decoder import Decoder
+from ..decoding.ladder import Workspace, decode_group
+from ..decoding.multilevel import Stages
+from ..decoding.nodes import clear
+from .channel import Channel
+from .plain_chain import fill_free
+
+
+class ShapingTables(NamedTuple):
+    decoder: Decoder
+    """For the last stage, with the shaping bits free."""
+    num_bits: int
+    savings: np.ndarray
+    """[levels, prefix], as in ``Constellation``."""
+    uses: np.ndarray
+    """The real dimension that each code bit of the last stage shapes; -1 for none."""
+    weights: np.ndarray
+    """A factor for that bit's saving, or for any other bit its LLR."""
+
+
+@inline
+def label_of(channel: Channel, use: int, levels: int, code: np.ndarray) -> Vec:
+    """The first bits of a real dimension, as a number in each lane."""
+    label = splat(0)
+    for level in range(levels):
+        label += label
+        label = select(code[channel.positions[use, level]], label + 1, label)
+    return label
+
+
+@inline
+def transform_stages(stages: Stages, code: np.ndarray) -> None:
+    for stage in range(len(stages.starts)):
+        polar_transform(code[stages.starts[stage] :], stages.lengths[stage])
+
+
+@inline
+def _weigh(
+    stages: Stages, shaper: ShapingTables, channel: Channel, code: np.ndarray, llr: np.ndarray
+) -> None:
+    start, length = stages.starts[-1], stages.lengths[-1]
+    for bit in range(length):
+        use, value = int(shaper.uses[bit]), splat(shaper.weights[bit])
+        if use >= 0:
+            savings = load(shaper.savings, channel.levels[use] * LANES)
+            prefixes = label_of(channel, use, int(stages.known[start + bit]), code)
+            value *= pick(savings, savings, prefixes)
+        store(llr, (length + bit) * LANES, select(code[start + bit], value ^ -0.0, value))
+
+
+@inline
+def _shape(
+    stages: Stages,
+    shaper: ShapingTables,
+    channel: Channel,
+    space: Workspace,
+    code: np.ndarray,
+    lanes: int,
+) -> None:
+    _weigh(stages, shaper, channel, code, space.own.llr)
+    chosen = space.own.bits
+    clear(chosen, 0, len(chosen))
+    decode_group(shaper.decoder, space, lanes)
+    polar_transform(chosen, len(chosen))
+    for bit in range(len(chosen)):
+        code[np.uintp(stages.starts[-1] + bit)] ^= chosen[bit]
+
+
+@inline
+def encode_stages(
+    whole: Decoder,
+    stages: Stages,
+    shaper: ShapingTables,
+    channel: Channel,
+    space: Workspace,
+    payload: np.ndarray,
+    registers: np.ndarray,
+    code: np.ndarray,
+    lanes: int,
+) -> None:
+    """From the masks of 16 payloads to those of their code bits."""
+    fill_free(
+        whole, len(whole.info_pos) - whole.crc_length - shaper.num_bits, payload, registers, code
+    )
+    transform_stages(stages, code)
+    if shaper.num_bits:
+        _shape(stages, shaper, channel, space, code, lanes)

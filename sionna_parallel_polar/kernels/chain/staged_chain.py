@@ -1,0 +1,208 @@
+"""``plain_chain`` for a code with stages or shaping."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import address_of, inline, kernel
+from ...simd.elementary import log, root_of_softplus
+from ...simd.shuffles import pick
+from ...simd.vectors import (
+    ALL_LANES,
+    LANES,
+    Vec,
+    aligned_zeros,
+    fma,
+    lane_numbers,
+    load,
+    maximum,
+    select,
+    splat,
+    store,
+)
+from ..decoding.buffers import Buffers, list_buffers
+from ..decoding.decoder import Decoder
+from ..decoding.ladder import Workspace, list_sizes, thread_workspace
+from ..decoding.multilevel import Stages, StageSpace, decode_stages, look_up
+from ..decoding.nodes import LLR_LIMIT
+from ..decoding.scl import list_kernel
+from ..decoding.words import POSITIONS
+from .channel import CHUNK, Channel, amplitude_of, demap_pam, draw_amplitudes, weigh_points
+from .noise import fill_normal, random_words, seed_group
+from .plain_chain import Errors, Sender, count_errors, fill_free, make_sender, report
+from .shaper import ShapingTables, encode_stages, label_of, transform_stages
+
+
+class StagedCode(NamedTuple):
+    whole: Decoder
+    """All stages as one code, whose free bits are the payload, the CRC and the shaping bits."""
+    stages: Stages
+    shaper: ShapingTables
+    shortened: np.ndarray
+    table_size: int
+
+
+def stage_space(code: StagedCode) -> StageSpace:
+    whole, stages = code.whole, code.stages
+    size, registers = len(stages.entries), len(whole.checks.feeds)
+    spans = {paths: max(1 << (paths - 1).bit_length(), 2) for paths in list_sizes(whole)}
+    row = max(spans[whole.list_size], LANES)
+    table = aligned_zeros((code.table_size + 1) * LANES, np.float32)
+    table.reshape(-1, LANES)[code.shortened] = LLR_LIMIT
+    own = Buffers(table, aligned_zeros(size, np.uint16), aligned_zeros(0, np.uint32))
+    paths = list_buffers(2 * int(stages.lengths.max()), registers, row)
+    ladder = [
+        (address_of(list_kernel(max(span, LANES)), whole, own, paths, 0, count, span), count, span)
+        for count, span in spans.items()
+    ]
+    return StageSpace(
+        own=own,
+        paths=paths,
+        whole=paths._replace(words=aligned_zeros(size // POSITIONS * row, np.uint32)),
+        prefixes=aligned_zeros(len(stages.bases) * row, np.uint32),
+        ladder=np.array(ladder, np.int64),
+    )
+
+
+class Parts(NamedTuple):
+    whole: Decoder
+    stages: Stages
+    shaper: ShapingTables
+    channel: Channel
+    sender: Sender
+    shaping_space: Workspace
+
+
+def parts_of(code: StagedCode, channel: Channel) -> Parts:
+    sender, space = make_sender(code.whole, channel), thread_workspace(code.shaper.decoder)
+    return Parts(code.whole, code.stages, code.shaper, channel, sender, space)
+
+
+@inline
+def point_of(channel: Channel, use: int, code: np.ndarray) -> Vec:
+    levels = int(channel.levels[use])
+    points = channel.points[levels]
+    return pick(load(points, 0), load(points, LANES), label_of(channel, use, levels, code))
+
+
+@inline
+def _encode_random(parts: Parts, lanes: int) -> int:
+    """Returns the length of the payload."""
+    whole, stages, shaper, channel, sender, space = parts
+    k = len(whole.info_pos) - whole.crc_length - shaper.num_bits
+    for index in range(0, k, 2 * LANES):
+        store(sender.payload, index, random_words(sender.state))
+    encode_stages(
+        whole, stages, shaper, channel, space, sender.payload, sender.registers, sender.code, lanes
+    )
+    return k
+
+
+@inline
+def demap(
+    channel: Channel,
+    stages: Stages,
+    use: int,
+    received: Vec,
+    amplitude: Vec,
+    scratch: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Labels with one prefix lie side by side, so each level sums neighbours of the next."""
+    if not len(stages.bases):
+        demap_pam(channel, use, received, amplitude, scratch, table)
+        return
+    weights = weigh_points(channel, use, received, amplitude, scratch)
+    for level in range(channel.levels[use] - 1, -1, -1):
+        first = stages.bases[use] + (1 << level)
+        for prefix in range(1 << level):
+            zero = load(scratch, weights + 2 * prefix * LANES)
+            one = load(scratch, weights + (2 * prefix + 1) * LANES)
+            store(table, (first + prefix) * LANES, log(zero / one))
+            store(scratch, weights + prefix * LANES, zero + one)
+
+
+@inline
+def transmit(
+    channel: Channel, stages: Stages, group: int, sender: Sender, table: np.ndarray
+) -> None:
+    uses, scratch = len(channel.positions), sender.scratch
+    draw_amplitudes(channel, group, scratch)
+    for first in range(0, uses, CHUNK):
+        count = min(CHUNK, uses - first)
+        fill_normal(sender.state, scratch, count + count % 2)
+        for use in range(first, first + count):
+            amplitude = amplitude_of(channel, use, scratch)
+            noise = load(scratch, (use - first) * LANES)
+            received = fma(point_of(channel, use, sender.code), amplitude, noise)
+            demap(channel, stages, use, received, amplitude, scratch, table)
+
+
+@inline
+def _cost(channel: Channel, stages: Stages, table: np.ndarray, code: np.ndarray) -> Vec:
+    """-log of a word's posterior probability."""
+    total = splat(0.0)
+    for use in range(len(channel.positions)):
+        for level in range(channel.levels[use]):
+            position = channel.positions[use, level]
+            entry, known = int(stages.entries[position]), int(stages.known[position])
+            llr = look_up(table, entry, known, label_of(channel, use, known, code), lane_numbers())
+            root = root_of_softplus(abs(llr))
+            total += fma(root, root, maximum(select(code[position], llr, llr ^ -0.0), 0.0))
+    return total
+
+
+@inline
+def _likelier(parts: Parts, k: int, space: StageSpace) -> int:
+    """The lanes in which the decoded word is at least as likely as the sent one."""
+    whole, stages, _, channel, sender, _ = parts
+    decoded, word = space.own.bits, sender.difference
+    for index in range(k):
+        sender.payload[index] = decoded[np.uintp(whole.info_pos[index])]
+    fill_free(whole, k, sender.payload, sender.registers, word)
+    for position in whole.info_pos[k + whole.crc_length :]:
+        word[position] = decoded[position]
+    transform_stages(stages, word)
+    table = space.own.llr
+    return _cost(channel, stages, table, word) <= _cost(channel, stages, table, sender.code)
+
+
+@kernel
+def _run(parts: Parts, space: StageSpace, key: np.ndarray, first: int, errors: Errors) -> None:
+    stop, sender = first + len(errors.bits), parts.sender
+    for group in range(first // LANES, (stop + LANES - 1) // LANES):
+        low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
+        lanes = (1 << high) - (1 << low)
+        seed_group(sender.state, key, group)
+        k = _encode_random(parts, lanes)
+        transmit(parts.channel, parts.stages, group, sender, space.own.llr)
+        passed = decode_stages(parts.whole, parts.stages, space, lanes)
+        undetected = count_errors(parts.whole, k, sender, space.own.bits) & passed
+        likelier = undetected & _likelier(parts, k, space) if undetected else 0
+        report(errors, group * LANES - first, sender.counts, undetected, likelier)
+
+
+def staged_errors(
+    code: StagedCode, channel: Channel, key: np.ndarray, first: int, frames: int
+) -> Errors:
+    """As ``frame_errors``."""
+    errors = Errors.blank(frames)
+    _run(parts_of(code, channel), stage_space(code), key, first, errors)
+    return errors
+
+
+@kernel
+def _add_energies(parts: Parts, key: np.ndarray, groups: int, totals: np.ndarray) -> None:
+    for group in range(groups):
+        seed_group(parts.sender.state, key, group)
+        _encode_random(parts, ALL_LANES)
+        for use in range(len(totals)):
+            point = point_of(parts.channel, use, parts.sender.code)
+            store(totals[use], 0, fma(point, point, load(totals[use], 0)))
+
+
+def mean_energies(code: StagedCode, channel: Channel, groups: int) -> np.ndarray:
+    """Of the odd integers on each real dimension, over some groups of random payloads."""
+    totals = np.zeros((len(channel.positions), LANES), np.float32)
+    _add_energies(parts_of(code, channel), np.array([1, 2], np.uint64), groups, totals)
+    return totals.mean(axis=1, dtype=float) / max(groups, 1)

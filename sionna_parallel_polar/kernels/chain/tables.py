@@ -1,0 +1,141 @@
+"""From a mode to the tables that the kernels send and decode it with."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...coding.code import PolarCode
+from ...scheme.frame_format import ABSENT, FrameFormat
+from ...scheme.mode import Mode
+from ...scheme.shaping import SHAPING_LIST, shaping_code, shaping_weights
+from ...simd.vectors import LANES
+from ...theory.constellation import MOST_LEVELS
+from ...theory.duality import MAX_LOG_SNR
+from ..decoding.checks import Checks, node_feeds_of
+from ..decoding.decoder import SC_DECODER, Choice, Decoder, make_decoder, validate_list
+from ..decoding.multilevel import Stages
+from ..decoding.nodes import node_kinds
+from ..decoding.words import POSITIONS
+from .channel import Channel
+from .shaper import ShapingTables
+from .staged_chain import StagedCode
+
+
+def to_amplitudes(frame: FrameFormat, snrs: np.ndarray) -> np.ndarray:
+    """From the SNRs [draw, channel] to the received amplitudes of the point 1."""
+    limited = np.minimum(snrs, np.exp(MAX_LOG_SNR))
+    return (frame.loading.units * np.sqrt(limited)).astype(np.float32)
+
+
+def make_channel(
+    frame: FrameFormat, permutation: np.ndarray, unsent: ArrayLike = (), unsent_llr: float = 0.0
+) -> Channel:
+    """Symbols without bits are left out. It has no amplitudes yet."""
+    loading = frame.loading
+    columns = frame.symbols.repeat(loading.dimensions)
+    positions = frame.labels(permutation).swapaxes(1, 2).reshape(-1, loading.depth)
+    loaded = loading.levels[columns] > 0
+    points, costs = np.zeros((2, loading.depth + 1, 1 << MOST_LEVELS), np.float32)
+    for each, _ in loading.groups:
+        labels = each.levels, slice(1 << each.levels)
+        points[labels], costs[labels] = each.odd_points, -each.log_prior
+    return Channel(
+        positions=positions[loaded].astype(np.int32, order="C"),
+        levels=loading.levels[columns[loaded]].astype(np.int32),
+        columns=columns[loaded].astype(np.int32),
+        amplitudes=np.zeros((1, 1), np.float32),
+        points=points,
+        costs=costs,
+        unsent=np.array(unsent, np.int32),
+        unsent_llr=unsent_llr,
+    )
+
+
+def _starts(frame: FrameFormat) -> np.ndarray:
+    """Of each stage in the kernels' positions, and the end of the last."""
+    return np.append(0, np.cumsum(np.maximum(frame.lengths, POSITIONS)))
+
+
+def kernel_positions(frame: FrameFormat) -> np.ndarray:
+    """Of each code bit."""
+    pairs = zip(_starts(frame), frame.lengths, strict=False)
+    return np.concatenate([start + np.arange(length) for start, length in pairs])
+
+
+def _whole(code: PolarCode, frame: FrameFormat, choice: Choice) -> Decoder:
+    decoder, list_size, check_node = validate_list(code, *choice)
+    places, size = kernel_positions(frame), _starts(frame)[-1]
+    feeds = np.zeros((len(code.feeds), size), np.uint32)
+    feeds[:, places] = code.feeds
+    return Decoder(
+        kinds=np.zeros(2 * size, np.uint8),
+        info_pos=places[np.append(code.info_pos, code.shaping_pos)].astype(np.int32),
+        checks=Checks(places[code.checks.positions].astype(np.int32), feeds, feeds),
+        syndromes=np.pad(code.syndromes, (0, len(code.shaping_pos))),
+        crc_length=code.crc_length,
+        list_size=list_size,
+        adaptive=decoder == "adaptive",
+        exact=check_node == "exact",
+    )
+
+
+def _trees(code: PolarCode, frame: FrameFormat) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The kinds, the positions of the checks and the node feeds of ``Stages``."""
+    count, longest = len(frame.lengths), max(frame.lengths)
+    kinds = np.zeros((count, 4 * longest), np.uint8)
+    node_feeds = np.zeros((count, len(code.feeds), longest), np.uint32)
+    check_pos = code.checks.positions - np.array([part.start for part in frame.parts])[:, None]
+    for stage, (part, length) in enumerate(zip(frame.parts, frame.lengths, strict=True)):
+        own = check_pos[stage][(check_pos[stage] >= 0) & (check_pos[stage] < length)]
+        kinds[stage, : 4 * length] = node_kinds(np.append(code.frozen[part], [True] * length), own)
+        alone = node_kinds(code.frozen[part], own)
+        node_feeds[stage, :, :length] = node_feeds_of(code.feeds[:, part], alone)
+    return kinds, check_pos.astype(np.int32), node_feeds
+
+
+def _stages(code: PolarCode, frame: FrameFormat, channel: Channel) -> tuple[Stages, int]:
+    """With the size of the table, whose first entries are those of the positions."""
+    size = int(_starts(frame)[-1])
+    entries, known, uses = np.arange(size), np.zeros(size), np.full(size, -1)
+    bases = np.empty(0)
+    if frame.loading.natural:
+        counts = 1 << channel.levels.astype(int)
+        bases, size = size + np.cumsum(counts) - counts, size + int(counts.sum())
+        use, level = np.nonzero(channel.positions != ABSENT)
+        bits = channel.positions[use, level]
+        entries[bits], known[bits], uses[bits] = bases[use] + (1 << level), level, use
+    kinds, check_pos, node_feeds = _trees(code, frame)
+    stages = Stages(
+        _starts(frame)[:-1].astype(np.int64),
+        np.array(frame.lengths, np.int64),
+        kinds,
+        check_pos,
+        node_feeds,
+        *(values.astype(np.int32) for values in (entries, known, uses, bases)),
+    )
+    return stages, size
+
+
+def _shaper(mode: Mode, frame: FrameFormat, channel: Channel) -> ShapingTables:
+    savings = np.zeros((frame.loading.depth + 1, LANES), np.float32)
+    uses, start = np.full(frame.lengths[-1], -1, np.int32), _starts(frame)[-2]
+    for each, _ in frame.loading.shaped_groups:
+        savings[each.levels, : len(each.savings)] = each.savings
+        own = np.flatnonzero(channel.levels == each.levels)
+        uses[channel.positions[own, each.shaped_level] - start] = own
+    decoder = make_decoder(shaping_code(mode), "scl", SHAPING_LIST, "min-sum")
+    weights = shaping_weights(mode).astype(np.float32)
+    return ShapingTables(decoder, len(mode.code.shaping_pos), savings.ravel(), uses, weights)
+
+
+def staged_tables(
+    mode: Mode, frame: FrameFormat, permutation: np.ndarray, choice: Choice = SC_DECODER
+) -> tuple[StagedCode, Channel]:
+    """For the mode's frame and mapping, with the symbols in any order. It has no amplitudes.
+
+    The channel lists no unsent bits, since the decoder's table holds their LLRs from the start.
+    """
+    positions = kernel_positions(frame)
+    channel = make_channel(frame, positions[permutation])
+    stages, table_size = _stages(mode.code, frame, channel)
+    whole, shaper = _whole(mode.code, frame, choice), _shaper(mode, frame, channel)
+    return StagedCode(whole, stages, shaper, positions[mode.shortened_pos], table_size), channel

@@ -1,0 +1,89 @@
+"""SC, list and adaptive decoding of a group of 16 frames, as a ladder of decoders.
+
+A *rung* decodes the frames whose CRC has failed so far. Each is a kernel of its own, called by
+address, so a run compiles only the rungs that it needs, and each of them once.
+"""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import address_of, call_at, inline
+from ...simd.vectors import LANES
+from .bits import without_first
+from .buffers import Buffers, ListBuffers, group_buffers, list_buffers
+from .decoder import Decoder
+from .nodes import descend_left_quickly
+from .sc import decode_sc
+from .scl import list_kernel
+
+SAFE_CRC_LENGTH = 16
+"""From here on a wrong word rarely passes, so "adaptive" may try short lists as well."""
+_MOST_KEPT, _LARGE = 8, 1 << 20
+
+
+class Workspace(NamedTuple):
+    own: Buffers
+    paths: ListBuffers
+    ladder: np.ndarray
+    """Rows of a kernel's address, its list size and that size rounded up to a power of two."""
+
+
+def list_sizes(decoder: Decoder) -> tuple[int, ...]:
+    if not decoder.adaptive:
+        return (decoder.list_size,)
+    steps = (1, 4, 16, 64, 256) if decoder.crc_length >= SAFE_CRC_LENGTH else (1, 16, 64, 256)
+    return (*(size for size in steps if size < decoder.list_size), decoder.list_size)
+
+
+def _new_workspace(decoder: Decoder) -> Workspace:
+    n, registers = len(decoder.kinds) // 2, len(decoder.checks.feeds)
+    spans = {size: 1 << (size - 1).bit_length() for size in list_sizes(decoder)}
+    longest = spans[decoder.list_size]
+    own = group_buffers(n, registers)
+    paths = list_buffers(n, registers, max(longest, LANES) if longest > 1 else 0)
+    ladder = []
+    for size, span in spans.items():
+        decode = list_kernel(max(span, LANES)) if size > 1 else decode_sc
+        ladder.append((address_of(decode, decoder, own, paths, 0, size, span), size, span))
+    return Workspace(own, paths, np.array(ladder, np.int64))
+
+
+_own = threading.local()
+
+
+def thread_workspace(decoder: Decoder) -> Workspace:
+    """This thread's working memory. It keeps that of a few other sizes, unless they are large."""
+    shape = len(decoder.kinds), len(decoder.checks.feeds), list_sizes(decoder)
+    kept: dict[tuple, Workspace] = vars(_own).setdefault("workspaces", {})
+    if shape not in kept:
+        if len(kept) >= _MOST_KEPT or any(
+            len(space.own.llr) + len(space.paths.llr) > _LARGE for space in kept.values()
+        ):
+            kept.clear()
+        kept[shape] = _new_workspace(decoder)
+    return kept[shape]
+
+
+@inline
+def decode_group(decoder: Decoder, space: Workspace, lanes: int) -> int:
+    """Decode the lanes of a mask into ``space.own.bits``, and return those that pass the CRC.
+
+    Only the free bits there are valid afterwards.
+    """
+    passed, ladder = 0, space.ladder
+    for rung in range(len(ladder)):
+        address, list_size, span = ladder[rung, 0], ladder[rung, 1], ladder[rung, 2]
+        pending = lanes & ~passed
+        if pending and list_size > 1:  # this first step is the same for all paths
+            descend_left_quickly(space.own.llr, len(decoder.kinds) // 4, decoder.exact)
+        while pending:
+            later = pending
+            for _ in range(0, LANES, span):  # as many frames as fit the lanes
+                later = without_first(later)
+            passed |= call_at(
+                address, (decoder, space.own, space.paths, pending ^ later, list_size, span)
+            )
+            pending = later
+    return passed

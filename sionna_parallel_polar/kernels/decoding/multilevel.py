@@ -1,0 +1,151 @@
+"""Decoding a code of several stages with one list, which is handed from stage to stage.
+
+The demapper leaves a *table* of LLRs for 16 frames. With natural labels a real dimension has an
+entry for each level and each *prefix*, the value of the levels before. So a path finds its LLRs by
+the bits that it has decided. The list decoder takes a stage for the left half of a code, and stops
+after it, with its metrics and registers in place.
+
+Positions run through all stages, and each stage starts at a multiple of 32.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import call_at, inline
+from ...simd.shuffles import gather, pick
+from ...simd.vectors import LANES, Vec, load, splat, store
+from .best_path import choose_paths
+from .bits import without_first
+from .buffers import Buffers, ListBuffers
+from .checks import Checks, clear_registers
+from .decoder import Decoder
+from .rows import copy_row, move_row
+from .scl import start_paths
+from .words import POSITIONS, bits_at, row_of, transform
+
+
+class Stages(NamedTuple):
+    starts: np.ndarray
+    lengths: np.ndarray
+    kinds: np.ndarray
+    """[stage, node], of a tree whose right half is frozen."""
+    check_pos: np.ndarray
+    """[stage, check], counted from the stage's start."""
+    node_feeds: np.ndarray
+    """[stage, word, position]"""
+    entries: np.ndarray
+    """Of each code bit, for the prefix 0."""
+    known: np.ndarray
+    """The length of each code bit's prefix."""
+    uses: np.ndarray
+    """The real dimension whose prefix each code bit reads or extends; -1 for none."""
+    bases: np.ndarray
+    """Where each real dimension's entries begin. Empty with Gray labels."""
+
+
+class StageSpace(NamedTuple):
+    own: Buffers
+    """Its ``llr`` is the table."""
+    paths: ListBuffers
+    whole: ListBuffers
+    """The same paths, with the bits of u of all stages for words."""
+    prefixes: np.ndarray
+    ladder: np.ndarray
+    """As ``Workspace.ladder``."""
+
+
+@inline
+def look_up(table: np.ndarray, entry: int, known: int, prefixes: Vec, lanes: Vec) -> Vec:
+    """The LLRs of the group's ``lanes``, given prefixes of ``known`` bits."""
+    at, places = entry * LANES, (prefixes << 4) + lanes
+    if known <= 1:
+        return pick(load(table, at), load(table, at + LANES), places)
+    return gather(table, at, places)
+
+
+@inline
+def _enter_stage(stages: Stages, stage: int, space: StageSpace, sources: Vec, row: int) -> None:
+    start, length, paths = stages.starts[stage], stages.lengths[stage], space.paths
+    for at in range(0, row_of(length - 1, row) + row, LANES):
+        store(paths.words, at, splat(0))
+    for bit in range(length):
+        position = np.uintp(start + bit)
+        entry, known = int(stages.entries[position]), int(stages.known[position])
+        for column in range(0, row, LANES):
+            prefixes = splat(0)
+            if known:
+                prefixes = load(space.prefixes, stages.uses[position] * row + column)
+            llr = look_up(space.own.llr, entry, known, prefixes, sources)
+            store(paths.llr, (length + bit) * row + column, llr)
+
+
+@inline
+def _extend_prefixes(stages: Stages, stage: int, space: StageSpace, row: int) -> None:
+    start, paths = stages.starts[stage], space.paths
+    for at in range(0, len(stages.bases) * row if stage else 0, row):
+        move_row(space.prefixes, at, row, paths.origin, paths.spare)
+    for bit in range(stages.lengths[stage]):
+        use = stages.uses[np.uintp(start + bit)]
+        for column in range(0, row if use >= 0 else 0, LANES):
+            prefixes = bits_at(paths.words, bit, row, column)
+            if stage:
+                prefixes |= load(space.prefixes, use * row + column) << 1
+            store(space.prefixes, use * row + column, prefixes)
+
+
+@inline
+def _keep_bits(stages: Stages, stage: int, space: StageSpace, row: int) -> None:
+    start, length, paths = row_of(stages.starts[stage], row), stages.lengths[stage], space.paths
+    for at in range(0, start, row):
+        move_row(space.whole.words, at, row, paths.origin, paths.spare)
+    transform(paths.words, 0, length, row)
+    for at in range(0, (length + POSITIONS - 1) // POSITIONS * row, row):
+        copy_row(paths.words, at, space.whole.words, start + at, row)
+
+
+@inline
+def _stage_decoder(code: Decoder, stages: Stages, stage: int) -> Decoder:
+    feeds = stages.node_feeds[stage]
+    return Decoder(
+        stages.kinds[stage, : 4 * stages.lengths[stage]],
+        code.info_pos,
+        Checks(stages.check_pos[stage], feeds, feeds),
+        code.syndromes,
+        code.crc_length,
+        code.list_size,
+        code.adaptive,
+        code.exact,
+        True,
+    )
+
+
+@inline
+def _decode_frames(code: Decoder, stages: Stages, space: StageSpace, frames: int, rung: int) -> int:
+    address, list_size, span = space.ladder[rung, 0], space.ladder[rung, 1], space.ladder[rung, 2]
+    row = max(span, LANES)
+    sources = start_paths(space.paths, frames, span, row)
+    clear_registers(code.checks, space.paths.registers, row)
+    for stage in range(len(stages.starts)):
+        _enter_stage(stages, stage, space, sources, row)
+        decoder = _stage_decoder(code, stages, stage)
+        call_at(address, (decoder, space.own, space.paths, frames, list_size, span))
+        if stage + 1 < len(stages.starts):
+            _extend_prefixes(stages, stage, space, row)
+        _keep_bits(stages, stage, space, row)
+    return choose_paths(code, space.whole, span, row, space.own.bits, frames)
+
+
+@inline
+def decode_stages(code: Decoder, stages: Stages, space: StageSpace, lanes: int) -> int:
+    """``ladder.decode_group`` from the table. SC is a list of one path."""
+    passed = 0
+    for rung in range(len(space.ladder)):
+        pending = lanes & ~passed
+        while pending:
+            later = pending
+            for _ in range(0, LANES, space.ladder[rung, 2]):  # as many frames as fit the lanes
+                later = without_first(later)
+            passed |= _decode_frames(code, stages, space, pending ^ later, rung)
+            pending = later
+    return passed

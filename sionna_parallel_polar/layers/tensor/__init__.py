@@ -1,0 +1,1 @@
+"""The tensor engine, which XLA and a GPU can run. Internal."""

@@ -1,0 +1,47 @@
+"""The compiled shaper in tensor operations, for a batch whose frames may have different modes."""
+
+import numpy as np
+
+from ...scheme.shaping import SHAPING_LIST, SURE, shaping_code, shaping_weights
+from ...theory.constellation import Constellation
+from ...theory.modulation import Modulation
+from ..backend import Tensor, ops
+from ..base import as_tensor
+from .mixed_walk import MixedWalk
+from .mode_tables import ModeTables, Trees
+from .planner import of_mode
+from .walk import best_paths, first_paths
+
+
+def _label_savings(each: Modulation) -> np.ndarray:
+    return each.label_savings if isinstance(each, Constellation) else np.zeros(1 << each.levels)
+
+
+class Shaper:
+    def __init__(self, tables: ModeTables) -> None:
+        self._tables, last = tables, slice(tables.size - tables.length, None)
+        codes = [shaping_code(mode) for mode in tables.modes]
+        self._savings = tables.by_label(_label_savings).ravel()
+        self._weights = np.full((len(tables.modes), tables.length), SURE, tables.dtype)
+        known = np.ones((1, tables.length, len(tables.modes)), bool)
+        for number, (mode, code) in enumerate(zip(tables.modes, codes, strict=True)):
+            self._weights[number, : code.length] = shaping_weights(mode)
+            known[0, code.info_pos, number] = False
+        uses = np.arange(tables.labels.shape[1])[:, None]
+        self._uses = tables.of_bits(uses, len(uses))[:, last]
+        zeros = np.zeros(known.shape, np.int32)
+        self._trees = Trees.of(known, zeros, zeros[..., None].astype(tables.dtype))
+
+    def _cheapest(self, modes: Tensor, llr: Tensor) -> Tensor:
+        llr = ops.repeat(llr, SHAPING_LIST, axis=0)
+        walk = MixedWalk(self._trees, 0, modes, SHAPING_LIST, exact=False)
+        signs, *state = walk(llr, first_paths(llr[:, 0], SHAPING_LIST))
+        return best_paths(signs, state[0] >= 0, tuple(state), SHAPING_LIST)[0]
+
+    def __call__(self, modes: Tensor, cells: Tensor) -> Tensor:
+        """From each use's cell in a flat ``by_label`` to the change of the last stage's signs."""
+        savings = ops.take(as_tensor(self._savings), cells, axis=0)
+        savings = ops.concatenate([savings, ops.ones_like(savings[:, :1])], axis=1)
+        llr = ops.take_along_axis(savings, of_mode(self._uses, modes), axis=1)
+        llr *= of_mode(self._weights, modes)
+        return self._cheapest(modes, llr)

@@ -1,0 +1,156 @@
+"""The walk through a decoding tree, in device operations alone.
+
+A node of the tree is a loop of two turns, one for each child, whose body is traced once. So the
+graph grows with log n, and every tensor has a fixed shape. Rows are frames × paths, LLRs are
+log p(0)/p(1), and bits are signs: +1 for 0. As in the compiled engine, a fork moves no data;
+each node returns the row that each path came from.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ...kernels.decoding.nodes import FROZEN, LEAST_MAGNITUDE
+from ..backend import Tensor, ops
+from ..base import dtype_name
+
+State = tuple[Tensor, ...]
+"""What passes from node to node: under list decoding the origins [rows] and metrics [rows], and
+then, with parity checks, their registers [rows, checks] as signs."""
+Tensors = tuple[Tensor, ...]
+
+
+@contextmanager
+def _deep_stack() -> Iterator[None]:
+    """Tracing takes dozens of Python frames for each level of the tree."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 5000))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def either(condition: Tensor, *branches: Callable[[], Tensors]) -> Tensors:
+    """``ops.cond``, which on TensorFlow would unpack a tuple of one."""
+    outputs = ops.cond(condition, *branches)
+    return tuple(outputs) if isinstance(outputs, tuple | list) else (outputs,)
+
+
+def first_paths(like: Tensor, list_size: int) -> State:
+    """One path for each frame. ``like`` has a value for each row."""
+    if list_size == 1:
+        return ()
+    rows = ops.arange(ops.shape(like)[0], dtype="int32")
+    return rows, ops.where(rows % list_size == 0, ops.zeros_like(like), np.inf)
+
+
+def best_paths(bits: Tensor, passed: Tensor, state: State, list_size: int) -> Tensors:
+    """Each frame's likeliest path that passes the CRC, else its likeliest; and whether it does."""
+    if list_size == 1:
+        return bits, passed
+    metrics = ops.reshape(state[1], (-1, list_size))
+    passed = ops.reshape(passed, (-1, list_size)) & (metrics < np.inf)
+    found = ops.any(passed, axis=1)
+    ranked = ops.where(passed | ~found[:, None], metrics, np.inf)
+    leaders = ops.arange(ops.shape(metrics)[0], dtype="int32") * list_size
+    return ops.take(bits, leaders + ops.cast(ops.argmin(ranked, axis=1), "int32"), axis=0), found
+
+
+def with_retry(decode: Callable[[int], Tensors], list_size: int, adaptive: bool) -> Tensors:
+    """Bits and CRC status. ``adaptive`` tries SC first, and the list if any frame fails."""
+    if list_size == 1 or not adaptive:
+        return decode(list_size)
+    bits, passed = decode(1)
+
+    def retry() -> tuple[Tensor, Tensor]:
+        listed, found = decode(list_size)
+        return ops.where(passed[:, None], bits, listed), passed | found
+
+    return ops.cond(ops.all(passed), lambda: (bits, passed), retry)
+
+
+class Walk:
+    """One pass through the tree, with one list size. Subclasses decide the unfrozen nodes."""
+
+    def __init__(self, kinds: Tensor, list_size: int, exact: bool) -> None:
+        self._kinds, self._list_size, self._exact = kinds, list_size, exact
+        self._length, self._listed = kinds.shape[0] // 2, list_size > 1
+
+    def _check_node(self, a: Tensor, b: Tensor) -> Tensor:
+        first, second = ops.abs(a), ops.abs(b)
+        magnitude = ops.minimum(first, second)
+        if self._exact:
+            far, near = ops.exp(-first - second), ops.exp(-ops.abs(first - second))
+            corrected = magnitude + ops.log((1 + far) / (1 + near))
+            magnitude = ops.maximum(corrected, ops.minimum(magnitude, LEAST_MAGNITUDE))
+        return magnitude * ops.sign(a) * ops.sign(b)
+
+    def _cost_of_zeros(self, llr: Tensor) -> Tensor:
+        cost = ops.relu(-llr)
+        if self._exact:
+            cost += ops.log1p(ops.exp(-ops.abs(llr)))
+        return ops.sum(cost, axis=1)
+
+    def _fork(self, llr: Tensor, frozen: Tensor | None, rows: Tensor, metrics: Tensor) -> Tensors:
+        size = self._list_size
+        options = [ops.reshape(metrics + self._cost_of_zeros(x), (-1, size)) for x in (llr, -llr)]
+        if frozen is not None:
+            options[1] = ops.where(frozen, np.inf, options[1])
+        scores, chosen = ops.top_k(-ops.concatenate(options, axis=1), size)
+        chosen = ops.reshape(ops.cast(chosen, "int32"), (-1,))
+        signs = 1 - 2 * ops.cast(chosen // size, dtype_name(llr))
+        origin = rows - rows % size + chosen % size
+        return signs[:, None], origin, ops.reshape(scores[:, :1] - scores, (-1,))
+
+    def _decide(self, llr: Tensor, frozen: Tensor | None, state: State) -> Tensors:
+        """The signs of a node, and a list's origins and metrics. ``frozen`` is [frames, 1]."""
+        if self._listed:
+            return self._fork(llr, frozen, *state[:2])
+        llr = llr if frozen is None else ops.where(frozen, ops.abs(llr), llr)
+        return (1 - 2 * ops.cast(llr < 0, dtype_name(llr)),)
+
+    def _known(self, llr: Tensor, signs: Tensor, state: State) -> Tensors:
+        """A node whose codeword needs no decision."""
+        if self._listed:
+            return signs, state[0], state[1] + self._cost_of_zeros(llr * signs), *state[2:]
+        return signs, *state
+
+    def _split(self, llr: Tensor, node: Tensor, state: State) -> Tensors:
+        half = llr.shape[1] // 2
+
+        def child(side: Tensor, _: Tensor, latest: Tensor, *so_far: Tensor) -> Tensors:
+            def right() -> Tensor:
+                own = ops.take(llr, so_far[0], axis=0) if self._listed else llr
+                return own[:, half:] + latest * own[:, :half]
+
+            own = ops.cond(side > 0, right, lambda: self._check_node(llr[:, :half], llr[:, half:]))
+            entering = state[:1] + so_far[1:] if self._listed else so_far
+            signs, *after = self._node(own, 2 * node + side, entering)
+            if self._listed:
+                latest = ops.take(latest, after[0], axis=0)
+                after[0] = ops.take(so_far[0], after[0], axis=0)
+            return side + 1, latest, signs, *after
+
+        ones = ops.ones_like(llr[:, :half])
+        start = (ops.zeros_like(node), ones, ones, *state)
+        _, left, right, *after = ops.while_loop(lambda side, *_: side < 2, child, start)
+        return ops.concatenate([left * right, right], axis=1), *after
+
+    def _unfrozen(self, llr: Tensor, node: Tensor, state: State) -> Tensors:
+        raise NotImplementedError
+
+    def _node(self, llr: Tensor, node: Tensor, state: State) -> Tensors:
+        """The node's codeword, and the state after it. Origins enter as the row numbers."""
+        return either(
+            self._kinds[node] == FROZEN,
+            lambda: self._known(llr, ops.ones_like(llr), state),
+            lambda: self._unfrozen(llr, node, state),
+        )
+
+    def __call__(self, llr: Tensor, state: State) -> Tensors:
+        """The codeword of every row, and the state at the end."""
+        with _deep_stack():
+            return self._split(llr, ops.convert_to_tensor(1, "int32"), state)

@@ -1,0 +1,1 @@
+"""What is sent: frame formats, modes, schemes and channel knowledge. Internal."""

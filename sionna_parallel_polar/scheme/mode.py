@@ -1,0 +1,75 @@
+"""A *mode* is one way to send a frame: a code, its constellations, its mapping and its powers."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _validate
+from ..coding.code import PolarCode
+from ..coding.rate_matching import can_shorten, unsent_positions
+from .spec import Spec
+
+
+class Inversion(NamedTuple):
+    """Partial channel inversion: power ∝ max(gain over its typical value, floor)^-exponent."""
+
+    exponent: float = 0.0
+    floor: float = 1.0
+
+
+def validate_inversion(exponent: Any, floor: Any) -> Inversion:
+    exponent, floor = _validate.real("exponent", exponent), _validate.real("floor", floor)
+    if not (0 <= exponent <= 2 and 1e-3 <= floor <= 1):
+        raise ValueError(
+            f"exponent={exponent:g} must be from 0 to 2, and floor={floor:g} from 0.001 to 1"
+        )
+    return Inversion(exponent, floor)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mode(Spec):
+    code: PolarCode
+    permutation: np.ndarray
+    """The code bit of each transmitted bit."""
+    shortened: bool
+    """Whether the first stage is shortened, and not punctured. The later ones always are."""
+    powers: np.ndarray
+    mapping: str = "custom"
+    inversion: Inversion = field(default_factory=Inversion)
+    """How the powers follow a frame's own gains, if the transmitter knows them."""
+
+    @property
+    def shaping_bits(self) -> int:
+        return len(self.code.free_pos) - self.info_bits
+
+    @property
+    def rate_matching(self) -> str:
+        if self.n == self.code.length:
+            return "none"
+        return "shortened" if self.shortened else "punctured"
+
+    @cached_property
+    def unsent_pos(self) -> np.ndarray:
+        return unsent_positions(self.permutation, self.code.length)
+
+    @property
+    def shortened_pos(self) -> np.ndarray:
+        return self.frame.shortened_among(self.unsent_pos, self.shortened)
+
+    @cached_property
+    def ranked_powers(self) -> np.ndarray:
+        return self.powers[self.order]
+
+
+def validate_mode(mode: Mode) -> Mode:
+    """Whether the parts of a mode that came from outside fit each other."""
+    known = mode.shortened_pos
+    mean_db = 10 * np.log10(np.average(mode.powers, weights=mode.frame.uses))
+    if abs(mean_db - mode.power_db) > 1e-6:
+        raise ValueError(f"powers average {mean_db:g} dB, not power_db={mode.power_db:g}")
+    own = (known[(known >= at.start) & (known < at.stop)] - at.start for at in mode.frame.parts)
+    if not all(map(can_shorten, own, mode.frame.lengths)) or not mode.code.frozen[known].all():
+        raise ValueError("frozen_pos does not make the shortened code bits zero")
+    return mode

@@ -1,0 +1,105 @@
+"""The channels of some frames, sorted by their gains.
+
+Symbols come in rounds of L, one on each channel. If the last round is incomplete, its channels
+are ranked among themselves. So a frame has L *columns* of equal symbols, one for each rank, and
+one more for each symbol of that *tail*.
+"""
+
+import numpy as np
+
+from .frame_format import FrameFormat
+from .mode import Inversion
+
+LEAST_PROFILE = 1e-12
+"""A template's gain counts as at least this share of their root mean square."""
+
+
+def relative(ranked: np.ndarray) -> np.ndarray:
+    """Gains [..., L] over their root mean square; zeros stay zeros."""
+    level = np.sqrt(np.einsum("...l,...l->...", ranked, ranked) / ranked.shape[-1])
+    return ranked / np.where(level > 0, level, 1.0)[..., None]
+
+
+def _raised(values: np.ndarray, exponent: float) -> np.ndarray:
+    """In place, since fresh memory costs a layer as much as the arithmetic."""
+    np.log(values, out=values)
+    values *= exponent
+    return np.exp(values, out=values)
+
+
+def symbol_columns(ranks: np.ndarray, channels: int) -> np.ndarray:
+    """The column of each symbol [..., T], from the rank of its channel."""
+    whole = ranks.shape[-1] - ranks.shape[-1] % channels
+    tail = channels + np.argsort(np.argsort(ranks[..., whole:]))
+    return np.concatenate([ranks[..., :whole], tail], axis=-1)
+
+
+def by_columns(ranked: FrameFormat) -> FrameFormat:
+    """The frame with a channel for each column, from one whose channels are sorted."""
+    channels, symbols = len(ranked.uses), ranked.symbols
+    tail = np.sort(symbols[len(symbols) - len(symbols) % channels :])
+    loading = ranked.loading.take(np.append(np.arange(channels), tail))
+    return FrameFormat(loading, symbol_columns(symbols, channels))
+
+
+class Ranking:
+    """Frames of so many ``symbols``, each with its channels [frame, L] in the order of rank."""
+
+    def __init__(self, order: np.ndarray, symbols: int) -> None:
+        self.order = order
+        self.rounds, tail = divmod(symbols, order.shape[1])
+        self.tail = np.nonzero(order < tail)[1].reshape(len(order), tail)
+        """The ranks of the channels that the incomplete round uses, ascending."""
+
+    def symbols(self) -> np.ndarray:
+        """The symbols [frame, T] of each round, in the order of their ranks."""
+        order, channels = self.order.astype(np.int32), self.order.shape[1]
+        starts = channels * np.arange(self.rounds, dtype=np.int32)[:, None]
+        whole = (order[:, None] + starts).reshape(len(order), -1)
+        if not self.tail.size:
+            return whole
+        return np.append(whole, np.take_along_axis(order, self.tail, 1) + whole.shape[1], axis=1)
+
+    def by_column(self, by_rank: np.ndarray) -> np.ndarray:
+        if not self.tail.size:
+            return by_rank
+        return np.append(by_rank, np.take_along_axis(by_rank, self.tail, axis=1), axis=1)
+
+    def by_rank(self, by_column: np.ndarray) -> np.ndarray:
+        """The sum over each rank's columns."""
+        total, tail = np.split(by_column, [self.order.shape[1]], axis=1)
+        total = total.copy()
+        total[np.arange(len(total))[:, None], self.tail] += tail
+        return total
+
+
+class RankedGains(Ranking):
+    """Frames on the ``gains`` [D, L], ranked by the ``known`` gains."""
+
+    def __init__(self, gains: np.ndarray, known: np.ndarray, symbols: int) -> None:
+        """``known`` is [D, L], or [1, L] if every frame believes the same."""
+        order = np.argsort(-known, axis=1)
+        self.known = np.take_along_axis(known, order, axis=1)
+        # A stable sort is slower, so it is kept for the frames that have equal gains.
+        tied = np.any(self.known[:, 1:] == self.known[:, :-1], axis=1)
+        order[tied] = np.argsort(-known[tied], axis=1, kind="stable")
+        super().__init__(order, symbols)
+        self.gains = self.known if known is gains else np.take_along_axis(gains, order, axis=1)
+        self.shares = (self.rounds + (order < self.tail.shape[1])) / symbols
+        """The share of the frame's symbols on each rank."""
+
+    def powers(self, profile: np.ndarray, powers: np.ndarray, inversion: Inversion) -> np.ndarray:
+        """Each frame's powers by rank, of mean 1, from the template's gains and powers by rank."""
+        ratio = relative(self.known)
+        ratio /= np.maximum(relative(profile), LEAST_PROFILE)
+        wanted = _raised(np.maximum(ratio, inversion.floor, out=ratio), -inversion.exponent)
+        wanted *= powers / powers.max()
+        if not self.known[:, -1].all():
+            on_live = wanted * (self.known > 0)
+            wanted = np.where(on_live.any(axis=1, keepdims=True), on_live, wanted)
+        wanted /= np.einsum("dl,dl->d", wanted, self.shares)[:, None]
+        return wanted
+
+    def column_snrs(self, powers: np.ndarray, mean_power: float) -> np.ndarray:
+        """The linear SNRs [frame, column] under those powers."""
+        return self.by_column(self.gains**2 * powers * mean_power)

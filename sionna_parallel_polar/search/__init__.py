@@ -1,0 +1,1 @@
+"""Finding a scheme: powers, subcodes, bit loading and shaping. Internal."""

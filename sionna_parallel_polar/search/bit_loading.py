@@ -1,0 +1,141 @@
+"""The constellations that are worth trying on some gains, and a quick score for each."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..coding.checks import ParityChecks
+from ..coding.code import code_with
+from ..scheme.frame_format import FrameFormat
+from ..scheme.mode import Mode
+from ..scheme.scheme import excess_bits
+from ..scheme.spec import Spec
+from ..theory.constellation import MOST_LEVELS
+from ..theory.loading import Loading
+from . import subcodes
+from .powers import Candidate
+from .shaping import bits_for_shaping
+from .task import Task
+
+
+class Style(NamedTuple):
+    """The labels and the prior of a ``Loading``."""
+
+    natural: bool = False
+    bias: float = 0.0
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Style":
+        return cls(spec.frame.loading.natural, spec.frame.loading.bias)
+
+
+PLAIN = Style()
+_UNIFORM_STYLES = PLAIN, Style(natural=True)
+_SHAPED_STYLES = Style(False, 2.25), Style(True, 2.25), Style(True, 3.0), Style(True, 3.5)
+_GRAY_OFFSETS = (0.4, 0.55, 0.7, 0.85, 1.0, 1.25)
+_NATURAL_OFFSETS = (0.55, 0.7, 0.85, 1.0, 1.2, 1.45)
+"""Bits per dimension above waterfilling's: a polar code likes more points at a lower rate."""
+_BOTH_AXES_DB = float(10 * np.log10(2))
+_LEAST_BITS = 0.1  # with fewer from waterfilling, a channel stays unused
+
+
+def _with_levels(task: Task, levels: np.ndarray, style: Style = PLAIN) -> Task:
+    bias = style.bias if levels.max() > 1 else 0.0
+    frame = replace(task.frame, loading=Loading(levels, 2, style.natural, bias))
+    return replace(task, frame=frame, shaping_bits=bits_for_shaping(frame))
+
+
+def with_channels(task: Task, gains: np.ndarray) -> Task:
+    """The task on another number of channels, with the largest constellation on each."""
+    loading = Loading(np.full(len(gains), MOST_LEVELS))
+    return replace(task, gains=gains, frame=FrameFormat.in_turn(loading, task.num_symbols))
+
+
+def _raised_to_fit(task: Task, wanted: np.ndarray, bits: int) -> np.ndarray:
+    """Round to whole levels. If the code does not fit, raise the channels that are next in line."""
+    levels = np.clip(np.rint(wanted), 0, MOST_LEVELS).astype(int)
+    while (missing := bits - 2 * levels @ task.frame.uses) > 0:
+        queue = np.flatnonzero(levels < MOST_LEVELS)
+        queue = queue[np.argsort((levels - wanted)[queue], kind="stable")]
+        queue = queue[task.gains[queue] > 0] if task.gains[queue].any() else queue
+        count = np.searchsorted(np.cumsum(2 * task.frame.uses[queue]), missing) + 1
+        levels[queue[:count]] += 1
+    return levels
+
+
+def loaded_tasks(task: Task, style: Style, few: bool = False) -> list[Task]:
+    """The task with each of some loadings that follow waterfilling."""
+    channels = task.frame.symbols[np.argsort(-task.gains[task.frame.symbols], kind="stable")]
+    bits = np.empty(len(task.gains))
+    bits[channels] = excess_bits(task.gains[channels], task.unfrozen)
+    used, room = bits >= min(_LEAST_BITS, bits.max()), subcodes.usual_trades(task)
+    distinct = {}
+    for offset in (_NATURAL_OFFSETS if style.natural else _GRAY_OFFSETS)[few :: 1 + 2 * few]:
+        wanted = np.where(used, np.maximum(bits / 2 + offset, 1), np.minimum(bits, 0))
+        levels = _raised_to_fit(task, wanted, task.unfrozen + room)
+        loaded = _with_levels(task, levels, style)
+        if loaded.unfrozen + room > loaded.n:  # no room for shaping
+            loaded = _with_levels(task, levels, Style(style.natural))
+        distinct[levels.tobytes()] = loaded
+    return list(distinct.values())
+
+
+def _one_bit_on(axes: int, spec: Spec) -> FrameFormat:
+    return replace(spec.frame, loading=Loading(np.ones(len(spec.gains), int), axes))
+
+
+def on_both_axes(mode: Mode, power_db: float) -> Mode:
+    """The same transmitter with complex symbols of this power.
+
+    Turned by 45°, BPSK is QPSK with the same bit on both axes. So it is a polar code of twice the
+    length whose first half is frozen.
+    """
+    if mode.frame.loading.dimensions == 2:
+        return mode
+    code, half = mode.code, mode.code.length
+    checks = ParityChecks({half + at: half + sources for at, sources in code.checks.items()})
+    return replace(
+        mode,
+        frame=_one_bit_on(2, mode),
+        power_db=power_db,
+        code=code_with(half + code.info_pos, 2 * half, code.crc, checks),
+        permutation=(mode.permutation[:, None] + [0, half]).ravel(),
+        powers=mode.powers / 2,
+        mapping="custom",
+    )
+
+
+def uniform_tasks(task: Task) -> list[Task]:
+    """The task with each single modulation that it fits. BPSK wins for a few very short codes."""
+    bpsk = replace(task, frame=_one_bit_on(1, task), power_db=task.power_db + _BOTH_AXES_DB)
+    tasks = (_with_levels(task, np.full(len(task.gains), m + 1)) for m in range(MOST_LEVELS))
+    return [each for each in (*tasks, bpsk) if each.n >= max(task.unfrozen, 2)]
+
+
+def _quick_designs(task: Task) -> Iterator[Candidate]:
+    powers = task.channels.classic_powers("mercury", task.power)
+    for mapped in task.mapped_codes("folded"):
+        log_snr, free_pos = mapped.code(powers)
+        if task.paths > 1:
+            free_pos = subcodes.best_choice(task, [(mapped, powers)]).info_pos
+        [score] = task.model.log_hazards(task, free_pos, log_snr[None])
+        yield Candidate(score, mapped, powers)
+
+
+def screened(tasks: Iterable[Task]) -> list[tuple[Task, Candidate]]:
+    """Each task with its better rate matching under mercury/waterfilling, best first."""
+    found = [(task, min(_quick_designs(task), key=lambda c: c.value)) for task in tasks]
+    return sorted(found, key=lambda pair: pair[1].value)
+
+
+def allowed_styles(shaping: bool, stages: bool) -> list[Style]:
+    styles = _UNIFORM_STYLES + (_SHAPED_STYLES if shaping else ())
+    return [style for style in styles if stages or not style.natural]
+
+
+def best_style(task: Task, styles: list[Style]) -> Style:
+    """The simpler one wins a tie."""
+    tasks = (each for style in styles for each in loaded_tasks(task, style, few=True))
+    return Style.of(screened(tasks)[0][0])

@@ -1,0 +1,154 @@
+"""The search for the whole transmitter on draws: a few loaded modes against single modulations."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._progress import in_steps, step
+from ..analysis.average import Sample, log_influence, pick_sample
+from ..analysis.list_model import RELEASED_LAWS
+from ..analysis.mapped_code import AdaptedCode, MappedCode
+from ..analysis.score import log_hazards
+from ..scheme.adaptation import Adaptation
+from ..scheme.knowledge import Draws, repeated
+from ..scheme.mode import Mode
+from ..scheme.scheme import Scheme, nearest, shapes_of
+from . import subcodes
+from .bit_loading import (
+    Style,
+    best_style,
+    loaded_tasks,
+    on_both_axes,
+    screened,
+    uniform_tasks,
+    with_channels,
+)
+from .clusters import find_centres
+from .fading import FIRST_INVERSION, Round, first_guesses, sample_size
+from .fading_subcodes import find_template, for_list, for_sc
+from .guess import bad_gains, guessed_log_hazards
+from .powers import Candidate, best
+from .selection import best_scheme
+from .shaping import with_shaper
+from .subcode_race import cautious_choices, race_subcodes
+from .task import Task
+from .typical_gains import blind_gains, ranked_typical_gains
+
+_MODE_SAMPLE, _RACE_FRAMES = 24, 4000
+_EDGE_WEIGHT = 4.0  # in clustering, of the draws that matter against all draws
+_NEAR, _MOST_RIVALS = 0.25, 3  # single modes within this log hazard of the best get a full search
+
+
+def _rivals(task: Task, mode: Mode, edge: Draws, sample: Sample) -> Iterator[Mode]:
+    adapted = AdaptedCode.on(Adaptation(mode, csit=True), edge, task.effort.in_lanes)
+    for choice in cautious_choices(task, adapted, mode.ranked_powers, sample):
+        yield subcodes.with_choice(mode, choice)
+
+
+def _loaded_mode(task: Task, draws: Draws, guessed: np.ndarray, style: Style) -> Mode:
+    sample = pick_sample(guessed, min(_MODE_SAMPLE, sample_size(task)))
+    edge = draws[sample.rows].repeated(len(task.gains))
+    sample = sample._replace(rows=np.arange(len(edge)))
+    gains = ranked_typical_gains(edge, sample.influence, task.num_symbols).gains
+    task, quick = screened(loaded_tasks(replace(task, gains=gains), style))[0]
+    wide = for_sc(task)
+    current = Round(wide, edge, sample, csit=True)
+    mapped = MappedCode(current.task.channels, "folded", quick.mapped.shorten, wide.unfrozen)
+    start = Candidate(quick.value, mapped, quick.powers * (wide.power / task.power))
+    inversion = current.best_inversion(start, FIRST_INVERSION)
+    if task.paths == 1:  # a list gains nothing from the powers that are best for SC
+        start = current.candidate(mapped, start.powers, inversion)
+        start = best([start, current.descended(start)])
+    mode = for_list(task, current.template(start, inversion), draws, csit=True)
+    rivals = _rivals(task, mode, edge, sample)
+    return race_subcodes(with_shaper(mode), rivals, edge, True, _RACE_FRAMES)
+
+
+def _by_symbols_if_uneven(task: Task) -> Task:
+    """Otherwise a rank would have now more symbols and now fewer."""
+    symbols = task.num_symbols
+    return with_channels(task, repeated(task.gains, symbols)) if symbols % len(task.gains) else task
+
+
+def _loaded_scheme(task: Task, draws: Draws, guessed: np.ndarray, style: Style) -> Scheme:
+    shapes, influence = shapes_of(draws.true, task.bits_per_round), np.exp(log_influence(guessed))
+    centres = find_centres(shapes, _EDGE_WEIGHT * influence / influence.mean() + 1)
+    picks = np.zeros(len(draws), int) if centres is None else nearest(shapes, centres)
+    members, even = [picks == number for number in np.unique(picks)], _by_symbols_if_uneven(task)
+    modes = in_steps(lambda rows: _loaded_mode(even, draws[rows], guessed[rows], style), members)
+    return Scheme(tuple(modes), len(task.gains), True, centres, scrambled=True)
+
+
+def _leaders(tasks: list[Task], draws: Draws, sample: Sample, csit: bool) -> list[Task]:
+    """Those that deserve the search of ``design_fading``."""
+    scrambled, inversion = first_guesses(draws, csit)
+
+    def value(task: Task) -> float:
+        current = Round(for_sc(task), draws, sample, csit)
+        return current.start(["folded", *scrambled[:1]], inversion).value
+
+    values = np.array(in_steps(value, tasks, 0.2))
+    reach = values.min() + _NEAR * max(1, abs(values.min()) / 5)
+    return [tasks[at] for at in np.argsort(values)[:_MOST_RIVALS] if values[at] <= reach]
+
+
+def _single_scheme(task: Task, rival: Task, draws: Draws, csit: bool) -> Scheme:
+    template = find_template(rival, draws.repeated(len(rival.gains)), csit)
+    mode = with_shaper(on_both_axes(template, task.power_db))
+    return Scheme((mode,), len(task.gains), csit, scrambled=True)
+
+
+def _single_schemes(task: Task, live: Draws, guessed: np.ndarray, csit: bool) -> list[Scheme]:
+    """Of one modulation each, the likeliest first."""
+    sample = pick_sample(guessed, sample_size(task) // 2)
+    rivals = _leaders(uniform_tasks(replace(task, laws=RELEASED_LAWS)), live, sample, csit)
+    return in_steps(lambda rival: _single_scheme(task, rival, live, csit), rivals, 0.8)
+
+
+def _robust_tasks(
+    task: Task, live: Draws, sample: Sample, csit: bool, styles: list[Style]
+) -> list[Task]:
+    """Loadings for the gains that can be expected without exact knowledge."""
+    if csit:
+        task = _by_symbols_if_uneven(task)
+        edge = live[sample.rows].repeated(len(task.gains))
+        typical = ranked_typical_gains(edge, sample.influence, task.num_symbols)
+    else:
+        typical = blind_gains(live.true, live.true[sample.rows], sample.influence)
+    expected = replace(task, gains=typical.gains)
+    tasks = (each for style in styles for each in loaded_tasks(expected, style, few=True))
+    return [each for each in tasks if each.frame.loading.modulation is None]
+
+
+def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> Scheme:
+    """One code, for a transmitter that knows the gains roughly or not at all."""
+    guessed = guessed_log_hazards(for_sc(task), live.true, Style())
+    with step(0.4):
+        schemes = _single_schemes(task, live, guessed, csit)
+    with step(0.05):
+        edge = log_hazards(schemes[0], live, for_sc(task).power_db, task.model.under_sc)
+    sample = pick_sample(edge, sample_size(task) // 2)
+    if tasks := _robust_tasks(task, live, sample, csit, styles):
+        leader = _leaders(tasks, live.repeated(len(tasks[0].gains)), sample, csit)[0]
+        with step(0.3):
+            schemes.append(_single_scheme(task, leader, live, csit))
+    with step(0.05):
+        return best_scheme(schemes, live, task.model, edge)
+
+
+def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:
+    style = best_style(replace(task, gains=bad_gains(task, live.true)), styles)
+    guessed = guessed_log_hazards(for_sc(task), live.true, style)
+    with step(0.4):
+        schemes = _single_schemes(task, live, guessed, csit=True)
+    with step(0.5):
+        schemes.append(_loaded_scheme(task, live, guessed, style))
+    with step(0.1):
+        return best_scheme(schemes, live, task.model, guessed)
+
+
+def find_link_scheme(task: Task, styles: list[Style], live: Draws, csit: bool) -> Scheme:
+    if csit and live.known is None:
+        return _trusting_scheme(task, live, styles)
+    return _robust_scheme(task, live, csit, styles)

@@ -1,0 +1,85 @@
+"""From a mode that was searched with an assumed prior to one with a real shaper."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._jit import warm_up
+from ..analysis.evolution import Evolution
+from ..analysis.mapped_code import synthetic_log_snrs
+from ..coding.checks import ParityChecks
+from ..coding.code import code_with
+from ..kernels.chain.staged_chain import mean_energies
+from ..kernels.chain.tables import staged_tables
+from ..scheme.frame_format import FrameFormat
+from ..scheme.mode import Mode
+from ..scheme.shaping import prior_log_snrs
+from ..simd.vectors import LANES
+from ..theory.duality import KNOWN
+from ..theory.loading import Loading
+
+_BIASES = np.arange(1, 25) / 4  # steps, so that modes share their tables
+_SAMPLES, _GROUP_RANGE = 1 << 20, (16, 2048)  # the mean power is then known to 0.1 %
+_OVERHEAD = 0.6
+
+
+def bits_for_shaping(frame: FrameFormat) -> int:
+    """The entropy that the prior lacks, and what a short code needs on top."""
+    groups = frame.loading.shaped_groups
+    ideal = sum(2 * frame.uses[channels].sum() * each.entropy_lost for each, channels in groups)
+    return round(float(ideal + _OVERHEAD * np.sqrt(ideal)))
+
+
+def _shaping_positions(mode: Mode) -> np.ndarray:
+    """The bits of u that the prior alone all but decides. The receiver finds them reliable too."""
+    log_snr, start = prior_log_snrs(mode), mode.frame.parts[-1].start
+    distinct, classes = np.unique(log_snr, return_inverse=True)
+    outputs = np.where(log_snr == KNOWN, -np.inf, Evolution(classes, len(distinct))(distinct))
+    return start + np.sort(np.argsort(outputs, kind="stable")[::-1][: mode.shaping_bits])
+
+
+def _with_shaping_bits(mode: Mode) -> Mode:
+    """The checks lose those bits as sources, because the shaper chooses them last."""
+    code, shaping_pos = mode.code, _shaping_positions(mode)
+    others = np.setdiff1d(code.info_pos, shaping_pos)
+    best = np.argsort(-synthetic_log_snrs(mode)[others], kind="stable")[: mode.info_bits]
+    info_pos = np.sort(others[best])
+    pairs = ((at, np.intersect1d(sources, info_pos)) for at, sources in code.checks.items())
+    checks = {at: sources for at, sources in pairs if len(sources) and at not in shaping_pos}
+    free = code_with(np.append(info_pos, shaping_pos), code.length, code.crc, ParityChecks(checks))
+    return replace(mode, code=replace(free, shaping_pos=shaping_pos))
+
+
+def _measured_energies(mode: Mode) -> np.ndarray:
+    """Of the odd integers on each channel that carries bits."""
+    frame = mode.frame
+    code, channel = staged_tables(mode, frame, mode.permutation)
+    measure = partial(mean_energies, code, channel)
+    warm_up(partial(measure, 0), "energies")
+    energies = measure(int(np.clip(_SAMPLES // LANES // len(channel.columns), *_GROUP_RANGE)))
+    totals = np.bincount(channel.columns, energies, len(frame.uses))
+    return totals / (frame.loading.dimensions * frame.uses)
+
+
+def _fitted(loading: Loading, energies: np.ndarray, uses: np.ndarray) -> Loading:
+    """With the prior whose energy is nearest, and the ratios that remain."""
+    shaped = loading.levels > 1
+
+    def with_bias(bias: float) -> Loading:
+        plain = replace(loading, bias=bias)
+        return replace(plain, energies=np.where(shaped, energies * plain.units**2, 1.0))
+
+    def mismatch(other: Loading) -> float:
+        assert other.energies is not None
+        return abs(float(np.log(other.energies) @ uses))
+
+    return min(map(with_bias, _BIASES.tolist()), key=mismatch)
+
+
+def with_shaper(mode: Mode) -> Mode:
+    if not mode.shaping_bits:
+        return mode
+    mode, frame = _with_shaping_bits(mode), mode.frame
+    loading = _fitted(frame.loading, _measured_energies(mode), frame.uses)
+    return replace(mode, frame=replace(frame, loading=loading))

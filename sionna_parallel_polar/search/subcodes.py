@@ -1,0 +1,151 @@
+"""Codes for list decoding: randomised polar subcodes, after Trifonov and Trofimiuk.
+
+A list can afford some unreliable bits, but loses to codewords of low weight. So a *trade* frees
+the best frozen bit and turns the free bit that does most harm into a parity check. The most
+reliable of the frozen bits become checks too. ``list_model`` decides how many trades pay, and at
+how much more power than the real one to rank the bits, which favours rows of high weight.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.average import Sample, log_mean_hazard
+from ..analysis.list_model import Paths, best_to_check, bhattacharyya_of, measure, paths_of
+from ..analysis.mapped_code import MappedCode
+from ..coding.checks import ParityChecks
+from ..coding.crc import crc_length
+from ..scheme.mode import Mode
+from ..scheme.spec import Spec
+from .task import Task, make_mode
+
+CHECKS = 64
+MOST_TRADES = 20
+_BOOST_DB_AT_128 = (0.0, 1.2, 2.4)  # shrinks with the root of the length
+_SHORT = 256  # up to this length the model underrates the low-weight words of unboosted codes
+_MERCURY_SHARES = (0.0, 0.25, 0.5)
+
+
+class FreeBits(NamedTuple):
+    """The free bits for one mapped code and its powers."""
+
+    log_hazards: np.ndarray
+    """By the model, for each frame that the mapped code stands for."""
+    mapped: MappedCode
+    powers: np.ndarray
+    info_pos: np.ndarray
+    ranking: np.ndarray
+    """The bits that shortening does not fix, best first."""
+    trusted: bool
+    """Whether the model may pick it without a simulation."""
+
+
+def usual_trades(task: Task) -> int:
+    """For the power search, which comes before the trades are known."""
+    wanted = task.paths.bit_length() - 2 - crc_length(task.crc)
+    return int(np.clip(wanted, 0, task.n - task.unfrozen))
+
+
+def power_variants(task: Task, for_sc: np.ndarray) -> list[np.ndarray]:
+    """A list recovers some of what SC wastes, so it may prefer a split nearer to mercury."""
+    channels = task.channels
+    if len(channels.gains) == 1:
+        return [for_sc]
+    mercury = channels.classic_powers("mercury", task.power)
+    return [for_sc + share * (mercury - for_sc) for share in _MERCURY_SHARES]
+
+
+def _trades(paths: Paths, ranking: np.ndarray, free_bits: int) -> Iterator[np.ndarray]:
+    """The mask of the free bits after 0, 1, 2, ... trades. It is changed in place."""
+    free, scratch = np.zeros(len(paths.kept), bool), np.empty(len(paths.kept))
+    free[ranking[:free_bits]] = True
+    yield free
+    for bit in ranking[free_bits : free_bits + MOST_TRADES]:
+        free[bit] = True
+        free[best_to_check(free, paths, scratch)] = False
+        yield free
+
+
+def _ranked(
+    task: Task, log_snr: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bits that shortening does not fix, best first, and all mean Bhattacharyya parameters."""
+    bhattacharyya = np.average(bhattacharyya_of(log_snr, task.unfrozen), axis=0, weights=weights)
+    ranking = np.lexsort((log_snr.min(axis=0), -bhattacharyya))[::-1]
+    return ranking[np.isfinite(log_snr[0, ranking])], bhattacharyya
+
+
+def _judged(
+    task: Task, masks: Iterator[np.ndarray], paths: Paths
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The log hazards and the positions of each set of free bits."""
+    measures, free_sets = np.empty((2, MOST_TRADES + 1, len(paths.kept))), []
+    for trades, free in enumerate(masks):
+        measure(free, paths, measures[0, trades], measures[1, trades])
+        free_sets.append(np.flatnonzero(free).astype(np.int32))
+    return zip(task.model.of_measures(task, *measures[:, : len(free_sets)]), free_sets, strict=True)
+
+
+def choices(
+    task: Task, mapped: MappedCode, powers: np.ndarray, weights: np.ndarray | None = None
+) -> Iterator[FreeBits]:
+    """Every boost with every number of trades. ``weights`` are those of the code's frames."""
+    laws = task.laws._replace(later_stages=task.laws.later_stages * task.laws.caution)
+    actual, length = mapped.synthetic(powers), task.frame.lengths[0]
+    paths = paths_of(laws, bhattacharyya_of(actual, task.unfrozen), length)
+    for boost_db in _BOOST_DB_AT_128:
+        boost = 10 ** (boost_db * min(128 / length, 2) ** 0.5 / 10)
+        log_snr = np.atleast_2d(mapped.synthetic(powers, boost) if boost_db else actual)
+        ranking, hoped = _ranked(task, log_snr, weights)
+        masks = _trades(paths_of(laws, hoped, length), ranking, task.unfrozen)
+        trusted = boost_db > 0 or length > _SHORT
+        for log_hazards, info_pos in _judged(task, masks, paths):
+            yield FreeBits(log_hazards, mapped, powers, info_pos, ranking, trusted)
+
+
+def shortlist(
+    task: Task, starts: Iterable[tuple[MappedCode, np.ndarray]], sample: Sample | None = None
+) -> Iterator[tuple[float, FreeBits]]:
+    """The trusted choices from some codes and powers, with their scores.
+
+    ``sample`` has the frames of a code for draws.
+    """
+    for mapped, powers in starts:
+        for choice in choices(task, mapped, powers, sample and sample.influence):
+            if choice.trusted:
+                logs = choice.log_hazards
+                yield log_mean_hazard(logs, sample.weights) if sample else logs[0], choice
+
+
+def best_choice(
+    task: Task, starts: Iterable[tuple[MappedCode, np.ndarray]], sample: Sample | None = None
+) -> FreeBits:
+    return min(shortlist(task, starts, sample), key=lambda pair: pair[0])[1]
+
+
+def random_checks(choice: FreeBits, length: int, seed: int = 0) -> ParityChecks:
+    """The best bits that are not free, each as the XOR of a random half of the free ones before."""
+    info_pos, ranking = choice.info_pos, choice.ranking
+    free = np.zeros(length, bool)
+    free[info_pos] = True
+    positions = ranking[~free[ranking] & (ranking > info_pos[0])][:CHECKS]
+    # Unlike its distributions, a generator's raw stream is the same in every NumPy.
+    words = np.random.PCG64(seed).random_raw((len(positions), -(-len(info_pos) // 64)))
+    coins = np.unpackbits(words.astype("<u8").view(np.uint8), axis=1).view(bool)
+    earlier = np.searchsorted(info_pos, positions)
+    sources = (info_pos[:count][row[:count]] for count, row in zip(earlier, coins, strict=True))
+    pairs = zip(positions.tolist(), sources, strict=True)
+    return ParityChecks({position: chosen for position, chosen in pairs if len(chosen)})
+
+
+def mode_of(spec: Spec, choice: FreeBits) -> Mode:
+    checks = random_checks(choice, spec.frame.length)
+    return make_mode(spec, choice.mapped, choice.powers, choice.info_pos, checks)
+
+
+def with_choice(mode: Mode, choice: FreeBits) -> Mode:
+    """The mode's mapping with another choice of powers and bits."""
+    chosen = mode_of(mode, choice._replace(mapped=MappedCode.of(mode)))
+    return replace(chosen, mapping=mode.mapping, inversion=mode.inversion)

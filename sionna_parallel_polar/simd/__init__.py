@@ -1,0 +1,1 @@
+"""Vectors for Numba, and threads. Internal."""

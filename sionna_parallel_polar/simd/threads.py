@@ -1,0 +1,48 @@
+"""Sharing the frames of an array among the cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_WORK_PER_THREAD = 1 << 18  # LLRs × paths below which a second thread costs more than it saves
+_VALUES_AT_ONCE = 1 << 16
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(available_cores())
+
+
+def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return list((_pool(os.getpid()).map if len(items) > 1 else map)(function, items))
+
+
+def in_shares(
+    function: Callable[[slice], Result],
+    frames: int,
+    work: int,
+    unit: int,
+    threads: int | None = None,
+) -> list[Result]:
+    """Call the function on slices of whole ``unit``s of frames. ``work`` is that of one frame."""
+    parts = max(1, min(threads or available_cores(), frames * work // _WORK_PER_THREAD))
+    step = max(1, -(-frames // (parts * unit))) * unit
+    shares = [slice(first, first + step) for first in range(0, frames, step)]
+    return on_all_cores(function, shares)
+
+
+def in_parts(rows: int, width: int, unit: int = 1) -> list[slice]:
+    """Slices of whole ``unit``s of rows, each small enough to stay in the cache."""
+    step = max(1, _VALUES_AT_ONCE // (width * unit)) * unit
+    return [slice(first, first + step) for first in range(0, rows, step)]
