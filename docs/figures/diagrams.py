@@ -89,17 +89,17 @@ DIAGRAMS: dict[str, Rows] = {
     },
     "frame": {
         "Design": [
-            ("Gains, k, power", "design/task.py", DATA),
-            ("Loadings, stages", "link/loadings.py", OURS),
-            ("Mapping, powers", "design/search.py", OURS),
-            ("Free bits, checks", "design/lists.py", OURS),
-            ("Scheme of modes", "design/interface.py", DATA),
+            ("Gains, k, power", "search/task.py", DATA),
+            ("Loadings, stages", "search/bit_loading.py", OURS),
+            ("Mapping, powers", "search/powers.py", OURS),
+            ("Free bits, checks", "search/subcodes.py", OURS),
+            ("Scheme of modes", "scheme/scheme.py", DATA),
         ],
         "Simulator": [
-            ("Draws to amplitudes", "simulation/scenario.py", OURS),
-            ("Encoder, shaper", "kernels/staged_chain.py", OURS),
-            ("Noise, demapper", "kernels/channel.py", OURS),
-            ("Decoder", "kernels/stages.py", OURS),
+            ("Draws to amplitudes", "kernels/chain/jobs.py", OURS),
+            ("Encoder, shaper", "kernels/chain/shaper.py", OURS),
+            ("Noise, demapper", "kernels/chain/channel.py", OURS),
+            ("Decoder", "kernels/decoding/", OURS),
             ("Counts", "simulation/runner.py", DATA),
         ],
         "Link": [
