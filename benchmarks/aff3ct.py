@@ -51,7 +51,7 @@ def run(binary: str, design: spp.Design, task: str, frames: int, mode: str, seed
     )
     if isinstance(design.crc, str):
         flags += f" --crc-poly {_CRCS[design.crc]} --crc-implem FAST"
-    lines = subprocess.validate_output([binary, *flags.split()], text=True).splitlines()
+    lines = subprocess.check_output([binary, *flags.split()], text=True).splitlines()
     timer = next(line for line in lines if re.search(rf"\b{task}\w* \|", line)).split("||")
     calls, microseconds = (float(timer[part].split("|")[0]) for part in (1, 3))
     counts = next(line for line in lines if not line.startswith("#")).split("||")[1].split("|")

@@ -25,7 +25,7 @@ def peak_megabytes(setup: str, work: str) -> tuple[float, float]:
     """Peak resident memory of a fresh process after ``setup``, and after ``work`` too (Linux)."""
     peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     code = "\n".join(["import sionna_parallel_polar as spp", setup, peak, work, peak])
-    before, after = subprocess.validate_output([sys.executable, "-c", code], text=True).split()
+    before, after = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     return int(before) / 1024, int(after) / 1024
 
 

@@ -92,9 +92,7 @@ def first_run() -> None:
     for decoder in ("sc", "scl"):
         with tempfile.TemporaryDirectory() as empty:
             command = [sys.executable, "-c", FIRST_RUN.format(decoder)]
-            output = subprocess.validate_output(
-                command, env=os.environ | {"NUMBA_CACHE_DIR": empty}
-            )
+            output = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": empty})
         row(f"First simulation with no kernel cached, {decoder}", f"{float(output):.0f} s")
 
 
