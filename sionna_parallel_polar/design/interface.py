@@ -1,4 +1,4 @@
-"""What every kind of design answers. The simulator, the layers and the links ask nothing else."""
+"""What every kind of design answers. The simulator, the layers and the links build on this."""
 
 from __future__ import annotations
 
@@ -171,12 +171,12 @@ def validate_fixed(design: object) -> AnyDesign:
 
 
 def validate_fading(design: object) -> AnyDesign:
-    if not (checked := validate_design(design)).setting.fades:
+    if not (isinstance(design, AnyDesign) and design.setting.fades):
         raise TypeError(
             f"this needs a design for draws, not a {type(design).__name__} for one channel; "
             "make one with design_fading, or give design_link draws"
         )
-    return checked
+    return design
 
 
 def scheme_of(design: object) -> Scheme:

@@ -136,7 +136,7 @@ class Receiver(SchemeBlock):
         bits, passed = self._decoder(plan.modes, uses, amplitudes)
         return self._scrambled(bits), passed
 
-    def call(self, x_hat: Tensor, no_eff: Tensor, gains: Tensor | None = None) -> Tensor:
+    def call(self, x_hat: Tensor, no_eff: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
         observed = self._as_complex(x_hat), self._by_symbol(no_eff, x_hat)
         symbols, noise = (ops.reshape(each, (-1, self.num_symbols)) for each in observed)
         if runs_on_host(self.engine):

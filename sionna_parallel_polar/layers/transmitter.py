@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..design.interface import AnyDesign
+from ..scheme.adaptation import Plan
 from .backend import Tensor, call_numpy, keras, ops, require, to_complex
 from .base import as_tensor, repeat_to, serializable
 from .crc import CRCEncoder
@@ -91,7 +92,7 @@ class Transmitter(SchemeBlock):
         odd = ops.reshape(odd, (-1, self.num_symbols, tables.dimensions))
         return odd * of_mode(tables.units, modes)[..., None]
 
-    def _on_device(self, bits: Tensor, gains: Tensor | None) -> Tensor:
+    def _on_device(self, bits: Tensor, gains: Tensor | Plan | None) -> Tensor:
         plan, payloads = self._for_device(bits, gains), ops.reshape(bits, (-1, self.k))
         points = self._points(self._scrambled(payloads), plan.modes)
         dimensions = self._tables.dimensions
@@ -103,7 +104,7 @@ class Transmitter(SchemeBlock):
         real, *imaginary = (part * amplitudes for part in parts)
         return to_complex(real, imaginary[0] if imaginary else ops.zeros_like(real))
 
-    def call(self, bits: Tensor, gains: Tensor | None = None) -> Tensor:
+    def call(self, bits: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
         if runs_on_host(self.engine):
             inputs = ops.reshape(bits, (-1, self.k)), *self._for_host(bits, gains)
             (x,) = call_numpy(self._on_host, inputs, [self._complex])

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +14,6 @@ from .link import Draw, Link
 
 Adapt = Callable[[Draw], tuple[Tensor | None, Tensor | None]]
 """To each frame's permutation and powers. None stands for those of the blocks."""
-
-_BLOCKS = "adapter encoder interleaver allocator channel demapper deinterleaver decoder"
 
 
 def _if_given(value: Tensor | None) -> tuple[Tensor, ...]:
@@ -47,10 +44,6 @@ class BlockTransceiver:
         config = interleaver.get_config() | {"name": None} | placement
         link.deinterleaver = ChannelDeinterleaver.from_config(config)
         link.allocator = PowerAllocator(powers, len(frame.symbols), **placement)
-
-    @property
-    def blocks(self) -> list[Any]:
-        return [getattr(self._link, name, None) for name in _BLOCKS.split()]
 
     def decode(self, llr: Tensor) -> Tensor:
         link = self._link

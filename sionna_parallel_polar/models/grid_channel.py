@@ -96,9 +96,9 @@ class GridChannel:
         x_hat = x + to_complex(ops.real(matched) / divisor, ops.imag(matched) / divisor)
         return x_hat, ops.maximum(no[:, None], _TINY) / power
 
-    def _equalized(
+    def carry(
         self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None
-    ) -> tuple[Tensor, Tensor]:
+    ) -> Observed:
         """Sionna's equaliser assumes unit power, so the powers count as part of the channel."""
         h_freq = self._with_all_axes(response)
         y = visit(self._apply, device, self._on_grid(x, device), h_freq, no)
@@ -118,15 +118,15 @@ class GridChannel:
             ops.where(live, part, ops.zeros_like(part))
             for part in (ops.real(points), ops.imag(points))
         )
-        noise = ops.where(live, ops.maximum(noise, _NOISE_RANGE[0]), np.inf)
-        return to_complex(real, imaginary), noise
+        noise = ops.where(live, ops.maximum(noise, _NOISE_RANGE[0]), ops.ones_like(noise))
+        return Observed(to_complex(real, imaginary), ops.cast(live, dtype_name(noise)), noise)
 
-    def carry(
+    def equalized(
         self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None
-    ) -> Observed:
-        """Send symbols whose channels have these powers."""
+    ) -> tuple[Tensor, Tensor]:
         if self._is_simple:
-            x_hat, no_eff = self._combined(x, response, no, device)
-            return Observed(x_hat, ops.sqrt(powers), no_eff)
-        points, no_eff = self._equalized(x, powers, response, no, device)
-        return Observed(points, ops.ones_like(powers), no_eff)
+            return self._combined(x, response, no, device)
+        points, live, noise = self.carry(x, powers, response, no, device)
+        amplitudes = repeat_to(ops.sqrt(powers), self._streams.symbols)
+        x_hat = points * to_complex(amplitudes, ops.zeros_like(amplitudes))
+        return x_hat, ops.where(live > 0, noise * amplitudes**2, np.inf)

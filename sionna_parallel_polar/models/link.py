@@ -27,9 +27,7 @@ class Observed(NamedTuple):
 
     y: Tensor
     h: Tensor
-    """For each channel."""
     no: Tensor
-    """Infinite where a symbol is lost."""
 
 
 class Transceiver(Protocol):
@@ -38,9 +36,10 @@ class Transceiver(Protocol):
 
 
 class Link(Placed, keras.Model):
-    """Subclasses bring ``_transceiver``, ``_draw`` and ``carry``."""
+    """Subclasses bring ``_transceiver``, ``_draw``, ``carry`` and ``carry_equalized``."""
 
     _transceiver: Transceiver
+    stock_blocks = False
     _users = 1
     """The frames that share one draw."""
 
@@ -55,6 +54,10 @@ class Link(Placed, keras.Model):
 
     def carry(self, x: Tensor, powers: Tensor | None, draw: Draw) -> Observed:
         """Send symbols whose channels have these powers, or else those of the link's allocator."""
+        raise NotImplementedError
+
+    def carry_equalized(self, x: Tensor, powers: Tensor, draw: Draw) -> tuple[Tensor, Tensor]:
+        """The same for ``Receiver``: ``x_hat`` and ``no_eff``, infinite for a lost symbol."""
         raise NotImplementedError
 
     @outside_torch_compile
@@ -94,6 +97,11 @@ class FixedLink(Link):
         return Draw(ops.reshape(self._no * 10 ** ((self.ebno_db - ebno_db) / 10), (-1, 1)))
 
     def carry(self, x: Tensor, powers: Tensor | None, draw: Draw) -> Observed:
-        amplitudes = self.allocator.amplitudes if powers is None else ops.sqrt(powers)
-        h = self._convert(self.channel.gains) * amplitudes
+        h = self._convert(self.channel.gains) * self.allocator.amplitudes
         return Observed(self.channel(x, draw.no), h, draw.no)
+
+    def carry_equalized(self, x: Tensor, powers: Tensor, draw: Draw) -> tuple[Tensor, Tensor]:
+        gains = np.resize(self.channel.gains, x.shape[-1])
+        scale = self._convert(1 / np.where(gains > 0, gains, 1))
+        no_eff = ops.where(gains > 0, draw.no * scale**2, np.inf)
+        return self.channel(x, draw.no) * self._as_complex(scale), no_eff

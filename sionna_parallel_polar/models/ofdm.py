@@ -181,6 +181,9 @@ class OFDMLink(Link):
     def carry(self, x: Tensor, powers: Tensor | None, draw: Draw) -> Observed:
         return self._grid.carry(x, powers, draw.response, draw.no[:: self._users], self.device)
 
+    def carry_equalized(self, x: Tensor, powers: Tensor, draw: Draw) -> tuple[Tensor, Tensor]:
+        return self._grid.equalized(x, powers, draw.response, draw.no[:: self._users], self.device)
+
     def get_config(self) -> dict[str, Any]:
         raise ValueError(
             "an OFDMLink cannot be saved, because Sionna's grids and channel models have no file "

@@ -65,7 +65,7 @@ class PolarLink(FixedLink):
         if not scheme.is_single_code:
             no *= 10 ** (-design.power_db / 10)
         self._set_channel(gains, design.ebno_db, no)
-        self._transceiver = transceiver_for(design, self, decoder, options, self.stock_blocks)
+        self._transceiver = transceiver_for(design, self, decoder, options)
 
     def get_config(self) -> dict[str, Any]:
         if self._decoder_name is None and isinstance(self.decoder, Untracked):

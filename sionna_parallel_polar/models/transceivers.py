@@ -30,9 +30,13 @@ from .blocks import BlockTransceiver
 from .codes import DecoderOptions, polar_decoder, polar_encoder
 from .link import Draw, Link, Transceiver
 
+_BEFORE_DECODER = "encoder", "interleaver", "allocator", "channel", "demapper", "deinterleaver"
+
 
 class LayerTransceiver:
     """``Transmitter`` and ``Receiver``, for any design."""
+
+    STANDS_FOR = "adapter", *_BEFORE_DECODER, "decoder"
 
     def __init__(
         self, link: Link, design: AnyDesign, decoder: Any, options: DecoderOptions
@@ -41,23 +45,24 @@ class LayerTransceiver:
         settings = options._asdict() | {"adaptive": name == "adaptive"}
         if name == "sc":
             settings["list_size"] = 1
-        self._link = link
-        # Receiver limits the noise against symbols of about unit power, whatever the path loss.
-        self._scale = 1.0 if design.setting.fades else 1 / float(design.setting.gains.max())
         link.transmitter = Transmitter.from_design(design, engine=options.engine, **link.placement)
         link.receiver = Receiver.from_design(design, **settings, **link.placement)
+        self._link, self._own = link, (link.transmitter, link.receiver)
 
     def deliver(self, bits: Tensor, draw: Draw) -> Tensor:
-        link, scale = self._link, self._scale
-        plan = link.transmitter.plan_batch(draw.gains)
-        y, h, no = link.carry(link.transmitter(bits, plan), plan.powers, draw)
-        if scale != 1:
-            y, h, no = y * scale, h * scale, no * scale * scale
-        return link.receiver(y, no, plan._replace(powers=h**2))  # the powers as they arrive
+        """Our two layers share one plan. Blocks that the user has put there get the gains."""
+        transmitter, receiver = layers = self._link.transmitter, self._link.receiver
+        planner = transmitter if isinstance(transmitter, Transmitter) else self._own[0]
+        plan = planner.plan_batch(draw.gains)
+        told = plan if layers == self._own else draw.gains
+        x_hat, no_eff = self._link.carry_equalized(transmitter(bits, told), plan.powers, draw)
+        return receiver(x_hat, no_eff, told)
 
 
 class FusedTransceiver:
     """A chain on fixed channels, with all that comes before its decoder done on the host."""
+
+    STANDS_FOR = _BEFORE_DECODER
 
     def __init__(self, link: Link, chain: BlockTransceiver, mode: Mode) -> None:
         self._link, self._chain, self._add_noise = link, chain, Follower(link, phy.channel.AWGN)
@@ -85,12 +90,20 @@ class FusedTransceiver:
 class _WithShortcut:
     """A faster transceiver stands in for a chain on a CPU, until the user changes a block."""
 
-    def __init__(self, link: Link, chain: BlockTransceiver, faster: Transceiver) -> None:
-        self._link, self._chain, self._faster, self._stock = link, chain, faster, chain.blocks
+    def __init__(
+        self, link: Link, chain: BlockTransceiver, faster: LayerTransceiver | FusedTransceiver
+    ) -> None:
+        self._link, self._chain, self._faster = link, chain, faster
+        self._own = self._blocks()
+
+    def _blocks(self) -> list[Any]:
+        return [getattr(self._link, name, None) for name in self._faster.STANDS_FOR]
 
     def deliver(self, bits: Tensor, draw: Draw) -> Tensor:
-        is_stock = self._chain.blocks == self._stock
-        is_faster = is_stock and runs_on_host(self._link.decoder.engine) and on_cpu(bits)
+        decoder = self._link.decoder
+        may_skip = not self._link.stock_blocks and self._blocks() == self._own
+        is_ours = isinstance(decoder, SCDecoder | SCLDecoder)
+        is_faster = may_skip and is_ours and runs_on_host(decoder.engine) and on_cpu(bits)
         return (self._faster if is_faster else self._chain).deliver(bits, draw)
 
 
@@ -108,15 +121,13 @@ def _chain(design: Any, link: Link, decoder: Any, options: DecoderOptions) -> Bl
 
 @singledispatch
 def transceiver_for(
-    design: AnyDesign, link: Link, decoder: Any, options: DecoderOptions, stock_blocks: bool = False
+    design: AnyDesign, link: Link, decoder: Any, options: DecoderOptions
 ) -> Transceiver:
     """It puts its blocks on the link, which must have its channel already."""
     if not design.polar_scheme().is_single_code:
         return LayerTransceiver(link, design, decoder, options)
     chain = _chain(design, link, decoder, options)
-    if stock_blocks or not isinstance(link.decoder, SCDecoder | SCLDecoder):
-        return chain
-    if design.setting.fades and isinstance(decoder, str):
+    if design.setting.fades and isinstance(decoder, str) and decoder.lower() in DECODERS:
         return _WithShortcut(link, chain, LayerTransceiver(link, design, decoder, options))
     if not design.setting.fades and link.precision == "single":
         return _WithShortcut(link, chain, FusedTransceiver(link, chain, only_mode(design)))

@@ -1,4 +1,4 @@
-"""Choosing by simulation: a *race* drops the worse half of its field after each round."""
+"""Choosing by simulation: a *race* drops the worse part of its field after each round."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar

@@ -38,6 +38,19 @@ def test_the_ofdm_link_agrees_with_the_simulator(name, power_db):
         OFDMLink(design, phy.ofdm.ResourceGrid(4, 24, 120e3), model)
 
 
+def test_blocks_of_the_user_get_the_gains_and_decide_as_with_the_shared_plan():
+    design, grid, model = scenario("tdl", 11)
+    ours, wrapped = (OFDMLink(design, grid, model) for _ in range(2))
+    transmitter, receiver = wrapped.transmitter, wrapped.receiver
+    wrapped.transmitter = lambda bits, gains: transmitter(bits, to_numpy(gains))
+    wrapped.receiver = lambda x_hat, no_eff, gains: receiver(x_hat, no_eff, to_numpy(gains))
+    lost = []
+    for link in (ours, wrapped):
+        phy.config.seed = 1
+        lost.append(frame_errors(*map(to_numpy, link(300, link.ebno_db))))
+    assert 10 < lost[0].sum() < 290 and np.sum(lost[0] != lost[1]) <= 1
+
+
 @each_mode
 def test_sim_ber_runs_the_polar_link_as_the_simulator_does(mode):
     design, options = link_design("fixed"), {} if mode == "eager" else {"graph_mode": mode}

@@ -116,6 +116,17 @@ def test_the_two_layers_decide_as_the_chain_of_blocks_does(name, perfect_csi):
         chain(2, 0.0)
 
 
+def test_a_users_demapper_gets_unit_points_and_finite_noise():
+    fading, grid, model = scenario("tdl", "qpsk")
+    link, seen = OFDMLink(fading, grid, model), []
+    stock = link.demapper
+    link.demapper = lambda *observed: seen.extend(map(to_numpy, observed)) or stock(*observed)
+    link(20, link.ebno_db + 50)
+    y, h, no = seen
+    assert np.isin(h, (0, 1)).all() and np.isfinite(no).all()
+    assert np.quantile(abs(abs(y[h > 0]) - 1), 0.9) < 0.02
+
+
 def test_precoded_pilots_can_be_interpolated():
     fading, grid, model = scenario("cdl")
     link = OFDMLink(fading, grid, model, perfect_csi=False, interpolation_type="lin")

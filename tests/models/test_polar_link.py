@@ -1,4 +1,5 @@
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -60,6 +61,17 @@ def test_the_fused_link_loses_the_frames_that_sionnas_blocks_lose(modulation, n,
     np.testing.assert_array_equal(results[0][0], results[1][0])
     stock, fused = (frame_errors(*result) for result in results)
     assert 0.1 < stock.mean() < 0.9 and np.sum(stock != fused) <= 2  # rounding may tip a near tie
+
+
+def test_the_fused_kernel_serves_any_of_our_decoders_until_stock_blocks_is_set():
+    link = PolarLink(SMALL)
+    link.decoder = SCLDecoder.from_design(SMALL)
+    with mock.patch.object(link.demapper, "call", wraps=link.demapper.call) as demap:
+        link(4, 10.0)
+        assert not demap.called
+        link.stock_blocks = True
+        link(4, 10.0)
+        assert demap.called
 
 
 def test_a_block_that_the_user_puts_in_is_used():
