@@ -47,6 +47,18 @@ def assert_same_rate(errors, frames, other_errors, other_frames, slack=0.0):
     assert low <= 1 + slack and high >= 1 - slack, (errors / frames, other_errors / other_frames)
 
 
+def offset_db_for(fer, design, **options):
+    """From a design's power to one with about this FER. At a fixed power, the FER would depend on
+    the test's draws, and some would leave too few errors or too few good frames to compare.
+    """
+    low, high, run = -16.0, 16.0, {"target_errors": 100, "max_frames": round(100 / fer)} | options
+    while high - low > 0.25:
+        middle = (low + high) / 2
+        is_worse = spp.simulate(design, power_db=design.power_db + middle, **run).fer > fer
+        low, high = (middle, high) if is_worse else (low, middle)
+    return (low + high) / 2
+
+
 def frame_errors(bits, estimates):
     return np.any(np.asarray(bits) != np.asarray(estimates), axis=-1)
 

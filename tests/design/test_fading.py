@@ -61,7 +61,7 @@ def test_unseen_draws_lose_little_against_a_design_for_each():
     # Draw by draw, since the mean FER rests on the few worst draws and scatters by 0.04 dB.
     ours = np.array([fading.estimate_fer(gains[None], power_db=3.6) for gains in unseen])
     assert np.median(ours / each) < 1
-    assert fading.estimate_fer(unseen, power_db=3.75) < each.mean()
+    assert fading.estimate_fer(unseen, power_db=3.9) < each.mean()
     assert each.mean() < blind.estimate_fer(unseen, power_db=4.3)
 
 

@@ -80,13 +80,13 @@ def test_the_model_is_within_a_factor_of_two_of_the_simulation(crc):
 
 
 def test_it_beats_every_crc_on_unequal_channels():
-    code, run = (abs(rayleigh(1, 16)[0]), 256, 128), {"decoder": "scl", "target_errors": 1000}
-    code += (spp.required_power_db(*code, 0.05),)
-    ours = spp.simulate(spp.design_code(*code, list_size=8), **run)
-    rivals = [
-        spp.simulate(spp.design_code(*code, crc=crc), **run) for crc in (None, "CRC6", "CRC11")
-    ]
-    assert ours.interval[1] < min(rival.interval[0] for rival in rivals)
+    options, fers = [{"list_size": 8}, {}, {"crc": "CRC6"}, {"crc": "CRC11"}], []
+    for gains in abs(rayleigh(5, 16)):  # the lead differs from one channel to the next
+        code = gains, 256, 128, spp.required_power_db(gains, 256, 128, 0.05)
+        designs = (spp.design_code(*code, **each) for each in options)
+        fers.append([spp.simulate(d, decoder="scl", target_errors=200).fer for d in designs])
+    ours, *rivals = np.mean(fers, axis=0)
+    assert ours < 0.85 * min(rivals)
 
 
 @pytest.mark.parametrize("csit", [True, False])

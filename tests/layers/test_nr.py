@@ -61,7 +61,7 @@ def test_sc_loses_the_frames_that_sionnas_loses(channel_type, kind):
 def test_lists_lose_the_frames_that_sionnas_lose(channel_type, kind):
     rng = np.random.default_rng(KINDS.index(kind))
     encoder = random_encoder(channel_type, kind, rng, 140)
-    sent, llr = noisy_frames(encoder, 400, rng, 0.5)
+    sent, llr = noisy_frames(encoder, 400, rng, 0.25)
     theirs = frame_errors(polar.Polar5GDecoder(encoder, "SCL", 4)(llr), sent)
     assert 0.05 < theirs.mean() < 0.6
     agreement = 0.99 if ON_TENSORFLOW else 0.96  # Sionna 2.2 prunes its lists

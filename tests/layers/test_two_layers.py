@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 from frameworks import ON_TENSORFLOW, each_mode, in_mode, keras, phy, tensor, to_numpy
-from support import FIXTURES, LINK_DESIGNS, assert_same_rate, frame_errors, link_design, rayleigh
+from support import (
+    FIXTURES,
+    LINK_DESIGNS,
+    assert_same_rate,
+    frame_errors,
+    link_design,
+    offset_db_for,
+    rayleigh,
+)
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
@@ -38,9 +46,10 @@ def test_they_send_unit_power_and_lose_what_the_simulator_loses(name):
     one_draw = to_numpy(transmitter(bits, gains[5]))
     assert np.mean(abs(one_draw) ** 2) == pytest.approx(1, abs=0.01)
 
-    lost = frame_errors(bits, to_numpy(receiver(*equalised(x, gains, design.power_db), gains)))
+    power_db = design.power_db + offset_db_for(0.05, design, decoder="scl", list_size=4)
+    lost = frame_errors(bits, to_numpy(receiver(*equalised(x, gains, power_db), gains)))
     run = {"decoder": "scl", "list_size": 4, "target_errors": 10**6, "max_frames": 10 * count}
-    fast = spp.simulate(design, **run)
+    fast = spp.simulate(design, power_db=power_db, **run)
     assert lost.sum() > 60
     assert_same_rate(lost.sum(), count, fast.frame_errors, fast.frames)
 
@@ -91,7 +100,8 @@ def test_the_two_engines_decode_alike(name, options):
     design = link_design(name)
     bits, gains = frames_of(design, 300)
     x = to_numpy(layers.Transmitter.from_design(design)(bits, gains))
-    inputs = [*map(tensor, equalised(x, gains, design.power_db - 1)), tensor(gains)]
+    offset = offset_db_for(0.2, design, decoder="scl", list_size=options.get("list_size", 4))
+    inputs = [*map(tensor, equalised(x, gains, design.power_db + offset)), tensor(gains)]
     host, device = (
         ends(design, engine=engine, return_crc_status=True, **options)[1]
         for engine in ("compiled", "tensor")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from frameworks import Replay, channel_model, each_mode, keras, make_grid, phy, tensor, to_numpy
-from support import assert_same_rate, frame_errors, link_design
+from support import assert_same_rate, frame_errors, link_design, offset_db_for
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.models import OFDMLink, PolarLink
@@ -21,8 +21,9 @@ def scenario(name, power_db, **options):
 def test_the_ofdm_link_agrees_with_the_simulator(name, power_db):
     design, grid, model = scenario(name, power_db, list_size=4)
     link = OFDMLink(design, grid, model, decoder="scl", list_size=4)
-    lost = frame_errors(*map(to_numpy, link(3000, link.ebno_db))).sum()
-    fast = spp.simulate(design, decoder="scl", list_size=4, **RUN)
+    offset = offset_db_for(0.15, design, decoder="scl", list_size=4)
+    lost = frame_errors(*map(to_numpy, link(3000, link.ebno_db + offset))).sum()
+    fast = spp.simulate(design, power_db=power_db + offset, decoder="scl", list_size=4, **RUN)
     assert 100 < lost < 1500
     assert_same_rate(lost, 3000, fast.frame_errors, fast.frames)
 
@@ -38,16 +39,25 @@ def test_the_ofdm_link_agrees_with_the_simulator(name, power_db):
         OFDMLink(design, phy.ofdm.ResourceGrid(4, 24, 120e3), model)
 
 
+class Around(keras.layers.Layer):
+    """A user's block, which takes its last argument for an array of gains."""
+
+    def __init__(self, inner):
+        super().__init__()
+        self.inner, self.built = inner, True
+
+    def __call__(self, *inputs):
+        return self.inner(*inputs[:-1], abs(inputs[-1]))
+
+
 def test_blocks_of_the_user_get_the_gains_and_decide_as_with_the_shared_plan():
     design, grid, model = scenario("tdl", 11)
     ours, wrapped = (OFDMLink(design, grid, model) for _ in range(2))
-    transmitter, receiver = wrapped.transmitter, wrapped.receiver
-    wrapped.transmitter = lambda bits, gains: transmitter(bits, to_numpy(gains))
-    wrapped.receiver = lambda x_hat, no_eff, gains: receiver(x_hat, no_eff, to_numpy(gains))
-    lost = []
+    wrapped.transmitter, wrapped.receiver = Around(wrapped.transmitter), Around(wrapped.receiver)
+    lost, ebno_db = [], ours.ebno_db + offset_db_for(0.3, design)
     for link in (ours, wrapped):
         phy.config.seed = 1
-        lost.append(frame_errors(*map(to_numpy, link(300, link.ebno_db))))
+        lost.append(frame_errors(*map(to_numpy, link(300, ebno_db))))
     assert 10 < lost[0].sum() < 290 and np.sum(lost[0] != lost[1]) <= 1
 
 

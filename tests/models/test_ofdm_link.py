@@ -1,10 +1,10 @@
 import dataclasses
-from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
 from frameworks import Replay, channel_model, each_mode, make_grid, ops, phy, tensor, to_numpy
-from support import BITS_PER_SYMBOL, assert_same_rate, frame_errors, rayleigh
+from support import BITS_PER_SYMBOL, assert_same_rate, frame_errors, offset_db_for, rayleigh
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
@@ -34,13 +34,6 @@ def lost_frames(link, ebno_db, frames=FRAMES):
     return frame_errors(*map(to_numpy, link(frames, ebno_db))).sum()
 
 
-def telling_offset_db(fading, **options):
-    """From the design's power to one where about a fifth of the frames is lost, on any draws."""
-    offsets = np.arange(-4, 3, 0.5)
-    run = partial(spp.simulate, fading, target_errors=500, max_frames=500, **options)
-    return float(min(offsets, key=lambda db: abs(run(power_db=fading.power_db + db).fer - 0.2)))
-
-
 def assert_like_the_simulator(errors, fading, **options):
     fast = spp.simulate(fading, target_errors=10**9, max_frames=20 * FRAMES, **options)
     assert 30 < errors < FRAMES / 2
@@ -60,7 +53,7 @@ def assert_like_the_simulator(errors, fading, **options):
 def test_with_perfect_knowledge_it_agrees_with_the_simulator(name, modulation, csit):
     fading, grid, model = scenario(name, modulation, csit=csit, crc="CRC6", list_size=8)
     link = OFDMLink(fading, grid, model, decoder="scl")
-    offset = telling_offset_db(fading, decoder="scl")
+    offset = offset_db_for(0.2, fading, decoder="scl")
     errors = lost_frames(link, link.ebno_db + offset)
     assert_like_the_simulator(errors, fading, decoder="scl", power_db=fading.power_db + offset)
 
@@ -71,7 +64,7 @@ def test_sim_ber_runs_it_at_the_noise_of_ebnodb2no(mode):
     fading, grid, model = scenario("cdl")
     options = {} if mode == "eager" else {"graph_mode": mode}
     link = OFDMLink(fading, grid, model)
-    ebno_db = link.ebno_db + telling_offset_db(fading)
+    ebno_db = link.ebno_db + offset_db_for(0.2, fading)
     _, fer = phy.utils.sim_ber(link, [ebno_db], FRAMES // 2, 2, verbose=False, **options)
     power_db = -10 * np.log10(float(phy.utils.ebnodb2no(ebno_db, 2, fading.k / fading.n, grid)))
     assert_like_the_simulator(round(float(fer[0]) * FRAMES), fading, power_db=power_db)
@@ -80,7 +73,8 @@ def test_sim_ber_runs_it_at_the_noise_of_ebnodb2no(mode):
 def test_a_link_of_stock_blocks_agrees_with_it_under_ls_estimation():
     fading, grid, model = scenario()
     link = OFDMLink(fading, grid, model, perfect_csi=False)
-    no = phy.utils.ebnodb2no(link.ebno_db + 3, 2, fading.k / fading.n, grid)
+    ebno_db = link.ebno_db + offset_db_for(0.1, fading) + 3  # about what the estimation costs
+    no = phy.utils.ebnodb2no(ebno_db, 2, fading.k / fading.n, grid)
 
     h_freq = phy.channel.GenerateOFDMChannel(model, grid)(FRAMES)
     adapter = layers.ChannelAdapter.from_design(fading, normalize=True)
@@ -96,8 +90,8 @@ def test_a_link_of_stock_blocks_agrees_with_it_under_ls_estimation():
     llr = layers.ChannelDeinterleaver.from_design(fading)(llr, permutation)
     errors = frame_errors(to_numpy(layers.SCDecoder.from_design(fading)(llr)), to_numpy(bits)).sum()
 
-    assert lost_frames(OFDMLink(fading, grid, model), link.ebno_db + 3) < errors < FRAMES / 2
-    assert_same_rate(errors, FRAMES, lost_frames(link, link.ebno_db + 3), FRAMES)
+    assert lost_frames(OFDMLink(fading, grid, model), ebno_db) < errors < FRAMES / 2
+    assert_same_rate(errors, FRAMES, lost_frames(link, ebno_db), FRAMES)
 
 
 @pytest.mark.parametrize(("name", "perfect_csi"), [("rayleigh", True), ("cdl", False)])
@@ -106,10 +100,10 @@ def test_the_two_layers_decide_as_the_chain_of_blocks_does(name, perfect_csi):
     options = {"perfect_csi": perfect_csi, "decoder": "scl", "list_size": 4}
     quick, chain = (OFDMLink(fading, grid, model, **options) for _ in range(2))
     chain.demapper = layers.ParallelDemapper("16qam")  # a block of the user's is not passed over
-    errors = []
+    errors, ebno_db = [], quick.ebno_db + offset_db_for(0.2, fading, decoder="scl", list_size=4)
     for link in (quick, chain):
         phy.config.seed = 1
-        errors.append(frame_errors(*map(to_numpy, link(300, link.ebno_db - perfect_csi))))
+        errors.append(frame_errors(*map(to_numpy, link(300, ebno_db))))
     assert errors[0].sum() > 10 and np.sum(errors[0] != errors[1]) <= 1
     chain.demapper = layers.ParallelDemapper("qpsk")
     with pytest.raises(ValueError, match="on the last axis"):
@@ -118,11 +112,11 @@ def test_the_two_layers_decide_as_the_chain_of_blocks_does(name, perfect_csi):
 
 def test_a_users_demapper_gets_unit_points_and_finite_noise():
     fading, grid, model = scenario("tdl", "qpsk")
-    link, seen = OFDMLink(fading, grid, model), []
-    stock = link.demapper
-    link.demapper = lambda *observed: seen.extend(map(to_numpy, observed)) or stock(*observed)
-    link(20, link.ebno_db + 50)
-    y, h, no = seen
+    link = OFDMLink(fading, grid, model)
+    link.demapper = layers.ParallelDemapper("qpsk")
+    with mock.patch.object(link.demapper, "call", wraps=link.demapper.call) as demap:
+        link(20, link.ebno_db + 50)
+    y, h, no = map(to_numpy, demap.call_args.args)
     assert np.isin(h, (0, 1)).all() and np.isfinite(no).all()
     assert np.quantile(abs(abs(y[h > 0]) - 1), 0.9) < 0.02
 
@@ -173,9 +167,8 @@ def test_the_ldpc_baseline_gains_from_the_channel_knowledge():
     flat, aware = (
         OFDMLink(fading, grid, model, baseline="5g-ldpc", baseline_csit=c) for c in (False, True)
     )
-    assert (
-        lost_frames(aware, flat.ebno_db - 2, 1000) < lost_frames(flat, flat.ebno_db - 2, 1000) - 20
-    )
+    ebno_db = flat.ebno_db + offset_db_for(0.1, fading)
+    assert lost_frames(aware, ebno_db) < lost_frames(flat, ebno_db) - 40
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "16qam"])

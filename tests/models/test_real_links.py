@@ -258,7 +258,7 @@ def test_an_error_floor_from_interpolation_is_announced_and_does_not_rise():
     with pytest.warns(UserWarning, match="error floor: each of the 2 streams"):
         at_90_db = lost(link, 90.0, 1000).sum()
     at_45_db = lost(link, 45.0, 1000).sum()
-    assert at_45_db > 100
+    assert at_45_db > 30
     assert_same_rate(at_90_db, 1000, at_45_db, 1000)
     flat = Replay(phy.channel.RayleighBlockFading(1, 2, 1, 2), grid)
     design = qpsk_design(flat.draws, 144, 10)

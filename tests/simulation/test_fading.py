@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
-from support import FIXTURES, assert_same_rate, rayleigh
+from support import FIXTURES, assert_same_rate, offset_db_for, rayleigh
 
 import sionna_parallel_polar as spp
 
@@ -22,15 +22,16 @@ ALL = {"target_errors": 10**9}
 def test_it_agrees_with_each_frames_own_design(modulation, power_db, stale):
     draws = rayleigh(10, 7)
     fading = spp.design_fading(draws, 120, 50, power_db, modulation=modulation)
+    run = ALL | {"power_db": power_db + offset_db_for(0.15, fading)}
     known = draws + 0.7 * rayleigh(10, 7, seed=1) if stale else None
     designs = [
         dataclasses.replace(fading.for_gains(believed), gains=gains)
         for gains, believed in zip(draws, known if stale else draws, strict=True)
     ]
     each = sum(
-        spp.simulate(d, max_frames=5000, seed=i, **ALL).frame_errors for i, d in enumerate(designs)
+        spp.simulate(d, max_frames=5000, seed=i, **run).frame_errors for i, d in enumerate(designs)
     )
-    together = spp.simulate(fading, known_gains=known, max_frames=50_000, seed=99, **ALL)
+    together = spp.simulate(fading, known_gains=known, max_frames=50_000, seed=99, **run)
     assert each > 2000
     assert_same_rate(each, 50_000, together.frame_errors, 50_000)
 

@@ -9,7 +9,7 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 from scipy.stats import norm
-from support import FIXTURES, assert_same_rate, link_design, rayleigh
+from support import FIXTURES, assert_same_rate, link_design, offset_db_for, rayleigh
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
@@ -46,9 +46,11 @@ def test_a_frame_under_fading_fails_as_its_own_fixed_design_does():
 
 def test_wrong_knowledge_picks_the_code_and_costs_frames():
     design, draws = link_design("fading"), rayleigh(2000, 6, seed=4)
-    wrong = spp.simulate(design, draws, known_gains=draws[::-1], target_errors=500)
-    assert wrong.fer > 3 * spp.simulate(design, draws, target_errors=500).fer
-    estimate = design.estimate_fer(draws, known_gains=draws[::-1])
+    power_db = design.power_db + offset_db_for(0.04, design, draws=draws)
+    run = {"power_db": power_db, "target_errors": 500}
+    wrong = spp.simulate(design, draws, known_gains=draws[::-1], **run)
+    assert wrong.fer > 3 * spp.simulate(design, draws, **run).fer
+    estimate = design.estimate_fer(draws, known_gains=draws[::-1], power_db=power_db)
     assert wrong.fer == pytest.approx(estimate, rel=0.15)
 
 
