@@ -1,5 +1,6 @@
 """Timing for a noisy machine: rivals take turns, and each reports its median."""
 
+import math
 import statistics
 import subprocess
 import sys
@@ -27,6 +28,24 @@ def peak_megabytes(setup: str, work: str) -> tuple[float, float]:
     code = "\n".join(["import sionna_parallel_polar as spp", setup, peak, work, peak])
     before, after = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     return int(before) / 1024, int(after) / 1024
+
+
+def crossing_db(
+    count: Callable[[float], tuple[int, int]], start_db: float, step_db: float, errors: int
+) -> float:
+    """Where the FER crosses 1e-2. ``count`` returns the lost frames and the frames of a batch."""
+
+    def log_fer(at_db: float) -> float:
+        lost = frames = 0
+        while lost < errors and frames < 300 * errors:
+            lost, frames = (sum(pair) for pair in zip((lost, frames), count(at_db), strict=True))
+        return math.log(max(lost, 0.5) / frames / 1e-2)
+
+    near = log_fer(start_db)
+    step_db = math.copysign(step_db, near)
+    while (far := log_fer(start_db + step_db)) * near > 0:
+        start_db, near = start_db + step_db, far
+    return start_db + step_db * near / (near - far)
 
 
 def row(*cells: str) -> None:

@@ -8,6 +8,7 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 
 DESIGN = spp.design_code([1, 0.6, 0.3], 14, 5, 6, crc=0b1011)
+SOFT = {"hard_out": False, "return_confidence": True}
 LAYERS = {
     "allocator": (lambda **k: layers.PowerAllocator.from_design(DESIGN, trainable=True, **k), 14),
     "interleaver": (lambda **k: layers.ChannelInterleaver.from_design(DESIGN, **k), 16),
@@ -26,6 +27,20 @@ LAYERS = {
         lambda **k: layers.Receiver.from_design(DESIGN, 2, return_crc_status=True, **k),
         14,
     ),
+    "soft scl": (lambda **k: layers.SCLDecoder.from_design(DESIGN, 2, **SOFT, **k), 16),
+    "symbols": (
+        lambda **k: layers.SymbolDecoder.from_design(
+            DESIGN, 2, return_posteriors=True, **SOFT, **k
+        ),
+        (14, 2, 2),
+    ),
+    "bicm": (lambda **k: layers.BICMEncoder(5, 12, 4, **k), 5),
+    "bicm decoder": (
+        lambda **k: layers.BICMDecoder(
+            layers.BICMEncoder(3, 4), return_infobits=False, list_size=2, **SOFT, **k
+        ),
+        4,
+    ),
     "nr": (lambda **k: layers.NRPolarEncoder(12, 40, "dci", rnti=7, **k), 12),
     "5g": (
         lambda **k: layers.Polar5GDecoder(phy.fec.polar.Polar5GEncoder(2, 28, "downlink"), **k),
@@ -37,8 +52,8 @@ each_layer = pytest.mark.parametrize("name", LAYERS)
 
 
 def sample(name, *batch):
-    values = np.random.default_rng(0).normal(size=(*batch, LAYERS[name][1]))
-    if name in ("crc", "encoder", "transmitter", "nr"):
+    values = np.random.default_rng(0).normal(size=(*batch, *np.atleast_1d(LAYERS[name][1])))
+    if name in ("crc", "encoder", "transmitter", "nr", "bicm"):
         return 1.0 * (values > 0)
     return values**2 if name == "designer" else values
 

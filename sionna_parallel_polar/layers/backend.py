@@ -160,6 +160,10 @@ def to_device(value: Any, device: str | None) -> Any:
     return framework.zeros_like(value, device=device) if value.is_meta else value.to(device)
 
 
+def device_of(tensor: Tensor) -> str | None:
+    return None if ON_TENSORFLOW else str(tensor.device)
+
+
 def device_after(move: Callable[[Tensor], Tensor], device: str | None) -> str:
     """Where PyTorch's ``Module.to`` takes a tensor from this device."""
     return str(move(framework.empty(0, device=device)).device)

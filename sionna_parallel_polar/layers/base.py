@@ -1,5 +1,6 @@
 """What makes a Keras layer behave like a Sionna block."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,12 @@ def as_tensor(value: Any) -> Tensor:
 
 def is_finite(tensor: Tensor) -> Tensor:
     return ops.isfinite(ops.abs(tensor))
+
+
+def leads(shape: Sequence[int | None], whole: Sequence[int | None]) -> bool:
+    """Whether these axes broadcast against the leading ones of a whole shape."""
+    pairs = zip(shape, whole, strict=False)
+    return len(shape) <= len(whole) and all(None in p or p[0] in (1, p[1]) for p in pairs)
 
 
 def repeat_to(values: Tensor, length: int) -> Tensor:
@@ -162,7 +169,8 @@ class Block(Placed, keras.layers.Layer):
         if per_frame is not None:
             kwargs[self._per_frame] = self._align(per_frame, first)
         elif self._needs_per_frame:
-            source = "" if self._per_frame == "gains" else ", as ChannelAdapter gives it"
+            is_gains = self._per_frame == "gains"
+            source = ", or their plan" if is_gains else ", as ChannelAdapter gives it"
             raise ValueError(
                 f"this {layer} needs each frame's {self._per_frame} at the call{source}"
             )
@@ -176,9 +184,7 @@ class Block(Placed, keras.layers.Layer):
         name, length = self._per_frame, self._per_frame_length(first.shape[-1])
         value = to_device(self._convert_per_frame(value), self._device)
         shape, whole = tuple(value.shape), tuple(first.shape)
-        pairs = zip(shape[:-1], whole[:-1], strict=False)
-        batch_fits = all(None in pair or pair[0] in (1, pair[1]) for pair in pairs)
-        if not (0 < len(shape) <= len(whole) and batch_fits and shape[-1] in length):
+        if not (shape and leads(shape[:-1], whole[:-1]) and shape[-1] in length):
             wanted = length[0] if len(length) == 1 else f"up to {length[-1]}"
             raise ValueError(
                 f"{type(self).__name__} needs {name} with {wanted} values for each frame of an "

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,19 +13,13 @@ from .. import _validate
 from ..coding.code import PolarCode, validate_code
 from ..coding.crc import Crc, validate_crc
 from ..design.interface import AnyDesign
-from ..kernels.decoding.batch import decode_batch
 from ..kernels.decoding.decoder import CHECK_NODES, make_decoder
 from ..kernels.decoding.nodes import LLR_LIMIT
-from .backend import Tensor, Untracked, call_numpy, keras, ops, under_xla
+from .backend import Tensor, ops
 from .base import serializable
 from .code_block import CodeBlock, code_arguments
-from .tensor.decoder import TensorDecoder
-
-ENGINES = ("auto", "compiled", "tensor")
-
-
-def runs_on_host(engine: str) -> bool:
-    return not under_xla() if engine == "auto" else engine == "compiled"
+from .engines import ENGINES, CodeDecoder
+from .outputs import Results, extra_specs, one_or_all, validate_wanted
 
 
 def _validate_crc_order(ind_iil_inv: Any, code: PolarCode) -> np.ndarray:
@@ -48,6 +41,9 @@ class _Decoder(CodeBlock):
         list_size: int,
         check_node: str,
         engine: str,
+        hard_out: bool,
+        return_crc_status: bool,
+        return_confidence: bool,
         **kwargs: Any,
     ) -> None:
         super().__init__(code, **kwargs)
@@ -55,8 +51,10 @@ class _Decoder(CodeBlock):
         self.check_node = _validate.choice("check_node", check_node, CHECK_NODES)
         decoder = make_decoder(code, kind, list_size, check_node)
         self.list_size = decoder.list_size
-        self._on_host = Untracked(partial(decode_batch, decoder))
-        self._on_device = TensorDecoder(decoder, self._real)
+        options = hard_out, return_crc_status, return_confidence
+        self._wanted = validate_wanted(code.crc, self.check_node, *options)
+        self.hard_out, self.return_confidence = bool(hard_out), bool(return_confidence)
+        self._engines = CodeDecoder(decoder, self._wanted, self._real)
 
     def __call__(self, llr: Any, frozen: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(llr, frozen=frozen, **kwargs)
@@ -67,19 +65,24 @@ class _Decoder(CodeBlock):
     def _output_length(self, length: int) -> int:
         return self.k
 
-    def _decode(self, llr: Tensor, frozen: Tensor | None) -> tuple[Tensor, Tensor]:
+    def _decode(self, llr: Tensor, frozen: Tensor | None) -> Results:
         frames = [ops.stop_gradient(ops.reshape(llr, (-1, self.n)))]
         if frozen is not None:
             frames.append(ops.reshape(ops.broadcast_to(frozen, ops.shape(llr)), (-1, self.n)))
-        if not runs_on_host(self.engine):
-            bits, passed = self._on_device(*frames)
-        else:
-            bits, passed = call_numpy(self._on_host, frames, ("float32", "bool"))
-        batch = tuple(ops.shape(llr))[:-1]
-        return ops.reshape(ops.cast(bits, self._real), (*batch, self.k)), ops.reshape(passed, batch)
+        return self._engines(self.engine, *frames)
+
+    def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
+        results, batch = self._decode(llr, frozen), tuple(ops.shape(llr))[:-1]
+        bits = results.bits if self.hard_out else results.payload_llrs(self.k)
+        return one_or_all(ops.reshape(bits, (*batch, self.k)), *results.extras(self._wanted, batch))
+
+    def compute_output_spec(self, llr: Any, *args: Any, **kwargs: Any) -> Any:
+        extras = extra_specs(self._wanted, llr.shape[:-1], self._real)
+        return one_or_all(super().compute_output_spec(llr), *extras)
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {"check_node": self.check_node, "engine": self.engine}
+        names = "check_node", "engine", "hard_out", "return_confidence"
+        return super().get_config() | {name: getattr(self, name) for name in names}
 
 
 @serializable
@@ -95,6 +98,9 @@ class SCDecoder(_Decoder):
         check_node: "exact" or "min-sum".
         engine: "compiled" (Numba, on the CPU, in float32), "tensor" (device operations), or
             "auto": the second under XLA, and the first otherwise, also beside a GPU.
+        hard_out: If False, return each bit's posterior LLR, log p(1)/p(0), in its place.
+        return_confidence: Return ``(bits, confidence [...])``: the probability that all the bits
+            of a frame are right.
 
     >>> SCDecoder([0, 1, 2], n=4)([2.0, 1.0, -0.5, 3.0]).numpy()
     array([1.], dtype=float32)
@@ -108,10 +114,13 @@ class SCDecoder(_Decoder):
         checks: Mapping[int, Any] | None = None,
         check_node: str = "exact",
         engine: str = "auto",
+        hard_out: bool = True,
+        return_confidence: bool = False,
         **kwargs: Any,
     ) -> None:
         code = validate_code(frozen_pos, n, None, checks)
-        super().__init__(code, "sc", 1, check_node, engine, **kwargs)
+        outputs = hard_out, False, return_confidence
+        super().__init__(code, "sc", 1, check_node, engine, *outputs, **kwargs)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> SCDecoder:
@@ -120,9 +129,6 @@ class SCDecoder(_Decoder):
         Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
         """
         return cls(**code_arguments(design), **kwargs)
-
-    def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
-        return self._decode(llr, frozen)[0]
 
 
 @serializable
@@ -141,7 +147,8 @@ class SCLDecoder(_Decoder):
             downlink. The output stays in the order of the unfrozen positions.
         adaptive: Try SC first, and lists only while the CRC fails.
         return_crc_status: Return ``(bits, passed [...])``.
-        checks, check_node, engine: As for ``SCDecoder``.
+        checks, check_node, engine, hard_out, return_confidence: As for ``SCDecoder``. The
+            confidence comes after the CRC status.
     """
 
     def __init__(
@@ -157,6 +164,8 @@ class SCLDecoder(_Decoder):
         checks: Mapping[int, Any] | None = None,
         check_node: str = "exact",
         engine: str = "auto",
+        hard_out: bool = True,
+        return_confidence: bool = False,
         **kwargs: Any,
     ) -> None:
         crc, kind = validate_crc(crc_degree, "crc_degree"), "adaptive" if adaptive else "scl"
@@ -165,7 +174,8 @@ class SCLDecoder(_Decoder):
         code = validate_code(frozen_pos, n, crc, checks)
         if ind_iil_inv is not None:
             code = replace(code, crc_order=_validate_crc_order(ind_iil_inv, code))
-        super().__init__(code, kind, list_size, check_node, engine, **kwargs)
+        outputs = hard_out, return_crc_status, return_confidence
+        super().__init__(code, kind, list_size, check_node, engine, *outputs, **kwargs)
         self.k_crc, self.ind_iil_inv = code.crc_length, code.crc_order
         self.crc_degree, self.adaptive = crc, bool(adaptive)
         self.return_crc_status = bool(return_crc_status)
@@ -179,14 +189,6 @@ class SCLDecoder(_Decoder):
         """
         code = code_arguments(design)
         return cls(**code, list_size=list_size, crc_degree=design.crc, **kwargs)
-
-    def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
-        bits, passed = self._decode(llr, frozen)
-        return (bits, passed) if self.return_crc_status else bits
-
-    def compute_output_spec(self, llr: Any, *args: Any, **kwargs: Any) -> Any:
-        bits = super().compute_output_spec(llr)
-        return (bits, keras.KerasTensor(llr.shape[:-1], "bool")) if self.return_crc_status else bits
 
     def get_config(self) -> dict[str, Any]:
         names = ("list_size", "crc_degree", "adaptive", "return_crc_status")

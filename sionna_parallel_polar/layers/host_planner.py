@@ -19,11 +19,14 @@ from .channel import NOT_FINITE
 
 Result = TypeVar("Result")
 _SYMBOLS_PER_THREAD = 1 << 14
+_DAMAGED_PLAN = "this plan has been changed; pass it on as transmitter.plan(gains) returns it"
 
 
 def _inverse(permutations: np.ndarray) -> np.ndarray:
-    inverse = np.empty(permutations.shape, np.int32)
+    inverse = np.full(permutations.shape, -1, np.int32)
     np.put_along_axis(inverse, permutations, np.arange(permutations.shape[1])[None], axis=1)
+    if inverse.min(initial=0) < 0:
+        raise ValueError(_DAMAGED_PLAN)
     return inverse
 
 
@@ -91,6 +94,14 @@ class HostPlanner:
         on_all_cores(fill, self._shares(modes))
         return plan
 
+    def _validate(self, plan: Plan) -> None:
+        """Kernels check no bounds."""
+        ends = np.inf, plan.ranks.shape[1], len(self.placers)
+        if not all(
+            part.min() >= 0 and part.max() < end for part, end in zip(plan, ends, strict=True)
+        ):
+            raise ValueError(_DAMAGED_PLAN)
+
     def for_each_share(
         self,
         run: Callable[[int, Placing], Result],
@@ -107,6 +118,7 @@ class HostPlanner:
             place = [partial(placer.by_gains, gains) for placer in self.placers]
         else:
             plan = Plan(*given) if len(given) > 1 else Plan.fixed(self._scheme.modes[0])
+            self._validate(plan)
             modes = np.broadcast_to(plan.modes, count)
             place = [partial(placer.by_plan, plan) for placer in self.placers]
 

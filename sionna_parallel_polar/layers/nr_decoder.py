@@ -9,7 +9,8 @@ from .. import _validate
 from ..coding.nr import NRCode, sionnas_channel, sionnas_code
 from .backend import Tensor, Untracked, as_written, call_numpy, is_plain_call, keras, ops, phy
 from .base import as_tensor, serializable
-from .decoders import SCLDecoder, runs_on_host
+from .decoders import SCLDecoder
+from .engines import runs_on_host
 from .interleaving import SHORTENED_LLR, ChannelDeinterleaver
 from .nr_encoder import NRBlock, NRPolarEncoder
 
@@ -31,7 +32,7 @@ def _description(encoder: Any) -> tuple[NRCode, dict[str, Any]]:
 class _HostDecoder:
     """From LLRs [..., n] of the linear code to payloads and the CRC status."""
 
-    def __init__(self, code: NRCode, decode: Callable[..., tuple[np.ndarray, np.ndarray]]) -> None:
+    def __init__(self, code: NRCode, decode: Callable[..., list[np.ndarray]]) -> None:
         self._code, self._decode, self._payload = code, decode, code.payload
         length, sent = code.mother.length, len(code.positions)
         # [copy, position] of each code bit's LLRs. Behind the sent ones stands that of no copy.
@@ -129,7 +130,7 @@ class Polar5GDecoder(NRBlock):
         )
         self.frozen_pos, self.info_pos = self.polar_dec.frozen_pos, self.polar_dec.info_pos
         self.llr_max = self.polar_dec.llr_max
-        self._on_host = _HostDecoder(code, self.polar_dec._on_host)
+        self._on_host = _HostDecoder(code, self.polar_dec._engines.on_host)
 
     @as_written
     def __call__(self, llr_ch: Any, rnti: Any = None, **kwargs: Any) -> Tensor:
@@ -152,7 +153,7 @@ class Polar5GDecoder(NRBlock):
     def _on_device(self, llr: Tensor) -> tuple[Tensor, Tensor]:
         code, sent = self._nr, len(self._nr.positions)
         segments = ops.reshape(llr[..., : code.segments * sent], (-1, sent))
-        bits, passed = self.polar_dec._decode(self._deinterleaver.call(segments), None)
+        bits, passed, *_ = self.polar_dec._decode(self._deinterleaver.call(segments), None)
         payload = ops.take(bits, as_tensor(code.payload.astype(np.int32)), axis=1)
         payload = ops.reshape(payload, (-1, code.padding + code.k))[:, code.padding :]
         return payload, ops.all(ops.reshape(passed, (-1, code.segments)), axis=1)

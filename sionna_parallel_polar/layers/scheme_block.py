@@ -1,4 +1,4 @@
-"""What ``Transmitter`` and ``Receiver`` share."""
+"""What the layers share that send or decode a whole design."""
 
 from __future__ import annotations
 
@@ -7,25 +7,39 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
-from ..design.interface import AnyDesign, scheme_of
 from ..files import storage
 from ..scheme.adaptation import Plan
 from ..scheme.mappings import hashed
 from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record
-from .backend import Tensor, Untracked, broadcast, call_numpy, ops, require
-from .base import Block, as_tensor, is_complex, is_finite
+from ..scheme.scheme import Scheme
+from .backend import Tensor, Untracked, broadcast, call_numpy, ops, require, to_device
+from .base import Block, as_tensor, is_complex, is_finite, leads, repeat_to
 from .channel import NOT_FINITE
-from .decoders import ENGINES, runs_on_host
+from .engines import ENGINES, runs_on_host
 from .host_planner import HostPlanner
+from .plan import FramePlan, PlanMaker
 from .tensor.mode_tables import ModeTables
 from .tensor.planner import TensorPlanner
 
 _KIND = "scheme"
 
 
-def record_of(design: AnyDesign) -> dict[str, Any]:
+def layer_record(scheme: Scheme) -> dict[str, Any]:
     """All of a design that the layers need, which its draws are not."""
-    return storage.header(_KIND, FORMAT_VERSION) | scheme_record(scheme_of(design))
+    return storage.header(_KIND, FORMAT_VERSION) | scheme_record(scheme)
+
+
+def layer_scheme(record: Any, layer: Block) -> Scheme:
+    if storage.kind_of(record) != _KIND:
+        raise ValueError(f"build a {type(layer).__name__} with from_design(design)")
+    storage.validate_header(record, _KIND, FORMAT_VERSION)
+    return scheme_from_record(record)
+
+
+def _by_frame(values: Tensor, inputs: Tensor) -> Tensor:
+    """[frames, value], for the frames of the inputs."""
+    length = values.shape[-1]
+    return ops.reshape(broadcast(values, (*ops.shape(inputs)[:-1], length)), (-1, length))
 
 
 class SchemeBlock(Block):
@@ -33,10 +47,7 @@ class SchemeBlock(Block):
 
     def __init__(self, scheme: dict[str, Any], *, engine: str = "auto", **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        if storage.kind_of(scheme) != _KIND:
-            raise ValueError(f"build a {type(self).__name__} with from_design(design)")
-        storage.validate_header(scheme, _KIND, FORMAT_VERSION)
-        checked = scheme_from_record(scheme)
+        checked = layer_scheme(scheme, self)
         first = checked.modes[0]
         self.k, self.num_symbols, self._crc = first.k, first.num_symbols, first.crc
         self._channels, self._needs_per_frame = checked.channels, checked.csit
@@ -46,17 +57,48 @@ class SchemeBlock(Block):
         self._record, self._scheme = Untracked(scheme), checked
         self._tables = ModeTables(checked, self._real)
         self._planner, self._host_planner = TensorPlanner(checked, self._real), HostPlanner(checked)
+        self._plans = PlanMaker(checked, self._tables, self._planner)
 
-    def plan_batch(self, gains: Tensor | None) -> Plan:
-        """For the links, from real gains [frames, L]. Both layers take it in place of the gains."""
+    def _plan(self, gains: Tensor | None) -> Plan:
+        """From real gains [frames, L]."""
         if not (self._needs_per_frame and runs_on_host(self.engine)):
             return self._planner(gains)
         parts = call_numpy(self._host_planner, [gains], (self._real, "int32", "int32"))
         by_channel = -1, len(self._scheme.modes[0].powers)
         return Plan(*map(ops.reshape, parts, (by_channel, by_channel, (-1,))))
 
+    def _by_symbol(self, plan: Plan) -> FramePlan:
+        return self._plans.kind(repeat_to(plan.powers, self.num_symbols), plan.ranks, plan.modes)
+
+    def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
+        if "plan" in kwargs and kwargs.get("gains") is None:
+            kwargs["gains"] = kwargs.pop("plan")
+        return super()._validate_and_call(*args, **kwargs)
+
     def _align(self, value: Any, first: Tensor) -> Tensor:
-        return value if isinstance(value, Plan) else super()._align(value, first)
+        if not isinstance(value, FramePlan):
+            return super()._align(value, first)
+        layer, whole = type(self).__name__, tuple(first.shape)
+        if type(value).__name__ != self._plans.kind.__name__:
+            raise ValueError(
+                f"this plan is of another design than the {layer}; build both layers from one "
+                "design, and get the plan from transmitter.plan(gains)"
+            )
+        batch, channels = tuple(value.code.shape), len(self._scheme.modes[0].powers)
+        is_whole = [part.shape[-1] for part in value[:2]] == [self.num_symbols, channels]
+        if not (is_whole and leads(batch, whole[:-1])):
+            raise ValueError(
+                f"{layer} needs a plan for each frame of an input with the batch dimensions "
+                f"{whole[:-1]}; got one with powers of shape {tuple(value.powers.shape)}"
+            )
+        if not self._needs_per_frame:
+            return None
+        ranks, modes = (to_device(as_tensor(part), self._device) for part in value[1:])
+        parts = self._convert(value.powers)[..., :channels], ranks, modes[..., None]
+        for _ in range(len(whole) - 1 - len(batch)):
+            parts = tuple(part[..., None, :] for part in parts)
+        powers, ranks, modes = (_by_frame(part, first) for part in parts)
+        return Plan(powers, ranks, modes[:, 0])
 
     def _per_frame_length(self, length: int) -> range:
         return range(self._channels, self._channels + 1)
@@ -77,9 +119,7 @@ class SchemeBlock(Block):
         """
         if not self._needs_per_frame:
             return as_tensor(np.zeros((0, self._channels), self._real))
-        real = ops.abs(gains) if is_complex(gains) else gains
-        by_frame = broadcast(real, (*ops.shape(inputs)[:-1], self._channels))
-        return ops.reshape(by_frame, (-1, self._channels))
+        return _by_frame(ops.abs(gains) if is_complex(gains) else gains, inputs)
 
     def _for_host(self, inputs: Tensor, gains: Tensor | Plan | None) -> tuple[Tensor, ...]:
         return gains if isinstance(gains, Plan) else (self._flat_gains(inputs, gains),)

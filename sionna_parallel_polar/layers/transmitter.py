@@ -4,17 +4,39 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..design.interface import AnyDesign
+import numpy as np
+
+from ..design.interface import AnyDesign, scheme_of
 from ..scheme.adaptation import Plan
-from .backend import Tensor, call_numpy, keras, ops, require, to_complex
+from .backend import (
+    Tensor,
+    as_written,
+    broadcast,
+    call_numpy,
+    exactly_on,
+    keras,
+    ops,
+    require,
+    to_complex,
+)
 from .base import as_tensor, repeat_to, serializable
 from .crc import CRCEncoder
-from .decoders import runs_on_host
+from .engines import runs_on_host
 from .host import NOT_BITS, HostTransmitter
-from .scheme_block import SchemeBlock, record_of
+from .plan import FramePlan
+from .scheme_block import SchemeBlock, layer_record
 from .tensor.bits import parity, polar_transform
+from .tensor.labels import cells_of
 from .tensor.planner import of_mode
 from .tensor.shaper import Shaper
+
+
+def _with_batch(values: Tensor, batch: tuple[Any, ...]) -> Tensor:
+    """From an axis with all frames, or with one that stands for all."""
+    own = tuple(values.shape[1:])
+    if values.shape[0] == 1:
+        return broadcast(values[0], (*batch, *own))
+    return ops.reshape(values, (*batch, *own))
 
 
 @serializable
@@ -23,7 +45,8 @@ class Transmitter(SchemeBlock):
 
     Bits ``[..., k]`` to complex symbols ``[..., num_symbols]``, whose mean power over the payloads
     is 1. A design that follows the gains needs them as a second argument, ``[..., L]``, real or
-    complex; their leading axes match those of the bits. Build it with ``from_design``.
+    complex; their leading axes match those of the bits. Their ``plan`` may stand in for them.
+    Build it with ``from_design``.
 
     Args:
         engine: As for ``SCDecoder``.
@@ -48,10 +71,38 @@ class Transmitter(SchemeBlock):
         Takes the result of ``design_link``, ``design_code`` or ``design_fading``, and the layer's
         own keyword arguments.
         """
-        return cls(record_of(design), **kwargs)
+        return cls(layer_record(scheme_of(design)), **kwargs)
 
     def __call__(self, bits: Any, gains: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(bits, gains=gains, **kwargs)
+
+    @as_written
+    def plan(self, gains: Any = None) -> FramePlan:
+        """What frames with these gains ``[..., L]`` are sent with: a ``FramePlan``.
+
+        A design that does not follow the gains needs none, and then has one plan for all frames.
+        """
+        with exactly_on(self._device):
+            gains = self._gains_for_plan(gains)
+            batch = tuple(ops.shape(gains))[:-1]
+            plan = self._by_symbol(self._plan(self._flat_gains(gains, gains)))
+            return self._plans.kind(*(_with_batch(part, batch) for part in plan))
+
+    def _gains_for_plan(self, gains: Any) -> Tensor:
+        if gains is None and self._needs_per_frame:
+            raise ValueError("this design follows the gains, so its plan needs each frame's gains")
+        gains = self._convert(np.ones(self._channels) if gains is None else gains)
+        if isinstance(gains, keras.KerasTensor):
+            raise ValueError(
+                "a functional Keras model cannot hold a plan; give its layers the gains"
+            )
+        if tuple(gains.shape)[-1:] != (self._channels,):
+            raise ValueError(
+                f"a plan needs gains with {self._channels} values for each frame; "
+                f"got shape {tuple(gains.shape)}"
+            )
+        self._validate_per_frame(gains)
+        return gains
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self.k else f"k={self.k} bits"
@@ -71,24 +122,13 @@ class Transmitter(SchemeBlock):
         signs = polar_transform(1 - 2 * ops.reshape(u, (-1, tables.length)))
         return ops.reshape(signs, (-1, tables.stages, tables.length))
 
-    def _cells(self, signs: Tensor, modes: Tensor) -> Tensor:
-        """Where each use [frames, use] lies in a flat ``ModeTables.by_label``."""
-        tables = self._tables
-        ones = ops.cast(ops.reshape(signs, (-1, tables.size)) < 0, "int32")
-        ones = ops.concatenate([ones, ops.zeros_like(ones[:, :1])], axis=1)
-        cells = of_mode(tables.constellations, modes)
-        for level in range(tables.depth):
-            positions = of_mode(tables.labels[..., level], modes)
-            cells = 2 * cells + ops.take_along_axis(ones, positions, axis=1)
-        return cells
-
     def _points(self, bits: Tensor, modes: Tensor) -> Tensor:
         """Of unit power, [frames, place, dimension]."""
         tables, signs = self._tables, self._encode(bits, modes)
         if self._shaper is not None:
-            change = self._shaper(modes, self._cells(signs, modes))
+            change = self._shaper(modes, cells_of(tables, signs, modes))
             signs = ops.concatenate([signs[:, :-1], signs[:, -1:] * change[:, None]], axis=1)
-        odd = ops.take(as_tensor(tables.points.ravel()), self._cells(signs, modes), axis=0)
+        odd = ops.take(as_tensor(tables.points.ravel()), cells_of(tables, signs, modes), axis=0)
         odd = ops.reshape(odd, (-1, self.num_symbols, tables.dimensions))
         return odd * of_mode(tables.units, modes)[..., None]
 

@@ -21,7 +21,7 @@ from ..layers import (
 )
 from ..layers.backend import Tensor, call_numpy, on_cpu, ops, phy
 from ..layers.base import as_tensor
-from ..layers.decoders import runs_on_host
+from ..layers.engines import runs_on_host
 from ..layers.foreign import Follower
 from ..layers.interleaving import SHORTENED_LLR
 from ..scheme.mode import Mode
@@ -48,12 +48,13 @@ class LayerTransceiver:
         link.transmitter = Transmitter.from_design(design, engine=options.engine, **link.placement)
         link.receiver = Receiver.from_design(design, **settings, **link.placement)
         self._link, self._own = link, (link.transmitter, link.receiver)
+        self._follows_gains = design.setting.csit
 
     def deliver(self, bits: Tensor, draw: Draw) -> Tensor:
         """Our two layers share one plan. Blocks that the user has put there get the gains."""
         transmitter, receiver = layers = self._link.transmitter, self._link.receiver
         planner = transmitter if isinstance(transmitter, Transmitter) else self._own[0]
-        plan = planner.plan_batch(draw.gains)
+        plan = planner.plan(draw.gains if self._follows_gains else None)
         told = plan if layers == self._own else draw.gains
         x_hat, no_eff = self._link.carry_equalized(transmitter(bits, told), plan.powers, draw)
         return receiver(x_hat, no_eff, told)

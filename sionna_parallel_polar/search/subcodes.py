@@ -8,6 +8,7 @@ how much more power than the real one to rank the bits, which favours rows of hi
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,11 @@ def _ranked(
     return ranking[np.isfinite(log_snr[0, ranking])], bhattacharyya
 
 
+def _boosted(task: Task, mapped: MappedCode, powers: np.ndarray, db_at_128: float) -> np.ndarray:
+    boost_db = db_at_128 * min(128 / task.frame.lengths[0], 2) ** 0.5
+    return mapped.synthetic(powers, 10 ** (boost_db / 10))
+
+
 def _judged(
     task: Task, masks: Iterator[np.ndarray], paths: Paths
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -96,13 +102,23 @@ def choices(
     actual, length = mapped.synthetic(powers), task.frame.lengths[0]
     paths = paths_of(laws, bhattacharyya_of(actual, task.unfrozen), length)
     for boost_db in _BOOST_DB_AT_128:
-        boost = 10 ** (boost_db * min(128 / length, 2) ** 0.5 / 10)
-        log_snr = np.atleast_2d(mapped.synthetic(powers, boost) if boost_db else actual)
-        ranking, hoped = _ranked(task, log_snr, weights)
+        log_snr = _boosted(task, mapped, powers, boost_db) if boost_db else actual
+        ranking, hoped = _ranked(task, np.atleast_2d(log_snr), weights)
         masks = _trades(paths_of(laws, hoped, length), ranking, task.unfrozen)
         trusted = boost_db > 0 or length > _SHORT
         for log_hazards, info_pos in _judged(task, masks, paths):
             yield FreeBits(log_hazards, mapped, powers, info_pos, ranking, trusted)
+
+
+def fixed_choice(
+    task: Task, mapped: MappedCode, powers: np.ndarray, boost_db: float, trades: int
+) -> FreeBits:
+    """One of the ``choices`` on a fixed channel, without asking the model."""
+    ranking, hoped = _ranked(task, _boosted(task, mapped, powers, boost_db)[None], None)
+    paths = paths_of(task.laws, hoped, task.frame.lengths[0])
+    *_, free = islice(_trades(paths, ranking, task.unfrozen), trades + 1)
+    info_pos = np.flatnonzero(free).astype(np.int32)
+    return FreeBits(np.zeros(1), mapped, powers, info_pos, ranking, trusted=True)
 
 
 def shortlist(

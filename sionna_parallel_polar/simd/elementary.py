@@ -4,10 +4,11 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .._jit import inline
-from .vectors import Vec, as_floats, as_words, fma, minimum, signed_to_floats, splat
+from .vectors import Vec, as_floats, as_words, fma, maximum, minimum, signed_to_floats, splat
 
 _LN2 = float(np.log(2))
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in the low bits of a float32
+_UNSEEN_GAP = 30.0
 _SQRT_HALF = int(np.float32(np.sqrt(0.5)).view(np.uint32))
 
 
@@ -68,3 +69,10 @@ def root_of_softplus(x: Vec) -> Vec:
     eighth_root = polynomial(least_of(x, splat(SOFTPLUS_LIMIT)), _SOFTPLUS_ROOT)
     fourth_root = eighth_root * eighth_root
     return fourth_root * fourth_root
+
+
+@inline
+def add_logs(first: Vec, second: Vec) -> Vec:
+    """log(exp(first) + exp(second)). Either or both may be minus infinity."""
+    ratio = exp_minus(abs(first - second), _UNSEEN_GAP)
+    return maximum(first, second) + twice_atanh(ratio / (2.0 + ratio))

@@ -99,3 +99,12 @@ def constellation(dimensions: int, levels: int, natural: bool, bias: float) -> M
     if levels == 1 or not (natural or bias):
         return plain
     return Constellation(plain.name, dimensions, levels, natural, bias)
+
+
+def point_indices(depth: int, natural: bool) -> np.ndarray:
+    """[levels, label]: the place of each label's point, counted from the most negative one."""
+    indices = np.zeros((depth + 1, 1 << depth), np.int32)
+    for levels in range(1, depth + 1):
+        odd_points = constellation(2, levels, natural, 0.0).odd_points
+        indices[levels, : 1 << levels] = (odd_points + odd_points.max()) // 2
+    return indices

@@ -20,6 +20,8 @@ def test_batch_dimensions_precision_and_mode(name, mode, precision):
     batched = outputs(in_mode(lambda value: layer(value, *extra), mode)(tensor(x)))
     wanted = ("float32", "complex64") if precision == "single" else ("float64", "complex128")
     tolerance = 1e-4 if precision == "single" else 1e-11
+    if getattr(layer, "return_confidence", False):  # the compiled list rounds its metrics to 1e-4
+        tolerance = 2e-3
     for index in np.ndindex(2, 3):
         for whole, single in zip(batched, outputs(layer(x[index], *extra)), strict=True):
             assert (

@@ -10,7 +10,8 @@ from ...simd.vectors import LANES, Vec, aligned_zeros, fma, load, minimum, selec
 from .noise import fill_normal
 
 CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
-_AMPLITUDES = (CHUNK + 32) * LANES  # where they start in the scratch array, behind 32 points
+# The scratch array holds a chunk, then the weights of up to 32 labels, and then the amplitudes.
+WEIGHTS, _AMPLITUDES = CHUNK * LANES, (CHUNK + 32) * LANES
 
 
 class Channel(NamedTuple):
@@ -74,38 +75,49 @@ def _gray_point(channel: Channel, use: int, code: np.ndarray) -> Vec:
 
 
 @inline
+def to_weights(levels: int, least: Vec, scratch: np.ndarray) -> None:
+    """From each label's cost in ``scratch`` to its posterior over the largest."""
+    for at in range(WEIGHTS, WEIGHTS + (LANES << levels), LANES):
+        store(scratch, at, exp_minus(load(scratch, at) - least, 80.0))
+
+
+@inline
 def weigh_points(
     channel: Channel, use: int, received: Vec, amplitude: Vec, scratch: np.ndarray
-) -> int:
-    """Leave each label's posterior over the largest in ``scratch``, and return where."""
-    levels, table, least = int(channel.levels[np.uintp(use)]), CHUNK * LANES, splat(np.inf)
+) -> None:
+    """Under Gaussian noise."""
+    levels, least = int(channel.levels[np.uintp(use)]), splat(np.inf)
     for point in range(1 << levels):
         distance = received - amplitude * channel.points[levels, point]
         cost = distance * distance * 0.5 + channel.costs[levels, point]
-        store(scratch, table + point * LANES, cost)
+        store(scratch, WEIGHTS + point * LANES, cost)
         least = minimum(least, cost)
-    for at in range(table, table + (LANES << levels), LANES):
-        store(scratch, at, exp_minus(load(scratch, at) - least, 80.0))
-    return table
+    to_weights(levels, least, scratch)
+
+
+@inline
+def gray_llrs(channel: Channel, use: int, scratch: np.ndarray, llr: np.ndarray) -> None:
+    """From the labels' weights."""
+    levels = int(channel.levels[np.uintp(use)])
+    for level in range(levels):
+        zero, one = splat(0.0), splat(0.0)
+        for point in range(1 << levels):
+            if point >> (levels - 1 - level) & 1:
+                one += load(scratch, WEIGHTS + point * LANES)
+            else:
+                zero += load(scratch, WEIGHTS + point * LANES)
+        store(llr, channel.positions[use, level] * LANES, log(zero / one))
 
 
 @inline
 def demap_pam(
     channel: Channel, use: int, received: Vec, amplitude: Vec, scratch: np.ndarray, llr: np.ndarray
 ) -> None:
-    levels = int(channel.levels[np.uintp(use)])
-    if levels == 1:
+    if channel.levels[np.uintp(use)] == 1:
         store(llr, channel.positions[use, 0] * LANES, received * (amplitude + amplitude))
-        return
-    table = weigh_points(channel, use, received, amplitude, scratch)
-    for level in range(levels):
-        zero, one = splat(0.0), splat(0.0)
-        for point in range(1 << levels):
-            if point >> (levels - 1 - level) & 1:
-                one += load(scratch, table + point * LANES)
-            else:
-                zero += load(scratch, table + point * LANES)
-        store(llr, channel.positions[use, level] * LANES, log(zero / one))
+    else:
+        weigh_points(channel, use, received, amplitude, scratch)
+        gray_llrs(channel, use, scratch, llr)
 
 
 @inline

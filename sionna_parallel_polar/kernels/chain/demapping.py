@@ -7,17 +7,9 @@ halves of the labels. Adding the halves then leaves the labels of the other bits
 import numpy as np
 
 from ..._jit import inline, kernel, warm_up
-from ...simd.elementary import exp_minus, twice_atanh
+from ...simd.elementary import add_logs
 from ...simd.threads import in_shares
-from ...simd.vectors import LANES, Vec, fma, load, maximum, store
-
-_UNSEEN_GAP = 30.0
-
-
-@inline
-def _add_logs(first: Vec, second: Vec) -> Vec:
-    ratio = exp_minus(abs(first - second), _UNSEEN_GAP)
-    return maximum(first, second) + twice_atanh(ratio / (2.0 + ratio))
+from ...simd.vectors import LANES, Vec, fma, load, store
 
 
 @inline
@@ -27,7 +19,7 @@ def _level_llr(table: np.ndarray, count: int, spare: np.ndarray) -> Vec:
     while count > 2:
         count //= 2
         for at in range(0, count * LANES, LANES):
-            store(spare, at, _add_logs(load(source, 2 * at), load(source, 2 * at + LANES)))
+            store(spare, at, add_logs(load(source, 2 * at), load(source, 2 * at + LANES)))
         source = spare
     return load(source, LANES) - load(source, 0)
 
@@ -48,7 +40,7 @@ def _demap(
                 store(found, bit * LANES, _level_llr(table, count, spare))
                 count, bit = count // 2, bit + len(matched)
                 for at in range(0, count * LANES if count > 1 else 0, LANES):
-                    store(table, at, _add_logs(load(table, at), load(table, at + count * LANES)))
+                    store(table, at, add_logs(load(table, at), load(table, at + count * LANES)))
         for lane in range(min(LANES, len(llr) - first)):
             for bit in range(llr.shape[1]):
                 llr[first + lane, bit] = found[bit * LANES + lane]

@@ -1,19 +1,22 @@
 """A mode as the kernels run it: one code with Gray labels, or one with stages or shaping."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...scheme.frame_format import FrameFormat
 from ...scheme.mode import Mode
+from ..decoding.buffers import Shortlist
 from ..decoding.decoder import Choice, Decoder, make_decoder
 from ..decoding.ladder import list_sizes, thread_workspace
 from ..decoding.nodes import LLR_LIMIT
+from ..decoding.tally import Labels, with_tallies
 from .channel import Channel, make_scratch
 from .plain_chain import Errors, frame_errors
-from .receiving import Rows, receive_plain, receive_staged
+from .receiving import Likelihoods, Rows, receive_likelihoods, receive_plain, receive_staged
 from .staged_chain import StagedCode, stage_space, staged_errors
 from .tables import make_channel, staged_tables
 
@@ -29,7 +32,7 @@ class CompiledLink:
     @property
     def kernels(self) -> Hashable:
         """Links that agree in this need the same kernels."""
-        return type(self).__name__, list_sizes(self.decoder)
+        return type(self).__name__, list_sizes(self.decoder), self.decoder.soft
 
     def with_amplitudes(self, amplitudes: np.ndarray) -> Self:
         return replace(self, channel=self.channel._replace(amplitudes=amplitudes))
@@ -38,38 +41,90 @@ class CompiledLink:
         """Send and decode the frames from number ``first`` on."""
         return frame_errors(self.decoder, self.channel, key, first, frames)
 
-    def _receive(self, rows: Rows) -> None:
-        receive_plain(self.decoder, self.channel, thread_workspace(self.decoder), rows)
+    def softened(self) -> Self:
+        return replace(self, decoder=self.decoder._replace(soft=True))
 
-    def receive(self, received: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From float32 samples [frame, real dimension] to payloads and the CRC status.
+    def payload_labels(self) -> Labels:
+        return Labels.of_bits(self.decoder.info_pos[: self.k])
+
+    def point_labels(self, indices: np.ndarray) -> Labels:
+        """``indices`` [levels, label] numbers the points."""
+        return Labels.of(self.channel.positions, self.channel.levels, indices, self._stages())
+
+    def _stages(self) -> ArrayLike:
+        return [(0, len(self.decoder.kinds) // 2)]
+
+    def _space(self) -> Any:
+        return thread_workspace(self.decoder)
+
+    def _receive(self, channel: Channel, space: Any, received: np.ndarray, rows: Rows) -> None:
+        receive_plain(self.decoder, channel, space, received, rows)
+
+    def _decode(
+        self, run: Callable[[slice, Any, Rows], None], frames: int, wanted: Sequence[Labels]
+    ) -> list[np.ndarray]:
+        bits, passed = np.empty((frames, self.k), np.float32), np.empty(frames, bool)
+        space, scratch = self._space(), (np.empty(self.k, np.uint32), make_scratch(self.channel))
+
+        def decode(part: slice, shortlist: Shortlist) -> None:
+            filling = space._replace(own=space.own._replace(shortlist=shortlist))
+            run(part, filling, Rows(bits[part].ravel(), passed[part], *scratch))
+
+        soft = with_tallies(decode, frames, self.decoder, self.decoder.list_size, wanted)
+        return [bits, passed, *soft]
+
+    def receive(self, received: np.ndarray, wanted: Sequence[Labels] = ()) -> list[np.ndarray]:
+        """From float32 samples [frame, real dimension] to results like ``decode_batch``'s.
 
         The channel must have a row of amplitudes for each frame.
         """
-        bits, passed = np.empty((len(received), self.k), np.float32), np.empty(len(received), bool)
-        scratch = np.empty(self.k, np.uint32), make_scratch(self.channel)
-        self._receive(Rows(received, bits.ravel(), passed, *scratch))
-        return bits, passed
+
+        def run(part: slice, space: Any, rows: Rows) -> None:
+            channel = self.channel._replace(first_frame=-part.start)
+            self._receive(channel, space, received[part], rows)
+
+        return self._decode(run, len(received), wanted)
 
 
 @dataclass(frozen=True)
-class _StagedLink(CompiledLink):
+class StagedLink(CompiledLink):
+    """It serves a plain code too, a little more slowly."""
+
     code: StagedCode
+
+    @classmethod
+    def of(cls, mode: Mode, frame: FrameFormat, permutation: np.ndarray, choice: Choice) -> Self:
+        code, channel = staged_tables(mode, frame, permutation, choice)
+        return cls(code.whole, channel, mode.k, code)
 
     def errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
         return staged_errors(self.code, self.channel, key, first, frames)
 
-    def _receive(self, rows: Rows) -> None:
-        receive_staged(self.decoder, self.code.stages, self.channel, stage_space(self.code), rows)
+    def _stages(self) -> ArrayLike:
+        return np.column_stack([self.code.stages.starts, self.code.stages.lengths])
+
+    def _space(self) -> Any:
+        return stage_space(self.code)
+
+    def _receive(self, channel: Channel, space: Any, received: np.ndarray, rows: Rows) -> None:
+        receive_staged(self.decoder, self.code.stages, channel, space, received, rows)
+
+    def decode(self, given: Likelihoods, wanted: Sequence[Labels] = ()) -> list[np.ndarray]:
+        """``receive`` for a detector's likelihoods."""
+
+        def run(part: slice, space: Any, rows: Rows) -> None:
+            own = given._replace(rows=given.rows[part])
+            receive_likelihoods(self.decoder, self.code.stages, self.channel, space, own, rows)
+
+        return self._decode(run, len(given.rows), wanted)
 
 
 def compile_link(
     mode: Mode, frame: FrameFormat, permutation: np.ndarray, choice: Choice
 ) -> CompiledLink:
     """For the mode's frame and mapping, with the symbols in any order. It has no amplitudes."""
-    if frame.loading.is_plain:
-        unsent = mode.unsent_pos, LLR_LIMIT if mode.shortened else 0.0
-        channel = make_channel(frame, permutation, *unsent)
-        return CompiledLink(make_decoder(mode.code, *choice), channel, mode.k)
-    code, channel = staged_tables(mode, frame, permutation, choice)
-    return _StagedLink(code.whole, channel, mode.k, code)
+    if not frame.loading.is_plain:
+        return StagedLink.of(mode, frame, permutation, choice)
+    unsent = mode.unsent_pos, LLR_LIMIT if mode.shortened else 0.0
+    channel = make_channel(frame, permutation, *unsent)
+    return CompiledLink(make_decoder(mode.code, *choice), channel, mode.k)

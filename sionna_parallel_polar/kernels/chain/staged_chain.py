@@ -27,7 +27,7 @@ from ..decoding.multilevel import Stages, StageSpace, decode_stages, look_up
 from ..decoding.nodes import LLR_LIMIT
 from ..decoding.scl import list_kernel
 from ..decoding.words import POSITIONS
-from .channel import CHUNK, Channel, amplitude_of, demap_pam, draw_amplitudes, weigh_points
+from .channel import CHUNK, WEIGHTS, Channel, amplitude_of, demap_pam, draw_amplitudes, weigh_points
 from .noise import fill_normal, random_words, seed_group
 from .plain_chain import Errors, Sender, count_errors, fill_free, make_sender, report
 from .shaper import ShapingTables, encode_stages, label_of, transform_stages
@@ -45,7 +45,7 @@ class StagedCode(NamedTuple):
 def stage_space(code: StagedCode) -> StageSpace:
     whole, stages = code.whole, code.stages
     size, registers = len(stages.entries), len(whole.checks.feeds)
-    spans = {paths: max(1 << (paths - 1).bit_length(), 2) for paths in list_sizes(whole)}
+    spans = {paths: 1 << (paths - 1).bit_length() for paths in list_sizes(whole)}
     row = max(spans[whole.list_size], LANES)
     table = aligned_zeros((code.table_size + 1) * LANES, np.float32)
     table.reshape(-1, LANES)[code.shortened] = LLR_LIMIT
@@ -99,6 +99,20 @@ def _encode_random(parts: Parts, lanes: int) -> int:
 
 
 @inline
+def natural_llrs(
+    channel: Channel, stages: Stages, use: int, scratch: np.ndarray, table: np.ndarray
+) -> None:
+    """Labels with one prefix lie side by side, so each level sums neighbours of the next."""
+    for level in range(channel.levels[use] - 1, -1, -1):
+        first = stages.bases[use] + (1 << level)
+        for prefix in range(1 << level):
+            zero = load(scratch, WEIGHTS + 2 * prefix * LANES)
+            one = load(scratch, WEIGHTS + (2 * prefix + 1) * LANES)
+            store(table, (first + prefix) * LANES, log(zero / one))
+            store(scratch, WEIGHTS + prefix * LANES, zero + one)
+
+
+@inline
 def demap(
     channel: Channel,
     stages: Stages,
@@ -108,18 +122,11 @@ def demap(
     scratch: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """Labels with one prefix lie side by side, so each level sums neighbours of the next."""
-    if not len(stages.bases):
+    if len(stages.bases):
+        weigh_points(channel, use, received, amplitude, scratch)
+        natural_llrs(channel, stages, use, scratch, table)
+    else:
         demap_pam(channel, use, received, amplitude, scratch, table)
-        return
-    weights = weigh_points(channel, use, received, amplitude, scratch)
-    for level in range(channel.levels[use] - 1, -1, -1):
-        first = stages.bases[use] + (1 << level)
-        for prefix in range(1 << level):
-            zero = load(scratch, weights + 2 * prefix * LANES)
-            one = load(scratch, weights + (2 * prefix + 1) * LANES)
-            store(table, (first + prefix) * LANES, log(zero / one))
-            store(scratch, weights + prefix * LANES, zero + one)
 
 
 @inline

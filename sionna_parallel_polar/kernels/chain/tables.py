@@ -12,6 +12,7 @@ from ...theory.constellation import MOST_LEVELS
 from ...theory.duality import MAX_LOG_SNR
 from ..decoding.checks import Checks, node_feeds_of
 from ..decoding.decoder import SC_DECODER, Choice, Decoder, make_decoder, validate_list
+from ..decoding.dropped import static_depth
 from ..decoding.multilevel import Stages
 from ..decoding.nodes import node_kinds
 from ..decoding.words import POSITIONS
@@ -75,6 +76,7 @@ def _whole(code: PolarCode, frame: FrameFormat, choice: Choice) -> Decoder:
         list_size=list_size,
         adaptive=decoder == "adaptive",
         exact=check_node == "exact",
+        static_depth=static_depth(code),
     )
 
 

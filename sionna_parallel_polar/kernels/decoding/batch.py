@@ -1,5 +1,7 @@
 """Decoding arrays of frames, as the layers pass them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._jit import inline, kernel, warm_up
@@ -21,9 +23,13 @@ from ...simd.vectors import (
     store,
 )
 from .bits import has_bit, with_bit
+from .buffers import Shortlist
 from .decoder import Decoder
 from .ladder import Workspace, decode_group, list_sizes, thread_workspace
 from .nodes import LLR_LIMIT, set_frozen
+from .tally import Labels, with_tallies
+
+NAN_LLRS = "the LLRs hold NaN; look for a division by a zero gain or noise power"
 
 
 @inline
@@ -88,7 +94,7 @@ def _decode_rows(
             starts[lane] = (first + min(lane, count - 1)) * columns
         if not _load_group(llr, starts, len(decoder.kinds) // 2, space.own.llr):
             return False
-        pending = (1 << count) - 1
+        pending, space.own.shortlist.first[0] = (1 << count) - 1, first
         while pending:
             lanes = _adopt_mask(decoder, frozen, first, pending) if len(frozen) else pending
             pending ^= lanes
@@ -102,39 +108,57 @@ def _decode_rows(
     return True
 
 
-def _decode_share(
-    decoder: Decoder, llr: np.ndarray, frozen: np.ndarray, bits: np.ndarray, passed: np.ndarray
-) -> bool:
-    """Run the rungs one by one, so that the few frames left for a list fill its lanes."""
+def _decode_rung(
+    decoder: Decoder, rung: int, llr: np.ndarray, frozen: np.ndarray, wanted: Sequence[Labels]
+) -> list[np.ndarray]:
     space = thread_workspace(decoder)
+    space = space._replace(ladder=space.ladder[rung : rung + 1])
+    bits, passed = np.empty((len(llr), len(decoder.info_pos)), np.float32), np.empty(len(llr), bool)
     scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
+    llr = llr.view()
+    llr.flags.writeable = False  # one array type, so one compilation
+
+    def decode(rows: slice, shortlist: Shortlist) -> None:
+        arrays = llr[rows], frozen[rows], bits[rows].ravel(), passed[rows]
+        filling = space._replace(own=space.own._replace(shortlist=shortlist))
+        if not _decode_rows(decoder, filling, *arrays, *scratch):
+            raise ValueError(NAN_LLRS)
+
+    return [
+        bits,
+        passed,
+        *with_tallies(decode, len(llr), decoder, list_sizes(decoder)[rung], wanted),
+    ]
+
+
+def _decode_share(
+    decoder: Decoder, llr: np.ndarray, frozen: np.ndarray, wanted: Sequence[Labels]
+) -> list[np.ndarray]:
+    """Run the rungs one by one, so that the few frames left for a list fill its lanes."""
     if len(frozen):  # the kernel writes each frame's code into the decoder
         decoder = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
-
-    def run(rung: int, rows: slice | np.ndarray, out: np.ndarray, status: np.ndarray) -> bool:
-        inputs = llr[rows].view()
-        inputs.flags.writeable = False  # one array type, so one compilation
-        single = space._replace(ladder=space.ladder[rung : rung + 1])
-        masks = frozen[rows] if len(frozen) else frozen
-        return _decode_rows(decoder, single, inputs, masks, out.ravel(), status, *scratch)
-
-    if not run(0, slice(None), bits, passed):
-        return False
-    for rung in range(1, len(space.ladder)):
-        failed = np.flatnonzero(~passed)
-        if len(failed):
-            retried = bits[failed], passed[failed]
-            run(rung, failed, *retried)
-            bits[failed], passed[failed] = retried
-    return True
+    results = _decode_rung(decoder, 0, llr, frozen, wanted)
+    for rung in range(1, len(list_sizes(decoder))):
+        is_done = results[1] & (results[2] >= 1 - decoder.doubt) if decoder.soft else results[1]
+        if len(failed := np.flatnonzero(~is_done)):
+            masks = frozen[failed] if len(frozen) else frozen
+            retried = _decode_rung(decoder, rung, llr[failed], masks, wanted)
+            for whole, part in zip(results, retried, strict=True):
+                whole[failed] = part
+    return results
 
 
 def decode_batch(
-    decoder: Decoder, llr: np.ndarray, frozen: np.ndarray | None = None, threads: int | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+    decoder: Decoder,
+    llr: np.ndarray,
+    frozen: np.ndarray | None = None,
+    threads: int | None = None,
+    wanted: Sequence[Labels] = (),
+) -> list[np.ndarray]:
     """LLRs [frames, n] with Sionna's sign to float32 bits [frames, unfrozen] and the CRC status.
 
     ``frozen`` [frames, n] gives each frame a frozen set of its own, as large as the decoder's.
+    A soft decoder adds the results of ``with_tallies``.
     """
     frames, n = llr.shape
     masks = np.empty((0, n), bool) if frozen is None else np.array(frozen, bool, order="C")
@@ -145,16 +169,12 @@ def decode_batch(
     if n < LANES:
         llr = np.pad(llr, ((0, 0), (0, LANES - n)))
     llr = np.ascontiguousarray(llr, np.float32)
-    bits = np.empty((frames, len(decoder.info_pos)), np.float32)
-    passed = np.empty(frames, bool)
 
-    def decode(rows: slice) -> bool:
-        return _decode_share(decoder, llr[rows], masks[rows], bits[rows], passed[rows])
+    def decode(rows: slice) -> list[np.ndarray]:
+        return _decode_share(decoder, llr[rows], masks[rows], wanted)
 
     sizes = list_sizes(decoder)
-    warm_up(lambda: decode(slice(0)), once_for=("decode", sizes))
-    if not all(
-        in_shares(decode, frames, n * decoder.list_size, max(1, LANES // sizes[0]), threads)
-    ):
-        raise ValueError("the LLRs hold NaN; look for a division by a zero gain or noise power")
-    return bits, passed
+    warm_up(lambda: decode(slice(0)), once_for=("decode", sizes, decoder.soft, bool(wanted)))
+    unit, work = max(1, LANES // sizes[0]), n * decoder.list_size
+    shares = in_shares(decode, frames, work, unit, threads) or [decode(slice(0))]
+    return shares[0] if len(shares) == 1 else list(map(np.concatenate, zip(*shares, strict=True)))

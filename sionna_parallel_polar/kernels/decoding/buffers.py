@@ -8,6 +8,31 @@ from ...simd.vectors import LANES, aligned_zeros
 from .words import POSITIONS
 
 
+class Shortlist(NamedTuple):
+    """The finished lists of a batch, with each frame's decoded word first."""
+
+    shares: np.ndarray
+    """[frame, word]: the probability that it was sent."""
+    rest: np.ndarray
+    """[frame]: that of all other words."""
+    words: np.ndarray
+    """[frame, word, position // 32]: u, of the first word and of those with a share."""
+    first: np.ndarray
+    """One number: the frame in lane 0 of the group that is being decoded."""
+
+    @classmethod
+    def blank(cls, frames: int, words: int = 1, length: int = 0) -> "Shortlist":
+        return cls(
+            np.zeros((frames, words), np.float32),
+            np.zeros(frames, np.float32),
+            np.empty((frames, words, -(-length // POSITIONS)), np.uint32),
+            np.zeros(1, np.int64),
+        )
+
+
+NO_SHORTLIST = Shortlist.blank(0)
+
+
 class Buffers(NamedTuple):
     """Of a group of 16 frames. Every decoder reads and writes these."""
 
@@ -16,6 +41,8 @@ class Buffers(NamedTuple):
     bits: np.ndarray
     """The masks of u."""
     registers: np.ndarray
+    shortlist: Shortlist = NO_SHORTLIST
+    """It must have room for the batch if the decoder is ``soft``."""
 
 
 class ListBuffers(NamedTuple):
@@ -23,6 +50,7 @@ class ListBuffers(NamedTuple):
     """The tree without its root, which all paths of a frame share."""
     words: np.ndarray
     metrics: np.ndarray
+    dropped: np.ndarray
     candidates: np.ndarray
     alive: np.ndarray
     origin: np.ndarray
@@ -45,6 +73,7 @@ def list_buffers(n: int, registers: int, row: int) -> ListBuffers:
         llr=aligned_zeros(n * row, np.float32),
         words=aligned_zeros(-(-n // POSITIONS) * row, np.uint32),
         metrics=aligned_zeros(row, np.float32),
+        dropped=aligned_zeros(row, np.float32),
         candidates=aligned_zeros(2 * row, np.float32),
         alive=aligned_zeros(2 * row // LANES, np.uint16),
         origin=aligned_zeros(row, np.uint32),

@@ -7,6 +7,7 @@ import numpy as np
 from ... import _validate
 from ...coding.code import PolarCode
 from .checks import Checks, make_checks
+from .dropped import static_depth
 from .nodes import node_kinds
 
 DECODERS = ("sc", "scl", "adaptive")
@@ -26,6 +27,11 @@ class Decoder(NamedTuple):
     list_size: int
     adaptive: bool
     exact: bool
+    static_depth: float
+    soft: bool = False
+    """Whether it fills a ``Shortlist``. SC is then a list of one path."""
+    doubt: float = 1.0
+    """``decode_batch`` also takes a longer list if a word is likelier than this to be wrong."""
     is_stage: bool = False
     """Whether the list decoder takes over a list, and stops after the left half."""
 
@@ -74,4 +80,5 @@ def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any)
         list_size=list_size,
         adaptive=decoder == "adaptive",
         exact=check_node == "exact",
+        static_depth=static_depth(code),
     )

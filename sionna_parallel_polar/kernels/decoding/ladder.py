@@ -37,15 +37,19 @@ def list_sizes(decoder: Decoder) -> tuple[int, ...]:
     return (*(size for size in steps if size < decoder.list_size), decoder.list_size)
 
 
+def _is_list(decoder: Decoder, size: int) -> bool:
+    return size > 1 or decoder.soft
+
+
 def _new_workspace(decoder: Decoder) -> Workspace:
     n, registers = len(decoder.kinds) // 2, len(decoder.checks.feeds)
     spans = {size: 1 << (size - 1).bit_length() for size in list_sizes(decoder)}
     longest = spans[decoder.list_size]
     own = group_buffers(n, registers)
-    paths = list_buffers(n, registers, max(longest, LANES) if longest > 1 else 0)
+    paths = list_buffers(n, registers, max(longest, LANES) if _is_list(decoder, longest) else 0)
     ladder = []
     for size, span in spans.items():
-        decode = list_kernel(max(span, LANES)) if size > 1 else decode_sc
+        decode = list_kernel(max(span, LANES)) if _is_list(decoder, size) else decode_sc
         ladder.append((address_of(decode, decoder, own, paths, 0, size, span), size, span))
     return Workspace(own, paths, np.array(ladder, np.int64))
 
@@ -55,7 +59,7 @@ _own = threading.local()
 
 def thread_workspace(decoder: Decoder) -> Workspace:
     """This thread's working memory. It keeps that of a few other sizes, unless they are large."""
-    shape = len(decoder.kinds), len(decoder.checks.feeds), list_sizes(decoder)
+    shape = len(decoder.kinds), len(decoder.checks.feeds), list_sizes(decoder), decoder.soft
     kept: dict[tuple, Workspace] = vars(_own).setdefault("workspaces", {})
     if shape not in kept:
         if len(kept) >= _MOST_KEPT or any(
@@ -76,7 +80,7 @@ def decode_group(decoder: Decoder, space: Workspace, lanes: int) -> int:
     for rung in range(len(ladder)):
         address, list_size, span = ladder[rung, 0], ladder[rung, 1], ladder[rung, 2]
         pending = lanes & ~passed
-        if pending and list_size > 1:  # this first step is the same for all paths
+        if pending and (list_size > 1 or decoder.soft):  # a step that all paths share
             descend_left_quickly(space.own.llr, len(decoder.kinds) // 4, decoder.exact)
         while pending:
             later = pending

@@ -116,6 +116,9 @@ def _stage_decoder(code: Decoder, stages: Stages, stage: int) -> Decoder:
         code.list_size,
         code.adaptive,
         code.exact,
+        code.static_depth,
+        code.soft,
+        code.doubt,
         True,
     )
 
@@ -133,7 +136,7 @@ def _decode_frames(code: Decoder, stages: Stages, space: StageSpace, frames: int
         if stage + 1 < len(stages.starts):
             _extend_prefixes(stages, stage, space, row)
         _keep_bits(stages, stage, space, row)
-    return choose_paths(code, space.whole, span, row, space.own.bits, frames)
+    return choose_paths(code, space.whole, span, row, space.own, frames)
 
 
 @inline

@@ -44,7 +44,8 @@ def partner(values: Vec, pattern: int) -> Vec:
 @inline
 def frame_highest(values: Vec, span: int) -> Vec:
     """The largest of each frame's lanes, in all of them."""
-    values = maximum(values, partner(values, 1))
+    if span > 1:
+        values = maximum(values, partner(values, 1))
     if span > 2:
         values = maximum(values, partner(values, 2))
     if span > 4:

@@ -22,7 +22,7 @@ def decode_sc(
     """
     kinds, checks, exact = decoder.kinds, decoder.checks, decoder.exact
     n = len(kinds) // 2
-    llr, bits, registers = own
+    llr, bits, registers = own.llr, own.bits, own.registers
     clear_registers(checks, registers, LANES)
     node, size, checks_done = 1, n, 0
     while True:

@@ -28,6 +28,7 @@ from .bits import has_bit, with_bit, without_first
 from .buffers import Buffers, ListBuffers
 from .checks import clear_registers
 from .decoder import Decoder
+from .dropped import NEGLIGIBLE, drop, drop_departures, drop_losers, halve
 from .nodes import CHECKED, FREE, descend_left_quickly, is_largest_free
 from .paths import challengers, charge_frozen, settle, weigh_free, whole_frames
 from .rows import copy_row, move_row, moved
@@ -53,6 +54,7 @@ def start_paths(paths: ListBuffers, frames: int, span: int, row: int) -> Vec:
     for column in range(0, row, LANES):
         leading = (lane_numbers() + column) & (span - 1) == 0
         store(paths.metrics, column, select(leading, splat(0.0), np.inf))
+        store(paths.dropped, column, select(leading, splat(-NEGLIGIBLE), -np.inf))
     sources, first = splat(0), 0
     while frames:  # lanes that are left over repeat the last frame
         sources = select(lane_numbers() < first, sources, first_lane(frames))
@@ -158,8 +160,23 @@ def _trace_back(origin: np.ndarray, earlier: np.ndarray, start: int, row: int) -
 
 
 @inline
+def _choose_survivors(
+    paths: ListBuffers, row: int, span: int, list_size: int, rivals: int, soft: bool
+) -> None:
+    candidates, metrics, origin = paths.candidates, paths.metrics, paths.origin
+    if row == LANES:
+        losers, offset = sort_survivors(candidates, list_size, span, rivals, metrics, origin)
+        if soft:
+            drop(paths.dropped, 0, losers, offset)
+    else:
+        offset = bisect_survivors(candidates, list_size, row, paths.alive, metrics, origin)
+        if soft:
+            drop_losers(paths, row, offset)
+
+
+@inline
 def _try_free(
-    paths: ListBuffers, first: int, size: int, row: int, span: int, list_size: int, exact: bool
+    decoder: Decoder, paths: ListBuffers, first: int, size: int, row: int, span: int, list_size: int
 ) -> tuple[bool, bool]:
     """Whether a node without known bits is finished at once, and whether that moved paths.
 
@@ -167,22 +184,23 @@ def _try_free(
     at its end, which forking bit by bit cannot improve on. Otherwise only a single bit finishes.
     """
     llr, metrics, candidates = paths.llr, paths.metrics, paths.candidates
-    weigh_free(llr, size, row, metrics, candidates, exact)
+    weigh_free(llr, size, row, metrics, candidates, decoder.exact)
     rivals = challengers(candidates, row, list_size, span)
-    if not rivals:
-        copy_row(candidates, 0, metrics, 0, row)
-        decide(llr, size, row, paths.words, first)
-        return True, False
-    if size == 1:
-        if row == LANES:
-            sort_survivors(candidates, list_size, span, rivals, metrics, paths.origin)
-        else:
-            bisect_survivors(candidates, list_size, row, paths.alive, metrics, paths.origin)
+    if rivals and size == 1:
+        _choose_survivors(paths, row, span, list_size, rivals, decoder.soft)
         _fork(paths, first, row)
         return True, True
-    if span < LANES:
-        settle(llr, size, metrics, candidates, whole_frames(rivals, span))
-    return False, False
+    if rivals and span >= LANES:
+        return False, False
+    contested = whole_frames(rivals, span)
+    if decoder.soft:
+        drop_departures(paths, size, row, contested == 0)
+    if rivals:
+        settle(llr, size, metrics, candidates, contested)
+        return False, False
+    copy_row(candidates, 0, metrics, 0, row)
+    decide(llr, size, row, paths.words, first)
+    return True, False
 
 
 @inline
@@ -195,6 +213,8 @@ def _finish_known(
         done = fill_checked(positions, paths.registers, paths.words, first, size, row, done)
         negate_ones(paths.llr, size, row, paths.words, first)
     charge_frozen(paths.llr, size, row, paths.metrics, decoder.exact)
+    if decoder.soft:
+        halve(paths, size, row, kind != CHECKED)
     return done
 
 
@@ -254,7 +274,7 @@ def _list_kernel(fixed_row: int) -> Callable[..., int]:
             if finished:
                 checks_done = _finish_known(decoder, paths, kind, first, size, row, checks_done)
             elif kind == FREE:
-                finished, has_moved = _try_free(paths, first, size, row, span, list_size, exact)
+                finished, has_moved = _try_free(decoder, paths, first, size, row, span, list_size)
             if not finished:
                 node, size, depth = 2 * node, size // 2, depth + 1
                 descend_left_quickly(paths.llr, size * row // LANES, exact)
@@ -271,7 +291,7 @@ def _list_kernel(fixed_row: int) -> Callable[..., int]:
 
             if node == 1:
                 transform(paths.words, 0, n, row)
-                return choose_paths(decoder, paths, span, row, own.bits, frames)
+                return choose_paths(decoder, paths, span, row, own, frames)
             if node == 2 and decoder.is_stage:
                 if not has_moved:
                     _stay(paths.origin, row)

@@ -66,20 +66,26 @@ def sort_survivors(
     challengers: int,
     metrics: np.ndarray,
     origin: np.ndarray,
-) -> None:
-    """The i-th best path meets the i-th worst departure. A frame without a challenger stays."""
+) -> tuple[Vec, Vec]:
+    """The i-th best path meets the i-th worst departure. A frame without a challenger stays.
+
+    Returns the metrics of the losers, and what the survivors' have lost.
+    """
     lanes = lane_numbers()
     kept, departed = load(candidates, 0), load(candidates, LANES)
     keys = _sort(as_words(kept) & ~_PLACE | lanes, span)
     rivals = _sort(as_words(departed) & ~_PLACE | lanes + LANES, span)
     rank = lanes & (span - 1)
     opposite = (lanes - rank + (list_size - 1) - rank) & (LANES - 1)
-    places = minimum(keys, pick(rivals, rivals, opposite)) & _PLACE
+    rivals = pick(rivals, rivals, opposite)
+    places = minimum(keys, rivals) & _PLACE
     offset = as_floats(pick(keys, keys, lanes - rank) & ~_PLACE)
     survivors = select(rank < list_size, pick(kept, departed, places) - offset, np.inf)
     contested = whole_frames(challengers, span) != 0
     store(metrics, 0, select(contested, survivors, kept))
     store(origin, 0, select(contested, places, lanes))
+    losers = select(rank < list_size, as_floats(maximum(keys, rivals) & ~_PLACE), np.inf)
+    return select(contested, losers, departed), select(contested, offset, 0.0)
 
 
 @inline
@@ -132,8 +138,11 @@ def bisect_survivors(
     alive: np.ndarray,
     metrics: np.ndarray,
     origin: np.ndarray,
-) -> None:
-    """A surviving path keeps its lane, and a departure takes a vacant one."""
+) -> Vec:
+    """A surviving path keeps its lane, and a departure takes a vacant one.
+
+    Returns what their metrics have lost.
+    """
     best, worst = extremes(candidates, row, list_size, row)
     _mark_survivors(candidates, row, list_size, lowest(best), highest(worst), alive)
     width, least = row // LANES, splat(np.inf)
@@ -156,3 +165,4 @@ def bisect_survivors(
             lane = home * LANES + first_lane(vacant)
             vacant = without_first(vacant)
             origin[lane], metrics[lane] = place, candidates[place] - offset
+    return splat(offset)

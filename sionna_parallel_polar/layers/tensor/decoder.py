@@ -7,11 +7,15 @@ import numpy as np
 
 from ...coding.checks import feed_bits
 from ...kernels.decoding.decoder import Decoder
+from ...kernels.decoding.dropped import KNOWN_LLR, odds_exponent
 from ...kernels.decoding.nodes import FREE, FROZEN, LLR_LIMIT
 from ..backend import Tensor, ops
 from ..base import as_tensor
+from ..outputs import Wanted
 from .bits import parity, polar_transform
-from .walk import State, Tensors, Walk, best_paths, either, first_paths, with_retry
+from .ladder import climb
+from .lists import hard_results, soft_results
+from .walk import State, Tensors, Walk, either, first_paths
 
 
 class _Code(NamedTuple):
@@ -44,8 +48,8 @@ class _Checks(NamedTuple):
 
 
 class TensorDecoder:
-    def __init__(self, decoder: Decoder, dtype: str) -> None:
-        self._decoder = decoder
+    def __init__(self, decoder: Decoder, wanted: Wanted, dtype: str) -> None:
+        self._decoder, self._wanted = decoder, wanted
         self._code = _Code(decoder.kinds.astype(np.int32), decoder.info_pos)
         matrix = feed_bits(decoder.syndromes[None], max(decoder.crc_length, 1))
         self._parity_matrix, self._checks = matrix.astype(dtype), None
@@ -55,35 +59,40 @@ class TensorDecoder:
             matrices = (feed_bits(f, len(positions)).astype(dtype) for f in feeds)
             self._checks = _Checks(number.astype(np.int32), *matrices)
 
-    def _decode(self, llr: Tensor, code: _Code, list_size: int) -> Tensors:
+    def _decode(self, list_size: int, llr: Tensor, frozen: Tensor | None = None) -> Tensors:
+        decoder = self._decoder
+        if frozen is None:
+            code = _Code(as_tensor(self._code.kinds), as_tensor(self._code.info_pos))
+        else:
+            code = _code_of_masks(frozen, len(decoder.info_pos))
         checks = None if self._checks is None else _Checks(*map(as_tensor, self._checks))
         llr = llr if list_size == 1 else ops.repeat(llr, list_size, axis=0)
-        state = first_paths(llr[:, 0], list_size)
+        state = first_paths(llr[:, 0], list_size, decoder.soft)
         if checks is not None:
             state += (ops.ones_like(llr[:, :1]) * ops.ones_like(checks.feeds[:1]),)
-        signs, *after = _CodeWalk(code, checks, list_size, self._decoder.exact)(llr, state)
+        signs, *after = _CodeWalk(code, checks, list_size, decoder)(llr, state)
         u = (1 - polar_transform(signs)) / 2
         if code.frozen is None:
             bits = ops.take(u, code.info_pos, axis=1)
         else:
             bits = ops.take_along_axis(u, ops.repeat(code.info_pos, list_size, 0), axis=1)
         passed = ops.sum(parity(bits, as_tensor(self._parity_matrix)), axis=1) < 0.5
-        return best_paths(bits, passed, tuple(after), list_size)
+        finished = bits, passed, tuple(after), list_size
+        if not decoder.soft:
+            return hard_results(*finished)
+        ones = self._wanted.select(lambda: bits > 0, lambda: signs < 0)
+        labels = [(ops.cast(each, "int32"), 2) for each in ones]
+        exponent = odds_exponent(decoder.static_depth, list_size)
+        return soft_results(*finished, decoder.crc_length, exponent, labels)
 
-    def __call__(self, llr: Tensor, frozen: Tensor | None = None) -> Tensors:
-        """LLRs [frames, n] with Sionna's sign to bits [frames, unfrozen] and the CRC status."""
-        decoder = self._decoder
-        if frozen is None:
-            code = _Code(as_tensor(self._code.kinds), as_tensor(self._code.info_pos))
-        else:
-            code = _code_of_masks(frozen, len(decoder.info_pos))
-        decode = partial(self._decode, ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT), code)
-        return with_retry(decode, decoder.list_size, decoder.adaptive)
+    def __call__(self, llr: Tensor, *frozen: Tensor) -> Tensors:
+        """From LLRs [frames, n] with Sionna's sign, and perhaps masks, as ``decode_batch``."""
+        return climb(self._decoder, self._decode, ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT), *frozen)
 
 
 class _CodeWalk(Walk):
-    def __init__(self, code: _Code, checks: _Checks | None, list_size: int, exact: bool) -> None:
-        super().__init__(code.kinds, list_size, exact)
+    def __init__(self, code: _Code, checks: _Checks | None, size: int, decoder: Decoder) -> None:
+        super().__init__(code.kinds, size, decoder.exact, decoder.soft)
         self._masks, self._checks = code.frozen, checks
 
     def _free(self, llr: Tensor, node: Tensor, state: State) -> Tensors:
@@ -91,6 +100,8 @@ class _CodeWalk(Walk):
         size = llr.shape[1]
         first = node * size - self._length
         frozen = self._masks[first][:, None] if self._masks is not None and size == 1 else None
+        if self._soft and frozen is not None:
+            state = self._halved(state, self._by_row(frozen) & (llr < KNOWN_LLR))
         signs, *paths = self._decide(llr, frozen, state)
         if self._checks is None:
             return signs, *paths
@@ -102,7 +113,7 @@ class _CodeWalk(Walk):
     def _check(self, llr: Tensor, node: Tensor, state: State) -> Tensors:
         assert self._checks is not None
         number = ops.reshape(self._checks.number[node - self._length], (1,))
-        return self._known(llr, ops.take(state[-1], number, axis=1), state)
+        return self._known(llr, ops.take(state[-1], number, axis=1), state, is_frozen=False)
 
     def _unfrozen(self, llr: Tensor, node: Tensor, state: State) -> Tensors:
         free, check, split = (

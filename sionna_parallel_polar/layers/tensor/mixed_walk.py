@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from ...kernels.decoding.dropped import KNOWN_LLR
 from ...kernels.decoding.nodes import FREE
 from ..backend import Tensor, ops
 from ..base import as_tensor
@@ -13,19 +14,22 @@ class MixedWalk(Walk):
     """A bit may be free in one frame, and frozen or a check in another."""
 
     def __init__(
-        self, trees: Trees, stage: Tensor, modes: Tensor, list_size: int, exact: bool
+        self, trees: Trees, stage: Tensor, modes: Tensor, list_size: int, exact: bool, soft: bool
     ) -> None:
         kinds, self._known_bits, self._registers, self._feeds = (as_tensor(t)[stage] for t in trees)
-        super().__init__(kinds, list_size, exact)
+        super().__init__(kinds, list_size, exact, soft)
         self._modes, self._row_modes = modes, ops.repeat(modes, list_size)
         self._has_checks = trees.feeds.shape[-1] > 1
 
     def _leaf(self, llr: Tensor, position: Tensor, state: State) -> Tensors:
         known = ops.take(self._known_bits[position], self._modes, axis=0)[:, None]
+        number = ops.take(self._registers[position], self._row_modes, axis=0)[:, None]
+        if self._soft:
+            is_check = number < self._feeds.shape[-1] - 1
+            state = self._halved(state, self._by_row(known) & (is_check | (llr < KNOWN_LLR)))
         if not self._has_checks:
             return self._decide(llr, known, state)
         # Relative to the value that its register demands, a check is a frozen bit.
-        number = ops.take(self._registers[position], self._row_modes, axis=0)[:, None]
         registers = state[-1]
         demanded = ops.take_along_axis(registers, number, axis=1)
         signs, *paths = self._decide(llr * demanded, known, state)

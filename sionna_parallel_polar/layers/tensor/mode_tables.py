@@ -16,6 +16,7 @@ from ...kernels.decoding.nodes import FREE, FROZEN, MIXED
 from ...scheme.frame_format import ABSENT
 from ...scheme.mode import Mode
 from ...scheme.scheme import Scheme
+from ...theory.constellation import point_indices
 from ...theory.modulation import Modulation
 
 
@@ -150,6 +151,12 @@ class ModeTables:
     @cached_property
     def points(self) -> np.ndarray:
         return self.by_label(lambda each: each.odd_points)
+
+    @cached_property
+    def indices(self) -> np.ndarray:
+        """As ``by_label``: the place of each label's point among the plan's."""
+        own = point_indices(self.depth, self.natural)
+        return self.by_label(lambda each: own[each.levels, : 1 << each.levels]).astype(np.int32)
 
     @cached_property
     def shortened(self) -> np.ndarray:

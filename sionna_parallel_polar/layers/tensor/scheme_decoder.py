@@ -1,23 +1,29 @@
-"""Demapping and decoding, in tensor operations, a batch whose frames may have different modes.
+"""Decoding, in tensor operations, a batch whose frames may have different modes.
 
-It takes each frame's mode [frames], its samples [frames, use] with noise of variance 1, and the
-received amplitudes [frames, place] of the point 1. It returns payloads and the CRC status.
+It takes each frame's mode [frames] and its costs [frames, use, label], which are minus the log
+likelihoods of the labels of ``ModeTables.by_label``. Its results are those of ``decode_batch``.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ...coding.checks import feed_bits
-from ...kernels.decoding.decoder import Choice
+from ...kernels.decoding.decoder import Decoder
+from ...kernels.decoding.dropped import odds_exponent
 from ...kernels.decoding.nodes import LLR_LIMIT
 from ..backend import Tensor, ops
 from ..base import as_tensor
+from ..outputs import Wanted
 from .bits import parity, polar_transform
+from .labels import cells_of
+from .ladder import climb
+from .lists import hard_results, soft_results
 from .mixed_walk import MixedWalk
 from .mode_tables import ModeTables
 from .planner import of_mode
-from .walk import Tensors, best_paths, first_paths, with_retry
+from .walk import Tensors, first_paths
 
 _MOST_EXPONENT = 80.0  # as in the kernels
 
@@ -25,8 +31,10 @@ _MOST_EXPONENT = 80.0  # as in the kernels
 class SchemeDecoder:
     """As the compiled ``multilevel``: a table of LLRs, in which a path looks up its prefixes."""
 
-    def __init__(self, tables: ModeTables, choice: Choice) -> None:
-        self._tables, self._choice, code = tables, choice, tables.modes[0].code
+    def __init__(self, tables: ModeTables, decoders: Sequence[Decoder], wanted: Wanted) -> None:
+        """``decoders`` are the modes' compiled ones, for their settings."""
+        self._tables, self._decoders, self._wanted = tables, decoders, wanted
+        code = tables.modes[0].code
         matrix = feed_bits(code.syndromes[None], max(code.crc_length, 1))
         self._parity_matrix, self._k = matrix.astype(tables.dtype), tables.modes[0].k
         self._costs = tables.by_label(lambda each: -each.log_prior)
@@ -55,13 +63,10 @@ class SchemeDecoder:
             each = np.hstack([head & 1 == np.arange(2) for head in heads])
         return np.hstack([each[:, ::2], each[:, 1::2]])
 
-    def _table(self, modes: Tensor, samples: Tensor, amplitudes: Tensor) -> Tensor:
+    def _table(self, modes: Tensor, costs: Tensor) -> Tensor:
         """Of log p(0)/p(1)."""
         tables, width = self._tables, self._sides.shape[1] // 2
-        rows = of_mode(tables.constellations, modes)
-        amplitudes = ops.repeat(amplitudes, tables.dimensions, axis=1)[..., None]
-        distances = samples[..., None] - amplitudes * of_mode(tables.points, rows)
-        costs = distances**2 / 2 + of_mode(self._costs, rows)
+        costs = costs + of_mode(self._costs, of_mode(tables.constellations, modes))
         costs = ops.minimum(costs - ops.min(costs, axis=-1, keepdims=True), _MOST_EXPONENT)
         sums = ops.matmul(ops.exp(-costs), as_tensor(self._sides))
         llr = ops.log(sums[..., :width] / sums[..., width:])
@@ -80,7 +85,8 @@ class SchemeDecoder:
         )
         entries += ops.take_along_axis(prefixes, uses, axis=1)
         llr = ops.take_along_axis(table, ops.reshape(entries, (-1, size * tables.length)), axis=1)
-        walk = MixedWalk(tables.trees, stage, modes, size, self._choice.check_node == "exact")
+        decoder = self._decoders[0]
+        walk = MixedWalk(tables.trees, stage, modes, size, decoder.exact, decoder.soft)
         signs, *after = walk(ops.reshape(llr, (-1, tables.length)), tuple(state))
         if size > 1:
             words, prefixes = (ops.take(each, after[0], axis=0) for each in (words, prefixes))
@@ -91,9 +97,9 @@ class SchemeDecoder:
         longer = 2 * prefixes + ops.take_along_axis(ones, bits, axis=1)
         return stage + 1, words, ops.where(bits < tables.length, longer, prefixes), *after
 
-    def _decode(self, table: Tensor, modes: Tensor, size: int) -> Tensors:
+    def _decode(self, size: int, table: Tensor, modes: Tensor) -> Tensors:
         tables, ones = self._tables, ops.ones_like(ops.repeat(table[:, :1], size, axis=0))
-        state = first_paths(ones[:, 0], size)
+        state = first_paths(ones[:, 0], size, self._decoders[0].soft)
         if tables.checks:
             state += (ops.tile(ones, (1, tables.checks + 1)),)
         words = ops.tile(ones[..., None], (1, tables.stages, tables.length))
@@ -105,10 +111,21 @@ class SchemeDecoder:
         else:
             _, words, _, *after = ops.while_loop(lambda at, *_: at < tables.stages, step, start)
         u = ops.reshape((1 - polar_transform(words)) / 2, (-1, tables.size))
-        bits = ops.take_along_axis(u, of_mode(tables.info_pos, ops.repeat(modes, size)), axis=1)
+        row_modes = ops.repeat(modes, size)
+        bits = ops.take_along_axis(u, of_mode(tables.info_pos, row_modes), axis=1)
         passed = ops.sum(parity(bits, as_tensor(self._parity_matrix)), axis=1) < 0.5
-        return best_paths(bits[:, : self._k], passed, tuple(after), size)
+        finished = bits[:, : self._k], passed, tuple(after), size
+        if not self._decoders[0].soft:
+            return hard_results(*finished)
 
-    def __call__(self, modes: Tensor, samples: Tensor, amplitudes: Tensor) -> Tensors:
-        decode = partial(self._decode, self._table(modes, samples, amplitudes), modes)
-        return with_retry(decode, self._choice.list_size, self._choice.decoder == "adaptive")
+        def points() -> tuple[Tensor, int]:
+            indices = of_mode(tables.indices.ravel(), cells_of(tables, words, row_modes))
+            return indices, 1 << tables.depth
+
+        labels = self._wanted.select(lambda: (ops.cast(finished[0], "int32"), 2), points)
+        exponents = [odds_exponent(each.static_depth, size) for each in self._decoders]
+        exponent = of_mode(np.array(exponents, tables.dtype), modes)
+        return soft_results(*finished, self._decoders[0].crc_length, exponent, labels)
+
+    def __call__(self, modes: Tensor, costs: Tensor) -> Tensors:
+        return climb(self._decoders[0], self._decode, self._table(modes, costs), modes)

@@ -7,10 +7,11 @@ from ...theory.constellation import Constellation
 from ...theory.modulation import Modulation
 from ..backend import Tensor, ops
 from ..base import as_tensor
+from .lists import best_paths
 from .mixed_walk import MixedWalk
 from .mode_tables import ModeTables, Trees
 from .planner import of_mode
-from .walk import best_paths, first_paths
+from .walk import first_paths
 
 
 def _label_savings(each: Modulation) -> np.ndarray:
@@ -34,9 +35,9 @@ class Shaper:
 
     def _cheapest(self, modes: Tensor, llr: Tensor) -> Tensor:
         llr = ops.repeat(llr, SHAPING_LIST, axis=0)
-        walk = MixedWalk(self._trees, 0, modes, SHAPING_LIST, exact=False)
+        walk = MixedWalk(self._trees, 0, modes, SHAPING_LIST, exact=False, soft=False)
         signs, *state = walk(llr, first_paths(llr[:, 0], SHAPING_LIST))
-        return best_paths(signs, state[0] >= 0, tuple(state), SHAPING_LIST)[0]
+        return ops.take(signs, best_paths(state[0] >= 0, state[1], SHAPING_LIST)[0], axis=0)
 
     def __call__(self, modes: Tensor, cells: Tensor) -> Tensor:
         """From each use's cell in a flat ``by_label`` to the change of the last stage's signs."""

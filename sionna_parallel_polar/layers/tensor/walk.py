@@ -12,14 +12,18 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ...kernels.decoding.dropped import KNOWN_LLR, LN2, NEGLIGIBLE
 from ...kernels.decoding.nodes import FROZEN, LEAST_MAGNITUDE
 from ..backend import Tensor, ops
 from ..base import dtype_name
+from .curves import add_logs
 
 State = tuple[Tensor, ...]
-"""What passes from node to node: under list decoding the origins [rows] and metrics [rows], and
-then, with parity checks, their registers [rows, checks] as signs."""
+"""What passes from node to node: under list decoding the origins [rows] and metrics [rows], for
+soft output the logs [rows] of ``kernels/decoding/dropped.py``, and last, with parity checks, their
+registers [rows, checks] as signs."""
 Tensors = tuple[Tensor, ...]
+_NOTHING = -1e30  # a finite log of zero, which may be subtracted from minus infinity
 
 
 @contextmanager
@@ -39,45 +43,23 @@ def either(condition: Tensor, *branches: Callable[[], Tensors]) -> Tensors:
     return tuple(outputs) if isinstance(outputs, tuple | list) else (outputs,)
 
 
-def first_paths(like: Tensor, list_size: int) -> State:
+def first_paths(like: Tensor, list_size: int, soft: bool = False) -> State:
     """One path for each frame. ``like`` has a value for each row."""
-    if list_size == 1:
+    if list_size == 1 and not soft:
         return ()
     rows = ops.arange(ops.shape(like)[0], dtype="int32")
-    return rows, ops.where(rows % list_size == 0, ops.zeros_like(like), np.inf)
-
-
-def best_paths(bits: Tensor, passed: Tensor, state: State, list_size: int) -> Tensors:
-    """Each frame's likeliest path that passes the CRC, else its likeliest; and whether it does."""
-    if list_size == 1:
-        return bits, passed
-    metrics = ops.reshape(state[1], (-1, list_size))
-    passed = ops.reshape(passed, (-1, list_size)) & (metrics < np.inf)
-    found = ops.any(passed, axis=1)
-    ranked = ops.where(passed | ~found[:, None], metrics, np.inf)
-    leaders = ops.arange(ops.shape(metrics)[0], dtype="int32") * list_size
-    return ops.take(bits, leaders + ops.cast(ops.argmin(ranked, axis=1), "int32"), axis=0), found
-
-
-def with_retry(decode: Callable[[int], Tensors], list_size: int, adaptive: bool) -> Tensors:
-    """Bits and CRC status. ``adaptive`` tries SC first, and the list if any frame fails."""
-    if list_size == 1 or not adaptive:
-        return decode(list_size)
-    bits, passed = decode(1)
-
-    def retry() -> tuple[Tensor, Tensor]:
-        listed, found = decode(list_size)
-        return ops.where(passed[:, None], bits, listed), passed | found
-
-    return ops.cond(ops.all(passed), lambda: (bits, passed), retry)
+    metrics = ops.where(rows % list_size == 0, ops.zeros_like(like), np.inf)
+    return (
+        (rows, metrics, ops.maximum(-NEGLIGIBLE - metrics, _NOTHING)) if soft else (rows, metrics)
+    )
 
 
 class Walk:
     """One pass through the tree, with one list size. Subclasses decide the unfrozen nodes."""
 
-    def __init__(self, kinds: Tensor, list_size: int, exact: bool) -> None:
-        self._kinds, self._list_size, self._exact = kinds, list_size, exact
-        self._length, self._listed = kinds.shape[0] // 2, list_size > 1
+    def __init__(self, kinds: Tensor, list_size: int, exact: bool, soft: bool) -> None:
+        self._kinds, self._list_size, self._exact, self._soft = kinds, list_size, exact, soft
+        self._length, self._listed = kinds.shape[0] // 2, list_size > 1 or soft
 
     def _check_node(self, a: Tensor, b: Tensor) -> Tensor:
         first, second = ops.abs(a), ops.abs(b)
@@ -94,26 +76,40 @@ class Walk:
             cost += ops.log1p(ops.exp(-ops.abs(llr)))
         return ops.sum(cost, axis=1)
 
-    def _fork(self, llr: Tensor, frozen: Tensor | None, rows: Tensor, metrics: Tensor) -> Tensors:
-        size = self._list_size
+    def _fork(self, llr: Tensor, known: Tensor | None, state: State) -> Tensors:
+        size, (rows, metrics) = self._list_size, state[:2]
         options = [ops.reshape(metrics + self._cost_of_zeros(x), (-1, size)) for x in (llr, -llr)]
-        if frozen is not None:
-            options[1] = ops.where(frozen, np.inf, options[1])
-        scores, chosen = ops.top_k(-ops.concatenate(options, axis=1), size)
-        chosen = ops.reshape(ops.cast(chosen, "int32"), (-1,))
+        if known is not None:
+            options[1] = ops.where(known, np.inf, options[1])
+        scores, chosen = ops.top_k(-ops.concatenate(options, axis=1), size * (1 + self._soft))
+        chosen = ops.reshape(ops.cast(chosen[:, :size], "int32"), (-1,))
         signs = 1 - 2 * ops.cast(chosen // size, dtype_name(llr))
         origin = rows - rows % size + chosen % size
-        return signs[:, None], origin, ops.reshape(scores[:, :1] - scores, (-1,))
+        paths = [origin, ops.reshape(scores[:, :1] - scores[:, :size], (-1,))]
+        if self._soft:
+            dropped = add_logs(ops.reshape(state[2], (-1, size)), scores[:, size:])
+            paths.append(ops.reshape(dropped - scores[:, :1], (-1,)))
+        return signs[:, None], *paths
 
-    def _decide(self, llr: Tensor, frozen: Tensor | None, state: State) -> Tensors:
-        """The signs of a node, and a list's origins and metrics. ``frozen`` is [frames, 1]."""
+    def _decide(self, llr: Tensor, known: Tensor | None, state: State) -> Tensors:
+        """A node's signs, and a list's state but for the registers. ``known`` is [frames, 1]."""
         if self._listed:
-            return self._fork(llr, frozen, *state[:2])
-        llr = llr if frozen is None else ops.where(frozen, ops.abs(llr), llr)
+            return self._fork(llr, known, state)
+        llr = llr if known is None else ops.where(known, ops.abs(llr), llr)
         return (1 - 2 * ops.cast(llr < 0, dtype_name(llr)),)
 
-    def _known(self, llr: Tensor, signs: Tensor, state: State) -> Tensors:
+    def _halved(self, state: State, counted: Tensor) -> State:
+        """As the compiled ``halve``, for the known bits [rows, bit] that count."""
+        bits = ops.sum(ops.cast(counted, dtype_name(state[2])), axis=1)
+        return *state[:2], state[2] - LN2 * bits, *state[3:]
+
+    def _by_row(self, by_frame: Tensor) -> Tensor:
+        return ops.repeat(by_frame, self._list_size, axis=0)
+
+    def _known(self, llr: Tensor, signs: Tensor, state: State, is_frozen: bool = True) -> Tensors:
         """A node whose codeword needs no decision."""
+        if self._soft:
+            state = self._halved(state, llr < (KNOWN_LLR if is_frozen else np.inf))
         if self._listed:
             return signs, state[0], state[1] + self._cost_of_zeros(llr * signs), *state[2:]
         return signs, *state

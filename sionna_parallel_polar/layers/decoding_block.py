@@ -1,0 +1,138 @@
+"""What ``Receiver`` and ``SymbolDecoder`` share: the decoder of a design, and its outputs."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .. import _validate
+from ..design.interface import AnyDesign, scheme_of
+from ..kernels.decoding.decoder import validate_list
+from ..scheme.adaptation import Plan
+from .backend import Tensor, broadcast, call_numpy, keras, ops
+from .base import as_tensor
+from .engines import runs_on_host
+from .host import HostReceiver, HostSymbolDecoder
+from .outputs import Results, extra_specs, one_or_all, validate_wanted
+from .plan import ABSENT_LOG_PRIOR, FramePlan
+from .scheme_block import SchemeBlock, layer_record
+from .tensor.scheme_decoder import SchemeDecoder
+
+_OPTIONS = "list_size", "adaptive", "return_crc_status", "check_node"
+_SOFT_OPTIONS = "hard_out", "return_confidence", "return_posteriors"
+
+
+class DecodingBlock(SchemeBlock):
+    """Subclasses say what their *observations*, some tensors [frames, symbol, ...], mean."""
+
+    _host_kind: ClassVar[type[HostReceiver | HostSymbolDecoder]]
+
+    def __init__(
+        self,
+        scheme: dict[str, Any],
+        list_size: int = 8,
+        *,
+        adaptive: bool = False,
+        hard_out: bool = True,
+        return_crc_status: bool = False,
+        return_confidence: bool = False,
+        return_posteriors: bool = False,
+        check_node: str = "exact",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(scheme, **kwargs)
+        self.adaptive = _validate.flag("adaptive", adaptive)
+        decoder = "adaptive" if adaptive else "scl"
+        for mode in self._tables.modes:
+            choice = validate_list(mode.code, decoder, list_size, check_node)
+        _, self.list_size, self.check_node = choice
+        self.return_posteriors = _validate.flag("return_posteriors", return_posteriors)
+        options = hard_out, return_crc_status, return_confidence, self.return_posteriors
+        self._wanted = wanted = validate_wanted(self._crc, self.check_node, *options)
+        self.hard_out, self.return_crc_status = not wanted.payload, wanted.crc_status
+        self.return_confidence = wanted.confidence
+        self._on_host = self._host_kind(self._host_planner, self._scrambler, choice, wanted)
+        decoders = [link.decoder for link in self._on_host.links]
+        self._decoder = SchemeDecoder(self._tables, decoders, wanted)
+
+    @classmethod
+    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Self:
+        """The layer that returns the design's payloads ``[..., k]``.
+
+        Takes the result of ``design_link``, ``design_code`` or ``design_fading``, and the layer's
+        own keyword arguments.
+        """
+        return cls(layer_record(scheme_of(design)), list_size, **kwargs)
+
+    def _costs(self, plan: Plan, *observations: Tensor) -> Tensor:
+        """[frames, use, label], as ``SchemeDecoder`` takes them."""
+        raise NotImplementedError
+
+    def _log_likelihoods(self, plan: FramePlan, *observations: Tensor) -> Tensor:
+        """[frames, symbol, dimension, point], with one dimension for BPSK."""
+        raise NotImplementedError
+
+    def _reordered(self, values: Tensor, plan: Plan, by_place: bool) -> Tensor:
+        """From [frames, symbol, ...] to [frames, place, ...], or back."""
+        if not self._scheme.csit:
+            return values
+        places = self._planner.places(plan.ranks)
+        sources = ops.cast(ops.argsort(places, axis=1), "int32") if by_place else places
+        firsts = ops.arange(ops.shape(values)[0], dtype="int32")[:, None] * self.num_symbols
+        return ops.take(ops.reshape(values, (-1, *values.shape[2:])), firsts + sources, axis=0)
+
+    def _on_device(self, plan: Plan, *observations: Tensor) -> list[Tensor]:
+        bits, *results = self._decoder(plan.modes, self._costs(plan, *observations))
+        if self.return_posteriors:
+            by_place = -1, self.num_symbols, self._tables.dimensions
+            for at in (-2, -1):
+                shaped = ops.reshape(results[at], (*by_place, *results[at].shape[2:]))
+                results[at] = self._reordered(shaped, plan, by_place=False)
+        return [self._scrambled(bits), *results]
+
+    def _posteriors(self, results: Results, plan: Plan, *observations: Tensor) -> Tensor:
+        by_symbol = self._by_symbol(plan)
+        priors = by_symbol.log_priors[:, :, None]
+        likelihoods = self._log_likelihoods(by_symbol, *observations)
+        logs = results.log_posteriors(
+            ops.where(priors > ABSENT_LOG_PRIOR, likelihoods + priors, -np.inf)
+        )
+        if self._tables.dimensions == 2:
+            return logs
+        return ops.concatenate([logs, broadcast(priors, tuple(ops.shape(logs)))], axis=2)
+
+    def _outputs(self, like: Tensor, gains: Tensor | Plan | None, *observations: Tensor) -> Tensor:
+        """``like`` has the batch dimensions and one axis more."""
+        batch, observed = tuple(ops.shape(like))[:-1], [*map(ops.stop_gradient, observations)]
+        if self.return_posteriors and not isinstance(gains, Plan):
+            gains = self._plan(self._flat_gains(like, gains))
+        if runs_on_host(self.engine):
+            inputs = *observed, *self._for_host(like, gains)
+            decoded = call_numpy(self._on_host, inputs, self._wanted.dtypes(self._wanted.soft))
+        else:
+            decoded = self._on_device(self._for_device(like, gains), *observed)
+        results = Results.of(decoded, self._real)
+        bits = results.bits
+        if not self.hard_out:
+            bits = results.payload_llrs(self.k) * as_tensor(1 - 2 * self._scrambler)
+        outputs = [ops.reshape(bits, (*batch, self.k)), *results.extras(self._wanted, batch)]
+        if self.return_posteriors:
+            assert isinstance(gains, Plan)
+            logs = ops.stop_gradient(self._posteriors(results, gains, *observed))
+            outputs.append(ops.reshape(logs, (*batch, *self._points_shape)))
+        return one_or_all(*outputs)
+
+    @property
+    def _points_shape(self) -> tuple[int, int, int]:
+        return self.num_symbols, 2, 1 << self._tables.depth
+
+    def _output_specs(self, batch: tuple[int | None, ...]) -> Any:
+        specs = [keras.KerasTensor((*batch, self.k), self._real)]
+        specs += extra_specs(self._wanted, batch, self._real)
+        if self.return_posteriors:
+            specs.append(keras.KerasTensor((*batch, *self._points_shape), self._real))
+        return one_or_all(*specs)
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {n: getattr(self, n) for n in (*_OPTIONS, *_SOFT_OPTIONS)}

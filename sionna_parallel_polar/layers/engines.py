@@ -1,0 +1,42 @@
+"""One polar code's decoder on both engines, and the choice between the two."""
+
+import numpy as np
+
+from ..kernels.decoding.batch import decode_batch
+from ..kernels.decoding.decoder import Decoder
+from ..kernels.decoding.tally import Labels
+from .backend import Tensor, call_numpy, under_xla
+from .outputs import Results, Wanted
+from .tensor.decoder import TensorDecoder
+
+ENGINES = ("auto", "compiled", "tensor")
+
+
+def runs_on_host(engine: str) -> bool:
+    return not under_xla() if engine == "auto" else engine == "compiled"
+
+
+class CodeDecoder:
+    def __init__(self, decoder: Decoder, wanted: Wanted, dtype: str) -> None:
+        self._decoder = decoder._replace(soft=decoder.soft or wanted.soft)
+        self._wanted, self._dtype = wanted, dtype
+        self._on_device = TensorDecoder(self._decoder, wanted, dtype)
+
+    def on_host(self, llr: np.ndarray, frozen: np.ndarray | None = None) -> list[np.ndarray]:
+        everywhere = np.arange(llr.shape[1])
+        labels = self._wanted.select(
+            lambda: Labels.of_bits(self._decoder.info_pos if frozen is None else everywhere),
+            lambda: Labels.of_bits(everywhere, [(0, len(everywhere))]),
+        )
+        results = decode_batch(self._decoder, llr, frozen, wanted=labels)
+        if frozen is not None and self._wanted.payload:
+            results[4:6] = (by_position[~frozen] for by_position in results[4:6])
+        return results
+
+    def __call__(self, engine: str, *frames: Tensor) -> Results:
+        """From LLRs [frames, n] and perhaps masks of the frozen bits."""
+        if runs_on_host(engine):
+            results = call_numpy(self.on_host, frames, self._wanted.dtypes(self._decoder.soft))
+        else:
+            results = self._on_device(*frames)
+        return Results.of(results, self._dtype)

@@ -1,0 +1,79 @@
+"""From a detector's likelihoods to payloads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..kernels.chain.receiving import LEAST_LOG_LIKELIHOOD
+from ..scheme.adaptation import Plan
+from .backend import Tensor, keras, ops, require
+from .base import serializable
+from .decoding_block import DecodingBlock
+from .engines import runs_on_host
+from .host import NOT_LIKELIHOODS, HostSymbolDecoder
+from .plan import FramePlan
+from .tensor.planner import of_mode
+
+
+@serializable
+class SymbolDecoder(DecodingBlock):
+    """The decoder for a ``Transmitter``, behind any detector.
+
+    ``(log_likelihoods [..., num_symbols, 2, M], plan)`` to the payloads ``[..., k]``. The input is
+    log p(y | point) for each of ``plan.points``, in the real and then the imaginary part, without
+    the prior. Each row of M may have any offset. Repeated points are not read, nor is the imaginary
+    part of BPSK. The transmitter's gains may stand in for the plan. Build it with ``from_design``.
+
+    Args:
+        list_size, adaptive, hard_out, return_crc_status, return_confidence, return_posteriors,
+            check_node, engine: As for ``Receiver``.
+
+    >>> from sionna_parallel_polar import design_link
+    >>> from sionna_parallel_polar.layers import Transmitter
+    >>> design = design_link([1.0, 0.5], num_symbols=4, k=3, power_db=10)
+    >>> transmitter = Transmitter.from_design(design)
+    >>> x, plan = transmitter([1.0, 0.0, 1.0]).numpy(), transmitter.plan()
+    >>> distances = np.stack([x.real, x.imag], -1)[..., None] - plan.points.numpy()[..., None, :]
+    >>> SymbolDecoder.from_design(design)(-(distances**2) / 0.1, plan).numpy()
+    array([1., 0., 1.], dtype=float32)
+    """
+
+    _host_kind = HostSymbolDecoder
+
+    def __call__(self, log_likelihoods: Any, gains: Any = None, **kwargs: Any) -> Tensor:
+        return super().__call__(log_likelihoods, gains=gains, **kwargs)
+
+    def _validate_others(self, *inputs: Tensor) -> None:
+        if (shape := tuple(inputs[0].shape))[-3:] != self._points_shape:
+            raise ValueError(
+                f"SymbolDecoder needs log likelihoods [..., num_symbols, 2, M] that end in "
+                f"{self._points_shape}, for the points of the plan; got shape {shape}"
+            )
+        if not (isinstance(inputs[0], keras.KerasTensor) or runs_on_host(self.engine)):
+            require(inputs[0] < np.inf, NOT_LIKELIHOODS)
+
+    def _align(self, value: Any, first: Tensor) -> Tensor:
+        return super()._align(value, first[..., 0, 0])
+
+    def _log_likelihoods(self, plan: FramePlan | None, *observations: Tensor) -> Tensor:
+        # Under XLA nothing can refuse NaN, so there it counts as an impossible point.
+        logs = observations[0][:, :, : self._tables.dimensions]
+        return ops.where(
+            (logs > LEAST_LOG_LIKELIHOOD) & (logs < np.inf), logs, LEAST_LOG_LIKELIHOOD
+        )
+
+    def _costs(self, plan: Plan, *observations: Tensor) -> Tensor:
+        tables = self._tables
+        logs = self._reordered(self._log_likelihoods(None, *observations), plan, by_place=True)
+        by_use = ops.reshape(logs, (-1, tables.labels.shape[1], 1 << tables.depth))
+        indices = of_mode(tables.indices, of_mode(tables.constellations, plan.modes))
+        return -ops.take_along_axis(by_use, indices, axis=2)
+
+    def call(self, log_likelihoods: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
+        logs = ops.reshape(log_likelihoods, (-1, *self._points_shape))
+        return self._outputs(log_likelihoods[..., :1, 0, 0], gains, logs)
+
+    def compute_output_spec(self, log_likelihoods: Any, *args: Any, **kwargs: Any) -> Any:
+        return self._output_specs(log_likelihoods.shape[:-3])

@@ -1,0 +1,46 @@
+"""Adaptive decoding in tensor operations: each longer list takes only the frames that are left.
+
+XLA needs fixed shapes, so those frames go through a loop, the same number in each turn.
+"""
+
+from collections.abc import Callable
+
+from ...kernels.decoding.decoder import Decoder
+from ...kernels.decoding.ladder import list_sizes
+from ..backend import Tensor, is_eager, ops
+from .walk import Tensors
+
+Decode = Callable[..., Tensors]
+"""From a list size and some tensors to the results. The first axis of all holds the frames."""
+_SHORT_LIST = 32  # up to here, more rungs would cost more to compile than they save
+_MOST_CELLS = 1 << 23  # frames × paths × code bits in a turn
+_LEAST_TURNS = 8  # if all frames fail
+
+
+def _retried(
+    decode: Decode, size: int, most: int, left: Tensor, inputs: Tensors, results: Tensors
+) -> Tensors:
+    count, order = ops.sum(left), ops.cast(ops.argsort(-left), "int32")
+    wanted = count if is_eager() else ops.shape(left)[0] // _LEAST_TURNS
+    step = ops.clip(ops.cast(wanted, "int32"), 1, most)
+
+    def turn(first: Tensor, *so_far: Tensor) -> Tensors:
+        places = ops.minimum(first + ops.arange(0, step, dtype="int32"), count - 1)
+        frames = ops.take(order, places, axis=0)
+        retried = decode(size, *(ops.take(each, frames, axis=0) for each in inputs))
+        pairs = zip(so_far, retried, strict=True)
+        return first + step, *(ops.scatter_update(old, frames[:, None], new) for old, new in pairs)
+
+    start = ops.zeros_like(count), *results
+    return tuple(ops.while_loop(lambda first, *_: first < count, turn, start)[1:])
+
+
+def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Tensors:
+    """The results of the first list that is good enough, as in ``decode_batch``."""
+    first, *later = list_sizes(decoder)
+    results = decode(first, *inputs)
+    for size in later[-1:] if decoder.list_size <= _SHORT_LIST else later:
+        is_done = results[1] & (results[2] >= 1 - decoder.doubt) if decoder.soft else results[1]
+        most = max(_MOST_CELLS // (size * len(decoder.kinds) // 2), 1)
+        results = _retried(decode, size, most, 1 - ops.cast(is_done, "int32"), inputs, results)
+    return results
