@@ -2,70 +2,89 @@
 
 A frame of (1024, 512) in 16-QAM fills 64 uses of a 4×4 Rayleigh channel that is new for each use.
 The SNR is the received power on an antenna over its noise. LDPC has 50 iterations in every pass,
-and keeps its messages between passes. Frames whose payload is right leave the loop, on both sides.
+and keeps its messages between passes. Each pass but the last feeds back posteriors.
 """
 
 import argparse
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from measuring import crossing_db, row
 
 from sionna_parallel_polar import layers
-from sionna_parallel_polar.layers.backend import compiled, keras, phy
+from sionna_parallel_polar.layers.backend import Tensor, compiled, keras, phy
 
 K, N, SIZE, STREAMS, BATCH = 512, 1024, 4, 4, 256
 USES = N // SIZE // STREAMS
+SOFT = {"hard_out": False, "return_infobits": False}
+PIC = partial(phy.mimo.MMSEPICDetector, "bit", "app", 1, "qam", SIZE)
 DETECTORS = {  # with the passes, and an SNR to start from
     "LMMSE": (partial(phy.mimo.LinearDetector, "lmmse", "bit", "app", "qam", SIZE), 1, 12.4),
     "K-best": (partial(phy.mimo.KBestDetector, "bit", STREAMS, 64, "qam", SIZE), 1, 11.7),
     "EP": (partial(phy.mimo.EPDetector, "bit", SIZE), 1, 11.7),
-    "MMSE-PIC": (partial(phy.mimo.MMSEPICDetector, "bit", "app", 1, "qam", SIZE), 4, 11.6),
+    "MMSE-PIC": (PIC, 1, 12.4),
+    "MMSE-PIC loop": (PIC, 4, 11.4),
 }
 rng = np.random.default_rng(0)
 
 
-def normal(*shape):
+class Code(NamedTuple):
+    """Both decoders take LLRs and a state, and return their output and the next state."""
+
+    encoder: Callable
+    posterior: Callable
+    payload: Callable
+
+
+def normal(*shape: int) -> np.ndarray:
     return (rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)).astype(np.complex64)
 
 
-def tensors(*arrays):
+def tensors(*arrays: np.ndarray) -> list[Tensor]:
     return [keras.ops.convert_to_tensor(array) for array in arrays]
 
 
-def polar_code():
+def with_prior(detector: Callable) -> Callable:
+    """Only MMSE-PIC reads it."""
+    if isinstance(detector, phy.mimo.MMSEPICDetector):
+        return compiled(detector)
+    return compiled(lambda y, h, s, prior: detector(y, h, s))
+
+
+def polar_code() -> Code:
     encoder = layers.BICMEncoder(K, N, SIZE)
-    decoder = layers.BICMDecoder(encoder, hard_out=False, return_infobits=False)
-    return encoder, lambda llr, state: (decoder(llr), state)
+    soft, hard = layers.BICMDecoder(encoder, **SOFT), layers.BICMDecoder(encoder)
+    return Code(encoder, lambda llr, _: (soft(llr), None), lambda llr, _: (hard(llr), None))
 
 
-def ldpc_code():
+def ldpc_code() -> Code:
     encoder = phy.fec.ldpc.LDPC5GEncoder(K, N, SIZE)
-    options = {"hard_out": False, "return_infobits": False, "num_iter": 50, "return_state": True}
-    decoder = phy.fec.ldpc.LDPC5GDecoder(encoder, **options)
-    return encoder, compiled(lambda llr, state: decoder(llr, msg_v2c=state))
+    build = partial(phy.fec.ldpc.LDPC5GDecoder, encoder, num_iter=50, return_state=True)
+    soft, hard = build(**SOFT), build()
+    return Code(
+        encoder,
+        compiled(lambda llr, state: soft(llr, msg_v2c=state)),
+        compiled(lambda llr, state: hard(llr, msg_v2c=state)),
+    )
 
 
-def lost_frames(code, detector, passes, snr_db):
-    (encoder, decode), no = code, STREAMS * 10 ** (-snr_db / 10)
-    c = encoder(phy.mapping.BinarySource()([BATCH, K]))
-    x = np.asarray(phy.mapping.Mapper("qam", SIZE)(c)).reshape(BATCH, USES, STREAMS, 1)
+def lost_frames(code: Code, detector: Callable, passes: int, snr_db: float) -> tuple[int, int]:
+    bits, no = phy.mapping.BinarySource()([BATCH, K]), STREAMS * 10 ** (-snr_db / 10)
+    x = np.asarray(phy.mapping.Mapper("qam", SIZE)(code.encoder(bits)))
     h = normal(BATCH, USES, STREAMS, STREAMS)
-    y = (h @ x)[..., 0] + np.float32(no**0.5) * normal(BATCH, USES, STREAMS)
-    s = np.broadcast_to(no * np.eye(STREAMS), h.shape).astype(np.complex64)
-    posterior, state, lost = np.zeros((BATCH, N), np.float32), None, np.ones(BATCH, bool)
-    for _ in range(passes):
-        prior = [posterior.reshape(BATCH, USES, STREAMS, SIZE)] if passes > 1 else []
-        llr = keras.ops.reshape(detector(*tensors(y, h, s, *prior)), (BATCH, N))
-        posterior, state = decode(llr, state)
-        posterior = np.asarray(posterior)
-        lost &= np.any((posterior > 0) != np.asarray(c), axis=1)
-        if not lost.any():
-            break
-    return int(lost.sum()), BATCH
+    y = (h @ x.reshape(BATCH, USES, STREAMS, 1))[..., 0] + no**0.5 * normal(BATCH, USES, STREAMS)
+    s = np.broadcast_to(no * np.eye(STREAMS), h.shape)
+    channel = tensors(*(each.astype(np.complex64) for each in (y, h, s)))
+    output, state = keras.ops.zeros((BATCH, N)), None
+    for decode in [*[code.posterior] * (passes - 1), code.payload]:
+        llr = detector(*channel, keras.ops.reshape(output, (BATCH, USES, STREAMS, SIZE)))
+        output, state = decode(keras.ops.reshape(llr, (BATCH, N)), state)
+    return int(np.any(np.asarray(output) != np.asarray(bits), axis=1).sum()), BATCH
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--errors", type=int, default=200)
     parser.add_argument("names", nargs="*", default=DETECTORS)
@@ -73,7 +92,7 @@ def main():
     row("Detector", "Passes", "LDPC (dB)", "Ours (dB)", "Lead")
     for name in arguments.names:
         build, passes, start_db = DETECTORS[name]
-        detector = compiled(build())
+        detector = with_prior(build())
         counts = (
             partial(lost_frames, code(), detector, passes) for code in (ldpc_code, polar_code)
         )

@@ -6,13 +6,14 @@ baseline, and its time from Sionna's pair: under XLA or in a graph, whichever is
 
 import argparse
 from functools import partial
+from typing import Any
 
 import numpy as np
 from measuring import crossing_db, in_turns, row, seconds
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
-from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, framework, phy
+from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, Tensor, framework, phy
 
 SIZES = [  # n, k, QAM, and a power near the LDPC code's
     (256, 128, 4, 2.5),
@@ -24,18 +25,18 @@ SIZES = [  # n, k, QAM, and a power near the LDPC code's
 ]
 
 
-def received(encoder, size, batch, power_db):
+def received(encoder: Any, size: int, batch: int, power_db: float) -> tuple[Tensor, Tensor]:
     bits, no = phy.mapping.BinarySource()([batch, encoder.k]), 10 ** (-power_db / 10)
     y = phy.channel.AWGN()(phy.mapping.Mapper("qam", size)(encoder(bits)), no)
     return bits, phy.mapping.Demapper("app", "qam", size)(y, no)
 
 
-def lost_frames(decoder, size, batch, power_db):
+def lost_frames(decoder: Any, size: int, batch: int, power_db: float) -> tuple[int, int]:
     bits, llr = received(decoder.encoder, size, batch, power_db)
     return int(np.any(np.asarray(decoder(llr)) != np.asarray(bits), axis=1).sum()), batch
 
 
-def ldpc_power_db(n, k, qam, near_db, errors):
+def ldpc_power_db(n: int, k: int, qam: int, near_db: float, errors: int) -> float:
     name, size = "qpsk" if qam == 4 else f"{qam}qam", qam.bit_length() - 1
     options = {"csit": False, "channels_in_use": 1, "mapping": "standard", "num_iter": 50}
     link = spp.LDPCBaseline(
@@ -46,7 +47,7 @@ def ldpc_power_db(n, k, qam, near_db, errors):
     return curve.power_db_at(1e-2)
 
 
-def microseconds(decoder, size, batch, power_db):
+def microseconds(decoder: Any, size: int, batch: int, power_db: float) -> tuple[float, float]:
     """For encoder and decoder together, as the mean over some batches."""
     encoder = phy.fec.ldpc.LDPC5GEncoder(decoder.k, decoder.n, size)
     ldpc = phy.fec.ldpc.LDPC5GDecoder(encoder, num_iter=50)
@@ -58,7 +59,7 @@ def microseconds(decoder, size, batch, power_db):
     ours = [received(decoder.encoder, size, batch, power_db) for _ in range(8)]
     theirs = [received(encoder, size, batch // 4, power_db)]
 
-    def timed(name):
+    def timed(name: str) -> float:
         batches = ours if name == "ours" else theirs
         total = seconds(lambda: [np.asarray(pairs[name](*each)[1]) for each in batches])
         return 1e6 * total / sum(len(bits) for bits, _ in batches)
@@ -69,7 +70,7 @@ def microseconds(decoder, size, batch, power_db):
     return times.pop("ours"), min(times.values())
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--errors", type=int, default=400)
     errors, phy.config.seed = parser.parse_args().errors, 1

@@ -1,4 +1,4 @@
-"""One of each layer, with an input for it."""
+"""One of each layer, with an input for it, and frames for the layers of a design."""
 
 import numpy as np
 import pytest
@@ -60,3 +60,26 @@ def sample(name, *batch):
 
 def outputs(result):
     return [to_numpy(part) for part in (result if isinstance(result, tuple | list) else [result])]
+
+
+def frames_of(design, count, seed=0):
+    """Payloads, and complex gains that take the design's own in turn."""
+    rng, draws = np.random.default_rng(seed), np.atleast_2d(design.setting.draws)
+    gains = draws[np.arange(count) % len(draws)]
+    phases = np.exp(2j * np.pi * rng.random(gains.shape))
+    return rng.integers(0, 2, (count, design.k)).astype("f4"), (gains * phases).astype("c8")
+
+
+def equalised(x, gains, power_db, seed=1):
+    h, no = gains[..., np.arange(x.shape[-1]) % gains.shape[-1]], 10 ** (-power_db / 10)
+    noise = np.random.default_rng(seed).normal(size=(*x.shape, 2)) @ [1, 1j] * np.sqrt(no / 2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return ((h * x + noise) / h).astype("c8"), (no / abs(h) ** 2).astype("f4")
+
+
+def gaussian_logs(x_hat, no_eff, plan):
+    """Log likelihoods of the plan's points. A symbol on a dead channel says nothing."""
+    live = np.isfinite(no_eff)
+    parts = np.stack([x_hat.real, x_hat.imag], axis=-1)
+    distances = np.where(live[..., None], parts, 0)[..., None] - to_numpy(plan.points)[..., None, :]
+    return -(distances**2) / no_eff[..., None, None]

@@ -1,6 +1,7 @@
 """Reference values and statistics that the tests share."""
 
 import io
+import itertools
 import json
 import os
 import re
@@ -57,6 +58,17 @@ def offset_db_for(fer, design, **options):
         is_worse = spp.simulate(design, power_db=design.power_db + middle, **run).fer > fer
         low, high = (middle, high) if is_worse else (low, middle)
     return (low + high) / 2
+
+
+def assert_calibrated(lost, confidence, slack=1.6):
+    """The expected errors are those that happen, in all and in each decade of their probability."""
+    doubt = 1 - np.asarray(confidence, float)
+    assert 0.7 < doubt.sum() / lost.sum() < 1.4
+    for low, high in itertools.pairwise([-1, 1e-4, 1e-3, 1e-2, 0.1, 1]):
+        own = (doubt > low) & (doubt <= high)
+        expected, count = doubt[own].sum(), lost[own].sum()
+        assert stats.poisson.ppf(1e-4, expected / slack) <= count, (high, count, expected)
+        assert count <= stats.poisson.isf(1e-4, expected * slack + 0.1), (high, count, expected)
 
 
 def frame_errors(bits, estimates):

@@ -1,7 +1,7 @@
 """Plain, slow versions of what the kernels compute. LLRs here are log p(0)/p(1)."""
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
 from sionna_parallel_polar.theory.biawgn import j_function, j_inverse
 
@@ -66,6 +66,30 @@ def decode(llr, info_pos, list_size=1, polynomial=None, exact=True, checks=None)
     words = paths[..., info_pos]
     passed = ~crc(words, polynomial or 1).any(axis=-1)
     return words[rows[:, 0], passed.argmax(axis=1)], passed.any(axis=1)
+
+
+def soft_decode(llr, info_pos, list_size, polynomial=None, checks=None):
+    """Soft-output SCL, bit by bit: the words, their probabilities, and that of all other words.
+
+    Each path's probability is the product of its bits'. A dropped path stands for all words that
+    begin like it, and each later known bit leaves half of those.
+    """
+    frames, n = llr.shape
+    paths, chances, dropped = np.zeros((frames, 1, 0), int), np.ones((frames, 1)), np.zeros(frames)
+    rows = np.arange(frames)[:, None]
+    for index in range(n):
+        value = leaf_llr(llr[:, None], paths, True)
+        known = paths[..., (checks or {}).get(index, [])].sum(axis=-1) % 2
+        options = (known, 1 - known) if index in info_pos else (known,)
+        chances = np.hstack([chances * expit((1 - 2 * bit) * value) for bit in options])
+        paths = np.concatenate([np.append(paths, bit[..., None], axis=-1) for bit in options], 1)
+        best, worst = np.split(np.argsort(-chances, axis=1, kind="stable"), [list_size], axis=1)
+        dropped = dropped * len(options) / 2 + chances[rows, worst].sum(axis=1)
+        paths, chances = paths[rows, best], chances[rows, best]
+    chances *= ~crc(paths[..., info_pos], polynomial or 1).any(axis=-1)
+    dropped /= 2 ** ((polynomial or 1).bit_length() - 1)
+    total = dropped + chances.sum(axis=1)
+    return paths, chances / total[:, None], dropped / total
 
 
 def noisy_frames(design, frames, rng, polynomial=None):

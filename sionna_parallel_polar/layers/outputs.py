@@ -15,8 +15,11 @@ from .backend import Tensor, keras, ops
 from .base import as_tensor, dtype_name
 
 Item = TypeVar("Item")
-PAYLOAD_LEAN, CODE_LEAN, POINT_LEAN = 1.2, 0.75, 1.5
+PAYLOAD_LEAN, CODE_LEAN, POINT_LEAN = 0.6, 0.65, 1.0
 """Logs of the factors for the decoded word's values, fitted to simulations."""
+CHANNEL_WEIGHT = 0.7
+"""The LLRs of a frame that fails are less often right than they claim, and in a loop with a
+detector they grow surer with each pass. So they count for less among the words not listed."""
 _LEAST_REST, _LEAST_POSTERIOR = 1e-9, 1e-35
 
 
@@ -98,7 +101,7 @@ class Results(NamedTuple):
 
     def code_llrs(self, channel: Tensor) -> Tensor:
         """``channel`` has the LLRs [frames, n] that were decoded."""
-        return self._llrs(self.tallies[-2:], channel, CODE_LEAN)
+        return self._llrs(self.tallies[-2:], CHANNEL_WEIGHT * channel, CODE_LEAN)
 
     def log_posteriors(self, logs: Tensor) -> Tensor:
         """``logs`` [frames, symbol, dimension, point] is log likelihood plus log prior."""

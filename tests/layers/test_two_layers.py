@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from frameworks import ON_TENSORFLOW, each_mode, in_mode, keras, phy, tensor, to_numpy
+from layer_samples import equalised, frames_of
 from support import (
     FIXTURES,
     LINK_DESIGNS,
@@ -20,21 +21,6 @@ from sionna_parallel_polar import layers
 def ends(design, list_size=4, **options):
     receiver = layers.Receiver.from_design(design, list_size, **options)
     return layers.Transmitter.from_design(design), receiver
-
-
-def frames_of(design, count, seed=0):
-    """Payloads, and complex gains that take the design's own in turn."""
-    rng, draws = np.random.default_rng(seed), np.atleast_2d(design.setting.draws)
-    gains = draws[np.arange(count) % len(draws)]
-    phases = np.exp(2j * np.pi * rng.random(gains.shape))
-    return rng.integers(0, 2, (count, design.k)).astype("f4"), (gains * phases).astype("c8")
-
-
-def equalised(x, gains, power_db, seed=1):
-    h, no = gains[..., np.arange(x.shape[-1]) % gains.shape[-1]], 10 ** (-power_db / 10)
-    noise = np.random.default_rng(seed).normal(size=(*x.shape, 2)) @ [1, 1j] * np.sqrt(no / 2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return ((h * x + noise) / h).astype("c8"), (no / abs(h) ** 2).astype("f4")
 
 
 @pytest.mark.parametrize("name", LINK_DESIGNS)

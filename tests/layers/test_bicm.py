@@ -1,0 +1,123 @@
+"""The pair that stands in for Sionna's LDPC encoder and decoder."""
+
+import numpy as np
+import pytest
+from frameworks import ON_TENSORFLOW, in_mode, keras, phy, tensor, to_numpy
+from layer_samples import outputs
+from support import FIXTURES, assert_same_rate, frame_errors, link_design
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar import layers
+from sionna_parallel_polar.layers import bicm
+
+
+def received(encoder, size, count, power_db, gains=1.0):
+    """Through Sionna's own mapper and demapper."""
+    rng, no = np.random.default_rng(0), np.float32(10 ** (-power_db / 10) / np.square(gains))
+    bits = rng.integers(0, 2, (count, encoder.k)).astype("f4")
+    x = to_numpy(phy.mapping.Mapper("qam", size)(encoder(tensor(bits))))
+    y = x + rng.normal(size=(*x.shape, 2)) @ [1, 1j] * np.sqrt(no / 2)
+    demapper = phy.mapping.Demapper("app", "qam", size)
+    return bits, demapper(tensor(y.astype("c8")), tensor(np.broadcast_to(no, y.shape).copy()))
+
+
+@pytest.mark.parametrize(("k", "n", "size", "power_db"), [(64, 128, 2, 2.0), (200, 300, 6, 14.0)])
+def test_the_swap_loses_fewer_frames_than_the_ldpc_code_and_has_its_signs(k, n, size, power_db):
+    ours, theirs = layers.BICMEncoder(k, n, size), phy.fec.ldpc.LDPC5GEncoder(k, n, size)
+    lost = []
+    for encoder, decoder in (
+        (ours, layers.BICMDecoder(ours)),
+        (theirs, phy.fec.ldpc.LDPC5GDecoder(theirs, num_iter=50)),
+    ):
+        bits, llr = received(encoder, size, 600, power_db)
+        lost.append(frame_errors(bits, to_numpy(decoder(llr))).sum())
+    assert lost[1] > 40 and lost[0] < 0.7 * lost[1]
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "size"),
+    [(1, 2, 2), (1, 300, 6), (7, 7, None), (33, 65, 1), (99, 100, 10), (8, 8, 8), (9000, 9600, 4)],
+)
+def test_any_k_and_n_come_back_without_noise(k, n, size):
+    encoder = layers.BICMEncoder(k, n, size)
+    bits = np.random.default_rng(0).integers(0, 2, (2, 3, k))
+    c = to_numpy(encoder(bits))
+    assert (c.shape, encoder.coderate) == ((2, 3, n), k / n)
+    for scale in (20, np.inf):
+        llr = (2 * c - 1) * scale
+        np.testing.assert_array_equal(to_numpy(layers.BICMDecoder(encoder)(llr)), bits)
+        again = layers.BICMDecoder(encoder, return_infobits=False)(llr)
+        np.testing.assert_array_equal(to_numpy(again), c)
+
+
+def test_the_interleaver_inside_spreads_a_deep_fade():
+    """A quarter of the symbols in a row are lost, wherever they are."""
+    encoder = layers.BICMEncoder(128, 512, 4)
+    decoder = layers.BICMDecoder(encoder, list_size=16)
+    for start in range(0, 128, 16):
+        gains = np.where((np.arange(128) - start) % 128 < 32, 1e-3, 1.0)
+        bits, llr = received(encoder, 4, 40, 9.0, gains)
+        assert frame_errors(bits, to_numpy(decoder(llr))).sum() <= 3
+
+
+def test_from_a_design_it_loses_what_the_simulator_loses():
+    design = spp.design_code([1.0], 200, 90, 6.0, modulation="16qam", crc="CRC11", list_size=16)
+    encoder = layers.BICMEncoder.from_design(design)
+    bits, llr = received(encoder, 4, 3000, 6.0)
+    estimates, passed = outputs(layers.BICMDecoder(encoder, return_crc_status=True)(llr))
+    lost = frame_errors(bits, estimates)
+    fast = spp.simulate(design, decoder="scl", list_size=16, target_errors=1000)
+    assert lost.sum() > 60 and lost[~passed].mean() > 0.95 and lost[passed].mean() < 0.01
+    assert_same_rate(lost.sum(), 3000, fast.frame_errors, fast.frames)
+
+
+def test_the_tensor_engine_climbs_the_same_ladder():
+    encoder = layers.BICMEncoder(14, 28)
+    bits, llr = received(encoder, 2, 200, 1.0)
+    host, device = (
+        layers.BICMDecoder(encoder, list_size=48, return_confidence=True, engine=engine)
+        for engine in ("compiled", "tensor")
+    )
+    ours, theirs = (
+        outputs(host(llr)),
+        outputs(in_mode(device, "xla" if ON_TENSORFLOW else "eager")(llr)),
+    )
+    assert frame_errors(bits, ours[0]).sum() > 10 and frame_errors(ours[0], theirs[0]).sum() <= 2
+    assert np.mean(abs(ours[1] - theirs[1]) < 0.01) > 0.95
+
+
+def test_a_saved_model_holds_its_code_and_searches_for_none(monkeypatch):
+    """The fixture has the new layers of its release; its .npz holds their inputs and outputs."""
+    monkeypatch.setattr(bicm, "bicm_mode", None)
+    model = keras.saving.load_model(FIXTURES / "open_layers_v1.keras")
+    stored = [*np.load(FIXTURES / "open_layers_v1.npz").values()]
+    results = outputs(model([*map(tensor, stored[:4])]))
+    for ours, expected in zip(results, stored[4:], strict=True):
+        np.testing.assert_allclose(ours, expected, atol=0.02)
+
+
+def test_bad_input_gets_one_clear_error():
+    encoder = layers.BICMEncoder(10, 20)
+    for call, message in [
+        (lambda: layers.BICMEncoder(21, 20), "exceeds n=20"),
+        (lambda: layers.BICMEncoder(10, 22, 4), "use n=20 or 24"),
+        (lambda: layers.BICMEncoder(10, 21, 3), "square QAM"),
+        (lambda: layers.BICMEncoder.from_design(link_design("fading")), "with Transmitter"),
+        (lambda: layers.BICMDecoder(encoder, num_iter=20), "leave it out"),
+        (lambda: layers.BICMDecoder(encoder, return_crc_status=True), "return_confidence"),
+        (lambda: layers.BICMDecoder(phy.fec.ldpc.LDPC5GEncoder(20, 40)), "must be a BICMEncoder"),
+        (lambda: encoder(np.full(10, -1)), "zeros and ones"),
+        (lambda: layers.BICMDecoder(encoder)(np.full(20, np.nan)), "NaN"),
+        (lambda: layers.BICMDecoder(encoder, engine="tensor")(np.full(20, np.nan)), "NaN"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=message):
+            call()
+
+
+def test_each_name_of_sionnas_polar_module_is_ours_or_says_that_it_stays_sionnas():
+    theirs = [name for name in dir(phy.fec.polar) if name.lower().startswith(("polar", "generate"))]
+    assert len(theirs) >= 10
+    for name in set(theirs) - set(layers.__all__):
+        with pytest.raises(ImportError, match=f"{name} stays Sionna's"):
+            exec(f"from sionna_parallel_polar.layers import {name}")
+    assert not hasattr(layers, "Nothing")
