@@ -119,7 +119,7 @@ x = np.tile(x, ({}, 1))
 
 
 def main() -> None:
-    seen, unseen = np.split(scene("TDL-A").draws(41_000), [1000])
+    seen, unseen = np.split(abs(scene("TDL-A").draws(41_000)), [1000])
     designs = {
         name: spp.design_link(seen, 256, k, power_db, **options)
         for name, (k, power_db, options) in DESIGNS.items()

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 Tensor = Any
+_WORTH_SHARING = 1 << 22  # bytes
 _INSTALL = (
     "pip install 'sionna-no-rt>=1.2,<2' for TensorFlow, or 'sionna-no-rt>=2' for PyTorch. "
     "design_code and simulate work without Sionna"
@@ -191,6 +192,14 @@ def compiled(block: Callable[..., Any]) -> Callable[..., Any]:
     return framework.function(block, jit_compile=True) if ON_TENSORFLOW else block
 
 
+def _eager_tensor(array: np.ndarray) -> Tensor:
+    """TensorFlow copies an array, but can take over one that starts on a cache line."""
+    is_plain = array.dtype == np.float32 and array.flags.c_contiguous and array.flags.writeable
+    if is_plain and array.nbytes > _WORTH_SHARING and array.ctypes.data % 64 == 0:
+        return framework.experimental.dlpack.from_dlpack(array.__dlpack__())
+    return framework.convert_to_tensor(array)
+
+
 def call_numpy(
     function: Callable[..., Sequence[np.ndarray]], tensors: Sequence[Tensor], dtypes: Sequence[str]
 ) -> Sequence[Tensor]:
@@ -199,7 +208,7 @@ def call_numpy(
         arrays = function(*(to_device(tensor.detach(), "cpu").numpy() for tensor in tensors))
         return [framework.from_numpy(array).to(tensors[0].device) for array in arrays]
     if framework.executing_eagerly():
-        return [framework.convert_to_tensor(a) for a in function(*map(np.asarray, tensors))]
+        return [_eager_tensor(array) for array in function(*map(np.asarray, tensors))]
     if under_xla():
         raise ValueError("engine='compiled' cannot run under XLA; use engine='auto' or 'tensor'")
     return framework.numpy_function(function, list(tensors), dtypes, stateful=False)

@@ -18,7 +18,7 @@ from .base import Block, serializable
 from .crc import CRCEncoder
 from .encoder import PolarEncoder
 from .engines import ENGINES, CodeDecoder, runs_on_host
-from .host import NOT_BITS
+from .host_transmitter import NOT_BITS
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver
 from .outputs import extra_specs, one_or_all, validate_wanted
 from .scheme_block import layer_record, layer_scheme
@@ -124,8 +124,8 @@ class BICMEncoder(Block):
 class BICMDecoder(Block):
     """LLRs log p(1)/p(0) ``[..., n]`` of a ``BICMEncoder``'s code bits to the payload ``[..., k]``.
 
-    It stands where ``LDPC5GDecoder`` stood. It tries SC, and then ever longer lists, until a word
-    is wrong with a probability below 1e-5 and passes the CRC, if the code has one.
+    It stands where ``LDPC5GDecoder`` stood. It tries SC, and then ever longer lists, until the
+    words that a list has dropped are unlikely, and its best word passes the CRC if there is one.
 
     Args:
         encoder: The ``BICMEncoder``.

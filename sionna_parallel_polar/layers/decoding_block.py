@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from .. import _validate
 from ..design.interface import AnyDesign, scheme_of
 from ..kernels.decoding.decoder import validate_list
+from ..kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_LEAN
 from ..scheme.adaptation import Plan
 from .backend import Tensor, broadcast, call_numpy, keras, ops
 from .base import as_tensor
 from .engines import runs_on_host
-from .host import HostReceiver, HostSymbolDecoder
+from .host_decoder import HostReceiver, HostSymbolDecoder
 from .outputs import Results, extra_specs, one_or_all, validate_wanted
 from .plan import ABSENT_LOG_PRIOR, FramePlan
 from .scheme_block import SchemeBlock, layer_record
@@ -82,45 +84,48 @@ class DecodingBlock(SchemeBlock):
         firsts = ops.arange(ops.shape(values)[0], dtype="int32")[:, None] * self.num_symbols
         return ops.take(ops.reshape(values, (-1, *values.shape[2:])), firsts + sources, axis=0)
 
-    def _on_device(self, plan: Plan, *observations: Tensor) -> list[Tensor]:
-        bits, *results = self._decoder(plan.modes, self._costs(plan, *observations))
-        if self.return_posteriors:
-            by_place = -1, self.num_symbols, self._tables.dimensions
-            for at in (-2, -1):
-                shaped = ops.reshape(results[at], (*by_place, *results[at].shape[2:]))
-                results[at] = self._reordered(shaped, plan, by_place=False)
-        return [self._scrambled(bits), *results]
-
-    def _posteriors(self, results: Results, plan: Plan, *observations: Tensor) -> Tensor:
-        by_symbol = self._by_symbol(plan)
-        priors = by_symbol.log_priors[:, :, None]
-        likelihoods = self._log_likelihoods(by_symbol, *observations)
-        logs = results.log_posteriors(
-            ops.where(priors > ABSENT_LOG_PRIOR, likelihoods + priors, -np.inf)
+    def _posteriors(
+        self, plan: Plan, rest: Tensor, tallied: Sequence[Tensor], *observations: Tensor
+    ) -> Tensor:
+        """As ``kernels/chain/posteriors.py``, from the points' tally and the decoded ones."""
+        by_place, sent = (-1, self.num_symbols, self._tables.dimensions), self._by_symbol(plan)
+        tally, best = (
+            self._reordered(ops.reshape(each, (*by_place, *each.shape[2:])), plan, by_place=False)
+            for each in tallied
         )
+        priors = sent.log_priors[:, :, None]
+        logs = self._log_likelihoods(sent, *observations) + priors
+        is_best = ops.equal(best[..., None], ops.arange(priors.shape[-1], dtype="int32"))
+        logs = ops.where(is_best, logs + POINT_LEAN, logs)
+        unlisted = ops.softmax(ops.where(priors > ABSENT_LOG_PRIOR, logs, -np.inf))
+        rest = ops.maximum(rest, LEAST_REST)[:, None, None, None]
+        logs = ops.log(tally + rest * unlisted + LEAST_POSTERIOR)
         if self._tables.dimensions == 2:
             return logs
         return ops.concatenate([logs, broadcast(priors, tuple(ops.shape(logs)))], axis=2)
 
+    def _on_device(self, plan: Plan, *observations: Tensor) -> list[Tensor]:
+        bits, *results = self._decoder(plan.modes, self._costs(plan, *observations))
+        if self.return_posteriors:
+            results[-2:] = [self._posteriors(plan, results[2], results[-2:], *observations)]
+        return [self._scrambled(bits), *results]
+
     def _outputs(self, like: Tensor, gains: Tensor | Plan | None, *observations: Tensor) -> Tensor:
         """``like`` has the batch dimensions and one axis more."""
         batch, observed = tuple(ops.shape(like))[:-1], [*map(ops.stop_gradient, observations)]
-        if self.return_posteriors and not isinstance(gains, Plan):
-            gains = self._plan(self._flat_gains(like, gains))
         if runs_on_host(self.engine):
             inputs = *observed, *self._for_host(like, gains)
-            decoded = call_numpy(self._on_host, inputs, self._wanted.dtypes(self._wanted.soft))
+            decoded = call_numpy(self._on_host, inputs, self._on_host.dtypes)
         else:
-            decoded = self._on_device(self._for_device(like, gains), *observed)
+            plan = Plan(*map(ops.stop_gradient, self._for_device(like, gains)))
+            decoded = self._on_device(plan, *observed)
         results = Results.of(decoded, self._real)
         bits = results.bits
         if not self.hard_out:
             bits = results.payload_llrs(self.k) * as_tensor(1 - 2 * self._scrambler)
         outputs = [ops.reshape(bits, (*batch, self.k)), *results.extras(self._wanted, batch)]
         if self.return_posteriors:
-            assert isinstance(gains, Plan)
-            logs = ops.stop_gradient(self._posteriors(results, gains, *observed))
-            outputs.append(ops.reshape(logs, (*batch, *self._points_shape)))
+            outputs.append(ops.reshape(results.tallies[-1], (*batch, *self._points_shape)))
         return one_or_all(*outputs)
 
     @property

@@ -1,5 +1,6 @@
 """The plan of a batch on the compiled engine, made and used in shares of frames with one mode."""
 
+import sys
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import TypeVar
@@ -20,6 +21,13 @@ from .channel import NOT_FINITE
 Result = TypeVar("Result")
 _SYMBOLS_PER_THREAD = 1 << 14
 _DAMAGED_PLAN = "this plan has been changed; pass it on as transmitter.plan(gains) returns it"
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """One kind of array, so one compilation."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 def _inverse(permutations: np.ndarray) -> np.ndarray:
@@ -68,10 +76,11 @@ class HostPlanner:
         self._scheme, self.num_symbols = scheme, scheme.modes[0].num_symbols
         self.placers = [Placer(adaptation) for adaptation in scheme.adaptations]
 
-    def _shares(self, modes: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    def _shares(self, modes: np.ndarray, most: int = sys.maxsize) -> list[tuple[int, np.ndarray]]:
         """Each mode with some of its frames."""
         least = _SYMBOLS_PER_THREAD // self.num_symbols
         step = LANES * max(-(-max(len(modes) // available_cores(), least) // LANES), 1)
+        step = min(step, most)
         members = {mode: np.flatnonzero(modes == mode) for mode in np.unique(modes).tolist()}
         return [
             (mode, rows[first : first + step])
@@ -108,8 +117,12 @@ class HostPlanner:
         count: int,
         given: Sequence[np.ndarray],
         kernels: Hashable,
+        most: int = sys.maxsize,
     ) -> list[Result]:
-        """``given`` holds the arrays of a plan, or else the gains, which each share then ranks."""
+        """``given`` holds the arrays of a plan, or else the gains, which each share then ranks.
+
+        A share has at ``most`` so many frames.
+        """
         if not count:
             return []
         if len(given) == 1 and self._scheme.csit:
@@ -125,6 +138,6 @@ class HostPlanner:
         def run_share(share: tuple[int, np.ndarray]) -> Result:
             return run(share[0], place[share[0]](share[1]))
 
-        shares = self._shares(modes)
+        shares = self._shares(modes, most)
         warm_up(lambda: run_share((shares[0][0], shares[0][1][:1])), kernels)
         return on_all_cores(run_share, shares)

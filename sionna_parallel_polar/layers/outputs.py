@@ -1,26 +1,22 @@
-"""What a decoding layer returns, made from the results of either engine.
-
-A posterior has two parts. The listed words count with their probabilities. The probability that is
-left, of all other words, is spread as the channel alone would have it, but with a lean towards the
-decoded word: even a wrong word agrees with the sent one in most places.
-"""
+"""What a decoding layer is asked for, and its outputs from the results of either engine."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
+from scipy.special import expit
 
 from .. import _validate
+from ..kernels.decoding.tally import (
+    CHANNEL_WEIGHT,
+    CODE_LEAN,
+    LEAST_REST,
+    PAYLOAD_LEAN,
+)
 from .backend import Tensor, keras, ops
-from .base import as_tensor, dtype_name
+from .base import dtype_name
 
 Item = TypeVar("Item")
-PAYLOAD_LEAN, CODE_LEAN, POINT_LEAN = 0.6, 0.65, 1.0
-"""Logs of the factors for the decoded word's values, fitted to simulations."""
-CHANNEL_WEIGHT = 0.7
-"""The LLRs of a frame that fails are less often right than they claim, and in a loop with a
-detector they grow surer with each pass. So they count for less among the words not listed."""
-_LEAST_REST, _LEAST_POSTERIOR = 1e-9, 1e-35
+_SURE = 60.0  # float32 still holds exp(-this) times the least rest
 
 
 class Wanted(NamedTuple):
@@ -81,37 +77,23 @@ class Results(NamedTuple):
         cast = [ops.cast(x, dtype) if "float" in dtype_name(x) else x for x in results]
         return cls(*cast[:4])._replace(tallies=cast[4:])
 
-    def _with_rest(self, listed: Tensor, unlisted: Tensor) -> Tensor:
-        rest = ops.reshape(
-            ops.maximum(self.rest, _LEAST_REST), (-1, *[1] * (len(listed.shape) - 1))
-        )
-        return ops.log(listed + rest * unlisted + _LEAST_POSTERIOR)
-
-    def _llrs(self, pair: Sequence[Tensor], channel: Tensor, lean: float) -> Tensor:
-        """``pair`` is a tally of bits, and the decoded word's."""
-        tally = ops.reshape(pair[0], (-1, channel.shape[-1], 2))
-        signs = 2 * ops.cast(ops.reshape(pair[1], ops.shape(tally)[:2]), dtype_name(tally)) - 1
-        leaning = channel + lean * signs
-        ones = self._with_rest(tally[..., 1], ops.sigmoid(leaning))
-        return ones - self._with_rest(tally[..., 0], ops.sigmoid(-leaning))
+    def _llrs(self, tally: Tensor, zero: Tensor, one: Tensor) -> Tensor:
+        """``zero`` and ``one`` [frames, bit] are each value's share of the rest."""
+        tally = ops.reshape(tally, (-1, one.shape[-1], 2))
+        rest = ops.maximum(ops.reshape(self.rest, (-1, 1)), LEAST_REST)
+        return ops.log((tally[..., 1] + rest * one) / (tally[..., 0] + rest * zero))
 
     def payload_llrs(self, k: int) -> Tensor:
-        silence = as_tensor(np.zeros(k, dtype_name(self.rest)))
-        return self._llrs(self.tallies[:2], silence, PAYLOAD_LEAN)
+        against = float(expit(-PAYLOAD_LEAN))
+        best = ops.cast(ops.reshape(self.tallies[1], (-1, k)), dtype_name(self.rest))
+        one = against + (1 - 2 * against) * best
+        return self._llrs(self.tallies[0], 1 - one, one)
 
     def code_llrs(self, channel: Tensor) -> Tensor:
         """``channel`` has the LLRs [frames, n] that were decoded."""
-        return self._llrs(self.tallies[-2:], CHANNEL_WEIGHT * channel, CODE_LEAN)
-
-    def log_posteriors(self, logs: Tensor) -> Tensor:
-        """``logs`` [frames, symbol, dimension, point] is log likelihood plus log prior."""
-        shape = -1, *logs.shape[1:]
-        tally, best = (
-            ops.reshape(self.tallies[-2], shape),
-            ops.reshape(self.tallies[-1], shape[:-1]),
-        )
-        is_best = ops.equal(best[..., None], as_tensor(np.arange(shape[-1], dtype=np.int32)))
-        return self._with_rest(tally, ops.softmax(ops.where(is_best, logs + POINT_LEAN, logs)))
+        best = ops.cast(ops.reshape(self.tallies[-1], ops.shape(channel)), dtype_name(channel))
+        leaning = ops.clip(CHANNEL_WEIGHT * channel + CODE_LEAN * (2 * best - 1), -_SURE, _SURE)
+        return self._llrs(self.tallies[-2], ops.sigmoid(-leaning), ops.sigmoid(leaning))
 
     def extras(self, wanted: Wanted, batch: tuple[Any, ...]) -> list[Tensor]:
         pairs = (self.passed, wanted.crc_status), (self.confidence, wanted.confidence)

@@ -10,7 +10,7 @@ from .backend import Tensor, broadcast, keras, ops, require
 from .base import is_complex, is_finite, leads, repeat_to, serializable
 from .decoding_block import DecodingBlock
 from .engines import runs_on_host
-from .host import FAULTS, HostReceiver
+from .host_decoder import FAULTS, HostReceiver
 from .plan import FramePlan
 from .tensor.planner import of_mode
 

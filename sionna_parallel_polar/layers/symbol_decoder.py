@@ -12,7 +12,7 @@ from .backend import Tensor, keras, ops, require
 from .base import serializable
 from .decoding_block import DecodingBlock
 from .engines import runs_on_host
-from .host import NOT_LIKELIHOODS, HostSymbolDecoder
+from .host_decoder import NOT_LIKELIHOODS, HostSymbolDecoder
 from .plan import FramePlan
 from .tensor.planner import of_mode
 

@@ -22,7 +22,7 @@ from .backend import (
 from .base import as_tensor, repeat_to, serializable
 from .crc import CRCEncoder
 from .engines import runs_on_host
-from .host import NOT_BITS, HostTransmitter
+from .host_transmitter import NOT_BITS, HostTransmitter
 from .plan import FramePlan
 from .scheme_block import SchemeBlock, layer_record
 from .tensor.bits import parity, polar_transform

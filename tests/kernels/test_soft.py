@@ -96,6 +96,6 @@ def test_a_ladder_that_stops_on_the_confidence_loses_what_its_longest_list_loses
     bits, llr = llrs_of(design, 3000)
     single, longest, climbing = (
         frame_errors(bits, decode_batch(soft_decoder(design, size, **settings), llr)[0])
-        for size, settings in ((1, {}), (64, {}), (64, {"adaptive": True, "doubt": 1e-4}))
+        for size, settings in ((1, {}), (64, {}), (64, {"adaptive": True, "doubt": 1e-5}))
     )
     assert single.sum() > 2 * longest.sum() > 100 and np.sum(climbing != longest) <= 3

@@ -47,9 +47,8 @@ class CompiledLink:
     def payload_labels(self) -> Labels:
         return Labels.of_bits(self.decoder.info_pos[: self.k])
 
-    def point_labels(self, indices: np.ndarray) -> Labels:
-        """``indices`` [levels, label] numbers the points."""
-        return Labels.of(self.channel.positions, self.channel.levels, indices, self._stages())
+    def point_labels(self) -> Labels:
+        return Labels.of(self.channel.positions, self.channel.levels, self._stages())
 
     def _stages(self) -> ArrayLike:
         return [(0, len(self.decoder.kinds) // 2)]

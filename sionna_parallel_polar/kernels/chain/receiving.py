@@ -102,7 +102,7 @@ def receive_staged(
 
 
 @inline
-def _weigh_given(
+def weigh_given(
     channel: Channel, given: Likelihoods, first: int, use: int, scratch: np.ndarray
 ) -> None:
     """``weigh_points`` for a group's own likelihoods."""
@@ -131,7 +131,7 @@ def receive_likelihoods(
 ) -> None:
     for first in range(0, len(given.rows), LANES):
         for use in range(len(channel.levels)):
-            _weigh_given(channel, given, first, use, rows.scratch)
+            weigh_given(channel, given, first, use, rows.scratch)
             if len(stages.bases):
                 natural_llrs(channel, stages, use, rows.scratch, space.own.llr)
             else:

@@ -25,7 +25,7 @@ from ...simd.vectors import (
 from .bits import has_bit, with_bit
 from .buffers import Shortlist
 from .decoder import Decoder
-from .ladder import Workspace, decode_group, list_sizes, thread_workspace
+from .ladder import Workspace, decode_group, is_settled, list_sizes, thread_workspace
 from .nodes import LLR_LIMIT, set_frozen
 from .tally import Labels, with_tallies
 
@@ -138,9 +138,8 @@ def _decode_share(
     if len(frozen):  # the kernel writes each frame's code into the decoder
         decoder = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
     results = _decode_rung(decoder, 0, llr, frozen, wanted)
-    for rung in range(1, len(list_sizes(decoder))):
-        is_done = results[1] & (results[2] >= 1 - decoder.doubt) if decoder.soft else results[1]
-        if len(failed := np.flatnonzero(~is_done)):
+    for rung, shorter in enumerate(list_sizes(decoder)[:-1], start=1):
+        if len(failed := np.flatnonzero(~is_settled(decoder, shorter, results))):
             masks = frozen[failed] if len(frozen) else frozen
             retried = _decode_rung(decoder, rung, llr[failed], masks, wanted)
             for whole, part in zip(results, retried, strict=True):

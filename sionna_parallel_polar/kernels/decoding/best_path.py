@@ -14,7 +14,7 @@ from .rows import moved
 from .words import POSITIONS, bits_at
 
 LEAST_SHARE = 1e-9
-"""A word that is less likely counts among the rest."""
+"""A word that is less likely is left out of the shortlist."""
 
 
 @inline
@@ -74,17 +74,13 @@ def _fill_shortlist(
     decoder: Decoder, paths: ListBuffers, span: int, row: int, best: int, out: Shortlist, lane: int
 ) -> None:
     frame, (_, room, width) = out.first[0] + lane, out.words.shape
-    rest = _weigh_list(decoder, paths, span, best)
-    for place in range(span):
+    out.rest[frame] = _weigh_list(decoder, paths, span, best)
+    for place in range(min(span, room)):
         path = best ^ place  # the frame's lanes, with the best first
-        share = paths.candidates[path]
-        if place == 0 or (place < room and share > LEAST_SHARE):
-            out.shares[frame, place] = share
+        if place == 0 or paths.candidates[path] > LEAST_SHARE:
+            out.shares[frame, place] = paths.candidates[path]
             for index in range(width):
                 out.words[frame, place, index] = paths.words[index * row + path]
-        else:
-            rest += share
-    out.rest[frame] = rest
 
 
 @inline

@@ -14,7 +14,7 @@ class Shortlist(NamedTuple):
     shares: np.ndarray
     """[frame, word]: the probability that it was sent."""
     rest: np.ndarray
-    """[frame]: that of all other words."""
+    """[frame]: that of the words that the list has dropped."""
     words: np.ndarray
     """[frame, word, position // 32]: u, of the first word and of those with a share."""
     first: np.ndarray

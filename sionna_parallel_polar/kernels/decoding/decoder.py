@@ -30,8 +30,8 @@ class Decoder(NamedTuple):
     static_depth: float
     soft: bool = False
     """Whether it fills a ``Shortlist``. SC is then a list of one path."""
-    doubt: float = 1.0
-    """``decode_batch`` also takes a longer list if a word is likelier than this to be wrong."""
+    doubt: float = np.inf
+    """As ``ladder.is_settled`` reads it. Only the layers' ladders do."""
     is_stage: bool = False
     """Whether the list decoder takes over a list, and stops after the left half."""
 

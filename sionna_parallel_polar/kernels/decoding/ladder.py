@@ -5,7 +5,8 @@ address, so a run compiles only the rungs that it needs, and each of them once.
 """
 
 import threading
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .scl import list_kernel
 
 SAFE_CRC_LENGTH = 16
 """From here on a wrong word rarely passes, so "adaptive" may try short lists as well."""
+DOUBT_GROWTH = 1.5
 _MOST_KEPT, _LARGE = 8, 1 << 20
 
 
@@ -35,6 +37,17 @@ def list_sizes(decoder: Decoder) -> tuple[int, ...]:
         return (decoder.list_size,)
     steps = (1, 4, 16, 64, 256) if decoder.crc_length >= SAFE_CRC_LENGTH else (1, 16, 64, 256)
     return (*(size for size in steps if size < decoder.list_size), decoder.list_size)
+
+
+def is_settled(decoder: Decoder, list_size: int, results: Sequence[Any]) -> Any:
+    """Which frames need no longer list, from results as ``decode_batch`` lists them.
+
+    They pass the CRC, and the words that the list has dropped are unlikely. The bound on those
+    grows with the list, since ever fewer frames get that far.
+    """
+    if not decoder.soft:
+        return results[1]
+    return results[1] & (results[3] < decoder.doubt * list_size**DOUBT_GROWTH)
 
 
 def _is_list(decoder: Decoder, size: int) -> bool:

@@ -2,7 +2,11 @@
 
 A *label* is a few bits of a word read as a number: one payload bit, one code bit, or the bits of a
 real dimension. A *tally* gives each value of each label the probability of the listed words that
-have it. ``layers/posteriors.py`` adds the words that are not listed.
+have it.
+
+A posterior is a tally plus the probability of the dropped words. That rest is spread as the channel
+alone would have it, but with a *lean* towards the decoded word, since even a wrong word agrees with
+the sent one in most places.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,6 +20,12 @@ from .buffers import NO_SHORTLIST, Shortlist
 from .decoder import Decoder
 from .words import POSITIONS, bits_at, transform
 
+PAYLOAD_LEAN, CODE_LEAN, POINT_LEAN = 0.6, 0.65, 1.0
+"""Logs of the factors for the decoded word's values, fitted to simulations."""
+CHANNEL_WEIGHT = 0.7
+"""For the LLRs of code bits. In a frame that fails they are less often right than they claim, and
+in a loop with a detector they grow surer with each pass."""
+LEAST_REST, LEAST_POSTERIOR = 1e-9, 1e-35
 _WORDS_AT_ONCE = 1 << 22
 
 
@@ -24,15 +34,12 @@ class Labels(NamedTuple):
     """[label, level], highest bit first."""
     levels: np.ndarray
     """The number of bits in each label."""
-    columns: np.ndarray
-    """[levels, value]: where each value counts in the tally."""
     stages: np.ndarray
     """Rows of a start and a length, for labels of the codeword. Empty for labels of u."""
 
     @classmethod
     def of_bits(cls, positions: np.ndarray, stages: Sequence[tuple[int, int]] = ()) -> "Labels":
-        parts = positions[:, None], np.ones(len(positions)), [[0, 0], [0, 1]]
-        return cls.of(*parts, np.reshape(stages, (-1, 2)))
+        return cls.of(positions[:, None], np.ones(len(positions)), np.reshape(stages, (-1, 2)))
 
     @classmethod
     def of(cls, *parts: object) -> "Labels":
@@ -62,12 +69,8 @@ def _count(
         for word in range(first, min(first + LANES, len(frames))):
             counts, decoded = tally[frames[word]], best[frames[word]]
             for label in range(len(labels.levels)):
-                levels, number = (
-                    np.uintp(labels.levels[label]),
-                    values[label * LANES + word - first],
-                )
-                decoded[label] = column = labels.columns[levels, number]
-                counts[label, np.uintp(column)] += shares[word]
+                decoded[label] = number = values[label * LANES + word - first]
+                counts[label, number] += shares[word]
 
 
 def _tally(labels: Labels, shortlist: Shortlist, tally: np.ndarray, best: np.ndarray) -> None:
@@ -90,7 +93,7 @@ def with_tallies(
 ) -> list[np.ndarray]:
     """Have some frames at a time decoded into a shortlist, so that long lists fit the memory.
 
-    Returns each frame's confidence and the probability of its words that are not listed. Then
+    Returns each frame's confidence and the probability of its dropped words. Then
     come, for each kind of labels, the tally [frame, label, value] and the decoded word's values.
     A decoder that is not soft decodes all frames at once, and nothing is returned.
     """
@@ -104,7 +107,7 @@ def with_tallies(
     confidence, rest = np.empty((2, frames), np.float32)
     tallies = []
     for each in wanted:
-        shape = frames, len(each.levels), each.columns.shape[1]
+        shape = frames, len(each.levels), 1 << each.positions.shape[1]
         tallies.append((np.zeros(shape, np.float32), np.empty(shape[:2], np.int32)))
     for first in range(0, max(frames, 1), step):  # no frames still compile the kernels
         rows = slice(first, first + step)

@@ -4,9 +4,10 @@ XLA needs fixed shapes, so those frames go through a loop, the same number in ea
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 from ...kernels.decoding.decoder import Decoder
-from ...kernels.decoding.ladder import list_sizes
+from ...kernels.decoding.ladder import is_settled, list_sizes
 from ..backend import Tensor, is_eager, ops
 from .walk import Tensors
 
@@ -37,10 +38,12 @@ def _retried(
 
 def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Tensors:
     """The results of the first list that is good enough, as in ``decode_batch``."""
-    first, *later = list_sizes(decoder)
-    results = decode(first, *inputs)
-    for size in later[-1:] if decoder.list_size <= _SHORT_LIST else later:
-        is_done = results[1] & (results[2] >= 1 - decoder.doubt) if decoder.soft else results[1]
+    sizes = list_sizes(decoder)
+    if decoder.list_size <= _SHORT_LIST:
+        sizes = sizes[:1] + sizes[1:][-1:]
+    results = decode(sizes[0], *inputs)
+    for shorter, size in pairwise(sizes):
+        left = 1 - ops.cast(is_settled(decoder, shorter, results), "int32")
         most = max(_MOST_CELLS // (size * len(decoder.kinds) // 2), 1)
-        results = _retried(decode, size, most, 1 - ops.cast(is_done, "int32"), inputs, results)
+        results = _retried(decode, size, most, left, inputs, results)
     return results
