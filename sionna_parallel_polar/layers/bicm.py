@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from typing import Any, Self
 
+import numpy as np
+
 from .. import _validate
 from ..coding.code import validate_dimensions
 from ..design.interface import AnyDesign, scheme_of
+from ..kernels.chain.sending import NOT_BITS, encode_batch
 from ..kernels.decoding.batch import NAN_LLRS
-from ..kernels.decoding.decoder import make_decoder
+from ..kernels.decoding.decoder import SC_DECODER, make_decoder
 from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme
 from ..search.bicm import bicm_mode
 from ..theory.modulation import MODULATIONS
-from .backend import Tensor, Untracked, ops, require
+from .backend import Tensor, Untracked, call_numpy, ops, require
 from .base import Block, serializable
 from .crc import CRCEncoder
 from .encoder import PolarEncoder
 from .engines import ENGINES, CodeDecoder, runs_on_host
-from .host_transmitter import NOT_BITS
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver
 from .outputs import extra_specs, one_or_all, validate_wanted
 from .scheme_block import layer_record, layer_scheme
@@ -58,6 +60,7 @@ class BICMEncoder(Block):
         k, n: Payload bits and code bits, with any k from 1 to n.
         num_bits_per_symbol: That of the mapper: 1, 2, 4, 6, 8 or 10. The code is made for it,
             since the bits of a QAM symbol are not equally reliable. None stands for 2.
+        engine: As for ``SCDecoder``.
         scheme: The stored code, which ``from_design`` and ``from_config`` fill in.
 
     >>> encoder = BICMEncoder(3, 8, num_bits_per_symbol=4)
@@ -72,12 +75,13 @@ class BICMEncoder(Block):
         n: int,
         num_bits_per_symbol: int | None = 2,
         *,
+        engine: str = "auto",
         scheme: dict[str, Any] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         self.n, self.k = validate_dimensions(n, k, None)
-        self.coderate = self.k / self.n
+        self.coderate, self.engine = self.k / self.n, _validate.choice("engine", engine, ENGINES)
         size = 2 if num_bits_per_symbol is None else num_bits_per_symbol
         self.num_bits_per_symbol = _validate.integer("num_bits_per_symbol", size, 1)
         if scheme is None:
@@ -86,6 +90,7 @@ class BICMEncoder(Block):
         if (self._mode.k, self._mode.n) != (self.k, self.n):
             raise ValueError(f"the stored code does not have k={self.k} and n={self.n}")
         code, placement = self._mode.code, self.placement
+        self._compiled = Untracked(make_decoder(code, *SC_DECODER))
         self._add_crc = None if code.crc is None else CRCEncoder(code.crc, **placement)
         self._encode = PolarEncoder(code.frozen_pos, code.length, checks=code.checks, **placement)
         self._interleave = ChannelInterleaver(self._mode.permutation, code.length, **placement)
@@ -108,15 +113,22 @@ class BICMEncoder(Block):
         return self.n
 
     def _validate_values(self, inputs: Tensor) -> None:
-        require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
+        if not runs_on_host(self.engine):
+            require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
+
+    def _on_host(self, bits: np.ndarray) -> list[np.ndarray]:
+        return [encode_batch(self._compiled.block, self._mode.permutation, bits)]
 
     def call(self, bits: Tensor) -> Tensor:
         bits = ops.stop_gradient(bits)
+        if runs_on_host(self.engine):
+            (c,) = call_numpy(self._on_host, [ops.reshape(bits, (-1, self.k))], ["float32"])
+            return ops.reshape(ops.cast(c, self._real), (*ops.shape(bits)[:-1], self.n))
         with_crc = bits if self._add_crc is None else self._add_crc.call(bits)
         return self._interleave.call(self._encode.call(with_crc))
 
     def get_config(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("k", "n", "num_bits_per_symbol")}
+        own = {name: getattr(self, name) for name in ("k", "n", "num_bits_per_symbol", "engine")}
         return super().get_config() | own | {"scheme": self._record.block}
 
 

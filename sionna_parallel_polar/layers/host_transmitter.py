@@ -6,12 +6,11 @@ import numpy as np
 
 from ..kernels.chain import symbols
 from ..kernels.chain.channel import Channel
+from ..kernels.chain.sending import NOT_BITS
 from ..kernels.chain.staged_chain import StagedCode
 from ..kernels.chain.symbols import Placing
 from ..kernels.chain.tables import staged_tables
 from .host_planner import HostPlanner, read_only
-
-NOT_BITS = "bits must be zeros and ones"
 
 
 class HostTransmitter:

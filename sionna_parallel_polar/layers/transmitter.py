@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..design.interface import AnyDesign, scheme_of
+from ..kernels.chain.sending import NOT_BITS
 from ..scheme.adaptation import Plan
 from .backend import (
     Tensor,
@@ -22,7 +23,7 @@ from .backend import (
 from .base import as_tensor, repeat_to, serializable
 from .crc import CRCEncoder
 from .engines import runs_on_host
-from .host_transmitter import NOT_BITS, HostTransmitter
+from .host_transmitter import HostTransmitter
 from .plan import FramePlan
 from .scheme_block import SchemeBlock, layer_record
 from .tensor.bits import parity, polar_transform

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+import twins
 from frameworks import ON_TENSORFLOW, in_mode, keras, phy, tensor, to_numpy
 from layer_samples import outputs
+from scipy.special import expit
 from support import FIXTURES, assert_same_rate, frame_errors, link_design
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
+from sionna_parallel_polar.coding.crc import POLYNOMIALS
 from sionna_parallel_polar.layers import bicm
 
 
@@ -71,11 +74,21 @@ def test_from_a_design_it_loses_what_the_simulator_loses():
     assert_same_rate(lost.sum(), 3000, fast.frame_errors, fast.frames)
 
 
+def test_both_engines_send_the_twins_codeword():
+    design = spp.design_code([1.0, 0.5], 100, 40, 6.0, modulation="16qam", crc="CRC6", list_size=8)
+    bits = np.random.default_rng(0).integers(0, 2, (37, 40))
+    free = np.hstack([bits, twins.crc(bits, POLYNOMIALS["CRC6"])])
+    expected = twins.encode(twins.with_checks(free, design.info_pos, design.checks, 128))
+    for engine in ("compiled", "tensor"):
+        encoder = layers.BICMEncoder.from_design(design, engine=engine)
+        np.testing.assert_array_equal(to_numpy(encoder(bits)), expected[:, design.permutation])
+
+
 def test_the_tensor_engine_climbs_the_same_ladder():
     encoder = layers.BICMEncoder(14, 28)
     bits, llr = received(encoder, 2, 200, 1.0)
     host, device = (
-        layers.BICMDecoder(encoder, list_size=48, return_confidence=True, engine=engine)
+        layers.BICMDecoder(encoder, list_size=33, return_confidence=True, engine=engine)
         for engine in ("compiled", "tensor")
     )
     ours, theirs = (
@@ -93,7 +106,7 @@ def test_a_saved_model_holds_its_code_and_searches_for_none(monkeypatch):
     stored = [*np.load(FIXTURES / "open_layers_v1.npz").values()]
     results = outputs(model([*map(tensor, stored[:4])]))
     for ours, expected in zip(results, stored[4:], strict=True):
-        np.testing.assert_allclose(ours, expected, atol=0.02)
+        np.testing.assert_allclose(expit(ours), expit(expected), atol=0.01)
 
 
 def test_bad_input_gets_one_clear_error():

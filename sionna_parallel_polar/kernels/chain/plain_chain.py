@@ -40,14 +40,14 @@ class Errors(NamedTuple):
         return cls(np.empty(frames, np.uint32), np.empty(frames, bool), np.empty(frames, bool))
 
 
-def make_sender(decoder: Decoder, channel: Channel) -> Sender:
+def make_sender(decoder: Decoder, channel: Channel | None = None) -> Sender:
     n = len(decoder.kinds) // 2
     return Sender(
         state=aligned_zeros(STATE_WORDS, np.uint32),
         payload=aligned_zeros(n, np.uint16),
         code=aligned_zeros(n, np.uint16),
         registers=aligned_zeros(len(decoder.checks.feeds) * LANES, np.uint32),
-        scratch=make_scratch(channel),
+        scratch=np.empty(0, np.float32) if channel is None else make_scratch(channel),
         difference=aligned_zeros(n, np.uint16),
         counts=aligned_zeros(LANES, np.uint32),
     )

@@ -1,14 +1,71 @@
-"""From arrays of payloads and noise to LLRs, as a link passes them."""
+"""From arrays of payloads to code bits, or with noise to LLRs."""
 
 import numpy as np
 
-from ..._jit import kernel, warm_up
+from ..._jit import inline, kernel, warm_up
 from ...simd.threads import in_shares
 from ...simd.vectors import LANES, aligned_zeros
+from ..decoding.batch import store_row
 from ..decoding.decoder import Decoder
 from ..decoding.nodes import clear
 from .channel import Channel, transmit_with
 from .plain_chain import Sender, encode, make_sender
+
+NOT_BITS = "bits must be zeros and ones"
+
+
+@inline
+def pack(bits: np.ndarray, rows: np.ndarray, scrambler: np.ndarray, masks: np.ndarray) -> bool:
+    """From some rows of bits to masks. Returns whether all are zeros and ones."""
+    clear(masks, 0, len(scrambler))
+    others = 0
+    for lane in range(len(rows)):
+        row = bits[rows[lane]]
+        for index in range(len(scrambler)):
+            masks[index] |= np.uint16((row[index] != 0) != scrambler[index]) << lane
+            others |= (row[index] != 0) & (row[index] != 1)
+    return not others
+
+
+@kernel
+def _encode_rows(
+    decoder: Decoder,
+    sender: Sender,
+    payloads: np.ndarray,
+    rows: np.ndarray,
+    unscrambled: np.ndarray,
+    permutation: np.ndarray,
+    masks: np.ndarray,
+    out: np.ndarray,
+) -> bool:
+    for first in range(0, len(rows), LANES):
+        group = rows[first : first + LANES]
+        if not pack(payloads, group, unscrambled, sender.payload):
+            return False
+        encode(decoder, sender.payload, sender.registers, sender.code)
+        for index in range(len(masks)):
+            masks[index] = sender.code[np.uintp(permutation[index])]
+        for lane in range(len(group)):
+            store_row(masks, lane, out, group[lane] * len(masks))
+    return True
+
+
+def encode_batch(decoder: Decoder, permutation: np.ndarray, payloads: np.ndarray) -> np.ndarray:
+    """Bits [frames, k] to the float32 code bits [frames, n] that ``permutation`` lists."""
+    payloads, order = np.array(payloads, np.float32, order="C"), permutation.astype(np.int32)
+    out, unscrambled = (
+        np.empty((len(payloads), len(order)), np.float32),
+        np.zeros(payloads.shape[1], bool),
+    )
+
+    def encode_share(share: slice) -> bool:
+        tables = np.arange(len(out))[share], unscrambled, order, np.empty(len(order), np.uint32)
+        return _encode_rows(decoder, make_sender(decoder), payloads, *tables, out.ravel())
+
+    warm_up(lambda: encode_share(slice(0)), once_for="encode")
+    if not all(in_shares(encode_share, len(out), len(order), LANES)):
+        raise ValueError(NOT_BITS)
+    return out
 
 
 @kernel

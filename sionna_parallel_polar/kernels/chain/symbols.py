@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._jit import inline, kernel
 from ...simd.vectors import LANES, store
-from ..decoding.nodes import clear
 from .channel import Channel
+from .sending import pack
 from .shaper import encode_stages
 from .staged_chain import Parts, StagedCode, parts_of, point_of
 
@@ -42,19 +42,6 @@ def _row_of(placing: Placing, frame: int) -> int:
     return min(frame, len(placing.symbols) - 1)
 
 
-@inline
-def _pack(bits: np.ndarray, rows: np.ndarray, scrambler: np.ndarray, masks: np.ndarray) -> bool:
-    """Returns whether all are zeros and ones."""
-    clear(masks, 0, len(scrambler))
-    others = 0
-    for lane in range(len(rows)):
-        row = bits[rows[lane]]
-        for index in range(len(scrambler)):
-            masks[index] |= np.uint16((row[index] != 0) != scrambler[index]) << lane
-            others |= (row[index] != 0) & (row[index] != 1)
-    return not others
-
-
 @kernel
 def _send(
     parts: Parts,
@@ -67,7 +54,7 @@ def _send(
     whole, stages, shaper, channel, sender, space = parts
     for first in range(0, len(placing.rows), LANES):
         rows = placing.rows[first : first + LANES]
-        if not _pack(bits, rows, scrambler, sender.payload):
+        if not pack(bits, rows, scrambler, sender.payload):
             return False
         payload, code, lanes = sender.payload, sender.code, (1 << len(rows)) - 1
         encode_stages(whole, stages, shaper, channel, space, payload, sender.registers, code, lanes)

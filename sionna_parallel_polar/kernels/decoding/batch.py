@@ -109,42 +109,37 @@ def _decode_rows(
 
 
 def _decode_rung(
-    decoder: Decoder, rung: int, llr: np.ndarray, frozen: np.ndarray, wanted: Sequence[Labels]
+    decoder: Decoder,
+    rung: int,
+    llr: np.ndarray,
+    frozen: np.ndarray,
+    wanted: Sequence[Labels],
+    threads: int | None,
 ) -> list[np.ndarray]:
-    space = thread_workspace(decoder)
-    space = space._replace(ladder=space.ladder[rung : rung + 1])
     bits, passed = np.empty((len(llr), len(decoder.info_pos)), np.float32), np.empty(len(llr), bool)
-    scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
-    llr = llr.view()
+    list_size, llr = list_sizes(decoder)[rung], llr.view()
     llr.flags.writeable = False  # one array type, so one compilation
 
-    def decode(rows: slice, shortlist: Shortlist) -> None:
-        arrays = llr[rows], frozen[rows], bits[rows].ravel(), passed[rows]
-        filling = space._replace(own=space.own._replace(shortlist=shortlist))
-        if not _decode_rows(decoder, filling, *arrays, *scratch):
-            raise ValueError(NAN_LLRS)
+    def decode_share(share: slice) -> list[np.ndarray]:
+        own, space = decoder, thread_workspace(decoder)
+        if len(frozen):  # the kernel writes each frame's code into the decoder
+            own = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
+        scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
 
-    return [
-        bits,
-        passed,
-        *with_tallies(decode, len(llr), decoder, list_sizes(decoder)[rung], wanted),
-    ]
+        def decode(rows: slice, shortlist: Shortlist) -> None:
+            buffers = space.own._replace(shortlist=shortlist)
+            single = Workspace(buffers, space.paths, space.ladder[rung : rung + 1])
+            inputs, masks, out, status = (each[share][rows] for each in (llr, frozen, bits, passed))
+            if not _decode_rows(own, single, inputs, masks, out.ravel(), status, *scratch):
+                raise ValueError(NAN_LLRS)
 
+        return with_tallies(decode, len(passed[share]), decoder, list_size, wanted)
 
-def _decode_share(
-    decoder: Decoder, llr: np.ndarray, frozen: np.ndarray, wanted: Sequence[Labels]
-) -> list[np.ndarray]:
-    """Run the rungs one by one, so that the few frames left for a list fill its lanes."""
-    if len(frozen):  # the kernel writes each frame's code into the decoder
-        decoder = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
-    results = _decode_rung(decoder, 0, llr, frozen, wanted)
-    for rung, shorter in enumerate(list_sizes(decoder)[:-1], start=1):
-        if len(failed := np.flatnonzero(~is_settled(decoder, shorter, results))):
-            masks = frozen[failed] if len(frozen) else frozen
-            retried = _decode_rung(decoder, rung, llr[failed], masks, wanted)
-            for whole, part in zip(results, retried, strict=True):
-                whole[failed] = part
-    return results
+    kernels = "decode", list_sizes(decoder), decoder.soft, bool(wanted)
+    warm_up(lambda: decode_share(slice(0)), kernels)
+    work, unit = len(decoder.kinds) // 2 * list_size, max(1, LANES // list_size)
+    soft = in_shares(decode_share, len(llr), work, unit, threads) or [decode_share(slice(0))]
+    return [bits, passed, *map(np.concatenate, zip(*soft, strict=True))]
 
 
 def decode_batch(
@@ -159,7 +154,7 @@ def decode_batch(
     ``frozen`` [frames, n] gives each frame a frozen set of its own, as large as the decoder's.
     A soft decoder adds the results of ``with_tallies``.
     """
-    frames, n = llr.shape
+    n = llr.shape[1]
     masks = np.empty((0, n), bool) if frozen is None else np.array(frozen, bool, order="C")
     if frozen is not None and np.any(masks.sum(axis=1) != n - len(decoder.info_pos)):
         raise ValueError(wrong_mask_count(n, len(decoder.info_pos)))
@@ -168,12 +163,12 @@ def decode_batch(
     if n < LANES:
         llr = np.pad(llr, ((0, 0), (0, LANES - n)))
     llr = np.ascontiguousarray(llr, np.float32)
-
-    def decode(rows: slice) -> list[np.ndarray]:
-        return _decode_share(decoder, llr[rows], masks[rows], wanted)
-
-    sizes = list_sizes(decoder)
-    warm_up(lambda: decode(slice(0)), once_for=("decode", sizes, decoder.soft, bool(wanted)))
-    unit, work = max(1, LANES // sizes[0]), n * decoder.list_size
-    shares = in_shares(decode, frames, work, unit, threads) or [decode(slice(0))]
-    return shares[0] if len(shares) == 1 else list(map(np.concatenate, zip(*shares, strict=True)))
+    results = _decode_rung(decoder, 0, llr, masks, wanted, threads)
+    # The rungs run one by one, so that the few frames left for a list fill its lanes and all cores.
+    for rung, shorter in enumerate(list_sizes(decoder)[:-1], start=1):
+        if len(left := np.flatnonzero(~is_settled(decoder, shorter, results))):
+            own = masks[left] if len(masks) else masks
+            retried = _decode_rung(decoder, rung, llr[left], own, wanted, threads)
+            for whole, part in zip(results, retried, strict=True):
+                whole[left] = part
+    return results

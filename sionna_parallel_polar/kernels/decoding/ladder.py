@@ -21,7 +21,6 @@ from .scl import list_kernel
 
 SAFE_CRC_LENGTH = 16
 """From here on a wrong word rarely passes, so "adaptive" may try short lists as well."""
-DOUBT_GROWTH = 1.5
 _MOST_KEPT, _LARGE = 8, 1 << 20
 
 
@@ -35,7 +34,8 @@ class Workspace(NamedTuple):
 def list_sizes(decoder: Decoder) -> tuple[int, ...]:
     if not decoder.adaptive:
         return (decoder.list_size,)
-    steps = (1, 4, 16, 64, 256) if decoder.crc_length >= SAFE_CRC_LENGTH else (1, 16, 64, 256)
+    stops_safely = decoder.crc_length >= SAFE_CRC_LENGTH or decoder.doubt < np.inf
+    steps = (1, 4, 16, 64, 256) if stops_safely else (1, 16, 64, 256)
     return (*(size for size in steps if size < decoder.list_size), decoder.list_size)
 
 
@@ -47,7 +47,7 @@ def is_settled(decoder: Decoder, list_size: int, results: Sequence[Any]) -> Any:
     """
     if not decoder.soft:
         return results[1]
-    return results[1] & (results[3] < decoder.doubt * list_size**DOUBT_GROWTH)
+    return results[1] & (results[3] < decoder.doubt * list_size**2)
 
 
 def _is_list(decoder: Decoder, size: int) -> bool:
