@@ -97,7 +97,7 @@ class BICMEncoder(Block):
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
-        """With a design's code and mapping, and its CRC inside.
+        """A design's payloads ``[..., k]`` to its bits ``[..., n]``, with its CRC inside.
 
         The design must have one Gray constellation and must not follow the gains. If its powers
         are unequal, put a ``PowerAllocator`` behind the mapper.

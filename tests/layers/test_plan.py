@@ -111,14 +111,15 @@ def test_an_equaliser_that_is_told_the_powers_has_the_noise_that_it_reports():
         np.broadcast_to(np.eye(2, dtype="c8") / 25, h.shape),
     )
 
-    def misjudged(amplitudes):
+    def equalised_with(amplitudes):
         inputs = map(tensor, (y, h * amplitudes[:, None], s.copy()))
         x_hat, no_eff = map(to_numpy, phy.mimo.lmmse_equalizer(*inputs))
-        errors = abs(x_hat * amplitudes - x) ** 2 / (no_eff * abs(amplitudes) ** 2)
-        return abs(errors.mean(axis=(0, 1)) - 1).max()
+        return abs(x_hat * amplitudes - x) ** 2, no_eff * abs(amplitudes) ** 2
 
-    assert misjudged(to_numpy(plan.amplitudes).reshape(16, 2)) < 0.06
-    assert misjudged(np.ones((16, 2), "c8")) > 0.15
+    errors, variances = equalised_with(to_numpy(plan.amplitudes).reshape(16, 2))
+    np.testing.assert_allclose(np.mean(errors / variances, axis=(0, 1)), 1, atol=0.06)
+    untold = equalised_with(np.ones((16, 2), "c8"))[0]
+    assert np.median(untold[..., 0]) > 1.2 * np.median(errors[..., 0])
 
 
 def test_bad_input_gets_one_clear_error():
