@@ -30,10 +30,8 @@ rng, tensor = np.random.default_rng(0), keras.ops.convert_to_tensor
 
 def frames(design: Any, draws: np.ndarray, power_db: float) -> tuple[np.ndarray, Any, Any, Any]:
     """Payloads, and what ``Receiver`` takes."""
-    transmitter, bits = (
-        layers.Transmitter.from_design(design),
-        rng.integers(0, 2, (len(draws), design.k)),
-    )
+    transmitter = layers.Transmitter.from_design(design)
+    bits = rng.integers(0, 2, (len(draws), design.k))
     plan, no_eff = transmitter.plan(draws), 10 ** (-power_db / 10) / np.tile(draws, 4) ** 2
     noise = rng.normal(size=(*no_eff.shape, 2)) @ [1, 1j] * np.sqrt(no_eff / 2)
     x_hat = np.asarray(transmitter(bits, plan)) + noise

@@ -128,6 +128,15 @@ def test_the_receivers_soft_output_tells_how_often_it_is_right(name):
     assert ours[confidence < 0.1].mean() < 1.1 * alone[confidence < 0.1].mean()
 
 
+def test_the_confidence_of_a_multilevel_code_under_sc_is_calibrated():
+    design = spp.design_link([1, 0.6, 0.3, 0.2], 256, 1024, 20)
+    assert len(design.scheme.modes[0].frame.lengths) > 2
+    bits, plan, _, observed = received(design, 6000, 0.05, list_size=1)
+    receiver = layers.Receiver.from_design(design, 1, return_confidence=True)
+    estimates, confidence = outputs(receiver(*observed, plan))
+    assert_calibrated(frame_errors(bits, estimates), confidence, slack=2)
+
+
 @pytest.mark.parametrize(
     ("name", "kind"),
     [("fading list", "SymbolDecoder"), pytest.param("tail", "Receiver", marks=pytest.mark.slow)],

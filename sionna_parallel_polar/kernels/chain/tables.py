@@ -76,7 +76,7 @@ def _whole(code: PolarCode, frame: FrameFormat, choice: Choice) -> Decoder:
         list_size=list_size,
         adaptive=decoder == "adaptive",
         exact=check_node == "exact",
-        static_depth=static_depth(code),
+        static_depth=static_depth(code, len(frame.lengths)),
     )
 
 

@@ -68,9 +68,12 @@ def halve(paths: ListBuffers, size: int, row: int, is_frozen: bool) -> None:
         store(paths.dropped, column, fma(bits, -LN2, load(paths.dropped, column)))
 
 
-def static_depth(code: PolarCode) -> float:
-    """The levels of the decoding tree if nearly all known bits are frozen to zero, and else 0."""
-    return float(np.log2(code.length)) if len(code.checks) < _MANY_CHECKS else 0.0
+def static_depth(code: PolarCode, stages: int = 1) -> float:
+    """The levels of the decoding tree if nearly all known bits are frozen to zero, and else 0.
+
+    Stages count as fewer levels, since the later ones act as checks on the earlier ones.
+    """
+    return float(np.log2(code.length / stages**1.5)) if len(code.checks) < _MANY_CHECKS else 0.0
 
 
 def odds_exponent(depth: float, list_size: int) -> float:
