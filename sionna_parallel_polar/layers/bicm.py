@@ -22,7 +22,7 @@ from .crc import CRCEncoder
 from .encoder import PolarEncoder
 from .engines import ENGINES, CodeDecoder, runs_on_host
 from .interleaving import ChannelDeinterleaver, ChannelInterleaver
-from .outputs import extra_specs, one_or_all, validate_wanted
+from .outputs import Results, extra_specs, one_or_all, validate_wanted
 from .scheme_block import layer_record, layer_scheme
 
 _BY_BITS = {each.bits_per_symbol: name for name, each in MODULATIONS.items()} | {2: "bpsk"}
@@ -86,7 +86,8 @@ class BICMEncoder(Block):
         self.num_bits_per_symbol = _validate.integer("num_bits_per_symbol", size, 1)
         if scheme is None:
             scheme = layer_record(_own_scheme(self.k, self.n, self.num_bits_per_symbol))
-        self._record, self._mode = Untracked(scheme), _gray_mode(layer_scheme(scheme, self))
+        self._record, self._scheme = Untracked(scheme), layer_scheme(scheme, self)
+        self._mode, self._scrambler = _gray_mode(self._scheme), self._scheme.scrambler
         if (self._mode.k, self._mode.n) != (self.k, self.n):
             raise ValueError(f"the stored code does not have k={self.k} and n={self.n}")
         code, placement = self._mode.code, self.placement
@@ -117,13 +118,14 @@ class BICMEncoder(Block):
             require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
 
     def _on_host(self, bits: np.ndarray) -> list[np.ndarray]:
-        return [encode_batch(self._compiled.block, self._mode.permutation, bits)]
+        return [encode_batch(self._compiled.block, self._mode.permutation, self._scrambler, bits)]
 
     def call(self, bits: Tensor) -> Tensor:
         bits = ops.stop_gradient(bits)
         if runs_on_host(self.engine):
             (c,) = call_numpy(self._on_host, [ops.reshape(bits, (-1, self.k))], ["float32"])
             return ops.reshape(ops.cast(c, self._real), (*ops.shape(bits)[:-1], self.n))
+        bits = ops.abs(bits - self._convert(self._scrambler))
         with_crc = bits if self._add_crc is None else self._add_crc.call(bits)
         return self._interleave.call(self._encode.call(with_crc))
 
@@ -151,9 +153,9 @@ class BICMDecoder(Block):
     def __init__(
         self,
         encoder: BICMEncoder,
-        *,
         hard_out: bool = True,
         return_infobits: bool = True,
+        *,
         list_size: int | None = None,
         return_crc_status: bool = False,
         return_confidence: bool = False,
@@ -202,15 +204,20 @@ class BICMDecoder(Block):
         if not runs_on_host(self.engine):
             require(~ops.isnan(inputs), NAN_LLRS)
 
+    def _payload(self, results: Results) -> Tensor:
+        flips = self._convert(self.encoder._scrambler)
+        if self.hard_out:
+            return ops.abs(results.bits[:, : self.k] - flips)
+        return results.payload_llrs(self._unfrozen)[:, : self.k] * (1 - 2 * flips)
+
     def call(self, llr: Tensor) -> Tensor:
         channel = self._deinterleave.call(ops.stop_gradient(ops.reshape(llr, (-1, self.n))))
         results, batch = self._engines(self.engine, channel), tuple(ops.shape(llr))[:-1]
         if self.return_infobits:
-            output = results.bits if self.hard_out else results.payload_llrs(self._unfrozen)
-            output = output[:, : self.k]
+            output = self._payload(results)
         else:
-            output = self._interleave.call(results.code_llrs(channel))
-            output = ops.cast(output > 0, self._real) if self.hard_out else output
+            word = ops.reshape(ops.cast(results.tallies[-1], self._real), ops.shape(channel))
+            output = self._interleave.call(word if self.hard_out else results.code_llrs(channel))
         output = ops.reshape(output, (*batch, self._output_length(self.n)))
         return one_or_all(output, *results.extras(self._wanted, batch))
 

@@ -147,6 +147,8 @@ class HostSymbolDecoder(_HostDecoder):
 
         def decode(mode: int, placing: Placing) -> _Share:
             link, own = self.links[mode], self._by_use(logs, placing)
+            unpowered = placing.amplitudes[:, placing.columns[placing.places]] == 0
+            own = own._replace(rows=np.ascontiguousarray(np.where(unpowered, -1, own.rows)))
             return _Share(link.channel, own, link.decode(own, self._labels[mode]))
 
         return self._decode(decode, len(logs), given, logs.dtype)

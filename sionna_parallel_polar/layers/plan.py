@@ -61,6 +61,7 @@ class FramePlan(NamedTuple):
         """From symbols ``[..., num_symbols]`` to their nearest points, ``[..., num_symbols, 2]``.
 
         For the transmitter's output these are the sent points, the target of a learnt demapper.
+        On a symbol without power all points are zero, and its index means nothing.
         """
         with exactly_on(device := device_of(self.powers)):
             return self._maker.indices(self, to_device(as_tensor(x), device))

@@ -9,7 +9,6 @@ import numpy as np
 from .. import _validate
 from ..files import storage
 from ..scheme.adaptation import Plan
-from ..scheme.mappings import hashed
 from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record
 from ..scheme.scheme import Scheme
 from .backend import Tensor, Untracked, broadcast, call_numpy, ops, require, to_device
@@ -52,8 +51,7 @@ class SchemeBlock(Block):
         self.k, self.num_symbols, self._crc = first.k, first.num_symbols, first.crc
         self._channels, self._needs_per_frame = checked.channels, checked.csit
         self.engine = _validate.choice("engine", engine, ENGINES)
-        coins = hashed(np.arange(1, self.k + 1)) >> np.uint64(63)
-        self._scrambler = (coins * checked.scrambled).astype(self._real)
+        self._scrambler = checked.scrambler.astype(self._real)
         self._record, self._scheme = Untracked(scheme), checked
         self._tables = ModeTables(checked, self._real)
         self._planner, self._host_planner = TensorPlanner(checked, self._real), HostPlanner(checked)

@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.chain.receiving import LEAST_LOG_LIKELIHOOD
 from ..scheme.adaptation import Plan
 from .backend import Tensor, keras, ops, require
-from .base import serializable
+from .base import repeat_to, serializable
 from .decoding_block import DecodingBlock
 from .engines import runs_on_host
 from .host_decoder import NOT_LIKELIHOODS, HostSymbolDecoder
@@ -23,8 +23,9 @@ class SymbolDecoder(DecodingBlock):
 
     ``(log_likelihoods [..., num_symbols, 2, M], plan)`` to the payloads ``[..., k]``. The input is
     log p(y | point) for each of ``plan.points``, in the real and then the imaginary part, without
-    the prior. Each row of M may have any offset. Repeated points are not read, nor is the imaginary
-    part of BPSK. The transmitter's gains may stand in for the plan. Build it with ``from_design``.
+    the prior. Each row of M may have any offset. Repeated points are not read, nor are symbols
+    without power or the imaginary part of BPSK. The transmitter's gains may stand in for the plan.
+    Build it with ``from_design``.
 
     Args:
         list_size, adaptive, hard_out, return_crc_status, return_confidence, return_posteriors,
@@ -57,16 +58,20 @@ class SymbolDecoder(DecodingBlock):
     def _align(self, value: Any, first: Tensor) -> Tensor:
         return super()._align(value, first[..., 0, 0])
 
-    def _log_likelihoods(self, plan: FramePlan | None, *observations: Tensor) -> Tensor:
+    def _usable(self, logs: Tensor, powers: Tensor) -> Tensor:
         # Under XLA nothing can refuse NaN, so there it counts as an impossible point.
-        logs = observations[0][:, :, : self._tables.dimensions]
-        return ops.where(
-            (logs > LEAST_LOG_LIKELIHOOD) & (logs < np.inf), logs, LEAST_LOG_LIKELIHOOD
-        )
+        logs = logs[:, :, : self._tables.dimensions]
+        is_finite = (logs > LEAST_LOG_LIKELIHOOD) & (logs < np.inf)
+        logs = ops.where(is_finite, logs, LEAST_LOG_LIKELIHOOD)
+        has_power = repeat_to(powers, self.num_symbols)[..., None, None] > 0
+        return ops.where(has_power, logs, ops.zeros_like(logs))
+
+    def _log_likelihoods(self, plan: FramePlan, *observations: Tensor) -> Tensor:
+        return self._usable(observations[0], plan.powers)
 
     def _costs(self, plan: Plan, *observations: Tensor) -> Tensor:
         tables = self._tables
-        logs = self._reordered(self._log_likelihoods(None, *observations), plan, by_place=True)
+        logs = self._reordered(self._usable(observations[0], plan.powers), plan, by_place=True)
         by_use = ops.reshape(logs, (-1, tables.labels.shape[1], 1 << tables.depth))
         indices = of_mode(tables.indices, of_mode(tables.constellations, plan.modes))
         return -ops.take_along_axis(by_use, indices, axis=2)

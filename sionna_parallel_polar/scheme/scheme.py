@@ -13,6 +13,7 @@ import numpy as np
 
 from ..simd.threads import in_parts
 from .adaptation import Adaptation
+from .mappings import hashed
 from .mode import Mode
 
 LEAST_RATIO = 1e-12
@@ -59,12 +60,17 @@ class Scheme:
         return is_plain and len(self.modes) == 1 and not self.scrambled
 
     @cached_property
+    def scrambler(self) -> np.ndarray:
+        """The payload bits that the layers flip."""
+        return (hashed(np.arange(1, self.modes[0].k + 1)) >> np.uint64(63) != 0) & self.scrambled
+
+    @cached_property
     def adaptations(self) -> list[Adaptation]:
         return [Adaptation(mode, self.csit) for mode in self.modes]
 
     def pick_modes(self, known: np.ndarray) -> np.ndarray:
         """The number of each draw's mode."""
-        if self.centres is None:
+        if self.centres is None or not len(known):
             return np.zeros(len(known), np.int64)
         shapes = (shapes_of(known[rows], self.bits_per_round) for rows in in_parts(*known.shape))
         return np.concatenate([nearest(part, self.centres) for part in shapes])

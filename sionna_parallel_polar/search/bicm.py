@@ -41,10 +41,13 @@ def _shuffled(mode: Mode) -> Mode:
 def bicm_mode(k: int, n: int, modulation: str) -> Mode:
     spec = validate_spec([1.0], n, k, 0.0, None, modulation)
     list_size = min(_LONGEST_LIST, _MOST_CELLS // mother_length(spec.n))
+    # At a high rate the estimate can overlook free bits that puncturing leaves without any channel.
+    may_puncture = spec.n == mother_length(spec.n) or 2 * (spec.k + _TRADES) <= spec.n
 
     def design_at(power_db: float) -> tuple[Task, Candidate]:
         task = Task.of(replace(spec, power_db=power_db, list_size=list_size))
-        return task, best(candidates(task, "uniform", "auto"))
+        found = candidates(task, "uniform", "auto")
+        return task, best([each for each in found if each.mapped.shorten or may_puncture])
 
     def excess(power_db: float) -> float:
         return float(np.arcsinh(design_at(power_db)[1].value - _wanted_log_hazard(spec.k)))

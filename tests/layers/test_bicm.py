@@ -53,6 +53,38 @@ def test_any_k_and_n_come_back_without_noise(k, n, size):
         np.testing.assert_array_equal(to_numpy(again), c)
 
 
+def test_no_size_puts_a_bit_where_nothing_is_sent():
+    rng = np.random.default_rng(0)
+    sizes = [(k, n) for n in (3, 12, 21) for k in range(1, n + 1)]
+    sizes += [(n - spare, n) for n in (300, 1000) for spare in (0, 1, 3, 10)]
+    sizes += [(int(rng.integers(1, n + 1)), int(n)) for n in rng.integers(2, 700, 20)]
+    for k, n in sizes:
+        encoder, bits = layers.BICMEncoder(k, n), rng.integers(0, 2, (8, k))
+        estimates = layers.BICMDecoder(encoder, list_size=1)(40 * encoder(bits) - 20)
+        np.testing.assert_array_equal(to_numpy(estimates), bits, f"k={k}, n={n}")
+
+
+def test_hard_code_bits_are_a_codeword_even_if_the_llrs_are_far_too_sure():
+    encoder = layers.BICMEncoder(50, 200)
+    c = to_numpy(encoder(np.random.default_rng(0).integers(0, 2, (4, 50))))
+    llr = (40 * c - 20) * np.where(np.arange(200) % 40, 1, -1)
+    np.testing.assert_array_equal(to_numpy(layers.BICMDecoder(encoder, True, False)(llr)), c)
+
+
+def test_for_a_design_of_design_link_it_sends_what_the_transmitter_sends():
+    design = spp.design_link([1.0], 16, 30, 8, shaping=False, stages=False)
+    bits = np.random.default_rng(0).integers(0, 2, (5, 30))
+    x = to_numpy(layers.Transmitter.from_design(design)(bits))
+    for engine in ("compiled", "tensor"):
+        encoder = layers.BICMEncoder.from_design(design, engine=engine)
+        c = encoder(bits)
+        mapper = phy.mapping.Mapper("qam", encoder.num_bits_per_symbol)
+        np.testing.assert_allclose(to_numpy(mapper(c)), x, atol=1e-5)
+    for hard_out in (True, False):
+        output = to_numpy(layers.BICMDecoder(encoder, hard_out)(20 * c - 10))
+        np.testing.assert_array_equal(output > 0, bits)
+
+
 def test_the_interleaver_inside_spreads_a_deep_fade():
     """A quarter of the symbols in a row are lost, wherever they are."""
     encoder = layers.BICMEncoder(128, 512, 4)

@@ -95,6 +95,23 @@ def test_impossible_points_and_a_large_offset_do_no_harm(engine):
     assert np.isfinite(to_numpy(decoder(np.full(is_sent.shape, -np.inf)))).all()
 
 
+@pytest.mark.parametrize("engine", ["compiled", "tensor"])
+def test_what_a_detector_says_of_a_symbol_without_power_is_not_read(engine):
+    design = spp.design_code([1, 1], 32, 6, 12, allocation=[1, 0], modulation="16qam")
+    transmitter, _, decoder = three_layers(design, engine=engine)
+    bits, plan = frames_of(design, 30)[0], transmitter.plan()
+    logs = 30 * ops.one_hot(plan.indices(transmitter(bits)), 4)
+    np.testing.assert_array_equal(to_numpy(decoder(logs, plan)), bits)
+
+
+def test_an_empty_batch_has_a_plan():
+    design = link_design("fading list")
+    assert len(design.scheme.modes) > 1
+    (transmitter, receiver, _), (bits, gains) = three_layers(design), frames_of(design, 0)
+    plan = transmitter.plan(gains)
+    assert tuple(receiver(transmitter(bits, plan), 0.1, plan).shape) == (0, design.k)
+
+
 def test_an_equaliser_that_is_told_the_powers_has_the_noise_that_it_reports():
     """Sionna's takes each stream for unit power, and then misjudges the interference."""
     rng, design = (

@@ -40,7 +40,7 @@ class Likelihoods(NamedTuple):
     logs: np.ndarray
     """[row, point], with a row for each real dimension of a batch."""
     rows: np.ndarray
-    """[frame, real dimension]"""
+    """[frame, real dimension], and -1 for one that is erased."""
     indices: np.ndarray
     """[levels, label]: the point that each label is."""
 
@@ -108,10 +108,11 @@ def weigh_given(
     """``weigh_points`` for a group's own likelihoods."""
     levels, least = int(channel.levels[use]), splat(np.inf)
     for lane in range(LANES):
-        logs = given.logs[given.rows[min(first + lane, len(given.rows) - 1), use]]
+        row = given.rows[min(first + lane, len(given.rows) - 1), use]
+        logs = given.logs[max(row, 0)]
         for label in range(1 << levels):
             point = np.uintp(given.indices[levels, label])
-            scratch[np.uintp(WEIGHTS + label * LANES + lane)] = logs[point]
+            scratch[np.uintp(WEIGHTS + label * LANES + lane)] = logs[point] if row >= 0 else 0.0
     for label in range(1 << levels):
         at = WEIGHTS + label * LANES
         cost = minimum(channel.costs[levels, label] - load(scratch, at), -LEAST_LOG_LIKELIHOOD)

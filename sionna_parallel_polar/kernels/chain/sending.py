@@ -33,14 +33,14 @@ def _encode_rows(
     sender: Sender,
     payloads: np.ndarray,
     rows: np.ndarray,
-    unscrambled: np.ndarray,
+    scrambler: np.ndarray,
     permutation: np.ndarray,
     masks: np.ndarray,
     out: np.ndarray,
 ) -> bool:
     for first in range(0, len(rows), LANES):
         group = rows[first : first + LANES]
-        if not pack(payloads, group, unscrambled, sender.payload):
+        if not pack(payloads, group, scrambler, sender.payload):
             return False
         encode(decoder, sender.payload, sender.registers, sender.code)
         for index in range(len(masks)):
@@ -50,16 +50,15 @@ def _encode_rows(
     return True
 
 
-def encode_batch(decoder: Decoder, permutation: np.ndarray, payloads: np.ndarray) -> np.ndarray:
+def encode_batch(
+    decoder: Decoder, permutation: np.ndarray, scrambler: np.ndarray, payloads: np.ndarray
+) -> np.ndarray:
     """Bits [frames, k] to the float32 code bits [frames, n] that ``permutation`` lists."""
     payloads, order = np.array(payloads, np.float32, order="C"), permutation.astype(np.int32)
-    out, unscrambled = (
-        np.empty((len(payloads), len(order)), np.float32),
-        np.zeros(payloads.shape[1], bool),
-    )
+    out = np.empty((len(payloads), len(order)), np.float32)
 
     def encode_share(share: slice) -> bool:
-        tables = np.arange(len(out))[share], unscrambled, order, np.empty(len(order), np.uint32)
+        tables = np.arange(len(out))[share], scrambler, order, np.empty(len(order), np.uint32)
         return _encode_rows(decoder, make_sender(decoder), payloads, *tables, out.ravel())
 
     warm_up(lambda: encode_share(slice(0)), once_for="encode")

@@ -42,7 +42,7 @@ def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Tensors:
     if decoder.list_size <= _SHORT_LIST:
         sizes = sizes[:1] + sizes[1:][-1:]
     results = decode(sizes[0], *inputs)
-    for shorter, size in pairwise(sizes):
+    for shorter, size in pairwise(() if inputs[0].shape[0] == 0 else sizes):
         left = 1 - ops.cast(is_settled(decoder, shorter, results), "int32")
         most = max(_MOST_CELLS // (size * len(decoder.kinds) // 2), 1)
         results = _retried(decode, size, most, left, inputs, results)
