@@ -3,6 +3,7 @@
 A frame of (1024, 512) in 16-QAM fills 64 uses of a 4×4 Rayleigh channel that is new for each use.
 The SNR is the received power on an antenna over its noise. LDPC has 50 iterations in every pass,
 and keeps its messages between passes. Each pass but the last feeds back posteriors.
+The first pass of MMSE-PIC, which has no prior, is the LMMSE detector.
 """
 
 import argparse
@@ -22,10 +23,9 @@ SOFT = {"hard_out": False, "return_infobits": False}
 PIC = partial(phy.mimo.MMSEPICDetector, "bit", "app", 1, "qam", SIZE)
 DETECTORS = {  # with the passes, and an SNR to start from
     "LMMSE": (partial(phy.mimo.LinearDetector, "lmmse", "bit", "app", "qam", SIZE), 1, 12.4),
-    "K-best": (partial(phy.mimo.KBestDetector, "bit", STREAMS, 64, "qam", SIZE), 1, 11.7),
-    "EP": (partial(phy.mimo.EPDetector, "bit", SIZE), 1, 11.7),
-    "MMSE-PIC": (PIC, 1, 12.4),
-    "MMSE-PIC loop": (PIC, 4, 11.4),
+    "K-best": (partial(phy.mimo.KBestDetector, "bit", STREAMS, 64, "qam", SIZE), 1, 13.0),
+    "EP": (partial(phy.mimo.EPDetector, "bit", SIZE), 1, 11.4),
+    "MMSE-PIC": (PIC, 4, 11.4),
 }
 rng = np.random.default_rng(0)
 
@@ -96,7 +96,7 @@ def main() -> None:
         counts = (
             partial(lost_frames, code(), detector, passes) for code in (ldpc_code, polar_code)
         )
-        theirs, ours = (crossing_db(count, start_db, 0.2, arguments.errors) for count in counts)
+        theirs, ours = (crossing_db(count, start_db, 0.4, arguments.errors) for count in counts)
         row(name, str(passes), *(f"{value:.2f}" for value in (theirs, ours, theirs - ours)))
 
 

@@ -83,7 +83,7 @@ def decoder_costs() -> None:
 
 
 def nearness() -> None:
-    """On a (32, 12) code at a FER of about 0.1, against all 4096 words."""
+    """On a (32, 12) code at an SNR of 0 dB, against all 4096 words."""
     encoder, payloads = layers.BICMEncoder(12, 32), np.array([*product((0, 1), repeat=12)])
     words = np.asarray(encoder(payloads))
     llr = 2 * (2 * words[rng.integers(0, 4096, BATCH)] - 1 + rng.normal(size=(BATCH, 32)))
