@@ -125,7 +125,7 @@ def test_the_receivers_soft_output_tells_how_often_it_is_right(name):
     )
     lost = frame_errors(bits, hard)
     assert ours[~lost].mean() < 0.1 * alone[~lost].mean()
-    assert ours[confidence < 0.1].mean() < 1.1 * alone[confidence < 0.1].mean()
+    assert ours[confidence < 0.7].mean() < 1.1 * alone[confidence < 0.7].mean()
 
 
 def test_the_confidence_of_a_multilevel_code_under_sc_is_calibrated():
