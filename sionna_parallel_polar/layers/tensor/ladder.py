@@ -6,9 +6,12 @@ XLA needs fixed shapes, so those frames go through a loop, the same number in ea
 from collections.abc import Callable
 from itertools import pairwise
 
+import numpy as np
+
 from ...kernels.decoding.decoder import Decoder
 from ...kernels.decoding.ladder import is_settled, list_sizes
 from ..backend import Tensor, is_eager, ops
+from ..base import as_tensor
 from .walk import Tensors
 
 Decode = Callable[..., Tensors]
@@ -16,17 +19,20 @@ Decode = Callable[..., Tensors]
 _SHORT_LIST = 32  # up to here, more rungs would cost more to compile than they save
 _MOST_CELLS = 1 << 23  # frames × paths × code bits in a turn
 _LEAST_TURNS = 8  # if all frames fail
+_USUAL_BATCH = 256  # stands in for a size that is not known
 
 
 def _retried(
     decode: Decode, size: int, most: int, left: Tensor, inputs: Tensors, results: Tensors
 ) -> Tensors:
     count, order = ops.sum(left), ops.cast(ops.argsort(-left), "int32")
-    wanted = count if is_eager() else ops.shape(left)[0] // _LEAST_TURNS
-    step = ops.clip(ops.cast(wanted, "int32"), 1, most)
+    if is_eager():
+        step = min(max(int(count), 1), most)
+    else:  # the length of a turn must be a constant
+        step = min(max((inputs[0].shape[0] or _USUAL_BATCH) // _LEAST_TURNS, 1), most)
 
     def turn(first: Tensor, *so_far: Tensor) -> Tensors:
-        places = ops.minimum(first + ops.arange(0, step, dtype="int32"), count - 1)
+        places = ops.minimum(first + as_tensor(np.arange(step, dtype=np.int32)), count - 1)
         frames = ops.take(order, places, axis=0)
         retried = decode(size, *(ops.take(each, frames, axis=0) for each in inputs))
         pairs = zip(so_far, retried, strict=True)
