@@ -174,7 +174,7 @@ class SCLDecoder(_Decoder):
         code = validate_code(frozen_pos, n, crc, checks)
         if ind_iil_inv is not None:
             code = replace(code, crc_order=_validate_crc_order(ind_iil_inv, code))
-        outputs = hard_out, return_crc_status, return_confidence
+        outputs = hard_out, bool(return_crc_status), return_confidence
         super().__init__(code, kind, list_size, check_node, engine, *outputs, **kwargs)
         self.k_crc, self.ind_iil_inv = code.crc_length, code.crc_order
         self.crc_degree, self.adaptive = crc, bool(adaptive)
