@@ -215,9 +215,11 @@ class BICMDecoder(Block):
         results, batch = self._engines(self.engine, channel), tuple(ops.shape(llr))[:-1]
         if self.return_infobits:
             output = self._payload(results)
-        else:
+        elif self.hard_out:
             word = ops.reshape(ops.cast(results.tallies[-1], self._real), ops.shape(channel))
-            output = self._interleave.call(word if self.hard_out else results.code_llrs(channel))
+            output = self._interleave.call(word)
+        else:
+            output = self._interleave.call(results.code_llrs(channel))
         output = ops.reshape(output, (*batch, self._output_length(self.n)))
         return one_or_all(output, *results.extras(self._wanted, batch))
 

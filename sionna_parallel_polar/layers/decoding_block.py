@@ -21,8 +21,15 @@ from .plan import ABSENT_LOG_PRIOR, FramePlan
 from .scheme_block import SchemeBlock, layer_record
 from .tensor.scheme_decoder import SchemeDecoder
 
-_OPTIONS = "list_size", "adaptive", "return_crc_status", "check_node"
-_SOFT_OPTIONS = "hard_out", "return_confidence", "return_posteriors"
+_OPTIONS = (
+    "list_size",
+    "adaptive",
+    "return_crc_status",
+    "check_node",
+    "hard_out",
+    "return_confidence",
+    "return_posteriors",
+)
 
 
 class DecodingBlock(SchemeBlock):
@@ -140,4 +147,4 @@ class DecodingBlock(SchemeBlock):
         return one_or_all(*specs)
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {n: getattr(self, n) for n in (*_OPTIONS, *_SOFT_OPTIONS)}
+        return super().get_config() | {name: getattr(self, name) for name in _OPTIONS}

@@ -1,7 +1,8 @@
 """The code of ``BICMEncoder``: one Gray code for a long adaptive list, from k, n and the QAM alone.
 
 It has no CRC, because its decoder stops on its confidence. The model of lists is not fitted to
-lists this long, so the boost and the trades are fixed. They did best on AWGN from n = 256 to 12288.
+lists this long, so the boost and the trades are fixed. They lie between the values that did best on
+AWGN, from n = 256 to 12288.
 """
 
 from dataclasses import replace

@@ -23,6 +23,8 @@ class MixedWalk(Walk):
 
     def _leaf(self, llr: Tensor, position: Tensor, state: State) -> Tensors:
         known = ops.take(self._known_bits[position], self._modes, axis=0)[:, None]
+        if not (self._has_checks or self._soft):
+            return self._decide(llr, known, state)
         number = ops.take(self._registers[position], self._row_modes, axis=0)[:, None]
         if self._soft:
             is_check = number < self._feeds.shape[-1] - 1
