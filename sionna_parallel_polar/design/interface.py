@@ -69,6 +69,10 @@ class AnyDesign(ABC):
     def jobs(self, choice: Choice) -> JobMaker:
         """Its frames for the simulator, under that polar decoder unless it has its own."""
 
+    def resolve(self, choice: Choice) -> Choice:
+        """The choice, with the decoder that the design was made for in place of "auto"."""
+        return choice.for_design(None)
+
     def polar_scheme(self) -> Scheme:
         raise TypeError(f"this needs a polar code, and a {type(self).__name__} has none")
 
@@ -124,6 +128,9 @@ class PolarDesign(AnyDesign):
 
     def polar_scheme(self) -> Scheme:
         return self.scheme
+
+    def resolve(self, choice: Choice) -> Choice:
+        return choice.for_design(self.scheme.modes[0].list_size)
 
     def jobs(self, choice: Choice) -> JobMaker:
         return polar_jobs(self.scheme, choice)

@@ -27,7 +27,6 @@ from .scheme_block import layer_record, layer_scheme
 
 _BY_BITS = {each.bits_per_symbol: name for name, each in MODULATIONS.items()} | {2: "bpsk"}
 """The two bits of QPSK are alike, so they need not come in pairs."""
-_DOUBT = 1e-5
 _DEFAULT_LIST = 8
 _OF_LDPC = "num_iter", "cn_update", "vn_update", "cn_schedule", "llr_max", "return_state"
 
@@ -180,9 +179,8 @@ class BICMDecoder(Block):
         self._wanted = validate_wanted(mode.crc, "exact", *options)
         self.return_crc_status, self.return_confidence = self._wanted[:2]
         longest = (mode.list_size or _DEFAULT_LIST) if list_size is None else list_size
-        decoder = make_decoder(mode.code, "scl", longest, "exact")
+        decoder = make_decoder(mode.code, "auto", longest, "exact")
         self.list_size, self._unfrozen = decoder.list_size, len(decoder.info_pos)
-        decoder = decoder._replace(adaptive=True, soft=True, doubt=_DOUBT)
         self._engines = CodeDecoder(decoder, self._wanted, self._real)
         order = mode.permutation, mode.code.length
         self._deinterleave = ChannelDeinterleaver(

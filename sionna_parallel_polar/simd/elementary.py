@@ -6,7 +6,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from .._jit import inline
 from .vectors import Vec, as_floats, as_words, fma, maximum, minimum, signed_to_floats, splat
 
-_LN2 = float(np.log(2))
+LN2 = float(np.log(2))
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in the low bits of a float32
 _UNSEEN_GAP = 30.0
 _SQRT_HALF = int(np.float32(np.sqrt(0.5)).view(np.uint32))
@@ -43,8 +43,8 @@ def polynomial(x: Vec, coefficients: tuple[float, ...]) -> Vec:
 def exp_minus(x: Vec, limit: float) -> Vec:
     """exp(-min(x, limit)) for x ≥ 0. The limit, at most 85, keeps slow subnormals away."""
     x = minimum(x, limit)
-    whole = fma(x, 1 / _LN2, _ROUNDER)
-    fraction = fma(x, 1 / _LN2, _ROUNDER - whole)
+    whole = fma(x, 1 / LN2, _ROUNDER)
+    fraction = fma(x, 1 / LN2, _ROUNDER - whole)
     return as_floats(as_words(polynomial(fraction, _EXP)) - (as_words(whole) << 23))
 
 
@@ -60,7 +60,7 @@ def log(x: Vec) -> Vec:
     exponent = (as_words(x) - _SQRT_HALF) & 0xFF800000
     mantissa = as_floats(as_words(x) - exponent)
     rest = twice_atanh((mantissa - 1.0) / (mantissa + 1.0))
-    return fma(signed_to_floats(exponent), _LN2 / 2**23, rest)
+    return fma(signed_to_floats(exponent), LN2 / 2**23, rest)
 
 
 @inline

@@ -95,8 +95,9 @@ def simulate(
             draw i mod D, so shuffle draws that were measured in order.
         known_gains: What the transmitter takes each draw for, [D, L], such as old or noisy
             gains. The receiver has the true ones.
-        decoder: "sc"; "scl", aided by the design's CRC if it has one; or "adaptive", which
-            tries SC and then growing lists while the CRC fails.
+        decoder: "auto", the decoder and the list that the design was made for; "sc"; "scl", aided
+            by the design's CRC if it has one; or "adaptive", which tries SC and then growing lists
+            while the CRC fails or, without a CRC, while it is unsure.
         list_size: Paths of "scl", and the most paths of "adaptive"; 1 to 1024.
         check_node: "exact" or "min-sum".
         power_db: Scale the design's powers to this mean, without redesigning.

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
+from functools import cache
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -67,15 +68,25 @@ class Run:
         self._target_fer = None
         if options.target_fer is not None:
             self._target_fer = _validate.probability("target_fer", options.target_fer)
-        choice = validate_decoder(options.decoder, options.list_size, options.check_node)
-        self._settings = choice._asdict() | {"seed": _validate.integer("seed", options.seed, 0)}
+        choice = asked = validate_decoder(options.decoder, options.list_size, options.check_node)
+        seed = _validate.integer("seed", options.seed, 0)
+
+        design_at = cache(design) if callable(design) else lambda _: design
+        if asked.decoder == "auto":
+            choice = validate_design(design_at(powers[0])).resolve(asked)
+        self._settings = choice._asdict() | {"seed": seed}
         self._store = Checkpoint(options.checkpoint, self._settings)
 
         if callable(design):
-            self._scenarios = [self._scenario(design(power)) for power in powers]
+            self._scenarios = [self._scenario(design_at(power)) for power in powers]
         else:
             self._scenarios = [self._scenario(design)] * len(powers)
         self.designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
+        if any(each.resolve(asked) != choice for each in self.designs):
+            raise ValueError(
+                "decoder='auto' needs the same list_size in all designs of a curve; "
+                "name the decoder instead"
+            )
         self._job_makers = {each: each.jobs(choice) for each in self.designs}
         self._store.validate_curve(powers, self._scenarios)
         self._histories = list(map(self._store.history, powers, self._scenarios))

@@ -13,8 +13,8 @@ _KINDS_OF_ERROR = {"ml_errors": "ML errors", "undetected_errors": "undetected"}
 
 
 def decoder_name(point: "SimulationResult") -> str:
-    names = {"sc": "SC", "scl": "SCL-{}", "adaptive": "adaptive SCL-{}", "bp": "BP"}
-    return names[point.decoder].format(point.list_size)
+    names = {"sc": "SC", "scl": "SCL-{}", "bp": "BP"}
+    return names.get(point.decoder, "adaptive SCL-{}").format(point.list_size)
 
 
 def _title(point: "SimulationResult") -> str:

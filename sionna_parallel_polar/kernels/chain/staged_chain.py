@@ -20,7 +20,7 @@ from ...simd.vectors import (
     splat,
     store,
 )
-from ..decoding.buffers import Buffers, list_buffers
+from ..decoding.buffers import Buffers, Shortlist, list_buffers
 from ..decoding.decoder import Decoder
 from ..decoding.ladder import Workspace, list_sizes, thread_workspace
 from ..decoding.multilevel import Stages, StageSpace, decode_stages, look_up
@@ -49,7 +49,8 @@ def stage_space(code: StagedCode) -> StageSpace:
     row = max(spans[whole.list_size], LANES)
     table = aligned_zeros((code.table_size + 1) * LANES, np.float32)
     table.reshape(-1, LANES)[code.shortened] = LLR_LIMIT
-    own = Buffers(table, aligned_zeros(size, np.uint16), aligned_zeros(0, np.uint32))
+    bits, no_registers = aligned_zeros(size, np.uint16), aligned_zeros(0, np.uint32)
+    own = Buffers(table, bits, no_registers, Shortlist.blank(LANES))
     paths = list_buffers(2 * int(stages.lengths.max()), registers, row)
     ladder = [
         (address_of(list_kernel(max(span, LANES)), whole, own, paths, 0, count, span), count, span)

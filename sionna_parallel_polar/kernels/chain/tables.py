@@ -11,7 +11,7 @@ from ...simd.vectors import LANES
 from ...theory.constellation import MOST_LEVELS
 from ...theory.duality import MAX_LOG_SNR
 from ..decoding.checks import Checks, node_feeds_of
-from ..decoding.decoder import SC_DECODER, Choice, Decoder, make_decoder, validate_list
+from ..decoding.decoder import SC_DECODER, Choice, Decoder, make_decoder, settings_for
 from ..decoding.dropped import static_depth
 from ..decoding.multilevel import Stages
 from ..decoding.nodes import node_kinds
@@ -63,7 +63,6 @@ def kernel_positions(frame: FrameFormat) -> np.ndarray:
 
 
 def _whole(code: PolarCode, frame: FrameFormat, choice: Choice) -> Decoder:
-    decoder, list_size, check_node = validate_list(code, *choice)
     places, size = kernel_positions(frame), _starts(frame)[-1]
     feeds = np.zeros((len(code.feeds), size), np.uint32)
     feeds[:, places] = code.feeds
@@ -73,10 +72,8 @@ def _whole(code: PolarCode, frame: FrameFormat, choice: Choice) -> Decoder:
         checks=Checks(places[code.checks.positions].astype(np.int32), feeds, feeds),
         syndromes=np.pad(code.syndromes, (0, len(code.shaping_pos))),
         crc_length=code.crc_length,
-        list_size=list_size,
-        adaptive=decoder == "adaptive",
-        exact=check_node == "exact",
         static_depth=static_depth(code, len(frame.lengths)),
+        **settings_for(code, choice),
     )
 
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..._jit import inline
+from ...simd.elementary import LN2
 from ...simd.vectors import LANES, first_lane, select, splat, store
 from .bits import has_bit, with_bit, without_first
 from .buffers import Buffers, ListBuffers, Shortlist
 from .decoder import Decoder
-from .dropped import LN2, inlined_odds_exponent
+from .dropped import inlined_odds_exponent
 from .rows import moved
 from .words import POSITIONS, bits_at
 
@@ -77,6 +78,7 @@ def _fill_shortlist(
     out.rest[frame] = _weigh_list(decoder, paths, span, best)
     for place in range(min(span, room)):
         path = best ^ place  # the frame's lanes, with the best first
+        out.shares[frame, place] = 0.0  # a shorter list may have left one
         if place == 0 or paths.candidates[path] > LEAST_SHARE:
             out.shares[frame, place] = paths.candidates[path]
             for index in range(width):

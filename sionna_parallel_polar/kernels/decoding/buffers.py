@@ -30,9 +30,6 @@ class Shortlist(NamedTuple):
         )
 
 
-NO_SHORTLIST = Shortlist.blank(0)
-
-
 class Buffers(NamedTuple):
     """Of a group of 16 frames. Every decoder reads and writes these."""
 
@@ -41,8 +38,8 @@ class Buffers(NamedTuple):
     bits: np.ndarray
     """The masks of u."""
     registers: np.ndarray
-    shortlist: Shortlist = NO_SHORTLIST
-    """It must have room for the batch if the decoder is ``soft``."""
+    shortlist: Shortlist
+    """Only a ``soft`` decoder fills it. It holds one group, unless a caller puts in its own."""
 
 
 class ListBuffers(NamedTuple):
@@ -65,6 +62,7 @@ def group_buffers(n: int, registers: int) -> Buffers:
         llr=aligned_zeros((n + max(n, LANES)) * LANES, np.float32),
         bits=aligned_zeros(n, np.uint16),
         registers=aligned_zeros(registers * LANES, np.uint32),
+        shortlist=Shortlist.blank(LANES),
     )
 
 

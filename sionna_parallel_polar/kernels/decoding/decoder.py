@@ -10,10 +10,13 @@ from .checks import Checks, make_checks
 from .dropped import static_depth
 from .nodes import node_kinds
 
-DECODERS = ("sc", "scl", "adaptive")
+DECODERS = ("sc", "scl", "adaptive", "auto")
 CHECK_NODES = ("exact", "min-sum")
 MAX_LIST_CELLS = 1 << 28
 """Limit on mother length × list size: about 1 GB a thread."""
+LONGEST_PLAIN_LIST = 32
+"""A design for a longer list is made for a decoder that stops on its confidence."""
+_DOUBT = 1e-5
 
 
 class Decoder(NamedTuple):
@@ -31,15 +34,25 @@ class Decoder(NamedTuple):
     soft: bool = False
     """Whether it fills a ``Shortlist``. SC is then a list of one path."""
     doubt: float = np.inf
-    """As ``ladder.is_settled`` reads it. Only the layers' ladders do."""
+    """As ``ladder.is_settled`` reads it. It is finite if the decoder stops on its confidence."""
     is_stage: bool = False
     """Whether the list decoder takes over a list, and stops after the left half."""
 
 
 class Choice(NamedTuple):
+    """Once ``for_design`` has seen it, "auto" is an adaptive list that stops on its confidence."""
+
     decoder: str
     list_size: int
     check_node: str
+
+    def for_design(self, list_size: int | None) -> "Choice":
+        """With "auto" resolved for a design that was made for this list, or for SC."""
+        if self.decoder != "auto":
+            return self
+        paths = list_size or 1
+        name = "sc" if paths == 1 else "scl" if paths <= LONGEST_PLAIN_LIST else "auto"
+        return Choice(name, paths, self.check_node)
 
 
 SC_DECODER = Choice("sc", 1, "exact")
@@ -52,13 +65,22 @@ def validate_decoder(decoder: Any, list_size: Any, check_node: Any) -> Choice:
     return Choice(decoder, 1 if decoder == "sc" else list_size, check_node)
 
 
+def _needs_confidence(code: PolarCode, decoder: str) -> bool:
+    return decoder == "auto" or (decoder == "adaptive" and code.crc is None)
+
+
 def validate_list(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Choice:
     """The user's choice of decoder, for a code that is already checked."""
     decoder, list_size, check_node = validate_decoder(decoder, list_size, check_node)
-    if decoder == "adaptive" and code.crc is None:
+    if decoder == "adaptive" and code.crc is None and not code.checks:
         raise ValueError(
             "adaptive decoding needs a CRC to tell when to stop; give the code one, "
-            "such as 'CRC16', or decode with 'scl'"
+            "such as 'CRC16', design it with a list_size, or decode with 'scl'"
+        )
+    if _needs_confidence(code, decoder) and check_node != "exact":
+        raise ValueError(
+            "this adaptive decoder stops on its confidence, and min-sum metrics are no "
+            "probabilities; use check_node='exact', or decode with 'scl'"
         )
     if (n := code.length) * list_size > MAX_LIST_CELLS:
         raise ValueError(
@@ -68,8 +90,17 @@ def validate_list(code: PolarCode, decoder: Any, list_size: Any, check_node: Any
     return Choice(decoder, list_size, check_node)
 
 
+def settings_for(code: PolarCode, choice: Choice) -> dict[str, Any]:
+    """The fields of a ``Decoder`` that follow from the choice."""
+    decoder, list_size, check_node = validate_list(code, *choice)
+    settings = {"list_size": list_size, "exact": check_node == "exact"}
+    if _needs_confidence(code, decoder):
+        return settings | {"adaptive": True, "soft": True, "doubt": _DOUBT}
+    return settings | {"adaptive": decoder == "adaptive"}
+
+
 def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Decoder:
-    decoder, list_size, check_node = validate_list(code, decoder, list_size, check_node)
+    settings = settings_for(code, Choice(decoder, list_size, check_node))
     kinds = node_kinds(code.frozen, code.checks.positions)
     return Decoder(
         kinds=kinds,
@@ -77,8 +108,6 @@ def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any)
         info_pos=code.info_pos.astype(np.int32),
         syndromes=code.syndromes,
         crc_length=code.crc_length,
-        list_size=list_size,
-        adaptive=decoder == "adaptive",
-        exact=check_node == "exact",
         static_depth=static_depth(code),
+        **settings,
     )

@@ -14,11 +14,10 @@ import numpy as np
 
 from ..._jit import inline
 from ...coding.code import PolarCode
-from ...simd.elementary import add_logs, exp_minus, log
+from ...simd.elementary import LN2, add_logs, exp_minus, log
 from ...simd.vectors import LANES, Vec, fma, load, minimum, select, splat, store
 from .buffers import ListBuffers
 
-LN2 = float(np.log(2))
 NEGLIGIBLE = 30.0
 """A departure that costs more is not counted. Instead the count starts at exp(-this), so that LLRs
 which are sure and fit no codeword still give no confidence."""

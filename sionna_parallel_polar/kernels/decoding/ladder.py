@@ -1,6 +1,6 @@
 """SC, list and adaptive decoding of a group of 16 frames, as a ladder of decoders.
 
-A *rung* decodes the frames whose CRC has failed so far. Each is a kernel of its own, called by
+A *rung* decodes the frames that are not settled yet. Each is a kernel of its own, called by
 address, so a run compiles only the rungs that it needs, and each of them once.
 """
 
@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._jit import address_of, call_at, inline
-from ...simd.vectors import LANES
-from .bits import without_first
-from .buffers import Buffers, ListBuffers, group_buffers, list_buffers
+from ...simd.vectors import LANES, first_lane
+from .bits import with_bit, without_first
+from .buffers import Buffers, ListBuffers, Shortlist, group_buffers, list_buffers
 from .decoder import Decoder
 from .nodes import descend_left_quickly
 from .sc import decode_sc
@@ -39,15 +39,35 @@ def list_sizes(decoder: Decoder) -> tuple[int, ...]:
     return (*(size for size in steps if size < decoder.list_size), decoder.list_size)
 
 
+def _is_sure(decoder: Decoder, list_size: int, rest: Any) -> Any:
+    """The bound on the dropped words grows with the list, since ever fewer frames get that far."""
+    return rest < decoder.doubt * list_size * list_size
+
+
+_inlined_is_sure = inline(_is_sure)
+
+
 def is_settled(decoder: Decoder, list_size: int, results: Sequence[Any]) -> Any:
     """Which frames need no longer list, from results as ``decode_batch`` lists them.
 
-    They pass the CRC, and the words that the list has dropped are unlikely. The bound on those
-    grows with the list, since ever fewer frames get that far.
+    They pass the CRC, and the words that the list has dropped are unlikely.
     """
     if not decoder.soft:
         return results[1]
-    return results[1] & (results[3] < decoder.doubt * list_size**2)
+    return results[1] & _is_sure(decoder, list_size, results[3])
+
+
+@inline
+def settled_lanes(decoder: Decoder, list_size: int, shortlist: Shortlist, passing: int) -> int:
+    """``is_settled`` for the lanes of a group that have just passed the CRC."""
+    if not decoder.soft:
+        return passing
+    settled = 0
+    while passing:
+        lane, passing = first_lane(passing), without_first(passing)
+        rest = shortlist.rest[shortlist.first[0] + lane]
+        settled = with_bit(settled, lane, _inlined_is_sure(decoder, list_size, rest))
+    return settled
 
 
 def _is_list(decoder: Decoder, size: int) -> bool:
@@ -92,7 +112,7 @@ def decode_group(decoder: Decoder, space: Workspace, lanes: int) -> int:
     passed, ladder = 0, space.ladder
     for rung in range(len(ladder)):
         address, list_size, span = ladder[rung, 0], ladder[rung, 1], ladder[rung, 2]
-        pending = lanes & ~passed
+        pending, passed = lanes, passed & ~lanes
         if pending and (list_size > 1 or decoder.soft):  # a step that all paths share
             descend_left_quickly(space.own.llr, len(decoder.kinds) // 4, decoder.exact)
         while pending:
@@ -103,4 +123,5 @@ def decode_group(decoder: Decoder, space: Workspace, lanes: int) -> int:
                 address, (decoder, space.own, space.paths, pending ^ later, list_size, span)
             )
             pending = later
+        lanes &= ~settled_lanes(decoder, list_size, space.own.shortlist, passed & lanes)
     return passed

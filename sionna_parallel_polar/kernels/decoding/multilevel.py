@@ -20,6 +20,7 @@ from .bits import without_first
 from .buffers import Buffers, ListBuffers
 from .checks import Checks, clear_registers
 from .decoder import Decoder
+from .ladder import settled_lanes
 from .rows import copy_row, move_row
 from .scl import start_paths
 from .words import POSITIONS, bits_at, row_of, transform
@@ -144,11 +145,12 @@ def decode_stages(code: Decoder, stages: Stages, space: StageSpace, lanes: int) 
     """``ladder.decode_group`` from the table. SC is a list of one path."""
     passed = 0
     for rung in range(len(space.ladder)):
-        pending = lanes & ~passed
+        pending, passed = lanes, passed & ~lanes
         while pending:
             later = pending
             for _ in range(0, LANES, space.ladder[rung, 2]):  # as many frames as fit the lanes
                 later = without_first(later)
             passed |= _decode_frames(code, stages, space, pending ^ later, rung)
             pending = later
+        lanes &= ~settled_lanes(code, space.ladder[rung, 1], space.own.shortlist, passed & lanes)
     return passed

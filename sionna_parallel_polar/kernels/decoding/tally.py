@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ...simd.vectors import LANES, splat, store
-from .buffers import NO_SHORTLIST, Shortlist
+from .buffers import Shortlist
 from .decoder import Decoder
 from .words import POSITIONS, bits_at, transform
 
@@ -98,7 +98,7 @@ def with_tallies(
     A decoder that is not soft decodes all frames at once, and nothing is returned.
     """
     if not decoder.soft:
-        decode(slice(0, frames), NO_SHORTLIST)
+        decode(slice(0, frames), Shortlist.blank(0))
         return []
     room, length = (
         (1 << (list_size - 1).bit_length(), len(decoder.kinds) // 2) if wanted else (1, 0)
