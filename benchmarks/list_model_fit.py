@@ -1,7 +1,7 @@
 """Fit ``LINK_LAWS`` to simulations of random links, and test them on others.
 
-Each case is a channel, a size, a style and a list, with a dozen codes that differ in their loading,
-ranking and trades. Counts are kept in the output folder, so more cases can be added.
+Each case is a channel, a size and a list, with a dozen codes that differ in their style,
+loading and free bits. Counts are kept in the output folder, so more cases can be added.
 """
 
 import argparse
@@ -19,21 +19,25 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.list_model import (
     LINK_LAWS,
     RELEASED_LAWS,
+    Law,
     Laws,
     bhattacharyya_of,
+    both_paths,
     log_losses,
     measure,
-    paths_of,
 )
 from sionna_parallel_polar.analysis.mapped_code import synthetic_log_snrs
 from sionna_parallel_polar.scheme.frame_format import FrameFormat
+from sionna_parallel_polar.scheme.mappings import SCRAMBLED
 from sionna_parallel_polar.search import subcodes
 from sionna_parallel_polar.search.bit_loading import Style, loaded_tasks, screened
 from sionna_parallel_polar.search.shaping import with_shaper
 from sionna_parallel_polar.search.task import Task
 from sionna_parallel_polar.theory.loading import Loading
 
-ERRORS, WORK, CODES = 200, 6e7, 12  # WORK is frames × code bits × paths of one code
+ERRORS, WORK, CODES = 200, 1.5e8, 12  # WORK is frames × code bits × root of the paths of one code
+LISTS = (4, 8, 8, 32, 128, 1024, 1024)
+MOST_BOOST_DB, LEAST_ERRORS, MOST_FER = 3.6, 20, 0.3
 STYLES = (
     Style(),
     Style(False, 2.25),
@@ -43,100 +47,106 @@ STYLES = (
     Style(True, 3.5),
 )
 # The codes come from fixed laws, so that they do not depend on the last fit.
-PROPOSERS = RELEASED_LAWS, RELEASED_LAWS._replace(opening=1.8)
-CAUTIONS = (1.0, 2.0, 4.0, 8.0, 16.0)
+PROPOSER = Laws(
+    Law((-2.0, 0.5, 0.15, 0.08, 0.0, 0.0, 0.0), 2.5, 0.6, 2.0),
+    Law((-2.0, 0.67, -1.2, 0.0, 0.13, 0.2, 0.03), 0.85, 0.5, 1.1),
+)
 ACROSS_CASES = 0.4  # the weight of a case's common error; the order of its codes counts more
 
 
 class Sample(NamedTuple):
     bhattacharyya: np.ndarray
     free: np.ndarray
-    first_length: int
+    lengths: list[int]
     list_size: int
     frames: int
     ml_errors: int
     overflows: int
 
 
-def random_task(rng: np.random.Generator) -> Task:
-    channels, symbols = (
-        rng.choice([1, 16, 64, 64]),
-        rng.choice([64, 128, 192, 256, 256, 384, 768]),
-    )
+class Case(NamedTuple):
+    task: Task
+    style: Style
+    gains: np.ndarray
+    """That its frames meet. If they are not the task's, the transmitter does not know them."""
+
+
+def random_case(seed: int, rng: np.random.Generator) -> Case:
+    channels, symbols = rng.choice([1, 4, 16, 64, 64]), rng.choice([64, 128, 192, 256, 384, 768])
     gains = rng.rayleigh(size=channels) ** rng.choice([0.5, 1, 1.5])
     frame = FrameFormat.in_turn(Loading(np.full(channels, 5)), symbols)
-    k, paths = int(symbols * rng.uniform(0.8, 2.6) ** 2), rng.choice([4, 8, 8, 8, 32, 32])
+    k, paths = int(symbols * rng.uniform(0.8, 2.5) ** 2), LISTS[seed % len(LISTS)]
     powers_db = np.arange(-10, 50, 0.1)
     limits = spp.normal_approximation_fer(gains, symbols, k, powers_db)
-    return Task(gains, frame, k, float(powers_db[np.argmax(limits < 0.05)]), None, int(paths))
+    power_db, known = float(powers_db[np.argmax(limits < 0.05)]) + 1.2, gains
+    if channels >= 16 and rng.random() < 0.5:
+        known = np.full(channels, np.expm1(np.log1p(gains**2 * 10 ** (power_db / 10)).mean()))
+        known = np.sqrt(known / 10 ** (power_db / 10))
+    return Case(
+        Task(known, frame, k, power_db, None, paths, laws=PROPOSER, swaps=True),
+        STYLES[seed % len(STYLES)],
+        gains,
+    )
 
 
-def design_of(task: Task, choice: subcodes.FreeBits) -> spp.LinkDesign:
-    return spp.LinkDesign.of_fixed(with_shaper(subcodes.mode_of(task, choice)))
+def jittered(law: Law, rng: np.random.Generator) -> Law:
+    weights = law.weights[0] + rng.normal(0, 0.5), *law.weights[1:]
+    return Law(weights, *(value * rng.lognormal(0, 0.2) for value in law[1:]))
 
 
-def candidates(task: Task, style: Style, rng: np.random.Generator) -> Iterator[spp.LinkDesign]:
-    """The first is a middling one."""
-    loadings, usual = screened(loaded_tasks(task, style))[:3], task.paths.bit_length()
+def candidates(case: Case, rng: np.random.Generator) -> Iterator[spp.LinkDesign]:
+    """Most are what the search finds under some laws, and the others have random boosts and trades.
+
+    The first has the case's own style.
+    """
     for number in range(CODES):
+        style = STYLES[rng.integers(len(STYLES))] if number % 2 else case.style
+        loadings = screened(loaded_tasks(case.task, style))[:2]
         loaded, (_, mapped, powers) = loadings[rng.integers(len(loadings)) if number else 0]
-        loaded = replace(loaded, laws=PROPOSERS[number % 4 != 3])
-        found = list(subcodes.choices(loaded, mapped, powers))
-        each = len(found) // 3
-        boost, trades = (rng.integers(3), rng.integers(2 * usual + 2)) if number else (1, usual)
-        choice = found[boost * each + min(trades, each - 1)]
-        yield design_of(loaded, choice)
+        if case.gains is not case.task.gains:
+            mapped = loaded.mapped_codes(SCRAMBLED[0])[-1]
+        loaded = replace(loaded, laws=Laws(*(jittered(law, rng) for law in PROPOSER)))
+        if number % 3 == 2:
+            boost_db, trades = (
+                rng.uniform(0, MOST_BOOST_DB),
+                rng.integers(loaded.paths.bit_length() + 4),
+            )
+            choice = subcodes.fixed_choice(loaded, mapped, powers, boost_db, trades)
+        else:
+            choice = subcodes.final_choice(loaded, [(mapped, powers)])
+        mode = with_shaper(subcodes.mode_of(loaded, choice))
+        yield spp.LinkDesign.of_fixed(replace(mode, gains=case.gains))
 
 
 def run(design: spp.LinkDesign, errors: int, share: float = 1.0) -> spp.SimulationResult:
-    frames = int(share * WORK / design.list_size / design.scheme.modes[0].code.length)
-    options = {"decoder": "scl", "list_size": design.list_size, "max_frames": frames}
-    return spp.simulate(design, target_errors=errors, **options)
+    code = design.scheme.modes[0].code
+    frames = int(share * WORK / design.list_size**0.5 / code.length)
+    options = {"decoder": "adaptive" if code.checks else "scl", "list_size": design.list_size}
+    return spp.simulate(design, target_errors=errors, max_frames=frames, **options)
 
 
-def tuned_case(seed: int) -> tuple[Task, Style, np.random.Generator]:
+def tuned(case: Case, rng: np.random.Generator) -> Case:
     """At a power with a FER of about 0.01 to 0.1."""
-    rng = np.random.default_rng(seed)
-    task, style, fer = random_task(rng), STYLES[seed % len(STYLES)], 10 ** rng.uniform(-2, -0.9)
-    task = replace(task, power_db=task.power_db + 1.4)
-    for _ in range(3):
-        pilot = run(next(candidates(task, style, rng)), 30, 0.3)
+    fer = 10 ** rng.uniform(-2, -1)
+    for _ in range(6):
+        pilot = run(next(candidates(case, rng)), 20, 0.3)
         excess = np.log((pilot.frame_errors + 0.5) / pilot.frames / fer)
-        task = replace(task, power_db=task.power_db + float(np.clip(excess / 5, -0.6, 0.6)))
-    return task, style, rng
+        power_db = case.task.power_db + float(np.clip(excess / 5, -0.6, 0.8))
+        case = case._replace(task=replace(case.task, power_db=power_db))
+        if abs(excess) < 0.7:
+            break
+    return case
 
 
 def run_case(seed: int) -> list[Sample]:
-    task, style, rng = tuned_case(seed)
-    samples = []
-    for design in candidates(task, style, rng):
+    rng, samples = np.random.default_rng(seed), []
+    for design in candidates(tuned(random_case(seed, rng), rng), rng):
         mode, result = design.scheme.modes[0], run(design, ERRORS)
-        bhattacharyya, frame = (
-            bhattacharyya_of(synthetic_log_snrs(mode), len(mode.code.free_pos)),
-            mode.frame,
-        )
-        free = np.isin(np.arange(frame.length), mode.code.free_pos)
+        bhattacharyya = bhattacharyya_of(synthetic_log_snrs(mode), len(mode.code.free_pos))
+        free = np.isin(np.arange(mode.frame.length), mode.code.free_pos)
         counts = result.frames, result.ml_errors, result.frame_errors - result.ml_errors
-        samples.append(Sample(bhattacharyya, free, frame.lengths[0], task.paths, *counts))
+        samples.append(Sample(bhattacharyya, free, mode.frame.lengths, mode.paths, *counts))
     return samples
-
-
-def run_cautions(laws: Laws, seed: int) -> list[float]:
-    """The log FER of the model's own pick under each caution."""
-    task, style, _ = tuned_case(seed)
-    loaded, (_, mapped, powers) = screened(loaded_tasks(replace(task, laws=laws), style))[0]
-    tasks = (replace(loaded, laws=laws._replace(caution=caution)) for caution in CAUTIONS)
-    designs = [design_of(each, subcodes.best_choice(each, [(mapped, powers)])) for each in tasks]
-    results = {design: run(design, 2 * ERRORS) for design in set(designs)}
-    return [np.log((results[d].frame_errors + 0.5) / results[d].frames) for d in designs]
-
-
-def fit_caution(laws: Laws, seeds: list[int]) -> Laws:
-    staged = [seed for seed in seeds if STYLES[seed % len(STYLES)].natural]
-    logs = np.mean([run_cautions(laws, seed) for seed in staged], axis=0)
-    row("Caution", *map(str, CAUTIONS))
-    row("FER over that without", *(f"{ratio:.3f}" for ratio in np.exp(logs - logs[0])))
-    return laws._replace(caution=CAUTIONS[logs.argmin()])
 
 
 def predicted(laws: Laws, case: list[Sample]) -> np.ndarray:
@@ -146,10 +156,10 @@ def predicted(laws: Laws, case: list[Sample]) -> np.ndarray:
         measures = np.empty((2, 1))
         measure(
             sample.free,
-            paths_of(laws, sample.bhattacharyya, sample.first_length),
+            *both_paths(laws, sample.bhattacharyya, sample.lengths[0]),
             *measures,
         )
-        logs.append(log_losses(laws, *measures[:, 0], sample.list_size, sample.first_length))
+        logs.append(log_losses(laws, *measures[:, 0], sample.list_size, sample.lengths))
     return np.array(logs)
 
 
@@ -162,7 +172,12 @@ def observed(case: list[Sample]) -> tuple[np.ndarray, np.ndarray]:
 
 def as_laws(values: np.ndarray) -> Laws:
     numbers = values.tolist()
-    return Laws(tuple(numbers[:4]), tuple(numbers[4:9]), *numbers[9:])
+    return Laws(Law(tuple(numbers[:7]), *numbers[7:10]), Law(tuple(numbers[10:17]), *numbers[17:]))
+
+
+def telling(case: list[Sample]) -> list[Sample]:
+    """Without the codes that lose nearly all frames, or hardly any."""
+    return [s for s in case if LEAST_ERRORS <= s.ml_errors + s.overflows < MOST_FER * s.frames]
 
 
 def fit(cases: list[list[Sample]]) -> Laws:
@@ -170,16 +185,17 @@ def fit(cases: list[list[Sample]]) -> Laws:
         parts = []
         for case in cases:
             ours, (theirs, deviations) = predicted(as_laws(values), case), observed(case)
-            total = np.logaddexp(*ours.T) - np.logaddexp(*theirs.T)
-            common = (1 - ACROSS_CASES) * total.mean()
-            parts += [((ours - theirs - common) / deviations).ravel() / 2, (total - common) / 0.15]
+            hazards = np.logaddexp(*theirs.T)
+            total = np.logaddexp(*ours.T) - hazards
+            weights = np.exp(-np.minimum(hazards - hazards.min(), 3) / 2)  # good codes count more
+            common = (1 - ACROSS_CASES) * np.average(total, weights=weights)
+            by_kind = (ours - theirs - common) / deviations * weights[:, None]
+            parts += [by_kind.ravel() / 2, (total - common) * weights / 0.15]
         return np.concatenate(parts)
 
-    start = np.hstack(PROPOSERS[1][:-1])
-    lower, upper = [-np.inf] * 9 + [0.5, 0.1, 0.1], [np.inf] * 9 + [3, 3, 30]
-    return as_laws(
-        least_squares(residuals, start, bounds=(lower, upper), loss="soft_l1").x.round(2)
-    )
+    start = np.hstack([*PROPOSER.ml, *PROPOSER.overflow])
+    lower = np.hstack([[-np.inf] * 7, [0.1] * 3] * 2)
+    return as_laws(least_squares(residuals, start, bounds=(lower, 30), loss="soft_l1").x.round(2))
 
 
 def report(name: str, laws: Laws, cases: list[list[Sample]]) -> None:
@@ -195,16 +211,15 @@ def report(name: str, laws: Laws, cases: list[list[Sample]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=60, help="every fifth is kept for the test")
+    parser.add_argument("--cases", type=int, default=105, help="every fifth is kept for the test")
     parser.add_argument("--output", type=Path, default=Path("out/list_model"))
     args, cases = parser.parse_args(), []
     args.output.mkdir(parents=True, exist_ok=True)
     for seed in range(args.cases):
         if not (path := args.output / f"{seed}.pickle").exists():
             path.write_bytes(pickle.dumps(list(map(tuple, run_case(seed)))))
-        cases.append([Sample(*values) for values in pickle.loads(path.read_bytes())])
-    seeds = [seed for seed in range(args.cases) if seed % 5]
-    fitted = fit_caution(fit([cases[seed] for seed in seeds]), seeds)
+        cases.append(telling([Sample(*values) for values in pickle.loads(path.read_bytes())]))
+    fitted = fit([case for seed, case in enumerate(cases) if case and seed % 5])
     print(fitted)
     row("On the cases not fitted", "Typical factor of error", "FER of its pick over the least")
     for name, laws in {
@@ -212,7 +227,7 @@ def main() -> None:
         "LINK_LAWS": LINK_LAWS,
         "RELEASED_LAWS": RELEASED_LAWS,
     }.items():
-        report(name, laws, cases[::5])
+        report(name, laws, [case for case in cases[::5] if case])
 
 
 if __name__ == "__main__":

@@ -7,9 +7,11 @@ through the stages of a multilevel code, so a check ends those of earlier stages
 - the paths still open at the end, the *survivors*, stand for the errors of ML decoding;
 - the pairs of paths open at the same time, the *crowding*, stand for a list that overflows.
 
-Each kind of loss is a power law in its measure, the list size and the length.
+Each kind of loss is a power law in its measure, the list size and the length. Each also has its own
+powers of B, since only the weakest bits cause ML errors, while many bits crowd the list.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,23 +19,30 @@ import numpy as np
 from .._jit import kernel
 
 
-class Laws(NamedTuple):
-    ml: tuple[float, ...]
-    overflow: tuple[float, ...]
+class Law(NamedTuple):
+    """Of one kind of loss."""
+
+    weights: tuple[float, ...]
+    """Of the first terms in ``log_losses``."""
     opening: float = 1.0
     """The power of B that a free bit opens."""
     keeping: float = 0.5
     """The power of B in the share that a known bit keeps."""
     later_stages: float = 1.0
     """How many more paths a free bit opens after the first stage."""
-    caution: float = 1.0
-    """How many more again while the bits are chosen. A search finds the codes that the model
-    flatters, and those leave the light rows of the later stages without checks."""
 
 
-LINK_LAWS = Laws((-1.18, 0.66, 0.13, -0.02), (-1.97, 0.38, -0.64, 0.3, 0.07), 1.82, 0.57, 1.31, 2.0)
+class Laws(NamedTuple):
+    ml: Law
+    overflow: Law
+
+
+LINK_LAWS = Laws(
+    Law((-0.35, 0.57, -0.08, -0.16, -0.02, 0.18, 0.27), 1.9, 0.87, 1.2),
+    Law((-2.12, 0.83, -1.23, -0.04, 0.1, 0.4, 0.04), 0.76, 0.66, 0.88),
+)
 """For ``design_link``. ``benchmarks/list_model_fit.py`` fits them."""
-RELEASED_LAWS = Laws((-4.29, 0.78, 0.32, 0.14), (-0.43, 0.73, -1.37, 0.09, 0.27))
+RELEASED_LAWS = Laws(Law((-4.29, 0.78, 0.32, 0.14)), Law((-0.43, 0.73, -1.37, 0.09, 0.27)))
 """For ``design_code`` and ``design_fading``. They stay as they are, because a checkpoint of
 version 2 resumes only with the very designs that it began with."""
 _TINY = 1e-300
@@ -56,29 +65,43 @@ def bhattacharyya_of(log_snr: np.ndarray, free_bits: int) -> np.ndarray:
     return np.exp(snr * (-0.5 * _MOST_SNR / max(worst_free, _MOST_SNR)))
 
 
-def paths_of(laws: Laws, bhattacharyya: np.ndarray, first_length: int) -> Paths:
-    opened = bhattacharyya**laws.opening
-    opened[..., first_length:] *= laws.later_stages
-    return Paths(opened, (1 + bhattacharyya**laws.keeping) / 2)
+def paths_of(law: Law, bhattacharyya: np.ndarray, first_length: int) -> Paths:
+    opened = bhattacharyya**law.opening
+    opened[..., first_length:] *= law.later_stages
+    return Paths(opened, (1 + bhattacharyya**law.keeping) / 2)
+
+
+def both_paths(laws: Laws, bhattacharyya: np.ndarray, first_length: int) -> tuple[Paths, Paths]:
+    ml = paths_of(laws.ml, bhattacharyya, first_length)
+    if laws.ml[1:] == laws.overflow[1:]:
+        return ml, ml
+    return ml, paths_of(laws.overflow, bhattacharyya, first_length)
 
 
 @kernel
-def measure(free: np.ndarray, paths: Paths, survivors: np.ndarray, crowding: np.ndarray) -> None:
+def measure(
+    free: np.ndarray, ml: Paths, overflow: Paths, survivors: np.ndarray, crowding: np.ndarray
+) -> None:
     """Both measures for each row."""
-    for row in range(len(paths.opened)):
-        open_paths = pairs = 0.0
+    for row in range(len(ml.opened)):
+        surviving = listed = pairs = 0.0
         for bit in range(len(free)):
             if free[bit]:
-                pairs += open_paths * paths.opened[row, bit]
-                open_paths += paths.opened[row, bit]
+                surviving += ml.opened[row, bit]
+                pairs += listed * overflow.opened[row, bit]
+                listed += overflow.opened[row, bit]
             else:
-                open_paths *= paths.kept[row, bit]
-        survivors[row], crowding[row] = open_paths, pairs
+                surviving *= ml.kept[row, bit]
+                listed *= overflow.kept[row, bit]
+        survivors[row], crowding[row] = surviving, pairs
 
 
 @kernel
-def best_to_check(free: np.ndarray, paths: Paths, reach: np.ndarray) -> int:
-    """The free bit that removes most survivors by becoming a check. ``reach`` is scratch."""
+def best_to_check(free: np.ndarray, fixed: np.ndarray, paths: Paths, reach: np.ndarray) -> int:
+    """The free bit that removes most survivors by becoming a check, but none that is ``fixed``.
+
+    ``reach`` is scratch.
+    """
     share = 1.0  # of the paths open after this bit, those that last to the end
     for bit in range(len(free) - 1, -1, -1):
         reach[bit] = share
@@ -89,23 +112,65 @@ def best_to_check(free: np.ndarray, paths: Paths, reach: np.ndarray) -> int:
         if free[bit]:
             own = paths.opened[bit] * reach[bit]
             removed = own + earlier * (1 - paths.kept[bit])
-            if removed >= most:
+            if removed >= most and not fixed[bit]:
                 best, most = bit, removed
             earlier += own
     return best
 
 
+@kernel
+def add_harms(
+    free: np.ndarray,
+    ml: Paths,
+    overflow: Paths,
+    slopes: np.ndarray,
+    before: np.ndarray,
+    harms: np.ndarray,
+) -> None:
+    """What each bit adds to the measures by being free, with all other bits as they are.
+
+    ``slopes`` [measure, row] weigh them. ``before`` [measure, bit] is scratch.
+    """
+    for row in range(len(ml.opened)):
+        surviving = listed = 0.0
+        for bit in range(len(free)):
+            before[0, bit], before[1, bit] = surviving, listed
+            if free[bit]:
+                surviving += ml.opened[row, bit]
+                listed += overflow.opened[row, bit]
+            else:
+                surviving *= ml.kept[row, bit]
+                listed *= overflow.kept[row, bit]
+        lasting, meeting = 1.0, 0.0  # the survivors and the pairs that one more path would add
+        for bit in range(len(free) - 1, -1, -1):
+            opened, kept, listed = (
+                overflow.opened[row, bit],
+                overflow.kept[row, bit],
+                before[1, bit],
+            )
+            survivors = lasting * (ml.opened[row, bit] + before[0, bit] * (1 - ml.kept[row, bit]))
+            pairs = listed * opened + meeting * (opened + listed * (1 - kept))
+            harms[bit] += slopes[0, row] * survivors + slopes[1, row] * pairs
+            if free[bit]:
+                meeting += opened
+            else:
+                lasting, meeting = max(lasting * ml.kept[row, bit], _TINY), meeting * kept
+
+
 def log_losses(
-    laws: Laws, survivors: np.ndarray, crowding: np.ndarray, list_size: int, length: int
+    laws: Laws, survivors: np.ndarray, crowding: np.ndarray, list_size: int, lengths: Sequence[int]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The log hazards of an ML error and of an overflow. ``length`` is the first stage's."""
+    """The log hazards of an ML error and of an overflow. ``lengths`` are those of the stages."""
     log_survivors, log_crowding = np.log(survivors + _TINY), np.log(crowding + _TINY)
-    log_list, log_length = np.log(list_size), np.log(length)
-    ml = 1, log_survivors, log_list, log_length
-    overflow = 1, log_crowding, log_list, log_length, log_crowding * log_list
-    return (
-        np.asarray(sum(c * term for c, term in zip(laws.ml, ml, strict=True))),
-        np.asarray(sum(c * term for c, term in zip(laws.overflow, overflow, strict=True))),
+    log_list, log_length = np.log(list_size), np.log(lengths[0])
+    log_stages = np.log(sum(lengths) / lengths[0])
+
+    def loss(law: Law, own: np.ndarray, last_term: np.ndarray) -> np.ndarray:
+        terms = 1, own, log_list, log_length, own * log_list, log_stages, last_term
+        return np.asarray(sum(w * term for w, term in zip(law.weights, terms, strict=False)))
+
+    return loss(laws.ml, log_survivors, log_crowding), loss(
+        laws.overflow, log_crowding, log_list**2
     )
 
 

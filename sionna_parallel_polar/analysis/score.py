@@ -21,10 +21,10 @@ from .list_model import (
     RELEASED_LAWS,
     Laws,
     bhattacharyya_of,
+    both_paths,
     list_gain_db,
     log_losses,
     measure,
-    paths_of,
 )
 from .mapped_code import AdaptedCode, synthetic_log_snrs
 
@@ -47,8 +47,8 @@ class ErrorModel(NamedTuple):
         return self._replace(paths=1)
 
     def of_measures(self, spec: Spec, survivors: np.ndarray, crowding: np.ndarray) -> np.ndarray:
-        past_the_crc, length = survivors / 2 ** crc_length(spec.crc), spec.frame.lengths[0]
-        return np.logaddexp(*log_losses(self.laws, past_the_crc, crowding, self.paths, length))
+        past_the_crc, lengths = survivors / 2 ** crc_length(spec.crc), spec.frame.lengths
+        return np.logaddexp(*log_losses(self.laws, past_the_crc, crowding, self.paths, lengths))
 
     def log_hazards(
         self, spec: Spec, free_pos: np.ndarray, log_snr: np.ndarray, roughly: bool = False
@@ -58,8 +58,8 @@ class ErrorModel(NamedTuple):
             return sc_log_hazards(log_snr[:, free_pos], roughly)
         free = np.isin(np.arange(spec.frame.length), free_pos)
         measures = np.empty((2, len(log_snr)))
-        paths = paths_of(self.laws, bhattacharyya_of(log_snr, len(free_pos)), spec.frame.lengths[0])
-        measure(free, paths, *measures)
+        bhattacharyya = bhattacharyya_of(log_snr, len(free_pos))
+        measure(free, *both_paths(self.laws, bhattacharyya, spec.frame.lengths[0]), *measures)
         return self.of_measures(spec, *measures)
 
 

@@ -44,7 +44,7 @@ def _validate_task(setting: Setting, k: Any, power_db: Any, crc: Any, list_size:
             f"hold {most} bits; lower k or raise num_symbols"
         )
     power_db, list_size = _validate.power_db(power_db), _validate.optional_list_size(list_size)
-    return Task(gains, frame, k, power_db, crc, list_size, laws=LINK_LAWS)
+    return Task(gains, frame, k, power_db, crc, list_size, laws=LINK_LAWS, swaps=True)
 
 
 def design_link(

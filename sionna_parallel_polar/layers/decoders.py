@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -145,11 +145,14 @@ class SCLDecoder(_Decoder):
         crc_degree: None, or a CRC as for ``CRCEncoder``.
         ind_iil_inv: As in Sionna, the CRC is tested on ``bits[..., ind_iil_inv]``, for the 5G
             downlink. The output stays in the order of the unfrozen positions.
-        adaptive: Try SC first, and lists only while the CRC fails.
+        adaptive: Try SC first, and lists only while the CRC fails. A code with checks needs no
+            CRC: the lists then grow while the decoder is unsure.
         return_crc_status: Return ``(bits, passed [...])``.
         checks, check_node, engine, hard_out, return_confidence: As for ``SCDecoder``. The
             confidence comes after the CRC status.
     """
+
+    _ADAPTIVE: ClassVar[str] = "adaptive"
 
     def __init__(
         self,
@@ -168,7 +171,7 @@ class SCLDecoder(_Decoder):
         return_confidence: bool = False,
         **kwargs: Any,
     ) -> None:
-        crc, kind = validate_crc(crc_degree, "crc_degree"), "adaptive" if adaptive else "scl"
+        crc, kind = validate_crc(crc_degree, "crc_degree"), self._ADAPTIVE if adaptive else "scl"
         if return_crc_status and crc is None:
             raise ValueError("return_crc_status=True needs a CRC; pass crc_degree")
         code = validate_code(frozen_pos, n, crc, checks)
@@ -196,3 +199,10 @@ class SCLDecoder(_Decoder):
         if self.ind_iil_inv is not None:
             config["ind_iil_inv"] = self.ind_iil_inv.tolist()
         return config
+
+
+@serializable
+class LongListDecoder(SCLDecoder):
+    """A link's "auto" for a long list. It waits for its confidence even if there is a CRC."""
+
+    _ADAPTIVE = "auto"

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _validate
 from ..design.interface import AnyDesign, scheme_of
-from ..kernels.decoding.decoder import validate_list
+from ..kernels.decoding.decoder import validate_decoder, validate_list
 from ..kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_LEAN
 from ..scheme.adaptation import Plan
 from .backend import Tensor, broadcast, call_numpy, keras, ops
@@ -23,6 +23,7 @@ from .tensor.scheme_decoder import SchemeDecoder
 
 _OPTIONS = (
     "list_size",
+    "decoder",
     "adaptive",
     "return_crc_status",
     "check_node",
@@ -42,6 +43,7 @@ class DecodingBlock(SchemeBlock):
         scheme: dict[str, Any],
         list_size: int = 8,
         *,
+        decoder: str = "scl",
         adaptive: bool = False,
         hard_out: bool = True,
         return_crc_status: bool = False,
@@ -51,11 +53,13 @@ class DecodingBlock(SchemeBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(scheme, **kwargs)
-        self.adaptive = _validate.flag("adaptive", adaptive)
-        decoder = "adaptive" if adaptive else "scl"
+        if _validate.flag("adaptive", adaptive) and decoder == "scl":
+            decoder = "adaptive"
+        asked = validate_decoder(decoder, list_size, check_node)
         for mode in self._tables.modes:
-            choice = validate_list(mode.code, decoder, list_size, check_node)
-        _, self.list_size, self.check_node = choice
+            choice = validate_list(mode.code, *asked.for_design(mode.list_size))
+        self.decoder, self.list_size, self.check_node = choice
+        self.adaptive = self.decoder in ("adaptive", "auto")
         self.return_posteriors = _validate.flag("return_posteriors", return_posteriors)
         options = hard_out, return_crc_status, return_confidence, self.return_posteriors
         self._wanted = wanted = validate_wanted(self._crc, self.check_node, *options)

@@ -47,6 +47,8 @@ class Receiver(DecodingBlock):
 
     Args:
         list_size: Paths, from 1 for SC decoding to 1024.
+        decoder: As for ``simulate``. "auto" takes the decoder and the list that the design was
+            made for, whatever ``list_size`` says.
         adaptive, hard_out, return_crc_status, return_confidence, check_node, engine: As for
             ``SCLDecoder``.
         return_posteriors: Also return, after all else, the log posterior of each of the plan's

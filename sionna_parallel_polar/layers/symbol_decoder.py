@@ -28,8 +28,8 @@ class SymbolDecoder(DecodingBlock):
     Build it with ``from_design``.
 
     Args:
-        list_size, adaptive, hard_out, return_crc_status, return_confidence, return_posteriors,
-            check_node, engine: As for ``Receiver``.
+        list_size, decoder, adaptive, hard_out, return_crc_status, return_confidence,
+            return_posteriors, check_node, engine: As for ``Receiver``.
 
     >>> from sionna_parallel_polar import design_link
     >>> from sionna_parallel_polar.layers import Transmitter

@@ -21,7 +21,7 @@ from .codes import DecoderOptions, ldpc_code, polar_decoder, polar_encoder
 from .link import Draw, Link
 from .mercury import Mercury
 
-_DEC_TYPES = {"sc": "SC", "scl": "SCL", "adaptive": "hybSCL"}
+_DEC_TYPES = {"sc": "SC", "scl": "SCL", "adaptive": "hybSCL", "auto": "hybSCL"}
 
 
 def _flat(draw: Draw) -> tuple[None, Tensor]:

@@ -10,9 +10,11 @@ from .. import _validate
 from ..baseline.code import validate_ldpc_size
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
-from ..kernels.decoding.decoder import CHECK_NODES, DECODERS
+from ..design.interface import AnyDesign
+from ..kernels.decoding.decoder import CHECK_NODES, DECODERS, validate_decoder
 from ..layers import CRCEncoder, ParityCheckEncoder, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, keras, phy
+from ..layers.decoders import LongListDecoder
 from ..layers.foreign import Follower
 
 _LACKS_CHECKS = (
@@ -25,6 +27,13 @@ class DecoderOptions(NamedTuple):
     list_size: int
     check_node: str
     engine: str
+
+    def resolved(self, design: AnyDesign, decoder: Any) -> tuple[Any, "DecoderOptions"]:
+        """The decoder and its options, with those that the design was made for as "auto"."""
+        if not (isinstance(decoder, str) and decoder.lower() == "auto"):
+            return decoder, self
+        choice = design.resolve(validate_decoder(decoder, self.list_size, self.check_node))
+        return choice.decoder, self._replace(list_size=choice.list_size)
 
 
 def polar_encoder(code: PolarCode, **placement: Any) -> Callable[[Tensor], Tensor]:
@@ -50,7 +59,8 @@ def _our_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any
     list_size, arguments = shared.pop("list_size"), (code.frozen_pos, code.length)
     if name == "sc":
         return SCDecoder(*arguments, **shared)
-    return SCLDecoder(*arguments, list_size, code.crc, adaptive=name == "adaptive", **shared)
+    kind = LongListDecoder if name == "auto" else SCLDecoder
+    return kind(*arguments, list_size, code.crc, adaptive=name != "scl", **shared)
 
 
 def _sionnas_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any) -> Follower:

@@ -95,7 +95,7 @@ class OFDMLink(Link):
         streams = Streams(resource_grid, channel_model, normalize_channel, precoding, feedback)
         self._set_channel(resource_grid, streams, estimation)
 
-        options = DecoderOptions(list_size, check_node, engine)
+        decoder, options = DecoderOptions(list_size, check_node, engine).resolved(fading, decoder)
         if _validate.flag("baseline_csit", baseline_csit) and baseline is None:
             raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
         if baseline is None:

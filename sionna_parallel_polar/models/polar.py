@@ -25,8 +25,9 @@ class PolarLink(FixedLink):
     Args:
         design: One of ``design_code``, or of ``design_link`` for a fixed channel. The latter runs
             through ``Transmitter`` and ``Receiver``, and so with our decoders only.
-        decoder: "sc", "scl" or "adaptive" for ours; "sionna-sc" or "sionna-scl" for Sionna's;
-            or any block from the mother code's LLRs to its unfrozen bits.
+        decoder: "auto", "sc", "scl" or "adaptive", as for ``simulate``; "sionna-sc" or
+            "sionna-scl" for Sionna's; or any block from the mother code's LLRs to its unfrozen
+            bits.
         list_size: Paths of a list decoder given by name.
         check_node: "exact" or "min-sum", for our decoders.
         engine: "auto", "compiled" or "tensor", for our decoders.
@@ -57,6 +58,7 @@ class PolarLink(FixedLink):
         self._list_size = _validate.integer("list_size", list_size, 1, _validate.MAX_LIST_SIZE)
         self._check_node, self._engine = check_node, engine
         options = DecoderOptions(self._list_size, check_node, engine)
+        decoder, options = options.resolved(design, decoder)
         self.stock_blocks = _validate.flag("stock_blocks", stock_blocks)
         self._set_source(design.k)
         scheme, gains = scheme_of(design), design.setting.gains

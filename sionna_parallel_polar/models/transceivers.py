@@ -42,9 +42,7 @@ class LayerTransceiver:
         self, link: Link, design: AnyDesign, decoder: Any, options: DecoderOptions
     ) -> None:
         name = _validate.choice("decoder", decoder, DECODERS, " for a design of design_link")
-        settings = options._asdict() | {"adaptive": name == "adaptive"}
-        if name == "sc":
-            settings["list_size"] = 1
+        settings = options._asdict() | {"decoder": name}
         link.transmitter = Transmitter.from_design(design, engine=options.engine, **link.placement)
         link.receiver = Receiver.from_design(design, **settings, **link.placement)
         self._link, self._own = link, (link.transmitter, link.receiver)

@@ -12,7 +12,7 @@ from ..design.fading import FadingDesign
 from ..design.interface import only_mode, scheme_of
 from ..scheme.mode import Mode
 from ..search import subcodes
-from ..search.fading_subcodes import list_templates
+from ..search.fading_subcodes import edge_of, sampled
 from ..search.racing import race
 from ..search.task import Task
 from ..simulation.api import simulate
@@ -26,7 +26,9 @@ def _rivals(design: Design | FadingDesign) -> Iterator[Mode]:
     mode, setting = only_mode(design), design.setting
     task, variants = Task.of(mode), [mode.ranked_powers]
     if setting.fades:
-        return list_templates(task, design.scheme.adaptations[0], setting.own, variants)
+        own = task, design.scheme.adaptations[0], setting.own
+        scored = subcodes.shortlist(task, *sampled(*own, variants, edge_of(*own)))
+        return (subcodes.with_choice(mode, c) for _, c in sorted(scored, key=lambda pair: pair[0]))
     if design.traits()["allocation"] == "polar":
         variants = subcodes.power_variants(task, mode.ranked_powers)
     mapped = MappedCode.of(mode)

@@ -6,6 +6,7 @@ from ..coding.checks import NO_CHECKS
 from ..coding.code import PolarCode, code_with
 from ..theory import biawgn
 from ..theory.duality import DEAD, KNOWN
+from .frame_format import FrameFormat
 from .mappings import hashed
 from .mode import Mode
 
@@ -16,16 +17,18 @@ SURE = 1e6
 _DITHER = 0.05
 
 
-def prior_log_snrs(mode: Mode) -> np.ndarray:
+def prior_log_snrs(
+    frame: FrameFormat, permutation: np.ndarray, shortened_pos: np.ndarray
+) -> np.ndarray:
     """Of the BPSK channel that tells as much of each code bit of the last stage as its prior."""
-    frame, loading = mode.frame, mode.frame.loading
+    loading = frame.loading
     by_class = np.full(loading.stages.shape, DEAD)
     for each, channels in loading.shaped_groups:
         sigma = biawgn.j_inverse(each.entropy_lost)
         by_class[channels, each.shaped_level] = np.log(sigma**2 / 4)
-    log_snr = np.full(mode.code.length, DEAD)
-    log_snr[mode.permutation] = by_class.ravel()[frame.classes]
-    log_snr[mode.shortened_pos] = KNOWN
+    log_snr = np.full(frame.length, DEAD)
+    log_snr[permutation] = by_class.ravel()[frame.classes]
+    log_snr[shortened_pos] = KNOWN
     return log_snr[frame.parts[-1]]
 
 
@@ -41,6 +44,6 @@ def shaping_weights(mode: Mode) -> np.ndarray:
 
     The factors differ a little from 1, so that no two words cost the same and all engines agree.
     """
-    log_snr = prior_log_snrs(mode)
+    log_snr = prior_log_snrs(mode.frame, mode.permutation, mode.shortened_pos)
     noise = (hashed(np.arange(1, len(log_snr) + 1)) >> np.uint64(44)) / 2**19 - 1
     return np.select([log_snr == KNOWN, log_snr > DEAD], [SURE, 1 + _DITHER * noise], 0)

@@ -16,7 +16,7 @@ from ..theory.constellation import MOST_LEVELS
 from ..theory.loading import Loading
 from . import subcodes
 from .powers import Candidate
-from .shaping import bits_for_shaping
+from .shaping import USUAL_ENERGY, bits_for_shaping
 from .task import Task
 
 
@@ -43,7 +43,8 @@ _LEAST_BITS = 0.1  # with fewer from waterfilling, a channel stays unused
 
 def _with_levels(task: Task, levels: np.ndarray, style: Style = PLAIN) -> Task:
     bias = style.bias if levels.max() > 1 else 0.0
-    frame = replace(task.frame, loading=Loading(levels, 2, style.natural, bias))
+    energies = np.where(levels > 1, USUAL_ENERGY, 1.0) if bias else None
+    frame = replace(task.frame, loading=Loading(levels, 2, style.natural, bias, energies))
     return replace(task, frame=frame, shaping_bits=bits_for_shaping(frame))
 
 
@@ -65,14 +66,17 @@ def _raised_to_fit(task: Task, wanted: np.ndarray, bits: int) -> np.ndarray:
     return levels
 
 
-def loaded_tasks(task: Task, style: Style, few: bool = False) -> list[Task]:
+def loaded_tasks(
+    task: Task, style: Style, few: bool = False, more_offsets: tuple[float, ...] = ()
+) -> list[Task]:
     """The task with each of some loadings that follow waterfilling."""
     channels = task.frame.symbols[np.argsort(-task.gains[task.frame.symbols], kind="stable")]
     bits = np.empty(len(task.gains))
     bits[channels] = excess_bits(task.gains[channels], task.unfrozen)
     used, room = bits >= min(_LEAST_BITS, bits.max()), subcodes.usual_trades(task)
     distinct = {}
-    for offset in (_NATURAL_OFFSETS if style.natural else _GRAY_OFFSETS)[few :: 1 + 2 * few]:
+    offsets = (_NATURAL_OFFSETS if style.natural else _GRAY_OFFSETS)[few :: 1 + 2 * few]
+    for offset in offsets + more_offsets:
         wanted = np.where(used, np.maximum(bits / 2 + offset, 1), np.minimum(bits, 0))
         levels = _raised_to_fit(task, wanted, task.unfrozen + room)
         loaded = _with_levels(task, levels, style)

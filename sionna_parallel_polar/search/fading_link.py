@@ -1,20 +1,16 @@
 """The search for the whole transmitter on draws: a few loaded modes against single modulations."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from .._progress import in_steps, step
 from ..analysis.average import Sample, log_influence, pick_sample
-from ..analysis.list_model import RELEASED_LAWS
-from ..analysis.mapped_code import AdaptedCode, MappedCode
+from ..analysis.mapped_code import MappedCode
 from ..analysis.score import log_hazards
-from ..scheme.adaptation import Adaptation
 from ..scheme.knowledge import Draws, repeated
 from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme, nearest, shapes_of
-from . import subcodes
 from .bit_loading import (
     Style,
     best_style,
@@ -26,24 +22,19 @@ from .bit_loading import (
 )
 from .clusters import find_centres
 from .fading import FIRST_INVERSION, Round, first_guesses, sample_size
-from .fading_subcodes import find_template, for_list, for_sc
+from .fading_subcodes import find_template, for_list, for_sc, list_score
 from .guess import bad_gains, guessed_log_hazards
 from .powers import Candidate, best
 from .selection import best_scheme
 from .shaping import with_shaper
-from .subcode_race import cautious_choices, race_subcodes
 from .task import Task
 from .typical_gains import blind_gains, ranked_typical_gains
 
-_MODE_SAMPLE, _RACE_FRAMES = 24, 4000
+_MODE_SAMPLE = 24
 _EDGE_WEIGHT = 4.0  # in clustering, of the draws that matter against all draws
 _NEAR, _MOST_RIVALS = 0.25, 3  # single modes within this log hazard of the best get a full search
-
-
-def _rivals(task: Task, mode: Mode, edge: Draws, sample: Sample) -> Iterator[Mode]:
-    adapted = AdaptedCode.on(Adaptation(mode, csit=True), edge, task.effort.in_lanes)
-    for choice in cautious_choices(task, adapted, mode.ranked_powers, sample):
-        yield subcodes.with_choice(mode, choice)
+_ROOM_TO_RISE = (1.9,)
+"""An offset for loading. Channels that turn out strong must make up for those that fade."""
 
 
 def _loaded_mode(task: Task, draws: Draws, guessed: np.ndarray, style: Style) -> Mode:
@@ -60,9 +51,7 @@ def _loaded_mode(task: Task, draws: Draws, guessed: np.ndarray, style: Style) ->
     if task.paths == 1:  # a list gains nothing from the powers that are best for SC
         start = current.candidate(mapped, start.powers, inversion)
         start = best([start, current.descended(start)])
-    mode = for_list(task, current.template(start, inversion), draws, csit=True)
-    rivals = _rivals(task, mode, edge, sample)
-    return race_subcodes(with_shaper(mode), rivals, edge, True, _RACE_FRAMES)
+    return with_shaper(for_list(task, current.template(start, inversion), draws, csit=True))
 
 
 def _by_symbols_if_uneven(task: Task) -> Task:
@@ -86,7 +75,10 @@ def _leaders(tasks: list[Task], draws: Draws, sample: Sample, csit: bool) -> lis
 
     def value(task: Task) -> float:
         current = Round(for_sc(task), draws, sample, csit)
-        return current.start(["folded", *scrambled[:1]], inversion).value
+        start = current.start(["folded"] * csit + [*scrambled[:1]], inversion)
+        if task.paths == 1:
+            return start.value
+        return list_score(task, current.template(start, inversion), draws, sample, csit)
 
     values = np.array(in_steps(value, tasks, 0.2))
     reach = values.min() + _NEAR * max(1, abs(values.min()) / 5)
@@ -102,7 +94,7 @@ def _single_scheme(task: Task, rival: Task, draws: Draws, csit: bool) -> Scheme:
 def _single_schemes(task: Task, live: Draws, guessed: np.ndarray, csit: bool) -> list[Scheme]:
     """Of one modulation each, the likeliest first."""
     sample = pick_sample(guessed, sample_size(task) // 2)
-    rivals = _leaders(uniform_tasks(replace(task, laws=RELEASED_LAWS)), live, sample, csit)
+    rivals = _leaders(uniform_tasks(task), live, sample, csit)
     return in_steps(lambda rival: _single_scheme(task, rival, live, csit), rivals, 0.8)
 
 
@@ -117,7 +109,9 @@ def _robust_tasks(
     else:
         typical = blind_gains(live.true, live.true[sample.rows], sample.influence)
     expected = replace(task, gains=typical.gains)
-    tasks = (each for style in styles for each in loaded_tasks(expected, style, few=True))
+    tasks = (
+        each for style in styles for each in loaded_tasks(expected, style, True, _ROOM_TO_RISE)
+    )
     return [each for each in tasks if each.frame.loading.modulation is None]
 
 
@@ -130,8 +124,9 @@ def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> 
         edge = log_hazards(schemes[0], live, for_sc(task).power_db, task.model.under_sc)
     sample = pick_sample(edge, sample_size(task) // 2)
     if tasks := _robust_tasks(task, live, sample, csit, styles):
-        leader = _leaders(tasks, live.repeated(len(tasks[0].gains)), sample, csit)[0]
-        with step(0.3):
+        with step(0.25):
+            leader = _leaders(tasks, live.repeated(len(tasks[0].gains)), sample, csit)[0]
+        with step(0.25):
             schemes.append(_single_scheme(task, leader, live, csit))
     with step(0.05):
         return best_scheme(schemes, live, task.model, edge)

@@ -64,7 +64,7 @@ def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> subcodes.Free
         for _, mapped, powers in candidates(widened, allocation, mapping)
         for variant in (subcodes.power_variants(task, powers) if is_polar else [powers])
     ]
-    return subcodes.best_choice(task, starts)
+    return subcodes.final_choice(task, starts)
 
 
 def find_mode(task: Task, allocation: Any = "polar", mapping: Any = "auto") -> Mode:

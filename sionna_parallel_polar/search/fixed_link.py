@@ -4,18 +4,14 @@ from dataclasses import replace
 from functools import cache, partial
 
 from .._progress import in_steps, step
-from ..analysis.list_model import RELEASED_LAWS
 from ..analysis.score import mode_score
-from ..scheme.knowledge import Draws
 from ..scheme.mode import Mode
-from . import subcodes
 from .bit_loading import Style, best_style, loaded_tasks, on_both_axes, screened, uniform_tasks
 from .fixed import find_mode
 from .shaping import with_shaper
-from .subcode_race import cautious_choices, race_subcodes
 from .task import Task
 
-_LOADINGS_SEARCHED, _RACE_FRAMES = 2, 16_000
+_LOADINGS_SEARCHED = 2
 _HEAD_START_DB = 2.0  # more than the search has been seen to gain over mercury/waterfilling
 
 
@@ -28,12 +24,6 @@ def find_link_mode(task: Task, styles: list[Style]) -> Mode:
         [(_, quick)] = screened([replace(each, power_db=each.power_db + _HEAD_START_DB)])
         if quick.value <= min(map(score, modes)):
             with step(0.1):
-                mode = find_mode(replace(each, laws=RELEASED_LAWS))
+                mode = find_mode(each)
             modes.append(on_both_axes(mode, task.power_db))
-    rivals = (
-        subcodes.mode_of(each, choice)
-        for each, quick in loaded
-        for choice in cautious_choices(each, quick.mapped, quick.powers)
-    )
-    draws = Draws(task.gains[None])
-    return race_subcodes(min(modes, key=score), rivals, draws, False, _RACE_FRAMES)
+    return min(modes, key=score)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._jit import warm_up
 from ..analysis.evolution import Evolution
-from ..analysis.mapped_code import synthetic_log_snrs
+from ..analysis.mapped_code import MappedCode, synthetic_log_snrs
 from ..coding.checks import ParityChecks
 from ..coding.code import code_with
 from ..kernels.chain.staged_chain import mean_energies
@@ -22,6 +22,8 @@ from ..theory.loading import Loading
 _BIASES = np.arange(1, 25) / 4  # steps, so that modes share their tables
 _SAMPLES, _GROUP_RANGE = 1 << 20, (16, 2048)  # the mean power is then known to 0.1 %
 _OVERHEAD = 0.6
+USUAL_ENERGY = 1.017
+"""What a real shaper spends over the prior that it was given bits for."""
 
 
 def bits_for_shaping(frame: FrameFormat) -> int:
@@ -31,17 +33,20 @@ def bits_for_shaping(frame: FrameFormat) -> int:
     return round(float(ideal + _OVERHEAD * np.sqrt(ideal)))
 
 
-def _shaping_positions(mode: Mode) -> np.ndarray:
+def shaping_positions(mapped: MappedCode, count: int) -> np.ndarray:
     """The bits of u that the prior alone all but decides. The receiver finds them reliable too."""
-    log_snr, start = prior_log_snrs(mode), mode.frame.parts[-1].start
+    if not count:
+        return np.empty(0, int)
+    frame = mapped.channels.frame
+    log_snr = prior_log_snrs(frame, mapped.permutation(), mapped.shortened_pos)
     distinct, classes = np.unique(log_snr, return_inverse=True)
     outputs = np.where(log_snr == KNOWN, -np.inf, Evolution(classes, len(distinct))(distinct))
-    return start + np.sort(np.argsort(outputs, kind="stable")[::-1][: mode.shaping_bits])
+    return frame.parts[-1].start + np.sort(np.argsort(outputs, kind="stable")[::-1][:count])
 
 
 def _with_shaping_bits(mode: Mode) -> Mode:
     """The checks lose those bits as sources, because the shaper chooses them last."""
-    code, shaping_pos = mode.code, _shaping_positions(mode)
+    code, shaping_pos = mode.code, shaping_positions(MappedCode.of(mode), mode.shaping_bits)
     others = np.setdiff1d(code.info_pos, shaping_pos)
     best = np.argsort(-synthetic_log_snrs(mode)[others], kind="stable")[: mode.info_bits]
     info_pos = np.sort(others[best])
@@ -67,7 +72,7 @@ def _fitted(loading: Loading, energies: np.ndarray, uses: np.ndarray) -> Loading
     shaped = loading.levels > 1
 
     def with_bias(bias: float) -> Loading:
-        plain = replace(loading, bias=bias)
+        plain = replace(loading, bias=bias, energies=None)
         return replace(plain, energies=np.where(shaped, energies * plain.units**2, 1.0))
 
     def mismatch(other: Loading) -> float:

@@ -14,12 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.average import Sample, log_mean_hazard
-from ..analysis.list_model import Paths, best_to_check, bhattacharyya_of, measure, paths_of
+from ..analysis.list_model import (
+    Paths,
+    best_to_check,
+    bhattacharyya_of,
+    both_paths,
+    measure,
+    paths_of,
+)
 from ..analysis.mapped_code import MappedCode
 from ..coding.checks import ParityChecks
 from ..coding.crc import crc_length
 from ..scheme.mode import Mode
 from ..scheme.spec import Spec
+from .shaping import shaping_positions
+from .swaps import swapped
 from .task import Task, make_mode
 
 CHECKS = 64
@@ -58,14 +67,22 @@ def power_variants(task: Task, for_sc: np.ndarray) -> list[np.ndarray]:
     return [for_sc + share * (mercury - for_sc) for share in _MERCURY_SHARES]
 
 
-def _trades(paths: Paths, ranking: np.ndarray, free_bits: int) -> Iterator[np.ndarray]:
-    """The mask of the free bits after 0, 1, 2, ... trades. It is changed in place."""
-    free, scratch = np.zeros(len(paths.kept), bool), np.empty(len(paths.kept))
+def _trades(
+    paths: Paths, ranking: np.ndarray, free_bits: int, shaping_pos: np.ndarray
+) -> Iterator[np.ndarray]:
+    """The mask of the free bits after 0, 1, 2, ... trades. It is changed in place.
+
+    The shaper needs its bits, so they are always free. Most of them come last, where a check would
+    do most good.
+    """
+    (free, shapes), scratch = np.zeros((2, len(paths.kept)), bool), np.empty(len(paths.kept))
+    shapes[shaping_pos] = True
+    ranking = np.append(shaping_pos, ranking[~shapes[ranking]])
     free[ranking[:free_bits]] = True
     yield free
     for bit in ranking[free_bits : free_bits + MOST_TRADES]:
         free[bit] = True
-        free[best_to_check(free, paths, scratch)] = False
+        free[best_to_check(free, shapes, paths, scratch)] = False
         yield free
 
 
@@ -84,12 +101,12 @@ def _boosted(task: Task, mapped: MappedCode, powers: np.ndarray, db_at_128: floa
 
 
 def _judged(
-    task: Task, masks: Iterator[np.ndarray], paths: Paths
+    task: Task, masks: Iterator[np.ndarray], paths: tuple[Paths, Paths]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The log hazards and the positions of each set of free bits."""
-    measures, free_sets = np.empty((2, MOST_TRADES + 1, len(paths.kept))), []
+    measures, free_sets = np.empty((2, MOST_TRADES + 1, len(paths[0].kept))), []
     for trades, free in enumerate(masks):
-        measure(free, paths, measures[0, trades], measures[1, trades])
+        measure(free, *paths, measures[0, trades], measures[1, trades])
         free_sets.append(np.flatnonzero(free).astype(np.int32))
     return zip(task.model.of_measures(task, *measures[:, : len(free_sets)]), free_sets, strict=True)
 
@@ -98,13 +115,13 @@ def choices(
     task: Task, mapped: MappedCode, powers: np.ndarray, weights: np.ndarray | None = None
 ) -> Iterator[FreeBits]:
     """Every boost with every number of trades. ``weights`` are those of the code's frames."""
-    laws = task.laws._replace(later_stages=task.laws.later_stages * task.laws.caution)
     actual, length = mapped.synthetic(powers), task.frame.lengths[0]
-    paths = paths_of(laws, bhattacharyya_of(actual, task.unfrozen), length)
+    paths = both_paths(task.laws, bhattacharyya_of(actual, task.unfrozen), length)
+    shaping_pos = shaping_positions(mapped, task.shaping_bits)
     for boost_db in _BOOST_DB_AT_128:
         log_snr = _boosted(task, mapped, powers, boost_db) if boost_db else actual
         ranking, hoped = _ranked(task, np.atleast_2d(log_snr), weights)
-        masks = _trades(paths_of(laws, hoped, length), ranking, task.unfrozen)
+        masks = _trades(paths_of(task.laws.ml, hoped, length), ranking, task.unfrozen, shaping_pos)
         trusted = boost_db > 0 or length > _SHORT
         for log_hazards, info_pos in _judged(task, masks, paths):
             yield FreeBits(log_hazards, mapped, powers, info_pos, ranking, trusted)
@@ -115,8 +132,9 @@ def fixed_choice(
 ) -> FreeBits:
     """One of the ``choices`` on a fixed channel, without asking the model."""
     ranking, hoped = _ranked(task, _boosted(task, mapped, powers, boost_db)[None], None)
-    paths = paths_of(task.laws, hoped, task.frame.lengths[0])
-    *_, free = islice(_trades(paths, ranking, task.unfrozen), trades + 1)
+    paths = paths_of(task.laws.ml, hoped, task.frame.lengths[0])
+    shaping_pos = shaping_positions(mapped, task.shaping_bits)
+    *_, free = islice(_trades(paths, ranking, task.unfrozen, shaping_pos), trades + 1)
     info_pos = np.flatnonzero(free).astype(np.int32)
     return FreeBits(np.zeros(1), mapped, powers, info_pos, ranking, trusted=True)
 
@@ -139,6 +157,21 @@ def best_choice(
     task: Task, starts: Iterable[tuple[MappedCode, np.ndarray]], sample: Sample | None = None
 ) -> FreeBits:
     return min(shortlist(task, starts, sample), key=lambda pair: pair[0])[1]
+
+
+def final_choice(
+    task: Task, starts: Iterable[tuple[MappedCode, np.ndarray]], sample: Sample | None = None
+) -> FreeBits:
+    """The best choice, after swaps if the task allows them."""
+    choice = best_choice(task, starts, sample)
+    if not task.swaps:
+        return choice
+    bhattacharyya = bhattacharyya_of(choice.mapped.synthetic(choice.powers), task.unfrozen)
+    paths = both_paths(task.laws, bhattacharyya, task.frame.lengths[0])
+    movable = np.isin(np.arange(task.frame.length), choice.ranking)
+    movable[shaping_positions(choice.mapped, task.shaping_bits)] = False
+    weights = sample.weights if sample else np.ones(1)
+    return choice._replace(info_pos=swapped(task, choice.info_pos, movable, paths, weights))
 
 
 def random_checks(choice: FreeBits, length: int, seed: int = 0) -> ParityChecks:

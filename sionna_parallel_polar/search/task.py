@@ -30,6 +30,8 @@ class Task(Spec):
     shaping_bits: int = 0
     laws: Laws = RELEASED_LAWS
     """By which codes for its list are judged."""
+    swaps: bool = False
+    """Whether the best of those codes is then improved by ``swaps``."""
     effort: Effort = FULL
 
     @classmethod

@@ -1,8 +1,9 @@
 """All that serves only the checkpoints of earlier releases.
 
 Versions 1 and 2 hold a digest of each design and not the design, so only the very same design
-resumes them. Long and blind fading designs are searched differently today, and their former search
-is kept here. Version 3 holds the designs, but not the requests that they answer.
+resumes them. Fading designs that are long, blind or for a list are searched differently today, and
+their former search is kept here. Version 3 holds the designs, but not the requests that they
+answer.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,8 +24,8 @@ from ..files import storage
 from ..scheme.mappings import MAPPINGS
 from ..scheme.mode import Inversion
 from ..scheme.scheme import Scheme
-from ..search.fading import Round
-from ..search.fading_subcodes import find_template
+from ..search.fading import Round, find_sc_template
+from ..search.fading_subcodes import at_real_power, for_list, for_sc
 from ..search.powers import Candidate, best, search
 from ..search.task import Task
 from ..search.typical_gains import TypicalGains
@@ -115,7 +116,9 @@ def by_former_search(design: AnyDesign) -> FadingDesign:
     task = replace(Task.of(mode), gains=setting.draws.max(axis=0))
     with designing():
         rounds = Round if setting.csit else _UngroupedRound
-        template = find_template(task, setting.own, setting.csit, rounds)
+        template, draws, _ = find_sc_template(for_sc(task), setting.own, setting.csit, rounds)
+        judge = at_real_power(task, template, setting.csit)[1].template
+        template = for_list(task, template, draws, setting.csit, judge)
         return fading_design_of(Scheme((template,), setting.channels, setting.csit), setting)
 
 
@@ -124,7 +127,8 @@ def design_behind(digests: set[str], design: AnyDesign) -> AnyDesign:
     function, setting = (design.request or {}).get("function"), design.setting
     if not digests or design.fingerprint in digests or function != "design_fading":
         return design
-    if setting.known is not None or (setting.csit and only_mode(design).code.length <= LONG):
+    mode = only_mode(design)
+    if setting.known is not None or (setting.csit and mode.code.length <= LONG and mode.paths == 1):
         return design
     former = by_former_search(design)
     return former if former.fingerprint in digests else design

@@ -5,7 +5,14 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from sionna_parallel_polar.analysis.list_model import LINK_LAWS, best_to_check, measure, paths_of
+from sionna_parallel_polar.analysis.list_model import (
+    LINK_LAWS,
+    add_harms,
+    best_to_check,
+    both_paths,
+    measure,
+    paths_of,
+)
 
 LENGTH, FIRST_STAGE = 24, 16
 
@@ -17,24 +24,25 @@ def random_code(seed):
 
 
 def plain_measures(free, bhattacharyya, laws):
-    def opened(bit):
-        return bhattacharyya[bit] ** laws.opening * (laws.later_stages if bit >= FIRST_STAGE else 1)
+    def opened(law, bit):
+        return bhattacharyya[bit] ** law.opening * (law.later_stages if bit >= FIRST_STAGE else 1)
 
-    def still_open(bit, end):
+    def still_open(law, bit, end):
         known = [later for later in range(bit + 1, end) if not free[later]]
-        return opened(bit) * np.prod((1 + bhattacharyya[known] ** laws.keeping) / 2)
+        return opened(law, bit) * np.prod((1 + bhattacharyya[known] ** law.keeping) / 2)
 
-    bits = np.flatnonzero(free)
-    survivors = sum(still_open(bit, LENGTH) for bit in bits)
-    crowding = sum(still_open(early, late) * opened(late) for early, late in combinations(bits, 2))
-    return survivors, crowding
+    bits, overflow = np.flatnonzero(free), laws.overflow
+    survivors = sum(still_open(laws.ml, bit, LENGTH) for bit in bits)
+    pairs = combinations(bits, 2)
+    crowding = sum(still_open(overflow, first, at) * opened(overflow, at) for first, at in pairs)
+    return np.array([survivors, crowding])
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_survivors_and_crowding_run_on_through_the_stages(seed):
     free, bhattacharyya = random_code(seed)
     survivors, crowding = np.empty((2, 1))
-    measure(free, paths_of(LINK_LAWS, bhattacharyya[None], FIRST_STAGE), survivors, crowding)
+    measure(free, *both_paths(LINK_LAWS, bhattacharyya[None], FIRST_STAGE), survivors, crowding)
     np.testing.assert_allclose(
         [*survivors, *crowding], plain_measures(free, bhattacharyya, LINK_LAWS)
     )
@@ -47,5 +55,21 @@ def test_the_bit_to_check_leaves_the_fewest_survivors(seed):
     def survivors_with_a_check_at(bit):
         return plain_measures(free & (np.arange(LENGTH) != bit), bhattacharyya, LINK_LAWS)[0]
 
-    chosen = best_to_check(free, paths_of(LINK_LAWS, bhattacharyya, FIRST_STAGE), np.empty(LENGTH))
-    assert chosen == min(np.flatnonzero(free), key=survivors_with_a_check_at)
+    paths = paths_of(LINK_LAWS.ml, bhattacharyya, FIRST_STAGE)
+    best, second, *_ = sorted(np.flatnonzero(free), key=survivors_with_a_check_at)
+    assert best_to_check(free, np.zeros(LENGTH, bool), paths, np.empty(LENGTH)) == best
+    assert best_to_check(free, np.arange(LENGTH) == best, paths, np.empty(LENGTH)) == second
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bits_harm_is_what_freeing_it_adds_to_the_measures(seed):
+    (free, first), (_, second) = random_code(seed), random_code(seed + 3)
+    rows, slopes, harms = np.stack([first, second]), np.array([[1, 2], [3, 0.5]]), np.zeros(LENGTH)
+    paths = both_paths(LINK_LAWS, rows, FIRST_STAGE)
+    add_harms(free, *paths, slopes, np.empty((2, LENGTH)), harms)
+
+    def weighed(mask):
+        return np.sum(slopes.T * [plain_measures(mask, row, LINK_LAWS) for row in rows])
+
+    plain = [weighed(free | bit) - weighed(free & ~bit) for bit in np.eye(LENGTH, dtype=bool)]
+    np.testing.assert_allclose(harms, plain)

@@ -1,0 +1,240 @@
+"""The strongest rival: the 5G LDPC code with bit loading and probabilistic amplitude shaping.
+
+Each draw gets the constellations, Maxwell-Boltzmann priors and powers with the most bit-metric
+rate, and the code is rate-matched to the bits that follow. Shaped bits are systematic, and parity
+goes on uniform bits (Böcherer, Steiner and Schulte, 2015).
+
+The mapper, the noise, the exact demapper and the decoder are simulated. Two things are modelled:
+
+- There is no distribution matcher. Amplitudes are independent draws from their priors, and a frame
+  is charged ``MATCHER_LOSS`` bits, about what one sphere over all its amplitudes loses.
+- There is no encoder. Parity bits are taken for uniform, and the decoder stops once it is right.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from scipy.special import entr, logsumexp, softmax
+
+from sionna_parallel_polar.baseline.code import ldpc_graph
+from sionna_parallel_polar.kernels.chain import ldpc
+from sionna_parallel_polar.kernels.chain.tables import make_channel
+from sionna_parallel_polar.scheme.frame_format import FrameFormat
+from sionna_parallel_polar.search.racing import race
+from sionna_parallel_polar.simd.vectors import LANES
+from sionna_parallel_polar.theory.modulation import MODULATIONS
+
+MATCHER_LOSS, ITERATIONS, LEVELS = 5, 50, 5
+LOG_SNRS, LOG_PRICES = np.linspace(-4, 9, 261), np.linspace(-11, 0, 1101)
+STEEPNESSES = np.linspace(0, 5, 21)  # of the prior: -log p(outermost point) / p(0)
+FILLER_LLR, K_STEP, N_STEP = 1e3, 16, 64
+
+
+class Pams(NamedTuple):
+    """Constellations with Gray labels and unit energy, padded to 32 points. The first is silent."""
+
+    levels: np.ndarray
+    points: np.ndarray
+    priors: np.ndarray
+    entropies: np.ndarray
+    doubts: np.ndarray
+    """[constellation, SNR, level]: the entropy of each bit given the channel's output."""
+
+
+def _doubts(points: np.ndarray, prior: np.ndarray, levels: int) -> np.ndarray:
+    noise, weights = np.polynomial.hermite_e.hermegauss(24)
+    sent, gray = np.exp(LOG_SNRS / 2)[:, None] * points, np.arange(len(points))
+    distances = (sent[:, :, None] + noise)[..., None] - sent[:, None, None]
+    logs = np.log(prior) - distances**2 / 2
+    bits = (gray ^ gray >> 1)[:, None] >> np.arange(levels - 1, -1, -1) & 1
+    ones = np.exp(logs - logsumexp(logs, axis=-1, keepdims=True)) @ bits
+    entropy = (entr(ones) + entr(np.maximum(1 - ones, 0))) / np.log(2)
+    doubts = np.einsum("spnl,p,n->sl", entropy, prior, weights / weights.sum())
+    return np.pad(doubts, ((0, 0), (0, LEVELS - levels)))
+
+
+@cache
+def pams(shaping: bool) -> Pams:
+    rows = [(0, np.zeros(32), np.zeros(32), 0.0, np.zeros((len(LOG_SNRS), LEVELS)))]
+    for levels in range(1, LEVELS + 1):
+        odd, padding = np.arange(1 - 2**levels, 2**levels, 2), (0, 32 - 2**levels)
+        for steepness in STEEPNESSES if shaping and levels > 1 else [0]:
+            prior = softmax(-steepness * (odd / odd.max()) ** 2)
+            points = odd / np.sqrt(prior @ odd**2)
+            tables = np.pad(points, padding), np.pad(prior, padding), entr(prior).sum() / np.log(2)
+            rows.append((levels, *tables, _doubts(points, prior, levels)))
+    return Pams(*map(np.array, zip(*rows, strict=True)))
+
+
+class Settings(NamedTuple):
+    shaping: bool
+    bit_price: float
+    """What each code bit must add to the bit-metric rate."""
+    parity_on_best: bool
+    """Whether parity goes on the best of the uniform bits, or on the worst."""
+
+
+class Loads(NamedTuple):
+    """For each draw."""
+
+    constellations: np.ndarray
+    snrs: np.ndarray
+    """Of each channel, at a power of 1."""
+    orders: np.ndarray
+    """Its classes of bits, channel × LEVELS + level, in the order in which they take code bits."""
+    n: np.ndarray
+    k: np.ndarray
+    """The payload and the redundancy of the shaping."""
+    uniform: np.ndarray
+    """The bits that can carry parity."""
+
+
+def _best_at_each_price(table: Pams, bit_price: float) -> tuple[np.ndarray, ...]:
+    """The constellation, the index of the SNR and the rate, if power has ``LOG_PRICES``."""
+    rates = table.entropies[:, None] - table.doubts.sum(axis=2)
+    worth = rates - bit_price * table.levels[:, None]
+    best, at = worth[1:].argmax(axis=0) + 1, np.arange(len(LOG_SNRS))
+    profits = worth[best, at] - np.exp(LOG_PRICES[:, None] + LOG_SNRS)
+    at = profits.argmax(axis=1)
+    best = np.where(profits.max(axis=1) > 0, best[at], 0)
+    return best, at, rates[best, at]
+
+
+def load(gains: np.ndarray, symbols: int, k: int, settings: Settings) -> Loads:
+    """Each draw is loaded at about the least power at which it can be decoded."""
+    table, uses = pams(settings.shaping), 2 * symbols // gains.shape[1]
+    best, at, rates = _best_at_each_price(table, settings.bit_price)
+    handicaps, price = (
+        -2 * np.log(gains / gains.max(axis=1, keepdims=True)),
+        np.zeros((len(gains), 1)),
+    )
+    for step in 6 / 2 ** np.arange(13):
+        cells = np.searchsorted(LOG_PRICES[:-1], price + handicaps)
+        enough = uses * rates[cells].sum(axis=1, keepdims=True) > k + 3.5 * np.sqrt(k)
+        price += np.where(enough, step, -step)
+    chosen, levels = best[cells], table.levels[best[cells]]
+    snrs = np.exp(LOG_SNRS[at[cells]]) * (chosen > 0)
+    redundancy = uses * (levels - table.entropies[chosen])
+    is_shaped = (redundancy > 1e-6)[..., None] & (np.arange(LEVELS) > 0)
+    is_absent = np.arange(LEVELS) >= levels[..., None]
+    doubts = table.doubts[chosen, at[cells]]
+    keys = np.select(
+        [is_absent, is_shaped], [9, doubts - 3], doubts * (1 - 2 * settings.parity_on_best)
+    )
+    return Loads(
+        chosen,
+        snrs / np.mean(snrs / gains**2, axis=1, keepdims=True),
+        np.argsort(keys.reshape(len(gains), -1), axis=1, kind="stable"),
+        uses * levels.sum(axis=1),
+        k + np.ceil(redundancy.sum(axis=1) - 1e-6).astype(int) + MATCHER_LOSS * settings.shaping,
+        uses * np.sum(~is_absent & ~is_shaped, axis=(1, 2)),
+    )
+
+
+@numba.njit(nogil=True, fastmath=True)
+def _send(table: Pams, pam: int, amplitude: float, rng: Any, llrs: np.ndarray) -> None:
+    """Fills [level, real dimension] with LLRs that are positive for the bit that was sent."""
+    levels, points, priors = table.levels[pam], table.points[pam], table.priors[pam]
+    weights = np.empty(1 << levels)
+    for use in range(llrs.shape[1] if levels else 0):
+        sent, left = 0, rng.random() - priors[0]
+        while left > 0 and sent + 1 < len(weights):
+            sent, left = sent + 1, left - priors[sent + 1]
+        received = amplitude * points[sent] + rng.standard_normal()
+        for point in range(len(weights)):
+            cost = (received - amplitude * points[point]) ** 2 / 2
+            weights[point] = priors[point] * np.exp(-cost) if cost < 50 else 0.0
+        for level in range(levels):
+            right = wrong = 1e-30
+            for point in range(len(weights)):
+                differs = ((point ^ sent) ^ (point ^ sent) >> 1) >> (levels - 1 - level) & 1
+                right, wrong = (
+                    right + weights[point] * (1 - differs),
+                    wrong + weights[point] * differs,
+                )
+            llrs[level, use] = np.log(right / wrong)
+
+
+@numba.njit(nogil=True)
+def _lost(
+    table: Pams, loads: Loads, rows: np.ndarray, power: float, code: Any, work: Any, rng: Any
+) -> int:
+    """Of up to 16 frames that share a graph."""
+    graph, punctured, uses = code
+    received = work.received.reshape(-1, LANES)
+    llrs = np.empty((loads.snrs.shape[1], LEVELS, uses))
+    received[:] = 0
+    for lane, row in enumerate(rows):
+        for channel, pam in enumerate(loads.constellations[row]):
+            _send(table, pam, np.sqrt(loads.snrs[row, channel] * power), rng, llrs[channel])
+        n, k = loads.n[row], loads.k[row]
+        # If the uniform bits cannot hold the parity, some of the punctured bits are sent instead.
+        first = k - n + min(n - k + punctured, loads.uniform[row])
+        received[k : graph.k, lane] = FILLER_LLR
+        for place in range(n):
+            channel, level = divmod(loads.orders[row, place // uses], LEVELS)
+            variable = first + place + (graph.k - k) * (first + place >= k)
+            received[variable, lane] = llrs[channel, level, place % uses]
+    lanes = (1 << len(rows)) - 1
+    return int(np.sum(_undecoded(graph, lanes, work)[: len(rows)] > 0))
+
+
+@numba.njit(nogil=True)
+def _undecoded(graph: ldpc.Graph, lanes: int, work: Any) -> np.ndarray:
+    ldpc.decode(graph, lanes, work)
+    return work.counts
+
+
+graph_of = cache(ldpc_graph)
+
+
+class ShapedLdpc:
+    def __init__(self, gains: np.ndarray, symbols: int, k: int, settings: Settings) -> None:
+        self.settings, self._uses = settings, 2 * symbols // gains.shape[1]
+        self._loads = loads = load(gains, symbols, k, settings)
+        self.fits = bool(np.all((loads.n - loads.uniform <= loads.k) & (loads.k < 0.92 * loads.n)))
+
+    def _codes(self) -> Iterator[tuple[tuple[ldpc.Graph, int, int], np.ndarray]]:
+        """Draws of about one size share a graph, by filler bits and unsent parity."""
+        k = -(-self._loads.k // K_STEP) * K_STEP
+        n = -(-(self._loads.n + k - self._loads.k) // N_STEP) * N_STEP
+        for size in sorted(set(zip(n.tolist(), k.tolist(), strict=True))):
+            graph, sent = graph_of(*size, ITERATIONS)
+            yield (graph, int(sent[0]), self._uses), np.flatnonzero((n == size[0]) & (k == size[1]))
+
+    def counts(self, power_db: float, rng: np.random.Generator) -> tuple[int, int]:
+        """The lost frames and all frames, with one for each draw."""
+        table, power = pams(self.settings.shaping), 10 ** (power_db / 10)
+        unused = make_channel(FrameFormat.of_bits(MODULATIONS["bpsk"], 1, 2), np.arange(2))
+
+        def lost(task: tuple[Any, np.ndarray], own: np.random.Generator) -> int:
+            work = ldpc.make_work(task[0][0], unused, 0)
+            return _lost(table, self._loads, task[1], power, task[0], work, own)
+
+        codes = self._codes()
+        tasks = [
+            (c, rows[at : at + LANES]) for c, rows in codes for at in range(0, len(rows), LANES)
+        ]
+        with ThreadPoolExecutor() as pool:
+            return sum(pool.map(lost, tasks, rng.spawn(len(tasks)))), len(self._loads.n)
+
+
+def best_settings(
+    gains: np.ndarray, symbols: int, k: int, power_db: float, shaping: bool
+) -> Settings:
+    """By a race on these draws, at a power where a few frames in a hundred are lost."""
+    options = product([shaping], (0.0, 0.015, 0.03, 0.06, 0.1), (False, True))
+    field = [ShapedLdpc(gains, symbols, k, Settings(*each)) for each in options]
+    rng = np.random.default_rng(0)
+
+    def counts(passes: int, rival: ShapedLdpc) -> tuple[int, int]:
+        return sum(rival.counts(power_db, rng)[0] for _ in range(passes)), passes * len(gains)
+
+    return race(
+        [each for each in field if each.fits], lambda at, _: partial(counts, 1 << at)
+    ).settings
