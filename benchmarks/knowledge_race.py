@@ -16,16 +16,14 @@ from sionna_parallel_polar.models import Feedback
 
 RACE, SPEED, UNSEEN = Race("TDL-A", 256, 512, 8.35, 7.55, errors=200), 30 / 3.6, 20_000
 KINDS = {
-    "Nothing": (None, 9.2),
+    "Nothing": (None, 8.9),
     "Gains 0.5 ms old": (Feedback(delay=0.5e-3), 8.4),
     "Gains 1 ms old": (Feedback(delay=1e-3), 9.0),
     "An estimate at 10 dB": (Feedback(snr_db=10), 8.4),
     "16 subbands in steps of 2 dB": (Feedback(subband=4, step_db=2), 8.2),
     "6 subbands in steps of 2 dB": (Feedback(subband=12, step_db=2), 8.9),
 }
-"""For k = 512, with a power near the one that our link needs."""
-LARGER_PAYLOADS = {1024: 17.6, 1536: 24.6}
-"""Without knowledge: k, and such a power."""
+"""With a power near the one that our link needs."""
 
 
 def draws_of(feedback: Feedback, path: Path) -> np.ndarray:
@@ -40,11 +38,9 @@ def draws_of(feedback: Feedback, path: Path) -> np.ndarray:
     return np.load(path)
 
 
-def run_kind(
-    name: str, feedback: Feedback | None, power_db: float, folder: Path, k: int = RACE.k
-) -> None:
+def run_kind(name: str, feedback: Feedback | None, power_db: float, folder: Path) -> None:
     true, known = draws_of(feedback or Feedback(), folder / f"{name}.npy")
-    scene = true[:SEEN], RACE.symbols, k
+    scene = true[:SEEN], RACE.symbols, RACE.k
     told: dict[str, Any] = {"known_gains": known[:SEEN]} if feedback else {"csit": False}
 
     def needed_db(label: str, design: Any) -> float:
@@ -76,8 +72,6 @@ def main() -> None:
     row("The transmitter knows", "A design that trusts", "One that is told", "5G LDPC", "Lead")
     for name, (feedback, power_db) in KINDS.items():
         run_kind(name, feedback, power_db, folder)
-    for k, power_db in LARGER_PAYLOADS.items():
-        run_kind(f"Nothing, k = {k}", None, power_db, folder, k)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def needed_db(make: Make, guess_db: float) -> float:
     errors = 40
     while True:
         design = make(guess_db)
-        run = {"decoder": "scl", "list_size": design.list_size or 1, "target_errors": errors}
+        run = {"decoder": "auto", "target_errors": errors}
         result = spp.simulate(design, max_frames=int(2 * errors / FER), **run)
         excess = np.log((result.frame_errors + 0.5) / result.frames / FER)
         guess_db += excess / SLOPE
@@ -55,6 +55,7 @@ def steps(gains: np.ndarray, k: int) -> dict[str, float]:
         "Shaping": link,
         "List of 8": partial(link, list_size=8),
         "List of 32": partial(link, list_size=32),
+        "Adaptive list of 1024": partial(link, list_size=1024),
     }.items():
         needed[name] = needed_db(make, min(needed.values()) - 0.3)
     return needed | {"Limit": limit}

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from measuring import crossing_db
 from scipy.special import entr, logsumexp, softmax
 
 from sionna_parallel_polar.baseline.code import ldpc_graph
@@ -32,6 +33,7 @@ from sionna_parallel_polar.theory.modulation import MODULATIONS
 MATCHER_LOSS, ITERATIONS, LEVELS = 5, 50, 5
 LOG_SNRS, LOG_PRICES = np.linspace(-4, 9, 261), np.linspace(-11, 0, 1101)
 STEEPNESSES = np.linspace(0, 5, 21)  # of the prior: -log p(outermost point) / p(0)
+BIT_PRICES = (0.03, 0.06, 0.09, 0.12, 0.16, 0.2)
 FILLER_LLR, K_STEP, N_STEP = 1e3, 16, 64
 
 
@@ -197,15 +199,19 @@ class ShapedLdpc:
     def __init__(self, gains: np.ndarray, symbols: int, k: int, settings: Settings) -> None:
         self.settings, self._uses = settings, 2 * symbols // gains.shape[1]
         self._loads = loads = load(gains, symbols, k, settings)
-        self.fits = bool(np.all((loads.n - loads.uniform <= loads.k) & (loads.k < 0.92 * loads.n)))
+        # A draw is lost if its shaped bits or its rate do not fit the code.
+        self._fits = (loads.n - loads.uniform <= loads.k) & (loads.k < 0.92 * loads.n)
 
     def _codes(self) -> Iterator[tuple[tuple[ldpc.Graph, int, int], np.ndarray]]:
         """Draws of about one size share a graph, by filler bits and unsent parity."""
         k = -(-self._loads.k // K_STEP) * K_STEP
         n = -(-(self._loads.n + k - self._loads.k) // N_STEP) * N_STEP
-        for size in sorted(set(zip(n.tolist(), k.tolist(), strict=True))):
+        for size in sorted(set(zip(n[self._fits].tolist(), k[self._fits].tolist(), strict=True))):
             graph, sent = graph_of(*size, ITERATIONS)
-            yield (graph, int(sent[0]), self._uses), np.flatnonzero((n == size[0]) & (k == size[1]))
+            yield (
+                (graph, int(sent[0]), self._uses),
+                np.flatnonzero((n == size[0]) & (k == size[1]) & self._fits),
+            )
 
     def counts(self, power_db: float, rng: np.random.Generator) -> tuple[int, int]:
         """The lost frames and all frames, with one for each draw."""
@@ -221,20 +227,21 @@ class ShapedLdpc:
             (c, rows[at : at + LANES]) for c, rows in codes for at in range(0, len(rows), LANES)
         ]
         with ThreadPoolExecutor() as pool:
-            return sum(pool.map(lost, tasks, rng.spawn(len(tasks)))), len(self._loads.n)
+            failed = sum(pool.map(lost, tasks, rng.spawn(len(tasks))))
+        return failed + int(np.sum(~self._fits)), len(self._fits)
 
 
-def best_settings(
-    gains: np.ndarray, symbols: int, k: int, power_db: float, shaping: bool
-) -> Settings:
-    """By a race on these draws, at a power where a few frames in a hundred are lost."""
-    options = product([shaping], (0.0, 0.015, 0.03, 0.06, 0.1), (False, True))
-    field = [ShapedLdpc(gains, symbols, k, Settings(*each)) for each in options]
+def needed_db(
+    seen: np.ndarray, unseen: np.ndarray, symbols: int, k: int, shaping: bool, near_db: float
+) -> tuple[float, Settings]:
+    """The power for a FER of 1e-2 on the unseen draws, with the settings that win on the others."""
+    options = product([shaping], BIT_PRICES, (False, True))
+    field = [ShapedLdpc(seen, symbols, k, Settings(*each)) for each in options]
     rng = np.random.default_rng(0)
 
     def counts(passes: int, rival: ShapedLdpc) -> tuple[int, int]:
-        return sum(rival.counts(power_db, rng)[0] for _ in range(passes)), passes * len(gains)
+        return sum(rival.counts(near_db - 0.2, rng)[0] for _ in range(passes)), passes * len(seen)
 
-    return race(
-        [each for each in field if each.fits], lambda at, _: partial(counts, 1 << at)
-    ).settings
+    best = race(field, lambda number, _: partial(counts, 1 << number)).settings
+    count = partial(ShapedLdpc(unseen, symbols, k, best).counts, rng=rng)
+    return crossing_db(count, near_db, 0.2, errors=len(unseen) // 100), best

@@ -15,7 +15,7 @@ from ..analysis.objectives import fer_estimate
 from ..files import storage
 from ..scheme.knowledge import Setting, validate_known, validate_setting
 from ..scheme.mode import Mode
-from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record
+from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record, version_for
 from ..scheme.scheme import Scheme
 from . import display
 from .interface import AveragedDesign, validate_estimate
@@ -142,7 +142,8 @@ class LinkDesign(AveragedDesign):
     def to_dict(self) -> dict[str, Any]:
         own = {"fer_estimate": self.fer_estimate} | pack_gains(self.gains)
         own |= pack_known(self.known_gains)
-        return storage.header(self.KIND, FORMAT_VERSION) | scheme_record(self.scheme) | own
+        header = storage.header(self.KIND, version_for(self.scheme))
+        return header | scheme_record(self.scheme) | own
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LinkDesign:

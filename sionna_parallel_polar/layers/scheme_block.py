@@ -9,7 +9,7 @@ import numpy as np
 from .. import _validate
 from ..files import storage
 from ..scheme.adaptation import Plan
-from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record
+from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record, version_for
 from ..scheme.scheme import Scheme
 from .backend import Tensor, Untracked, broadcast, call_numpy, ops, require, to_device
 from .base import Block, as_tensor, is_complex, is_finite, leads, repeat_to
@@ -25,7 +25,7 @@ _KIND = "scheme"
 
 def layer_record(scheme: Scheme) -> dict[str, Any]:
     """All of a design that the layers need, which its draws are not."""
-    return storage.header(_KIND, FORMAT_VERSION) | scheme_record(scheme)
+    return storage.header(_KIND, version_for(scheme)) | scheme_record(scheme)
 
 
 def layer_scheme(record: Any, layer: Block) -> Scheme:

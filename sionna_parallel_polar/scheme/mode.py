@@ -11,6 +11,8 @@ from ..coding.code import PolarCode
 from ..coding.rate_matching import can_shorten, unsent_positions
 from .spec import Spec
 
+USUAL_SHAPING_LIST = 8
+
 
 class Inversion(NamedTuple):
     """Partial channel inversion: power ∝ max(gain over its typical value, floor)^-exponent."""
@@ -39,6 +41,8 @@ class Mode(Spec):
     mapping: str = "custom"
     inversion: Inversion = field(default_factory=Inversion)
     """How the powers follow a frame's own gains, if the transmitter knows them."""
+    shaping_list: int = USUAL_SHAPING_LIST
+    """The paths of the shaper. The loading's energies are those that this list reaches."""
 
     @property
     def shaping_bits(self) -> int:

@@ -13,12 +13,13 @@ from ..theory.loading import Loading
 from .frame_format import FrameFormat
 from .knowledge import MAX_SYMBOLS
 from .mappings import MAPPINGS
-from .mode import Mode, validate_inversion, validate_mode
+from .mode import USUAL_SHAPING_LIST, Mode, validate_inversion, validate_mode
 from .scheme import Scheme
 from .spec import Spec
 
-FORMAT_VERSION = 1
-_MOST_MODES, _MOST_BIAS = 16, 8.0
+FORMAT_VERSION = 2
+"""Version 2 adds ``shaping_list``. A scheme with the usual one is written as version 1."""
+_MOST_MODES, _MOST_BIAS, _MOST_SHAPING_LIST = 16, 8.0, 32
 _LABELS = ("gray", "natural")
 
 
@@ -41,8 +42,13 @@ def _mode_record(mode: Mode) -> dict[str, Any]:
     }
 
 
+def version_for(scheme: Scheme) -> int:
+    return 1 if scheme.shaping_list == USUAL_SHAPING_LIST else FORMAT_VERSION
+
+
 def scheme_record(scheme: Scheme) -> dict[str, Any]:
     first = scheme.modes[0]
+    since_2 = {"shaping_list": scheme.shaping_list} if version_for(scheme) > 1 else {}
     return {
         "num_symbols": first.num_symbols,
         "num_channels": scheme.channels,
@@ -52,6 +58,7 @@ def scheme_record(scheme: Scheme) -> dict[str, Any]:
         "scrambled": scheme.scrambled,
         "codes": [_mode_record(mode) for mode in scheme.modes],
         "centres": None if scheme.centres is None else scheme.centres.tolist(),
+        **since_2,
     }
 
 
@@ -121,6 +128,7 @@ def _mode_of(shared: dict[str, Any], own: dict[str, Any]) -> Mode:
         raise ValueError("gains and powers do not fit bits_per_dimension")
     power_db = _validate.power_db(shared["power_db"])
     spec = Spec(gains, frame, k, power_db, crc, _validate.optional_list_size(shared["list_size"]))
+    shaping_list = shared["shaping_list"] if shared["format_version"] > 1 else USUAL_SHAPING_LIST
     mode = Mode(
         **spec.spec_fields(),
         code=_code_of(spec, own),
@@ -129,6 +137,7 @@ def _mode_of(shared: dict[str, Any], own: dict[str, Any]) -> Mode:
         powers=powers,
         mapping=_validate.choice("mapping", own["mapping"], (*MAPPINGS, "custom")),
         inversion=validate_inversion(own["exponent"], own["floor"]),
+        shaping_list=_validate.integer("shaping_list", shaping_list, 1, _MOST_SHAPING_LIST),
     )
     return validate_mode(mode)
 

@@ -53,6 +53,11 @@ class Scheme:
         return self.modes[0].k * self.channels / self.modes[0].num_symbols
 
     @property
+    def shaping_list(self) -> int:
+        """All modes that shape have the same."""
+        return max(mode.shaping_list for mode in self.modes)
+
+    @property
     def is_single_code(self) -> bool:
         """Whether a chain of single blocks can send it: one code, one modulation, no scrambling."""
         mode = self.modes[0]

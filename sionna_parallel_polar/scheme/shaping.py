@@ -10,8 +10,6 @@ from .frame_format import FrameFormat
 from .mappings import hashed
 from .mode import Mode
 
-SHAPING_LIST = 8
-"""The encoder's list. A stored design's energies are those that this one reaches."""
 SURE = 1e6
 """The LLR of a shortened bit."""
 _DITHER = 0.05

@@ -74,13 +74,14 @@ def _leaders(tasks: list[Task], draws: Draws, sample: Sample, csit: bool) -> lis
     scrambled, inversion = first_guesses(draws, csit)
 
     def value(task: Task) -> float:
-        current = Round(for_sc(task), draws, sample, csit)
-        start = current.start(["folded"] * csit + [*scrambled[:1]], inversion)
+        own = draws.repeated(len(task.gains))
+        current = Round(for_sc(task), own, sample, csit)
+        start = current.start(["folded", *scrambled[:1]], inversion)
         if task.paths == 1:
             return start.value
-        return list_score(task, current.template(start, inversion), draws, sample, csit)
+        return list_score(task, current.template(start, inversion), own, sample, csit)
 
-    values = np.array(in_steps(value, tasks, 0.2))
+    values = np.array(in_steps(value, tasks))
     reach = values.min() + _NEAR * max(1, abs(values.min()) / 5)
     return [tasks[at] for at in np.argsort(values)[:_MOST_RIVALS] if values[at] <= reach]
 
@@ -91,11 +92,9 @@ def _single_scheme(task: Task, rival: Task, draws: Draws, csit: bool) -> Scheme:
     return Scheme((mode,), len(task.gains), csit, scrambled=True)
 
 
-def _single_schemes(task: Task, live: Draws, guessed: np.ndarray, csit: bool) -> list[Scheme]:
-    """Of one modulation each, the likeliest first."""
-    sample = pick_sample(guessed, sample_size(task) // 2)
-    rivals = _leaders(uniform_tasks(task), live, sample, csit)
-    return in_steps(lambda rival: _single_scheme(task, rival, live, csit), rivals, 0.8)
+def _single_modulations(task: Task, live: Draws, guessed: np.ndarray, csit: bool) -> list[Task]:
+    """Those that deserve a search, the likeliest first."""
+    return _leaders(uniform_tasks(task), live, pick_sample(guessed, sample_size(task) // 2), csit)
 
 
 def _robust_tasks(
@@ -118,16 +117,19 @@ def _robust_tasks(
 def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> Scheme:
     """One code, for a transmitter that knows the gains roughly or not at all."""
     guessed = guessed_log_hazards(for_sc(task), live.true, Style())
-    with step(0.4):
-        schemes = _single_schemes(task, live, guessed, csit)
+    with step(0.1):
+        first, *others = _single_modulations(task, live, guessed, csit)
+    with step(0.3):
+        schemes = [_single_scheme(task, first, live, csit)]
     with step(0.05):
         edge = log_hazards(schemes[0], live, for_sc(task).power_db, task.model.under_sc)
     sample = pick_sample(edge, sample_size(task) // 2)
-    if tasks := _robust_tasks(task, live, sample, csit, styles):
-        with step(0.25):
-            leader = _leaders(tasks, live.repeated(len(tasks[0].gains)), sample, csit)[0]
-        with step(0.25):
-            schemes.append(_single_scheme(task, leader, live, csit))
+    tasks = _robust_tasks(task, live, sample, csit, styles)
+    if task.paths > 1:  # only under SC must the result be as good as any of design_fading
+        tasks, others = tasks + others, []
+    with step(0.2):
+        others += _leaders(tasks, live, sample, csit)[:1] if tasks else []
+    schemes += in_steps(lambda rival: _single_scheme(task, rival, live, csit), others, 0.3)
     with step(0.05):
         return best_scheme(schemes, live, task.model, edge)
 
@@ -135,8 +137,9 @@ def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> 
 def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:
     style = best_style(replace(task, gains=bad_gains(task, live.true)), styles)
     guessed = guessed_log_hazards(for_sc(task), live.true, style)
-    with step(0.4):
-        schemes = _single_schemes(task, live, guessed, csit=True)
+    with step(0.1):
+        singles = _single_modulations(task, live, guessed, csit=True)
+    schemes = in_steps(lambda single: _single_scheme(task, single, live, True), singles, 0.3)
     with step(0.5):
         schemes.append(_loaded_scheme(task, live, guessed, style))
     with step(0.1):

@@ -12,6 +12,7 @@ from ..coding.checks import ParityChecks
 from ..coding.code import code_with
 from ..kernels.chain.staged_chain import mean_energies
 from ..kernels.chain.tables import staged_tables
+from ..kernels.decoding.decoder import LONGEST_PLAIN_LIST
 from ..scheme.frame_format import FrameFormat
 from ..scheme.mode import Mode
 from ..scheme.shaping import prior_log_snrs
@@ -22,6 +23,7 @@ from ..theory.loading import Loading
 _BIASES = np.arange(1, 25) / 4  # steps, so that modes share their tables
 _SAMPLES, _GROUP_RANGE = 1 << 20, (16, 2048)  # the mean power is then known to 0.1 %
 _OVERHEAD = 0.6
+_LONG_SHAPING_LIST = 32  # saves 0.03 dB, at a cost that only a long list's receiver hides
 USUAL_ENERGY = 1.017
 """What a real shaper spends over the prior that it was given bits for."""
 
@@ -85,6 +87,8 @@ def _fitted(loading: Loading, energies: np.ndarray, uses: np.ndarray) -> Loading
 def with_shaper(mode: Mode) -> Mode:
     if not mode.shaping_bits:
         return mode
+    if mode.paths > LONGEST_PLAIN_LIST:
+        mode = replace(mode, shaping_list=_LONG_SHAPING_LIST)
     mode, frame = _with_shaping_bits(mode), mode.frame
     loading = _fitted(frame.loading, _measured_energies(mode), frame.uses)
     return replace(mode, frame=replace(frame, loading=loading))

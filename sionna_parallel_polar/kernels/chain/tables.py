@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ...coding.code import PolarCode
 from ...scheme.frame_format import ABSENT, FrameFormat
 from ...scheme.mode import Mode
-from ...scheme.shaping import SHAPING_LIST, shaping_code, shaping_weights
+from ...scheme.shaping import shaping_code, shaping_weights
 from ...simd.vectors import LANES
 from ...theory.constellation import MOST_LEVELS
 from ...theory.duality import MAX_LOG_SNR
@@ -121,7 +121,7 @@ def _shaper(mode: Mode, frame: FrameFormat, channel: Channel) -> ShapingTables:
         savings[each.levels, : len(each.savings)] = each.savings
         own = np.flatnonzero(channel.levels == each.levels)
         uses[channel.positions[own, each.shaped_level] - start] = own
-    decoder = make_decoder(shaping_code(mode), "scl", SHAPING_LIST, "min-sum")
+    decoder = make_decoder(shaping_code(mode), "scl", mode.shaping_list, "min-sum")
     weights = shaping_weights(mode).astype(np.float32)
     return ShapingTables(decoder, len(mode.code.shaping_pos), savings.ravel(), uses, weights)
 

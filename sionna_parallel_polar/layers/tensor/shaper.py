@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...scheme.shaping import SHAPING_LIST, SURE, shaping_code, shaping_weights
+from ...scheme.shaping import SURE, shaping_code, shaping_weights
 from ...theory.constellation import Constellation
 from ...theory.modulation import Modulation
 from ..backend import Tensor, ops
@@ -21,6 +21,7 @@ def _label_savings(each: Modulation) -> np.ndarray:
 class Shaper:
     def __init__(self, tables: ModeTables) -> None:
         self._tables, last = tables, slice(tables.size - tables.length, None)
+        self._list_size = max(mode.shaping_list for mode in tables.modes)
         codes = [shaping_code(mode) for mode in tables.modes]
         self._savings = tables.by_label(_label_savings).ravel()
         self._weights = np.full((len(tables.modes), tables.length), SURE, tables.dtype)
@@ -34,10 +35,11 @@ class Shaper:
         self._trees = Trees.of(known, zeros, zeros[..., None].astype(tables.dtype))
 
     def _cheapest(self, modes: Tensor, llr: Tensor) -> Tensor:
-        llr = ops.repeat(llr, SHAPING_LIST, axis=0)
-        walk = MixedWalk(self._trees, 0, modes, SHAPING_LIST, exact=False, soft=False)
-        signs, *state = walk(llr, first_paths(llr[:, 0], SHAPING_LIST))
-        return ops.take(signs, best_paths(state[0] >= 0, state[1], SHAPING_LIST)[0], axis=0)
+        size = self._list_size
+        llr = ops.repeat(llr, size, axis=0)
+        walk = MixedWalk(self._trees, 0, modes, size, exact=False, soft=False)
+        signs, *state = walk(llr, first_paths(llr[:, 0], size))
+        return ops.take(signs, best_paths(state[0] >= 0, state[1], size)[0], axis=0)
 
     def __call__(self, modes: Tensor, cells: Tensor) -> Tensor:
         """From each use's cell in a flat ``by_label`` to the change of the last stage's signs."""
