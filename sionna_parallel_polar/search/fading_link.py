@@ -23,7 +23,7 @@ from .bit_loading import (
 from .clusters import find_centres
 from .fading import FIRST_INVERSION, Round, first_guesses, sample_size
 from .fading_subcodes import find_template, for_list, for_sc, list_score
-from .guess import bad_gains, guessed_log_hazards
+from .guess import guessed_log_hazards
 from .powers import Candidate, best
 from .selection import best_scheme
 from .shaping import with_shaper
@@ -135,7 +135,10 @@ def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> 
 
 
 def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:
-    style = best_style(replace(task, gains=bad_gains(task, live.true)), styles)
+    # The worst draws may be hopeless, and then say nothing of which style is best.
+    sample = pick_sample(guessed_log_hazards(for_sc(task), live.true, styles[-1]), _MODE_SAMPLE)
+    typical = ranked_typical_gains(live[sample.rows], sample.influence, task.num_symbols)
+    style = best_style(replace(task, gains=typical.gains), styles)
     guessed = guessed_log_hazards(for_sc(task), live.true, style)
     with step(0.1):
         singles = _single_modulations(task, live, guessed, csit=True)

@@ -25,7 +25,7 @@ def _needs_db(draws: np.ndarray, bits: float) -> np.ndarray:
     return 10 * np.log10(np.concatenate([needs(-np.sort(-draws[rows], axis=1)) for rows in parts]))
 
 
-def bad_gains(task: Task, draws: np.ndarray) -> np.ndarray:
+def _bad_gains(task: Task, draws: np.ndarray) -> np.ndarray:
     """The sorted gains of a typical draw among the worst."""
     needs_db = _needs_db(draws, task.bits_per_round)
     worst = needs_db >= np.quantile(needs_db, 1 - _WORST_SHARE)
@@ -34,7 +34,7 @@ def bad_gains(task: Task, draws: np.ndarray) -> np.ndarray:
 
 def guessed_log_hazards(task: Task, draws: np.ndarray, style: Style) -> np.ndarray:
     """Under SC, as if each draw were a typical bad one with more or less power."""
-    gains = bad_gains(task, draws)
+    gains = _bad_gains(task, draws)
     tasks = loaded_tasks(replace(task, gains=gains, list_size=None), style, few=True)
     _, (_, mapped, powers) = screened(tasks)[0]
     logs = [mapped.value(log_hazard, powers * 10 ** (boost / 10)) for boost in _BOOSTS_DB]
