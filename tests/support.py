@@ -112,10 +112,18 @@ LINK_DESIGNS = {  # the arguments, and whether the search takes stages and shapi
     "tail": ((_DRAWS, 27, 60, 9.5), {"list_size": 4, "shaping": False}, (True, False)),
     "blind": ((_DRAWS * [3, 2, 1, 1, 0.2, 0.01], 50, 60, 8), {"csit": False}, None),
 }
+LONG_LIST_DESIGNS = {
+    "long list": (([1.0, 0.7], 48, 160, 12.5), {"list_size": 64}, (True, True)),
+    "long list, CRC6": (
+        ([1.0, 0.7], 48, 160, 12.5),
+        {"list_size": 64, "crc": "CRC6"},
+        (True, True),
+    ),
+}
 
 
 def search_link_design(name):
-    arguments, options, style = LINK_DESIGNS[name]
+    arguments, options, style = (LINK_DESIGNS | LONG_LIST_DESIGNS)[name]
     design = spp.design_link(*arguments, **options)
     loadings = [mode.frame.loading for mode in design.scheme.modes]
     assert style is None or style in [(each.natural, each.bias > 0) for each in loadings]

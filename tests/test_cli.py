@@ -93,6 +93,8 @@ def test_codes_for_lists_come_by_flag(run, tmp_path):
     expected = str(spp.simulate(for_list, decoder="scl", list_size=4))
     assert expected in run("simulate --design d.json")[1]
     assert expected in run(f"simulate {flags} --list-size 4 --design-for-list")[1]
+    long_list = str(spp.simulate(spp.design_code(*code, list_size=64), decoder="auto"))
+    assert long_list in run(f"simulate {flags} --list-size 64 --design-for-list --decoder auto")[1]
     assert design(f"design {flags} --list-size 4 --refine") == spp.refine(for_list)
     pac = spp.design_code(*code, frozen_pos="reed-muller", convolution=0o133)
     assert design(f"design {flags} --reed-muller --convolution 133") == pac

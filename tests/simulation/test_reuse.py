@@ -15,7 +15,7 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar.design import design_code, design_fading
 from sionna_parallel_polar.search.fading_subcodes import find_template
 from sionna_parallel_polar.search.fixed import find_mode
-from sionna_parallel_polar.simulation.legacy import by_former_search
+from sionna_parallel_polar.simulation.legacy import by_former_search, design_behind
 
 GAINS, DRAWS = [1, 0.8, 0.5], abs(rayleigh(30, 4))
 sweep = partial(spp.sweep, progress=False, target_errors=20)
@@ -142,6 +142,14 @@ def test_the_former_search_finds_the_design_of_its_release(name):
     assert [former.exponent, former.floor] == stored["rule"]
     assert former.info_pos.tolist() == stored["info_pos"]
     assert not np.allclose(todays.template.gains, stored["gains"], rtol=1e-2)
+
+
+def test_the_former_search_chooses_the_bits_for_a_list_as_its_release_did():
+    stored = json.loads((FIXTURES / "former_list_design.json").read_text())
+    todays = spp.design_fading(FORMER["draws"], **stored["request"])
+    former = by_former_search(todays)
+    assert former.info_pos.tolist() == stored["info_pos"] != todays.info_pos.tolist()
+    assert design_behind({former.fingerprint}, todays) == former
 
 
 @each_file_without_designs

@@ -1,0 +1,71 @@
+"""The choice of bits for a list, against designs for shorter lists and for SC."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from support import offset_db_for, rayleigh
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.analysis.list_model import LINK_LAWS
+from sionna_parallel_polar.analysis.score import mode_score
+from sionna_parallel_polar.scheme.spec import validate_spec
+from sionna_parallel_polar.search import subcodes
+from sionna_parallel_polar.search.bit_loading import Style, loaded_tasks, screened
+from sionna_parallel_polar.search.shaping import with_shaper
+from sionna_parallel_polar.search.task import Task
+
+
+def shaped_start(list_size):
+    spec = validate_spec([1.0], 1280, 512, 13.0, None, "1024qam", list_size)
+    task = replace(Task.of(spec), laws=LINK_LAWS, swaps=True)
+    task, (_, mapped, powers) = screened(loaded_tasks(task, Style(True, 3.0)))[0]
+    return task, mapped, powers
+
+
+def test_the_shaper_undoes_no_trade():
+    task, mapped, powers = shaped_start(256)
+    found = list(subcodes.choices(task, mapped, powers))[::10]
+    for choice in [*found, subcodes.final_choice(task, [(mapped, powers)])]:
+        code = with_shaper(subcodes.mode_of(task, choice)).code
+        assert len(code.shaping_pos) > 50
+        np.testing.assert_array_equal(code.free_pos, choice.info_pos)
+
+
+def test_swaps_lower_the_score_of_the_best_boost_and_trades():
+    task, *start = shaped_start(256)
+    before, after = (
+        mode_score(subcodes.mode_of(task, choose(task, [start])), task.model)
+        for choose in (subcodes.best_choice, subcodes.final_choice)
+    )
+    assert after < before
+
+
+def test_a_design_for_a_long_list_beats_one_for_a_short_list_under_it():
+    long, short = (spp.design_link([1.0], 128, 512, 13.0, list_size=size) for size in (256, 8))
+    run = partial(spp.simulate, decoder="adaptive", list_size=256, target_errors=400)
+    result = run(long)
+    assert result.interval[1] < run(short).interval[0]
+    assert result.ml_errors < 0.8 * result.frame_errors
+
+
+def test_under_deep_fades_a_design_for_a_list_beats_the_one_for_sc():
+    """Bits that suit the typical gains fail on most draws, so they must not pick the sample."""
+    seen, unseen = (rayleigh(count, 3, seed=count) * [1, 0.5, 0.1] for count in (1000, 20_000))
+    make = partial(spp.design_fading, seen, 384, 160, modulation="16qam", csit=False)
+    power_db = 20 + offset_db_for(0.03, make(20))
+    run = partial(spp.simulate, draws=unseen, decoder="scl", target_errors=10**6, max_frames=20_000)
+    assert run(make(power_db, list_size=8)).fer < run(make(power_db)).fer
+
+
+@pytest.mark.slow
+def test_without_knowledge_it_shapes_a_larger_constellation_than_the_best_plain_one():
+    seen, unseen = (rayleigh(count, 64, seed=count) for count in (500, 20_000))
+    make = partial(spp.design_link, seen, 128, 512, 17.8, csit=False, list_size=8)
+    shaped, plain = make(), make(shaping=False, stages=False)
+    assert shaped.bits_per_symbol.min() > plain.bits_per_symbol.max()
+    ours, theirs = (
+        spp.simulate(d, unseen, decoder="auto", target_errors=400) for d in (shaped, plain)
+    )
+    assert ours.interval[1] < theirs.interval[0]
