@@ -9,6 +9,9 @@ The mapper, the noise, the exact demapper and the decoder are simulated. Two thi
 - There is no distribution matcher. Amplitudes are independent draws from their priors, and a frame
   is charged ``MATCHER_LOSS`` bits, about what one sphere over all its amplitudes loses.
 - There is no encoder. Parity bits are taken for uniform, and the decoder stops once it is right.
+
+Both ends agree on each frame's constellations, priors and code size for free. The price of a code
+bit and the place of the parity are raced, while the margin of the loading is fixed.
 """
 
 from collections.abc import Iterator
@@ -34,7 +37,7 @@ MATCHER_LOSS, ITERATIONS, LEVELS = 5, 50, 5
 LOG_SNRS, LOG_PRICES = np.linspace(-4, 9, 261), np.linspace(-11, 0, 1101)
 STEEPNESSES = np.linspace(0, 5, 21)  # of the prior: -log p(outermost point) / p(0)
 BIT_PRICES = (0.03, 0.06, 0.09, 0.12, 0.16, 0.2)
-FILLER_LLR, K_STEP, N_STEP = 1e3, 16, 64
+FILLER_LLR, K_STEP, N_STEP, MOST_K = 1e3, 16, 64, 8448
 
 
 class Pams(NamedTuple):
@@ -199,8 +202,10 @@ class ShapedLdpc:
     def __init__(self, gains: np.ndarray, symbols: int, k: int, settings: Settings) -> None:
         self.settings, self._uses = settings, 2 * symbols // gains.shape[1]
         self._loads = loads = load(gains, symbols, k, settings)
-        # A draw is lost if its shaped bits or its rate do not fit the code.
-        self._fits = (loads.n - loads.uniform <= loads.k) & (loads.k < 0.92 * loads.n)
+        # A draw is lost if its shaped bits, its rate or its size do not fit the code.
+        self._fits = (loads.n - loads.uniform <= loads.k) & (
+            loads.k < np.minimum(0.92 * loads.n, MOST_K)
+        )
 
     def _codes(self) -> Iterator[tuple[tuple[ldpc.Graph, int, int], np.ndarray]]:
         """Draws of about one size share a graph, by filler bits and unsent parity."""

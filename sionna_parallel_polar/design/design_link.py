@@ -76,7 +76,8 @@ def design_link(
         csit: Whether the transmitter knows each frame's gains. If not, all frames are sent alike.
         shaping: Whether it may send inner points more often than outer ones. The outer points
             then lie further above the mean power.
-        crc, list_size: As for ``design_code``.
+        crc, list_size: As for ``design_code``. A list of 1024 needs the least power, and with
+            ``decoder="auto"`` it is tried only on the few frames that need it.
         stages: Whether it may use a multilevel code. If not, it keeps to one code with Gray labels.
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)

@@ -23,7 +23,6 @@ from .tensor.scheme_decoder import SchemeDecoder
 
 _OPTIONS = (
     "list_size",
-    "decoder",
     "adaptive",
     "return_crc_status",
     "check_node",
@@ -53,9 +52,9 @@ class DecodingBlock(SchemeBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(scheme, **kwargs)
-        if _validate.flag("adaptive", adaptive) and decoder == "scl":
-            decoder = "adaptive"
         asked = validate_decoder(decoder, list_size, check_node)
+        if _validate.flag("adaptive", adaptive) and asked.decoder != "auto":
+            asked = asked._replace(decoder="adaptive")
         for mode in self._tables.modes:
             choice = validate_list(mode.code, *asked.for_design(mode.list_size))
         self.decoder, self.list_size, self.check_node = choice
@@ -151,4 +150,7 @@ class DecodingBlock(SchemeBlock):
         return one_or_all(*specs)
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {name: getattr(self, name) for name in _OPTIONS}
+        options = {name: getattr(self, name) for name in _OPTIONS}
+        if self.decoder == "auto":  # list_size and adaptive tell the others apart
+            options["decoder"] = "auto"
+        return super().get_config() | options

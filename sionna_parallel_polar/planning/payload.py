@@ -56,7 +56,8 @@ def _by_simulation(
 ) -> Margin:
     """A design meets the target if its whole 95 % interval does."""
     decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "scl"
-    run = partial(simulate, design, decoder=decoder, list_size=design.list_size or 1, **options)
+    options = {"decoder": decoder, "list_size": design.list_size or 1} | options
+    run = partial(simulate, design, **options)
     for errors in (min(_PILOT_ERRORS, most_errors), most_errors):
         frames = int(min(np.ceil(max(errors, 4) / target_fer), most_frames))
         result = run(target_errors=errors, max_frames=frames)

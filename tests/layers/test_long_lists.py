@@ -53,6 +53,13 @@ def test_both_engines_shape_and_decode_a_design_for_a_long_list_alike():
     assert frame_errors(decoded[1], bits).sum() < frame_errors(to_numpy(by_sc), bits).sum()
 
 
+def test_a_decoders_name_agrees_with_the_flag_in_a_config():
+    design = link_design("long list")
+    config = layers.Receiver.from_design(design, decoder="SCL", adaptive=True).get_config()
+    assert layers.Receiver.from_config(config).decoder == "adaptive"
+    assert layers.Receiver.from_config(config | {"adaptive": False}).decoder == "scl"
+
+
 def test_the_longer_shaper_has_unit_power():
     design = link_design("long list")
     x = to_numpy(layers.Transmitter.from_design(design)(frames_of(design, 20_000)[0]))

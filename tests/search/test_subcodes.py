@@ -5,16 +5,20 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import offset_db_for, rayleigh
+from support import rayleigh
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.list_model import LINK_LAWS
 from sionna_parallel_polar.analysis.score import mode_score
+from sionna_parallel_polar.scheme.knowledge import Draws
+from sionna_parallel_polar.scheme.scheme import Scheme
 from sionna_parallel_polar.scheme.spec import validate_spec
 from sionna_parallel_polar.search import subcodes
 from sionna_parallel_polar.search.bit_loading import Style, loaded_tasks, screened
+from sionna_parallel_polar.search.fading import find_sc_template
+from sionna_parallel_polar.search.fading_subcodes import at_real_power, for_list, for_sc
 from sionna_parallel_polar.search.shaping import with_shaper
-from sionna_parallel_polar.search.task import Task
+from sionna_parallel_polar.search.task import QUICK, Task
 
 
 def shaped_start(list_size):
@@ -50,13 +54,23 @@ def test_a_design_for_a_long_list_beats_one_for_a_short_list_under_it():
     assert result.ml_errors < 0.8 * result.frame_errors
 
 
-def test_under_deep_fades_a_design_for_a_list_beats_the_one_for_sc():
-    """Bits that suit the typical gains fail on most draws, so they must not pick the sample."""
-    seen, unseen = (rayleigh(count, 3, seed=count) * [1, 0.5, 0.1] for count in (1000, 20_000))
-    make = partial(spp.design_fading, seen, 384, 160, modulation="16qam", csit=False)
-    power_db = 20 + offset_db_for(0.03, make(20))
-    run = partial(spp.simulate, draws=unseen, decoder="scl", target_errors=10**6, max_frames=20_000)
-    assert run(make(power_db, list_size=8)).fer < run(make(power_db)).fer
+@pytest.mark.slow
+def test_the_draws_that_choose_a_lists_bits_are_those_that_a_good_code_loses():
+    """Bits that suit the typical gains fail on most draws, so that the bad draws look hopeless."""
+    draws = abs(rayleigh(11_000, 64, [(0, 0), (0.02, -2), (0.05, -4), (0.09, -6)]))
+    seen, unseen = np.split(draws / np.sqrt(np.mean(draws**2, axis=1, keepdims=True)), [1000])
+    spec = validate_spec(np.ones(64), 2560, 1536, 23.6, None, "1024qam", 8)
+    task = replace(Task.of(spec), laws=LINK_LAWS, effort=QUICK)
+    task = loaded_tasks(task, Style(natural=True), more_offsets=(1.9,))[-1]
+    wide, draws, _ = find_sc_template(for_sc(task), Draws(seen), csit=False)
+    typical = at_real_power(task, wide, csit=False)[1].template
+
+    def run(judge):
+        scheme = Scheme((for_list(task, wide, draws, False, judge),), 64)
+        design = spp.LinkDesign(gains=seen, fer_estimate=0, scheme=scheme)
+        return spp.simulate(design, unseen, decoder="auto", target_errors=10**6, max_frames=10_000)
+
+    assert run(None).interval[1] < run(typical).interval[0]
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from support import FIXTURES, follow, link_design
 
 import sionna_parallel_polar as spp
 
-code = partial(spp.design_code, [1.0, 0.6], 128, 64, 4.5)
+code = partial(spp.design_code, [1.0, 0.6], 128, 64, 3.7)
 
 
 @pytest.mark.parametrize(
