@@ -57,7 +57,7 @@ RACES = [
     Race("CDL-C 4×4", 512, 512, -3.6, -4.7),
 ]
 VARIATIONS = [
-    Race("TDL-A", 256, 1024, 17.0, 15.8, crc="CRC16"),
+    Race("TDL-A", 256, 1024, 17.1, 15.8, crc="CRC16"),
     Race("TDL-A", 256, 1024, 16.8, 16.3, fer=1e-3, errors=200),
     Race("TDL-A", 3072, 6144, 6.8, 7.2, errors=100, seen=1000),
     Race("TDL-A as drawn", 256, 512, 14.2, 13.55),
@@ -111,20 +111,22 @@ def limit_db(race: Race, gains: np.ndarray) -> float:
     return brentq(lambda db: limit(db) - race.fer, race.ldpc_db - 8, race.ldpc_db + 5, xtol=2e-3)
 
 
-def stronger_rivals(
-    race: Race, seen: np.ndarray, unseen: np.ndarray | None, plain_db: float, path: Path
-) -> list[str]:
-    """The powers of the LDPC link with bit loading, and with shaping too. They need known gains."""
+def stronger_rival(
+    race: Race, seen: np.ndarray, unseen: np.ndarray | None, shaping: bool, folder: Path
+) -> str:
+    """The power of the LDPC link with bit loading, and perhaps shaping. It needs known gains."""
     if not race.csit or race.fer != 1e-2:
-        return ["", ""]
-    if not path.exists():
+        return ""
+    if not (path := folder / f"{race} LDPC, shaping={shaping}.json").exists():
         if unseen is None:
             seen, unseen = np.ones((SEEN, 1)), np.ones((UNSEEN, 1))
-        scene = seen[: race.seen], unseen[: 100 * race.errors], race.symbols
-        needed = partial(shaped_ldpc.needed_db, *scene, race.k + crc_length(race.crc))
-        found = needed(False, plain_db - 0.4), needed(True, race.ours_db + 0.1)
+        draws = seen[: race.seen], unseen[: 100 * race.errors]
+        sizes = race.symbols, race.k + crc_length(race.crc)
+        near_db = race.ours_db + 0.1 if shaping else race.ldpc_db - 0.4
+        found = shaped_ldpc.needed_db(*draws, *sizes, shaping, near_db)
         path.write_text(json.dumps(found), encoding="utf-8")
-    return [f"{power:.2f} ({settings[1]})" for power, settings in json.loads(path.read_bytes())]
+    power_db, settings = json.loads(path.read_bytes())
+    return f"{power_db:.2f} {settings[1:]}"
 
 
 def run_race(race: Race, links: Links, folder: Path) -> dict[str, Any]:
@@ -156,7 +158,7 @@ def run_race(race: Race, links: Links, folder: Path) -> dict[str, Any]:
     )
     settings = f"{rival.modulation}, {rival.channels_in_use} channels, {rival.mapping}"
     leads = (f"{theirs - power:.2f}" for power in ours)
-    rivals = stronger_rivals(race, seen, unseen, theirs, folder / f"{race} stronger.json")
+    rivals = (stronger_rival(race, seen, unseen, shaping, folder) for shaping in (False, True))
     row(str(race), f"{limit:.2f}" * race.csit, f"{theirs:.2f} ({settings})", *rivals, *leads)
     powers = limit + np.linspace(-1.2, 0.3, 11)
     limits = spp.normal_approximation_fer(gains, race.symbols, race.k, powers)

@@ -10,14 +10,14 @@ The mapper, the noise, the exact demapper and the decoder are simulated. Two thi
   is charged ``MATCHER_LOSS`` bits, about what one sphere over all its amplitudes loses.
 - There is no encoder. Parity bits are taken for uniform, and the decoder stops once it is right.
 
-Both ends agree on each frame's constellations, priors and code size for free. The price of a code
-bit and the place of the parity are raced, while the margin of the loading is fixed.
+Both ends agree on each frame's constellations, priors and code size for free. The ``Settings`` are
+raced, while the margin of the loading is fixed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
-from itertools import product
+from itertools import product, starmap
 from typing import Any, NamedTuple
 
 import numba
@@ -37,6 +37,7 @@ MATCHER_LOSS, ITERATIONS, LEVELS = 5, 50, 5
 LOG_SNRS, LOG_PRICES = np.linspace(-4, 9, 261), np.linspace(-11, 0, 1101)
 STEEPNESSES = np.linspace(0, 5, 21)  # of the prior: -log p(outermost point) / p(0)
 BIT_PRICES = (0.03, 0.06, 0.09, 0.12, 0.16, 0.2)
+PARITY_PRICES = (0.1, 0.2, 0.3)
 FILLER_LLR, K_STEP, N_STEP, MOST_K = 1e3, 16, 64, 8448
 
 
@@ -82,6 +83,8 @@ class Settings(NamedTuple):
     """What each code bit must add to the bit-metric rate."""
     parity_on_best: bool
     """Whether parity goes on the best of the uniform bits, or on the worst."""
+    parity_price: float = 0.0
+    """The parity that the code needs beyond the least, as a share. It favours steeper priors."""
 
 
 class Loads(NamedTuple):
@@ -99,10 +102,11 @@ class Loads(NamedTuple):
     """The bits that can carry parity."""
 
 
-def _best_at_each_price(table: Pams, bit_price: float) -> tuple[np.ndarray, ...]:
+def _best_at_each_price(table: Pams, settings: Settings) -> tuple[np.ndarray, ...]:
     """The constellation, the index of the SNR and the rate, if power has ``LOG_PRICES``."""
     rates = table.entropies[:, None] - table.doubts.sum(axis=2)
-    worth = rates - bit_price * table.levels[:, None]
+    worth = rates - settings.bit_price * table.levels[:, None]
+    worth -= settings.parity_price * table.doubts.sum(axis=2)
     best, at = worth[1:].argmax(axis=0) + 1, np.arange(len(LOG_SNRS))
     profits = worth[best, at] - np.exp(LOG_PRICES[:, None] + LOG_SNRS)
     at = profits.argmax(axis=1)
@@ -113,7 +117,7 @@ def _best_at_each_price(table: Pams, bit_price: float) -> tuple[np.ndarray, ...]
 def load(gains: np.ndarray, symbols: int, k: int, settings: Settings) -> Loads:
     """Each draw is loaded at about the least power at which it can be decoded."""
     table, uses = pams(settings.shaping), 2 * symbols // gains.shape[1]
-    best, at, rates = _best_at_each_price(table, settings.bit_price)
+    best, at, rates = _best_at_each_price(table, settings)
     handicaps, price = (
         -2 * np.log(gains / gains.max(axis=1, keepdims=True)),
         np.zeros((len(gains), 1)),
@@ -240,13 +244,18 @@ def needed_db(
     seen: np.ndarray, unseen: np.ndarray, symbols: int, k: int, shaping: bool, near_db: float
 ) -> tuple[float, Settings]:
     """The power for a FER of 1e-2 on the unseen draws, with the settings that win on the others."""
-    options = product([shaping], BIT_PRICES, (False, True))
-    field = [ShapedLdpc(seen, symbols, k, Settings(*each)) for each in options]
     rng = np.random.default_rng(0)
 
     def counts(passes: int, rival: ShapedLdpc) -> tuple[int, int]:
         return sum(rival.counts(near_db - 0.2, rng)[0] for _ in range(passes)), passes * len(seen)
 
-    best = race(field, lambda number, _: partial(counts, 1 << number)).settings
+    def winner(options: Iterable[Settings]) -> Settings:
+        field = [ShapedLdpc(seen, symbols, k, each) for each in options]
+        return race(field, lambda number, _: partial(counts, 1 << number)).settings
+
+    best = winner(starmap(Settings, product([shaping], BIT_PRICES, (False, True))))
+    if shaping:
+        prices = product((best.bit_price / 2, best.bit_price), PARITY_PRICES)
+        best = winner([best, *(best._replace(bit_price=a, parity_price=b) for a, b in prices)])
     count = partial(ShapedLdpc(unseen, symbols, k, best).counts, rng=rng)
     return crossing_db(count, near_db, 0.2, errors=len(unseen) // 100), best
