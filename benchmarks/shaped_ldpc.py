@@ -206,6 +206,7 @@ class ShapedLdpc:
     def __init__(self, gains: np.ndarray, symbols: int, k: int, settings: Settings) -> None:
         self.settings, self._uses = settings, 2 * symbols // gains.shape[1]
         self._loads = loads = load(gains, symbols, k, settings)
+        self._coarseness = max(symbols // 768, 1)  # or a long frame would need thousands of graphs
         # A draw is lost if its shaped bits, its rate or its size do not fit the code.
         self._fits = (loads.n - loads.uniform <= loads.k) & (
             loads.k < np.minimum(0.92 * loads.n, MOST_K)
@@ -213,8 +214,9 @@ class ShapedLdpc:
 
     def _codes(self) -> Iterator[tuple[tuple[ldpc.Graph, int, int], np.ndarray]]:
         """Draws of about one size share a graph, by filler bits and unsent parity."""
-        k = -(-self._loads.k // K_STEP) * K_STEP
-        n = -(-(self._loads.n + k - self._loads.k) // N_STEP) * N_STEP
+        k_step, n_step = K_STEP * self._coarseness, N_STEP * self._coarseness
+        k = -(-self._loads.k // k_step) * k_step
+        n = -(-(self._loads.n + k - self._loads.k) // n_step) * n_step
         for size in sorted(set(zip(n[self._fits].tolist(), k[self._fits].tolist(), strict=True))):
             graph, sent = graph_of(*size, ITERATIONS)
             yield (

@@ -19,7 +19,12 @@ SCENES = {
     "CDL-C 4×4, k = 512": "4×4 MIMO, CDL-C, 512 bits on 512 symbols",
 }
 LINKS = {
-    "list 8": {"label": "design_link, list of 8", "color": plots.COLOURS[0], "linewidth": 2.5},
+    "long list": {
+        "label": "design_link, adaptive list of 1024",
+        "color": plots.COLOURS[0],
+        "linewidth": 2.5,
+    },
+    "list 8": {"label": "design_link, list of 8", "color": plots.COLOURS[2], "marker": "^"},
     "LDPC": {"label": "5G LDPC: one QAM, no shaping", "color": plots.COLOURS[1], "marker": "s"},
 }
 
@@ -35,7 +40,7 @@ def draw_gain() -> Figure:
         ax.set_title(title, fontsize="medium")
         ax.label_outer()
     figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )
     return figure
 

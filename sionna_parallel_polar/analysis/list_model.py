@@ -12,7 +12,7 @@ powers of B, since only the weakest bits cause ML errors, while many bits crowd 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -166,7 +166,7 @@ def log_losses(
     log_stages = np.log(sum(lengths) / lengths[0])
 
     def loss(law: Law, own: np.ndarray, last_term: np.ndarray) -> np.ndarray:
-        terms = 1, own, log_list, log_length, own * log_list, log_stages, last_term
+        terms: tuple[Any, ...] = 1, own, log_list, log_length, own * log_list, log_stages, last_term
         return np.asarray(sum(w * term for w, term in zip(law.weights, terms, strict=False)))
 
     return loss(laws.ml, log_survivors, log_crowding), loss(

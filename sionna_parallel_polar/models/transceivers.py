@@ -42,7 +42,7 @@ class LayerTransceiver:
         self, link: Link, design: AnyDesign, decoder: Any, options: DecoderOptions
     ) -> None:
         name = _validate.choice("decoder", decoder, DECODERS, " for a design of design_link")
-        settings = options._asdict() | {"decoder": name}
+        settings: dict[str, Any] = options._asdict() | {"decoder": name}
         link.transmitter = Transmitter.from_design(design, engine=options.engine, **link.placement)
         link.receiver = Receiver.from_design(design, **settings, **link.placement)
         self._link, self._own = link, (link.transmitter, link.receiver)
