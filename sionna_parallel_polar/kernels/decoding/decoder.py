@@ -75,7 +75,7 @@ def validate_list(code: PolarCode, decoder: Any, list_size: Any, check_node: Any
     if decoder == "adaptive" and code.crc is None and not code.checks:
         raise ValueError(
             "adaptive decoding needs a CRC to tell when to stop; give the code one, "
-            "such as 'CRC16', or decode with 'auto' or 'scl'"
+            "such as 'CRC16', or decode with 'scl' or 'auto'"
         )
     if _needs_confidence(code, decoder) and check_node != "exact":
         raise ValueError(
