@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from .design.code import Design as Design
     from .design.design_code import design_code as design_code
     from .design.design_fading import design_fading as design_fading
-    from .design.design_link import design_link as design_link
     from .design.fading import FadingDesign as FadingDesign
     from .design.link import LinkDesign as LinkDesign
     from .files.reader import load_draws as load_draws, load_gains as load_gains
     from .ofdm import equalized_gains as equalized_gains, resource_grid_gains as resource_grid_gains
+    from .planning.comparing import compare as compare
+    from .planning.comparison import Comparison as Comparison
+    from .planning.design_link import design_link as design_link
     from .planning.fair_ldpc import ldpc_baseline as ldpc_baseline
     from .planning.link_adaptation import adapt_link as adapt_link
     from .planning.refinement import refine as refine
@@ -29,9 +31,9 @@ if TYPE_CHECKING:
     from .simulation.results import SimulationResult as SimulationResult, SweepResult as SweepResult
     from .theory.bounds import (
         normal_approximation_db as normal_approximation_db,
-        normal_approximation_fer as normal_approximation_fer,
         shannon_limit_db as shannon_limit_db,
     )
+    from .theory.limit import normal_approximation_fer as normal_approximation_fer
     from .theory.waterfilling import (
         mercury_waterfilling as mercury_waterfilling,
         waterfilling as waterfilling,
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `parallel-polar --help` waits for neither SciPy nor Numba.
 _HOMES = {
+    "Comparison": "planning.comparison",
     "Design": "design.code",
     "FadingDesign": "design.fading",
     "LDPCBaseline": "baseline.design",
@@ -46,16 +49,17 @@ _HOMES = {
     "SimulationResult": "simulation.results",
     "SweepResult": "simulation.results",
     "adapt_link": "planning.link_adaptation",
+    "compare": "planning.comparing",
     "design_code": "design.design_code",
     "design_fading": "design.design_fading",
-    "design_link": "design.design_link",
+    "design_link": "planning.design_link",
     "equalized_gains": "ofdm",
     "ldpc_baseline": "planning.fair_ldpc",
     "load_draws": "files.reader",
     "load_gains": "files.reader",
     "mercury_waterfilling": "theory.waterfilling",
     "normal_approximation_db": "theory.bounds",
-    "normal_approximation_fer": "theory.bounds",
+    "normal_approximation_fer": "theory.limit",
     "refine": "planning.refinement",
     "required_power_db": "planning.required_power",
     "resource_grid_gains": "ofdm",
@@ -78,7 +82,7 @@ def __dir__() -> list[str]:
     return list(__all__)
 
 
-# Stored pickles name the modules that FadingDesign and LinkDesign were released in.
-for _name in ("fading", "fading.design", "link", "link.design"):
+# Stored pickles name the modules that FadingDesign, LinkDesign and design_link were released in.
+for _name in ("fading", "fading.design", "link", "link.design", "design.design_link"):
     sys.modules[f"{__name__}.{_name}"] = _former = ModuleType(f"{__name__}.{_name}")
     vars(_former)["__getattr__"] = __getattr__

@@ -12,6 +12,7 @@ from .theory.statistics import confidence_interval
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 POWER_LABEL = "Average power (dB)"
 X_LABELS = {"power_db": POWER_LABEL, "ebno_db": "$E_b/N_0$ (dB)"}
+_FEW_DRAWS = "too few draws"
 _ABOVE: dict[str, Any] = {
     "loc": "lower left",
     "bbox_to_anchor": (0, 1),
@@ -37,9 +38,16 @@ def legend_beside(ax: Any) -> Any:
 
 
 def plot_counts(
-    rows: Sequence[Sequence[Any]], ax: Any = None, xlabel: str = POWER_LABEL, **style: Any
+    rows: Sequence[Sequence[Any]],
+    ax: Any = None,
+    xlabel: str = POWER_LABEL,
+    doubtful: Sequence[Sequence[Any]] = (),
+    **style: Any,
 ) -> Any:
-    """Draw rows of (power, frame errors, frames). An arrow marks the bound of an errorless one."""
+    """Draw rows of (power, frame errors, frames). An arrow marks the bound of an errorless one.
+
+    The ``doubtful`` ones among the rows had too few draws, and get a ring.
+    """
     ax = styled(ax, xlabel, "Frame error rate")
     power, errors, frames = np.array(sorted(map(tuple, rows)), float).T
     low, high = np.array(
@@ -50,8 +58,34 @@ def plot_counts(
     bars = np.array([fer - low, high - fer])[:, seen]
     line = ax.errorbar(power[seen], fer[seen], bars, **(defaults | style)).lines[0]
     ax.plot(power[~seen], high[~seen], linestyle="", marker=r"$\downarrow$", color=line.get_color())
+    if doubtful:
+        places = [
+            (at, lost / sent or confidence_interval(0, sent)[1]) for at, lost, sent in doubtful
+        ]
+        is_explained = _FEW_DRAWS in ax.get_legend_handles_labels()[1]
+        ring = {"marker": "o", "markersize": 11, "fillstyle": "none", "color": COLOURS[6]}
+        ax.plot(
+            *np.transpose(places), linestyle="", label="" if is_explained else _FEW_DRAWS, **ring
+        )
     ax.set_yscale("log")
     return legend_beside(ax) if style.get("label") else ax
+
+
+def plot_limit(pairs: np.ndarray, ax: Any) -> Any:
+    """Of the pairs of power and FER, those in the range of the curves that are drawn."""
+    low, high = ax.get_ylim()
+    inside = np.flatnonzero((low <= pairs[:, 1]) & (pairs[:, 1] <= high))
+    shown = pairs[max(inside.min(initial=len(pairs)) - 1, 0) : inside.max(initial=-1) + 2]
+    ax.plot(*shown.T, ":", color=COLOURS[6], label="Limit (normal approximation)")
+    ax.set_ylim(low, high)
+    return legend_beside(ax)
+
+
+def plot_lead(ours: float, theirs: float, fer: float, ax: Any) -> Any:
+    ax.annotate("", (ours, fer), (theirs, fer), arrowprops={"arrowstyle": "->", "color": "0.3"})
+    above = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center", "fontsize": "small"}
+    ax.annotate(f"{theirs - ours:.2f} dB", ((ours + theirs) / 2, fer), **above)
+    return ax
 
 
 def three_axes(axes: Any) -> Any:

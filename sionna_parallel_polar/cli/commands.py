@@ -6,14 +6,18 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ..design.interface import AnyDesign
 from ..files import storage
+from ..planning import comparing
+from ..planning.comparison import Comparison
 from ..planning.link_adaptation import adapt_link
 from ..simulation.curve import Options, Run
 from ..simulation.results import SimulationResult, SweepResult
+from ..simulation.reuse import advise_on
 from ..simulation.tables import printed
 from . import inputs
 
@@ -36,7 +40,7 @@ def _validate_files(args: Namespace) -> None:
 def _save_plot(subject: Any, path: str, **options: Any) -> None:
     from matplotlib.figure import Figure  # needs no screen, and leaves pyplot alone
 
-    is_curve = isinstance(subject, SweepResult)
+    is_curve = isinstance(subject, SweepResult | Comparison)
     figure = Figure(figsize=(8.5, 4.5) if is_curve else (12, 3.6), layout="constrained")
     subject.plot(figure.subplots(1, 1 if is_curve else 3), **options)
     figure.savefig(path, dpi=120)
@@ -55,6 +59,12 @@ def _report_design(args: Namespace, result: AnyDesign) -> None:
     _report(args, result)
     if not args.json:
         print(result)
+
+
+def _report_curves(args: Namespace, results: SweepResult | Comparison) -> None:
+    if args.csv is not None:
+        results.to_csv(args.csv)
+    _report(args, results, x="ebno_db" if args.plot_ebno else "power_db")
 
 
 def design(args: Namespace) -> None:
@@ -93,7 +103,7 @@ def _cluster(address: str | None, threads: int | None) -> Iterator[dict[str, Any
 
 def _curve(args: Namespace, workers: dict[str, Any]) -> Run:
     source: Any
-    draws = None
+    draws: Any = inputs.new_draws(args)
     if args.design is not None:
         source = inputs.saved_design(args)
         draws = inputs.draws_to_meet(source, args)
@@ -137,10 +147,44 @@ def simulate(args: Namespace) -> None:
                 points.append(point)
     finally:  # after Ctrl-C too
         if points:
-            results = SweepResult(tuple(points))
-            if args.csv is not None:
-                results.to_csv(args.csv)
-            _report(args, results, x="ebno_db" if args.plot_ebno else "power_db")
+            _report_curves(args, SweepResult(tuple(points)))
+            advise_on(points)
+
+
+def _name_missing_outputs(args: Namespace) -> None:
+    """With names that no file has, and that no flag names."""
+    named = {
+        Path(path).resolve() for path in (args.checkpoint, args.csv, args.output, args.plot) if path
+    }
+    stems = (f"comparison-{number}".removesuffix("-1") for number in count(1))
+    pairs = ((Path(f"{stem}.json"), Path(f"{stem}.png")) for stem in stems)
+    counts, figure = next(
+        pair for pair in pairs if not any(path.exists() or path.resolve() in named for path in pair)
+    )
+    args.output, args.plot = args.output or str(counts), args.plot or str(figure)
+
+
+def compare(args: Namespace) -> None:
+    _name_missing_outputs(args)
+    _validate_files(args)
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+    stored = inputs.gains_or_draws(args)
+    gains: Any = inputs.new_draws(args) or stored
+    passed = "crc list_size target_errors max_frames checkpoint"
+    options = {name: getattr(args, name) for name in passed.split()}
+    options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
+    options |= {
+        "shaping": args.shaping is not False,
+        "seed": args.seed or 0,
+        "progress": not args.quiet,
+    }
+    with _cluster(args.scheduler, args.threads) as workers:
+        result = comparing.compare(
+            gains, args.symbols, args.k, args.target_fer, **options, **workers
+        )
+    _report_curves(args, result)
+    if not args.json:
+        print(f"{result}\n\nThe figure is in {args.plot}, and the counts are in {args.output}.")
 
 
 def reproduce(args: Namespace) -> None:

@@ -15,19 +15,22 @@ from ..coding.crc import crc_length, validate_crc
 from ..coding.rate_matching import mother_length
 from ..design.design_code import design_code
 from ..design.design_fading import design_fading
-from ..design.design_link import design_link
 from ..design.interface import AnyDesign
 from ..design.records import draws_digest
 from ..files import storage
 from ..files.codes import load_checks, load_frozen
 from ..files.reader import load_draws, load_gains
 from ..files.units import UNITS, to_amplitudes, validate_unit
+from ..planning.channels import draws_to_design_on
+from ..planning.design_link import design_link
 from ..planning.refinement import refine
 from ..planning.required_power import power_for_fer, required_power_db
 from ..scheme.ranked_gains import relative
 from ..simulation.checkpoint import read_histories
 from ..simulation.kinds import design_from_dict
+from ..simulation.new_draws import DrawFunction
 from ..theory.rayleigh import rayleigh_draws
+from .parser import NEW_DRAWS
 
 _FILE_FLAGS = ("column", "decimal", "encoding", "channels_in", "header")
 _UNIT_FLAGS = ("gains_db", "gains_unit")
@@ -61,7 +64,7 @@ def _read(load: Callable[..., np.ndarray], path: str, args: Namespace) -> np.nda
     return found
 
 
-def _rayleigh(args: Namespace, seed: int) -> np.ndarray:
+def _rayleigh(args: Namespace, count: int, seed: int | np.random.Generator) -> np.ndarray:
     if args.channels is None:
         raise ValueError("--rayleigh needs the number of --channels")
     if (args.delay_profile is None) != (args.subcarrier_spacing is None):
@@ -75,7 +78,15 @@ def _rayleigh(args: Namespace, seed: int) -> np.ndarray:
                 "this channel would be flat; give --delay-profile in ns and "
                 "--subcarrier-spacing in Hz, such as 30e3"
             )
-    return rayleigh_draws(args.rayleigh, args.channels, paths, seed)
+    return _magnitudes(args, rayleigh_draws(count, args.channels, paths, seed))
+
+
+def _magnitudes(args: Namespace, gains: np.ndarray) -> np.ndarray:
+    return relative(np.abs(gains)) if args.normalize_draws else np.abs(gains)
+
+
+def new_draws(args: Namespace) -> DrawFunction | None:
+    return partial(_rayleigh, args) if args.rayleigh is NEW_DRAWS else None
 
 
 def draws(args: Namespace, default_seed: int = 0) -> np.ndarray | None:
@@ -84,15 +95,21 @@ def draws(args: Namespace, default_seed: int = 0) -> np.ndarray | None:
     if args.rayleigh is None:
         _refuse(args, _RAYLEIGH_FLAGS, "applies only to --rayleigh")
     if args.draws_file is not None:
-        found = _read(load_draws, args.draws_file, args)
-    elif args.rayleigh is not None:
-        if getattr(args, "known_gains_file", None) is None:
-            _refuse(args, (*_FILE_FLAGS, *_UNIT_FLAGS), "does not apply to --rayleigh")
-        found = _rayleigh(args, default_seed if args.seed is None else args.seed)
-    else:
+        return _magnitudes(args, _read(load_draws, args.draws_file, args))
+    if args.rayleigh is None:
         _refuse(args, ("normalize_draws",), _ONLY_FADING)
         return None
-    return relative(np.abs(found)) if args.normalize_draws else np.abs(found)
+    if args.known_gains_file is None:
+        _refuse(args, (*_FILE_FLAGS, *_UNIT_FLAGS), "does not apply to --rayleigh")
+    if (count := args.rayleigh) is NEW_DRAWS:
+        _refuse(args, ("known_gains_file",), "needs the number of draws after --rayleigh")
+        fer = (
+            None
+            if args.command == "simulate"
+            else _validate.probability("target_fer", args.target_fer or 0.5)
+        )
+        count = draws_to_design_on(max(args.channels or 1, 1), fer)
+    return _rayleigh(args, count, default_seed if args.seed is None else args.seed)
 
 
 def _is_begun_on(args: Namespace, met: np.ndarray) -> bool:
@@ -102,11 +119,11 @@ def _is_begun_on(args: Namespace, met: np.ndarray) -> bool:
     return any(draws_digest(met) in each.digest for each in read(args.checkpoint, read_histories))
 
 
-def draws_to_meet(design: AnyDesign, args: Namespace) -> np.ndarray | None:
+def draws_to_meet(design: AnyDesign, args: Namespace) -> np.ndarray | DrawFunction | None:
     """Others than a design's own, unless a seed or a begun checkpoint asks for those."""
     met = draws(args)
-    if met is None or args.rayleigh is None:
-        return met
+    if met is None or args.rayleigh in (None, NEW_DRAWS):
+        return new_draws(args) or met
     if args.seed is None and not _is_begun_on(args, met):
         return draws(args, _UNSEEN_SEED)
     own = design.setting.draws[:2]

@@ -11,6 +11,8 @@ from typing import Any, NoReturn
 from .._version import __version__
 
 _MOST_POWERS = 10_000
+NEW_DRAWS = ...
+"""The value of ``--rayleigh`` without a number."""
 
 
 class _Parser(ArgumentParser):
@@ -117,7 +119,12 @@ def _add_channel_flags(parser: ArgumentParser, saved_design: bool) -> None:
     source = _add_gains_flags(parser, required=not saved_design)
     source.add_argument("--draws-file", metavar="FILE", help="fading: a row of gains for each draw")
     source.add_argument(
-        "--rayleigh", type=int, metavar="DRAWS", help="fading: make this many draws"
+        "--rayleigh",
+        type=int,
+        nargs="?",
+        const=NEW_DRAWS,
+        metavar="DRAWS",
+        help="fading: make this many draws; with no number, each simulated frame gets a new one",
     )
     add = parser.add_argument_group("fading").add_argument
     add("--channels", type=int, help="subcarriers or blocks of a --rayleigh draw")
@@ -210,6 +217,11 @@ def _add_simulation_flags(parser: ArgumentParser) -> None:
     add("--target-errors", type=int, default=100, help="frame errors a point (default 100)")
     add("--max-frames", type=float, default=1_000_000, help="frames a point (default 1000000)")
     add("--target-fer", type=float, help="stop after the first point at or below this FER")
+    _add_running_flags(parser)
+
+
+def _add_running_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("running").add_argument
     add("--threads", type=int, help="cores to use (default all)")
     add(
         "--checkpoint",
@@ -217,7 +229,26 @@ def _add_simulation_flags(parser: ArgumentParser) -> None:
         help="keep the counts here; a later command goes on from them",
     )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add("--quiet", action="store_true", help="show no progress bar")
+    add("--quiet", action="store_true", help="show no progress")
+    add("--csv", metavar="FILE", help="save the counts as CSV")
+    add("--plot-ebno", action="store_true", help="plot over Eb/N0, not power")
+
+
+def _add_comparison_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("comparison").add_argument
+    add("--symbols", type=int, required=True, help="complex symbols in a frame")
+    add("--k", type=int, required=True, help="payload bits, without the CRC")
+    add("--target-fer", type=float, required=True, help="the FER at which to compare")
+    add(
+        "--list-size",
+        type=int,
+        default=8,
+        help="of our decoder: 1 is SC, 1024 the best (default 8)",
+    )
+    add("--crc", type=_crc, help="as for design; the LDPC link carries as many bits more")
+    add("--shaping", action=BooleanOptionalAction, help="whether ours may shape (default: it may)")
+    add("--target-errors", type=int, default=200, help="frame errors a point (default 200)")
+    add("--max-frames", type=float, help="frames a point (default: enough for the target)")
 
 
 def build_parser() -> ArgumentParser:
@@ -236,8 +267,18 @@ def build_parser() -> ArgumentParser:
     _add_code_flags(simulate, saved_design=True)
     _add_simulation_flags(simulate)
     _add_output_flags(simulate, "results")
-    simulate.add_argument("--csv", metavar="FILE", help="save the results as CSV")
-    simulate.add_argument("--plot-ebno", action="store_true", help="plot over Eb/N0, not power")
+
+    compare = commands.add_parser(
+        "compare",
+        help="measure our lead over the 5G LDPC link",
+        description="Makes our link and the 5G LDPC baseline, and runs both on draws that neither "
+        "has seen. Without --plot and --output it saves comparison.png and comparison.json, with "
+        "a number in their names if those exist. Needs Sionna.",
+    )
+    _add_channel_flags(compare, saved_design=False)
+    _add_comparison_flags(compare)
+    _add_running_flags(compare)
+    _add_output_flags(compare, "comparison")
 
     adapt = commands.add_parser("adapt", help="find the most payload for a power and a FER")
     _add_channel_flags(adapt, saved_design=False)

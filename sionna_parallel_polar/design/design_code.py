@@ -19,6 +19,7 @@ from ..coding.code import code_with, validate_frozen
 from ..coding.crc import Crc
 from ..coding.rate_matching import mother_length, unsent_positions
 from ..coding.slips import likely_slip
+from ..scheme.scheme import Scheme
 from ..scheme.spec import validate_spec
 from ..search.fixed import candidates, find_mode
 from ..search.powers import best
@@ -26,6 +27,7 @@ from ..search.task import Task, make_mode
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS
 from .code import Design, design_of
 from .records import digest_of
+from .underpower import KEEPS_FAILING, PowerCheck
 
 
 def _given_code(task: Task, frozen_pos: Any, checks: Any) -> tuple[np.ndarray | None, ParityChecks]:
@@ -55,6 +57,16 @@ def _warn_of_slips(
 
     if cause := likely_slip(frozen_pos, length, does_far_better):
         warnings.warn(f"frozen_pos {cause}", stacklevel=3)
+
+
+def _warn_of_floor(task: Task, allocation: Any, mapping: Any, design: Design) -> None:
+    def search(power_db: float) -> Scheme:
+        mode = find_mode(replace(task, power_db=power_db), allocation, mapping)
+        return Scheme((mode,), len(task.gains))
+
+    check = PowerCheck(task, design.setting, search)
+    if check.has_floor(design.scheme, design.fer_estimate):
+        check.advise(KEEPS_FAILING)
 
 
 def _digest(value: Any) -> str:
@@ -140,4 +152,7 @@ def design_code(
         "frozen_pos": None if own_code is None else _digest(own_code),
         "convolution": None if taps is None else _digest(np.asarray(taps).tolist()),
     }
-    return design_of(mode, name).answering(request)
+    design = design_of(mode, name).answering(request)
+    if info_pos is None and name != "custom":
+        _warn_of_floor(task, allocation, mapping, design)
+    return design

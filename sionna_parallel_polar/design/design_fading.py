@@ -7,7 +7,7 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from .. import _validate
-from .._progress import designing, step
+from .._progress import designing
 from ..analysis.score import LONG
 from ..coding.crc import Crc
 from ..scheme.knowledge import Draws, Setting
@@ -17,6 +17,7 @@ from ..search.fading_subcodes import find_template
 from ..search.selection import best_for_knowledge
 from ..search.task import FULL, QUICK, Task
 from .fading import FadingDesign, fading_design_of
+from .underpower import KEEPS_FAILING, PowerCheck
 
 
 def design_fading(
@@ -37,7 +38,8 @@ def design_fading(
         draws: Amplitudes [D, L]: D samples of the L gains, normalised or not. Complex values count
             by magnitude. Give enough draws that some dozens are near failing.
         n, k, crc, modulation, list_size: As for ``design_code``.
-        power_db: Mean symbol power of every frame; no frame borrows from another.
+        power_db: Mean symbol power of every frame; no frame borrows from another. If it is far
+            too little, a warning names the power that is needed.
         csit: Whether the transmitter knows each frame's gains. If so, each frame gets its own
             mapping and powers. If not, all frames are sent alike.
         known_gains: What the transmitter takes each draw for, [D, L], such as old or coarse gains.
@@ -58,11 +60,18 @@ def design_fading(
     is_usual = csit and setting.known is None and spec.frame.length <= LONG
     task = replace(Task.of(spec), effort=FULL if is_usual else QUICK)
 
-    def search(live: Draws, follows: bool) -> Scheme:
-        return Scheme((find_template(task, live, follows),), setting.channels, follows)
+    def search(power_db: float) -> Scheme:
+        def for_knowledge(live: Draws, follows: bool) -> Scheme:
+            template = find_template(replace(task, power_db=power_db), live, follows)
+            return Scheme((template,), setting.channels, follows)
 
-    with designing():
-        with step(0.8):
-            scheme = best_for_knowledge(search, setting, task.model)
-        with step(0.2):
-            return fading_design_of(scheme, setting)
+        with designing():
+            return best_for_knowledge(for_knowledge, setting, task.model)
+
+    design, check = (
+        fading_design_of(search(task.power_db), setting),
+        PowerCheck(task, setting, search),
+    )
+    if check.is_hopeless() or check.has_floor(design.scheme, design.fer_estimate):
+        check.advise(KEEPS_FAILING)
+    return design

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from .. import _validate
+from .._advice import advise
 from ..analysis.average import mean_fer
 from ..analysis.score import log_hazards
 from ..coding.crc import Crc
@@ -19,6 +20,13 @@ from ..scheme.knowledge import Setting
 from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme
 from . import display
+
+
+class _Unchosen(str):
+    """It equals its text, and only ``is`` tells it from the same text in a call."""
+
+
+DEFAULT_DECODER: str = _Unchosen("sc")
 
 
 class AnyDesign(ABC):
@@ -150,6 +158,16 @@ class AveragedDesign(PolarDesign):
         power_db = self.power_db if power_db is None else _validate.power_db(power_db)
         checked = self.setting.validate_draws(draws, known_gains)
         return mean_fer(log_hazards(self.scheme, checked, power_db))
+
+
+def advise_on_default_decoder(design: AnyDesign, decoder: object) -> None:
+    own = design.resolve(Choice("auto", 1, "exact"))
+    if decoder is DEFAULT_DECODER and own.list_size > 1:
+        advise(
+            f"the design is for a list of {own.list_size}, but the default decoder is SC, which "
+            'loses far more frames; pass decoder="auto" for that list, or decoder="sc" if you '
+            "mean SC"
+        )
 
 
 def validate_estimate(value: Any) -> float:

@@ -24,6 +24,8 @@ _LOADERS: dict[str | None, str] = {
     "LDPC baseline": "LDPCBaseline.load",
     "results": "SweepResult.load",
     "checkpoint": "SweepResult.load",
+    "comparison": "Comparison.load",
+    "comparison checkpoint": "compare(..., checkpoint=path)",
 }
 
 

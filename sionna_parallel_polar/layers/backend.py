@@ -94,14 +94,18 @@ def has_values(tensor: Tensor) -> bool:
 
 
 @contextmanager
-def random_state_kept() -> Iterator[None]:
-    """Draw from Sionna's generators, and leave them as they were."""
+def random_state_kept(seed: int | None = None) -> Iterator[None]:
+    """Draw from Sionna's generators, from any given seed, and leave them as they were."""
     with ExitStack() as undo:
         if ON_TENSORFLOW:
             undo.callback(phy.config.tf_rng.reset, phy.config.tf_rng.state.numpy())
+            if seed is not None:
+                phy.config.tf_rng.reset_from_seed(seed)
         else:
             for generator in map(phy.config.torch_rng, phy.config.available_devices):
                 undo.callback(generator.set_state, generator.get_state())
+                if seed is not None:
+                    generator.manual_seed(seed)
         yield
 
 

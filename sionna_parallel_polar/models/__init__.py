@@ -1,8 +1,9 @@
 """End-to-end links, ``(batch_size, ebno_db) -> (bits, bits_hat)``, for Sionna's ``sim_ber``."""
 
+from .channel_draws import ChannelDraws
 from .feedback import Feedback
 from .ldpc import LDPCLink
 from .ofdm import OFDMLink
 from .polar import PolarLink
 
-__all__ = ["Feedback", "LDPCLink", "OFDMLink", "PolarLink"]
+__all__ = ["ChannelDraws", "Feedback", "LDPCLink", "OFDMLink", "PolarLink"]

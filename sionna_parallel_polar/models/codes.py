@@ -10,7 +10,7 @@ from .. import _validate
 from ..baseline.code import validate_ldpc_size
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
-from ..design.interface import AnyDesign
+from ..design.interface import AnyDesign, advise_on_default_decoder
 from ..kernels.decoding.decoder import CHECK_NODES, DECODERS, validate_decoder
 from ..layers import CRCEncoder, ParityCheckEncoder, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, keras, phy
@@ -30,6 +30,7 @@ class DecoderOptions(NamedTuple):
 
     def resolved(self, design: AnyDesign, decoder: Any) -> tuple[Any, "DecoderOptions"]:
         """The decoder and its options, with those that the design was made for as "auto"."""
+        advise_on_default_decoder(design, decoder)
         if not (isinstance(decoder, str) and decoder.lower() == "auto"):
             return decoder, self
         choice = design.resolve(validate_decoder(decoder, self.list_size, self.check_node))

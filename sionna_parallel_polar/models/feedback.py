@@ -8,12 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
-from ..layers.backend import exactly_on, ops
-from ..ofdm import validate_noise
+from .channel_draws import Drawing
 from .streams import Streams
-
-_VALUES_AT_ONCE = 1 << 16  # resource elements of a batch, over all its frames and streams
-_ELEMENTS_PER_STEP = 4  # what a time step of the delay counts for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,17 +67,6 @@ class Feedback:
         streams = Streams(resource_grid, channel_model, normalize_channel, precoding, self)
         if no is None and streams.total > 1:
             raise ValueError("the gains of several streams depend on the noise; pass no=")
-        variance = 1.0 if no is None else float(validate_noise(no, 1)[0])
-        past = _ELEMENTS_PER_STEP * self.delay / resource_grid.ofdm_symbol_duration
-        elements = streams.total * int(np.prod(streams.shape) + past)
-        batch_size = streams.sampler.natural_batch(min(max(_VALUES_AT_ONCE // elements, 1), count))
-        device, parts = getattr(resource_grid, "device", None), []
-        with exactly_on(device):
-            noise = ops.full((batch_size,), variance, streams.real)
-            for _ in range(-(-count // batch_size)):
-                response, known = streams.draw(batch_size, noise, device)
-                pair = streams.gains(response, noise), known
-                parts.append(np.stack([_validate.to_numpy(gains) for gains in pair]).astype(float))
-        true, known = np.concatenate(parts, axis=1)[:, : count * streams.users]
+        true, known = Drawing(resource_grid, streams, self.delay, no)(count)
         channels = streams.channels_for(true)
         return true[:, :channels], known[:, :channels]

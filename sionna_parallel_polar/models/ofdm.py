@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
-from ..design.interface import AnyDesign, only_mode, validate_fading
+from ..design.interface import DEFAULT_DECODER, AnyDesign, only_mode, validate_fading
 from ..kernels.decoding.decoder import DECODERS
 from ..layers.backend import Tensor, exactly_on, has_values, is_eager, ops, phy, random_state_kept
 from . import survey
@@ -67,7 +67,7 @@ class OFDMLink(Link):
         resource_grid: Any,
         channel_model: Any,
         *,
-        decoder: Any = "sc",
+        decoder: Any = DEFAULT_DECODER,
         list_size: int = 8,
         perfect_csi: bool = True,
         normalize_channel: bool = False,
@@ -90,11 +90,11 @@ class OFDMLink(Link):
             "interpolation_type", interpolation_type, _INTERPOLATIONS
         )
         estimation = Estimation(_validate.flag("perfect_csi", perfect_csi), interpolation_type)
-        if not isinstance(feedback, Feedback | None):
-            raise TypeError(f"feedback must be a Feedback or None, not {type(feedback).__name__}")
         streams = Streams(resource_grid, channel_model, normalize_channel, precoding, feedback)
         self._set_channel(resource_grid, streams, estimation)
 
+        if baseline is not None and decoder is DEFAULT_DECODER:  # the design's list plays no part
+            decoder = "sc"
         decoder, options = DecoderOptions(list_size, check_node, engine).resolved(fading, decoder)
         if _validate.flag("baseline_csit", baseline_csit) and baseline is None:
             raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _validate
-from ..design.interface import AnyDesign, scheme_of, validate_fixed
+from ..design.interface import DEFAULT_DECODER, AnyDesign, scheme_of, validate_fixed
 from ..layers.backend import Tensor, Untracked, keras
 from ..layers.base import serializable
 from ..simulation.kinds import design_from_dict
@@ -44,7 +44,7 @@ class PolarLink(FixedLink):
     def __init__(
         self,
         design: AnyDesign,
-        decoder: str | Callable[[Tensor], Tensor] = "sc",
+        decoder: str | Callable[[Tensor], Tensor] = DEFAULT_DECODER,
         *,
         list_size: int = 8,
         check_node: str = "exact",
@@ -54,7 +54,7 @@ class PolarLink(FixedLink):
     ) -> None:
         super().__init__(**kwargs)
         self.design = validate_fixed(design)
-        self._decoder_name = decoder if isinstance(decoder, str) else None
+        self._decoder_name = str(decoder) if isinstance(decoder, str) else None
         self._list_size = _validate.integer("list_size", list_size, 1, _validate.MAX_LIST_SIZE)
         self._check_node, self._engine = check_node, engine
         options = DecoderOptions(self._list_size, check_node, engine)

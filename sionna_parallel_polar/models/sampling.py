@@ -43,7 +43,7 @@ class Sampler:
             raise TypeError(
                 f"channel_model must be a model such as TDL(...), not {type(model).__name__}"
             )
-        self._model, self._normalize, self._symbols = model, normalize, int(grid.num_ofdm_symbols)
+        self._model, self._normalize, self.symbols = model, normalize, int(grid.num_ofdm_symbols)
         self._rate = 1 / grid.ofdm_symbol_duration
         own = placement_of(grid) | {"precision": getattr(model, "precision", grid.precision)}
         spacing = grid.subcarrier_spacing
@@ -118,11 +118,12 @@ class Sampler:
 
         A channel with one time step is at rest, and its response has one OFDM symbol.
         """
-        paths = self._paths(batch_size, needed := delay + self._symbols)
+        earlier = earlier and min(earlier, self.symbols - 1)
+        paths = self._paths(batch_size, needed := delay + self.symbols)
         if (steps := paths[0].shape[-1]) is not None and steps < needed and (steps > 1 or delay):
             raise ValueError(
                 f"channel_model gave {steps} time steps; the grid and the delay need {needed}, one "
                 "for each OFDM symbol. Without a delay, a single one will do"
             )
         past = None if earlier is None else self._response(paths, earlier, 1)
-        return self._response(paths, delay, self._symbols), past
+        return self._response(paths, delay, self.symbols), past

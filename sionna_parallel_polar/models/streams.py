@@ -36,6 +36,8 @@ class Streams:
     def __init__(
         self, grid: Any, model: Any, normalize: Any, precoding: Any, feedback: Feedback | None
     ) -> None:
+        if feedback is not None and not hasattr(feedback, "subband"):
+            raise TypeError(f"feedback must be a Feedback or None, not {type(feedback).__name__}")
         data = data_mask(grid)
         self.users, self.each = int(grid.num_tx), int(grid.num_streams_per_tx)
         self.total, self.shape = self.users * self.each, data.shape

@@ -12,7 +12,7 @@ from ..files import storage
 from ..scheme.spec import Channels, validate_spec
 from ..simulation import checkpoint
 from ..simulation.counts import Counts, Limits, validate_counts
-from ..simulation.runner import count_errors, make_key, open_workers
+from ..simulation.runner import Blocks, count_errors, make_key, open_workers
 from .scenario import Budget
 
 _ITERATIONS = 100
@@ -65,9 +65,9 @@ def ldpc_counts(
     with (
         open_workers(None, None) as workers,
         progress_bar(f"LDPC at {power_db:.2f} dB", True) as bar,
-        closing(count_errors(job, limits, workers, counts)) as batches,
+        closing(count_errors(Blocks.of(job), limits, workers, counts)) as batches,
     ):
-        for counts in batches:
+        for counts, _ in batches:
             if path:
                 _save_counts(path, settings, counts)
             bar.update(limits.progress(counts) - bar.n)

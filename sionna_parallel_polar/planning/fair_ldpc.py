@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -10,18 +11,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
+from .._advice import withheld
 from ..baseline.code import lengths
 from ..baseline.design import MAPPINGS, QAMS, LDPCBaseline
-from ..scheme.knowledge import Setting, validate_setting
+from ..scheme.knowledge import Setting
+from ..search.aiming import within_range
 from ..search.racing import better_half, race
 from ..simulation.api import simulate
+from ..simulation.new_draws import DrawFunction
+from ..theory.limit import Limit
 from ..theory.modulation import MODULATIONS
+from .channels import Channel, validate_channel
+from .target_fer import PowerFinder, out_of_reach, validate_goal, validate_simulated
 
 _SHARES_IN_USE = (1, 3 / 4, 1 / 2, 1 / 4)
 _TRUSTS = (0.01, 0.5, 0.85, 1.0)
 _RACE_FERS = 1e-2, 0.3  # below, a race takes too long; above, it says little
 _FIRST_ERRORS, _LAST_ERRORS = 12, 192
 _FIRST_STEP_DB, _MOST_STEPS = 1.0, 16
+USUAL_ITERATIONS = 50
+_USUAL_GAP_DB = 2.0  # to the limit
 
 
 def _settings(setting: Setting, k: int) -> Iterator[tuple[str, int, str]]:
@@ -35,7 +44,8 @@ def _settings(setting: Setting, k: int) -> Iterator[tuple[str, int, str]]:
 
 def _counts(power_db: float, errors: int, link: LDPCBaseline) -> tuple[int, int]:
     frames = round(2 * errors / _RACE_FERS[0])
-    result = simulate(link, power_db=power_db, target_errors=errors, max_frames=frames)
+    with withheld():
+        result = simulate(link, power_db=power_db, target_errors=errors, max_frames=frames)
     return result.frame_errors, result.frames
 
 
@@ -49,8 +59,7 @@ def _race_power(link: LDPCBaseline, power_db: float) -> float:
             break
         has_turned |= direction == -last
         step *= 0.5 if has_turned else 2 if last else 1
-        limit = _validate.MAX_POWER_DB
-        power_db, last = float(np.clip(power_db + direction * step, -limit, limit)), direction
+        power_db, last = within_range(power_db + direction * step), direction
     return power_db
 
 
@@ -60,35 +69,14 @@ def _likeliest(field: Sequence[LDPCBaseline]) -> LDPCBaseline:
     return min(whole, key=lambda link: abs(link.k / link.frame.n - 0.5))
 
 
-def ldpc_baseline(
-    gains: ArrayLike,
-    num_symbols: int,
-    k: int,
-    power_db: float,
-    *,
-    known_gains: ArrayLike | None = None,
-    csit: bool = True,
-    num_iter: int = 50,
-    progress: bool = True,
-) -> LDPCBaseline:
-    """The rival of ``design_link``: the 5G LDPC code with one QAM and no shaping. Needs Sionna.
-
-    It gets the same knowledge of the channel, and mercury/waterfilling with it. Every QAM, mapping
-    and share of the channels enters a race on the given gains, and each round drops the worse half.
-    With ``known_gains`` it also races how far to trust them, from fully to hardly at all.
-    The race is at ``power_db``, or at the nearest power with a FER of about 0.01 to 0.3.
-
-    Args:
-        gains, num_symbols, k, power_db, known_gains, csit: As for ``design_link``.
-        num_iter: Flooding iterations of sum-product decoding.
-        progress: Show a progress bar.
-    """
-    setting = validate_setting(gains, num_symbols, csit).told(known_gains)
+def make_field(
+    setting: Setting, k: int, power_db: float, csit: bool, num_iter: int
+) -> list[LDPCBaseline]:
     k = _validate.integer("k", k, 1)
     field = [
         LDPCBaseline(
             gains=setting.gains,
-            num_symbols=num_symbols,
+            num_symbols=setting.num_symbols,
             k=k,
             power_db=power_db,
             csit=csit,
@@ -107,8 +95,10 @@ def ldpc_baseline(
             f"k={k} does not fit the 5G LDPC code on {setting.num_symbols} symbols, even with "
             "1024-QAM; lower k or raise num_symbols"
         )
-    race_db = field[0].power_db
+    return field
 
+
+def _winner(field: list[LDPCBaseline], race_db: float, progress: bool) -> LDPCBaseline:
     def new_round(number: int, left: Sequence[LDPCBaseline]) -> Callable[..., tuple[int, int]]:
         nonlocal race_db
         race_db = _race_power(left[0] if number else _likeliest(left), race_db)
@@ -118,5 +108,62 @@ def ldpc_baseline(
         return min(better_half(number, size), _LAST_ERRORS // (_FIRST_ERRORS << number))
 
     label = "Racing the LDPC settings" if progress else None
-    best = race(field, new_round, survivors, pooled=False, label=label)
+    return race(field, new_round, survivors, pooled=False, label=label)
+
+
+def _answer(best: LDPCBaseline) -> LDPCBaseline:
     return best.answering({"function": "ldpc_baseline", "num_iter": best.num_iter})
+
+
+def baseline_for_fer(
+    field: list[LDPCBaseline], channel: Channel, target_fer: float, progress: bool
+) -> LDPCBaseline:
+    validate_simulated(target_fer, "")
+    setting, k = channel.setting, field[0].k
+    limit = Limit(setting.draws, setting.num_symbols, k, field[0].knows_gains)
+
+    def finder_for(fer: float) -> PowerFinder:
+        limit_db, slope = limit.crossing(fer)
+        if limit_db == _validate.MAX_POWER_DB:
+            raise out_of_reach(target_fer, k)
+        return PowerFinder(channel, fer, limit_db + _USUAL_GAP_DB, slope)
+
+    finder, race_fer = finder_for(target_fer), float(np.clip(target_fer, *_RACE_FERS))
+    if np.isinf(race_db := finder_for(race_fer).roughly(_likeliest(field))):
+        race_db = limit.power_db_at(race_fer) + _USUAL_GAP_DB
+    best = _winner(field, within_range(race_db), progress)
+    if np.isinf(needed_db := finder.roughly(best)):
+        raise out_of_reach(target_fer, k, needed_db)
+    return _answer(replace(best, power_db=finder.closely(best)))
+
+
+def ldpc_baseline(
+    gains: ArrayLike | DrawFunction,
+    num_symbols: int,
+    k: int,
+    power_db: float | None = None,
+    *,
+    target_fer: float | None = None,
+    known_gains: ArrayLike | None = None,
+    csit: bool = True,
+    num_iter: int = USUAL_ITERATIONS,
+    progress: bool = True,
+) -> LDPCBaseline:
+    """The rival of ``design_link``: the 5G LDPC code with one QAM and no shaping. Needs Sionna.
+
+    It gets the same knowledge of the channel, and mercury/waterfilling with it. Every QAM, mapping
+    and share of the channels enters a race on the given gains, and each round drops the worse half.
+    With ``known_gains`` it also races how far to trust them, from fully to hardly at all.
+    The race is at ``power_db`` or ``target_fer``, or as near as a FER of about 0.01 to 0.3 allows.
+
+    Args:
+        gains, num_symbols, k, power_db, target_fer, known_gains, csit: As for ``design_link``.
+        num_iter: Flooding iterations of sum-product decoding.
+        progress: Show a progress bar.
+    """
+    target_fer = validate_goal(power_db, target_fer)
+    channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer)
+    field = make_field(channel.setting, k, 0.0 if power_db is None else power_db, csit, num_iter)
+    if target_fer is None:
+        return _answer(_winner(field, field[0].power_db, progress))
+    return baseline_for_fer(field, channel, target_fer, progress)

@@ -10,20 +10,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
+from .._advice import advise, withheld
 from .._progress import progress_bar
+from ..analysis.list_model import list_gain_db
+from ..analysis.score import log_hazards
 from ..coding.crc import Crc, crc_length, validate_crc
 from ..design.code import Design
 from ..design.design_code import design_code
-from ..design.design_link import design_link, most_bits
 from ..design.link import LinkDesign
+from ..design.link_request import most_bits
 from ..scheme.knowledge import Setting, validate_setting
+from ..simulation.reuse import advise_on_estimates
 from ..theory.modulation import MODULATIONS
+from ..theory.waterfilling import fill_each
+from .design_link import design_link
 from .payload import Margin, by_estimate, by_simulation, largest, next_code_size, next_link_size
+from .target_fer import validate_simulated
 
 Judge = Callable[[Any], Margin]
-_LEAST_SIMULATED_FER = 1e-6
 _MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 _USUAL_GAP_DB = 2.0  # to capacity
+_NOTABLE_BITS = 0.25  # a symbol, which larger constellations would add
 
 
 class Request(NamedTuple):
@@ -95,12 +102,30 @@ def _simulated(request: Request, options: dict[str, Any]) -> Judge | None:
         if options:
             raise ValueError(f"{', '.join(options)} applies to simulations, which need a list_size")
         return None
-    if request.target_fer < _LEAST_SIMULATED_FER:
-        raise ValueError(
-            f"target_fer={request.target_fer:g} is too low to simulate; ask for "
-            f"{_LEAST_SIMULATED_FER:g} or more, or leave out list_size"
-        )
+    validate_simulated(request.target_fer, ", or leave out list_size")
     return by_simulation(request.target_fer, options)
+
+
+def _advise_if_saturated(request: Request, best: Design | LinkDesign) -> None:
+    is_loaded = isinstance(best, LinkDesign)
+    most = MODULATIONS["1024qam" if is_loaded else _MODULATIONS[-1]].bits_per_symbol
+    loadings = (mode.frame.loading for mode in best.scheme.modes)
+    if max(each.depth * each.dimensions for each in loadings) < most:
+        return
+    snrs = best.setting.draws**2 * 10 ** (request.power_db / 10)
+    bits = np.log2(1 + snrs * fill_each(snrs, np.ones(snrs.shape[1]), None))
+    # The draw that decides the FER: a weaker one is lost, and a stronger one has room to spare.
+    deciding = bits[np.argsort(bits.mean(axis=1))[int(request.target_fer * len(bits))]]
+    if np.maximum(deciding - np.log2(10) * _USUAL_GAP_DB / 10 - most, 0).mean() < _NOTABLE_BITS:
+        return
+    way_out = (
+        "less power would carry nearly as much" if is_loaded else "shaping=False allows 1024-QAM"
+    )
+    advise(
+        f"the design stops at the largest constellation, {2**most}-QAM: it carries "
+        f"{best.k / request.symbols:.1f} bits a symbol, and the capacity is {deciding.mean():.1f}; "
+        f"{way_out}"
+    )
 
 
 def adapt_link(
@@ -122,7 +147,8 @@ def adapt_link(
     For draws it searches the transmitters of ``design_link``, to within 0.7 % of k, and the FER
     holds for those draws. For a fixed channel it returns a ``Design`` from BPSK to 256-QAM, unless
     ``shaping`` is given. Under SC the estimate decides. For a list, candidates are simulated,
-    and the 95 % interval of the result lies below the target.
+    and the 95 % interval of the result lies below the target. It warns if the channel could carry
+    notably more than its largest constellation does, and if the draws are too few for the FER.
 
     Args:
         gains, num_symbols, power_db, crc, list_size, known_gains, csit: As for ``design_link``.
@@ -150,16 +176,23 @@ def adapt_link(
         progress,
     )
     simulated = _simulated(request, options)
-    if magnitudes.ndim == 1 and shaping is None and known_gains is None:
-        best: Design | LinkDesign | None = _one_modulation(request, simulated)
-    else:
-        setting = validate_setting(magnitudes, request.symbols, csit).told(known_gains)
-        shapes = shaping is None or shaping
-        best = _whole_transmitter(request, simulated, setting, csit=csit, shaping=shapes)
+    with withheld():
+        if magnitudes.ndim == 1 and shaping is None and known_gains is None:
+            best: Design | LinkDesign | None = _one_modulation(request, simulated)
+        else:
+            setting = validate_setting(magnitudes, request.symbols, csit).told(known_gains)
+            shapes = shaping is None or shaping
+            best = _whole_transmitter(request, simulated, setting, csit=csit, shaping=shapes)
     if best is None:
         raise ValueError(
             f"no code on {request.symbols} symbols at {request.power_db:g} dB meets "
             f"target_fer={request.target_fer:g}, not even with k=1; raise power_db, num_symbols "
             "or target_fer"
+        )
+    _advise_if_saturated(request, best)
+    if best.setting.fades:
+        raised_db = request.power_db + (list_gain_db(best.list_size or 1) if simulated else 0)
+        advise_on_estimates(
+            log_hazards(best.scheme, best.setting.own, raised_db), request.target_fer
         )
     return best

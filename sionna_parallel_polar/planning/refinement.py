@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from .. import _validate
+from .._advice import withheld
 from ..analysis.mapped_code import MappedCode
 from ..design.code import Design
 from ..design.fading import FadingDesign
@@ -79,7 +80,8 @@ def refine(
 
     def run(number: int, rival: Refined) -> tuple[int, int]:
         errors, own_seed = target_errors >> (_ROUNDS - 1 - number), _ROUNDS * seed + number + 1
-        result = simulate(rival, target_errors=errors, seed=own_seed, **options)
+        with withheld():
+            result = simulate(rival, target_errors=errors, seed=own_seed, **options)
         return result.frame_errors, result.frames
 
     winner: Any = race(

@@ -6,7 +6,7 @@ needs the noise to find it. A frame takes the mode with the nearest *centre*.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -72,6 +72,14 @@ class Scheme:
     @cached_property
     def adaptations(self) -> list[Adaptation]:
         return [Adaptation(mode, self.csit) for mode in self.modes]
+
+    def at_power(self, power_db: float) -> "Scheme":
+        """The same, with all powers scaled to this mean."""
+        scale = 10 ** ((power_db - self.modes[0].power_db) / 10)
+        modes = (
+            replace(each, power_db=power_db, powers=each.powers * scale) for each in self.modes
+        )
+        return replace(self, modes=tuple(modes))
 
     def pick_modes(self, known: np.ndarray) -> np.ndarray:
         """The number of each draw's mode."""

@@ -9,20 +9,22 @@ from numpy.typing import ArrayLike
 
 from .. import _validate
 from .._progress import progress_stream
-from ..design.interface import AnyDesign, validate_design
+from ..design.interface import DEFAULT_DECODER, AnyDesign, validate_design
 from ..files import storage
 from .curve import Options, Run
+from .new_draws import DrawFunction
 from .results import SimulationResult, SweepResult
+from .reuse import advise_on
 from .tables import printed
 
 
 def sweep(
     design: AnyDesign | Callable[[float], AnyDesign],
     powers_db: ArrayLike,
-    draws: ArrayLike | None = None,
+    draws: ArrayLike | DrawFunction | None = None,
     *,
     known_gains: ArrayLike | None = None,
-    decoder: str = "sc",
+    decoder: str = DEFAULT_DECODER,
     list_size: int = 8,
     check_node: str = "exact",
     target_errors: int = 100,
@@ -37,8 +39,8 @@ def sweep(
     """Simulate a curve. Each point has the counts that ``simulate`` gives at its power.
 
     Args:
-        design: A ``Design`` or ``FadingDesign`` to run unchanged at every power, or a function
-            from ``power_db`` to one, to redesign at each.
+        design: A design to run unchanged at every power, or a function from ``power_db`` to one,
+            to redesign at each.
         powers_db: The powers, in the order to run them.
         target_fer: Stop after the first point whose FER is at most this.
 
@@ -67,15 +69,17 @@ def sweep(
         progress=progress,
     )
     curve = Run(design, powers_db, options)
-    return SweepResult(tuple(printed(curve, progress_stream()) if progress else curve))
+    points = tuple(printed(curve, progress_stream()) if progress else curve)
+    advise_on(points)
+    return SweepResult(points)
 
 
 def simulate(
     design: AnyDesign,
-    draws: ArrayLike | None = None,
+    draws: ArrayLike | DrawFunction | None = None,
     *,
     known_gains: ArrayLike | None = None,
-    decoder: str = "sc",
+    decoder: str = DEFAULT_DECODER,
     list_size: int = 8,
     check_node: str = "exact",
     power_db: float | None = None,
@@ -90,14 +94,18 @@ def simulate(
     """Send random payloads through the design's link and count the errors.
 
     Args:
-        design: The code, its mapping and its powers: a ``Design`` or a ``FadingDesign``.
-        draws: The gains [D, L] to run a ``FadingDesign`` over; by default its own. Frame i meets
-            draw i mod D, so shuffle draws that were measured in order.
+        design: A ``LinkDesign``, ``Design``, ``FadingDesign`` or ``LDPCBaseline``.
+        draws: What a design for draws meets; by default its own draws. A function
+            ``draws(count, rng)`` that returns gains [count, L] gives every frame a new draw. It
+            may return a pair of gains and known gains. With stored gains [D, L], frame i meets
+            draw i mod D, so shuffle draws that were measured in order. If those are too few for
+            the FER, the run warns, and the result has ``few_draws``.
         known_gains: What the transmitter takes each draw for, [D, L], such as old or noisy
             gains. The receiver has the true ones.
         decoder: "auto", the decoder and the list that the design was made for; "sc"; "scl", aided
             by the design's CRC if it has one; or "adaptive", which tries SC and then growing lists
-            while the CRC fails or, without a CRC, while it is unsure.
+            while the CRC fails or, without a CRC, while it is unsure. The default is "sc",
+            with a warning if the design is for a list.
         list_size: Paths of "scl", and the most paths of "adaptive"; 1 to 1024.
         check_node: "exact" or "min-sum".
         power_db: Scale the design's powers to this mean, without redesigning.

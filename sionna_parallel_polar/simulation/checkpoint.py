@@ -2,10 +2,10 @@
 
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import _validate
 from .._version import __version__
@@ -17,10 +17,12 @@ from .kinds import design_from_dict
 from .likeness import difference, other_curve
 from .scenario import Scenario
 
-KIND, FORMAT_VERSION = "checkpoint", 4
+Parsed = TypeVar("Parsed")
+KIND, FORMAT_VERSION = "checkpoint", 5
 """Covers the random streams too: counts continue only with the frames that they began with.
 
-All versions have the same streams. ``legacy`` has what only the earlier ones need.
+All versions have the same streams. Version 5 adds new draws and the lost frames, and ``legacy`` has
+what only the versions before 4 need.
 """
 FIXED_SETTINGS = ("decoder", "list_size", "check_node", "seed")
 _RUN_TIME_PER_SAVE = 20  # long designs are saved less often, to cost at most one part in this
@@ -59,7 +61,8 @@ def read_histories(record: Any) -> list[History]:
         ]
         by_frames = {mark.counts.frames: mark for mark in marks if mark.counts.frames}
         power_db, about_draws = _validate.power_db(power_db), dict(entry["draws"])
-        histories.append(History(power_db, digest, design, about_draws, by_frames))
+        lost = [_validate.integer("lost_frames", at, 0) for at in entry.get("lost_frames", ())]
+        histories.append(History(power_db, digest, design, about_draws, by_frames, lost))
     return histories
 
 
@@ -78,17 +81,31 @@ def _obstacle(history: History, scenario: Scenario) -> str | None:
     return "other known_gains" if old[:2] == new[:2] else "other draws"
 
 
-class Checkpoint:
-    """With ``path=None`` nothing is stored."""
+class Place:
+    """Where a checkpoint is kept: a file of its own, unless a subclass knows better."""
 
-    def __init__(self, path: storage.PathLike | None, settings: dict[str, Any]) -> None:
-        self._path, self._settings = path, settings
-        self._histories: list[History] = []
+    def __init__(self, path: storage.PathLike) -> None:
+        self.path = path
+
+    def read(self, parse: Callable[[Any], Parsed]) -> Parsed | None:
+        if Path(self.path).exists():
+            return storage.read_json(self.path, parse, storage.MAX_RESULT_BYTES)
+        storage.validate_writable(self.path)
+        return None
+
+    def write(self, record: dict[str, Any]) -> None:
+        storage.write_json(self.path, record)
+
+
+class Checkpoint:
+    """With ``place=None`` nothing is stored."""
+
+    def __init__(self, place: Place | storage.PathLike | None, settings: dict[str, Any]) -> None:
+        self._place = place if isinstance(place, Place | None) else Place(place)
+        self._path, self._settings = None if self._place is None else self._place.path, settings
+        stored = None if self._place is None else self._place.read(self._parse)
+        self._histories: list[History] = stored or []
         self._changed, self._next_save = False, 0.0
-        if path is not None and Path(path).exists():
-            self._histories = storage.read_json(path, self._parse, storage.MAX_RESULT_BYTES)
-        elif path is not None:
-            storage.validate_writable(path)
 
     def _parse(self, record: Any) -> list[History]:
         storage.validate_header(record, KIND, FORMAT_VERSION)
@@ -162,9 +179,8 @@ class Checkpoint:
                 history.marks[at].to_record(__version__) for at in sorted(history.marks)
             )
             design = None if history.design is None else designs.index(history.design)
-            counts.append(
-                furthest | {"design": design, "draws": history.about_draws, "earlier": earlier}
-            )
+            about = {"design": design, "draws": history.about_draws, "earlier": earlier}
+            counts.append(furthest | about | {"lost_frames": history.lost_frames})
         points = {"powers_db": [h.power_db for h in begun], "designs": [h.digest for h in begun]}
         return storage.header(KIND, FORMAT_VERSION) | {
             "version": __version__,
@@ -180,11 +196,11 @@ class Checkpoint:
             self.save()
 
     def save(self) -> None:
-        if self._path is None or not self._changed:
+        if self._place is None or not self._changed:
             return
         began = time.monotonic()
         try:
-            storage.write_json(self._path, self._to_record())
+            self._place.write(self._to_record())
             self._changed = False
         except PermissionError as error:  # on Windows, while another program reads it
             warnings.warn(f"the checkpoint could not be updated: {error}", stacklevel=2)

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from .. import _validate
 from .._progress import progress_bar
 from .._version import __version__
-from ..design.interface import AnyDesign, validate_design
+from ..design.interface import AnyDesign, advise_on_default_decoder, validate_design
 from ..files import storage
 from ..kernels.decoding.decoder import validate_decoder
 from ..simd.threads import available_cores
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, Place
 from .counts import Counts, Limits
 from .history import History, Mark
+from .new_draws import DrawFunction, DrawStream
 from .results import SimulationResult, result_of
 from .runner import Workers, count_errors, make_key, open_workers
 from .scenario import Scenario
@@ -29,19 +30,19 @@ Designs = AnyDesign | Callable[[float], AnyDesign]
 class Options(NamedTuple):
     """The arguments of ``sweep``, not yet checked."""
 
-    draws: ArrayLike | None
-    known_gains: ArrayLike | None
-    decoder: str
-    list_size: int
-    check_node: str
     target_errors: int
     max_frames: int
-    target_fer: float | None
-    seed: int
-    threads: int | None
-    executor: Executor | None
-    checkpoint: storage.PathLike | None
-    progress: bool
+    draws: ArrayLike | DrawFunction | DrawStream | None = None
+    known_gains: ArrayLike | None = None
+    decoder: str = "auto"
+    list_size: int = 8
+    check_node: str = "exact"
+    target_fer: float | None = None
+    seed: int = 0
+    threads: int | None = None
+    executor: Executor | None = None
+    checkpoint: storage.PathLike | Place | None = None
+    progress: bool = False
 
 
 def _validate_powers(powers_db: ArrayLike) -> list[float]:
@@ -70,6 +71,7 @@ class Run:
             self._target_fer = _validate.probability("target_fer", options.target_fer)
         choice = asked = validate_decoder(options.decoder, options.list_size, options.check_node)
         seed = _validate.integer("seed", options.seed, 0)
+        self._draws = DrawStream(options.draws, seed) if callable(options.draws) else options.draws
 
         design_at = cache(design) if callable(design) else lambda _: design
         if asked.decoder == "auto":
@@ -87,13 +89,14 @@ class Run:
                 "decoder='auto' needs the same list_size in all designs of a curve; "
                 "name the decoder instead"
             )
+        advise_on_default_decoder(self.designs[0], options.decoder)
         self._job_makers = {each: each.jobs(choice) for each in self.designs}
         self._store.validate_curve(powers, self._scenarios)
         self._histories = list(map(self._store.history, powers, self._scenarios))
 
     def _scenario(self, design: Any) -> Scenario:
         design = self._store.design_for(validate_design(design))
-        return Scenario(design, self._options.draws, self._options.known_gains)
+        return Scenario(design, self._draws, self._options.known_gains)
 
     def _count(self, scenario: Scenario, history: History, workers: Workers, label: str) -> Mark:
         limits, start = self._limits, history.start(self._limits)
@@ -102,15 +105,16 @@ class Run:
         version = "+".join(dict.fromkeys(filter(None, [*start.version.split("+"), __version__])))
         key = make_key(self._settings["seed"], history.power_db)
         threads = min(workers.size, available_cores())
-        job = self._job_makers[scenario.design](scenario.draws, history.power_db, key, threads)
+        blocks = scenario.blocks(self._job_makers[scenario.design], history.power_db, key, threads)
         if self._options.executor is None:
-            job.warm_up()
+            blocks.job(counts.frames // blocks.size).warm_up()
         began, first_frame = time.perf_counter(), counts.frames
         with (
             progress_bar(label, self._options.progress) as bar,
-            closing(count_errors(job, limits, workers, counts)) as batches,
+            closing(count_errors(blocks, limits, workers, counts)) as batches,
         ):
-            for counts in batches:
+            for counts, lost_frames in batches:
+                history.trace(counts, lost_frames.tolist())
                 history.add(counts, limits, version)
                 self._store.note_change()
                 speed = (counts.frames - first_frame) / (time.perf_counter() - began)
@@ -122,7 +126,9 @@ class Run:
         points = list(zip(self._scenarios, self._histories, strict=True))
         with open_workers(self._options.executor, self._options.threads) as workers:
             for number, (scenario, history) in enumerate(points, 1):
-                label = f"{history.power_db:.2f} dB ({number}/{len(points)})"
+                label = f"{history.power_db:.2f} dB" + f" ({number}/{len(points)})" * (
+                    len(points) > 1
+                )
                 try:
                     mark = self._count(scenario, history, workers, label)
                 finally:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .. import _validate
 from ..design.interface import AnyDesign
 from .counts import Counts, Limits, validate_counts
+from .reuse import TRACED_ERRORS
 
 _SPACING = 1.25
 """Growth in frames between kept marks. A call that asks for less repeats at most this part."""
@@ -47,6 +48,8 @@ class History:
     about_draws: dict[str, Any]
     marks: dict[int, Mark] = field(default_factory=dict)
     """By their frames."""
+    lost_frames: list[int] = field(default_factory=list)
+    """The numbers of the first ones, if they met stored draws. Older checkpoints lack them."""
     _kept_frames: int = 0
     _passing: int | None = None
     """The frames of the mark that the next one replaces."""
@@ -59,6 +62,13 @@ class History:
         """The most counts that a run with these limits would have come by."""
         usable = [mark for mark in self.marks.values() if mark.lies_within(limits)]
         return max(usable, key=lambda mark: mark.counts.frames, default=Mark(Counts()))
+
+    def trace(self, counts: Counts, lost_frames: list[int]) -> None:
+        """``lost_frames`` are the last errors among the counts."""
+        first = counts.frame_errors - len(lost_frames)
+        if self.about_draws.get("num_draws") and first <= len(self.lost_frames):
+            self.lost_frames[first : counts.frame_errors] = lost_frames
+            del self.lost_frames[TRACED_ERRORS:]
 
     def add(self, counts: Counts, limits: Limits, version: str) -> None:
         if self._passing is not None:

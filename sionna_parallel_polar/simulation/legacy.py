@@ -42,7 +42,7 @@ _SEARCH_SLACK = 0.05
 
 
 def as_version_4(record: Any) -> Any:
-    if record["format_version"] == 4:
+    if record["format_version"] >= 4:
         return record
     if record["format_version"] == 3:
         return record | {"requests": [UNRECORDED] * len(record["designs"])}

@@ -13,17 +13,17 @@ from .. import _validate
 from ..design.interface import AnyDesign
 from ..files import storage
 from ..kernels.decoding.decoder import CHECK_NODES, DECODERS
-from ..theory.statistics import confidence_interval, crossing
-from . import checkpoint, tables
+from ..theory.statistics import confidence_interval, enclosing, interpolated
+from . import checkpoint, reuse, tables
 from .counts import validate_counts
 from .history import History, Mark
 from .kinds import design_from_dict
 from .legacy import HOW_TO_READ_COUNTS
 
-FORMAT_VERSION = 2
-"""Version 2 adds the optional fields below, and designs of other formats than the first."""
+FORMAT_VERSION = 3
+"""Version 2 adds the optional fields below, and other kinds of design. Version 3 adds the last."""
 _ABOUT_DRAWS = ("num_draws", "draws_digest", "known_digest")
-_OPTIONAL = ("ml_errors", "undetected_errors", *_ABOUT_DRAWS)
+_OPTIONAL = ("ml_errors", "undetected_errors", *_ABOUT_DRAWS, "worst_draws")
 
 
 def _validate_digest(name: str, value: Any) -> None:
@@ -41,7 +41,9 @@ class SimulationResult:
     ``version`` is the release that counted, or those that did in turn, joined by "+".
 
     Under fading, ``num_draws`` and ``draws_digest`` tell which draws the frames met, and
-    ``known_digest`` which ``known_gains`` the transmitter had, if any.
+    ``known_digest`` which ``known_gains`` the transmitter had, if any. New draws are as many as
+    the frames. If the frames met each draw at least twice, ``worst_draws`` is the least number of
+    draws that caused half of the first 256 errors.
     """
 
     power_db: float
@@ -59,6 +61,7 @@ class SimulationResult:
     num_draws: int | None = None
     draws_digest: str | None = field(default=None, repr=False)
     known_digest: str | None = field(default=None, repr=False)
+    worst_draws: int | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         _validate.power_db(self.power_db)
@@ -77,6 +80,8 @@ class SimulationResult:
                 _validate_digest("known_digest", self.known_digest)
         elif any(getattr(self, name) is not None for name in _ABOUT_DRAWS):
             raise ValueError("num_draws and the digests of draws need a design for draws")
+        if self.worst_draws is not None:
+            _validate.integer("worst_draws", self.worst_draws, 1, self.num_draws or 0)
 
     @property
     def ebno_db(self) -> float:
@@ -94,9 +99,18 @@ class SimulationResult:
     def interval(self) -> tuple[float, float]:
         """The 95 % Clopper-Pearson interval of the FER. With no errors it starts at zero.
 
-        Under fading it holds for the draws that were run, not for the channel that they sample.
+        If the frames met stored draws more than once, it holds for those draws; see ``few_draws``.
         """
         return confidence_interval(self.frame_errors, self.frames)
+
+    @property
+    def few_draws(self) -> bool:
+        """Whether other draws of the channel could well give quite another FER.
+
+        That is so if the frames met each draw at least twice, and either draws × FER is below 5,
+        or at most 10 draws caused half of the errors. Tables and plots mark such a point.
+        """
+        return reuse.flaw_of(self) is not None
 
     def save(self, path: storage.PathLike) -> None:
         """Write JSON, as a sweep of one point."""
@@ -168,26 +182,18 @@ class SweepResult:
     def ber(self) -> np.ndarray:
         return np.array([point.ber for point in self])
 
-    @property
-    def _optional(self) -> list[str]:
-        """The optional fields that some point has."""
-        return [name for name in _OPTIONAL if any(getattr(p, name) is not None for p in self)]
-
     def power_db_at(self, fer: float) -> float:
         """The power at which the curve crosses ``fer``, interpolated and never extrapolated."""
-        power = crossing(list(self.power_db), list(self.fer), _validate.probability("fer", fer))
-        if power is None:
-            raise ValueError(
-                f"no two points with errors enclose fer={fer:g}; sweep further or raise max_frames"
-            )
-        return power
+        left, right = enclosing_points(self, fer)
+        reuse.advise_on([left, right])
+        return interpolated((left.power_db, left.fer), (right.power_db, right.fer), fer)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a results file. Each point names its design by its place in a list."""
         designs = list(dict.fromkeys(point.design for point in self))
         return storage.header("results", FORMAT_VERSION) | {
             "points": [
-                _row(point, self._optional) | {"design": designs.index(point.design)}
+                _row(point, _optional_fields(self)) | {"design": designs.index(point.design)}
                 for point in self
             ],
             "designs": [design.to_dict() for design in designs],
@@ -214,8 +220,7 @@ class SweepResult:
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each point. It describes the design; only ``save`` stores it."""
-        stored = [_row(point, self._optional) for point in self]
-        storage.write_text(path, tables.as_csv(self.points, stored))
+        storage.write_text(path, tables.as_csv(csv_rows(self)))
 
     def plot(self, ax: Any = None, *, x: str = "power_db", **style: Any) -> Any:
         """Draw the FER with its intervals over ``x``: "power_db" or "ebno_db".
@@ -227,7 +232,8 @@ class SweepResult:
         x = _validate.choice("x", x, X_LABELS)
         label = f"{tables.decoder_name(self[0])}, {self[0].design.legend()}"
         rows = [(getattr(point, x), point.frame_errors, point.frames) for point in self]
-        return plot_counts(rows, ax, X_LABELS[x], **({"label": label} | style))
+        doubtful = [row for row, point in zip(rows, self, strict=True) if point.few_draws]
+        return plot_counts(rows, ax, X_LABELS[x], doubtful, **({"label": label} | style))
 
     def __str__(self) -> str:
         return tables.as_text(self.points)
@@ -237,6 +243,32 @@ class SweepResult:
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+def csv_rows(curve: SweepResult) -> list[dict[str, Any]]:
+    optional = _optional_fields(curve)
+    return [
+        _row(point, optional)
+        | ({"few_draws": point.few_draws} if "num_draws" in optional else {})
+        | point.design.traits()
+        | {"design_power_db": point.design.power_db}
+        | {"design_digest": "sha256:" + point.design.fingerprint, "ebno_db": point.ebno_db}
+        for point in curve
+    ]
+
+
+def _optional_fields(curve: SweepResult) -> list[str]:
+    """Those that some point has."""
+    return [name for name in _OPTIONAL if any(getattr(p, name) is not None for p in curve)]
+
+
+def enclosing_points(curve: SweepResult, fer: float) -> tuple[SimulationResult, SimulationResult]:
+    fer = _validate.probability("fer", fer)
+    if (places := enclosing(list(curve.power_db), list(curve.fer), fer)) is None:
+        raise ValueError(
+            f"no two points with errors enclose fer={fer:g}; sweep further or raise max_frames"
+        )
+    return curve[places[0]], curve[places[1]]
 
 
 def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> SimulationResult:
@@ -252,13 +284,19 @@ def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> Simu
     if history.design.OWN_DECODER:  # which tells nothing of likelihoods
         settings = {**settings, **history.design.OWN_DECODER}
         counts = counts._replace(ml_errors=None)
+    about_draws = dict(history.about_draws)
+    if about_draws:
+        draws = about_draws["num_draws"] = about_draws["num_draws"] or counts.frames
+        about_draws["worst_draws"] = reuse.worst_draws(
+            history.lost_frames, counts.frame_errors, counts.frames, draws
+        )
     return SimulationResult(
         power_db=history.power_db,
         design=history.design,
         version=mark.version,
         **counts._asdict(),
         **{name: settings[name] for name in checkpoint.FIXED_SETTINGS},
-        **history.about_draws,
+        **about_draws,
     )
 
 

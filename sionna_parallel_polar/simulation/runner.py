@@ -6,7 +6,7 @@ So the counts do not depend on batch sizes, workers or interruptions.
 
 import time
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -28,6 +28,17 @@ class Workers(NamedTuple):
     executor: Executor
     size: int
     batch_seconds: float
+
+
+class Blocks(NamedTuple):
+    """The frames at one power, with a job for each block of them. Stored draws need only one."""
+
+    job: Callable[[int], Job]
+    size: int = 1 << 62
+
+    @classmethod
+    def of(cls, job: Job) -> "Blocks":
+        return cls(lambda _: job)
 
 
 @contextmanager
@@ -71,9 +82,12 @@ def _drop(batches: list[Future], workers: Workers) -> None:
 
 
 def count_errors(
-    job: Job, limits: Limits, workers: Workers, counts: Counts
-) -> Generator[Counts, None, None]:
-    """Go on from ``counts`` until a limit is reached, and yield the totals after each batch."""
+    blocks: Blocks, limits: Limits, workers: Workers, counts: Counts
+) -> Generator[tuple[Counts, np.ndarray], None, None]:
+    """Go on from ``counts`` until a limit is reached.
+
+    After each batch it yields the totals, and the numbers of the frames that the batch has lost.
+    """
     pending: deque[tuple[Future, int]] = deque()
     sent, size = counts.frames, LANES
     try:
@@ -85,8 +99,9 @@ def count_errors(
             while sent < limits.max_frames and (
                 len(pending) < workers.size or (len(pending) < 2 * workers.size and sent < expected)
             ):
-                batch = min(frames, limits.max_frames - sent)
-                part = job.for_frames(sent, batch)
+                block, within = divmod(sent, blocks.size)
+                batch = min(frames, limits.max_frames - sent, blocks.size - within)
+                part = blocks.job(block).for_frames(sent, batch)
                 pending.append((workers.executor.submit(run_batch, part, sent, batch), batch))
                 sent += batch
             future, batch = pending[0]
@@ -99,6 +114,6 @@ def count_errors(
             counts = counts.plus(counted, Errors(*(values[:missing] for values in lost)))
             growth = min(workers.batch_seconds / max(seconds, 1e-9), 16)
             size = min(int(batch * growth) + 1, _LARGEST_BATCH)
-            yield counts
+            yield counts, wrong[:missing]
     finally:
         _drop([future for future, _ in pending], workers)

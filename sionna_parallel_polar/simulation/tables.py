@@ -18,7 +18,8 @@ def decoder_name(point: "SimulationResult") -> str:
 
 
 def _title(point: "SimulationResult") -> str:
-    return f"{decoder_name(point)}, {point.check_node} check node, seed {point.seed}"
+    told = ", a transmitter with other gains than the channel's" * bool(point.known_digest)
+    return f"{decoder_name(point)}, {point.check_node} check node, seed {point.seed}{told}"
 
 
 def _known_kinds(points: Sequence["SimulationResult"]) -> list[str]:
@@ -29,17 +30,15 @@ def _kind_counts(point: "SimulationResult", kinds: list[str]) -> list[str]:
     return ["?" if getattr(point, name) is None else str(getattr(point, name)) for name in kinds]
 
 
-def _scope(points: Sequence["SimulationResult"]) -> list[str]:
-    """What the intervals of a fading run hold for."""
-    draws = max(point.num_draws or 0 for point in points)
+def _mark(point: "SimulationResult") -> str:
+    return "  *" * point.few_draws
+
+
+def footnote(points: Sequence["SimulationResult"]) -> list[str]:
+    draws = [point.num_draws or 0 for point in points if point.few_draws]
     if not draws:
         return []
-    lines = [f"The intervals hold for these {draws} draws, not for the channel that they sample."]
-    if any(point.frames < (point.num_draws or 0) for point in points):
-        lines.append("A point with fewer frames than draws met only the first draws.")
-    if any(point.known_digest for point in points):
-        lines.append("The transmitter knew other gains than the channel had.")
-    return lines
+    return [f"* Too few draws: this FER holds for these {max(draws)} draws, not for their channel."]
 
 
 def _heading(point: "SimulationResult", kinds: list[str]) -> list[str]:
@@ -50,15 +49,19 @@ def _heading(point: "SimulationResult", kinds: list[str]) -> list[str]:
 def _line(point: "SimulationResult", kinds: list[str]) -> str:
     low, high = point.interval
     return (
-        f"{point.power_db:10.2f}  {point.fer:9.2e}  {low:8.2e} to {high:8.2e}"
-        f"  {point.ber:9.2e}  {point.frame_errors:7d}  {point.frames:10d}"
-    ) + "".join(f"  {count:>10}" for count in _kind_counts(point, kinds))
+        (
+            f"{point.power_db:10.2f}  {point.fer:9.2e}  {low:8.2e} to {high:8.2e}"
+            f"  {point.ber:9.2e}  {point.frame_errors:7d}  {point.frames:10d}"
+        )
+        + "".join(f"  {count:>10}" for count in _kind_counts(point, kinds))
+        + _mark(point)
+    )
 
 
 def as_text(points: Sequence["SimulationResult"]) -> str:
     kinds = _known_kinds(points)
     lines = [_line(point, kinds) for point in points]
-    return "\n".join([*_heading(points[0], kinds), *lines, *_scope(points)])
+    return "\n".join([*_heading(points[0], kinds), *lines, *footnote(points)])
 
 
 def printed(
@@ -72,7 +75,7 @@ def printed(
         heading = _heading(point, kinds) if len(seen) == 1 else []
         print(*heading, _line(point, kinds), sep="\n", file=stream, flush=True)
         yield point
-    for line in _scope(seen):
+    for line in footnote(seen):
         print(line, file=stream)
 
 
@@ -87,22 +90,14 @@ def as_html(points: Sequence["SimulationResult"]) -> str:
     for point in points:
         low, high = point.interval
         levels = f"{point.power_db:.2f}", f"{point.ebno_db:.2f}"
-        rates = f"{point.fer:.2e}", f"{low:.2e} to {high:.2e}", f"{point.ber:.2e}"
+        rates = f"{point.fer:.2e}{_mark(point)}", f"{low:.2e} to {high:.2e}", f"{point.ber:.2e}"
         counts = str(point.frame_errors), str(point.frames), *_kind_counts(point, kinds)
         rows.append(_html_row("td", (*levels, *rates, *counts)))
-    caption = html.escape(" ".join([f"{_title(points[0])}.", *_scope(points)]))
+    caption = html.escape(" ".join([f"{_title(points[0])}.", *footnote(points)]))
     return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
 
 
-def as_csv(points: Sequence["SimulationResult"], stored: Sequence[dict[str, Any]]) -> str:
-    """``stored`` holds each point's fields in a results file."""
-    rows = [
-        fields
-        | point.design.traits()
-        | {"design_power_db": point.design.power_db}
-        | {"design_digest": "sha256:" + point.design.fingerprint, "ebno_db": point.ebno_db}
-        for point, fields in zip(points, stored, strict=True)
-    ]
+def as_csv(rows: Sequence[dict[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from .. import _validate
 from .modulation import Modulation, channel_uses, get_modulation
-from .waterfilling import fill, fill_each
+from .waterfilling import fill
 
 
 def capacity(snr: np.ndarray, uses: np.ndarray, modulation: Modulation) -> float:
@@ -91,34 +91,3 @@ def normal_approximation_db(
         _validate.integer("k", k, 1, n) / n,
         lambda snr: normal_rate(snr, uses, constellation, fer),
     )
-
-
-def _gaussian_fers(snr: np.ndarray, uses: np.ndarray, k: int) -> np.ndarray:
-    """Of each draw, from its SNRs [draw, L] under flat power."""
-    snr = snr * fill_each(snr, uses, None)
-    # The third-order term must not carry a payload of a few bits by itself.
-    surplus = np.log1p(snr) @ uses + (min(np.log2(2 * uses.sum()), k) / 2 - k) * np.log(2)
-    dispersion = -np.expm1(-2 * np.log1p(snr)) @ uses
-    return ndtr(-surplus / np.sqrt(np.maximum(dispersion, 1e-300)))
-
-
-def normal_approximation_fer(
-    gains: ArrayLike, num_symbols: int, k: int, power_db: ArrayLike
-) -> np.ndarray:
-    """The FER of the best link, with Gaussian inputs and waterfilling, averaged over the draws.
-
-    The arguments are those of ``design_link``, but ``power_db`` may be a list. The result has its
-    shape. It is an approximation, which a code for just a few bits can beat.
-
-    >>> normal_approximation_fer([1.0], 256, 1024, [12.0, 12.37]).round(2)
-    array([0.15, 0.01])
-    """
-    draws = np.atleast_2d(_validate.gains_or_draws(gains))
-    symbols = _validate.integer("num_symbols", num_symbols, draws.shape[1], _validate.MAX_LENGTH)
-    uses, k = np.bincount(np.arange(symbols) % draws.shape[1]), _validate.integer("k", k, 1)
-    powers_db = _validate.to_numpy(power_db)
-    fers = [
-        _gaussian_fers(draws**2 * 10 ** (_validate.power_db(each) / 10), uses, k).mean()
-        for each in powers_db.ravel()
-    ]
-    return np.reshape(fers, powers_db.shape)

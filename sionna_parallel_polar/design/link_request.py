@@ -1,0 +1,92 @@
+"""Designing the whole transmitter for one power."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _validate
+from .._progress import designing
+from ..analysis.average import mean_fer
+from ..analysis.list_model import LINK_LAWS
+from ..analysis.score import log_hazards
+from ..coding.crc import crc_length, validate_crc
+from ..scheme.frame_format import FrameFormat
+from ..scheme.knowledge import Setting
+from ..scheme.scheme import Scheme
+from ..search.bit_loading import allowed_styles
+from ..search.fading_link import find_link_scheme
+from ..search.fixed_link import find_link_mode
+from ..search.selection import best_for_knowledge
+from ..search.task import QUICK, Task
+from ..theory.constellation import MOST_LEVELS
+from ..theory.loading import Loading
+from .link import LinkDesign
+from .underpower import PowerCheck
+
+
+def most_bits(setting: Setting) -> int:
+    """With 1024-QAM on every channel that has a gain."""
+    live = setting.draws.any(axis=0)
+    return 2 * MOST_LEVELS * int(np.resize(live, setting.num_symbols).sum())
+
+
+def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
+    """Its frame is the largest, with 1024-QAM on every channel. It has no power yet."""
+    gains, crc, k = setting.draws.max(axis=0), validate_crc(crc), _validate.integer("k", k, 1)
+    frame = FrameFormat.in_turn(Loading(np.full(len(gains), MOST_LEVELS)), setting.num_symbols)
+    if k + crc_length(crc) > (most := most_bits(setting)):
+        extra = f" plus {crc_length(crc)} CRC bits" if crc else ""
+        raise ValueError(
+            f"k={k}{extra} does not fit: with 1024-QAM the symbols on channels with a gain "
+            f"hold {most} bits; lower k or raise num_symbols"
+        )
+    list_size = _validate.optional_list_size(list_size)
+    return Task(gains, frame, k, 0.0, crc, list_size, laws=LINK_LAWS, swaps=True)
+
+
+class LinkRequest:
+    """The arguments of ``design_link``, but for the power."""
+
+    def __init__(
+        self, setting: Setting, k: Any, crc: Any, list_size: Any, shaping: Any, stages: Any
+    ) -> None:
+        self.setting, self.task = setting, _validate_task(setting, k, crc, list_size)
+        shaping, stages = _validate.flag("shaping", shaping), _validate.flag("stages", stages)
+        self._styles = allowed_styles(shaping, stages)
+        self._record = {"function": "design_link", "shaping": shaping, "stages": stages}
+
+    def _search(self, power_db: float) -> Scheme:
+        task = replace(self.task, power_db=power_db)
+        with designing():
+            if not self.setting.fades:
+                return Scheme(
+                    (find_link_mode(task, self._styles),), len(task.gains), scrambled=True
+                )
+            task = replace(task, effort=QUICK)
+            search = partial(find_link_scheme, task, self._styles)
+            return best_for_knowledge(search, self.setting, task.model)
+
+    def design_of(self, scheme: Scheme) -> LinkDesign:
+        setting = self.setting
+        if not setting.fades:
+            return LinkDesign.of_fixed(scheme.modes[0]).answering(self._record)
+        estimate = mean_fer(log_hazards(scheme, setting.own, scheme.modes[0].power_db))
+        return LinkDesign(
+            gains=setting.draws, known_gains=setting.known, fer_estimate=estimate, scheme=scheme
+        ).answering(self._record)
+
+    def design(self, power_db: Any) -> LinkDesign:
+        power_db = _validate.power_db(power_db)
+        check = PowerCheck(replace(self.task, power_db=power_db), self.setting, self._search)
+        if not check.is_hopeless():
+            design = self.design_of(self._search(power_db))
+            if not check.has_floor(design.scheme, design.fer_estimate):
+                return design
+        check.advise(
+            "This design was made for more power and scaled down; target_fer= finds the power"
+        )
+        return self.design_of(check.working_scheme())

@@ -1,0 +1,59 @@
+"""One file for a comparison that is under way: its request, its two links and their counts."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..design.interface import AnyDesign
+from ..files import storage
+from ..simulation.checkpoint import Parsed, Place, read_histories, validate_settings
+from ..simulation.kinds import design_from_dict
+
+KIND, FORMAT_VERSION = "comparison checkpoint", 1
+
+
+class ComparisonCheckpoint:
+    """A link's entry holds only ``designs`` at first, and then the checkpoint of its curve."""
+
+    def __init__(self, path: storage.PathLike | None, request: dict[str, Any]) -> None:
+        self._file, self._request = None if path is None else Place(path), request
+        self.links: dict[str, Any] = {}
+        self._designs: dict[str, AnyDesign] = {}
+        if self._file is not None:
+            self._file.read(self._parse)
+
+    def _parse(self, record: Any) -> None:
+        storage.validate_header(record, KIND, FORMAT_VERSION)
+        validate_settings(record["request"], self._request)
+        for name, entry in dict(record["links"]).items():
+            [design] = entry["designs"]
+            self.links[name], self._designs[name] = entry, design_from_dict(design)
+            if "counts" in entry:
+                read_histories(entry)
+
+    def keep(self, name: str, entry: dict[str, Any]) -> None:
+        self.links[name] = entry
+        if self._file is not None:
+            content = {"request": self._request, "links": self.links}
+            self._file.write(storage.header(KIND, FORMAT_VERSION) | content)
+
+    def design(self, name: str, make: Callable[[], AnyDesign]) -> AnyDesign:
+        if name not in self._designs:
+            self._designs[name] = make()
+            self.keep(name, {"designs": [self._designs[name].to_dict()]})
+        return self._designs[name]
+
+    def place(self, name: str) -> Place | None:
+        return None if self._file is None else _Entry(self._file.path, self, name)
+
+
+class _Entry(Place):
+    def __init__(self, path: storage.PathLike, whole: ComparisonCheckpoint, name: str) -> None:
+        super().__init__(path)
+        self._whole, self._name = whole, name
+
+    def read(self, parse: Callable[[Any], Parsed]) -> Parsed | None:
+        entry = self._whole.links[self._name]
+        return parse(entry) if "counts" in entry else None
+
+    def write(self, record: dict[str, Any]) -> None:
+        self._whole.keep(self._name, record)

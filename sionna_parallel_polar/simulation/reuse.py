@@ -1,0 +1,84 @@
+"""Whether a point's FER holds for the channel, although its frames met each draw many times."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._advice import advise
+
+if TYPE_CHECKING:
+    from .results import SimulationResult
+
+TRACED_ERRORS = 256
+"""The lost frames whose numbers a run keeps."""
+_LEAST_PASSES = 2  # with fewer over the draws, the interval is all but that of new draws
+_LEAST_EXPECTED = 5
+"""Of draws × FER. D draws can lack a bad kind of draw whose share is up to 3 / D."""
+_FEW = 10
+"""If no more draws cause most errors, other draws may change the FER by a factor of 1.5."""
+_DRAWS_PER_FER = 30
+
+
+def _fewest_with_half(errors: np.ndarray) -> int:
+    return int(np.searchsorted(np.cumsum(np.sort(errors)[::-1]), errors.sum() / 2)) + 1
+
+
+def worst_draws(lost_frames: Sequence[int], errors: int, frames: int, draws: int) -> int | None:
+    """The fewest draws that cause half of the traced errors. None if few are met twice."""
+    traced = min(errors, TRACED_ERRORS)
+    if frames < _LEAST_PASSES * draws or not 0 < traced <= len(lost_frames):
+        return None
+    return _fewest_with_half(np.unique(np.mod(lost_frames[:traced], draws), return_counts=True)[1])
+
+
+def flaw_of(point: "SimulationResult") -> str | None:
+    draws, worst = point.num_draws, point.worst_draws
+    if draws is None or point.frames < _LEAST_PASSES * draws:
+        return None
+    if draws * point.fer < _LEAST_EXPECTED:
+        return _too_few(draws, point.fer or point.interval[1])
+    if worst is not None and worst <= min(_FEW, point.frame_errors / 4):  # each fails repeatedly
+        return _too_uneven(worst, draws)
+    return None
+
+
+def advise_on_estimates(log_hazards: np.ndarray, fer: float) -> None:
+    """The same warning, for an estimate of each draw whose mean is about this FER."""
+    fers = -np.expm1(-np.exp(log_hazards))
+    if len(fers) * fer < _LEAST_EXPECTED:
+        _advise(_too_few(len(fers), fer), fer)
+    elif (worst := _fewest_with_half(fers)) <= _FEW:
+        _advise(_too_uneven(worst, len(fers)), fer)
+
+
+def _too_few(draws: int, fer: float) -> str:
+    return f"{draws} draws are too few for a FER of {fer:.2g}"
+
+
+def _too_uneven(worst: int, draws: int) -> str:
+    return f"a few draws cause most errors ({worst} of {draws})"
+
+
+def _advise(flaw: str, fer: float, or_else: str = "") -> None:
+    wanted = float(f"{_DRAWS_PER_FER / fer:.1g}")
+    advise(
+        f"{flaw}, so the result holds for these draws and may be far off for their channel; "
+        f"give about {wanted:,.0f} draws{or_else}"
+    )
+
+
+_OR_NEW_DRAWS = (
+    ", or a function that makes new ones: draws(count, rng), or --rayleigh with no number"
+)
+
+
+def advise_on(points: Iterable["SimulationResult"], wanted_fer: float = 1.0) -> None:
+    """One warning, about the lowest of the points that have too few draws."""
+    if flawed := [point for point in points if point.few_draws]:
+        lowest, others = min(flawed, key=lambda point: point.fer), len(flawed) - 1
+        where = f"at {lowest.power_db:.2f} dB" + f" (and {others} more of the powers)" * bool(
+            others
+        )
+        fer = min(lowest.fer or lowest.interval[1], wanted_fer)
+        _advise(f"{where}, {flaw_of(lowest)}", fer, _OR_NEW_DRAWS)
