@@ -6,6 +6,7 @@ import numpy as np
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.layers.backend import phy
+from sionna_parallel_polar.models import ChannelDraws
 
 N, K, CARRIER, SPACING, DELAY_SPREAD = 1024, 512, 3.5e9, 120e3, 300e-9
 _BATCH = 250
@@ -14,6 +15,9 @@ _BATCH = 250
 class Scene(NamedTuple):
     grid: Any
     model: Any
+
+    def new_draws(self, normalize: bool = True) -> ChannelDraws:
+        return ChannelDraws(self.grid, self.model, normalize_channel=normalize)
 
     def draws(self, count: int, normalize: bool = True) -> np.ndarray:
         streams = self.grid.num_streams_per_tx

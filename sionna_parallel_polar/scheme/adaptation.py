@@ -69,17 +69,17 @@ class Adaptation:
         believed = draws.believed if self.csit else self.template.gains[None]
         return RankedGains(draws.true, believed, self.template.num_symbols)
 
-    def powers(self, ranked: RankedGains) -> np.ndarray:
+    def powers(self, ranked: RankedGains, precision: type = float) -> np.ndarray:
         """Each frame's, by rank and of mean 1."""
-        template = self.template
-        return ranked.powers(template.channels.gains, template.ranked_powers, template.inversion)
+        own = self.template
+        return ranked.powers(own.channels.gains, own.ranked_powers, own.inversion, precision)
 
-    def column_snrs(self, draws: Draws) -> np.ndarray:
+    def column_snrs(self, draws: Draws, precision: type = float) -> np.ndarray:
         """The linear SNRs [draw, column] of some draws, at the template's power."""
         if not self.csit:
             return draws.true**2 * self.template.powers
         ranked = self.ranked(draws)
-        return ranked.column_snrs(self.powers(ranked), self.template.power)
+        return ranked.column_snrs(self.powers(ranked, precision), self.template.power)
 
     def mode_for(self, gains: np.ndarray) -> Mode:
         """How one frame is sent."""

@@ -5,6 +5,8 @@ are ranked among themselves. So a frame has L *columns* of equal symbols, one fo
 one more for each symbol of that *tail*.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from .frame_format import FrameFormat
@@ -47,8 +49,12 @@ class Ranking:
 
     def __init__(self, order: np.ndarray, symbols: int) -> None:
         self.order = order
-        self.rounds, tail = divmod(symbols, order.shape[1])
-        self.tail = np.nonzero(order < tail)[1].reshape(len(order), tail)
+        self._divide(*order.shape, symbols)
+
+    def _divide(self, frames: int, channels: int, symbols: int) -> None:
+        self.rounds, tail = divmod(symbols, channels)
+        in_tail = np.nonzero(self.order < tail)[1] if tail else np.empty(0, np.intp)
+        self.tail = in_tail.reshape(frames, tail)
         """The ranks of the channels that the incomplete round uses, ascending."""
 
     def symbols(self) -> np.ndarray:
@@ -78,22 +84,34 @@ class RankedGains(Ranking):
 
     def __init__(self, gains: np.ndarray, known: np.ndarray, symbols: int) -> None:
         """``known`` is [D, L], or [1, L] if every frame believes the same."""
-        order = np.argsort(-known, axis=1)
-        self.known = np.take_along_axis(known, order, axis=1)
+        self._negated = -known
+        self.known = -np.sort(self._negated, axis=1)
+        self._divide(*known.shape, symbols)
+        self.gains = self.known if known is gains else np.take_along_axis(gains, self.order, axis=1)
+        self.shares = np.full(known.shape, self.rounds / symbols)
+        """The share of the frame's symbols on each rank."""
+        np.put_along_axis(self.shares, self.tail, (self.rounds + 1) / symbols, axis=1)
+
+    @cached_property
+    def order(self) -> np.ndarray:  # type: ignore[override]
+        """It costs several times as much as the sorted gains, which are often enough."""
+        order = np.argsort(self._negated, axis=1)
         # A stable sort is slower, so it is kept for the frames that have equal gains.
         tied = np.any(self.known[:, 1:] == self.known[:, :-1], axis=1)
-        order[tied] = np.argsort(-known[tied], axis=1, kind="stable")
-        super().__init__(order, symbols)
-        self.gains = self.known if known is gains else np.take_along_axis(gains, order, axis=1)
-        self.shares = (self.rounds + (order < self.tail.shape[1])) / symbols
-        """The share of the frame's symbols on each rank."""
+        order[tied] = np.argsort(self._negated[tied], axis=1, kind="stable")
+        return order
 
-    def powers(self, profile: np.ndarray, powers: np.ndarray, inversion: Inversion) -> np.ndarray:
-        """Each frame's powers by rank, of mean 1, from the template's gains and powers by rank."""
+    def powers(
+        self, profile: np.ndarray, powers: np.ndarray, inversion: Inversion, precision: type = float
+    ) -> np.ndarray:
+        """Each frame's powers by rank, of mean 1, from the template's gains and powers by rank.
+
+        ``precision`` is that of the inversion, which in single precision is several times as fast.
+        """
         ratio = relative(self.known)
         ratio /= np.maximum(relative(profile), LEAST_PROFILE)
-        wanted = _raised(np.maximum(ratio, inversion.floor, out=ratio), -inversion.exponent)
-        wanted *= powers / powers.max()
+        floored = np.maximum(ratio, inversion.floor, out=ratio).astype(precision, copy=False)
+        wanted = np.multiply(_raised(floored, -inversion.exponent), powers / powers.max(), ratio)
         if not self.known[:, -1].all():
             on_live = wanted * (self.known > 0)
             wanted = np.where(on_live.any(axis=1, keepdims=True), on_live, wanted)

@@ -34,7 +34,9 @@ def shapes_of(draws: np.ndarray, bits: float) -> np.ndarray:
 
 
 def nearest(shapes: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    return np.argmin([np.sum((shapes - centre) ** 2, axis=1) for centre in centres], axis=0)
+    """Not by a matrix product, whose rounding of a row may depend on the others."""
+    products = np.einsum("dl,ml->dm", shapes, centres)
+    return np.argmin(np.sum(centres**2, axis=1) - 2 * products, axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,10 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from .. import _validate
+from ..simd.threads import on_all_cores
 from .waterfilling import fill
 
-_GAINS_AT_ONCE, _MOST_KEPT_GAINS = 1 << 15, 1 << 21
+_GAINS_AT_ONCE, _MOST_KEPT_GAINS = 1 << 17, 1 << 21
 _LEAST_RATIO = 1e-60  # a gain counts as at least this share of its draw's best
 _SLOPE_SPAN = 4.0  # the slope is that between a FER and this many times its odds
 
@@ -74,33 +75,34 @@ class Limit:
         self._uses = np.bincount(np.arange(symbols) % draws.shape[1]).astype(float)
         self._mean_gains = None if csit else np.sqrt(np.mean(draws**2, axis=0))
 
-    def _parts(self, draws: np.ndarray) -> Iterator[_Waterfilled | _SentAlike]:
+    def _rows(self, draws: np.ndarray) -> list[np.ndarray]:
         step = max(_GAINS_AT_ONCE // draws.shape[1], 1) if self._mean_gains is None else len(draws)
-        for first in range(0, len(draws), step):
-            part = draws[first : first + step]
-            if self._mean_gains is None:
-                yield _Waterfilled(part, self._uses)
-            else:
-                yield _SentAlike(part, self._uses, self._mean_gains)
+        return [draws[first : first + step] for first in range(0, len(draws), step)]
 
-    def _mean(self, parts: Iterable[_Waterfilled | _SentAlike], powers_db: list) -> np.ndarray:
-        totals, count = np.zeros(len(powers_db)), 0
-        for part in parts if powers_db else ():
-            terms = np.array([part.terms(10 ** (power_db / 10)) for power_db in powers_db])
-            totals += _fers(terms[:, 0], terms[:, 1], self._symbols, self._k).sum(axis=1)
-            count += terms.shape[-1]
-        return totals / max(count, 1)
+    def _prepared(self, draws: np.ndarray) -> _Waterfilled | _SentAlike:
+        if self._mean_gains is None:
+            return _Waterfilled(draws, self._uses)
+        return _SentAlike(draws, self._uses, self._mean_gains)
+
+    def _total(self, part: _Waterfilled | _SentAlike, power_db: float) -> float:
+        return float(_fers(*part.terms(10 ** (power_db / 10)), self._symbols, self._k).sum())
 
     def fers(self, powers_db: Iterable[float]) -> np.ndarray:
-        return self._mean(self._parts(self._draws), list(powers_db))
+        powers_db = list(powers_db)
+
+        def totals(draws: np.ndarray) -> list[float]:
+            part = self._prepared(draws)
+            return [self._total(part, power_db) for power_db in powers_db]
+
+        return np.sum(on_all_cores(totals, self._rows(self._draws)), axis=0) / len(self._draws)
 
     def power_db_at(self, fer: float) -> float:
         """On an even sample, if the draws are many. It is clipped to the range of powers."""
         sample = self._draws[:: -(-self._draws.size // _MOST_KEPT_GAINS)]
-        parts, reach = list(self._parts(sample)), _validate.MAX_POWER_DB
+        parts, reach = list(map(self._prepared, self._rows(sample))), _validate.MAX_POWER_DB
 
         def excess(power_db: float) -> float:
-            return float(self._mean(parts, [power_db])[0]) - fer
+            return sum(self._total(part, power_db) for part in parts) / len(sample) - fer
 
         if excess(reach) >= 0 or excess(-reach) <= 0:
             return float(np.copysign(reach, excess(reach)))

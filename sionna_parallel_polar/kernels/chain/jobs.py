@@ -41,11 +41,12 @@ def _amplitudes(adaptation: Adaptation, draws: Draws, power_db: float, threads: 
     amplitudes = np.empty((len(draws), len(columns.uses)), np.float32)
 
     def fill(rows: slice) -> None:
-        amplitudes[rows] = to_amplitudes(columns, adaptation.column_snrs(draws[rows]) * scale)
+        snrs = adaptation.column_snrs(draws[rows], np.float32)
+        amplitudes[rows] = to_amplitudes(columns, snrs * scale)
 
     parts = in_parts(*amplitudes.shape)
     with ThreadPoolExecutor(threads) as pool:
-        list((pool.map if len(parts) > 1 else map)(fill, parts))
+        list((pool.map if min(len(parts), threads) > 1 else map)(fill, parts))
     return amplitudes
 
 
