@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from fair_race import RACES, Race, curve, draws_of
+from fair_race import RACES, Race, draws_of
 from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
@@ -80,16 +80,10 @@ def ldpc_cost(rival: spp.LDPCBaseline, unseen: np.ndarray | None, power_db: floa
 
 def report(race: Race, folder: Path) -> None:
     seen, unseen = draws_of(race.channel, folder)
-    designs = {
-        "long list": spp.LinkDesign.load(folder / f"{race} long list.json"),
-        "LDPC": spp.LDPCBaseline.load(folder / f"{race} LDPC.json"),
-    }
-    powers_db = {
-        name: curve(race, design, unseen, folder / f"{race} {name} counts.json").power_db_at(
-            race.fer
-        )
-        for name, design in designs.items()
-    }
+    found = spp.Comparison.load(folder / f"{race} long list.json")
+    curves = {"long list": found.ours, "LDPC": found.ldpc}
+    designs = {name: curve[0].design for name, curve in curves.items()}
+    powers_db = {name: curve.power_db_at(race.fer) for name, curve in curves.items()}
     options = {"decoder": "auto", "target_errors": FRAMES, "max_frames": FRAMES, "threads": 1}
     runs = {
         name: partial(

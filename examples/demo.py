@@ -29,24 +29,20 @@ def measure_gain(plot: Path) -> None:
     )
 
 
-def race_ldpc(frames: int = 1000) -> None:
+def race_ldpc(plot: Path) -> None:
     from sionna import phy
 
-    from sionna_parallel_polar.models import OFDMLink
+    from sionna_parallel_polar.models import ChannelDraws
 
-    phy.config.seed = 0
+    print("\nOFDM over Sionna's TDL-A, with a new draw for each frame.\n", flush=True)
     grid, tdl = phy.ofdm.ResourceGrid(2, 64, 120e3), phy.channel.tr38901.TDL("A", 300e-9, 3.5e9)
-    generate = phy.channel.GenerateOFDMChannel(tdl, grid, normalize_channel=True)
-    request = spp.resource_grid_gains(grid, generate(1000)), 128, 512, 15.5
-    print(f"\nOFDM over TDL-A in Sionna, with a new draw for each of {frames} frames", flush=True)
-    for make in (partial(spp.design_link, list_size=8), spp.ldpc_baseline):
-        design = make(*request)
-        link = OFDMLink(design, grid, tdl, decoder="scl", normalize_channel=True)
-        bler = float(phy.utils.compute_bler(*link(frames, link.ebno_db)))
-        print(f"\n{design}\n{'measured BLER':<15}{bler:.3f}", flush=True)
+    draws = ChannelDraws(grid, tdl, normalize_channel=True)
+    result = spp.compare(draws, num_symbols=128, k=512, target_fer=1e-2, target_errors=100)
+    result.plot().figure.savefig(plot, dpi=120)
+    print(f"{result}\n\nThe plot is in {plot}.")
 
 
 if __name__ == "__main__":
     plt.switch_backend("agg")
     measure_gain(Path("out/demo.png"))
-    race_ldpc()
+    race_ldpc(Path("out/demo_ldpc.png"))

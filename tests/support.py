@@ -102,6 +102,10 @@ def rayleigh(count, channels, paths=None, seed=0):
     return rayleigh_draws(count, channels, paths, seed)
 
 
+def new_rayleigh(channels):
+    return lambda count, rng: rng.rayleigh(np.sqrt(0.5), (count, channels))
+
+
 _GAINS, _DRAWS = [1.0, 0.5, 0.25, 0.0, 0.1], rayleigh(200, 6)
 _LIST = {"list_size": 4, "crc": "CRC6"}
 LINK_DESIGNS = {  # the arguments, and whether the search takes stages and shaping for them

@@ -240,3 +240,14 @@ def test_design_and_adapt_take_known_gains(run):
     line = f"adapt --rayleigh 9 --symbols 4 --power-db 5 --target-fer 0.1 --no-shaping {flags}"
     found = spp.LinkDesign.from_dict(json.loads(run(line)[1]))
     assert found.fer_estimate <= 0.1 and np.array_equal(found.known_gains, known)
+
+
+def test_rayleigh_without_a_number_makes_a_draw_for_each_frame(run):
+    run("design --rayleigh --channels 4 --n 16 --k 8 --power-db 5 --output d.json")
+    _, out, err = run(
+        "simulate --design d.json --rayleigh --channels 4 --power-db 15 --json --quiet"
+    )
+    [point] = spp.SweepResult.from_dict(json.loads(out))
+    assert point.num_draws == point.frames > 2 * len(point.design.draws) and not err
+    err = run("simulate --design d.json --rayleigh 50 --channels 4 --power-db 15 --quiet")[2]
+    assert "50 draws are too few" in err and err.count("\n") == 1

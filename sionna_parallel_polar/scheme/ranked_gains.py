@@ -49,9 +49,10 @@ class Ranking:
 
     def __init__(self, order: np.ndarray, symbols: int) -> None:
         self.order = order
-        self._divide(*order.shape, symbols)
+        self._divide(order.shape, symbols)
 
-    def _divide(self, frames: int, channels: int, symbols: int) -> None:
+    def _divide(self, shape: tuple[int, ...], symbols: int) -> None:
+        frames, channels = shape
         self.rounds, tail = divmod(symbols, channels)
         in_tail = np.nonzero(self.order < tail)[1] if tail else np.empty(0, np.intp)
         self.tail = in_tail.reshape(frames, tail)
@@ -86,7 +87,7 @@ class RankedGains(Ranking):
         """``known`` is [D, L], or [1, L] if every frame believes the same."""
         self._negated = -known
         self.known = -np.sort(self._negated, axis=1)
-        self._divide(*known.shape, symbols)
+        self._divide(known.shape, symbols)
         self.gains = self.known if known is gains else np.take_along_axis(gains, self.order, axis=1)
         self.shares = np.full(known.shape, self.rounds / symbols)
         """The share of the frame's symbols on each rank."""

@@ -1,5 +1,7 @@
 """Designs of ``design_link`` in the links."""
 
+import warnings
+
 import numpy as np
 import pytest
 from frameworks import Replay, channel_model, each_mode, keras, make_grid, phy, tensor, to_numpy
@@ -80,3 +82,10 @@ def test_a_polar_link_is_saved_and_refuses_what_it_cannot_run(tmp_path):
         PolarLink(design, "sionna-sc")
     with pytest.raises(TypeError, match="for_gains"):
         PolarLink(link_design("fading"))
+
+
+def test_a_link_warns_if_its_default_decoder_meets_a_design_for_a_list():
+    with pytest.warns(UserWarning, match='decoder="auto"'):
+        PolarLink(link_design("fixed list"))
+    with warnings.catch_warnings(action="error"):
+        PolarLink(link_design("fixed list"), "sc")

@@ -1,3 +1,4 @@
+import warnings
 from unittest import mock
 
 import numpy as np
@@ -88,3 +89,11 @@ def test_a_refined_fading_design_has_its_own_estimate():
         spp.design_fading(rayleigh(50, 4), 64, 32, 5, list_size=4), target_errors=20
     )
     assert refined.checks and refined.fer_estimate == pytest.approx(refined.estimate_fer())
+
+
+@pytest.mark.parametrize(("shaping", "largest"), [(None, "256-QAM"), (False, "1024-QAM")])
+def test_it_says_when_its_largest_constellation_is_the_limit(shaping, largest):
+    with pytest.warns(UserWarning, match=f"{largest}.*the capacity is 15.9"):
+        spp.adapt_link([1.0], 16, 48, 1e-2, shaping=shaping)
+    with warnings.catch_warnings(action="error"):
+        spp.adapt_link([1.0], 16, 22, 1e-2, shaping=shaping)

@@ -1,6 +1,7 @@
 """``decoder="auto"``, and the adaptive list that stops on its confidence."""
 
 import json
+import warnings
 from functools import partial
 
 import pytest
@@ -18,6 +19,16 @@ code = partial(spp.design_code, [1.0, 0.6], 128, 64, 3.7)
 def test_auto_is_the_decoder_that_the_design_was_made_for(list_size, decoder, paths):
     run = partial(spp.simulate, code(list_size=list_size), target_errors=20)
     assert run(decoder="auto", list_size=2) == run(decoder=decoder, list_size=paths)
+
+
+def test_only_the_default_decoder_on_a_design_for_a_list_gets_a_warning():
+    run, for_list = partial(spp.simulate, max_frames=64), code(list_size=4)
+    with pytest.warns(UserWarning, match='decoder="auto"') as caught:
+        by_default = run(for_list)
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        assert run(for_list, decoder="sc") == by_default
+        run(code())
 
 
 @pytest.mark.parametrize("name", ["long list", "long list, CRC6", "plain long list"])

@@ -1,0 +1,57 @@
+import warnings
+
+import numpy as np
+import pytest
+from support import new_rayleigh, rayleigh
+
+import sionna_parallel_polar as spp
+
+GAINS = [1.0, 0.6, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("gains", "target", "options"),
+    [
+        (GAINS, 1e-1, {}),
+        (GAINS, 1e-3, {"list_size": 4}),
+        (new_rayleigh(8), 1e-2, {"list_size": 4, "crc": "CRC6"}),
+        pytest.param(new_rayleigh(8), 1e-3, {}, marks=pytest.mark.slow),
+        pytest.param(new_rayleigh(2), 1e-2, {"csit": False}, marks=pytest.mark.slow),
+        pytest.param(GAINS, 1e-2, {"list_size": 64}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_design_has_the_fer_at_the_power_that_is_found(gains, target, options):
+    with warnings.catch_warnings(action="error"):
+        design = spp.design_link(gains, 32, 64, target_fer=target, **options)
+    draws = gains if callable(gains) else None
+    measured = spp.simulate(design, draws, decoder="auto", target_errors=1000, max_frames=10**7)
+    assert 1 / 1.5 < measured.fer / target < 1.5
+    assert spp.LinkDesign.from_dict(design.to_dict()) == design
+
+
+def test_a_very_low_target_under_sc_comes_from_the_estimate():
+    design = spp.design_link(GAINS, 32, 64, target_fer=1e-9)
+    assert 1e-9 / 1.5 < design.fer_estimate < 1.5e-9
+
+
+def test_too_few_stored_draws_get_one_warning():
+    with pytest.warns(UserWarning, match="100 draws are too few") as caught:
+        spp.design_link(rayleigh(100, 4), 16, 32, target_fer=2e-3)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "neither is given"),
+        ({"power_db": 3, "target_fer": 0.1}, "both are given"),
+        ({"target_fer": 1}, "target_fer"),
+        ({"target_fer": 1e-8, "list_size": 8}, "too low to simulate"),
+        ({"target_fer": 0.1, "gains": [[1, 1], [0, 0], [1, 2]]}, "no power reaches"),
+        ({"target_fer": 0.9, "k": 1}, "met at any power"),
+        ({"target_fer": 0.1, "gains": lambda count, rng: np.full((count, 2), np.nan)}, "finite"),
+    ],
+)
+def test_a_bad_goal_gets_one_error(options, message):
+    with pytest.raises(ValueError, match=message):
+        spp.design_link(**{"gains": GAINS, "num_symbols": 16, "k": 32} | options)
