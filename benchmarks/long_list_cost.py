@@ -16,7 +16,7 @@ from measuring import in_turns, row, seconds
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar._validate import to_numpy
-from sionna_parallel_polar.baseline.code import ldpc_graph
+from sionna_parallel_polar.baseline.code_blocks import joint_graph
 from sionna_parallel_polar.kernels.decoding.ladder import is_settled, list_sizes
 
 FRAMES, SINGLE_FRAMES = 20_000, 2000
@@ -74,7 +74,7 @@ def ldpc_cost(rival: spp.LDPCBaseline, unseen: np.ndarray | None, power_db: floa
     """An iteration updates two messages on each edge. A frame stops as soon as it is right."""
     run = partial(spp.simulate, draws=unseen, power_db=power_db, target_errors=999, max_frames=512)
     iterations = 1 + sum(run(replace(rival, num_iter=at)).fer for at in range(1, rival.num_iter))
-    updates = 2 * len(ldpc_graph(rival.n, rival.k, rival.num_iter)[0].variables)
+    updates = 2 * len(joint_graph(rival.blocks, rival.num_iter)[0].variables)
     return in_millions(updates * iterations, updates * rival.num_iter)
 
 

@@ -8,11 +8,17 @@ from scipy.sparse import csr_array
 from ..kernels.chain.ldpc import Graph
 
 
+def least_length(k: int) -> int:
+    if k < 12:
+        raise ValueError(f"k={k} is outside the 5G LDPC code; use k from 12 on")
+    return -(-k * 1024 // 948)
+
+
 def lengths(k: int) -> range:
     """The n that Sionna's encoder takes, which are those without repetition."""
     if not 12 <= k <= 8448:
         raise ValueError(f"k={k} is outside the 5G LDPC code; use k from 12 to 8448")
-    return range(-(-k * 1024 // 948), k * (5 if k <= 3824 else 3) + 1)
+    return range(least_length(k), k * (5 if k <= 3824 else 3) + 1)
 
 
 def validate_ldpc_size(n: int, k: int) -> None:
@@ -26,12 +32,15 @@ def validate_ldpc_size(n: int, k: int) -> None:
 
 
 @lru_cache(maxsize=32)
-def ldpc_graph(n: int, k: int, iterations: int) -> tuple[Graph, np.ndarray]:
+def ldpc_graph(
+    n: int, k: int, iterations: int, base_graph: str | None = None
+) -> tuple[Graph, np.ndarray]:
     """The graph, and the variable of each of the n code bits."""
     from ..layers.backend import phy  # only now, so that the baseline's files open without Sionna
 
-    validate_ldpc_size(n, k)
-    encoder = phy.fec.ldpc.LDPC5GEncoder(k, n)
+    if base_graph is None:
+        validate_ldpc_size(n, k)
+    encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, bg=base_graph)
     without_fillers = np.delete(np.arange(encoder.n_ldpc), np.arange(k, encoder.k_ldpc))
     matrix = csr_array(encoder.pcm)[:, without_fillers]
     sent = 2 * int(encoder.z) + np.arange(n)  # the first two blocks are punctured

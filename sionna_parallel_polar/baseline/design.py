@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -21,10 +22,11 @@ from ..scheme.spec import Channels
 from ..theory.loading import Loading
 from ..theory.modulation import MODULATIONS, Modulation
 from ..theory.waterfilling import fill_each
-from .code import ldpc_graph, lengths, validate_ldpc_size
+from .code_blocks import FIRST_GRAPH, CodeBlocks, code_blocks, joint_graph
 from .job import LdpcJob, constant_powers
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Only a baseline whose code version 1 would have built otherwise is written as version 2."""
 QAMS = tuple(name for name, each in MODULATIONS.items() if each.dimensions == 2)
 MAPPINGS = ("sorted", "standard")
 _PLAIN = "num_symbols k power_db csit modulation channels_in_use mapping num_iter"
@@ -62,6 +64,8 @@ class LDPCBaseline(AnyDesign):
         known_gains: What the transmitter took each draw for, or None.
         trust: It expects this share of a channel's power from the gain that it knows, and the
             rest from the mean of the frame's. Near 0 the channels in use have equal power.
+        former_graph: Whether it keeps to base graph 1 where the standard takes graph 2, as one
+            from a file of version 1 does. Its stored counts are for that weaker code.
     """
 
     KIND = "LDPC baseline"
@@ -78,6 +82,7 @@ class LDPCBaseline(AnyDesign):
     num_iter: int
     known_gains: np.ndarray | None = None
     trust: float = 1.0
+    former_graph: bool = False
 
     def __post_init__(self) -> None:
         setting = validate_setting(self.gains, self.num_symbols, self.csit)
@@ -99,7 +104,8 @@ class LDPCBaseline(AnyDesign):
         _validate.store(self, checked)
         if not 0 < self.trust <= 1:
             raise ValueError(f"trust={self.trust:g} must be above 0 and at most 1")
-        validate_ldpc_size(self.n, self.k)
+        is_former = _validate.flag("former_graph", self.former_graph)
+        _validate.store(self, {"former_graph": self._is_new_code and is_former})
 
     @cached_property
     def setting(self) -> Setting:
@@ -115,10 +121,24 @@ class LDPCBaseline(AnyDesign):
         return None
 
     @property
+    def _sizes(self) -> tuple[int, int, int]:
+        symbols = self.num_symbols * self.channels_in_use // self.setting.channels
+        return self.k, symbols, MODULATIONS[self.modulation].bits_per_symbol
+
+    @property
+    def _is_new_code(self) -> bool:
+        """Version 1 had one block, and above 3824 bits always the first graph."""
+        blocks = code_blocks(*self._sizes)
+        return self.k > 3824 and (len(blocks.sent) > 1 or blocks.base_graph != FIRST_GRAPH.name)
+
+    @cached_property
+    def blocks(self) -> CodeBlocks:
+        return code_blocks(*self._sizes, FIRST_GRAPH if self.former_graph else None)
+
+    @property
     def n(self) -> int:
         """Code bits. If the symbols hold more than the code has, it repeats from its start."""
-        symbols = self.num_symbols * self.channels_in_use // self.setting.channels
-        return min(symbols * MODULATIONS[self.modulation].bits_per_symbol, lengths(self.k)[-1])
+        return sum(min(sent, self.blocks.n) for sent in self.blocks.sent)
 
     @property
     def ebno_db(self) -> float:
@@ -142,7 +162,7 @@ class LDPCBaseline(AnyDesign):
     @property
     def code_bits(self) -> np.ndarray:
         """What the best, the second best, ... transmitted bit carries."""
-        return np.arange(self.frame.n) % self.n
+        return self.blocks.code_bits(self.frame.n, in_turn=self.mapping == "sorted")
 
     @property
     def fixed_order(self) -> np.ndarray | None:
@@ -151,7 +171,10 @@ class LDPCBaseline(AnyDesign):
             return None
         bits = np.arange(self.frame.n).reshape(self.num_symbols, -1)
         in_use = self.flat_powers[self.frame.symbols] > 0
-        return np.append(bits[in_use].T, bits[~in_use])
+        by_block = np.split(
+            bits[in_use], np.cumsum(self.blocks.sent[:-1], dtype=int) // bits.shape[1]
+        )
+        return np.concatenate([*(block.T.ravel() for block in by_block), bits[~in_use].ravel()])
 
     def permutation(self, powers: np.ndarray) -> np.ndarray:
         """The code bit of each transmitted bit, on the mean gains with powers of mean 1."""
@@ -172,7 +195,7 @@ class LDPCBaseline(AnyDesign):
         return self._job
 
     def _job(self, draws: Draws, power_db: float, key: np.ndarray, threads: int) -> LdpcJob:
-        graph, variables = ldpc_graph(self.n, self.k, self.num_iter)
+        graph, variables = joint_graph(self.blocks, self.num_iter)
         power = 10 ** (power_db / 10)
         if self.knows_gains:
             believed = self._expected(draws.believed)
@@ -193,8 +216,10 @@ class LDPCBaseline(AnyDesign):
     def summary(self) -> dict[str, str]:
         powers = "mercury/waterfilling" if self.knows_gains else "equal power"
         trust = "" if self.trust == 1 else f", with a trust of {self.trust:g} in its gains"
+        count = len(self.blocks.sent)
+        blocks = f" in {count} code blocks" * (count > 1)
         return {
-            "code": f"5G LDPC, n = {self.n}, k = {self.k}, {self.num_iter} iterations",
+            "code": f"5G LDPC, n = {self.n}, k = {self.k}{blocks}, {self.num_iter} iterations",
             "channels": f"{self.setting.channels}, {self.modulation}, {self.mapping} mapping",
             **display.describe_gains(self.gains),
             "power": display.describe_power(self.power_db, self.ebno_db, self.setting.fades),
@@ -214,14 +239,25 @@ class LDPCBaseline(AnyDesign):
         if self.trust != 1:
             plain["trust"] = self.trust
         arrays = pack_gains(self.gains) | pack_known(self.known_gains)
-        return storage.header(self.KIND, FORMAT_VERSION) | plain | arrays
+        version = FORMAT_VERSION if self._is_new_code and not self.former_graph else 1
+        return storage.header(self.KIND, version) | plain | arrays
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LDPCBaseline:
         storage.validate_header(record, cls.KIND, FORMAT_VERSION)
         plain, gains = {name: record[name] for name in _PLAIN.split()}, unpack_gains(record)
         plain["trust"] = record.get("trust", 1.0)
-        return cls(gains=gains, known_gains=unpack_known(record, gains), **plain)
+        baseline = cls(gains=gains, known_gains=unpack_known(record, gains), **plain)
+        if record["format_version"] > 1 or not baseline._is_new_code:
+            return baseline
+        if baseline.k > FIRST_GRAPH.most_k:
+            raise ValueError(f"k={baseline.k} needs several code blocks, which version 1 lacks")
+        warnings.warn(
+            "this LDPC baseline was stored with base graph 1, where the standard takes the "
+            "stronger graph 2; it stays as it was, so make a new one with ldpc_baseline",
+            stacklevel=2,
+        )
+        return replace(baseline, former_graph=True)
 
     def __repr__(self) -> str:
         return (

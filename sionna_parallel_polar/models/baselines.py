@@ -17,7 +17,7 @@ from ..layers.nr_encoder import standard_code
 from ..scheme.frame_format import FrameFormat
 from ..scheme.spec import Spec
 from .blocks import Adapt, BlockTransceiver
-from .codes import DecoderOptions, ldpc_code, polar_decoder, polar_encoder
+from .codes import DecoderOptions, ldpc_code, polar_decoder, polar_encoder, segmented_ldpc_code
 from .link import Draw, Link
 from .mercury import Mercury
 
@@ -49,18 +49,19 @@ def _expected(known: Tensor, trust: float) -> Tensor:
 
 
 def fair_ldpc_transceiver(link: Link, baseline: LDPCBaseline) -> BlockTransceiver:
-    link.encoder, link.decoder = ldpc_code(baseline.n, baseline.k, baseline.num_iter, link)
+    link.encoder, link.decoder = segmented_ldpc_code(baseline.blocks, baseline.num_iter, link)
     interleaver = ChannelInterleaver(
-        baseline.permutation(baseline.flat_powers), baseline.n, **link.placement
+        baseline.permutation(baseline.flat_powers), baseline.blocks.length, **link.placement
     )
     sorts, flat_powers = baseline.mapping == "sorted", baseline.flat_powers.astype(link.dtype)
     by_mercury = _by_mercury(baseline.frame, link.dtype, sorts, baseline.channels_in_use)
+    code_bits = baseline.code_bits.astype(np.int32)
 
     def adapt(draw: Draw) -> tuple[Tensor | None, Tensor]:
         if not baseline.csit:
             return None, ops.ones_like(draw.gains) * as_tensor(flat_powers)
         places, powers = by_mercury(draw._replace(gains=_expected(draw.gains, baseline.trust)))
-        return None if places is None else places % baseline.n, powers
+        return None if places is None else ops.take(as_tensor(code_bits), places), powers
 
     flat = np.ones(baseline.setting.channels)
     transceiver = BlockTransceiver(link, baseline.frame, interleaver, flat, adapt)

@@ -8,12 +8,13 @@ import numpy as np
 
 from .. import _validate
 from ..baseline.code import validate_ldpc_size
+from ..baseline.code_blocks import CRC, CodeBlocks
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
 from ..design.interface import AnyDesign, advise_on_default_decoder
 from ..kernels.decoding.decoder import CHECK_NODES, DECODERS, validate_decoder
 from ..layers import CRCEncoder, ParityCheckEncoder, SCDecoder, SCLDecoder
-from ..layers.backend import Tensor, Untracked, keras, phy
+from ..layers.backend import Tensor, Untracked, keras, ops, phy
 from ..layers.decoders import LongListDecoder
 from ..layers.foreign import Follower
 
@@ -100,12 +101,34 @@ def sum_product_decoder(encoder: Any, num_iter: int, **options: Any) -> Any:
     return phy.fec.ldpc.LDPC5GDecoder(encoder, **options)
 
 
-def ldpc_code(n: int, k: int, num_iter: int, owner: Any) -> tuple[Follower, Follower]:
+def ldpc_code(
+    n: int, k: int, num_iter: int, owner: Any, base_graph: str | None = None
+) -> tuple[Follower, Follower]:
     """The 5G code's encoder and decoder."""
-    validate_ldpc_size(n, k)
-    encoder = Follower(owner, partial(phy.fec.ldpc.LDPC5GEncoder, k, n))
+    if base_graph is None:
+        validate_ldpc_size(n, k)
+    encoder = Follower(owner, partial(phy.fec.ldpc.LDPC5GEncoder, k, n, bg=base_graph))
 
     def decoder(**placement: Any) -> Any:
         return sum_product_decoder(encoder.block, num_iter, **placement)
 
     return encoder, Follower(owner, decoder)
+
+
+def segmented_ldpc_code(blocks: CodeBlocks, num_iter: int, owner: Any) -> tuple[Any, Any]:
+    """The encoder and the decoder of all blocks of a frame. The decoder leaves the fillers in."""
+    encoder, decoder = ldpc_code(blocks.n, blocks.k, num_iter, owner, blocks.base_graph)
+    if (count := len(blocks.sent)) == 1:
+        return encoder, decoder
+    add_crc = Follower(owner, partial(phy.fec.crc.CRCEncoder, CRC))
+
+    def encode(bits: Tensor) -> Tensor:
+        filled = ops.pad(bits, ((0, 0), (0, count * blocks.share - blocks.payload)))
+        words = encoder(add_crc(ops.reshape(filled, (-1, blocks.share))))
+        return ops.reshape(words, (-1, blocks.length))
+
+    def decode(llr: Tensor) -> Tensor:
+        decoded = decoder(ops.reshape(llr, (-1, blocks.n)))
+        return ops.reshape(decoded[:, : blocks.share], (-1, count * blocks.share))
+
+    return encode, decode

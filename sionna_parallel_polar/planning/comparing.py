@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _validate
 from .._advice import withheld
 from .._progress import progress_stream
-from ..baseline.code import ldpc_graph
+from ..baseline.code_blocks import joint_graph
 from ..baseline.design import LDPCBaseline
 from ..coding.crc import Crc
 from ..design.interface import AnyDesign
@@ -219,7 +219,7 @@ def compare(
     setting = channel.setting
     request = LinkRequest(setting, k, crc, list_size, shaping, stages=True)
     field = make_field(setting, request.task.info_bits, 0.0, csit, USUAL_ITERATIONS)
-    ldpc_graph(field[0].n, field[0].k, USUAL_ITERATIONS)  # without Sionna, it fails now
+    joint_graph(field[0].blocks, USUAL_ITERATIONS)  # without Sionna, it fails now
     if baseline is not None:
         _validate_baseline(baseline, field[0])
     choices = {"target_fer": target_fer, "shaping": shaping, "seed": seed}

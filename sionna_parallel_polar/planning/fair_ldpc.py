@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _validate
 from .._advice import withheld
-from ..baseline.code import lengths
+from ..baseline.code import least_length
 from ..baseline.design import MAPPINGS, QAMS, LDPCBaseline
 from ..scheme.knowledge import Setting
 from ..search.aiming import within_range
@@ -38,7 +38,7 @@ def _settings(setting: Setting, k: int) -> Iterator[tuple[str, int, str]]:
     counts = dict.fromkeys(max(round(share * setting.channels), 1) for share in _SHARES_IN_USE)
     for name, count, mapping in product(QAMS, counts, MAPPINGS):
         symbols = setting.num_symbols * count // setting.channels
-        if symbols * MODULATIONS[name].bits_per_symbol >= lengths(k)[0]:
+        if symbols * MODULATIONS[name].bits_per_symbol >= least_length(k):
             yield name, count, mapping
 
 

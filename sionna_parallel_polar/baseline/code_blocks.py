@@ -1,0 +1,90 @@
+"""The base graph and the code blocks of a payload, after 5.2.2, 5.4.2.1 and 7.2.2 of TS 38.212.
+
+The payload stands for the transport block with its CRC.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.chain.ldpc import Graph
+from .code import ldpc_graph, least_length
+
+CRC, CRC_BITS = "CRC24B", 24
+"""Of each block, if there are several."""
+
+
+class BaseGraph(NamedTuple):
+    name: str
+    most_k: int
+    most_length: int
+    """In multiples of k. Sionna's encoder has no lower rate, so further bits are repeats."""
+
+
+FIRST_GRAPH, SECOND_GRAPH = BaseGraph("bg1", 8448, 3), BaseGraph("bg2", 3840, 5)
+
+
+def base_graph_for(k: int, sent: int) -> BaseGraph:
+    rate = k / sent
+    is_second = k <= 292 or (k <= 3824 and rate <= 0.67) or rate <= 0.25
+    return SECOND_GRAPH if is_second else FIRST_GRAPH
+
+
+class CodeBlocks(NamedTuple):
+    """All blocks have one code. Bit i of block r is the code bit r·n + i of the frame."""
+
+    payload: int
+    base_graph: str
+    k: int
+    """With the block's CRC. Zeros fill up the last block."""
+    n: int
+    sent: tuple[int, ...]
+    """The bits that each block sends."""
+
+    @property
+    def share(self) -> int:
+        """The payload bits of a block."""
+        return self.k - CRC_BITS * (len(self.sent) > 1)
+
+    @property
+    def length(self) -> int:
+        return len(self.sent) * self.n
+
+    def code_bits(self, count: int, in_turn: bool) -> np.ndarray:
+        """The first so many to send: block after block, or one bit of each block in turn."""
+        places = np.concatenate([np.arange(sent) for sent in self.sent])
+        bits = np.repeat(self.n * np.arange(len(self.sent)), self.sent) + places % self.n
+        if in_turn:
+            bits = bits[np.argsort(places, kind="stable")]
+        return np.append(bits, np.arange(len(bits), count) % self.length)
+
+
+def code_blocks(k: int, symbols: int, width: int, graph: BaseGraph | None = None) -> CodeBlocks:
+    """For so many symbols of ``width`` bits."""
+    if symbols * width < least_length(k):
+        raise ValueError(
+            f"k={k} on {symbols * width} bits is outside the 5G LDPC code, whose highest rate is "
+            "948/1024; use a larger QAM or more symbols"
+        )
+    graph = graph or base_graph_for(k, symbols * width)
+    count = 1 if k <= graph.most_k else -(-k // (graph.most_k - CRC_BITS))
+    each = -(-k // count) + CRC_BITS * (count > 1)
+    sent = tuple(width * ((symbols + block) // count) for block in range(count))
+    longest = graph.most_length * each
+    n = sent[-1] if sent[-1] <= longest else min(sent[0], longest)
+    return CodeBlocks(k, graph.name, each, n, sent)
+
+
+@lru_cache(maxsize=32)
+def joint_graph(blocks: CodeBlocks, iterations: int) -> tuple[Graph, np.ndarray]:
+    """The graphs of all blocks as one, and the variable of each code bit of the frame."""
+    graph, sent = ldpc_graph(blocks.n, blocks.k, iterations, blocks.base_graph)
+    count, edges = len(blocks.sent), len(graph.variables)
+    is_payload = np.tile(np.arange(graph.size) < blocks.share, count)
+    payload_first = np.argsort(np.argsort(~is_payload, kind="stable")).astype(np.int32)
+    numbers = payload_first.reshape(count, graph.size)
+    starts = np.append(edges * np.arange(count)[:, None] + graph.starts[:-1], count * edges)
+    variables, size = numbers[:, graph.variables].ravel(), numbers.size
+    joint = Graph(starts.astype(np.int32), variables, size, blocks.payload, iterations)
+    return joint, numbers[:, sent].ravel()
