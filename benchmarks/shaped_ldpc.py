@@ -190,11 +190,11 @@ def _lost(
             variable = first + place + (graph.k - k) * (first + place >= k)
             received[variable, lane] = llrs[channel, level, place % uses]
     lanes = (1 << len(rows)) - 1
-    return int(np.sum(_undecoded(graph, lanes, work)[: len(rows)] > 0))
+    return int(np.sum(undecoded(graph, lanes, work)[: len(rows)] > 0))
 
 
 @numba.njit(nogil=True)
-def _undecoded(graph: ldpc.Graph, lanes: int, work: Any) -> np.ndarray:
+def undecoded(graph: ldpc.Graph, lanes: int, work: Any) -> np.ndarray:
     ldpc.decode(graph, lanes, work)
     return work.counts
 

@@ -1,9 +1,12 @@
-"""Our link on a 5G PUSCH's own grid, pilots and estimator, beside Sionna's PUSCH chain.
+"""Our link on a 5G PUSCH, beside Sionna's PUSCH chain with the same receiver.
 
-Every link has the transport block sizes of the standard's first MCS table and a 16-bit CRC, and at
-each SNR takes the size with the most throughput. Prints a table and saves out/pusch.png.
+Put your own ``PUSCHConfig`` and channel model into ``main``. Both chains have its grid, its pilots
+and its precoder, LMMSE estimation, an LMMSE equaliser and an exact demapper. At each SNR, each
+takes the standard's transport block size with the most throughput, from QPSK to 256-QAM.
+Prints a table and saves out/pusch.png.
 """
 
+import argparse
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -15,107 +18,188 @@ from sionna import phy
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
+from sionna_parallel_polar.models import LMMSEEstimator
 
-BLOCKS, FRAMES, SNRS_DB, MCS_INDICES = 4, 400, (0, 5, 10, 15, 20), range(3, 29)
-ESTIMATION_LOSS_DB = 1.5  # a design knows nothing of the estimate's error, so it is told less power
-Link = Callable[[int, float, Any], tuple[Any, Any]]
-"""From an MCS index, the SNR and the channel to the bits and their estimates."""
-
-
-def pusch(mcs: int) -> Any:
-    config = phy.nr.PUSCHConfig()
-    config.carrier.subcarrier_spacing, config.carrier.n_size_grid = 30, BLOCKS
-    config.dmrs.additional_position, config.tb.mcs_index = 1, mcs
-    return config
+MCS = [(1, index) for index in range(28)] + [(2, index) for index in range(20, 28)]
+"""Tables and indices by rising size. The second table has 256-QAM."""
+LIST_SIZE, DESIGN_FER, DRAWS, ERRORS, SYMBOLS_AT_ONCE = 32, 0.1, 1000, 200, 1 << 17
+Send = Callable[[Any], tuple[Any, Any]]
+"""From draws of the channel to the bits and their estimates."""
 
 
-def size(mcs: int) -> int:
-    return int(pusch(mcs).tb_size)
+class Slot:
+    """What both chains share."""
+
+    def __init__(self, config: Any, model: Any) -> None:
+        self.config, self.grid = config, phy.nr.PUSCHTransmitter(config).resource_grid
+        self.symbols = int(self.grid.num_data_symbols) * config.num_layers
+        self.streams = phy.mimo.StreamManagement(np.ones((1, 1), int), config.num_layers)
+        self.generate = phy.channel.GenerateOFDMChannel(model, self.grid, normalize_channel=True)
+        self.draws = h = np.concatenate([self.by_layer(each) for each in self.batches(DRAWS)])
+        by_time, by_frequency = h.swapaxes(-1, -2).reshape(-1, h.shape[-2]), h[..., 0, :]
+        by_frequency = by_frequency.reshape(-1, h.shape[-1])
+        time, frequency = (covariance(each) for each in (by_time, by_frequency))
+        self.estimator = LMMSEEstimator(
+            self.grid, cov_mat_time=time, cov_mat_freq=frequency, dmrs=config.dmrs
+        )
+
+    def batches(self, frames: int) -> list[Any]:
+        size = min(max(SYMBOLS_AT_ONCE // self.symbols, 1), frames)
+        return [self.generate(size) for _ in range(-(-frames // size))]
+
+    def by_layer(self, h_freq: Any) -> np.ndarray:
+        """The channel that the layers meet, with the precoder as a part of it."""
+        if self.config.precoding != "codebook":
+            return np.asarray(h_freq)
+        precoder = self.config.precoding_matrix.astype("complex64")
+        return np.einsum("bratpsf,pl->bratlsf", h_freq, precoder)
+
+    def with_mcs(self, mcs: int) -> Any:
+        config = self.config.clone()
+        config.tb.mcs_table, config.tb.mcs_index = MCS[mcs]
+        return config
+
+    def size(self, mcs: int) -> int:
+        return int(self.with_mcs(mcs).tb_size)
 
 
-DMRS, GRID = pusch(10).dmrs, phy.nr.PUSCHTransmitter(pusch(10)).resource_grid
-SYMBOLS = int(GRID.num_data_symbols)
-TDL = phy.channel.tr38901.TDL("A", delay_spread=300e-9, carrier_frequency=3.5e9)
-generate = phy.channel.GenerateOFDMChannel(TDL, GRID, normalize_channel=True)
-apply_channel, to_grid = phy.channel.ApplyOFDMChannel(), phy.ofdm.ResourceGridMapper(GRID)
-estimator = phy.nr.PUSCHLSChannelEstimator(
-    GRID, DMRS.length, DMRS.additional_position, DMRS.num_cdm_groups_without_data, "lin_time_avg"
-)
-equalizer = phy.ofdm.LMMSEEqualizer(GRID, phy.mimo.StreamManagement(np.ones((1, 1), int), 1))
+def covariance(rows: np.ndarray) -> np.ndarray:
+    rows = rows.astype(complex)
+    return rows.T @ rows.conj() / len(rows)
 
 
-def sionnas_link(mcs: int, snr_db: float, h_freq: Any) -> tuple[Any, Any]:
-    config, no = pusch(mcs), 10 ** (-snr_db / 10)
-    transmitter = phy.nr.PUSCHTransmitter(config)
-    code = config.tb.target_coderate, config.tb.num_bits_per_symbol
-    scrambling = {"n_rnti": config.n_rnti, "n_id": config.carrier.n_cell_id}
-    encoder = phy.nr.TBEncoder(config.tb_size, config.num_coded_bits, *code, **scrambling)
-    decoder = phy.nr.TBDecoder(encoder, num_bp_iter=50, cn_update="boxplus")
-    receiver = phy.nr.PUSCHReceiver(transmitter, channel_estimator=estimator, tb_decoder=decoder)
-    x, bits = transmitter(len(h_freq))
-    return bits, receiver(apply_channel(x, h_freq, no), no)
+def sionnas_chain(slot: Slot, mcs: int, no: float) -> Send:
+    config = slot.with_mcs(mcs)
+    transmitter, width = phy.nr.PUSCHTransmitter(config), config.tb.num_bits_per_symbol
+    code = config.tb_size, config.num_coded_bits, config.tb.target_coderate, width
+    n_id = config.carrier.n_cell_id if config.tb.n_id is None else config.tb.n_id
+    encoder = phy.nr.TBEncoder(*code, config.num_layers, n_rnti=config.n_rnti, n_id=n_id)
+    detector = "lmmse", "bit", "app", slot.grid, slot.streams, "qam", width
+    receiver = phy.nr.PUSCHReceiver(
+        transmitter,
+        channel_estimator=slot.estimator,
+        mimo_detector=phy.ofdm.LinearDetector(*detector),
+        tb_decoder=phy.nr.TBDecoder(encoder, num_bp_iter=50, cn_update="boxplus"),
+    )
+
+    def send(h_freq: Any) -> tuple[Any, Any]:
+        x, bits = transmitter(len(h_freq))
+        return bits, receiver(phy.channel.ApplyOFDMChannel()(x, h_freq, no), no)
+
+    return send
 
 
-def our_link(draws: Any, csit: bool, mcs: int, snr_db: float, h_freq: Any) -> tuple[Any, Any]:
-    k, power_db = size(mcs), snr_db - ESTIMATION_LOSS_DB
-    design = spp.design_link(draws, SYMBOLS, k, power_db, csit=csit, crc="CRC16", list_size=8)
-    gains, no = spp.resource_grid_gains(GRID, h_freq), 10 ** (-snr_db / 10)
+def our_chain(slot: Slot, mcs: int, no: float, csit: bool) -> Send:
+    """The design is for the power that a known channel would need, whatever the SNR."""
+    k, draws = slot.size(mcs), spp.equalized_gains(slot.grid, slot.draws, no)
+    options = {"csit": csit, "crc": "CRC16" if k <= 3824 else "CRC24A", "list_size": LIST_SIZE}
+    design = spp.design_link(draws, slot.symbols, k, target_fer=DESIGN_FER, **options)
+    transmitter = layers.Transmitter.from_design(design)
+    receiver = layers.Receiver.from_design(design, decoder="auto")
+    to_layers = phy.nr.LayerMapper(slot.config.num_layers)
+    to_grid = phy.ofdm.ResourceGridMapper(slot.grid)
+    equalizer = phy.ofdm.LMMSEEqualizer(slot.grid, slot.streams)
 
-    bits = phy.mapping.BinarySource()([len(h_freq), 1, 1, k])
-    x = layers.Transmitter.from_design(design)(bits, gains)
-    y = apply_channel(to_grid(x), h_freq, no)
-    x_hat, no_eff = equalizer(y, *estimator(y, no), no)
-    return bits, layers.Receiver.from_design(design, list_size=8)(x_hat, no_eff, gains)
+    def from_layers(values: Any) -> np.ndarray:
+        return np.asarray(values).swapaxes(-1, -2).reshape(-1, 1, slot.symbols)
+
+    def send(h_freq: Any) -> tuple[Any, Any]:
+        h, bits = slot.by_layer(h_freq), phy.mapping.BinarySource()([len(h_freq), 1, k])
+        plan = transmitter.plan(spp.equalized_gains(slot.grid, h, no)[:, None])
+        y = phy.channel.ApplyOFDMChannel()(to_grid(to_layers(transmitter(bits, plan))), h, no)
+        h_hat, err_var = slot.estimator(y, no)
+        amplitudes = np.broadcast_to(plan.amplitudes, (len(h), 1, slot.symbols)).copy()
+        scale = to_grid(to_layers(amplitudes))[:, None, None]  # the equaliser expects unit power
+        x_hat, no_eff = map(from_layers, equalizer(y, h_hat * scale, err_var * abs(scale) ** 2, no))
+        with np.errstate(invalid="ignore"):  # a symbol without power gives NaN, and is erased
+            return bits, receiver(x_hat * amplitudes, no_eff * abs(amplitudes) ** 2, plan)
+
+    return send
 
 
-def best_throughput(link: Link, mcs: int, snr_db: float, h_freq: Any) -> tuple[int, float]:
-    """The MCS that a climb from this one ends at, and its delivered bits per data symbol."""
+def block_error_rate(send: Send, batches: list[Any]) -> float:
+    errors = frames = 0
+    for h_freq in batches:
+        errors += int(phy.utils.count_block_errors(*send(h_freq)))
+        frames += len(h_freq)
+        if errors >= ERRORS:
+            break
+    return errors / frames
 
-    @cache
-    def throughput(index: int) -> float:
-        bler = float(phy.utils.compute_bler(*link(index, snr_db, h_freq)))
-        return (1 - bler) * size(index) / SYMBOLS
 
+def climb(slot: Slot, throughput: Callable[[int], float], mcs: int) -> int:
+    """To the MCS with the most throughput."""
     for step in (1, -1):
         start, ahead = mcs, mcs + step
-        while ahead in MCS_INDICES:
+        while 0 <= ahead < len(MCS):
             if throughput(ahead) > throughput(mcs):
                 mcs = ahead
-            elif size(ahead) != size(mcs):  # two indices can have one size
+            elif abs(slot.size(ahead) / slot.size(mcs) - 1) > 0.02:  # two can be of one size
                 break
             ahead += step
         if mcs != start:
             break
-    return mcs, throughput(mcs)
+    return mcs
 
 
-def main() -> None:
-    phy.config.seed = 0
-    draws = spp.resource_grid_gains(GRID, generate(400))
-    links: dict[str, Link] = {
-        "Sionna's PUSCH": sionnas_link,
-        "Ours, with no knowledge either": partial(our_link, draws, False),
-        "Ours, knowing the gains": partial(our_link, draws, True),
-    }
-    curves: dict[str, list[float]] = {name: [] for name in links}
-    print("SNR in dB | " + " | ".join(links))
-    for snr_db in SNRS_DB:
-        h_freq, mcs, cells = generate(FRAMES), round(3 + 1.1 * snr_db), []
-        for name, link in links.items():
-            mcs, throughput = best_throughput(link, mcs, snr_db, h_freq)
-            curves[name].append(throughput)
-            cells.append(f"{throughput:.2f} (MCS {mcs})")
-        print(f"{snr_db} | " + " | ".join(cells), flush=True)
+CHAINS: dict[str, Callable[[Slot, int, float], Send]] = {
+    "Sionna's PUSCH": sionnas_chain,
+    "Ours, with no knowledge either": partial(our_chain, csit=False),
+    "Ours, knowing the gains": partial(our_chain, csit=True),
+}
 
+
+def race(slot: Slot, snr_db: float, frames: int) -> list[float]:
+    """Each chain's delivered bits per data symbol, on the same draws. It prints them as a row."""
+    no, batches, found, cells = 10 ** (-snr_db / 10), slot.batches(frames), [], []
+    capacity = np.log2(1 + spp.equalized_gains(slot.grid, slot.draws, no) ** 2 / no).mean()
+    mcs = int(
+        np.argmin([abs(slot.size(i) / slot.symbols - 0.8 * capacity) for i in range(len(MCS))])
+    )
+    for chain in CHAINS.values():
+
+        @cache
+        def throughput(mcs: int, chain: Any = chain) -> float:
+            lost = block_error_rate(chain(slot, mcs, no), batches)
+            return (1 - lost) * slot.size(mcs) / slot.symbols
+
+        mcs = climb(slot, throughput, mcs)
+        found.append(throughput(mcs))
+        cells.append(f"{found[-1]:.3f} of {slot.size(mcs) / slot.symbols:.3f}")
+    print(f"{snr_db:g} | " + " | ".join(cells), flush=True)
+    return found
+
+
+def plot(snrs_db: list[float], curves: np.ndarray) -> None:
     ax = Figure(figsize=(6.5, 4), layout="constrained").subplots()
     styles = ("s-", "#D55E00"), ("^--", "#009E73"), ("o-", "#0072B2")
-    for (name, curve), (line, colour) in zip(curves.items(), styles, strict=True):
-        ax.plot(SNRS_DB, curve, line, color=colour, label=name)
-    ax.set(xlabel="SNR (dB)", ylabel="Delivered bits per data symbol", xticks=SNRS_DB)
+    for name, curve, (line, colour) in zip(CHAINS, curves, styles, strict=True):
+        ax.plot(snrs_db, curve, line, color=colour, label=name)
+    ax.set(xlabel="SNR (dB)", ylabel="Delivered bits per data symbol", xticks=snrs_db)
     ax.grid(alpha=0.3)
     ax.legend()
     Path("out").mkdir(exist_ok=True)
     ax.figure.savefig("out/pusch.png", dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--blocks", type=int, default=4, help="resource blocks")
+    parser.add_argument("--layers", type=int, default=1, choices=(1, 2, 4))
+    parser.add_argument("--snrs-db", type=float, nargs="+", default=[0, 5, 10, 15, 20, 25])
+    parser.add_argument("--frames", type=int, default=2000, help="the most for one MCS")
+    args = parser.parse_args()
+    phy.config.seed = 0
+
+    config = phy.nr.PUSCHConfig()
+    config.carrier.subcarrier_spacing, config.carrier.n_size_grid = 30, args.blocks
+    config.num_antenna_ports = config.num_layers = args.layers
+    config.dmrs.additional_position = 1
+    antennas = {"num_rx_ant": args.layers, "num_tx_ant": config.num_antenna_ports}
+    slot = Slot(config, phy.channel.tr38901.TDL("A", 300e-9, 3.5e9, **antennas))
+
+    print("SNR in dB | " + " | ".join(CHAINS))
+    plot(args.snrs_db, np.transpose([race(slot, snr, args.frames) for snr in args.snrs_db]))
 
 
 if __name__ == "__main__":

@@ -79,12 +79,14 @@ class Placed:
             raise ValueError(f"{type(self).__name__} takes no {name}; use {_REPLACED[name]}")
         chosen = phy.config.precision if precision is None else precision
         chosen = _validate.choice("precision", chosen, DTYPES)
-        real_dtype, complex_dtype = DTYPES[chosen]
-        if chosen == "double":
-            allow_double_precision()
-        kwargs |= {"dtype": real_dtype, "autocast": False}
+        kwargs |= {"dtype": DTYPES[chosen][0], "autocast": False}
         super().__init__(**kwargs)
-        self.precision, self._real, self._complex = chosen, real_dtype, complex_dtype
+        self._set_placement(chosen, device)
+
+    def _set_placement(self, precision: str, device: Any = None) -> None:
+        if precision == "double":
+            allow_double_precision()
+        self.precision, (self._real, self._complex) = precision, DTYPES[precision]
         self._device = validate_device(device)
 
     @property

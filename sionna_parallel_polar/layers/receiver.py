@@ -10,6 +10,7 @@ from .backend import Tensor, broadcast, keras, ops, require
 from .base import is_complex, is_finite, leads, repeat_to, serializable
 from .decoding_block import DecodingBlock
 from .engines import runs_on_host
+from .estimate_error import noise_with_error
 from .host_decoder import FAULTS, HostReceiver
 from .plan import FramePlan
 from .tensor.planner import of_mode
@@ -17,19 +18,21 @@ from .tensor.planner import of_mode
 _ELSEWHERE = "LLRs of bits go to BICMDecoder, and log likelihoods of points to SymbolDecoder"
 
 
-def _validate_noise_shape(shape: tuple[int | None, ...], symbols: tuple[int | None, ...]) -> bool:
+def _validate_noise_shape(
+    shape: tuple[int | None, ...], symbols: tuple[int | None, ...], name: str = "no_eff"
+) -> bool:
     """Whether the noise's axes match the leading ones, as Sionna's ``no`` does, or the last."""
 
     leading, trailing = leads(shape, symbols), leads(shape[::-1], symbols[::-1])
     unclear = len(shape) < len(symbols) and shape[-1:] == symbols[-1:] and leading and trailing
     if unclear:
         raise ValueError(
-            f"no_eff of shape {shape} may be by frame or by symbol for x_hat of shape {symbols}; "
-            "give it the axes of x_hat, as with no_eff[:, None] or no_eff[None, :]"
+            f"{name} of shape {shape} may be by frame or by symbol for x_hat of shape {symbols}; "
+            f"give it the axes of x_hat, as with {name}[:, None] or {name}[None, :]"
         )
     if not (leading or trailing):
         raise ValueError(
-            f"Receiver needs no_eff as one number, or with the axes of x_hat, {symbols}; "
+            f"Receiver needs {name} as one number, or with the axes of x_hat, {symbols}; "
             f"got shape {shape}"
         )
     return leading and not (trailing and shape[-1:] == symbols[-1:])
@@ -44,6 +47,10 @@ class Receiver(DecodingBlock):
     Where that variance is infinite or NaN, as on a dead channel, a symbol counts as erased. A
     design that follows the gains needs the transmitter's plan as a third argument, or its very
     gains ``[..., L]``. Build it with ``from_design``.
+
+    If the channel was only estimated, pass ``err_var=``: the variance of the estimate's error,
+    divided by the channel's power as ``no_eff`` is, and with the axes of ``no_eff``. Then leave
+    that error out of ``no_eff``. The layer expects more of it on symbols that seem larger.
 
     Args:
         list_size: Paths, from 1 for SC decoding to 1024.
@@ -64,12 +71,21 @@ class Receiver(DecodingBlock):
 
     _takes_complex, _host_kind = True, HostReceiver
 
-    def __call__(self, x_hat: Any, no_eff: Any = None, gains: Any = None, **kwargs: Any) -> Tensor:
+    def __call__(
+        self,
+        x_hat: Any,
+        no_eff: Any = None,
+        gains: Any = None,
+        *,
+        err_var: Any = None,
+        **kwargs: Any,
+    ) -> Tensor:
         if no_eff is None or isinstance(no_eff, FramePlan):
             raise ValueError(
                 f"Receiver needs symbols x_hat and their variance no_eff. {_ELSEWHERE}"
             )
-        return super().__call__(x_hat, no_eff, gains=gains, **kwargs)
+        variances = [no_eff] if err_var is None else [no_eff, err_var]
+        return super().__call__(x_hat, *variances, gains=gains, **kwargs)
 
     def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
         x_hat = self._convert(args[0])
@@ -81,14 +97,19 @@ class Receiver(DecodingBlock):
         return super()._validate_and_call(x_hat, *args[1:], **kwargs)
 
     def _validate_others(self, *inputs: Tensor) -> None:
-        x_hat, no_eff = inputs
-        if is_complex(no_eff):
-            raise ValueError("no_eff must be real; it is a variance")
-        _validate_noise_shape(tuple(no_eff.shape), tuple(x_hat.shape))
-        if not (isinstance(x_hat, keras.KerasTensor) or runs_on_host(self.engine)):
-            require(~(no_eff < LEAST_VARIANCE), FAULTS[NEGATIVE_NOISE])
-            explained = ~(self._noise_by_symbol(no_eff, x_hat) < NOISE_RANGE[1])
-            require(is_finite(x_hat) | explained, FAULTS[UNEXPLAINED_NAN])
+        x_hat, no_eff, *err_var = inputs
+        for name, variance in zip(("no_eff", "err_var"), inputs[1:], strict=False):
+            if is_complex(variance):
+                raise ValueError(f"{name} must be real; it is a variance")
+            _validate_noise_shape(tuple(variance.shape), tuple(x_hat.shape), name)
+        if isinstance(x_hat, keras.KerasTensor) or (runs_on_host(self.engine) and not err_var):
+            return  # the host looks for itself, and sooner
+        require(~(no_eff < LEAST_VARIANCE), FAULTS[NEGATIVE_NOISE])
+        explained = ~(self._noise_by_symbol(no_eff, x_hat) < NOISE_RANGE[1])
+        require(is_finite(x_hat) | explained, FAULTS[UNEXPLAINED_NAN])
+        if err_var:
+            is_variance = self._noise_by_symbol(err_var[0], x_hat) >= LEAST_VARIANCE
+            require(is_variance | explained, "err_var is negative or NaN where no_eff is finite")
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self.num_symbols else f"{self.num_symbols} symbols"
@@ -120,11 +141,23 @@ class Receiver(DecodingBlock):
         samples, scale = self._observe(*observations)
         return ops.square(samples[..., None] - (plan.points * scale[..., None])[:, :, None]) * -0.5
 
-    def call(self, x_hat: Tensor, no_eff: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
-        observed = self._as_complex(x_hat), self._noise_by_symbol(no_eff, x_hat)
-        return self._outputs(
-            x_hat, gains, *(ops.reshape(x, (-1, self.num_symbols)) for x in observed)
-        )
+    def call(
+        self,
+        x_hat: Tensor,
+        no_eff: Tensor,
+        err_var: Tensor | None = None,
+        gains: Tensor | Plan | None = None,
+    ) -> Tensor:
+        by_frame = -1, self.num_symbols
+        symbols = ops.reshape(self._as_complex(x_hat), by_frame)
+        noise = ops.reshape(self._noise_by_symbol(no_eff, x_hat), by_frame)
+        if err_var is not None:
+            plan = gains if isinstance(gains, Plan) else self._plan(self._flat_gains(x_hat, gains))
+            error = ops.reshape(self._noise_by_symbol(err_var, x_hat), by_frame)
+            powers = repeat_to(plan.powers, self.num_symbols)
+            noise = noise_with_error(symbols, ops.abs(noise), ops.abs(error), powers)
+            gains = plan if self._needs_per_frame else None
+        return self._outputs(x_hat, gains, symbols, noise)
 
     def compute_output_spec(self, x_hat: Any, *args: Any, **kwargs: Any) -> Any:
         return self._output_specs(x_hat.shape[:-1])

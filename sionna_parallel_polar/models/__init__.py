@@ -3,7 +3,8 @@
 from .channel_draws import ChannelDraws
 from .feedback import Feedback
 from .ldpc import LDPCLink
+from .lmmse import LMMSEEstimator
 from .ofdm import OFDMLink
 from .polar import PolarLink
 
-__all__ = ["ChannelDraws", "Feedback", "LDPCLink", "OFDMLink", "PolarLink"]
+__all__ = ["ChannelDraws", "Feedback", "LDPCLink", "LMMSEEstimator", "OFDMLink", "PolarLink"]

@@ -1,30 +1,26 @@
 """A frame's way through Sionna's resource grid, channel, estimator and equaliser."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..layers.backend import Tensor, broadcast, conjugate, ops, phy, to_complex
+from .._validate import to_numpy
+from ..layers.backend import Tensor, broadcast, conjugate, has_values, ops, phy, to_complex
 from ..layers.base import dtype_name, is_finite, repeat_to
+from ..layers.estimate_error import noise_with_error
 from ..layers.foreign import visit
-from .link import Observed
+from ..ofdm import data_mask
+from .estimation import Estimation
+from .link import Draw, Observed
 from .sampling import placement_of
 from .streams import Streams
 
 _NOISE_RANGE = 1e-7, 1e12  # float32 cannot resolve less noise; with more, a stream is dead
 _TINY = 1e-37  # keeps a dead channel from dividing zero by zero
-_LEAST_ERROR = 1e-5
-"""Of an estimate, over the channel's power. With less, the equaliser rounds the noise of all
-streams to nothing, and the decoder can no longer tell the weak ones from the strong."""
-
-
-class Estimation(NamedTuple):
-    perfect_csi: bool
-    interpolation_type: str
 
 
 class GridChannel:
-    def __init__(self, grid: Any, streams: Streams, estimation: Estimation) -> None:
+    def __init__(self, grid: Any, streams: Streams, estimation: Estimation | None) -> None:
         self._streams, self._elements = streams, streams.symbols // streams.each
         ofdm, options = phy.ofdm, placement_of(grid)
         management = phy.mimo.StreamManagement(np.ones((1, streams.users), int), streams.each)
@@ -33,16 +29,9 @@ class GridChannel:
         self._without_nulls = ofdm.RemoveNulledSubcarriers(grid, **options)
         self._equalizer = ofdm.LMMSEEqualizer(grid, management, **options)
         self._add_noise = phy.channel.AWGN(**options)
-        self._is_simple = estimation.perfect_csi and streams.total == 1
-        self._estimator = None
-        if not estimation.perfect_csi:
-            if not int(grid.num_pilot_symbols):
-                raise ValueError(
-                    "perfect_csi=False needs pilots; give resource_grid a pilot_pattern"
-                )
-            self._estimator = ofdm.LSChannelEstimator(
-                grid, estimation.interpolation_type, **options
-            )
+        self._estimation = estimation
+        self._is_simple = estimation is None and streams.total == 1
+        self._data = np.flatnonzero(data_mask(grid)[:, to_numpy(grid.effective_subcarrier_ind)])
 
     def _on_grid(self, symbols: Tensor, device: str | None) -> Tensor:
         by_element = ops.reshape(
@@ -61,24 +50,34 @@ class GridChannel:
         antennas = 1, response.shape[1], streams.users, streams.each
         return ops.reshape(response, (-1, *antennas, symbols, subcarriers))
 
-    def interpolation_error(self, response: Tensor, device: str | None) -> Tensor | None:
-        """The power on an antenna that the estimator misses even without noise."""
-        if self._estimator is None:
+    def measure_estimator(self, response: Tensor, device: str | None) -> Tensor | None:
+        """Show it these draws, if it needs more. Only a graph gets the result, as it keeps none."""
+        estimation, streams, is_kept = self._estimation, self._streams, has_values(response)
+        if estimation is None or not estimation.wants_draws:
             return None
-        h_freq, streams = self._with_all_axes(response), self._streams
-        silence = ops.zeros((h_freq.shape[0] * streams.users, streams.symbols), dtype_name(h_freq))
-        y = visit(self._apply, device, self._on_grid(silence, device), h_freq)
-        h_hat, _ = visit(self._estimator, device, y, ops.zeros((), streams.real))
-        missed = h_hat - visit(self._without_nulls, device, h_freq)
-        return ops.mean(ops.abs(missed) ** 2) * streams.total
+        if estimation.has_draws and not is_kept:
+            return None
+        h_freq = self._with_all_axes(response)
+        shape = ops.shape(h_freq)[0] * streams.users, streams.symbols
+        silence = self._on_grid(ops.zeros(shape, dtype_name(h_freq)), device)
+        pilots = visit(self._apply, device, silence, h_freq)
+        sums = estimation.measure(pilots, visit(self._without_nulls, device, h_freq), device)
+        return None if is_kept else sums
 
-    def _estimate(self, y: Tensor, h_freq: Tensor, no: Tensor, device: str | None) -> Tensor:
-        if self._estimator is None:
-            h_hat = visit(self._without_nulls, device, h_freq)
+    def _estimate(self, y: Tensor, draw: Draw, device: str | None) -> tuple[Tensor, Tensor]:
+        if self._estimation is None:
+            h_hat = visit(self._without_nulls, device, self._with_all_axes(draw.response))
             return h_hat, ops.zeros_like(ops.real(h_hat))
-        h_hat, error = visit(self._estimator, device, y, no)
-        power = ops.mean(ops.abs(h_hat) ** 2, axis=tuple(range(1, 7)), keepdims=True)
-        return h_hat, ops.maximum(error, _LEAST_ERROR * power)
+        no = draw.no[:: self._streams.users] if draw.common_no is None else draw.common_no
+        return self._estimation(y, no, device, draw.measured)
+
+    def _own_share(self, error: Tensor, no: Tensor) -> Tensor:
+        """Of the noise that the equaliser reports, the part from the error of a symbol's stream."""
+        error, streams = ops.mean(error, axis=(1, 2)), self._streams
+        error = ops.reshape(error, (-1, streams.total, error.shape[-2] * error.shape[-1]))
+        error = ops.take(error, self._data, axis=-1)
+        whole = no[:, None, None] + ops.sum(error, axis=1, keepdims=True)
+        return self._in_frame_order(error / ops.maximum(whole, _TINY))
 
     def _combined(
         self, x: Tensor, response: Tensor, no: Tensor, device: str | None
@@ -96,20 +95,17 @@ class GridChannel:
         x_hat = x + to_complex(ops.real(matched) / divisor, ops.imag(matched) / divisor)
         return x_hat, ops.maximum(no[:, None], _TINY) / power
 
-    def carry(
-        self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None
-    ) -> Observed:
+    def carry(self, x: Tensor, powers: Tensor, draw: Draw, device: str | None) -> Observed:
         """Sionna's equaliser assumes unit power, so the powers count as part of the channel."""
-        h_freq = self._with_all_axes(response)
+        h_freq, no = self._with_all_axes(draw.response), draw.no[:: self._streams.users]
         y = visit(self._apply, device, self._on_grid(x, device), h_freq, no)
-        h_hat, error = self._estimate(y, h_freq, no, device)
+        h_hat, error = self._estimate(y, draw, device)
         amplitudes = repeat_to(ops.sqrt(powers), self._streams.symbols)
         amplitudes = broadcast(amplitudes, tuple(ops.shape(x)))
         scale = self._on_grid(to_complex(amplitudes, ops.zeros_like(amplitudes)), device)
         scale = visit(self._without_nulls, device, scale)[:, None, None]
-        points, noise = visit(
-            self._equalizer, device, y, h_hat * scale, error * ops.abs(scale) ** 2, no
-        )
+        error = error * ops.abs(scale) ** 2
+        points, noise = visit(self._equalizer, device, y, h_hat * scale, error, no)
         points = ops.cast(self._in_frame_order(points), dtype_name(x))
         noise = ops.cast(self._in_frame_order(noise), dtype_name(powers))
         # It divides by zero on a stream without gain or power.
@@ -119,14 +115,18 @@ class GridChannel:
             for part in (ops.real(points), ops.imag(points))
         )
         noise = ops.where(live, ops.maximum(noise, _NOISE_RANGE[0]), ops.ones_like(noise))
-        return Observed(to_complex(real, imaginary), ops.cast(live, dtype_name(noise)), noise)
+        points = to_complex(real, imaginary)
+        if self._estimation is not None:
+            own = noise * self._own_share(error, no)
+            noise = noise_with_error(points, noise - own, own, 1.0)
+        return Observed(points, ops.cast(live, dtype_name(noise)), noise)
 
     def equalized(
-        self, x: Tensor, powers: Tensor, response: Tensor, no: Tensor, device: str | None
+        self, x: Tensor, powers: Tensor, draw: Draw, device: str | None
     ) -> tuple[Tensor, Tensor]:
         if self._is_simple:
-            return self._combined(x, response, no, device)
-        points, live, noise = self.carry(x, powers, response, no, device)
+            return self._combined(x, draw.response, draw.no, device)
+        points, live, noise = self.carry(x, powers, draw, device)
         amplitudes = repeat_to(ops.sqrt(powers), self._streams.symbols)
         x_hat = points * to_complex(amplitudes, ops.zeros_like(amplitudes))
         return x_hat, ops.where(live > 0, noise * amplitudes**2, np.inf)

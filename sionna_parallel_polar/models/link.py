@@ -20,6 +20,10 @@ class Draw(NamedTuple):
     gains: Tensor = None
     """What the transmitter may know of each frame's channel."""
     response: Tensor = None
+    common_no: Tensor = None
+    """The one value of ``no``, if the call gave all frames the same."""
+    measured: Tensor = None
+    """The estimator's error on this batch, in a graph that has seen no earlier one."""
 
 
 class Observed(NamedTuple):

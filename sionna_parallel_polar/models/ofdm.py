@@ -16,16 +16,15 @@ from . import survey
 from .baselines import ldpc_transceiver, nr_polar_transceiver
 from .blocks import BlockTransceiver
 from .codes import DecoderOptions
+from .estimation import MEASURED_DRAWS, estimation_for
 from .feedback import Feedback
-from .grid_channel import Estimation, GridChannel
+from .grid_channel import GridChannel
 from .link import Draw, Link, Observed
 from .streams import Streams
 from .transceivers import transceiver_for
 
 BASELINES = ("5g-ldpc", "5g-polar")
-_INTERPOLATIONS = ("nn", "lin", "lin_time_avg")
 _SURVEYED_VALUES, _SURVEYED_DRAWS = 1 << 16, 256
-_ROUNDING = 1e-8  # of an estimate's squared error
 
 
 class OFDMLink(Link):
@@ -46,9 +45,13 @@ class OFDMLink(Link):
         decoder, list_size, check_node, engine: As for ``PolarLink``. They serve the 5G polar
             code too.
         perfect_csi: Whether the receiver knows the channel. If not, it estimates it from the
-            pilots by least squares.
+            pilots, and its demapper allows for the estimate's error.
+        estimator: "ls" for least squares, "lmmse" for ``LMMSEEstimator``, or any block
+            ``(y, no) -> (h_hat, err_var)`` for this grid, such as one of Sionna's.
+        cov_mat_time, cov_mat_freq: Covariances for "lmmse", as for ``LMMSEEstimator``. By default
+            they are measured on draws of the channel model, when the link is built.
         normalize_channel: Scale each draw to unit mean power. Do as for the design's draws.
-        interpolation_type: That of Sionna's ``LSChannelEstimator``.
+        interpolation_type: For "ls", that of Sionna's ``LSChannelEstimator``.
         baseline: "5g-ldpc" or "5g-polar" (uplink), to send in place of the code of
             ``design_fading``, with its modulation. ``ldpc_baseline`` makes a stronger rival.
         baseline_csit: Let the baseline use the gains: mercury/waterfilling at each ``ebno_db``,
@@ -70,6 +73,9 @@ class OFDMLink(Link):
         decoder: Any = DEFAULT_DECODER,
         list_size: int = 8,
         perfect_csi: bool = True,
+        estimator: Any = "ls",
+        cov_mat_time: Any = None,
+        cov_mat_freq: Any = None,
         normalize_channel: bool = False,
         interpolation_type: str = "nn",
         baseline: str | None = None,
@@ -86,12 +92,13 @@ class OFDMLink(Link):
             baseline = _validate.choice("baseline", baseline, BASELINES, ", or None")
         self.design, self.baseline = validate_fading(fading), baseline
         self._set_source(fading.k)
-        interpolation_type = _validate.choice(
-            "interpolation_type", interpolation_type, _INTERPOLATIONS
-        )
-        estimation = Estimation(_validate.flag("perfect_csi", perfect_csi), interpolation_type)
         streams = Streams(resource_grid, channel_model, normalize_channel, precoding, feedback)
-        self._set_channel(resource_grid, streams, estimation)
+        self._set_grid(resource_grid, streams)
+        covariances = {"cov_mat_time": cov_mat_time, "cov_mat_freq": cov_mat_freq}
+        self._estimation = estimation_for(
+            resource_grid, streams, perfect_csi, estimator, interpolation_type, **covariances
+        )
+        self._grid = GridChannel(resource_grid, streams, self._estimation)
 
         if baseline is not None and decoder is DEFAULT_DECODER:  # the design's list plays no part
             decoder = "sc"
@@ -103,7 +110,7 @@ class OFDMLink(Link):
         else:
             self._transceiver = self._with_5g_code(baseline_csit, decoder, options, num_iter)
 
-        self._surveyed, self._floor = False, 0.0
+        self._surveyed, self._may_warn = False, self._estimation is not None
         if not normalize_channel:
             survey.warn_if_normalised(fading.setting.draws)
         if feedback is None:
@@ -126,7 +133,7 @@ class OFDMLink(Link):
         _validate.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
         return ldpc_transceiver(self, mode, csit, _validate.integer("num_iter", num_iter, 1))
 
-    def _set_channel(self, grid: Any, streams: Streams, estimation: Estimation) -> None:
+    def _set_grid(self, grid: Any, streams: Streams) -> None:
         design, setting = self.design, self.design.setting
         if streams.symbols != setting.num_symbols:
             raise ValueError(
@@ -139,50 +146,55 @@ class OFDMLink(Link):
             )
         streams.keep_channels(setting.channels)
         self._streams, self._users = streams, streams.users
-        self._grid = GridChannel(grid, streams, estimation)
         # The design counts its own Eb/N0 without the grid's overhead.
         overhead = float(phy.utils.ebnodb2no(0.0, 1, 1.0, grid, "double"))
         self._no_at_0_db = overhead * streams.symbols / self.k
         self.ebno_db = design.ebno_db + 10 * float(np.log10(overhead))
 
+    def _noise_at(self, ebno_db: Any) -> Any:
+        return self._no_at_0_db * 10 ** (-ebno_db / 10)
+
     def _survey(self, response: Tensor) -> None:
         """Once, as soon as there are draws to look at."""
         if self._surveyed or not has_values(response):
             return
-        self._surveyed, no = True, self._no_at_0_db * 10 ** (-self.ebno_db / 10)
-        gains = to_numpy(self._streams.gains(response, self._convert([no])))
+        self._surveyed, no = True, self._convert([self._noise_at(self.ebno_db)])
+        gains = to_numpy(self._streams.gains(response, no))
         survey.warn_if_other_antennas(self.design.setting.draws, gains, self._streams.each)
-        error = self._grid.interpolation_error(response, self.device)
-        if error is not None and float(error) > _ROUNDING * np.mean(gains**2):
-            self._floor = float(error)
-        self._warn_below_floor(no)
 
     def _survey_ahead(self) -> None:
         """So that a link that only ever runs in a graph is surveyed too."""
         with exactly_on(self.device), random_state_kept():
             draw = partial(self._streams.draw, no=self._convert([1.0]), device=self.device)
             size = int(np.prod(draw(1)[0].shape))
-            self._survey(draw(int(np.clip(_SURVEYED_VALUES // size, 1, _SURVEYED_DRAWS)))[0])
+            count = int(np.clip(_SURVEYED_VALUES // size, 1, _SURVEYED_DRAWS))
+            self._survey(draw(count)[0])
+            for _ in range(0, MEASURED_DRAWS if self._estimation else 0, count):
+                self._grid.measure_estimator(draw(count)[0], self.device)
+        self._warn_below_floor(self._noise_at(self.ebno_db))
 
     def _warn_below_floor(self, no: float) -> None:
-        if no < self._floor:
-            survey.warn_of_error_floor(self._floor, no, self._streams.total)
-            self._floor = 0.0
+        if self._may_warn and self._estimation and no < self._estimation.floor:
+            self._may_warn = False
+            survey.warn_of_error_floor(self._estimation.floor, no, self._streams.total)
 
     def _draw(self, bits: Tensor, ebno_db: Tensor) -> Draw:
-        no = self._no_at_0_db * 10 ** (-ops.reshape(ebno_db, (-1,)) / 10)
+        no = self._noise_at(ops.reshape(ebno_db, (-1,)))
+        common_no = no[0] if no.shape[0] == 1 else None
         no = no * ops.ones_like(bits[:: self._users, 0])
         response, gains = self._streams.draw(ops.shape(bits)[0] // self._users, no, self.device)
         self._survey(response)
-        if self._floor and has_values(no):
+        unkept = self._grid.measure_estimator(response, self.device)
+        if self._may_warn and has_values(no):
             self._warn_below_floor(float(ops.min(no)))
-        return Draw(no if self._users == 1 else ops.repeat(no, self._users), gains, response)
+        by_frame = no if self._users == 1 else ops.repeat(no, self._users)
+        return Draw(by_frame, gains, response, common_no, unkept)
 
     def carry(self, x: Tensor, powers: Tensor | None, draw: Draw) -> Observed:
-        return self._grid.carry(x, powers, draw.response, draw.no[:: self._users], self.device)
+        return self._grid.carry(x, powers, draw, self.device)
 
     def carry_equalized(self, x: Tensor, powers: Tensor, draw: Draw) -> tuple[Tensor, Tensor]:
-        return self._grid.equalized(x, powers, draw.response, draw.no[:: self._users], self.device)
+        return self._grid.equalized(x, powers, draw, self.device)
 
     def get_config(self) -> dict[str, Any]:
         raise ValueError(

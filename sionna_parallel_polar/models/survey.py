@@ -58,8 +58,8 @@ def warn_if_other_antennas(draws: np.ndarray, gains: np.ndarray, streams: int) -
 def warn_of_error_floor(error: float, no: float, streams: int) -> None:
     gaps = f"each of the {streams} streams has only a share of the pilots, and " * (streams > 1)
     warnings.warn(
-        f"expect an error floor: {gaps}Sionna's interpolation between pilots misses the channel "
-        f"by {10 * np.log10(error / max(no, 1e-30)):.0f} dB more than the noise, which its "
-        "error variance leaves out; use interpolation_type='lin' or a denser pilot pattern",
+        f"expect an error floor: {gaps}between its pilots the estimator misses the channel by "
+        f"{10 * np.log10(error / max(no, 1e-30)):.0f} dB more than the noise; use a denser pilot "
+        "pattern, or estimator='lmmse' with the channel's own covariances",
         stacklevel=4,
     )

@@ -1,13 +1,10 @@
 import pickle
-import runpy
 import warnings
-from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from frameworks import Replay, each_mode, in_mode, make_grid, phy, tensor, tensorflow_only, to_numpy
-from support import FIXTURES, ROOT, assert_same_rate, frame_errors
+from support import FIXTURES, assert_same_rate, frame_errors
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.models import Feedback, OFDMLink
@@ -285,12 +282,3 @@ def test_what_does_not_fit_is_refused_when_the_link_is_built():
         Feedback().draws(make_grid(num_streams_per_tx=2), tdl(2, 2), 5)
     with pytest.raises(ValueError, match="0 or more"):
         Feedback(delay=-1)
-
-
-@pytest.mark.slow
-def test_the_pusch_example_delivers_on_both_chains():
-    example = SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / "pusch.py")))
-    h_freq = example.generate(8)
-    draws = spp.resource_grid_gains(example.GRID, h_freq)
-    for link in (example.sionnas_link, partial(example.our_link, draws, True)):
-        assert not frame_errors(*map(to_numpy, link(3, 10, h_freq))).any()
