@@ -27,6 +27,7 @@ from .target_fer import PowerFinder, out_of_reach, validate_goal, validate_simul
 _SHARES_IN_USE = (1, 3 / 4, 1 / 2, 1 / 4)
 _TRUSTS = (0.01, 0.5, 0.85, 1.0)
 _RACE_FERS = 1e-2, 0.3  # below, a race takes too long; above, it says little
+_FER_SPAN = 4
 _FIRST_ERRORS, _LAST_ERRORS = 12, 192
 _FIRST_STEP_DB, _MOST_STEPS = 1.0, 16
 USUAL_ITERATIONS = 50
@@ -49,14 +50,18 @@ def _counts(power_db: float, errors: int, link: LDPCBaseline) -> tuple[int, int]
     return result.frame_errors, result.frames
 
 
-def _race_power(link: LDPCBaseline, power_db: float) -> float:
-    """A power near this one at which the link's FER tells it from its rivals."""
+def _race_power(link: LDPCBaseline, power_db: float, fer: float | None) -> float:
+    """A power near this one at which the link has about this FER, or else any that tells it from
+    its rivals. The curves of two QAMs may cross, so it lowers the power no more than it must."""
     step, last, has_turned = _FIRST_STEP_DB, 0, False
+    least = (fer or _RACE_FERS[0]) / 2
+    most = _RACE_FERS[1] if fer is None else _FER_SPAN * least
     for _ in range(_MOST_STEPS):
-        fer = np.divide(*_counts(power_db, _FIRST_ERRORS, link))
-        direction = int(fer > _RACE_FERS[1]) - int(fer < _RACE_FERS[0] / 2)
+        found = np.divide(*_counts(power_db, _FIRST_ERRORS, link))
+        direction = int(found > most) - int(found < least)
         if not direction:
             break
+        most = most if direction > 0 else _FER_SPAN * least
         has_turned |= direction == -last
         step *= 0.5 if has_turned else 2 if last else 1
         power_db, last = within_range(power_db + direction * step), direction
@@ -98,10 +103,12 @@ def make_field(
     return field
 
 
-def _winner(field: list[LDPCBaseline], race_db: float, progress: bool) -> LDPCBaseline:
+def _winner(
+    field: list[LDPCBaseline], race_db: float, progress: bool, fer: float | None = None
+) -> LDPCBaseline:
     def new_round(number: int, left: Sequence[LDPCBaseline]) -> Callable[..., tuple[int, int]]:
         nonlocal race_db
-        race_db = _race_power(left[0] if number else _likeliest(left), race_db)
+        race_db = _race_power(left[0] if number else _likeliest(left), race_db, fer)
         return partial(_counts, race_db, _FIRST_ERRORS << number)
 
     def survivors(number: int, size: int) -> int:
@@ -131,7 +138,7 @@ def baseline_for_fer(
     finder, race_fer = finder_for(target_fer), float(np.clip(target_fer, *_RACE_FERS))
     if np.isinf(race_db := finder_for(race_fer).roughly(_likeliest(field))):
         race_db = limit.power_db_at(race_fer) + _USUAL_GAP_DB
-    best = _winner(field, within_range(race_db), progress)
+    best = _winner(field, within_range(race_db), progress, race_fer)
     if np.isinf(needed_db := finder.roughly(best)):
         raise out_of_reach(target_fer, k, needed_db)
     return _answer(replace(best, power_db=finder.closely(best)))

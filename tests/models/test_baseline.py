@@ -15,6 +15,7 @@ from sionna_parallel_polar.kernels.chain import ldpc
 from sionna_parallel_polar.kernels.chain.channel import Channel
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.models.codes import sum_product_decoder
+from sionna_parallel_polar.planning import fair_ldpc
 from sionna_parallel_polar.theory.modulation import MODULATIONS
 from sionna_parallel_polar.theory.waterfilling import fill, fill_each
 
@@ -105,3 +106,16 @@ def test_it_runs_with_checkpoints_and_other_knowledge(tmp_path):
 def test_a_k_that_does_not_fit_is_refused(k, message):
     with pytest.raises(ValueError, match=message):
         spp.ldpc_baseline([1, 0.5], 20, k, 10)
+
+
+@pytest.mark.parametrize("target_fer", [None, 1e-2])
+def test_the_race_stays_near_its_fer_where_the_curves_of_two_qams_cross(target_fer, monkeypatch):
+    """The steeper curve is the better one below a FER of 0.04."""
+
+    def counts(power_db, errors, link):
+        fer = 0.04 * np.exp(-power_db * {"16qam": 2, "64qam": 4}[link.modulation])
+        return errors, round(errors / min(fer, 1))
+
+    monkeypatch.setattr(fair_ldpc, "_counts", counts)
+    field = [dataclasses.replace(STORED, modulation=name) for name in ("16qam", "64qam")]
+    assert fair_ldpc._winner(field, 2.6, False, target_fer).modulation == "64qam"
