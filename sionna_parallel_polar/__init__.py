@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from .design.code import Design as Design
     from .design.design_code import design_code as design_code
     from .design.design_fading import design_fading as design_fading
+    from .design.design_harq import design_harq as design_harq
     from .design.fading import FadingDesign as FadingDesign
+    from .design.harq import HarqDesign as HarqDesign
     from .design.link import LinkDesign as LinkDesign
     from .files.reader import load_draws as load_draws, load_gains as load_gains
     from .ofdm import equalized_gains as equalized_gains, resource_grid_gains as resource_grid_gains
@@ -44,6 +46,7 @@ _HOMES = {
     "Comparison": "planning.comparison",
     "Design": "design.code",
     "FadingDesign": "design.fading",
+    "HarqDesign": "design.harq",
     "LDPCBaseline": "baseline.design",
     "LinkDesign": "design.link",
     "SimulationResult": "simulation.results",
@@ -52,6 +55,7 @@ _HOMES = {
     "compare": "planning.comparing",
     "design_code": "design.design_code",
     "design_fading": "design.design_fading",
+    "design_harq": "design.design_harq",
     "design_link": "planning.design_link",
     "equalized_gains": "ofdm",
     "ldpc_baseline": "planning.fair_ldpc",

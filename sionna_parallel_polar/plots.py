@@ -12,6 +12,7 @@ from .theory.statistics import confidence_interval
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 POWER_LABEL = "Average power (dB)"
 X_LABELS = {"power_db": POWER_LABEL, "ebno_db": "$E_b/N_0$ (dB)"}
+Y_NAMES = "fer", "throughput"
 _FEW_DRAWS = "too few draws"
 _ABOVE: dict[str, Any] = {
     "loc": "lower left",
@@ -68,6 +69,14 @@ def plot_counts(
             *np.transpose(places), linestyle="", label="" if is_explained else _FEW_DRAWS, **ring
         )
     ax.set_yscale("log")
+    return legend_beside(ax) if style.get("label") else ax
+
+
+def plot_throughput(
+    powers: np.ndarray, throughputs: np.ndarray, ax: Any, xlabel: str, **style: Any
+) -> Any:
+    ax, order = styled(ax, xlabel, "Throughput (payload bits a symbol)"), np.argsort(powers)
+    ax.errorbar(powers[order], throughputs[order], **({"marker": "o", "markersize": 4} | style))
     return legend_beside(ax) if style.get("label") else ax
 
 

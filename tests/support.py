@@ -17,6 +17,7 @@ from scipy import stats
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels.decoding.decoder import Choice
+from sionna_parallel_polar.search.rounds import RoundSearch
 from sionna_parallel_polar.simulation.runner import make_key
 from sionna_parallel_polar.theory.rayleigh import rayleigh_draws
 
@@ -144,6 +145,28 @@ def link_design(name):
     if not path.exists():
         search_link_design(name).save(path)
     return spp.LinkDesign.load(path)
+
+
+HARQ_DESIGNS = {  # the first round, the construction, the rounds, and a power at which all matter
+    "freezing": ("fading list", "freezing", 3, 6.5),
+    "fixed freezing": ("fixed list", "freezing", 2, 14.5),
+    "extension": ("fading", "extension", 4, 2.0),
+    "shortened extension": ("shortened", "extension", 3, 0.0),
+    "chase": ("fading list", "chase", 2, 10.0),
+}
+
+
+@cache
+def harq_design(name):
+    """With each construction, whether or not the search would choose it."""
+    first, construction, rounds, _ = HARQ_DESIGNS[name]
+    if first == "shortened":
+        design = spp.design_fading(_DRAWS, 108, 80, 12, csit=False, crc="CRC11")
+        assert design.rate_matching == "shortened"
+    else:
+        design = link_design(first)
+    search = RoundSearch(design.scheme, design.setting, rounds, same_channel=False)
+    return spp.HarqDesign(design=design, schemes=search.built(construction).rounds)
 
 
 def saved(write, *args, **options):

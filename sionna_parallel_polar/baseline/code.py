@@ -1,11 +1,17 @@
 """The sizes and the graph of the 5G LDPC code (3GPP TS 38.212), as Sionna implements it."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..kernels.chain.ldpc import Graph
+
+MOST_LENGTHS = {"bg1": 3, "bg2": 5}
+"""In multiples of k. Sionna's encoder has no lower rate."""
+_VERSION_STARTS = {"bg1": (0, 17, 33, 56), "bg2": (0, 13, 25, 43)}
+"""Of the redundancy versions, in multiples of the lifting size (Table 5.4.2.1-2)."""
 
 
 def least_length(k: int) -> int:
@@ -32,15 +38,31 @@ def validate_ldpc_size(n: int, k: int) -> None:
 
 
 @lru_cache(maxsize=32)
-def ldpc_graph(
-    n: int, k: int, iterations: int, base_graph: str | None = None
-) -> tuple[Graph, np.ndarray]:
-    """The graph, and the variable of each of the n code bits."""
+def _encoder(n: int, k: int, base_graph: str | None) -> Any:
+    """Its matrix is the whole code's, whatever n is."""
     from ..layers.backend import phy  # only now, so that the baseline's files open without Sionna
 
     if base_graph is None:
         validate_ldpc_size(n, k)
-    encoder = phy.fec.ldpc.LDPC5GEncoder(k, n, bg=base_graph)
+        return phy.fec.ldpc.LDPC5GEncoder(k, n)
+    return phy.fec.ldpc.LDPC5GEncoder(k, min(n, MOST_LENGTHS[base_graph] * k), bg=base_graph)
+
+
+def circular_buffer(n: int, k: int, base_graph: str) -> tuple[int, list[int]]:
+    """Its length and where each redundancy version starts, without counting the filler bits."""
+    encoder = _encoder(n, k, base_graph)
+    z, fillers = int(encoder.z), int(encoder.k_ldpc) - k
+    starts = np.multiply(_VERSION_STARTS[base_graph], z)
+    skipped = np.clip(starts - max(k - 2 * z, 0), 0, fillers)
+    return int(encoder.n_ldpc) - 2 * z - fillers, (starts - skipped).tolist()
+
+
+@lru_cache(maxsize=32)
+def ldpc_graph(
+    n: int, k: int, iterations: int, base_graph: str | None = None
+) -> tuple[Graph, np.ndarray]:
+    """The graph, and the variable of each of the first n bits of the circular buffer."""
+    encoder = _encoder(n, k, base_graph)
     without_fillers = np.delete(np.arange(encoder.n_ldpc), np.arange(k, encoder.k_ldpc))
     matrix = csr_array(encoder.pcm)[:, without_fillers]
     sent = 2 * int(encoder.z) + np.arange(n)  # the first two blocks are punctured

@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.chain.ldpc import Graph
-from .code import ldpc_graph, least_length
+from .code import MOST_LENGTHS, circular_buffer, ldpc_graph, least_length
 
 CRC, CRC_BITS = "CRC24B", 24
 """Of each block, if there are several."""
+VERSIONS = 0, 2, 3, 1
+"""The redundancy version of each round, in the standard's usual order."""
 
 
 class BaseGraph(NamedTuple):
     name: str
     most_k: int
-    most_length: int
-    """In multiples of k. Sionna's encoder has no lower rate, so further bits are repeats."""
 
 
-FIRST_GRAPH, SECOND_GRAPH = BaseGraph("bg1", 8448, 3), BaseGraph("bg2", 3840, 5)
+FIRST_GRAPH, SECOND_GRAPH = BaseGraph("bg1", 8448), BaseGraph("bg2", 3840)
 
 
 def base_graph_for(k: int, sent: int) -> BaseGraph:
@@ -51,13 +51,19 @@ class CodeBlocks(NamedTuple):
     def length(self) -> int:
         return len(self.sent) * self.n
 
-    def code_bits(self, count: int, in_turn: bool) -> np.ndarray:
+    def code_bits(self, count: int, in_turn: bool, start: int = 0) -> np.ndarray:
         """The first so many to send: block after block, or one bit of each block in turn."""
         places = np.concatenate([np.arange(sent) for sent in self.sent])
-        bits = np.repeat(self.n * np.arange(len(self.sent)), self.sent) + places % self.n
+        bits = np.repeat(self.n * np.arange(len(self.sent)), self.sent) + (start + places) % self.n
         if in_turn:
             bits = bits[np.argsort(places, kind="stable")]
         return np.append(bits, np.arange(len(bits), count) % self.length)
+
+    def in_rounds(self, rounds: int) -> tuple["CodeBlocks", list[int]]:
+        """With as much of the circular buffer as these rounds reach, and where each starts."""
+        length, by_version = circular_buffer(self.n, self.k, self.base_graph)
+        starts = [by_version[version] for version in VERSIONS[:rounds]]
+        return self._replace(n=min(max(starts) + max(self.sent), length)), starts
 
 
 def code_blocks(k: int, symbols: int, width: int, graph: BaseGraph | None = None) -> CodeBlocks:
@@ -71,7 +77,7 @@ def code_blocks(k: int, symbols: int, width: int, graph: BaseGraph | None = None
     count = 1 if k <= graph.most_k else -(-k // (graph.most_k - CRC_BITS))
     each = -(-k // count) + CRC_BITS * (count > 1)
     sent = tuple(width * ((symbols + block) // count) for block in range(count))
-    longest = graph.most_length * each
+    longest = MOST_LENGTHS[graph.name] * each  # further bits are repeats
     n = sent[-1] if sent[-1] <= longest else min(sent[0], longest)
     return CodeBlocks(k, graph.name, each, n, sent)
 

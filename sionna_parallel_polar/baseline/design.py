@@ -18,18 +18,20 @@ from ..kernels.chain.jobs import JobMaker
 from ..kernels.decoding.decoder import Choice
 from ..scheme.frame_format import FrameFormat
 from ..scheme.knowledge import Draws, Setting, validate_setting
+from ..scheme.round_draws import RoundDraws, validate_rounds
 from ..scheme.spec import Channels
 from ..theory.loading import Loading
 from ..theory.modulation import MODULATIONS, Modulation
 from ..theory.waterfilling import fill_each
 from .code_blocks import FIRST_GRAPH, CodeBlocks, code_blocks, joint_graph
-from .job import LdpcJob, constant_powers
+from .job import LdpcJob, RoundCode, constant_powers
 
 FORMAT_VERSION = 2
-"""Only a baseline whose code version 1 would have built otherwise is written as version 2."""
+"""A baseline is written as version 2 if it has rounds, or version 1 would build another code."""
 QAMS = tuple(name for name, each in MODULATIONS.items() if each.dimensions == 2)
 MAPPINGS = ("sorted", "standard")
 _PLAIN = "num_symbols k power_db csit modulation channels_in_use mapping num_iter"
+_OPTIONAL = "trust", "rounds", "same_channel"
 
 
 def strongest(gains: np.ndarray, count: int) -> np.ndarray:
@@ -66,6 +68,9 @@ class LDPCBaseline(AnyDesign):
             rest from the mean of the frame's. Near 0 the channels in use have equal power.
         former_graph: Whether it keeps to base graph 1 where the standard takes graph 2, as one
             from a file of version 1 does. Its stored counts are for that weaker code.
+        rounds: The most times that a frame is sent, with the redundancy versions 0, 2, 3 and 1. It
+            is sent again until its payload is right, as under a perfect CRC.
+        same_channel: As for ``design_harq``.
     """
 
     KIND = "LDPC baseline"
@@ -83,6 +88,8 @@ class LDPCBaseline(AnyDesign):
     known_gains: np.ndarray | None = None
     trust: float = 1.0
     former_graph: bool = False
+    rounds: int = 1
+    same_channel: bool = False
 
     def __post_init__(self) -> None:
         setting = validate_setting(self.gains, self.num_symbols, self.csit)
@@ -101,10 +108,11 @@ class LDPCBaseline(AnyDesign):
             "known_gains": setting.told(self.known_gains).known,
             "trust": _validate.real("trust", self.trust),
         }
+        checked["rounds"], checked["same_channel"] = validate_rounds(self.rounds, self.same_channel)
         _validate.store(self, checked)
         if not 0 < self.trust <= 1:
             raise ValueError(f"trust={self.trust:g} must be above 0 and at most 1")
-        is_former = _validate.flag("former_graph", self.former_graph)
+        is_former = _validate.flag("former_graph", self.former_graph) and self.rounds == 1
         _validate.store(self, {"former_graph": self._is_new_code and is_former})
 
     @cached_property
@@ -191,11 +199,16 @@ class LDPCBaseline(AnyDesign):
         mean = np.mean(known**2, axis=1, keepdims=True)
         return (self.trust * known**2 + (1 - self.trust) * mean) ** 0.5
 
+    def code_after(self, rounds: int) -> RoundCode:
+        blocks, starts = (self.blocks, [0]) if self.rounds == 1 else self.blocks.in_rounds(rounds)
+        graph, variables = joint_graph(blocks, self.num_iter)
+        sent = (blocks.code_bits(self.frame.n, self.mapping == "sorted", at) for at in starts)
+        return RoundCode(graph, [variables[bits] for bits in sent])
+
     def jobs(self, choice: Choice) -> JobMaker:
         return self._job
 
     def _job(self, draws: Draws, power_db: float, key: np.ndarray, threads: int) -> LdpcJob:
-        graph, variables = joint_graph(self.blocks, self.num_iter)
         power = 10 ** (power_db / 10)
         if self.knows_gains:
             believed = self._expected(draws.believed)
@@ -206,8 +219,9 @@ class LDPCBaseline(AnyDesign):
         else:
             believed = np.broadcast_to(self.mean_gains, draws.true.shape)
             allocate = constant_powers(self.flat_powers * power)
-        placement = variables[self.code_bits], self.fixed_order
-        return LdpcJob(graph, self.frame, *placement, allocate, draws.true, believed, key)
+        codes = [self.code_after(rounds) for rounds in range(1, self.rounds + 1)]
+        met = RoundDraws.of(Draws(draws.true, believed), self.rounds, self.same_channel)
+        return LdpcJob(codes, self.frame, self.fixed_order, allocate, met, key)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -218,12 +232,14 @@ class LDPCBaseline(AnyDesign):
         trust = "" if self.trust == 1 else f", with a trust of {self.trust:g} in its gains"
         count = len(self.blocks.sent)
         blocks = f" in {count} code blocks" * (count > 1)
+        rounds = display.describe_rounds(self.rounds, self.same_channel, self.setting.fades)
         return {
             "code": f"5G LDPC, n = {self.n}, k = {self.k}{blocks}, {self.num_iter} iterations",
             "channels": f"{self.setting.channels}, {self.modulation}, {self.mapping} mapping",
             **display.describe_gains(self.gains),
             "power": display.describe_power(self.power_db, self.ebno_db, self.setting.fades),
             "transmitter": f"{powers} on the best {self.channels_in_use} channels{trust}",
+            **({"rounds": rounds} if self.rounds > 1 else {}),
         }
 
     def traits(self) -> dict[str, Any]:
@@ -232,7 +248,7 @@ class LDPCBaseline(AnyDesign):
         return code | {"allocation": allocation, "mapping": self.mapping}
 
     def legend(self) -> str:
-        return f"5G LDPC, {self.modulation}"
+        return f"5G LDPC, {self.modulation}" + f", {self.rounds} rounds" * (self.rounds > 1)
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: getattr(self, name) for name in _PLAIN.split()}
@@ -240,13 +256,16 @@ class LDPCBaseline(AnyDesign):
             plain["trust"] = self.trust
         arrays = pack_gains(self.gains) | pack_known(self.known_gains)
         version = FORMAT_VERSION if self._is_new_code and not self.former_graph else 1
+        if self.rounds > 1:
+            plain |= {"rounds": self.rounds, "same_channel": self.same_channel}
+            version = FORMAT_VERSION
         return storage.header(self.KIND, version) | plain | arrays
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LDPCBaseline:
         storage.validate_header(record, cls.KIND, FORMAT_VERSION)
         plain, gains = {name: record[name] for name in _PLAIN.split()}, unpack_gains(record)
-        plain["trust"] = record.get("trust", 1.0)
+        plain |= {name: record[name] for name in _OPTIONAL if name in record}
         baseline = cls(gains=gains, known_gains=unpack_known(record, gains), **plain)
         if record["format_version"] > 1 or not baseline._is_new_code:
             return baseline

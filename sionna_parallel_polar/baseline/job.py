@@ -3,15 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._jit import warm_up
-from ..kernels.chain.ldpc import Graph, Placement, wrong_bits
+from ..kernels.chain.ldpc import Graph, Placement, Round, decode_missing
+from ..kernels.chain.noise import round_key
 from ..kernels.chain.plain_chain import Errors
 from ..kernels.chain.tables import make_channel, to_amplitudes
 from ..scheme.frame_format import FrameFormat
 from ..scheme.mappings import to_permutation
+from ..scheme.round_draws import RoundDraws
+from ..simd.vectors import LANES
 
 _GAINS_AT_ONCE = 1 << 16
 
@@ -29,55 +33,76 @@ def constant_powers(powers: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return partial(_constant, powers)
 
 
+class RoundCode(NamedTuple):
+    graph: Graph
+    """For the rounds so far."""
+    variables: list[np.ndarray]
+    """What the best, the second best, ... transmitted bit of each of them carries."""
+
+
 @dataclass(frozen=True)
 class LdpcJob:
-    graph: Graph
+    codes: list[RoundCode]
     frame: FrameFormat
-    variables: np.ndarray
-    """What the best, the second best, ... transmitted bit carries."""
     fixed_order: np.ndarray | None
-    """The transmitted bits in that order, unless each frame ranks them by their SNR."""
+    """The transmitted bits from the best on, unless each frame ranks them by their SNR."""
     allocate: Callable[[np.ndarray], np.ndarray]
     """From the known gains [draw, channel] to the powers."""
-    draws: np.ndarray
-    known: np.ndarray
+    draws: RoundDraws
     key: np.ndarray
-    first_frame: int = 0
 
     def for_frames(self, first: int, frames: int) -> "LdpcJob":
-        if frames >= len(self.draws):
-            return self
-        rows = (first - self.first_frame + np.arange(max(frames, 1))) % len(self.draws)
-        return replace(self, draws=self.draws[rows], known=self.known[rows], first_frame=first)
+        return replace(self, draws=self.draws.for_frames(first, frames))
 
-    def _placement(self, powers: np.ndarray) -> Placement:
+    def _placement(self, snrs: np.ndarray) -> tuple[np.ndarray, ...]:
+        """All of a ``Placement`` but its variables."""
         frame = self.frame
-        parts: tuple[np.ndarray, ...]
-        if self.fixed_order is None:
-            quality = frame.class_log_snrs(self.known**2 * powers)[0]
-            orders = np.argsort(-quality, axis=1, kind="stable")
-            parts = ranked_members(frame), np.append(0, np.cumsum(frame.sizes)), orders
-        else:
-            parts = self.fixed_order, np.array([0, frame.n]), np.zeros((1, 1))
-        return Placement(*(np.array(part, np.int32) for part in (*parts, self.variables)))
+        if self.fixed_order is not None:
+            return self.fixed_order, np.array([0, frame.n]), np.zeros((len(snrs), 1))
+        orders = np.argsort(-frame.class_log_snrs(snrs)[0], axis=1, kind="stable")
+        return ranked_members(frame), np.append(0, np.cumsum(frame.sizes)), orders
 
-    def _wrong_bits(self, first: int, frames: int) -> np.ndarray:
-        powers = self.allocate(self.known)
-        amplitudes = to_amplitudes(self.frame, self.draws**2 * powers)
+    def _round(self, number: int, frames: np.ndarray) -> Round:
+        """Each distinct draw is prepared once. The placement has no variables yet."""
+        numbers = self.draws.numbers(frames, number)
+        _, distinct, rows = np.unique(numbers, return_index=True, return_inverse=True)
+        draws, rows = self.draws.met(frames[distinct], number), rows[: None if rows.any() else 1]
+        powers = self.allocate(draws.believed)
+        amplitudes = to_amplitudes(self.frame, draws.true**2 * powers)[rows]
         channel = make_channel(self.frame, np.arange(self.frame.n))
-        channel = channel._replace(amplitudes=amplitudes, first_frame=self.first_frame)
-        return wrong_bits(self.graph, channel, self._placement(powers), self.key, first, frames)
+        channel = channel._replace(amplitudes=amplitudes, first_frame=int(frames[0]))
+        members, starts, orders = self._placement(draws.believed**2 * powers)
+        parts = (np.array(part, np.int32) for part in (members, starts, orders[rows], ()))
+        return Round(channel, Placement(*parts), round_key(self.key, number))
+
+    def _send(self, frames: np.ndarray, errors: Errors) -> None:
+        rounds = []
+        for number, (graph, variables) in enumerate(self.codes):
+            if not errors.bits.any():
+                return
+            errors.resent[errors.bits > 0] = number
+            rounds.append(self._round(number, frames))
+            placed = [
+                each._replace(placement=each.placement._replace(variables=own))
+                for each, own in zip(rounds, variables, strict=True)
+            ]
+            decode_missing(
+                graph, placed, number + 1 == len(self.codes), int(frames[0]), errors.bits
+            )
 
     def errors(self, first: int, frames: int) -> Errors:
-        step = max(_GAINS_AT_ONCE // self.draws.shape[1] // 16, 1) * 16
-        if len(self.draws) <= step:
-            bits = self._wrong_bits(first, frames)
-        else:
-            parts = [
-                (at, min(step, first + frames - at)) for at in range(first, first + frames, step)
-            ]
-            bits = np.concatenate([self.for_frames(*part)._wrong_bits(*part) for part in parts])
-        return Errors(bits, np.zeros(frames, bool), np.zeros(frames, bool))
+        errors, step = Errors.blank(frames), max(frames, 1)
+        errors.bits[:] = 1
+        if self.draws.count > 1:
+            step = max(_GAINS_AT_ONCE // len(self.frame.uses) // LANES, 1) * LANES
+        for part in (slice(at, at + step) for at in range(0, frames, step)):
+            self._send(first + np.arange(frames)[part], errors.of(part))
+        return errors
 
     def warm_up(self) -> None:
-        warm_up(lambda: self.for_frames(0, 0).errors(0, 0), "ldpc")
+        def without_frames() -> None:
+            each = self._round(0, np.zeros(1, np.int64))
+            for count, (graph, _) in enumerate(self.codes, 1):
+                decode_missing(graph, [each] * count, True, 0, Errors.blank(0).bits)
+
+        warm_up(without_frames, ("ldpc", len(self.codes)))

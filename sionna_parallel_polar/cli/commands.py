@@ -64,14 +64,17 @@ def _report_design(args: Namespace, result: AnyDesign) -> None:
 def _report_curves(args: Namespace, results: SweepResult | Comparison) -> None:
     if args.csv is not None:
         results.to_csv(args.csv)
-    _report(args, results, x="ebno_db" if args.plot_ebno else "power_db")
+    design = (results if isinstance(results, SweepResult) else results.ours)[0].design
+    y = "fer" if design.rounds == 1 else "throughput"
+    _report(args, results, x="ebno_db" if args.plot_ebno else "power_db", y=y)
 
 
 def design(args: Namespace) -> None:
     _validate_files(args)
     wanted = inputs.request(args)
+    at_power = inputs.with_rounds(args, wanted.at_power)
     power_db = wanted.power_for(args.target_fer) if args.power_db is None else args.power_db
-    _report_design(args, wanted.at_power(power_db))
+    _report_design(args, at_power(power_db))
 
 
 def adapt(args: Namespace) -> None:
@@ -105,12 +108,12 @@ def _curve(args: Namespace, workers: dict[str, Any]) -> Run:
     source: Any
     draws: Any = inputs.new_draws(args)
     if args.design is not None:
-        source = inputs.saved_design(args)
+        source = inputs.with_rounds(args, inputs.saved_design)(args)
         draws = inputs.draws_to_meet(source, args)
     elif args.power_db is None:
         raise ValueError("give the power or powers with --power-db")
     else:
-        source = inputs.request(args).at_power
+        source = inputs.with_rounds(args, inputs.request(args).at_power)
     list_size = args.list_size
     if list_size is None:  # a design for a list is decoded with that list
         list_size = (
@@ -171,7 +174,7 @@ def compare(args: Namespace) -> None:
     stored = inputs.gains_or_draws(args)
     gains: Any = inputs.new_draws(args) or stored
     passed = "crc list_size target_errors max_frames checkpoint"
-    options = {name: getattr(args, name) for name in passed.split()}
+    options = {name: getattr(args, name) for name in passed.split()} | inputs.round_options(args)
     options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
     options |= {
         "shaping": args.shaping is not False,

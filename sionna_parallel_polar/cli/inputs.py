@@ -15,6 +15,7 @@ from ..coding.crc import crc_length, validate_crc
 from ..coding.rate_matching import mother_length
 from ..design.design_code import design_code
 from ..design.design_fading import design_fading
+from ..design.design_harq import design_harq
 from ..design.interface import AnyDesign
 from ..design.records import draws_digest
 from ..files import storage
@@ -26,6 +27,8 @@ from ..planning.design_link import design_link
 from ..planning.refinement import refine
 from ..planning.required_power import power_for_fer, required_power_db
 from ..scheme.ranked_gains import relative
+from ..scheme.round_draws import validate_rounds
+from ..scheme.rounds import validate_has_crc
 from ..simulation.checkpoint import read_histories
 from ..simulation.kinds import design_from_dict
 from ..simulation.new_draws import DrawFunction
@@ -37,7 +40,7 @@ _UNIT_FLAGS = ("gains_db", "gains_unit")
 _RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolution")
 _SIZE_FLAGS = ("gains", "gains_file", "n", "symbols", "k")
-_SEARCH_FLAGS = ("shaping", "design_for_list", "refine")
+_SEARCH_FLAGS = ("shaping", "stages", "design_for_list", "refine")
 _CODE_FLAGS = ("frozen_file", "checks_file", "reed_muller")
 DEFAULT_LIST_SIZE = 8
 _UNSEEN_SEED = 1 << 62  # none that a user is likely to have designed with
@@ -190,7 +193,7 @@ def _link_request(args: Namespace) -> Designer:
         "csit": args.csit is not False,
         "list_size": _designed_list(args),
     }
-    options["shaping"] = args.shaping is not False
+    options |= {name: getattr(args, name) is not False for name in ("shaping", "stages")}
     at_power = partial(design_link, gains, args.symbols, args.k, **options)
     return Designer(at_power, partial(power_for_fer, at_power, np.abs(gains), args.k))
 
@@ -200,7 +203,7 @@ def request(args: Namespace) -> Designer:
         return _link_request(args)
     if args.n is None or args.k is None:
         raise ValueError("give the code's size with --n and --k, or with --symbols and --k")
-    _refuse(args, ("shaping",), "applies only to --symbols")
+    _refuse(args, ("shaping", "stages"), "applies only to --symbols")
     designer: Any = design_code
     if (gains := draws(args)) is not None:
         designer = design_fading
@@ -234,6 +237,23 @@ def request(args: Namespace) -> Designer:
         return refine(design) if args.refine else design
 
     return Designer(at_power, partial(required_power_db, *code, **options))
+
+
+def round_options(args: Namespace) -> dict[str, Any]:
+    if args.rounds is None:
+        _refuse(args, ("same_channel",), "needs --rounds")
+    rounds = 1 if args.rounds is None else args.rounds
+    rounds, same_channel = validate_rounds(rounds, bool(args.same_channel))
+    return {"rounds": rounds, "same_channel": same_channel}
+
+
+def with_rounds(args: Namespace, make: Callable[..., Any]) -> Callable[..., AnyDesign]:
+    """The function, with the retransmissions that the flags ask for added to its designs."""
+    if (options := round_options(args))["rounds"] == 1:
+        return make
+    if getattr(args, "design", None) is None:
+        validate_has_crc(args.crc)
+    return lambda *arguments: design_harq(make(*arguments), **options)
 
 
 def saved_design(args: Namespace) -> AnyDesign:

@@ -152,8 +152,20 @@ def _add_channel_flags(parser: ArgumentParser, saved_design: bool) -> None:
     )
 
 
+def _add_round_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("retransmissions").add_argument
+    add("--rounds", type=int, help="send a frame up to so many times, at most 4; needs a CRC")
+    add(
+        "--same-channel",
+        action="store_true",
+        default=None,
+        help="all rounds of a frame meet one draw (default: each meets a new one)",
+    )
+
+
 def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     _add_channel_flags(parser, saved_design)
+    _add_round_flags(parser)
     add = parser.add_argument_group("code").add_argument
     if saved_design:
         add(
@@ -167,6 +179,11 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
         "--shaping",
         action=BooleanOptionalAction,
         help="whether --symbols may shape (default: it may)",
+    )
+    add(
+        "--stages",
+        action=BooleanOptionalAction,
+        help="whether --symbols may use a multilevel code (default: it may)",
     )
     add("--k", type=int, help="payload bits, without the CRC")
     add(
@@ -277,6 +294,7 @@ def build_parser() -> ArgumentParser:
     )
     _add_channel_flags(compare, saved_design=False)
     _add_comparison_flags(compare)
+    _add_round_flags(compare)
     _add_running_flags(compare)
     _add_output_flags(compare, "comparison")
 

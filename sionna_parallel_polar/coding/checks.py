@@ -53,17 +53,12 @@ class ParityChecks(Mapping[int, np.ndarray]):
 
         A check among the sources of another is replaced by its own sources.
         """
-        feeds = np.zeros((-(-len(self) // WORD_BITS), length), np.uint32)
-        number = np.full(length, -1)
-        number[self.positions] = np.arange(len(self))
-        for check, sources in enumerate(self.values()):
-            word, bit = check // WORD_BITS, np.uint32(check % WORD_BITS)
-            inner = number[sources]
-            feeds[word, sources[inner < 0]] ^= np.uint32(1) << bit
-            for other in inner[inner >= 0]:
-                own = feeds[other // WORD_BITS] >> np.uint32(other % WORD_BITS) & np.uint32(1)
-                feeds[word] ^= own << bit
-        return feeds
+        feeds = np.zeros((length, -(-len(self) // WORD_BITS)), np.uint32)
+        for check, (at, sources) in reversed(list(enumerate(self.items()))):
+            feeds[at, check // WORD_BITS] ^= 1 << check % WORD_BITS
+            feeds[sources] ^= feeds[at]
+            feeds[at] = 0
+        return np.ascontiguousarray(feeds.T)
 
 
 NO_CHECKS = ParityChecks({})

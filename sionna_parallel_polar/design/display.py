@@ -11,6 +11,11 @@ from ..scheme.scheme import Scheme
 
 _MOST_LISTED = 8
 _QAMS = ("unused", "QPSK", "16-QAM", "64-QAM", "256-QAM", "1024-QAM")
+CONSTRUCTIONS = {
+    "freezing": "incremental freezing",
+    "extension": "extension of the code",
+    "chase": "Chase combining",
+}
 
 
 def listing(values: np.ndarray) -> str:
@@ -56,6 +61,16 @@ def describe_modes(scheme: Scheme, draws: Draws) -> dict[str, str]:
         f"code {number}, {share / shares.sum():.0%}": _describe_symbols(mode)
         for number, (mode, share) in enumerate(zip(scheme.modes, shares, strict=True))
     }
+
+
+def describe_round(scheme: Scheme) -> str:
+    lengths = [mode.n for mode in scheme.modes]
+    sizes = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
+    return f"{len(lengths)} codes, " * (len(lengths) > 1) + f"n = {sizes}"
+
+
+def describe_rounds(rounds: int, same_channel: bool, fades: bool) -> str:
+    return f"up to {rounds}" + (" on one draw" if same_channel else " on new draws") * fades
 
 
 def describe_gains(gains: np.ndarray) -> dict[str, str]:

@@ -38,6 +38,9 @@ class AnyDesign(ABC):
     OWN_DECODER: ClassVar[dict[str, Any]] = {}
     """The settings of a result that do not follow the caller's choice of polar decoder."""
 
+    rounds: int = 1
+    same_channel: bool = False
+    """Whether all rounds of a frame meet one draw."""
     request: Mapping[str, Any] | None = None
     """The function and the choices that it answers, for checkpoints. No file or copy keeps it."""
 

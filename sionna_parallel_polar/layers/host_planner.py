@@ -10,7 +10,7 @@ import numpy as np
 from .._jit import warm_up
 from ..kernels.chain.symbols import Placing
 from ..scheme.adaptation import Adaptation, Plan
-from ..scheme.frame_format import ABSENT, FrameFormat
+from ..scheme.frame_format import FrameFormat
 from ..scheme.knowledge import Draws
 from ..scheme.ranked_gains import Ranking
 from ..scheme.scheme import Scheme
@@ -38,7 +38,7 @@ def _inverse(permutations: np.ndarray) -> np.ndarray:
     return inverse
 
 
-def _magnitudes(gains: np.ndarray) -> np.ndarray:
+def magnitudes_of(gains: np.ndarray) -> np.ndarray:
     if not np.isfinite(gains).all():
         raise ValueError(NOT_FINITE)
     return np.abs(gains).astype(float)
@@ -50,7 +50,7 @@ class Placer:
     def __init__(self, adaptation: Adaptation) -> None:
         self.adaptation, loading = adaptation, adaptation.columns.loading
         self.frame = FrameFormat(loading, adaptation.columns.symbols[adaptation.ranked_symbols])
-        self.bits = adaptation.ranked_labels[adaptation.ranked_labels != ABSENT]
+        self.bits = adaptation.ranked_bits
         loaded = np.flatnonzero(loading.levels[self.frame.symbols])
         self._columns, self._dimensions = self.frame.symbols.astype(np.int32), loading.dimensions
         self._places = loaded.repeat(loading.dimensions).astype(np.int32)
@@ -90,7 +90,7 @@ class HostPlanner:
 
     def __call__(self, gains: np.ndarray) -> Plan:
         """From real gains [frames, L], for a scheme that follows them."""
-        magnitudes, shape = _magnitudes(gains), (len(gains), len(self._scheme.modes[0].powers))
+        magnitudes, shape = magnitudes_of(gains), (len(gains), len(self._scheme.modes[0].powers))
         modes = self._scheme.pick_modes(magnitudes).astype(np.int32)
         plan = Plan(np.empty(shape, gains.dtype), np.empty(shape, np.int32), modes)
 
@@ -126,7 +126,7 @@ class HostPlanner:
         if not count:
             return []
         if len(given) == 1 and self._scheme.csit:
-            gains = _magnitudes(given[0])
+            gains = magnitudes_of(given[0])
             modes = self._scheme.pick_modes(gains)
             place = [partial(placer.by_gains, gains) for placer in self.placers]
         else:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
+from ..design.interface import AnyDesign
 from ..kernels.chain.symbols import LEAST_VARIANCE, NEGATIVE_NOISE, NOISE_RANGE, UNEXPLAINED_NAN
+from ..kernels.decoding.decoder import Choice
 from ..scheme.adaptation import Plan
 from .backend import Tensor, broadcast, keras, ops, require
 from .base import is_complex, is_finite, leads, repeat_to, serializable
@@ -13,6 +15,8 @@ from .engines import runs_on_host
 from .estimate_error import noise_with_error
 from .host_decoder import FAULTS, HostReceiver
 from .plan import FramePlan
+from .rounds import RoundCalls
+from .scheme_block import record_with_rounds
 from .tensor.planner import of_mode
 
 _ELSEWHERE = "LLRs of bits go to BICMDecoder, and log likelihoods of points to SymbolDecoder"
@@ -52,6 +56,10 @@ class Receiver(DecodingBlock):
     divided by the channel's power as ``no_eff`` is, and with the axes of ``no_eff``. Then leave
     that error out of ``no_eff``. The layer expects more of it on symbols that seem larger.
 
+    For the result of ``design_harq`` it decodes all rounds so far, from ``x_hat [..., rounds so
+    far, num_symbols]`` and gains ``[..., rounds so far, L]``. A list with an array for each round
+    will do too. ``return_crc_status=True`` tells which frames need another round.
+
     Args:
         list_size: Paths, from 1 for SC decoding to 1024.
         decoder: As for ``simulate``. "auto" takes the decoder and the list that the design was
@@ -71,6 +79,21 @@ class Receiver(DecodingBlock):
 
     _takes_complex, _host_kind = True, HostReceiver
 
+    def __init__(self, scheme: dict[str, Any], list_size: int = 8, **kwargs: Any) -> None:
+        super().__init__(scheme, list_size, **kwargs)
+        self._rounds = self._round_calls(Choice(self.decoder, self.list_size, self.check_node))
+        if self._rounds is not None and self._wanted.soft:
+            raise ValueError("with retransmissions there is no soft output; use return_crc_status")
+
+    @classmethod
+    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Self:
+        """The layer that returns the design's payloads ``[..., k]``.
+
+        Takes the result of ``design_link``, ``design_code``, ``design_fading`` or ``design_harq``,
+        and the layer's own keyword arguments.
+        """
+        return cls(record_with_rounds(design), list_size, **kwargs)
+
     def __call__(
         self,
         x_hat: Any,
@@ -87,7 +110,19 @@ class Receiver(DecodingBlock):
         variances = [no_eff] if err_var is None else [no_eff, err_var]
         return super().__call__(x_hat, *variances, gains=gains, **kwargs)
 
+    def _decode_rounds(self, rounds: RoundCalls, inputs: tuple[Any, ...], gains: Any) -> Any:
+        if len(inputs) > 2:
+            raise ValueError("with retransmissions, add the estimate's error to no_eff instead")
+        x_hat, no_eff = rounds.stacked("x_hat", inputs[0]), rounds.stacked("no_eff", inputs[1])
+        rounds.validate_symbols(x_hat)
+        self._validate_others(x_hat, no_eff)
+        noise = self._noise_by_symbol(no_eff, x_hat)
+        bits, passed = rounds.receive(self._as_complex(x_hat), noise, gains)
+        return (bits, passed) if self.return_crc_status else bits
+
     def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
+        if self._rounds is not None:
+            return self._decode_rounds(self._rounds, args, kwargs.get("plan", kwargs["gains"]))
         x_hat = self._convert(args[0])
         if not is_complex(x_hat) and (shape := tuple(x_hat.shape))[-1:] != (self.num_symbols,):
             raise ValueError(

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
+from ..design.harq import HarqDesign
+from ..design.interface import AnyDesign, scheme_of
 from ..files import storage
+from ..kernels.decoding.decoder import Choice
 from ..scheme.adaptation import Plan
 from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record, version_for
+from ..scheme.round_records import rounds_from_record, rounds_record
 from ..scheme.scheme import Scheme
 from .backend import Tensor, Untracked, broadcast, call_numpy, ops, require, to_device
 from .base import Block, as_tensor, is_complex, is_finite, leads, repeat_to
@@ -17,10 +21,11 @@ from .channel import NOT_FINITE
 from .engines import ENGINES, runs_on_host
 from .host_planner import HostPlanner
 from .plan import FramePlan, PlanMaker
+from .rounds import COMPILED_ONLY, RoundCalls
 from .tensor.mode_tables import ModeTables
 from .tensor.planner import TensorPlanner
 
-_KIND = "scheme"
+_KIND, _WITH_ROUNDS = "scheme", FORMAT_VERSION + 1
 
 
 def layer_record(scheme: Scheme) -> dict[str, Any]:
@@ -28,10 +33,18 @@ def layer_record(scheme: Scheme) -> dict[str, Any]:
     return storage.header(_KIND, version_for(scheme)) | scheme_record(scheme)
 
 
+def record_with_rounds(design: AnyDesign) -> dict[str, Any]:
+    if not isinstance(design, HarqDesign):
+        return layer_record(scheme_of(design))
+    first = design.design.scheme
+    own = {"shaping_list": first.shaping_list, "retransmissions": rounds_record(design.schemes)}
+    return storage.header(_KIND, _WITH_ROUNDS) | scheme_record(first) | own
+
+
 def layer_scheme(record: Any, layer: Block) -> Scheme:
     if storage.kind_of(record) != _KIND:
         raise ValueError(f"build a {type(layer).__name__} with from_design(design)")
-    storage.validate_header(record, _KIND, FORMAT_VERSION)
+    storage.validate_header(record, _KIND, _WITH_ROUNDS)
     return scheme_from_record(record)
 
 
@@ -56,6 +69,14 @@ class SchemeBlock(Block):
         self._tables = ModeTables(checked, self._real)
         self._planner, self._host_planner = TensorPlanner(checked, self._real), HostPlanner(checked)
         self._plans = PlanMaker(checked, self._tables, self._planner)
+
+    def _round_calls(self, choice: Choice) -> RoundCalls | None:
+        """For a design with retransmissions."""
+        if (record := self._record.block.get("retransmissions")) is None:
+            return None
+        if self.engine == "tensor":
+            raise ValueError(COMPILED_ONLY)
+        return RoundCalls(rounds_from_record(self._scheme, record), choice, self._convert)
 
     def _plan(self, gains: Tensor | None) -> Plan:
         """From real gains [frames, L]."""

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..design.interface import AnyDesign, scheme_of
+from ..design.interface import AnyDesign
 from ..kernels.chain.sending import NOT_BITS
+from ..kernels.decoding.decoder import SC_DECODER
 from ..scheme.adaptation import Plan
 from .backend import (
     Tensor,
@@ -25,7 +26,8 @@ from .crc import CRCEncoder
 from .engines import runs_on_host
 from .host_transmitter import HostTransmitter
 from .plan import FramePlan
-from .scheme_block import SchemeBlock, layer_record
+from .rounds import NO_PLAN
+from .scheme_block import SchemeBlock, record_with_rounds
 from .tensor.bits import parity, polar_transform
 from .tensor.labels import cells_of
 from .tensor.planner import of_mode
@@ -49,6 +51,10 @@ class Transmitter(SchemeBlock):
     complex; their leading axes match those of the bits. Their ``plan`` may stand in for them.
     Build it with ``from_design``.
 
+    For the result of ``design_harq`` it returns all rounds, ``[..., rounds, num_symbols]``. With
+    ``round=1`` it returns the second alone, ``[..., num_symbols]``, and with a list those rounds.
+    The gains then have a row for each round up to that one, ``[..., rounds so far, L]``.
+
     Args:
         engine: As for ``SCDecoder``.
 
@@ -64,18 +70,27 @@ class Transmitter(SchemeBlock):
         shapes = any(mode.shaping_bits for mode in self._tables.modes)
         self._shaper = Shaper(self._tables) if shapes else None
         self._on_host = HostTransmitter(self._host_planner, self._scrambler)
+        self._rounds = self._round_calls(SC_DECODER)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Transmitter:
         """The design's payloads ``[..., k]`` to complex symbols ``[..., num_symbols]``.
 
-        Takes the result of ``design_link``, ``design_code`` or ``design_fading``, and the layer's
-        own keyword arguments.
+        Takes the result of ``design_link``, ``design_code``, ``design_fading`` or ``design_harq``,
+        and the layer's own keyword arguments.
         """
-        return cls(layer_record(scheme_of(design)), **kwargs)
+        return cls(record_with_rounds(design), **kwargs)
 
-    def __call__(self, bits: Any, gains: Any = None, **kwargs: Any) -> Tensor:
-        return super().__call__(bits, gains=gains, **kwargs)
+    def __call__(self, bits: Any, gains: Any = None, *, round: Any = None, **kwargs: Any) -> Tensor:
+        return super().__call__(bits, gains=gains, round=round, **kwargs)
+
+    def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
+        wanted = kwargs.pop("round", None)
+        if self._rounds is not None:
+            return self._rounds.send(args[0], kwargs.get("plan", kwargs["gains"]), wanted)
+        if wanted is not None:
+            raise ValueError("round needs a design with retransmissions; make one with design_harq")
+        return super()._validate_and_call(*args, **kwargs)
 
     @as_written
     def plan(self, gains: Any = None) -> FramePlan:
@@ -83,6 +98,8 @@ class Transmitter(SchemeBlock):
 
         A design that does not follow the gains needs none, and then has one plan for all frames.
         """
+        if self._rounds is not None:
+            raise ValueError(NO_PLAN)
         with exactly_on(self._device):
             gains = self._gains_for_plan(gains)
             batch = tuple(ops.shape(gains))[:-1]

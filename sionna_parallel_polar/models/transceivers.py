@@ -135,4 +135,6 @@ def transceiver_for(
 
 @transceiver_for.register
 def _for_baseline(design: LDPCBaseline, link: Link, *_: Any) -> Transceiver:
+    if design.rounds > 1:
+        raise ValueError("a link sends a frame only once; run a baseline with rounds in simulate")
     return fair_ldpc_transceiver(link, design)

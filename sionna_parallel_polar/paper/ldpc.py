@@ -7,8 +7,10 @@ from typing import Any
 
 from .._progress import progress_bar
 from ..baseline.code import ldpc_graph
-from ..baseline.job import LdpcJob, constant_powers
+from ..baseline.job import LdpcJob, RoundCode, constant_powers
 from ..files import storage
+from ..scheme.knowledge import Draws
+from ..scheme.round_draws import RoundDraws
 from ..scheme.spec import Channels, validate_spec
 from ..simulation import checkpoint
 from ..simulation.counts import Counts, Limits, validate_counts
@@ -26,20 +28,21 @@ def _job(gains: Sequence[float], n: int, k: int, power_db: float, share: float |
     powers = Channels(spec.gains, spec.frame).classic_powers(allocation, spec.power)
     graph, variables = ldpc_graph(n, k, _ITERATIONS)
     draws, key = spec.gains[None], make_key(round((share or 0) * 1000), power_db)
-    return LdpcJob(graph, spec.frame, variables, None, constant_powers(powers), draws, draws, key)
+    codes, met = [RoundCode(graph, [variables])], RoundDraws.of(Draws(draws), 1, False)
+    return LdpcJob(codes, spec.frame, None, constant_powers(powers), met, key)
 
 
 def _load_counts(path: Path | None, settings: dict[str, Any]) -> Counts:
     def build(record: Any) -> Counts:
         storage.validate_header(record, checkpoint.KIND, _FORMAT_VERSION)
         checkpoint.validate_settings(record["settings"], settings)
-        return validate_counts(record["counts"][0], settings["k"])
+        return validate_counts(record["counts"][0], settings["k"], rounds=1)
 
     return storage.read_json(path, build) if path and path.exists() else Counts()
 
 
 def _save_counts(path: Path, settings: dict[str, Any], counts: Counts) -> None:
-    content = {"settings": settings, "counts": [counts._asdict()]}
+    content = {"settings": settings, "counts": [counts.to_record()]}
     storage.write_json(path, storage.header(checkpoint.KIND, _FORMAT_VERSION) | content)
 
 

@@ -17,11 +17,16 @@ from .._progress import progress_stream
 from ..baseline.code_blocks import joint_graph
 from ..baseline.design import LDPCBaseline
 from ..coding.crc import Crc
+from ..design.design_harq import design_harq
+from ..design.harq import HarqDesign
 from ..design.interface import AnyDesign
 from ..design.link_request import LinkRequest
 from ..design.records import draws_digest
 from ..files import storage
 from ..scheme.knowledge import Setting
+from ..scheme.round_draws import validate_rounds
+from ..scheme.rounds import validate_has_crc
+from ..search.aiming import usual_gap_db
 from ..simulation.counts import Limits
 from ..simulation.curve import Options, Run
 from ..simulation.new_draws import DrawFunction, DrawStream
@@ -35,7 +40,7 @@ from .channels import KEPT_BYTES, Channel, draws_to_design_on, validate_channel
 from .comparison import Comparison
 from .comparison_checkpoint import ComparisonCheckpoint
 from .design_link import link_for_fer
-from .fair_ldpc import USUAL_ITERATIONS, baseline_for_fer, make_field
+from .fair_ldpc import USUAL_ITERATIONS, baseline_for_fer, limit_for, make_field
 from .target_fer import validate_simulated
 
 _STEPS_DB = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 1, 2, 5])
@@ -45,6 +50,16 @@ _FRAMES_PER_ERROR = 4  # over the target; a point with a lower FER weighs little
 _LEAST_ERRORS = 10
 _LIMIT_DRAWS_PER_FER, _MOST_LIMIT_GAINS = 400, 1 << 24
 _LIMIT_FALLS = np.linspace(-6, 6, 37)  # of the log FER, from the target
+_FIRST_ROUND_FER = 0.1  # the usual aim of a link that retransmits
+_THROUGHPUT_POINTS, _THROUGHPUT_FRAMES, _ABOVE_FIRST_ROUND_DB = 20, 1000, 4.0
+
+
+class Grid(NamedTuple):
+    near_db: float
+    """About where the link reaches the FER."""
+    step_db: float
+    top_db: float
+    """Where a curve of throughput ends."""
 
 
 class Unseen(NamedTuple):
@@ -78,7 +93,7 @@ def _split(channel: Channel, target_fer: float) -> tuple[Channel, Unseen]:
 
 
 def walk(
-    design: AnyDesign, options: Options, step_db: float, fer: float
+    design: AnyDesign, options: Options, near_db: float, step_db: float, fer: float
 ) -> Iterator[SimulationResult]:
     """Points on a grid of powers, from well above this FER to the first at or below it."""
 
@@ -86,7 +101,7 @@ def walk(
         [point] = Run(design, [round(float(steps * step_db), 9)], options)
         return point
 
-    low = high = design.power_db // step_db - _STEPS_ABOVE
+    low = high = near_db // step_db - _STEPS_ABOVE
     yield (first := (last := at(low)))
     while first.fer < min(3 * fer, (1 + fer) / 2) and high - low < _MOST_STEPS:
         yield (first := at(low := low - 1))
@@ -101,12 +116,38 @@ def walk(
             is_enclosed = 0 < last.fer <= fer
 
 
-def _limit(
-    draws: np.ndarray, request: LinkRequest, fer: float
-) -> tuple[float, tuple[tuple[float, float], ...], float]:
+def _around(
+    design: AnyDesign, options: Options, walked: list[SimulationResult], top_db: float
+) -> Iterator[SimulationResult]:
+    """Short runs at the other powers at which the throughput rises."""
+    low, high = min(p.power_db for p in walked), max(p.power_db for p in walked)
+    step_db = _STEPS_DB[np.argmin(np.abs(_STEPS_DB * _THROUGHPUT_POINTS - (top_db - low)))]
+    grid = np.arange(low // step_db - _STEPS_ABOVE, top_db // step_db + 1) * step_db
+    powers_db = [at for at in grid.round(9).tolist() if not low <= at <= high]
+    frames = min(_THROUGHPUT_FRAMES, options.max_frames)
+    return iter(Run(design, powers_db, options._replace(target_errors=frames, max_frames=frames)))
+
+
+def _points(
+    design: AnyDesign, options: Options, grid: Grid, fer: float
+) -> Iterator[SimulationResult]:
+    walked = []
+    for point in walk(design, options, grid.near_db, grid.step_db, fer):
+        walked.append(point)
+        yield point
+    if design.rounds > 1:
+        yield from _around(design, options, walked, grid.top_db)
+
+
+def _our_link(request: LinkRequest, channel: Channel, fer: float, rival: LDPCBaseline) -> AnyDesign:
+    if rival.rounds == 1:
+        return link_for_fer(request, channel, fer)
+    first = link_for_fer(request, channel, max(fer, _FIRST_ROUND_FER))
+    return design_harq(first, rival.rounds, same_channel=rival.same_channel)
+
+
+def _limit(limit: Limit, fer: float) -> tuple[float, tuple[tuple[float, float], ...], float]:
     """Its power for the FER, its curve around that, and a step that suits curves as steep."""
-    setting = request.setting
-    limit = Limit(draws, setting.num_symbols, request.task.k, setting.csit or not setting.fades)
     near_db, slope = limit.crossing(fer)
     powers_db = np.clip(
         near_db + _LIMIT_FALLS / slope, -_validate.MAX_POWER_DB, _validate.MAX_POWER_DB
@@ -144,6 +185,8 @@ def _validate_baseline(baseline: Any, wanted: LDPCBaseline) -> None:
             "num_symbols": link.num_symbols,
             "gains": gains,
             "csit": link.knows_gains,
+            "rounds": link.rounds,
+            "same_channel": link.same_channel,
         }
 
     if unlike := [
@@ -175,6 +218,8 @@ def compare(
     shaping: bool = True,
     crc: Crc = None,
     list_size: int | None = 8,
+    rounds: int = 1,
+    same_channel: bool = False,
     baseline: LDPCBaseline | None = None,
     target_errors: int = 200,
     max_frames: int | None = None,
@@ -196,6 +241,8 @@ def compare(
         num_symbols, k, known_gains, csit, shaping, list_size: As for ``design_link``.
         target_fer: The FER at which to compare.
         crc: As for ``design_link``. The baseline carries as many bits more.
+        rounds, same_channel: As for ``design_harq``; more than one round needs a CRC. The links
+            are then compared after the last round, and the plot shows their throughput.
         baseline: One to run in place of a new one, such as ``ldpc[0].design`` of an earlier call.
         target_errors: Frame errors a point.
         max_frames: Frames a point; by default four times what the errors take at the target.
@@ -217,19 +264,28 @@ def compare(
     elif channel.setting.fades:
         channel, unseen = _split(channel, target_fer)
     setting = channel.setting
-    request = LinkRequest(setting, k, crc, list_size, shaping, stages=True)
-    field = make_field(setting, request.task.info_bits, 0.0, csit, USUAL_ITERATIONS)
+    rounds, same_channel = validate_rounds(rounds, same_channel)
+    needs_diversity = rounds > 1 and setting.fades and not (setting.csit or same_channel)
+    may_shape = _validate.flag("shaping", shaping) and not needs_diversity
+    request = LinkRequest(setting, k, crc, list_size, may_shape, stages=not needs_diversity)
+    if rounds > 1:
+        validate_has_crc(request.task.crc)
+    of_rounds = {"rounds": rounds, "same_channel": same_channel}
+    field = make_field(
+        setting, request.task.info_bits, 0.0, csit, num_iter=USUAL_ITERATIONS, **of_rounds
+    )
     joint_graph(field[0].blocks, USUAL_ITERATIONS)  # without Sionna, it fails now
     if baseline is not None:
         _validate_baseline(baseline, field[0])
-    choices = {"target_fer": target_fer, "shaping": shaping, "seed": seed}
+    choices = {"target_fer": target_fer, "shaping": shaping, "seed": seed} | of_rounds
     record = _record(request, **choices, baseline=baseline and baseline.fingerprint)
     store = ComparisonCheckpoint(checkpoint, record)
 
     count = min(round(_LIMIT_DRAWS_PER_FER / target_fer), _MOST_LIMIT_GAINS // setting.channels)
-    limit_db, limit_curve, step_db = _limit(unseen.sample(setting, count), request, target_fer)
+    limit = limit_for(field[0], unseen.sample(setting, count // rounds), request.task.k)
+    limit_db, limit_curve, step_db = _limit(limit, target_fer)
     makers: dict[str, Callable[[], AnyDesign]] = {
-        "ours": partial(link_for_fer, request, channel, target_fer),
+        "ours": partial(_our_link, request, channel, target_fer, field[0]),
         "ldpc": lambda: baseline or baseline_for_fer(field, channel, target_fer, progress),
     }
     curves = {}
@@ -237,7 +293,11 @@ def compare(
         with withheld():
             design = store.design(name, make)
             own = options._replace(checkpoint=store.place(name), **unseen._asdict())
-            points = walk(design, own, step_db, target_fer)
+            near_db = design.power_db
+            if isinstance(design, HarqDesign):  # whose power is that of its first round
+                near_db = limit_db + usual_gap_db(request.task.paths, field[0].knows_gains)
+            top_db = store.design("ours", makers["ours"]).power_db + _ABOVE_FIRST_ROUND_DB
+            points = _points(design, own, Grid(near_db, step_db, top_db), target_fer)
             if progress:
                 print(f"{design}\n", file=progress_stream(), flush=True)
                 points = printed(points, progress_stream())

@@ -79,13 +79,18 @@ class Comparison:
             return f"{point.design.legend()}, {point.design.num_iter} iterations"
         return f"{point.design.legend()}, {tables.decoder_name(point)}"
 
+    def _payload_share(self, name: str) -> float:
+        """Of a link's k, since the baseline carries our CRC as payload."""
+        return float(self.ours[0].design.k / getattr(self, name)[0].design.k)
+
     def summary(self) -> dict[str, str]:
         design, fer, (ours_db, ldpc_db) = self.ours[0].design, self.target_fer, self._needed_db()
         with withheld():
             low, high = self.interval
         size = f"k = {design.k} on {design.setting.num_symbols} symbols"
+        after = f" after {design.rounds} rounds" * (design.rounds > 1)
         rows = {
-            "compared": f"{size}, {display.describe_crc(design.crc)}, at a FER of {fer:g}",
+            "compared": f"{size}, {display.describe_crc(design.crc)}, at a FER of {fer:g}{after}",
             "limit": f"{self.limit_db:.2f} dB (normal approximation)",
             "ours": f"{ours_db:.2f} dB ({self._label('ours')})",
             "baseline": f"{ldpc_db:.2f} dB ({self._label('ldpc')})",
@@ -97,13 +102,24 @@ class Comparison:
             rows["caution"] = line.removeprefix("* ")
         return rows
 
-    def plot(self, ax: Any = None, *, x: str = "power_db") -> Any:
-        """Draw both curves, the limit and the lead over ``x``: "power_db" or "ebno_db"."""
+    def plot(self, ax: Any = None, *, x: str = "power_db", y: str | None = None) -> Any:
+        """Draw both curves over ``x``: "power_db" or "ebno_db".
+
+        ``y`` is "fer", with the limit and the lead, or "throughput". The default is "throughput" if
+        the links retransmit.
+        """
         from .. import plots
 
         x = _validate.choice("x", x, plots.X_LABELS)
         # The baseline carries our CRC as payload, so its own Eb/N0 would count more bits.
         shift = getattr(self.ours[0], x) - self.ours[0].power_db
+        y = ("fer" if self.ours[0].design.rounds == 1 else "throughput") if y is None else y
+        if _validate.choice("y", y, plots.Y_NAMES) == "throughput":
+            for name, marker in zip(_CURVES, "os", strict=True):
+                curve, style = getattr(self, name), {"label": self._label(name), "marker": marker}
+                powers, rates = curve.power_db + shift, curve.throughput * self._payload_share(name)
+                ax = plots.plot_throughput(powers, rates, ax, plots.X_LABELS[x], **style)
+            return ax
         for name, marker in zip(_CURVES, "os", strict=True):
             rows = {(p.power_db + shift, p.frame_errors, p.frames): p for p in getattr(self, name)}
             doubtful = [row for row, point in rows.items() if point.few_draws]
@@ -142,19 +158,16 @@ class Comparison:
         return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write one row for each point, with ours first. Both have the Eb/N0 of our payload."""
+        """Write one row for each point, with ours first. Eb/N0 and throughput count our payload."""
         shift = self.ours[0].ebno_db - self.ours[0].power_db
         rows = csv_rows(SweepResult((*self.ours, *self.ldpc)))
         links = [name for name in _CURVES for _ in getattr(self, name)]
-        storage.write_text(
-            path,
-            tables.as_csv(
-                [
-                    {"link": link} | row | {"ebno_db": row["power_db"] + shift}
-                    for link, row in zip(links, rows, strict=True)
-                ]
-            ),
-        )
+        for link, row in zip(links, rows, strict=True):
+            row["ebno_db"] = row["power_db"] + shift
+            if "throughput" in row:
+                row["throughput"] *= self._payload_share(link)
+        named = [{"link": link} | row for link, row in zip(links, rows, strict=True)]
+        storage.write_text(path, tables.as_csv(named))
 
     def __str__(self) -> str:
         return display.as_text(self.summary())

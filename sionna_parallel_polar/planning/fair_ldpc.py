@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,9 @@ from .. import _validate
 from .._advice import withheld
 from ..baseline.code import least_length
 from ..baseline.design import MAPPINGS, QAMS, LDPCBaseline
-from ..scheme.knowledge import Setting
-from ..search.aiming import within_range
+from ..scheme.knowledge import Draws, Setting
+from ..scheme.round_draws import RoundDraws
+from ..search.aiming import joint_limit, within_range
 from ..search.racing import better_half, race
 from ..simulation.api import simulate
 from ..simulation.new_draws import DrawFunction
@@ -71,12 +73,13 @@ def _race_power(link: LDPCBaseline, power_db: float, fer: float | None) -> float
 def _likeliest(field: Sequence[LDPCBaseline]) -> LDPCBaseline:
     """Codes near rate 1/2 tend to win."""
     whole = [link for link in field if link.channels_in_use == link.setting.channels]
-    return min(whole, key=lambda link: abs(link.k / link.frame.n - 0.5))
+    return min(whole, key=lambda link: abs(link.k / (link.rounds * link.frame.n) - 0.5))
 
 
 def make_field(
-    setting: Setting, k: int, power_db: float, csit: bool, num_iter: int
+    setting: Setting, k: int, power_db: float, csit: bool, **shared: Any
 ) -> list[LDPCBaseline]:
+    """``shared`` has the iterations and the rounds."""
     k = _validate.integer("k", k, 1)
     field = [
         LDPCBaseline(
@@ -88,9 +91,9 @@ def make_field(
             modulation=modulation,
             channels_in_use=count,
             mapping=mapping,
-            num_iter=num_iter,
             known_gains=setting.known,
             trust=trust,
+            **shared,
         )
         for modulation, count, mapping in _settings(setting, k)
         for trust in ((1.0,) if setting.known is None else _TRUSTS)
@@ -122,12 +125,18 @@ def _answer(best: LDPCBaseline) -> LDPCBaseline:
     return best.answering({"function": "ldpc_baseline", "num_iter": best.num_iter})
 
 
+def limit_for(link: LDPCBaseline, draws: np.ndarray, k: int) -> Limit:
+    """Of any link with this one's symbols, rounds and knowledge."""
+    met = RoundDraws.of(Draws(draws), link.rounds, link.same_channel).first_frames(len(draws))
+    return joint_limit(met, link.num_symbols, k, link.knows_gains)
+
+
 def baseline_for_fer(
     field: list[LDPCBaseline], channel: Channel, target_fer: float, progress: bool
 ) -> LDPCBaseline:
     validate_simulated(target_fer, "")
     setting, k = channel.setting, field[0].k
-    limit = Limit(setting.draws, setting.num_symbols, k, field[0].knows_gains)
+    limit = limit_for(field[0], setting.draws, k)
 
     def finder_for(fer: float) -> PowerFinder:
         limit_db, slope = limit.crossing(fer)
@@ -155,6 +164,8 @@ def ldpc_baseline(
     csit: bool = True,
     num_iter: int = USUAL_ITERATIONS,
     progress: bool = True,
+    rounds: int = 1,
+    same_channel: bool = False,
 ) -> LDPCBaseline:
     """The rival of ``design_link``: the 5G LDPC code with one QAM and no shaping. Needs Sionna.
 
@@ -167,10 +178,13 @@ def ldpc_baseline(
         gains, num_symbols, k, power_db, target_fer, known_gains, csit: As for ``design_link``.
         num_iter: Flooding iterations of sum-product decoding.
         progress: Show a progress bar.
+        rounds, same_channel: As for ``design_harq``, with the standard's redundancy versions. The
+            race and ``target_fer`` are then for the frames that the last round leaves.
     """
     target_fer = validate_goal(power_db, target_fer)
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer)
-    field = make_field(channel.setting, k, 0.0 if power_db is None else power_db, csit, num_iter)
+    shared = {"num_iter": num_iter, "rounds": rounds, "same_channel": same_channel}
+    field = make_field(channel.setting, k, 0.0 if power_db is None else power_db, csit, **shared)
     if target_fer is None:
         return _answer(_winner(field, field[0].power_db, progress))
     return baseline_for_fer(field, channel, target_fer, progress)

@@ -58,6 +58,11 @@ class Adaptation:
         return self.template.frame.labels(self.template.permutation)[self.ranked_symbols]
 
     @cached_property
+    def ranked_bits(self) -> np.ndarray:
+        """The permutation for the symbols in that order."""
+        return self.ranked_labels[self.ranked_labels != ABSENT]
+
+    @cached_property
     def ranked_frame(self) -> FrameFormat:
         """With each of those symbols for a channel of its own."""
         frame = self.template.frame

@@ -24,6 +24,12 @@ def limit_of(spec: Spec, draws: Draws, csit: bool) -> Limit:
     return Limit(draws.true, spec.num_symbols, bits, csit or len(draws) == 1)
 
 
+def joint_limit(by_round: list[Draws], num_symbols: int, bits: int, csit: bool) -> Limit:
+    """Of a code that is designed for all rounds at once."""
+    gains = np.hstack([draws.true for draws in by_round])
+    return Limit(gains, len(by_round) * num_symbols, bits, csit)
+
+
 def usual_gap_db(paths: int, knows_gains: bool) -> float:
     gap_db = _SC_GAP_DB if paths == 1 else max(_SC_GAP_DB - list_gain_db(paths), _LEAST_GAP_DB)
     return gap_db + (0 if knows_gains else _BLIND_GAP_DB)

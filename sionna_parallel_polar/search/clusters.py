@@ -4,7 +4,6 @@ import numpy as np
 
 from ..scheme.scheme import nearest
 
-MOST_MODES = 8
 _DRAWS_PER_MODE = 60
 _ALIKE = 0.02  # bits a channel, root mean square; shapes as close as this share a mode
 _STEPS = 20
@@ -22,11 +21,11 @@ def _first_centres(shapes: np.ndarray, weights: np.ndarray, count: int) -> np.nd
     return shapes[order[np.searchsorted(np.cumsum(weights[order]), quantiles)]]
 
 
-def find_centres(shapes: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
+def find_centres(shapes: np.ndarray, weights: np.ndarray, most: int) -> np.ndarray | None:
     """By Lloyd's algorithm, without randomness. None if one mode will do."""
     weights = weights / weights.sum()
     spread = np.sqrt(np.mean(weights @ (shapes - weights @ shapes) ** 2))
-    count = min(MOST_MODES, len(shapes) // _DRAWS_PER_MODE, int(spread / _ALIKE))
+    count = min(most, len(shapes) // _DRAWS_PER_MODE, int(spread / _ALIKE))
     if count < 2:
         return None
     centres = _first_centres(shapes, weights, count)

@@ -33,6 +33,7 @@ class Task(Spec):
     swaps: bool = False
     """Whether the best of those codes is then improved by ``swaps``."""
     effort: Effort = FULL
+    most_modes: int = 8
 
     @classmethod
     def of(cls, spec: Spec) -> "Task":

@@ -94,12 +94,13 @@ def simulate(
     """Send random payloads through the design's link and count the errors.
 
     Args:
-        design: A ``LinkDesign``, ``Design``, ``FadingDesign`` or ``LDPCBaseline``.
+        design: A ``LinkDesign``, ``Design``, ``FadingDesign``, ``HarqDesign`` or ``LDPCBaseline``.
         draws: What a design for draws meets; by default its own draws. A function
             ``draws(count, rng)`` that returns gains [count, L] gives every frame a new draw. It
             may return a pair of gains and known gains. With stored gains [D, L], frame i meets
             draw i mod D, so shuffle draws that were measured in order. If those are too few for
-            the FER, the run warns, and the result has ``few_draws``.
+            the FER, the run warns, and the result has ``few_draws``. A later round meets the
+            first round's draw, or one picked at random from the stored or the newest draws.
         known_gains: What the transmitter takes each draw for, [D, L], such as old or noisy
             gains. The receiver has the true ones.
         decoder: "auto", the decoder and the list that the design was made for; "sc"; "scl", aided

@@ -50,14 +50,15 @@ def read_histories(record: Any) -> list[History]:
     prints = [design.fingerprint for design in designs]
     histories = []
     for power_db, digest, entry in zip(powers, digests, record["counts"], strict=True):
-        design, k = None, _validate.MAX_LENGTH
+        design, sizes = None, (_validate.MAX_LENGTH, 1)
         if entry["design"] is not None:
             index = _validate.integer("design", entry["design"], 0, len(designs) - 1)
-            design, k = designs[index], designs[index].k
+            design = designs[index]
+            sizes = design.k, design.rounds
             if not str(digest).startswith(prints[index]):
                 raise ValueError(f"the design at {power_db} dB is not the one that was run")
         marks = [
-            Mark.from_record(mark, k, record["version"]) for mark in (*entry["earlier"], entry)
+            Mark.from_record(mark, sizes, record["version"]) for mark in (*entry["earlier"], entry)
         ]
         by_frames = {mark.counts.frames: mark for mark in marks if mark.counts.frames}
         power_db, about_draws = _validate.power_db(power_db), dict(entry["draws"])

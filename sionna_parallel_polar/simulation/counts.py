@@ -7,6 +7,10 @@ import numpy as np
 
 from .. import _validate
 from ..kernels.chain.plain_chain import Errors
+from ..scheme.round_draws import MOST_ROUNDS
+
+OF_ROUNDS = "retransmissions", "late_frames"
+_NONE_LATE = (0,) * (MOST_ROUNDS - 1)
 
 
 class Counts(NamedTuple):
@@ -16,18 +20,30 @@ class Counts(NamedTuple):
     ml_errors: int | None = 0
     undetected_errors: int | None = 0
     """These two are None where a run began without counting them."""
+    retransmissions: int = 0
+    late_frames: tuple[int, ...] = _NONE_LATE
+    """Those that arrived in the second round, in the third, and so on."""
 
-    def plus(self, frames: int, lost: Errors) -> "Counts":
+    def plus(self, frames: int, troubled: Errors) -> "Counts":
+        """``troubled`` has those of the frames that were lost or sent again."""
+
         def add(total: int | None, flags: np.ndarray) -> int | None:
             return None if total is None else total + int(flags.sum())
 
+        late = np.bincount(troubled.resent[troubled.bits == 0], minlength=MOST_ROUNDS)[1:]
         return Counts(
             frames=self.frames + frames,
-            frame_errors=self.frame_errors + len(lost.bits),
-            bit_errors=self.bit_errors + int(lost.bits.sum()),
-            ml_errors=add(self.ml_errors, lost.likelier),
-            undetected_errors=add(self.undetected_errors, lost.undetected),
+            frame_errors=self.frame_errors + int(np.count_nonzero(troubled.bits)),
+            bit_errors=self.bit_errors + int(troubled.bits.sum()),
+            ml_errors=add(self.ml_errors, troubled.likelier),
+            undetected_errors=add(self.undetected_errors, troubled.undetected),
+            retransmissions=self.retransmissions + int(troubled.resent.sum()),
+            late_frames=tuple((late + self.late_frames).tolist()),
         )
+
+    def to_record(self) -> dict[str, Any]:
+        unused = () if self.retransmissions else OF_ROUNDS
+        return {name: value for name, value in self._asdict().items() if name not in unused}
 
 
 class Limits(NamedTuple):
@@ -43,7 +59,19 @@ class Limits(NamedTuple):
         return self.progress(counts) == 1
 
 
-def validate_counts(record: Mapping[str, Any], k: int) -> Counts:
+def _validate_rounds(
+    record: Mapping[str, Any], frames: int, lost: int, rounds: int
+) -> tuple[int, tuple[int, ...]]:
+    late = [_validate.integer("late_frames", each, 0) for each in record.get("late_frames") or ()]
+    if sum(late) > frames - lost or any(late[rounds - 1 :]):
+        raise ValueError(f"late_frames does not fit {frames - lost} frames in {rounds} rounds")
+    least = sum(count * resent for resent, count in enumerate(late, 1))
+    resent = record.get("retransmissions") or 0
+    resent = _validate.integer("retransmissions", resent, least, least + lost * (rounds - 1))
+    return resent, (*late, *_NONE_LATE)[: len(_NONE_LATE)]
+
+
+def validate_counts(record: Mapping[str, Any], k: int, rounds: int) -> Counts:
     frames = _validate.integer("frames", record["frames"], 0)
     lost = _validate.integer("frame_errors", record["frame_errors"], 0, frames)
     bit_errors = _validate.integer("bit_errors", record["bit_errors"], lost, lost * k)
@@ -52,6 +80,5 @@ def validate_counts(record: Mapping[str, Any], k: int) -> Counts:
         value = record.get(name, None if lost else 0)
         return None if value is None else _validate.integer(name, value, 0, lost)
 
-    return Counts(
-        frames, lost, bit_errors, among_lost("ml_errors"), among_lost("undetected_errors")
-    )
+    kinds = among_lost("ml_errors"), among_lost("undetected_errors")
+    return Counts(frames, lost, bit_errors, *kinds, *_validate_rounds(record, frames, lost, rounds))

@@ -29,13 +29,16 @@ class Mark(NamedTuple):
 
     def to_record(self, files_version: str) -> dict[str, Any]:
         own = {} if self.version == files_version else {"version": self.version}
-        return self.counts._asdict() | {"ends_with_error": self.ends_with_error} | own
+        return self.counts.to_record() | {"ends_with_error": self.ends_with_error} | own
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any], k: int, files_version: str) -> "Mark":
+    def from_record(
+        cls, record: Mapping[str, Any], sizes: tuple[int, int], files_version: str
+    ) -> "Mark":
+        """``sizes`` are the design's k and its rounds."""
         ends_with_error = _validate.flag("ends_with_error", record["ends_with_error"])
         version = str(record.get("version", files_version))
-        return cls(validate_counts(record, k), ends_with_error, version)
+        return cls(validate_counts(record, *sizes), ends_with_error, version)
 
 
 @dataclass

@@ -37,6 +37,8 @@ def _problem(design: AnyDesign) -> dict[str, Any]:
     told = setting.known is not None
     return {"kind": design.KIND, **sizes, "list_size": getattr(design, "list_size", None)} | {
         "num_symbols": setting.num_symbols,
+        "rounds": design.rounds,
+        "same_channel": design.same_channel,
         "csit": setting.csit or told,
         "gains": setting.draws,
         "known gains": setting.known if told else np.empty(0),

@@ -15,15 +15,16 @@ from ..files import storage
 from ..kernels.decoding.decoder import CHECK_NODES, DECODERS
 from ..theory.statistics import confidence_interval, enclosing, interpolated
 from . import checkpoint, reuse, tables
-from .counts import validate_counts
+from .counts import OF_ROUNDS, validate_counts
 from .history import History, Mark
 from .kinds import design_from_dict
 from .legacy import HOW_TO_READ_COUNTS
 
 FORMAT_VERSION = 3
-"""Version 2 adds the optional fields below, and other kinds of design. Version 3 adds the last."""
+"""Version 2 adds the optional fields below, and other kinds of design. Version 3 adds the fields
+from ``worst_draws`` on."""
 _ABOUT_DRAWS = ("num_draws", "draws_digest", "known_digest")
-_OPTIONAL = ("ml_errors", "undetected_errors", *_ABOUT_DRAWS, "worst_draws")
+_OPTIONAL = ("ml_errors", "undetected_errors", *_ABOUT_DRAWS, "worst_draws", *OF_ROUNDS)
 
 
 def _validate_digest(name: str, value: Any) -> None:
@@ -44,6 +45,10 @@ class SimulationResult:
     ``known_digest`` which ``known_gains`` the transmitter had, if any. New draws are as many as
     the frames. If the frames met each draw at least twice, ``worst_draws`` is the least number of
     draws that caused half of the first 256 errors.
+
+    With retransmissions, the errors are those that remain after a frame's last round.
+    ``retransmissions`` counts all later rounds, and ``late_frames`` the frames that arrived in each
+    of them. A frame is not sent again once it passes the CRC, so an error that passes stays lost.
     """
 
     power_db: float
@@ -62,11 +67,16 @@ class SimulationResult:
     draws_digest: str | None = field(default=None, repr=False)
     known_digest: str | None = field(default=None, repr=False)
     worst_draws: int | None = field(default=None, repr=False, compare=False)
+    retransmissions: int | None = None
+    late_frames: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         _validate.power_db(self.power_db)
         _validate.integer("frames", self.frames, 1)
-        validate_counts(vars(self), self.design.k)
+        late = validate_counts(vars(self), self.design.k, self.design.rounds).late_frames
+        if self.design.rounds > 1:
+            _validate.integer("retransmissions", self.retransmissions, 0)
+            object.__setattr__(self, "late_frames", late[: self.design.rounds - 1])
         _validate.integer("list_size", self.list_size, 1)
         for name, allowed in (("decoder", (*DECODERS, "bp")), ("check_node", CHECK_NODES)):
             object.__setattr__(self, name, _validate.choice(name, getattr(self, name), allowed))
@@ -94,6 +104,21 @@ class SimulationResult:
     @property
     def ber(self) -> float:
         return self.bit_errors / (self.frames * self.design.k)
+
+    @property
+    def fer_by_round(self) -> np.ndarray:
+        """The share of the frames that have not arrived after each round. The last is ``fer``."""
+        still_missing = np.cumsum([self.frame_errors, *(self.late_frames or ())[::-1]])[::-1]
+        return still_missing / self.frames
+
+    @property
+    def mean_rounds(self) -> float:
+        return 1 + (self.retransmissions or 0) / self.frames
+
+    @property
+    def throughput(self) -> float:
+        """The payload bits that arrive, for each symbol that is sent."""
+        return self.design.k * (1 - self.fer) / (self.mean_rounds * self.design.setting.num_symbols)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -147,6 +172,9 @@ _STORED = [
 def _row(point: SimulationResult, optional: list[str]) -> dict[str, Any]:
     low, high = point.interval
     rates = {"fer": point.fer, "fer_low": low, "fer_high": high, "ber": point.ber}
+    if point.design.rounds > 1:
+        rates |= {f"fer_round_{at}": fer for at, fer in enumerate(point.fer_by_round.tolist())}
+        rates |= {"mean_rounds": point.mean_rounds, "throughput": point.throughput}
     names = [*_STORED, *optional]
     return {"power_db": point.power_db} | rates | {name: getattr(point, name) for name in names}
 
@@ -181,6 +209,19 @@ class SweepResult:
     @property
     def ber(self) -> np.ndarray:
         return np.array([point.ber for point in self])
+
+    @property
+    def fer_by_round(self) -> np.ndarray:
+        """[point, round]"""
+        return np.array([point.fer_by_round for point in self])
+
+    @property
+    def mean_rounds(self) -> np.ndarray:
+        return np.array([point.mean_rounds for point in self])
+
+    @property
+    def throughput(self) -> np.ndarray:
+        return np.array([point.throughput for point in self])
 
     def power_db_at(self, fer: float) -> float:
         """The power at which the curve crosses ``fer``, interpolated and never extrapolated."""
@@ -222,15 +263,18 @@ class SweepResult:
         """Write one row for each point. It describes the design; only ``save`` stores it."""
         storage.write_text(path, tables.as_csv(csv_rows(self)))
 
-    def plot(self, ax: Any = None, *, x: str = "power_db", **style: Any) -> Any:
-        """Draw the FER with its intervals over ``x``: "power_db" or "ebno_db".
+    def plot(self, ax: Any = None, *, x: str = "power_db", y: str = "fer", **style: Any) -> Any:
+        """Draw ``y``, "fer" with its intervals or "throughput", over "power_db" or "ebno_db".
 
         ``style`` goes to Matplotlib's ``errorbar``.
         """
-        from ..plots import X_LABELS, plot_counts
+        from ..plots import X_LABELS, Y_NAMES, plot_counts, plot_throughput
 
         x = _validate.choice("x", x, X_LABELS)
         label = f"{tables.decoder_name(self[0])}, {self[0].design.legend()}"
+        if _validate.choice("y", y, Y_NAMES) == "throughput":
+            own = {"label": label} | style
+            return plot_throughput(getattr(self, x), self.throughput, ax, X_LABELS[x], **own)
         rows = [(getattr(point, x), point.frame_errors, point.frames) for point in self]
         doubtful = [row for row, point in zip(rows, self, strict=True) if point.few_draws]
         return plot_counts(rows, ax, X_LABELS[x], doubtful, **({"label": label} | style))
@@ -248,7 +292,7 @@ class SweepResult:
 def csv_rows(curve: SweepResult) -> list[dict[str, Any]]:
     optional = _optional_fields(curve)
     return [
-        _row(point, optional)
+        _row(point, [name for name in optional if name != "late_frames"])
         | ({"few_draws": point.few_draws} if "num_draws" in optional else {})
         | point.design.traits()
         | {"design_power_db": point.design.power_db}
@@ -284,7 +328,9 @@ def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> Simu
     if history.design.OWN_DECODER:  # which tells nothing of likelihoods
         settings = {**settings, **history.design.OWN_DECODER}
         counts = counts._replace(ml_errors=None)
-    about_draws = dict(history.about_draws)
+    if history.design.rounds > 1:  # likelihoods are compared in the first round only
+        counts = counts._replace(ml_errors=None)
+    about_draws, unused = dict(history.about_draws), OF_ROUNDS * (history.design.rounds == 1)
     if about_draws:
         draws = about_draws["num_draws"] = about_draws["num_draws"] or counts.frames
         about_draws["worst_draws"] = reuse.worst_draws(
@@ -294,7 +340,7 @@ def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> Simu
         power_db=history.power_db,
         design=history.design,
         version=mark.version,
-        **counts._asdict(),
+        **{name: getattr(counts, name) for name in counts._fields if name not in unused},
         **{name: settings[name] for name in checkpoint.FIXED_SETTINGS},
         **about_draws,
     )

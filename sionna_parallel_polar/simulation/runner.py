@@ -65,11 +65,12 @@ def make_key(seed: int, power_db: float) -> np.ndarray:
 
 
 def run_batch(job: Job, first: int, frames: int) -> tuple[np.ndarray, Errors, float]:
-    """What a worker runs. Returns the numbers of the wrong frames, their errors, the time."""
+    """What a worker runs. It returns the numbers of the frames that were lost or sent again, their
+    errors, and the time."""
     began = time.perf_counter()
     errors = job.errors(first, frames)
-    wrong = np.flatnonzero(errors.bits)
-    return first + wrong, Errors(*(values[wrong] for values in errors)), time.perf_counter() - began
+    own = np.flatnonzero(errors.bits | errors.resent)
+    return first + own, errors.of(own), time.perf_counter() - began
 
 
 def _drop(batches: list[Future], workers: Workers) -> None:
@@ -105,13 +106,13 @@ def count_errors(
                 pending.append((workers.executor.submit(run_batch, part, sent, batch), batch))
                 sent += batch
             future, batch = pending[0]
-            wrong, lost, seconds = future.result()
+            numbers, troubled, seconds = future.result()
             pending.popleft()
-            missing = limits.target_errors - counts.frame_errors
+            wrong, missing = numbers[troubled.bits > 0], limits.target_errors - counts.frame_errors
             counted = (
                 int(wrong[missing - 1]) + 1 - counts.frames if len(wrong) >= missing else batch
             )
-            counts = counts.plus(counted, Errors(*(values[:missing] for values in lost)))
+            counts = counts.plus(counted, troubled.of(numbers < counts.frames + counted))
             growth = min(workers.batch_seconds / max(seconds, 1e-9), 16)
             size = min(int(batch * growth) + 1, _LARGEST_BATCH)
             yield counts, wrong[:missing]

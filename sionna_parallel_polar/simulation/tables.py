@@ -23,11 +23,23 @@ def _title(point: "SimulationResult") -> str:
 
 
 def _known_kinds(points: Sequence["SimulationResult"]) -> list[str]:
-    return [name for name in _KINDS_OF_ERROR if any(getattr(p, name) is not None for p in points)]
+    """The headings of the columns that only some curves have."""
+    headings = dict.fromkeys(heading for point in points for heading in _optional_cells(point))
+    kinds = [heading for heading in _KINDS_OF_ERROR.values() if heading in headings]
+    return kinds + [heading for heading in headings if heading not in kinds]
+
+
+def _optional_cells(point: "SimulationResult") -> dict[str, str]:
+    counts = {heading: getattr(point, name) for name, heading in _KINDS_OF_ERROR.items()}
+    cells = {heading: str(count) for heading, count in counts.items() if count is not None}
+    if point.design.rounds > 1:
+        cells |= {f"FER rnd {at}": f"{fer:.2e}" for at, fer in enumerate(point.fer_by_round[:-1])}
+        cells |= {"rounds": f"{point.mean_rounds:.3f}", "bit/symbol": f"{point.throughput:.3f}"}
+    return cells
 
 
 def _kind_counts(point: "SimulationResult", kinds: list[str]) -> list[str]:
-    return ["?" if getattr(point, name) is None else str(getattr(point, name)) for name in kinds]
+    return [_optional_cells(point).get(heading, "?") for heading in kinds]
 
 
 def _mark(point: "SimulationResult") -> str:
@@ -43,7 +55,7 @@ def footnote(points: Sequence["SimulationResult"]) -> list[str]:
 
 def _heading(point: "SimulationResult", kinds: list[str]) -> list[str]:
     names = "power [dB]        FER         95 % interval        BER   errors      frames"
-    return [_title(point), names + "".join(f"  {_KINDS_OF_ERROR[name]:>10}" for name in kinds)]
+    return [_title(point), names + "".join(f"  {name:>10}" for name in kinds)]
 
 
 def _line(point: "SimulationResult", kinds: list[str]) -> str:
@@ -86,7 +98,7 @@ def _html_row(tag: str, cells: Iterable[str]) -> str:
 def as_html(points: Sequence["SimulationResult"]) -> str:
     kinds = _known_kinds(points)
     names = ["power (dB)", "Eb/N0 (dB)", "FER", "95 % interval", "BER", "errors", "frames"]
-    rows = [_html_row("th", [*names, *(_KINDS_OF_ERROR[name] for name in kinds)])]
+    rows = [_html_row("th", [*names, *kinds])]
     for point in points:
         low, high = point.interval
         levels = f"{point.power_db:.2f}", f"{point.ebno_db:.2f}"
@@ -99,7 +111,7 @@ def as_html(points: Sequence["SimulationResult"]) -> str:
 
 def as_csv(rows: Sequence[dict[str, Any]]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]))
+    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()

@@ -65,7 +65,7 @@ def sent_group(mode, link, group=0):
     outside(staged_chain._encode_random)(parts, 0xFFFF)
     samples = np.empty((len(link.channel.columns), 16), "f4")
     outside(noise.fill_normal)(parts.sender.state, samples.ravel(), len(samples))
-    masks = parts.sender.payload[: link.k], parts.sender.code[kernel_positions(mode.frame)]
+    masks = parts.sender.payload[: link.k], parts.sender.code[kernel_positions(mode.frame.lengths)]
     return *(each.astype(int) >> np.arange(16)[:, None] & 1 for each in masks), samples.T
 
 

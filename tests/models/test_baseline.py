@@ -26,7 +26,7 @@ STORED = spp.LDPCBaseline.load(FIXTURES / "ldpc_baseline_v1.json")
 def test_the_kernel_decodes_as_sionna_does(n, k, snr):
     iterations = 4  # before rounding can lead the two apart
     graph, sent = ldpc_graph(n, k, iterations)
-    work = ldpc.make_work(graph, Channel(*[np.empty((1, 1))] * 8), n)
+    work = ldpc.make_work(graph, Channel(*[np.empty((1, 1))] * 9), n)
     llr = np.random.default_rng(0).normal(2 * snr, 2 * snr**0.5, (16, n)).astype("f4")
     work.received.reshape(-1, 16)[sent] = llr.T
     outside(ldpc.decode)(graph, 0xFFFF, work)

@@ -19,12 +19,14 @@ class Channel(NamedTuple):
     """The code bit [real dimension, level] that each label bit carries."""
     levels: np.ndarray
     """The number of label bits in each real dimension."""
+    constellations: np.ndarray
+    """Its row of ``points`` and ``costs``. In a single round that is the number of its bits."""
     columns: np.ndarray
     """The column of ``amplitudes`` that each real dimension meets."""
     amplitudes: np.ndarray
     """Received amplitude [draw, column] of the point 1; the noise has variance 1."""
     points: np.ndarray
-    """The odd integer [levels, label] that each label is sent as."""
+    """The odd integer [constellation, label] that each label is sent as."""
     costs: np.ndarray
     """-log of each one's prior, up to a constant."""
     unsent: np.ndarray
@@ -87,9 +89,10 @@ def weigh_points(
 ) -> None:
     """Under Gaussian noise."""
     levels, least = int(channel.levels[np.uintp(use)]), splat(np.inf)
+    row = np.uintp(channel.constellations[np.uintp(use)])
     for point in range(1 << levels):
-        distance = received - amplitude * channel.points[levels, point]
-        cost = distance * distance * 0.5 + channel.costs[levels, point]
+        distance = received - amplitude * channel.points[row, point]
+        cost = distance * distance * 0.5 + channel.costs[row, point]
         store(scratch, WEIGHTS + point * LANES, cost)
         least = minimum(least, cost)
     to_weights(levels, least, scratch)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,7 +35,9 @@ JobMaker = Callable[[Draws, float, np.ndarray, int], Job]
 """From the draws, the power, the key of the noise and the threads that may prepare draws."""
 
 
-def _amplitudes(adaptation: Adaptation, draws: Draws, power_db: float, threads: int) -> np.ndarray:
+def received_amplitudes(
+    adaptation: Adaptation, draws: Draws, power_db: float, threads: int
+) -> np.ndarray:
     """Noise is alike on all channels, so every frame can be sent in the template's order."""
     columns, scale = adaptation.columns, 10 ** ((power_db - adaptation.template.power_db) / 10)
     amplitudes = np.empty((len(draws), len(columns.uses)), np.float32)
@@ -60,6 +62,10 @@ class ModeJob(NamedTuple):
 
     def errors(self, first: int, frames: int) -> Errors:
         return self.link.errors(self.key, first, frames)
+
+    def streams(self, first: int, frames: int) -> tuple[np.ndarray, np.ndarray]:
+        """The key and the number from which each of these frames has its payload and its noise."""
+        return np.tile(self.key, (frames, 1)), first + np.arange(frames)
 
     def warm_up(self) -> None:
         warm_up(partial(self.errors, 0, 0), ("simulate", self.link.kernels))
@@ -87,28 +93,40 @@ class MixedJob(NamedTuple):
         spans = self._spans(first, frames)
         return self._replace(jobs=tuple(job.for_frames(at, max(n, 1)) for job, at, n in spans))
 
-    def errors(self, first: int, frames: int) -> Errors:
-        parts = [job.errors(at, count) for job, at, count in self._spans(first, frames) if count]
+    def _in_order(self, parts: list[Any], first: int, frames: int) -> Iterator[np.ndarray]:
+        """From some arrays for each job to arrays by frame."""
         picks = self.picks[(first + np.arange(frames)) % len(self.picks)]
         places = np.argsort(np.argsort(picks, kind="stable"))
-        return Errors(*(np.concatenate(values)[places] for values in zip(*parts, strict=True)))
+        return (np.concatenate(values)[places] for values in zip(*parts, strict=True))
+
+    def errors(self, first: int, frames: int) -> Errors:
+        parts = [job.errors(at, count) for job, at, count in self._spans(first, frames) if count]
+        return Errors(*self._in_order(parts, first, frames))
+
+    def streams(self, first: int, frames: int) -> tuple[np.ndarray, ...]:
+        parts = [job.streams(at, count) for job, at, count in self._spans(first, frames)]
+        return tuple(self._in_order(parts, first, frames))
 
     def warm_up(self) -> None:
         for job in self.jobs:
             job.warm_up()
 
 
-def polar_jobs(scheme: Scheme, choice: Choice) -> JobMaker:
+def polar_jobs(
+    scheme: Scheme, choice: Choice
+) -> Callable[[Draws, float, np.ndarray, int], ModeJob | MixedJob]:
     """It validates the decoder at once, and leaves the work on the draws until a point is run."""
     links = [
         compile_link(each.template, each.columns, each.template.permutation, choice)
         for each in scheme.adaptations
     ]
 
-    def job(draws: Draws, power_db: float, key: np.ndarray, threads: int) -> Job:
+    def job(draws: Draws, power_db: float, key: np.ndarray, threads: int) -> ModeJob | MixedJob:
         picks, jobs = scheme.pick_modes(draws.believed), []
         for number, rows in scheme.by_mode(picks):
-            amplitudes = _amplitudes(scheme.adaptations[number], draws[rows], power_db, threads)
+            amplitudes = received_amplitudes(
+                scheme.adaptations[number], draws[rows], power_db, threads
+            )
             own_key = key ^ np.uint64(number << 60)
             jobs.append(ModeJob(links[number].with_amplitudes(amplitudes), own_key))
         if len(jobs) == 1:

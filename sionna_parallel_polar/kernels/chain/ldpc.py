@@ -5,17 +5,20 @@ their LLRs gives those of the zero word. The code is linear and the decoder symm
 word fails as often as any other, provided that a tie counts as an error.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._jit import inline, kernel
-from ...simd.elementary import exp_minus, log
+from ...simd.elementary import LN2, exp_minus, log, root_of_softplus
 from ...simd.vectors import LANES, Vec, aligned_zeros, load, maximum, minimum, select, splat, store
+from ..decoding.bits import has_bit, with_bit
 from .channel import Channel, make_scratch, transmit
 from .noise import STATE_WORDS, random_words, seed_group
 
 _MOST_LLR, _MOST_TANH = 20.0, 1 - 1.2e-7  # as in Sionna's decoder
+_HOPELESS_BITS = 30
 
 
 class Graph(NamedTuple):
@@ -40,6 +43,12 @@ class Placement(NamedTuple):
     """What the best, the second best, ... transmitted bit carries."""
 
 
+class Round(NamedTuple):
+    channel: Channel
+    placement: Placement
+    key: np.ndarray
+
+
 class _Work(NamedTuple):
     state: np.ndarray
     bits: np.ndarray
@@ -56,7 +65,7 @@ class _Work(NamedTuple):
 
 @inline
 def _receive(channel: Channel, placement: Placement, group: int, work: _Work) -> None:
-    """Leave the LLRs of the zero word in ``received``."""
+    """Add the LLRs of the zero word to ``received``."""
     sent = len(placement.members)
     for index in range(0, sent, 2 * LANES):
         store(work.bits, index, random_words(work.state))
@@ -64,8 +73,6 @@ def _receive(channel: Channel, placement: Placement, group: int, work: _Work) ->
     for bit in range(sent):
         value = load(work.llr, bit * LANES)
         store(work.llr, bit * LANES, select(work.bits[bit], value ^ -0.0, value))
-    for at in range(0, len(work.received), LANES):
-        store(work.received, at, splat(0.0))
     for lane in range(LANES):
         draw, place = (group * LANES + lane - channel.first_frame) % len(placement.orders), 0
         for number in placement.orders[draw]:
@@ -129,24 +136,43 @@ def decode(graph: Graph, lanes: int, work: _Work) -> None:
             return
 
 
+@inline
+def _hopeless(graph: Graph, received: np.ndarray) -> int:
+    """The lanes whose LLRs hold so little information that any decoder would have to guess."""
+    nats = splat(0.0)
+    for at in range(0, len(received), LANES):
+        llr = load(received, at)
+        root = root_of_softplus(abs(llr))
+        nats += minimum(llr, 0.0) + (LN2 - root * root)
+    return nats < (graph.k - _HOPELESS_BITS) * LN2
+
+
 @kernel
 def _run(
     graph: Graph,
-    channel: Channel,
-    placement: Placement,
-    key: np.ndarray,
+    rounds: tuple[Round, ...],
+    is_last: bool,
     first: int,
     work: _Work,
     wrong_bits: np.ndarray,
 ) -> None:
     stop = first + len(wrong_bits)
     for group in range(first // LANES, (stop + LANES - 1) // LANES):
-        low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
-        seed_group(work.state, key, group)
-        _receive(channel, placement, group, work)
-        decode(graph, (1 << high) - (1 << low), work)
+        low, high, lanes = max(first - group * LANES, 0), min(stop - group * LANES, LANES), 0
         for lane in range(low, high):
-            wrong_bits[group * LANES + lane - first] = work.counts[lane]
+            lanes = with_bit(lanes, lane, wrong_bits[group * LANES + lane - first] > 0)
+        for at in range(0, len(work.received), LANES):
+            store(work.received, at, splat(0.0))
+        for number in range(len(rounds) if lanes else 0):
+            seed_group(work.state, rounds[number].key, group)
+            _receive(rounds[number].channel, rounds[number].placement, group, work)
+        if lanes and not is_last:
+            lanes &= ~_hopeless(graph, work.received)
+        if lanes:
+            decode(graph, lanes, work)
+        for lane in range(low, high):
+            if has_bit(lanes, lane):
+                wrong_bits[group * LANES + lane - first] = work.counts[lane]
 
 
 def make_work(graph: Graph, channel: Channel, sent: int) -> _Work:
@@ -167,10 +193,13 @@ def make_work(graph: Graph, channel: Channel, sent: int) -> _Work:
     )
 
 
-def wrong_bits(
-    graph: Graph, channel: Channel, placement: Placement, key: np.ndarray, first: int, frames: int
-) -> np.ndarray:
-    """Of the payloads of the frames from number ``first`` on."""
-    counts, work = np.empty(frames, np.uint32), make_work(graph, channel, len(placement.members))
-    _run(graph, channel, placement, key, first, work, counts)
-    return counts
+def decode_missing(
+    graph: Graph, rounds: Sequence[Round], is_last: bool, first: int, wrong_bits: np.ndarray
+) -> None:
+    """Count the wrong bits anew for those frames from number ``first`` on that still have some.
+
+    Before the last round, a frame that is sure to fail is not decoded.
+    """
+    sent = len(rounds[0].placement.members)
+    work = make_work(graph, max(rounds, key=lambda r: len(r.channel.amplitudes)).channel, sent)
+    _run(graph, tuple(rounds), is_last, first, work, wrong_bits)

@@ -45,6 +45,11 @@ def seed_group(state: np.ndarray, key: np.ndarray, group: int) -> None:
             state[(2 * half + 1) * LANES + lane] = mixed >> np.uint64(32)
 
 
+def round_key(key: np.ndarray, round_number: int) -> np.ndarray:
+    """Each round has noise of its own. The first keeps the key."""
+    return key ^ np.uint64(round_number << 56)
+
+
 @inline
 def _rotate(words: Vec, by: int) -> Vec:
     return (words << by) | (words >> (32 - by))

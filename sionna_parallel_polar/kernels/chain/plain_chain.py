@@ -34,10 +34,15 @@ class Errors(NamedTuple):
     """Whether it is lost although the decoder's word is a codeword, CRC included."""
     likelier: np.ndarray
     """Whether that codeword is also at least as likely as the one that was sent."""
+    resent: np.ndarray
+    """How often it was sent again. The other fields are for its last round."""
 
     @classmethod
     def blank(cls, frames: int) -> "Errors":
-        return cls(np.empty(frames, np.uint32), np.empty(frames, bool), np.empty(frames, bool))
+        return cls(*(np.zeros(frames, kind) for kind in (np.uint32, bool, bool, np.uint8)))
+
+    def of(self, frames: np.ndarray | slice) -> "Errors":
+        return Errors(*(values[frames] for values in self))
 
 
 def make_sender(decoder: Decoder, channel: Channel | None = None) -> Sender:

@@ -123,7 +123,7 @@ def demap(
     scratch: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    if len(stages.bases):
+    if len(stages.bases) and stages.bases[use] >= 0:
         weigh_points(channel, use, received, amplitude, scratch)
         natural_llrs(channel, stages, use, scratch, table)
     else:

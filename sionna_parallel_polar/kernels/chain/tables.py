@@ -1,5 +1,7 @@
 """From a mode to the tables that the kernels send and decode it with."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,9 +41,11 @@ def make_channel(
     for each, _ in loading.groups:
         labels = each.levels, slice(1 << each.levels)
         points[labels], costs[labels] = each.odd_points, -each.log_prior
+    levels = loading.levels[columns[loaded]].astype(np.int32)
     return Channel(
         positions=positions[loaded].astype(np.int32, order="C"),
-        levels=loading.levels[columns[loaded]].astype(np.int32),
+        levels=levels,
+        constellations=levels,
         columns=columns[loaded].astype(np.int32),
         amplitudes=np.zeros((1, 1), np.float32),
         points=points,
@@ -51,39 +55,54 @@ def make_channel(
     )
 
 
-def _starts(frame: FrameFormat) -> np.ndarray:
+def _starts(lengths: list[int]) -> np.ndarray:
     """Of each stage in the kernels' positions, and the end of the last."""
-    return np.append(0, np.cumsum(np.maximum(frame.lengths, POSITIONS)))
+    return np.append(0, np.cumsum(np.maximum(lengths, POSITIONS)))
 
 
-def kernel_positions(frame: FrameFormat) -> np.ndarray:
-    """Of each code bit."""
-    pairs = zip(_starts(frame), frame.lengths, strict=False)
+def kernel_positions(lengths: list[int]) -> np.ndarray:
+    """Of each code bit, from the lengths of the stages."""
+    pairs = zip(_starts(lengths), lengths, strict=False)
     return np.concatenate([start + np.arange(length) for start, length in pairs])
 
 
-def _whole(code: PolarCode, frame: FrameFormat, choice: Choice) -> Decoder:
-    places, size = kernel_positions(frame), _starts(frame)[-1]
+def _placed(code: PolarCode, lengths: list[int], info_pos: np.ndarray) -> dict[str, Any]:
+    """The fields of a ``Decoder`` that depend on the kernels' positions."""
+    places, size = kernel_positions(lengths), _starts(lengths)[-1]
     feeds = np.zeros((len(code.feeds), size), np.uint32)
     feeds[:, places] = code.feeds
+    return {
+        "kinds": np.zeros(2 * size, np.uint8),
+        "info_pos": places[info_pos].astype(np.int32),
+        "checks": Checks(places[code.checks.positions].astype(np.int32), feeds, feeds),
+        "static_depth": static_depth(code, len(lengths)),
+    }
+
+
+def _whole(code: PolarCode, frame: FrameFormat, choice: Choice) -> Decoder:
     return Decoder(
-        kinds=np.zeros(2 * size, np.uint8),
-        info_pos=places[np.append(code.info_pos, code.shaping_pos)].astype(np.int32),
-        checks=Checks(places[code.checks.positions].astype(np.int32), feeds, feeds),
         syndromes=np.pad(code.syndromes, (0, len(code.shaping_pos))),
         crc_length=code.crc_length,
-        static_depth=static_depth(code, len(frame.lengths)),
+        **_placed(code, frame.lengths, np.append(code.info_pos, code.shaping_pos)),
         **settings_for(code, choice),
     )
 
 
-def _trees(code: PolarCode, frame: FrameFormat) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def with_positions(
+    whole: Decoder, code: PolarCode, lengths: list[int], info_pos: np.ndarray
+) -> Decoder:
+    """For another code, which has the payload and the CRC at ``info_pos``, free or not."""
+    return whole._replace(**_placed(code, lengths, info_pos))
+
+
+def _trees(code: PolarCode, lengths: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The kinds, the positions of the checks and the node feeds of ``Stages``."""
-    count, longest = len(frame.lengths), max(frame.lengths)
+    count, longest, starts = len(lengths), max(lengths), np.cumsum(lengths) - lengths
     kinds = np.zeros((count, 4 * longest), np.uint8)
     node_feeds = np.zeros((count, len(code.feeds), longest), np.uint32)
-    check_pos = code.checks.positions - np.array([part.start for part in frame.parts])[:, None]
-    for stage, (part, length) in enumerate(zip(frame.parts, frame.lengths, strict=True)):
+    check_pos = code.checks.positions - starts[:, None]
+    for stage, (start, length) in enumerate(zip(starts, lengths, strict=True)):
+        part = slice(start, start + length)
         own = check_pos[stage][(check_pos[stage] >= 0) & (check_pos[stage] < length)]
         kinds[stage, : 4 * length] = node_kinds(np.append(code.frozen[part], [True] * length), own)
         alone = node_kinds(code.frozen[part], own)
@@ -91,21 +110,27 @@ def _trees(code: PolarCode, frame: FrameFormat) -> tuple[np.ndarray, np.ndarray,
     return kinds, check_pos.astype(np.int32), node_feeds
 
 
-def _stages(code: PolarCode, frame: FrameFormat, channel: Channel) -> tuple[Stages, int]:
-    """With the size of the table, whose first entries are those of the positions."""
-    size = int(_starts(frame)[-1])
+def stages_of(
+    code: PolarCode, lengths: list[int], channel: Channel, natural: np.ndarray | bool
+) -> tuple[Stages, int]:
+    """With the size of the table, whose first entries are those of the positions.
+
+    ``natural`` is whether each real dimension has natural labels, or all.
+    """
+    size = int(_starts(lengths)[-1])
     entries, known, uses = np.arange(size), np.zeros(size), np.full(size, -1)
     bases = np.empty(0)
-    if frame.loading.natural:
-        counts = 1 << channel.levels.astype(int)
-        bases, size = size + np.cumsum(counts) - counts, size + int(counts.sum())
-        use, level = np.nonzero(channel.positions != ABSENT)
+    if np.any(natural):
+        counts = (1 << channel.levels.astype(int)) * natural
+        bases = np.where(natural, size + np.cumsum(counts) - counts, -1)
+        size += int(counts.sum())
+        use, level = np.nonzero((channel.positions != ABSENT) & (bases[:, None] >= 0))
         bits = channel.positions[use, level]
         entries[bits], known[bits], uses[bits] = bases[use] + (1 << level), level, use
-    kinds, check_pos, node_feeds = _trees(code, frame)
+    kinds, check_pos, node_feeds = _trees(code, lengths)
     stages = Stages(
-        _starts(frame)[:-1].astype(np.int64),
-        np.array(frame.lengths, np.int64),
+        _starts(lengths)[:-1].astype(np.int64),
+        np.array(lengths, np.int64),
         kinds,
         check_pos,
         node_feeds,
@@ -116,7 +141,7 @@ def _stages(code: PolarCode, frame: FrameFormat, channel: Channel) -> tuple[Stag
 
 def _shaper(mode: Mode, frame: FrameFormat, channel: Channel) -> ShapingTables:
     savings = np.zeros((frame.loading.depth + 1, LANES), np.float32)
-    uses, start = np.full(frame.lengths[-1], -1, np.int32), _starts(frame)[-2]
+    uses, start = np.full(frame.lengths[-1], -1, np.int32), _starts(frame.lengths)[-2]
     for each, _ in frame.loading.shaped_groups:
         savings[each.levels, : len(each.savings)] = each.savings
         own = np.flatnonzero(channel.levels == each.levels)
@@ -133,8 +158,8 @@ def staged_tables(
 
     The channel lists no unsent bits, since the decoder's table holds their LLRs from the start.
     """
-    positions = kernel_positions(frame)
+    positions = kernel_positions(frame.lengths)
     channel = make_channel(frame, positions[permutation])
-    stages, table_size = _stages(mode.code, frame, channel)
+    stages, table_size = stages_of(mode.code, frame.lengths, channel, frame.loading.natural)
     whole, shaper = _whole(mode.code, frame, choice), _shaper(mode, frame, channel)
     return StagedCode(whole, stages, shaper, positions[mode.shortened_pos], table_size), channel

@@ -42,7 +42,7 @@ class Stages(NamedTuple):
     uses: np.ndarray
     """The real dimension whose prefix each code bit reads or extends; -1 for none."""
     bases: np.ndarray
-    """Where each real dimension's entries begin. Empty with Gray labels."""
+    """Where each real dimension's entries begin, or -1 for Gray labels. Empty if all are Gray."""
 
 
 class StageSpace(NamedTuple):
@@ -87,10 +87,10 @@ def _extend_prefixes(stages: Stages, stage: int, space: StageSpace, row: int) ->
     for at in range(0, len(stages.bases) * row if stage else 0, row):
         move_row(space.prefixes, at, row, paths.origin, paths.spare)
     for bit in range(stages.lengths[stage]):
-        use = stages.uses[np.uintp(start + bit)]
+        use, known = stages.uses[np.uintp(start + bit)], stages.known[np.uintp(start + bit)]
         for column in range(0, row if use >= 0 else 0, LANES):
             prefixes = bits_at(paths.words, bit, row, column)
-            if stage:
+            if known:
                 prefixes |= load(space.prefixes, use * row + column) << 1
             store(space.prefixes, use * row + column, prefixes)
 

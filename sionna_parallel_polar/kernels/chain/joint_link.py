@@ -1,0 +1,225 @@
+"""Sending and decoding several rounds, for frames that have the same modes.
+
+Arrays have a row for each frame, and list the symbols by place, as in ``symbols``.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache, partial
+from itertools import pairwise
+from typing import Any
+from uuid import UUID, uuid4
+
+import numpy as np
+
+from ..._jit import kernel
+from ...coding.checks import NO_CHECKS
+from ...scheme.adaptation import Adaptation
+from ...scheme.frame_format import ABSENT
+from ...scheme.rounds import CHASE, JointCode, Picks, Rounds, cells_of
+from ...simd.vectors import LANES, store
+from ..decoding.bits import has_bit
+from ..decoding.decoder import SC_DECODER, Choice, validate_list
+from .channel import Channel
+from .links import StagedLink
+from .sending import pack
+from .shaper import encode_stages, transform_stages
+from .staged_chain import Parts, StagedCode, parts_of, point_of
+from .tables import kernel_positions, make_channel, stages_of, with_positions
+
+_LEAST_AMPLITUDE = 1e-30
+_KEPT_CELLS = 1 << 32  # of the links that are built, which then take under a gigabyte
+
+
+@kernel
+def _encode(
+    parts: Parts,
+    bits: np.ndarray,
+    rows: np.ndarray,
+    scrambler: np.ndarray,
+    points: np.ndarray,
+    words: np.ndarray,
+) -> None:
+    """To ``points`` [group, real dimension × lane], and to u with its shaping bits."""
+    whole, stages, shaper, channel, sender, space = parts
+    for first in range(0, len(rows), LANES):
+        group, code = rows[first : first + LANES], sender.code
+        pack(bits, group, scrambler, sender.payload)
+        payload, lanes = sender.payload, (1 << len(group)) - 1
+        encode_stages(whole, stages, shaper, channel, space, payload, sender.registers, code, lanes)
+        for use in range(len(channel.levels)):
+            store(points[first // LANES], use * LANES, point_of(channel, use, code))
+        transform_stages(stages, code)
+        for lane in range(len(group)):
+            for position in range(len(code)):
+                words[first + lane, position] = has_bit(int(code[position]), lane)
+
+
+class _Encoder:
+    """Of one round's mode. That of a later round takes all of u but the shaping bits."""
+
+    def __init__(self, rounds: Rounds, number: int, pick: int, choice: Choice) -> None:
+        self.adaptation = own = rounds.schemes[number].adaptations[pick]
+        mode = rounds.stages_from(number, pick)
+        if number:
+            code = replace(
+                own.template.code, frozen_pos=np.empty(0, int), checks=NO_CHECKS, crc=None
+            )
+            mode, choice = replace(mode, code=code, k=len(code.info_pos)), SC_DECODER
+        self.info_pos, self._positions = mode.code.info_pos, kernel_positions(mode.frame.lengths)
+        ranked = Adaptation(mode, own.csit)
+        link = StagedLink.of(mode, ranked.ranked_frame, ranked.ranked_bits, choice)
+        channel = make_channel(own.ranked_frame, self._positions[own.ranked_bits])
+        self.link = replace(link, channel=channel)
+
+    def __call__(self, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        link, frames = self.link, len(bits)
+        parts, uses = parts_of(link.code, link.channel), len(link.channel.levels)
+        points = np.empty((-(-frames // LANES), uses * LANES), np.float32)
+        words, rows = np.empty((frames, len(parts.sender.code)), np.uint8), np.arange(frames)
+        bits, unscrambled = np.ascontiguousarray(bits, np.uint8), np.zeros(link.k, bool)
+        _encode(parts, bits, rows, unscrambled, points, words)
+        by_frame = points.reshape(-1, uses, LANES).swapaxes(1, 2).reshape(-1, uses)
+        return by_frame[:frames], words[:, self._positions]
+
+
+def _joined(channels: Sequence[Channel], symbols: int) -> Channel:
+    depth = max(each.positions.shape[1] for each in channels)
+    rows = np.cumsum([0, *(len(each.points) for each in channels)], dtype=np.int32)
+    shifted = [
+        each._replace(
+            positions=np.pad(
+                each.positions,
+                [(0, 0), (0, depth - each.positions.shape[1])],
+                constant_values=ABSENT,
+            ),
+            constellations=each.constellations + rows[number],
+            columns=each.columns + number * symbols,
+        )
+        for number, each in enumerate(channels)
+    ]
+    names = "positions", "levels", "constellations", "columns", "points", "costs"
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in shifted]) for name in names
+    }
+    return channels[0]._replace(**joined)
+
+
+class JointLink:
+    def __init__(self, code: JointCode, encoders: list[_Encoder]) -> None:
+        self._code, self._encoders, first = code, encoders, encoders[0].link
+        self.adaptations = [each.adaptation for each in encoders]
+        self.k, self.kernels = first.k, first.kernels
+        self._repeats = code.rounds.construction == CHASE or len(encoders) == 1
+
+    @cached_property
+    def ranked_uses(self) -> np.ndarray:
+        """Where the plain chains have each real dimension of the first round."""
+        first = self.adaptations[0]
+        symbols = first.ranked_symbols[self.places(0)]
+        return np.argsort(np.argsort(symbols, kind="stable"))
+
+    def places(self, number: int) -> np.ndarray:
+        """Of each real dimension that carries bits in this round."""
+        return self._encoders[number].link.channel.columns
+
+    def send(self, payloads: np.ndarray) -> list[np.ndarray]:
+        """The odd integers [frame, real dimension] of each round."""
+        points, word = self._encoders[0](payloads)
+        if self._repeats:
+            return [points] * len(self._encoders)
+        starts, sent = self._code.starts, [points]
+        u = np.zeros((len(word), -starts[-1]), np.uint8)
+        u[:, starts[0] :] = word
+        words = [word, *(u[:, start:stop] for stop, start in pairwise(starts))]
+        for number, (places, originals, checks, terms) in enumerate(self._code.copies, 1):
+            u[:, places] = u[:, originals]
+            u[:, checks] = np.einsum("fp,cp->fc", u[:, places], terms) & 1
+            added = sum(words[other] for other in self._code.rounds.added_words(number)) % 2
+            encode = self._encoders[number]
+            points, shaped = encode((words[number] ^ added)[:, encode.info_pos])
+            words[number][:] = shaped ^ added
+            sent.append(points)
+        return sent
+
+    @cached_property
+    def _link(self) -> StagedLink:
+        joint, first = self._code, self._encoders[0].link
+        positions, channels, natural, shortened = kernel_positions(joint.lengths), [], [], []
+        for number, (adaptation, start) in enumerate(
+            zip(self.adaptations, joint.starts, strict=True)
+        ):
+            mode, bits = adaptation.template, positions[start + adaptation.ranked_bits]
+            channels.append(make_channel(adaptation.ranked_frame, bits))
+            natural += [mode.frame.loading.natural] * len(channels[-1].levels)
+            shortened.append(positions[start + joint.shortened_pos(number)])
+        code, channel = joint.as_code(), _joined(channels, mode.num_symbols)
+        stages, table_size = stages_of(code, joint.lengths, channel, np.array(natural))
+        info_pos = joint.starts[0] + self._encoders[0].info_pos
+        whole = with_positions(first.decoder, code, joint.lengths, info_pos)
+        staged = StagedCode(whole, stages, first.code.shaper, np.concatenate(shortened), table_size)
+        return StagedLink(whole, channel, first.k, staged)
+
+    def _combined(
+        self, samples: list[np.ndarray], amplitudes: list[np.ndarray]
+    ) -> list[np.ndarray]:
+        combined = np.hypot.reduce(amplitudes)
+        weights = np.array(amplitudes) / np.maximum(combined, _LEAST_AMPLITUDE)
+        received = np.ascontiguousarray(np.sum(weights[..., self.places(0)] * samples, axis=0))
+        return self._encoders[0].link.with_amplitudes(combined).receive(received)
+
+    def receive(
+        self, samples: list[np.ndarray], amplitudes: list[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The payloads and whether they pass, from ``symbols.observe`` of each round.
+
+        Silence decodes to zeros, whose CRC holds. Such a frame does not pass.
+        """
+        seen = np.hstack(amplitudes)
+        if self._repeats:
+            bits, passed, *_ = self._combined(samples, amplitudes)
+        else:
+            bits, passed, *_ = self._link.with_amplitudes(seen).receive(np.hstack(samples))
+        return bits, passed & seen.any(axis=1)
+
+
+class JointLinks:
+    """Those of one design, each built when a frame first takes it."""
+
+    def __init__(self, rounds: Rounds, choice: Choice) -> None:
+        self._rounds, self._name = rounds, uuid4()
+        self._choice, kept = choice, _KEPT_CELLS // cells_of(rounds.schemes[0], len(rounds.schemes))
+        self.link = lru_cache(kept)(self._new_link)
+        self._encoder = cache(partial(_Encoder, rounds, choice=choice))
+        longest = sum(max(mode.code.length for mode in each.modes) for each in rounds.schemes)
+        validate_list(replace(rounds.schemes[0].modes[0].code, length=longest), *choice)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _of_worker, (self._name, self._rounds, self._choice)
+
+    def _new_link(self, picks: Picks) -> JointLink:
+        encoders = [self._encoder(*pair) for pair in enumerate(picks)]
+        return JointLink(JointCode(self._rounds, picks), encoders)
+
+    def by_modes(
+        self, known: list[np.ndarray], most_symbols: int
+    ) -> Iterator[tuple[JointLink, np.ndarray]]:
+        """From the gains [frame, L] of the rounds so far to links, each with some of its frames."""
+        picks, groups = np.unique(self._rounds.pick_modes(known), axis=0, return_inverse=True)
+        symbols = len(known) * self._rounds.schemes[0].modes[0].num_symbols
+        step = max(most_symbols // symbols // LANES, 1) * LANES
+        for number, own in enumerate(picks.tolist()):
+            rows = np.flatnonzero(groups.ravel() == number)
+            for first in range(0, len(rows), step):
+                yield self.link(tuple(own)), rows[first : first + step]
+
+
+_of_last_run: dict[UUID, JointLinks] = {}
+
+
+def _of_worker(name: UUID, rounds: Rounds, choice: Choice) -> JointLinks:
+    """A worker gets the links with every batch, and keeps those that it has built."""
+    if (links := _of_last_run.get(name)) is None:
+        _of_last_run.clear()
+        links = _of_last_run[name] = JointLinks(rounds, choice)
+    return links

@@ -1,0 +1,124 @@
+"""Frames that are sent again, for the simulator's workers.
+
+The first round is the plain job. A frame that it loses gets the same payload and noise once more,
+now as arrays, and goes on through the later rounds.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._jit import kernel, warm_up
+from ...scheme.knowledge import Draws
+from ...scheme.round_draws import RoundDraws
+from ...scheme.rounds import Rounds
+from ...simd.vectors import LANES, aligned_zeros, store
+from ..decoding.bits import has_bit
+from ..decoding.decoder import Choice
+from .channel import CHUNK
+from .jobs import JobMaker, MixedJob, ModeJob, polar_jobs, received_amplitudes
+from .joint_link import JointLink, JointLinks
+from .noise import STATE_WORDS, fill_normal, random_words, round_key, seed_group
+from .plain_chain import Errors
+
+_SYMBOLS_AT_ONCE = 1 << 17
+
+
+@kernel
+def _fill(
+    keys: np.ndarray,
+    numbers: np.ndarray,
+    work: tuple[np.ndarray, ...],
+    payloads: np.ndarray,
+    noise: np.ndarray,
+) -> None:
+    (state, masks, chunk), k, uses = work, payloads.shape[1], noise.shape[1]
+    for frame in range(len(numbers)):
+        lane = numbers[frame] % LANES
+        seed_group(state, keys[frame], numbers[frame] // LANES)
+        for index in range(0, k, 2 * LANES):
+            store(masks, index, random_words(state))
+        for index in range(k):
+            payloads[frame, index] = has_bit(int(masks[index]), lane)
+        for first in range(0, uses, CHUNK):
+            count = min(CHUNK, uses - first)
+            fill_normal(state, chunk, count + count % 2)
+            for index in range(count):
+                noise[frame, first + index] = chunk[index * LANES + lane]
+
+
+def _random_values(
+    keys: np.ndarray, numbers: np.ndarray, k: int, uses: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The payloads and the noise that the chains give the frames with these keys and numbers."""
+    sizes = (STATE_WORDS, np.uint32), (k + 2 * LANES, np.uint16), (CHUNK * LANES, np.float32)
+    payloads, noise = np.empty((len(keys), k), np.uint8), np.empty((len(keys), uses), np.float32)
+    _fill(keys, numbers, tuple(aligned_zeros(*size) for size in sizes), payloads, noise)
+    return payloads, noise
+
+
+@dataclass(frozen=True)
+class RoundsJob:
+    first: ModeJob | MixedJob
+    links: JointLinks
+    draws: RoundDraws
+    power_db: float
+    key: np.ndarray
+
+    def for_frames(self, first: int, frames: int) -> "RoundsJob":
+        own = self.first.for_frames(first, frames)
+        return replace(self, first=own, draws=self.draws.for_frames(first, frames))
+
+    def _send_again(
+        self, link: JointLink, frames: np.ndarray, keys: np.ndarray, numbers: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The wrong bits after the link's last round, and whether the CRC holds."""
+        payloads, noise = _random_values(keys, numbers, link.k, len(link.places(0)))
+        noise, samples, amplitudes = noise[:, link.ranked_uses], [], []
+        for number, points in enumerate(link.send(payloads)):
+            adaptation, draws = link.adaptations[number], self.draws.met(frames, number)
+            by_column = received_amplitudes(adaptation, draws, self.power_db, threads=1)
+            by_place = by_column.take(adaptation.columns.symbols[adaptation.ranked_symbols], axis=1)
+            if number:
+                own_keys = np.tile(round_key(self.key, number), (len(frames), 1))
+                _, noise = _random_values(own_keys, frames, 0, points.shape[1])
+            samples.append(points * by_place[:, link.places(number)] + noise)
+            amplitudes.append(by_place)
+        bits, passed = link.receive(samples, amplitudes)
+        return np.count_nonzero(bits != payloads, axis=1), passed
+
+    def errors(self, first: int, frames: int) -> Errors:
+        errors, (keys, numbers) = (
+            self.first.errors(first, frames),
+            self.first.streams(first, frames),
+        )
+        passing = np.flatnonzero(errors.undetected)  # as in ``JointLink.receive``, silence does not
+        errors.undetected[passing] = self.draws.met(first + passing, 0).true.any(axis=1)
+        for number in range(1, self.draws.rounds):
+            waiting = np.flatnonzero((errors.bits > 0) & ~errors.undetected)
+            errors.resent[waiting] = number
+            known = [self.draws.met(first + waiting, each).believed for each in range(number + 1)]
+            for link, rows in self.links.by_modes(known, _SYMBOLS_AT_ONCE):
+                own = waiting[rows]
+                errors.bits[own], passed = self._send_again(
+                    link, first + own, keys[own], numbers[own]
+                )
+                errors.undetected[own] = passed & (errors.bits[own] > 0)
+        return errors
+
+    def warm_up(self) -> None:
+        self.first.warm_up()
+        link, frames = self.links.link((0, 0)), np.zeros(1, np.int64)
+        empty = partial(self._send_again, link, frames, self.key[None].copy(), frames)
+        warm_up(empty, ("rounds", link.kernels))
+
+
+def round_jobs(rounds: Rounds, same_channel: bool, choice: Choice) -> JobMaker:
+    first_jobs, links = polar_jobs(rounds.schemes[0], choice), JointLinks(rounds, choice)
+
+    def job(draws: Draws, power_db: float, key: np.ndarray, threads: int) -> RoundsJob:
+        met = RoundDraws.of(draws, len(rounds.schemes), same_channel)
+        return RoundsJob(first_jobs(draws, power_db, key, threads), links, met, power_db, key)
+
+    return job

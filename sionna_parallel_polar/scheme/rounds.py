@@ -1,0 +1,172 @@
+"""The rounds of a frame that is sent again, and the one code that they form together.
+
+Each later round has a word u of its own. Its best bits carry *copies* of the weakest bits of the
+rounds before, and the decoder takes the newest word first, so the originals become parity checks.
+
+- Under *freezing* a round sends its own word, with constellations of its own.
+- Under *extension* it adds earlier words, so that the rounds are the blocks of one longer polar
+  code. Then each bit gains from all rounds. It needs Gray labels, and only the first round shapes.
+- Under *chase* it repeats the first round, and the receiver adds up the samples.
+
+Here positions count back from the end of the first round's word, so they are negative.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from ..coding.checks import ParityChecks
+from ..coding.code import PolarCode, code_with
+from ..coding.crc import Crc
+from ..coding.rate_matching import mother_length
+from ..theory.loading import Loading
+from .mappings import hashed
+from .mode import Mode
+from .scheme import Scheme
+
+FREEZING, EXTENSION, CHASE = CONSTRUCTIONS = ("freezing", "extension", "chase")
+_CHECKS = 32
+"""In each later round. Stored designs rely on this number, and on how the checks are made."""
+MOST_CELLS = 1 << 29
+"""Limit on free bits × the length of all rounds. The decoder's tables of checks grow like that."""
+Picks = tuple[int, ...]
+"""The number of the mode in each round so far."""
+
+
+class Copies(NamedTuple):
+    """What one round's word holds."""
+
+    places: np.ndarray
+    originals: np.ndarray
+    checks: np.ndarray
+    """The best bits that hold no copy. Each is a random sum of the copies before it."""
+    terms: np.ndarray
+    """Whether each of the ``places`` counts in each check, [check, place]."""
+
+
+def _with_checks(places: np.ndarray, originals: np.ndarray, spare: np.ndarray) -> Copies:
+    checks = spare[spare > places.min(initial=0)][:_CHECKS]
+    coins = hashed(np.arange(1, len(checks) * len(places) + 1)) >> np.uint64(63) != 0
+    terms = coins.reshape(len(checks), len(places)) & (places < checks[:, None])
+    return Copies(places, originals, checks, terms)
+
+
+def cells_of(first: Scheme, count: int) -> int:
+    return max(len(mode.code.free_pos) * mode.code.length for mode in first.modes) * count
+
+
+def validate_has_crc(crc: Crc) -> None:
+    if crc is None:
+        raise ValueError(
+            "retransmissions need a CRC, to tell when a frame has arrived; make the design with "
+            "one, such as crc='CRC16'"
+        )
+
+
+def validate_first_round(first: Scheme, count: int) -> None:
+    validate_has_crc(first.modes[0].crc)
+    if (excess := cells_of(first, count) / MOST_CELLS) > 1:
+        raise ValueError(
+            f"k={first.modes[0].k} is too long for {count} rounds; split the frame into "
+            f"{int(excess**0.5) + 1} or more, each with a CRC"
+        )
+
+
+def extending(first: Mode, levels: np.ndarray, permutation: np.ndarray) -> Mode:
+    """A later round under extension. Its code is as long as the first, however little it sends."""
+    frame = replace(first.frame, loading=Loading(levels, first.frame.loading.dimensions))
+    code = PolarCode(first.code.length, np.empty(0, int))
+    return replace(first, frame=frame, code=code, permutation=permutation)
+
+
+@dataclass(frozen=True, eq=False)
+class Rounds:
+    schemes: tuple[Scheme, ...]
+    """Of each round. Only under freezing does a later round pick a mode of its own."""
+    construction: str
+    ranks: tuple[list[list[np.ndarray]], ...] = ()
+    """[later round, round so far, mode, position]: how reliable each bit is, with 0 for the best.
+
+    They are integers, so that both ends derive the same code on any machine.
+    """
+
+    def pick_modes(self, known: list[np.ndarray]) -> np.ndarray:
+        """[frame, round], from the gains [frame, L] of the rounds so far."""
+        if self.construction != FREEZING:
+            return np.repeat(self.schemes[0].pick_modes(known[0])[:, None], len(known), axis=1)
+        pairs = zip(self.schemes, known, strict=False)
+        return np.column_stack([scheme.pick_modes(gains) for scheme, gains in pairs])
+
+    def stages_from(self, number: int, pick: int) -> Mode:
+        """The mode whose stages and shortened bits this round has."""
+        return self.schemes[number if self.construction == FREEZING else 0].modes[pick]
+
+    def added_words(self, number: int) -> list[int]:
+        """The earlier rounds whose words this one adds to its own."""
+        earlier = range(number if self.construction == EXTENSION else 0)
+        return [other for other in earlier if other & number == other]
+
+
+@dataclass(frozen=True)
+class JointCode:
+    """Of some rounds with their modes."""
+
+    rounds: Rounds
+    picks: Picks
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        return [self.rounds.schemes[at].modes[pick] for at, pick in enumerate(self.picks)]
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """Of each round's word."""
+        return list(accumulate(-mode.code.length for mode in self.modes))
+
+    @cached_property
+    def lengths(self) -> list[int]:
+        """Of its stages. An extension by three rounds leaves a fourth block unsent."""
+        if self.rounds.construction == EXTENSION:
+            return [mother_length(-self.starts[-1])]
+        return [length for mode in self.modes[::-1] for length in mode.frame.lengths]
+
+    def shortened_pos(self, number: int) -> np.ndarray:
+        return self.rounds.stages_from(number, self.picks[number]).shortened_pos
+
+    @cached_property
+    def _choices(self) -> tuple[list[Copies], np.ndarray]:
+        """A round takes over each free bit that is weaker than one of its own."""
+        free, found = self.starts[0] + self.modes[0].code.free_pos, []
+        for number in range(1, len(self.picks)):
+            mode, start, stop = self.modes[number], self.starts[number], self.starts[number - 1]
+            by_round = zip(self.rounds.ranks[number - 1], self.picks, strict=False)
+            ranks = np.concatenate([by_mode[pick] for by_mode, pick in by_round][::-1])
+            taken = np.append(mode.code.shaping_pos, self.shortened_pos(number))
+            pool = np.append(free, np.delete(np.arange(start, stop), taken))
+            kept, rest = np.split(pool[np.argsort(ranks[pool], kind="stable")], [len(free)])
+            places, originals = np.sort(kept[kept < stop]), rest[rest >= stop][::-1]
+            found.append(_with_checks(places, originals, rest[rest < stop]))
+            free = np.append(kept, start + mode.code.shaping_pos)
+        return found, free
+
+    @property
+    def copies(self) -> list[Copies]:
+        """Of each later round."""
+        return self._choices[0]
+
+    @property
+    def free_pos(self) -> np.ndarray:
+        return self._choices[1]
+
+    def as_code(self) -> PolarCode:
+        """With the usual positions. The first round's word has the payload and the CRC."""
+        first, start, length = self.modes[0].code, self.starts[0], sum(self.lengths)
+        sources = {start + at: start + terms for at, terms in first.checks.items()}
+        for places, originals, own_checks, terms in self.copies:
+            sources |= zip(originals.tolist(), places[:, None], strict=True)
+            sources |= zip(own_checks.tolist(), (places[row] for row in terms), strict=True)
+        checks = ParityChecks({length + at: length + terms for at, terms in sources.items()})
+        return code_with(length + self.free_pos, length, None, checks)

@@ -1,0 +1,135 @@
+"""The search for the later rounds of a scheme."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._progress import in_steps, step
+from ..analysis.list_model import LINK_LAWS
+from ..analysis.rounds import Reliabilities, code_bit_log_snrs
+from ..scheme.knowledge import Draws, Setting
+from ..scheme.mappings import hashed
+from ..scheme.mode import Mode
+from ..scheme.round_draws import RoundDraws
+from ..scheme.rounds import CHASE, EXTENSION, FREEZING, Rounds, extending
+from ..scheme.scheme import Scheme
+from .aiming import joint_limit, usual_gap_db, within_range
+from .bit_loading import allowed_styles, with_channels
+from .fading_link import find_link_scheme
+from .fixed_link import find_link_mode
+from .task import QUICK, Task
+
+_FER = 1e-2
+"""Each round is made for the power at which it leaves about this share of the frames."""
+_MOST_MODES = {2: (8,), 3: (4, 2), 4: (4, 2, 1)}
+"""Of the later rounds. Each choice of modes is a code of its own, with tables of its own."""
+_SAMPLE_BITS, _SAMPLE_RANGE = 1 << 22, (64, 2000)
+
+
+class Aim(NamedTuple):
+    """Of one later round."""
+
+    draws: list[Draws]
+    """What some frames meet in the rounds so far."""
+    power_db: float
+    ranking_db: float
+    """The power at which the bits are ranked. A list does best with a little more than it gets."""
+
+
+class Ranked(NamedTuple):
+    rounds: Rounds
+    scores: tuple[float, ...] = ()
+    """Under SC, after each later round."""
+
+
+def _weakest_first(rounds: Rounds, pick: int, power_db: float, salt: int) -> np.ndarray:
+    """The code bits of a mode's last round, by all that its typical gains have told of them."""
+    known = []
+    for number, scheme in enumerate(rounds.schemes):
+        adaptation = scheme.adaptations[pick]
+        snrs = adaptation.column_snrs(Draws(adaptation.template.gains[None]))
+        scale = 10 ** ((power_db - adaptation.template.power_db) / 10)
+        known.append(code_bit_log_snrs(rounds, number, pick, snrs * scale)[0])
+    total = np.logaddexp.reduce(known)
+    return np.lexsort((hashed(np.arange(len(total)) + salt), total))
+
+
+def _extension(rounds: Rounds, fewer: int, power_db: float) -> Scheme:
+    """A further round, with so many levels less. Its best levels carry the weakest code bits."""
+    first, salt = rounds.schemes[0], len(rounds.schemes) << 32
+
+    def mode_for(pick: int) -> Mode:
+        levels = rounds.schemes[-1].modes[pick].frame.loading.levels
+        levels = np.maximum(levels - fewer, np.minimum(levels, 1))
+        mode = extending(first.modes[pick], levels, np.empty(0, int))
+        snr = mode.gains**2 * mode.powers * 10 ** ((power_db - mode.power_db) / 10)
+        quality = mode.frame.class_log_snrs(snr)[0][mode.frame.classes]
+        best_first = np.lexsort((hashed(np.arange(mode.n) - salt), -quality))
+        bits = _weakest_first(rounds, pick, power_db, salt)
+        return replace(mode, permutation=bits[np.argsort(best_first)])
+
+    return replace(first, modes=tuple(map(mode_for, range(len(first.modes)))))
+
+
+class RoundSearch:
+    def __init__(self, first: Scheme, setting: Setting, count: int, same_channel: bool) -> None:
+        self._first, self._setting, self._count = first, setting, count
+        mode, live = first.modes[0], setting.own.live()
+        size = int(np.clip(_SAMPLE_BITS // mode.code.length, *_SAMPLE_RANGE))
+        size = size if setting.fades else 1
+        met = RoundDraws.of(live, count, same_channel).first_frames(size)
+        bits = mode.info_bits * 2 // mode.frame.loading.dimensions
+        knows_gains = not setting.fades or (setting.csit and live.known is None)
+        gap_db, sc_gap_db = (usual_gap_db(paths, knows_gains) for paths in (mode.paths, 1))
+        self._aims = []
+        for draws in (met[:end] for end in range(2, count + 1)):
+            limit_db = joint_limit(draws, mode.num_symbols, bits, knows_gains).power_db_at(_FER)
+            powers_db = limit_db + gap_db, limit_db + (gap_db + sc_gap_db) / 2
+            self._aims.append(Aim(draws, *map(within_range, powers_db)))
+
+    def _own_scheme(self, aim: Aim) -> Scheme:
+        """Round t has the transmitter for a t-th of the bits, with the first round's means."""
+        mode, setting, rounds = self._first.modes[0], self._setting, len(aim.draws)
+        loadings = [each.frame.loading for each in self._first.modes]
+        styles = allowed_styles(any(each.bias for each in loadings), loadings[0].natural)
+        share = -(-mode.info_bits // rounds), aim.power_db
+        task = Task(mode.gains, mode.frame, *share, None, mode.list_size, laws=LINK_LAWS)
+        task = with_channels(task, setting.draws.max(axis=0))
+        if not setting.fades:
+            return Scheme((find_link_mode(task, styles),), setting.channels)
+        task = replace(task, effort=QUICK, most_modes=_MOST_MODES[self._count][rounds - 2])
+        return find_link_scheme(task, styles, setting.own.live(), setting.csit)
+
+    def _with_round(self, ranked: Ranked, scheme: Scheme) -> Ranked:
+        rounds = replace(ranked.rounds, schemes=(*ranked.rounds.schemes, scheme))
+        aim = self._aims[len(ranked.scores)]
+        found = Reliabilities(rounds, aim.draws, aim.ranking_db)
+        if rounds.construction != CHASE:
+            rounds = replace(rounds, ranks=(*rounds.ranks, found.ranks()))
+        return Ranked(rounds, (*ranked.scores, found.score(rounds)))
+
+    def _next_schemes(self, rounds: Rounds, aim: Aim) -> list[Scheme]:
+        if rounds.construction == CHASE:
+            return [self._first]
+        if rounds.construction == FREEZING:
+            return [self._own_scheme(aim)]
+        depth = max(mode.frame.loading.depth for mode in rounds.schemes[-1].modes)
+        return [_extension(rounds, fewer, aim.power_db) for fewer in range(min(depth, 3))]
+
+    def built(self, construction: str) -> Ranked:
+        ranked = Ranked(Rounds((self._first,), construction))
+        for aim in self._aims:
+            with step(1 / len(self._aims)):
+                schemes = self._next_schemes(ranked.rounds, aim)
+                field = [self._with_round(ranked, scheme) for scheme in schemes]
+            ranked = min(field, key=lambda each: each.scores[-1])
+        return ranked
+
+    def best(self) -> Rounds:
+        """By the estimate, of those that are in no round worse than sending the frame again."""
+        loading, chase = self._first.modes[0].frame.loading, self.built(CHASE)
+        names = [EXTENSION] * (not loading.natural) + [FREEZING] * (loading.dimensions == 2)
+        others = in_steps(self.built, names)
+        allowed = [each for each in others if np.less_equal(each.scores, chase.scores).all()]
+        return min([chase, *allowed], key=lambda each: sum(each.scores)).rounds

@@ -1,0 +1,131 @@
+"""``Transmitter`` and ``Receiver`` with retransmissions."""
+
+import numpy as np
+import pytest
+from frameworks import in_mode, keras, tensor, tensorflow_only, to_numpy
+from support import FIXTURES, HARQ_DESIGNS, assert_same_rate, harq_design, rayleigh
+
+import sionna_parallel_polar as spp
+from sionna_parallel_polar.layers import Receiver, SymbolDecoder, Transmitter
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*holds for these draws")
+each_design = pytest.mark.parametrize("name", HARQ_DESIGNS)
+STORED = spp.HarqDesign.load(FIXTURES / "harq_design_v1.json")
+
+
+def frames_for(harq, count):
+    rng, draws = np.random.default_rng(0), harq.setting.draws
+    bits = rng.integers(2, size=(count, harq.k)).astype("f4")
+    return bits, draws[rng.integers(len(draws), size=(count, harq.rounds))].astype("f4")
+
+
+@each_design
+def test_the_layers_around_a_channel_agree_with_simulate(name):
+    harq, power_db, count = harq_design(name), HARQ_DESIGNS[name][3], 3000
+    transmitter = Transmitter.from_design(harq)
+    receiver = Receiver.from_design(harq, 4, return_crc_status=True)
+    (bits, gains), rng = frames_for(harq, count), np.random.default_rng(1)
+    is_bpsk = getattr(harq.design, "modulation", None) == "bpsk"
+    no, h = (
+        (1 + is_bpsk) / 10 ** (power_db / 10),
+        np.resize(range(gains.shape[2]), harq.num_symbols),
+    )
+    x_hats, variances, waiting, lost, missing = [], [], np.ones(count, bool), 0, []
+    for number in range(harq.rounds):
+        x = to_numpy(transmitter(bits, gains, round=number))
+        assert np.mean(abs(x) ** 2) == pytest.approx(1, abs=0.03)
+        with np.errstate(divide="ignore"):
+            variances.append(no / gains[:, number, h] ** 2)
+        noise = rng.normal(size=(*x.shape, 2)) @ [1, 1j]
+        x_hats.append(x + noise * np.sqrt(np.minimum(variances[-1], 1e20) / 2))
+        estimates, passed = map(to_numpy, receiver(x_hats, variances, gains))
+        wrong = np.any(estimates != bits, axis=1)
+        lost, waiting = lost + np.sum(waiting & wrong & passed), waiting & wrong & ~passed
+        missing.append(lost + waiting.sum())
+    run = {"decoder": "scl", "list_size": 4, "target_errors": 10**6, "max_frames": count}
+    point = spp.simulate(harq, power_db=power_db, **run)
+    for ours, fer in zip(missing, point.fer_by_round, strict=True):
+        assert_same_rate(ours, count, round(fer * count), count, slack=0.1)
+    assert missing[-1] < 0.7 * missing[0]
+
+
+@each_design
+def test_any_round_is_a_slice_of_all_and_the_first_is_the_plain_design(name):
+    harq = harq_design(name)
+    transmitter, (bits, gains) = Transmitter.from_design(harq), frames_for(harq, 12)
+    plain = Transmitter.from_design(harq.design)(bits, gains[:, 0])
+    bits, gains = bits.reshape(3, 4, -1), gains.reshape(3, 4, *gains.shape[1:])
+    x = to_numpy(transmitter(bits, gains))
+    assert x.shape == (3, 4, harq.rounds, harq.num_symbols)
+    np.testing.assert_allclose(x[:, :, 0].reshape(12, -1), to_numpy(plain), atol=1e-6)
+    so_far = [gains[:, :, 0], gains[:, :, 1]]
+    np.testing.assert_array_equal(to_numpy(transmitter(bits, so_far, round=[1, 0])), x[:, :, 1::-1])
+    receiver = Receiver.from_design(harq, decoder="auto")
+    for count in range(1, harq.rounds + 1):
+        np.testing.assert_array_equal(to_numpy(receiver(x[:, :, :count], 1e-4, gains)), bits)
+
+
+@each_design
+def test_a_frame_that_was_not_heard_does_not_pass(name):
+    harq = harq_design(name)
+    receiver, gains = Receiver.from_design(harq, return_crc_status=True), frames_for(harq, 3)[1]
+    for count in (1, 2):
+        silence = np.zeros((3, count, harq.num_symbols), "complex64")
+        assert not to_numpy(receiver(silence, np.inf, gains)[1]).any()
+
+
+def test_stored_rounds_send_what_they_sent():
+    with np.load(FIXTURES / "harq_symbols_v1.npz") as stored:
+        for name in ("harq", "extension"):
+            harq = spp.HarqDesign.load(FIXTURES / f"{name}_design_v1.json")
+            x = Transmitter.from_design(harq)(stored["bits"][:, : harq.k], stored["gains"])
+            np.testing.assert_allclose(to_numpy(x), stored[name], atol=1e-5)
+
+
+def test_the_layers_come_back_from_their_config_and_take_double_precision():
+    (bits, gains), made = frames_for(STORED, 5), []
+    for kind in (Transmitter, Receiver):
+        config = keras.saving.serialize_keras_object(kind.from_design(STORED, precision="double"))
+        made.append(keras.saving.deserialize_keras_object(config))
+    x = made[0](bits, gains * np.exp(2j))
+    assert to_numpy(x).dtype == np.complex128
+    np.testing.assert_array_equal(to_numpy(made[1](x, 1e-3, gains * np.exp(2j))), bits)
+
+
+@tensorflow_only
+def test_a_graph_runs_and_xla_is_refused():
+    transmitter, receiver = Transmitter.from_design(STORED), Receiver.from_design(STORED)
+    bits, gains = frames_for(STORED, 5)
+
+    def link(bits, gains):
+        return receiver([transmitter(bits, gains, round=at) for at in (0, 1)], 1e-3, gains)
+
+    np.testing.assert_array_equal(in_mode(link, "graph")(tensor(bits), tensor(gains)), bits)
+    with pytest.raises(ValueError, match="need the compiled engine"):
+        in_mode(link, "xla")(tensor(bits), tensor(gains))
+
+
+def test_mistakes_get_one_clear_error():
+    transmitter, receiver = Transmitter.from_design(STORED), Receiver.from_design(STORED)
+    bits, gains = frames_for(STORED, 5)
+    x = to_numpy(transmitter(bits, gains))
+    mistakes = {
+        "round=3": lambda: transmitter(bits, gains, round=3),
+        "a row for each round": lambda: transmitter(bits, gains[:, 0], round=1),
+        "those of each round": lambda: transmitter(bits),
+        "zeros and ones": lambda: transmitter(bits - 2, gains),
+        "differ in shape": lambda: receiver([x[:, 0], x[:4, 1]], 0.1, gains),
+        "1 to 3 rounds": lambda: receiver(x[:, 0], 0.1, gains),
+        "no_eff is negative": lambda: receiver(x, -3, gains),
+        "to no_eff": lambda: receiver(x, 0.1, gains, err_var=0.1),
+        "has no plan": lambda: transmitter.plan(gains),
+        "no soft output": lambda: Receiver.from_design(STORED, hard_out=False),
+        "compiled engine": lambda: Receiver.from_design(STORED, engine="tensor"),
+        "design_harq": lambda: Transmitter.from_design(STORED.design)(
+            bits, rayleigh(5, 6), round=1
+        ),
+        "harq.design": lambda: SymbolDecoder.from_design(STORED),
+    }
+    for message, mistake in mistakes.items():
+        with pytest.raises((ValueError, TypeError), match=message):
+            mistake()
