@@ -57,8 +57,9 @@ class Receiver(DecodingBlock):
     that error out of ``no_eff``. The layer expects more of it on symbols that seem larger.
 
     For the result of ``design_harq`` it decodes all rounds so far, from ``x_hat [..., rounds so
-    far, num_symbols]`` and gains ``[..., rounds so far, L]``. A list with an array for each round
-    will do too. ``return_crc_status=True`` tells which frames need another round.
+    far, num_symbols]`` and gains ``[..., rounds so far, L]``. The first round alone needs that
+    axis too. Each argument may instead be a list, with what a plain design takes for each round.
+    ``return_crc_status=True`` tells which frames need another round.
 
     Args:
         list_size: Paths, from 1 for SC decoding to 1024.
@@ -113,8 +114,13 @@ class Receiver(DecodingBlock):
     def _decode_rounds(self, rounds: RoundCalls, inputs: tuple[Any, ...], gains: Any) -> Any:
         if len(inputs) > 2:
             raise ValueError("with retransmissions, add the estimate's error to no_eff instead")
-        x_hat, no_eff = rounds.stacked("x_hat", inputs[0]), rounds.stacked("no_eff", inputs[1])
+        x_hat, no_eff = rounds.stacked("x_hat", inputs[0]), inputs[1]
         rounds.validate_symbols(x_hat)
+        if isinstance(no_eff, list | tuple):
+            if len(no_eff) != x_hat.shape[-2]:
+                raise ValueError(f"no_eff lists {len(no_eff)} rounds, and x_hat {x_hat.shape[-2]}")
+            no_eff = [self._noise_by_symbol(self._convert(no), x_hat[..., 0, :]) for no in no_eff]
+        no_eff = rounds.stacked("no_eff", no_eff)
         self._validate_others(x_hat, no_eff)
         noise = self._noise_by_symbol(no_eff, x_hat)
         bits, passed = rounds.receive(self._as_complex(x_hat), noise, gains)

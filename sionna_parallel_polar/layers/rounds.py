@@ -42,14 +42,14 @@ class RoundCalls:
 
     def _gains(self, gains: Any, count: int, like: Tensor) -> Tensor:
         """[frame, round, L], for the frames of a tensor with one axis more than their batch."""
-        own = count, self._first.channels
+        batch, own = tuple(like.shape)[:-1], (count, self._first.channels)
         if not self._first.csit:
-            gains = as_tensor(np.ones(own, np.float32))
+            gains = as_tensor(np.ones((1,) * len(batch) + own, np.float32))
         elif gains is None:
             raise ValueError("this design follows the gains, so it needs those of each round")
-        gains, batch = self.stacked("gains", gains), tuple(like.shape)[:-1]
+        gains = self.stacked("gains", gains)
         shape = tuple(gains.shape)
-        has_rounds = len(shape) in (2, len(batch) + 2) and count <= shape[-2] <= self._count
+        has_rounds = len(shape) == len(batch) + 2 and count <= shape[-2] <= self._count
         if not (has_rounds and shape[-1] == own[1] and leads(shape[:-2], batch)):
             raise ValueError(
                 f"gains must have the shape {(*batch, *own)}, with a row for each round up to "
@@ -59,6 +59,8 @@ class RoundCalls:
         return ops.reshape(broadcast(gains, (*ops.shape(like)[:-1], *own)), (-1, *own))
 
     def send(self, bits: Any, gains: Any, wanted: Any) -> Tensor:
+        if ops.is_tensor(wanted):
+            raise ValueError("round must be a Python integer, or a list of those")
         listed = range(self._count) if wanted is None else np.atleast_1d(wanted).tolist()
         numbers = [
             _validate.integer("round", each, 0, self._count - 1) for each in listed or [None]

@@ -43,6 +43,12 @@ class Ranked(NamedTuple):
     """Under SC, after each later round."""
 
 
+def _heard(by_round: list[Draws]) -> list[Draws]:
+    """Without the frames whose draws are all dead. One dead round is a fade like any other."""
+    rows = np.flatnonzero(np.any([draws.true.any(axis=1) for draws in by_round], axis=0))
+    return [draws[rows] for draws in by_round] if len(rows) else by_round
+
+
 def _weakest_first(rounds: Rounds, pick: int, power_db: float, salt: int) -> np.ndarray:
     """The code bits of a mode's last round, by all that its typical gains have told of them."""
     known = []
@@ -75,15 +81,15 @@ def _extension(rounds: Rounds, fewer: int, power_db: float) -> Scheme:
 class RoundSearch:
     def __init__(self, first: Scheme, setting: Setting, count: int, same_channel: bool) -> None:
         self._first, self._setting, self._count = first, setting, count
-        mode, live = first.modes[0], setting.own.live()
+        mode, own = first.modes[0], setting.own
         size = int(np.clip(_SAMPLE_BITS // mode.code.length, *_SAMPLE_RANGE))
         size = size if setting.fades else 1
-        met = RoundDraws.of(live, count, same_channel).first_frames(size)
+        met = RoundDraws.of(own, count, same_channel).first_frames(size)
         bits = mode.info_bits * 2 // mode.frame.loading.dimensions
-        knows_gains = not setting.fades or (setting.csit and live.known is None)
+        knows_gains = not setting.fades or (setting.csit and own.known is None)
         gap_db, sc_gap_db = (usual_gap_db(paths, knows_gains) for paths in (mode.paths, 1))
         self._aims = []
-        for draws in (met[:end] for end in range(2, count + 1)):
+        for draws in (_heard(met[:end]) for end in range(2, count + 1)):
             limit_db = joint_limit(draws, mode.num_symbols, bits, knows_gains).power_db_at(_FER)
             powers_db = limit_db + gap_db, limit_db + (gap_db + sc_gap_db) / 2
             self._aims.append(Aim(draws, *map(within_range, powers_db)))

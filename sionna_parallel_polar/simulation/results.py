@@ -48,7 +48,8 @@ class SimulationResult:
 
     With retransmissions, the errors are those that remain after a frame's last round.
     ``retransmissions`` counts all later rounds, and ``late_frames`` the frames that arrived in each
-    of them. A frame is not sent again once it passes the CRC, so an error that passes stays lost.
+    of them. A frame is sent again while its payload is wrong and its CRC fails, so an error that
+    passes stays lost.
     """
 
     power_db: float

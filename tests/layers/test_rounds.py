@@ -74,6 +74,16 @@ def test_a_frame_that_was_not_heard_does_not_pass(name):
         assert not to_numpy(receiver(silence, np.inf, gains)[1]).any()
 
 
+@pytest.mark.parametrize("variances", [[1e-3, np.inf], [np.full(2, 1e-3), np.full(2, np.inf)]])
+def test_a_list_of_variances_is_by_round_also_for_as_many_frames(variances):
+    bits, gains = frames_for(STORED, 2)
+    x = to_numpy(Transmitter.from_design(STORED)(bits, gains, round=[0, 1]))
+    receiver = Receiver.from_design(STORED)
+    x_hat = [x[:, 0], -x[:, 1]]
+    expected = receiver(x_hat, np.array([1e-3, np.inf])[None, :, None], gains)
+    np.testing.assert_array_equal(to_numpy(receiver(x_hat, variances, gains)), to_numpy(expected))
+
+
 def test_stored_rounds_send_what_they_sent():
     with np.load(FIXTURES / "harq_symbols_v1.npz") as stored:
         for name in ("harq", "extension"):
@@ -111,7 +121,7 @@ def test_mistakes_get_one_clear_error():
     x = to_numpy(transmitter(bits, gains))
     mistakes = {
         "round=3": lambda: transmitter(bits, gains, round=3),
-        "a row for each round": lambda: transmitter(bits, gains[:, 0], round=1),
+        "a row for each round": lambda: transmitter(bits[:3], gains[:3, 0], round=0),
         "those of each round": lambda: transmitter(bits),
         "zeros and ones": lambda: transmitter(bits - 2, gains),
         "differ in shape": lambda: receiver([x[:, 0], x[:4, 1]], 0.1, gains),

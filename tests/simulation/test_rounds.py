@@ -118,6 +118,15 @@ def test_rounds_meet_new_draws_or_the_same():
     np.testing.assert_allclose(same.fer_by_round, 0.5, atol=0.03)
 
 
+def test_a_design_for_draws_that_may_be_dead_survives_a_dead_round(tmp_path):
+    draws = abs(rayleigh(200, 8)) * (np.arange(200) % 5 > 0)[:, None]
+    harq = spp.design_harq(spp.design_link(draws, 32, 64, 14, crc="CRC16", shaping=False), 3)
+    run = {"power_db": 30, "max_frames": 2000, "checkpoint": tmp_path / "run.json"}
+    point = spp.simulate(harq, **run)
+    np.testing.assert_allclose(point.fer_by_round, [0.2, 0.04, 0.008], atol=0.02)
+    assert spp.simulate(harq, **run) == point
+
+
 class Pickling(ThreadPoolExecutor):
     def submit(self, function, *arguments):
         return super().submit(function, *pickle.loads(pickle.dumps(arguments)))
