@@ -94,11 +94,12 @@ def needed_db(design: Any, setup: Setup, estimator: str) -> float:
 
 
 def race() -> None:
-    """The rival also tries the next smaller QAM, which a noisy estimate may favour."""
+    """The rival also tries a second QAM: if it can, the smaller one, which noise may favour."""
     row("Setup", "Estimator", "Known channel: ours, LDPC", "Ours", "LDPC", "Lead")
     for setup, estimator in RACES:
         ours, rival = designs(setup)
-        names = QAMS[QAMS.index(rival.modulation) - 1], rival.modulation
+        fitting = [name for at, name in enumerate(QAMS, 1) if 2 * at * ours.num_symbols > ours.k]
+        names = fitting[max(fitting.index(rival.modulation) - 1, 0) :][:2]
         theirs = {n: needed_db(replace(rival, modulation=n), setup, estimator) for n in names}
         our_db = needed_db(ours, setup, estimator)
         row(

@@ -2,7 +2,8 @@
 
 A frame is one OFDM symbol of pilots and four of data, on TDL-A at rest. Both transmitters know the
 gains. If a decoder is unsure of a frame, its soft symbols serve as further pilots. Prints the
-power that each link needs for a FER of 1e-2.
+power that each link needs for a FER of 1e-2. On a CPU, Sionna's LDPC decoder takes about half an
+hour for each number of passes; ``--errors 20`` gives a first look.
 """
 
 import argparse
@@ -163,6 +164,7 @@ def needed_db(link: Polar | Ldpc, basis: np.ndarray, passes: int, errors: int) -
         while lost < errors:
             lost, frames = lost + lost_frames(link, basis, powers_db[-1], passes), frames + BATCH
         fers.append(lost / frames)
+        print(f"  {type(link).__name__} at {powers_db[-1]:.2f} dB: FER {fers[-1]:.4f}", flush=True)
     return float(np.interp(-np.log(FER), -np.log(fers), powers_db))
 
 
