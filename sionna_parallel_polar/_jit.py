@@ -1,7 +1,6 @@
 """How this package compiles with Numba."""
 
 import hashlib
-import pickle
 import re
 import sys
 import threading
@@ -13,8 +12,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching, codegen, compiler, event
+from numba.core import codegen, compiler, event
 from numba.extending import intrinsic
+
+from ._cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,26 +46,12 @@ def fingerprint(path: Path) -> str:
     return hashlib.sha256(b"".join(each.read_bytes() for each in sorted(reached))).hexdigest()[:8]
 
 
-class _Forgiving(caching.FunctionCache):
-    """A full disk or a damaged file costs a compilation, and not the run."""
-
-    def load_overload(self, *arguments: Any) -> Any:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            return super().load_overload(*arguments)
-        return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(*arguments)
-
-
 def _cached(function: Function, **options: bool) -> Function:
-    # Numba notices a change to the function's own file only. It names the cache after the
-    # function, so a fingerprint in the name also retires the cache when a callee changes.
+    # The cache is named after the function, so the fingerprint retires it when a callee changes.
     function.__qualname__ += "_" + fingerprint(Path(function.__code__.co_filename))
     compiled = numba.njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # no folder is writable
-        compiled._cache = _Forgiving(function)  # as cache=True does with its own class
+        compiled._cache = KernelCache(function)  # as cache=True does with its own class
     return compiled
 
 

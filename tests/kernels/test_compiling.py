@@ -61,15 +61,35 @@ def test_editing_a_search_or_a_design_compiles_no_kernel_again(tmp_path):
         assert fingerprint(copy / path.relative_to(PACKAGE)) == fingerprint(path), path
 
 
-@pytest.mark.parametrize("fault", ["_save_data", "_load_index"])
+EVOLVE = """
+import numpy as np
+from sionna_parallel_polar.analysis.evolution import evolve
+print(np.exp(evolve(np.ones(2)))[1].round(6))
+"""
+
+
+def test_a_damaged_cache_costs_one_compilation(tmp_path):
+    def run():
+        result = run_python(EVOLVE, cwd=ROOT, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+        assert result.stdout == "2.0\n", result.stderr
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    sound = run()
+    assert sound and run() == sound
+    for damage in (lambda content: content[:4096] + bytes(4096) + content[8192:], lambda _: b""):
+        for path, content in sound.items():
+            path.write_bytes(damage(content))
+        mended = run()
+        assert mended.keys() == sound.keys()
+        assert all(mended[path] != damage(content) for path, content in sound.items())
+
+
+@pytest.mark.parametrize("fault", ["save", "load"])
 def test_a_cache_that_cannot_be_used_is_only_slower(tmp_path, fault):
     code = f"""
 from unittest import mock
-from numba.core.caching import IndexDataCacheFile
-import numpy as np
-from sionna_parallel_polar.analysis.evolution import evolve
-with mock.patch.object(IndexDataCacheFile, "{fault}", side_effect=OSError(28, "No space")):
-    print(np.exp(evolve(np.ones(2)))[1].round(6))
-"""
+from sionna_parallel_polar._cache import _CheckedFiles
+mock.patch.object(_CheckedFiles, "{fault}", side_effect=OSError(28, "No space")).start()
+{EVOLVE}"""
     result = run_python(code, cwd=ROOT, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert result.stdout == "2.0\n", result.stderr
