@@ -12,6 +12,7 @@ from typing import Any
 
 from ..design.interface import AnyDesign
 from ..files import storage
+from ..files.locks import only_run_on
 from ..planning import comparing
 from ..planning.comparison import Comparison
 from ..planning.link_adaptation import adapt_link
@@ -145,7 +146,7 @@ def simulate(args: Namespace) -> None:
     _validate_files(args)
     points: list[SimulationResult] = []
     try:
-        with _cluster(args.scheduler, args.threads) as workers:
+        with only_run_on(args.checkpoint), _cluster(args.scheduler, args.threads) as workers:
             for point in _shown(args, _curve(args, workers)):
                 points.append(point)
     finally:  # after Ctrl-C too

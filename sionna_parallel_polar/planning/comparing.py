@@ -23,6 +23,7 @@ from ..design.interface import AnyDesign
 from ..design.link_request import LinkRequest
 from ..design.records import draws_digest
 from ..files import storage
+from ..files.locks import only_run_on
 from ..scheme.knowledge import Setting
 from ..scheme.round_draws import validate_rounds
 from ..scheme.rounds import validate_has_crc
@@ -279,31 +280,32 @@ def compare(
         _validate_baseline(baseline, field[0])
     choices = {"target_fer": target_fer, "shaping": shaping, "seed": seed} | of_rounds
     record = _record(request, **choices, baseline=baseline and baseline.fingerprint)
-    store = ComparisonCheckpoint(checkpoint, record)
+    with only_run_on(checkpoint):
+        store = ComparisonCheckpoint(checkpoint, record)
 
-    count = min(round(_LIMIT_DRAWS_PER_FER / target_fer), _MOST_LIMIT_GAINS // setting.channels)
-    limit = limit_for(field[0], unseen.sample(setting, count // rounds), request.task.k)
-    limit_db, limit_curve, step_db = _limit(limit, target_fer)
-    makers: dict[str, Callable[[], AnyDesign]] = {
-        "ours": partial(_our_link, request, channel, target_fer, field[0]),
-        "ldpc": lambda: baseline or baseline_for_fer(field, channel, target_fer, progress),
-    }
-    curves = {}
-    for name, make in makers.items():
-        with withheld():
-            design = store.design(name, make)
-            own = options._replace(checkpoint=store.place(name), **unseen._asdict())
-            near_db = design.power_db
-            if isinstance(design, HarqDesign):  # whose power is that of its first round
-                near_db = limit_db + usual_gap_db(request.task.paths, field[0].knows_gains)
-            top_db = store.design("ours", makers["ours"]).power_db + _ABOVE_FIRST_ROUND_DB
-            points = _points(design, own, Grid(near_db, step_db, top_db), target_fer)
+        count = min(round(_LIMIT_DRAWS_PER_FER / target_fer), _MOST_LIMIT_GAINS // setting.channels)
+        limit = limit_for(field[0], unseen.sample(setting, count // rounds), request.task.k)
+        limit_db, limit_curve, step_db = _limit(limit, target_fer)
+        makers: dict[str, Callable[[], AnyDesign]] = {
+            "ours": partial(_our_link, request, channel, target_fer, field[0]),
+            "ldpc": lambda: baseline or baseline_for_fer(field, channel, target_fer, progress),
+        }
+        curves = {}
+        for name, make in makers.items():
+            with withheld():
+                design = store.design(name, make)
+                own = options._replace(checkpoint=store.place(name), **unseen._asdict())
+                near_db = design.power_db
+                if isinstance(design, HarqDesign):  # whose power is that of its first round
+                    near_db = limit_db + usual_gap_db(request.task.paths, field[0].knows_gains)
+                top_db = store.design("ours", makers["ours"]).power_db + _ABOVE_FIRST_ROUND_DB
+                points = _points(design, own, Grid(near_db, step_db, top_db), target_fer)
+                if progress:
+                    print(f"{design}\n", file=progress_stream(), flush=True)
+                    points = printed(points, progress_stream())
+                curves[name] = SweepResult(tuple(sorted(points, key=lambda point: point.power_db)))
             if progress:
-                print(f"{design}\n", file=progress_stream(), flush=True)
-                points = printed(points, progress_stream())
-            curves[name] = SweepResult(tuple(sorted(points, key=lambda point: point.power_db)))
-        if progress:
-            print(file=progress_stream())
+                print(file=progress_stream())
     result = Comparison(**curves, target_fer=target_fer, limit_db=limit_db, limit_curve=limit_curve)
     advise_on(point for curve in curves.values() for point in enclosing_points(curve, target_fer))
     return result

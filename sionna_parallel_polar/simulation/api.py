@@ -11,6 +11,7 @@ from .. import _validate
 from .._progress import progress_stream
 from ..design.interface import DEFAULT_DECODER, AnyDesign, validate_design
 from ..files import storage
+from ..files.locks import only_run_on
 from .curve import Options, Run
 from .new_draws import DrawFunction
 from .results import SimulationResult, SweepResult
@@ -68,8 +69,9 @@ def sweep(
         checkpoint=checkpoint,
         progress=progress,
     )
-    curve = Run(design, powers_db, options)
-    points = tuple(printed(curve, progress_stream()) if progress else curve)
+    with only_run_on(checkpoint):
+        curve = Run(design, powers_db, options)
+        points = tuple(printed(curve, progress_stream()) if progress else curve)
     advise_on(points)
     return SweepResult(points)
 
@@ -116,7 +118,7 @@ def simulate(
         threads: Cores to use; all by default. With an executor, the workers to keep busy.
         executor: Any ``concurrent.futures`` executor, such as Dask's ``client.get_executor()``.
         checkpoint: A file that keeps the designs and the counts. A later call resumes from it, and
-            may ask for other powers, errors or frames.
+            may ask for other powers, errors or frames. A call is refused while another uses it.
         progress: Print each point as it ends, and show a bar in a terminal or a notebook.
 
     >>> from sionna_parallel_polar import design_code
