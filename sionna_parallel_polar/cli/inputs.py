@@ -35,7 +35,7 @@ from ..simulation.new_draws import DrawFunction
 from ..theory.rayleigh import rayleigh_draws
 from .parser import NEW_DRAWS
 
-_FILE_FLAGS = ("column", "decimal", "encoding", "channels_in", "header")
+_FILE_FLAGS = ("column", "part", "unused", "decimal", "encoding", "channels_in", "header")
 _UNIT_FLAGS = ("gains_db", "gains_unit")
 _RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolution")

@@ -104,6 +104,8 @@ def _add_gains_flags(parser: ArgumentParser, required: bool) -> Any:
     add("--gains-unit", metavar="UNIT", help="amplitude, power (linear), db or loss-db")
     add("--row", type=int, help="the draw to take from a file with a row for each, from 1")
     add("--column", help="the file's column, variable or key: a name, or a number from 1")
+    add("--part", help="a path to the gains in the file, such as 'data.h[:, 6:12, 0]', from 0")
+    add("--unused", metavar="MARK", help="what marks an unused channel: nan, a word or a number")
     add("--decimal", help="point or comma: the table's decimal mark, if ambiguous")
     add("--encoding", help="the table's text encoding, if ambiguous")
     add("--channels-in", help="rows or columns: where a file of draws has them, if ambiguous")

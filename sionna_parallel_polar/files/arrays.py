@@ -9,17 +9,31 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .columns import Column
+from .columns import Column, by_number
 from .stored import Source, Stored, validate_size
-from .text import parse_number
+from .text import advice_on_mark, parse_number
 
 _MOST_COLUMNS = 1 << 16  # of a matrix, that can be picked one by one
 _MOST_REMARK_BYTES = 1 << 16
 
 
-def _array(value: Any) -> np.ndarray:
+def _path_to_numbers(value: Any, path: str) -> str | None:
+    """An example for a message: to the first list of numbers within objects and lists."""
+    if isinstance(value, list) and not any(isinstance(each, dict) for each in value):
+        return path
+    if isinstance(value, list):
+        keys = list(value[0]) if isinstance(value[0], dict) else []
+        return _path_to_numbers(value[0], f"{path}[0]") or (f"{path}.{keys[-1]}" if keys else None)
+    items = value.items() if isinstance(value, dict) else ()
+    return next(filter(None, (_path_to_numbers(v, f"{path}.{key}") for key, v in items)), None)
+
+
+def as_array(value: Any, name: str | None = None) -> np.ndarray:
     if value is None:
         raise ValueError("the variable is no plain array; save the gains as a vector of their own")
+    if isinstance(value, dict) or (isinstance(value, list) and dict in map(type, value)):
+        example = _path_to_numbers(value, name or "") or f"{name or ''}.KEY"
+        raise ValueError(f"it holds objects; name a path with --part (part=), such as {example!r}")
     if isinstance(value, Stored):
         value = value.read()
     if isinstance(value, list):
@@ -28,7 +42,9 @@ def _array(value: Any) -> np.ndarray:
             return cells.astype(float)
         parsed = [parse_number(str(cell)) for cell in cells.ravel()]
         if None in parsed:
-            raise ValueError(f"{cells.ravel()[parsed.index(None)]!r:.60} is not a number")
+            cell = cells.ravel()[parsed.index(None)]
+            shown = "null" if cell is None else cell
+            raise ValueError(f"{cell!r:.60} is not a number{advice_on_mark(shown)}")
         value = np.reshape(np.array(parsed), cells.shape)
         value = value if value.imag.any() else value.real
     array = np.asarray(value)
@@ -41,22 +57,39 @@ def _long_axes(shape: tuple[int, ...]) -> int:
     return sum(size != 1 for size in shape)
 
 
-def _vector(value: Any) -> np.ndarray:
-    value = value if isinstance(value, Stored) else _array(value)
+def advice_on_axes(shape: tuple[int, ...], name: str | None, wanted: int) -> str:
+    """How to take the first index of all but so many of the leading axes."""
+    kept = [axis for axis, size in enumerate(shape) if size != 1][:wanted]
+    example = ", ".join(":" if axis in kept else "0" for axis in range(len(shape)))
+    return f"pick from its axes with --part (part=), such as '{name or ''}[{example}]'"
+
+
+def _vector(value: Any, name: str | None = None) -> np.ndarray:
+    value = value if isinstance(value, Stored) else as_array(value, name)
+    found = f"it holds an array of shape {value.shape}"
     if _long_axes(value.shape) > 2:
-        raise ValueError(f"it holds an array of shape {value.shape}; save a vector or a matrix")
+        raise ValueError(f"{found}; {advice_on_axes(value.shape, name, 1)}, or save a vector")
     if _long_axes(value.shape) == 2:
+        pairs = (
+            f"if each row is a real and an imaginary part, pass --part {name or '[:]'!r} (part=) "
+            "and --column 1,2 (column='1,2'); "
+        )
         raise ValueError(
-            f"it holds an array of shape {value.shape}; if its rows are draws, pick one with "
+            f"{found}; {pairs * (value.shape[-1] == 2)}if its rows are draws, pick one with "
             "--row (row=), or read them all with --draws-file (load_draws)"
         )
-    return _array(value).ravel()
+    return as_array(value).ravel()
 
 
 def _named(values: Mapping[Any, Any]) -> list[Column]:
     return [
-        Column(name, number, partial(_vector, value), whole=partial(_array, value))._replace(
-            stored=value if isinstance(value, Stored) else None
+        Column(
+            name,
+            number,
+            partial(_vector, value, name),
+            whole=partial(as_array, value, name),
+            stored=value if isinstance(value, Stored) else None,
+            nested=value if isinstance(value, list) else None,
         )
         for number, (name, value) in enumerate(values.items(), 1)
     ]
@@ -69,7 +102,7 @@ def _unnamed(value: Any) -> list[Column]:
     if array.squeeze().ndim != 2:
         return _named({None: value})
     columns = array.squeeze().T[:_MOST_COLUMNS]
-    whole = partial(_array, value)
+    whole = partial(as_array, value)
     return [
         Column(None, number, partial(_vector, cells), whole=whole)
         for number, cells in enumerate(columns.tolist() if isinstance(value, list) else columns, 1)
@@ -138,12 +171,17 @@ def _is_series(record: dict[str, Any]) -> bool:
     return plain and all(parse_number(key) is not None for key in record)
 
 
+def _series(record: dict[str, Any]) -> list[Any]:
+    values = list(record.values())
+    return [values[at] for at in by_number(list(record))]
+
+
 def _leaves(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in record.items():
         if not isinstance(value, dict):
             yield prefix + name, value
         elif _is_series(value):
-            yield prefix + name, list(value.values())
+            yield prefix + name, _series(value)
         else:
             yield from _leaves(value, f"{prefix}{name}.")
 
@@ -155,7 +193,7 @@ def read_json(text: str) -> list[Column]:
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"it is cut off or not JSON ({error})") from None
     if isinstance(record, dict) and _is_series(record):
-        record = list(record.values())
+        record = _series(record)
     if isinstance(record, dict):
         leaves = dict(_leaves(record))
         remarks = " ".join(value for value in leaves.values() if isinstance(value, str))

@@ -8,23 +8,36 @@ import numpy as np
 from . import storage
 from .columns import OnlyAnIndexError
 from .formats import open_file
+from .table import Hints
 
 _AFF3CT_HEADER = re.compile(r"\A\s*\d+\s*\n\s*(awgn|bec|bsc)\s*\n\s*[\d.e+-]+\s*\n", re.I)
 
 
-def _whole_numbers(path: storage.PathLike) -> np.ndarray:
+def _whole_numbers(path: storage.PathLike) -> tuple[np.ndarray, str]:
+    """And the words that were taken for their heading."""
     content = open_file(path, None, None)
     if isinstance(content.found, str):
         text = _AFF3CT_HEADER.sub("", content.found)
         text = re.sub(r"(?i)\bfalse\b", "0", re.sub(r"(?i)\btrue\b", "1", text))
         content = content._replace(found=text)
     try:
-        values = content.column("point").numbers()
+        found = content.column(Hints("point"))
     except OnlyAnIndexError as error:  # which is what a list of positions looks like
-        values = error.column.numbers()
+        found = error.column
+    values = found.numbers()
     if np.iscomplexobj(values) or not (abs(values) < 2**31).all() or (values % 1).any():
         raise ValueError("positions must be whole numbers")
-    return values.astype(np.int64)
+    return values.astype(np.int64), found.name or ""
+
+
+def _validate_none_lost(found: int, heading: str, length: int, count: int) -> None:
+    """A first value with a word before it looks like a heading such as "N = 16"."""
+    is_power_of_two = found + 1 >= length and not found & (found + 1)
+    if found != count and (found + 1 == count or is_power_of_two) and re.search(r"\d", heading):
+        raise ValueError(
+            f"one value is missing, and {heading[:40]!r} may hold it; put words on a line of "
+            "their own"
+        )
 
 
 def _worst_first(order: np.ndarray) -> np.ndarray:
@@ -39,9 +52,10 @@ def load_frozen(path: storage.PathLike, length: int, count: int) -> np.ndarray:
     ``length`` is that of the mother code. A longer order, such as the 5G sequence, is cut to it.
     """
     try:
-        values = _whole_numbers(path)
+        values, heading = _whole_numbers(path)
+        _validate_none_lost(len(values), heading, length, count)
     except ValueError as error:
-        reason = re.split(r"; (pick|if) |\. If ", str(error))[0]
+        reason = re.split(r"; (pick|if|name) |\. If ", str(error))[0]
         raise ValueError(f"cannot read a frozen set from {path}: {reason}") from None
     if len(values) > 2 and values.max() <= 1:
         return values.astype(bool) if values.min() >= 0 else values

@@ -1,8 +1,8 @@
 """Picking the one column that holds the gains."""
 
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _FREQUENCY = re.compile(r"(?i)freq|(?<![a-z])[kmg]?hz(?![a-z])")
 _PHASE = re.compile(r"(?<![A-Za-z])(?i:phase|angle|ang|arg|degrees?|deg|rad)(?![a-z])|°")
 _REAL = re.compile(r"((?<![A-Za-z])(?i:real|re)|(?<=[a-z])(Real|Re))(?![a-z])|^I$")
 _IMAGINARY = re.compile(r"((?<![A-Za-z])(?i:imaginary|imag|im)|(?<=[a-z])(Imag|Im))(?![a-z])|^Q$")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _MOST_LISTED = 12
 
 
@@ -34,6 +35,8 @@ class Column(NamedTuple):
     aliases: tuple[str, ...] = ()
     stored: Stored | None = None
     """What is known of ``whole`` without reading it."""
+    nested: list[Any] | None = None
+    """What a JSON file has here, which may hold objects."""
 
     @property
     def label(self) -> str:
@@ -49,6 +52,24 @@ class OnlyAnIndexError(ValueError):
 def stem(name: str | None) -> str:
     """A column's name without its number."""
     return re.sub(r"[-+]?\d[\d.]*", "", name or "").strip(" _[]()")
+
+
+def by_number(names: Sequence[str], from_any_order: bool = False) -> list[int]:
+    """The places of names that differ by a number, in its order: h2 comes before h10.
+
+    It undoes a sort as text. ``from_any_order`` undoes any other too, for names with one number
+    that has no sign.
+    """
+    places, patterns = list(range(len(names))), {_NUMBER.sub("#", name) for name in names}
+    numbers = [tuple(map(float, _NUMBER.findall(name))) for name in names]
+    if len(patterns) != 1 or len(set(numbers)) < len(names):
+        return places
+    is_plain = from_any_order and len(numbers[0]) == 1 and "-#" not in patterns.pop()
+    return (
+        sorted(places, key=numbers.__getitem__)
+        if is_plain or list(names) == sorted(names)
+        else places
+    )
 
 
 def names_an_index(name: str | None) -> bool:
@@ -118,13 +139,13 @@ def join_parts(columns: list[Column]) -> list[Column]:
     return [column for column in joined if column.number not in used]
 
 
-def _listing(columns: list[Column]) -> str:
+def listing(columns: list[Column]) -> str:
     return ", ".join(repr(c.name) if c.name else str(c.number) for c in columns[:_MOST_LISTED])
 
 
 def _question(columns: list[Column]) -> str:
     """What to ask about several columns that could each be the gains."""
-    found = f"it has {len(columns)} columns ({_listing(columns)})"
+    found = f"it has {len(columns)} columns ({listing(columns)})"
     stems = {stem(column.name) for column in columns}
     are_variables = columns[0].name and columns[0].whole
     if len(stems) > 1 or are_variables:
@@ -136,7 +157,9 @@ def _question(columns: list[Column]) -> str:
         f"{found}. If its rows are draws, {by_row}. "
         "If one column lists all channels, pick it with --column (column=)"
     )
-    if len(columns) <= 3:
+    if len(columns) > 3:
+        question += "; if only some are gains, give their range with --part (part=), as '[:, 2:8]'"
+    else:
         real, imaginary = (column.number for column in columns[-2:])
         question += f"; for a real and an imaginary part give both, as '{real},{imaginary}'"
     return question
@@ -181,6 +204,6 @@ def choose(columns: list[Column], wanted: str | int | None) -> Column:
     real, imaginary = (_matching(columns, part.strip()) for part in text.partition(",")[::2])
     if real and imaginary:
         return _complex(real, imaginary, real.name)._replace(whole=None)
-    listing = _listing(joined)
-    hint = "" if listing.isascii() else "; if the names look garbled, set --encoding (encoding=)"
-    raise ValueError(f"it has no column {text!r}; --column (column=) takes {listing}{hint}")
+    names = listing(joined)
+    hint = "" if names.isascii() else "; if the names look garbled, set --encoding (encoding=)"
+    raise ValueError(f"it has no column {text!r}; --column (column=) takes {names}{hint}")

@@ -3,13 +3,14 @@
 import math
 import re
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import advice_on_axes
 from .columns import (
     CHANNEL_NAMES,
     Column,
+    by_number,
     choose,
     is_frequency,
     is_index,
@@ -20,23 +21,17 @@ from .columns import (
 )
 from .formats import Content
 from .stored import validate_size
-from .table import read_all_columns
+from .table import Hints, read_all_columns
 
 _TIME_NAMES = re.compile(r"(t|time(stamp)?|frame|draw|snapshot|sample|packet)(\W.*|_.*)?", re.I)
 _SUBCARRIERS_FIRST = re.compile(r"(?i)(?<![a-z])(h_?est|freq_?resp|(chan(nel)?_?est|est_?chan))")
 _LEAST_RISE = 6  # whole numbers that rise by no coincidence
 _LEAST_AXIS = 3  # values in even steps that are no coincidence
+_LEAST_UNSIGNED = 12  # signed gains that are all positive by no coincidence
 _AXIS_OVER_GAIN = 100  # values this much larger than the others are times or frequencies
 
 Found = tuple[np.ndarray, Column]
 """The matrix [draw, channel], and a column whose words describe it."""
-
-
-class Arrangement(NamedTuple):
-    """The user's answers."""
-
-    channels_in: str | None
-    header: bool | None
 
 
 def _in_even_steps(values: np.ndarray) -> bool:
@@ -117,7 +112,12 @@ def _lists_channels(first: Column, second: Column) -> bool:
     return bool(counts) or (is_frequency(first) and not is_frequency(second))
 
 
-def _from_table(columns: list[Column], wanted: str | int | None, arrangement: Arrangement) -> Found:
+def _from_table(
+    columns: list[Column],
+    wanted: str | int | None,
+    channels_in: str | None,
+    header: bool | None = None,
+) -> Found:
     """Channels are the columns whose names differ by a number alone."""
     transposed = len(columns) > 1 and _lists_channels(*columns[:2])
     if transposed or (len(columns) > 1 and _counts_rows(*columns[:2])):
@@ -145,12 +145,13 @@ def _from_table(columns: list[Column], wanted: str | int | None, arrangement: Ar
             f"its columns seem to be for several antennas; pass --column {first!r} or {second!r} "
             f"(column=) for one of them, or --column {name!r} if all are parallel channels"
         )
-    columns = groups[name]
+    order = by_number([each.name or "" for each in groups[name]], from_any_order=True)
+    columns = [groups[name][at] for at in order]
     matrix = _stack(columns)
-    if columns[0].name is None and arrangement.header is None:
+    if columns[0].name is None and header is None:
         matrix = _without_numeric_header(matrix)
-    if arrangement.channels_in is not None:
-        transposed = arrangement.channels_in == "rows"
+    if channels_in is not None:
+        transposed = channels_in == "rows"
     return matrix.T if transposed else matrix, columns[0]
 
 
@@ -161,10 +162,10 @@ def _matrix(column: Column) -> np.ndarray:
     if matrix.ndim == 3 and matrix.shape[2] == 2 and np.isrealobj(matrix) and matrix.min() < 0:
         return matrix[..., 0] + 1j * matrix[..., 1]
     if matrix.ndim != 2:
-        raise ValueError(
-            f"it holds an array of shape {array.shape}; save a matrix with a row for each draw, "
-            "such as resource_grid_gains returns"
-        )
+        advice = "save a matrix with a row for each draw, such as resource_grid_gains returns"
+        if matrix.ndim > 2:
+            advice = f"{advice_on_axes(array.shape, column.name, 2)}, or {advice}"
+        raise ValueError(f"it holds an array of shape {array.shape}; {advice}")
     return matrix
 
 
@@ -187,9 +188,7 @@ def _may_list_channels(column: Column) -> bool:
     return (first == 1 and len(others) > 1) or (first % 12 == 0 and others[:1] == [14])
 
 
-def _from_arrays(
-    columns: list[Column], wanted: str | int | None, arrangement: Arrangement
-) -> Found:
+def _from_arrays(columns: list[Column], wanted: str | int | None, channels_in: str | None) -> Found:
     if not columns:
         raise ValueError("it holds no numbers")
     if columns[0].name is None:
@@ -200,16 +199,16 @@ def _from_arrays(
         found = choose(matrices or columns, wanted)
     else:
         _validate_total(columns)
-        return _from_table(columns, wanted, arrangement)
+        return _from_table(columns, wanted, channels_in)
     matrix = _matrix(found)
-    if arrangement.channels_in is None and _may_list_channels(found):
+    if channels_in is None and _may_list_channels(found):
         rows, across = matrix.shape
         raise ValueError(
             f"it may hold {across} draws of {rows} channels, as MATLAB's toolboxes write them, or "
             f"{rows} draws of {across}; pass --channels-in rows (channels_in='rows') for the "
             "first, or --channels-in columns (channels_in='columns')"
         )
-    return matrix.T if arrangement.channels_in == "rows" else matrix, found
+    return matrix.T if channels_in == "rows" else matrix, found
 
 
 def _validate_total(columns: list[Column]) -> None:
@@ -218,8 +217,27 @@ def _validate_total(columns: list[Column]) -> None:
         validate_size((sum(math.prod(each.shape) for each in stored),), stored[0].file_size)
 
 
-def find_draws(content: Content, decimal: str | None, arrangement: Arrangement) -> Found:
+def find_draws(content: Content, hints: Hints, channels_in: str | None) -> Found:
     if isinstance(content.found, str):
-        columns = read_all_columns(content.found, decimal, arrangement.header)
-        return _from_table(columns, content.wanted, arrangement)
-    return _from_arrays(content.found, content.wanted, arrangement)
+        columns = read_all_columns(content.found, hints)
+        return _from_table(columns, content.wanted, channels_in, hints.header)
+    return _from_arrays(content.found, content.wanted, channels_in)
+
+
+def validate_only_gains(matrix: np.ndarray, are_amplitudes: bool) -> None:
+    """Refuse blocks of indices or phases beside the gains."""
+    real, width = matrix.real, matrix.shape[1]
+    is_index = (real == real[0]).all(axis=0) & (real[0] == np.round(real[0]))
+    is_index[1:] &= real[0, 1:] > real[0, :-1]
+    indices, unsigned = int(np.argmin(is_index)), int(np.argmax((real < 0).any(axis=0)))
+    has_phases = 2 * unsigned >= width and len(real) * unsigned >= _LEAST_UNSIGNED
+    if len(real) > 1 and _LEAST_AXIS <= indices <= width // 2:
+        reason, span = f"its first {indices} columns look like indices", f"{indices}:{2 * indices}"
+    elif has_phases and are_amplitudes and np.isrealobj(matrix):
+        reason, span = "only its last columns are signed, as phases are", f":{width // 2}"
+    else:
+        return
+    raise ValueError(
+        f"{reason}; give the range of the gains with --part (part=), such as '[:, {span}]', "
+        "or '[:, :]' if all are gains"
+    )

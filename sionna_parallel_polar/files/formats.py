@@ -8,8 +8,8 @@ from . import matlab, storage, touchstone
 from .arrays import read_json, read_npy, read_npz
 from .columns import Column, choose
 from .stored import Source
-from .table import read_table
-from .text import decode
+from .table import Hints, read_table
+from .text import decode, with_nan_for
 from .workbook import read_sheet, validate_unpacked_size
 
 _START_BYTES = 1024
@@ -22,9 +22,9 @@ class Content(NamedTuple):
     wanted: str | int | None
     """The user's choice among them."""
 
-    def column(self, decimal: str | None) -> Column:
+    def column(self, hints: Hints) -> Column:
         if isinstance(self.found, str):
-            return read_table(self.found, self.wanted, decimal)
+            return read_table(self.found, self.wanted, hints)
         return choose(self.found, self.wanted)
 
 
@@ -60,15 +60,22 @@ def _read_binary(source: Source, content: bytes, suffix: str) -> list[Column] | 
     return None
 
 
-def open_file(path: storage.PathLike, wanted: str | int | None, encoding: str | None) -> Content:
+def open_file(
+    path: storage.PathLike, wanted: str | int | None, encoding: str | None, mark: str | None = None
+) -> Content:
+    """``mark`` is a word that stands for NaN."""
     source, suffix = Source(path), Path(path).suffix.lower()
     with source.open() as file:
         content = file.read(_START_BYTES)
     if content.startswith(b"PK\x03\x04"):
-        return _open_zip(source, wanted)
+        found, wanted = _open_zip(source, wanted)
+        return Content(
+            with_nan_for(mark, found) if mark and isinstance(found, str) else found, wanted
+        )
     if (columns := _read_binary(source, content, suffix)) is not None:
         return Content(columns, wanted)
     text = decode(source.whole(), encoding)
+    text = with_nan_for(mark, text) if mark else text
     if suffix == ".json" or text.lstrip().startswith("{"):
         return Content(read_json(text), wanted)
     if matlab.OCTAVE_NAME.search(text):

@@ -2,23 +2,71 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .. import _validate
 from . import storage
-from .draws import Arrangement, find_draws
-from .formats import open_file
+from .columns import Column
+from .draws import Found, find_draws, validate_only_gains
+from .formats import Content, open_file
+from .parts import narrowed
+from .table import Hints
+from .text import advice_on_mark, parse_number
 from .units import to_amplitudes, validate_unit
 
-
-def _validate_decimal(decimal: str | None) -> str | None:
-    return None if decimal is None else _validate.choice("decimal", decimal, ("point", "comma"))
+_BLANKS = ("", "nan", "null", "empty")
 
 
-def _validate_layout(channels_in: str | None, header: bool | None) -> Arrangement:
-    if channels_in is not None:
-        channels_in = _validate.choice("channels_in", channels_in, ("rows", "columns"))
-    return Arrangement(channels_in, None if header is None else _validate.flag("header", header))
+class _Answers:
+    """The arguments that both readers take."""
+
+    def __init__(self, part: Any, unused: Any, decimal: Any, channels_in: Any, header: Any) -> None:
+        if decimal is not None:
+            decimal = _validate.choice("decimal", decimal, ("point", "comma"))
+        if channels_in is not None:
+            channels_in = _validate.choice("channels_in", channels_in, ("rows", "columns"))
+        header = None if header is None else _validate.flag("header", header)
+        if not isinstance(part, str | None):
+            raise ValueError(f"part={part!r} must be a text, such as 'data.h[:, 6:12]'")
+        mark = None if unused is None else str(unused).strip()
+        is_blank = mark is not None and mark.lower() in _BLANKS
+        self._number = None if mark is None or is_blank else parse_number(mark)
+        self._word = "null" if is_blank else mark if self._number is None else None
+        self.part, self.channels_in, self.hints = (
+            part,
+            channels_in,
+            Hints(decimal, header, is_blank),
+        )
+
+    def open(
+        self, path: storage.PathLike, column: str | int | None, encoding: str | None
+    ) -> Content:
+        content = open_file(path, column, encoding, self._word)
+        return content if self.part is None else narrowed(content, self.part.strip(), self.hints)
+
+    def draws(self, content: Content, unit: str | None) -> Found:
+        matrix, found = find_draws(content, self.hints, self.channels_in)
+        if self.part is None and found.name is None:
+            validate_only_gains(matrix, unit == "amplitude")
+        return matrix, found
+
+    def amplitudes(self, numbers: np.ndarray, found: Column, unit: Any, db: Any) -> np.ndarray:
+        """An unused channel has the gain zero."""
+        number = np.nan if self._number is None else self._number
+        is_unused = np.isnan(numbers) if self._word else numbers == number
+        if not is_unused.any():
+            return to_amplitudes(numbers, unit, db, found.label, found.remarks)
+        used = to_amplitudes(numbers[~is_unused], unit, db, found.label, found.remarks)
+        amplitudes = np.zeros(numbers.shape, used.dtype)
+        amplitudes[~is_unused] = used
+        return amplitudes
+
+
+def _refusal(what: str, path: storage.PathLike, error: ValueError) -> ValueError:
+    advice = advice_on_mark("nan") if " is nan;" in str(error) else ""
+    return ValueError(f"cannot read {what} from {path}: {error}{advice}")
 
 
 def load_gains(
@@ -26,6 +74,8 @@ def load_gains(
     *,
     column: str | int | None = None,
     row: int | None = None,
+    part: str | None = None,
+    unused: str | float | None = None,
     unit: str | None = None,
     db: bool | None = None,
     decimal: str | None = None,
@@ -43,6 +93,11 @@ def load_gains(
         column: The column, variable or key to take: its name, or its number counted from 1.
             "2,3" takes a real and an imaginary part.
         row: Take this draw, counted from 1, of a file that ``load_draws`` reads.
+        part: A path to the part of the file that holds the gains. It has keys and NumPy's
+            subscripts, which count from 0: "result.captures[0].mer", "h[:, :, 0]", or "[:, 6:12]"
+            for a table. The other arguments then apply to that part alone.
+        unused: What marks a channel that is not in use, and so has the gain 0: a number, a word,
+            or "nan", which also stands for null and for an empty cell.
         unit: What the values are: "amplitude", "power" (linear), "db" or "loss-db". By default
             they are amplitudes, and a file that suggests otherwise is refused.
         db: True for gains in dB, and False for amplitudes; short for ``unit``.
@@ -50,24 +105,23 @@ def load_gains(
         encoding: The text encoding, for a file that is neither UTF nor Windows-1252.
         channels_in, header: With ``row``, as for ``load_draws``.
     """
-    decimal, arrangement = _validate_decimal(decimal), _validate_layout(channels_in, header)
-    validate_unit(unit, db)
-    if row is None and any(answer is not None for answer in arrangement):
+    answers, stated = _Answers(part, unused, decimal, channels_in, header), validate_unit(unit, db)
+    if row is None and (channels_in is not None or (header is not None and part is None)):
         raise ValueError(
             "--channels-in and --header are for a file of draws; give --row (row=) too"
         )
     try:
-        content = open_file(path, column, encoding)
+        content = answers.open(path, column, encoding)
         if row is None:
-            found = content.column(decimal)
+            found = content.column(answers.hints)
             numbers = found.numbers()
         else:
-            matrix, found = find_draws(content, decimal, arrangement)
+            matrix, found = answers.draws(content, stated)
             numbers = matrix[_validate.integer("row", row, 1, len(matrix)) - 1]
-        gains = to_amplitudes(numbers, unit, db, found.label, found.remarks)
+        gains = answers.amplitudes(numbers, found, unit, db)
         _validate.gains(gains)
     except ValueError as error:
-        raise ValueError(f"cannot read gains from {path}: {error}") from None
+        raise _refusal("gains", path, error) from None
     return gains
 
 
@@ -75,6 +129,8 @@ def load_draws(
     path: storage.PathLike,
     *,
     column: str | int | None = None,
+    part: str | None = None,
+    unused: str | float | None = None,
     unit: str | None = None,
     db: bool | None = None,
     decimal: str | None = None,
@@ -91,12 +147,11 @@ def load_draws(
         channels_in: "rows" for a file with a row for each channel, or "columns".
         header: Whether a table's first row of numbers only names its columns.
     """
-    decimal, arrangement = _validate_decimal(decimal), _validate_layout(channels_in, header)
-    validate_unit(unit, db)
+    answers, stated = _Answers(part, unused, decimal, channels_in, header), validate_unit(unit, db)
     try:
-        matrix, found = find_draws(open_file(path, column, encoding), decimal, arrangement)
-        draws = to_amplitudes(matrix, unit, db, found.label, found.remarks)
+        matrix, found = answers.draws(answers.open(path, column, encoding), stated)
+        draws = answers.amplitudes(matrix, found, unit, db)
         _validate.draws(draws if np.iscomplexobj(draws) else np.abs(draws))
     except ValueError as error:
-        raise ValueError(f"cannot read draws from {path}: {error}") from None
+        raise _refusal("draws", path, error) from None
     return draws

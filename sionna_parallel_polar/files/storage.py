@@ -15,12 +15,14 @@ Loaded = TypeVar("Loaded")
 MAX_FILE_BYTES = 256 << 20
 MAX_RESULT_BYTES = 8 << 30
 """Results and fading designs: they hold about 33 bytes a code bit, and 11 a gain of each draw."""
+_BYTES_AT_ONCE = 1 << 20
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)
 _PREFIX = "sionna-parallel-polar "
 _LOADERS: dict[str | None, str] = {
     "design": "Design.load",
     "fading design": "FadingDesign.load",
     "link design": "LinkDesign.load",
+    "HARQ design": "HarqDesign.load",
     "LDPC baseline": "LDPCBaseline.load",
     "results": "SweepResult.load",
     "checkpoint": "SweepResult.load",
@@ -32,9 +34,13 @@ _LOADERS: dict[str | None, str] = {
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     if (size := Path(path).stat().st_size) <= limit:
         with open(path, "rb") as file:
-            content = file.read(size or limit + 1)  # a pipe reports no size
-        if len(content) <= limit:
-            return content
+            parts = [file.read(size)]  # a pipe reports no size, and a file may have grown
+            total = len(parts[0])
+            while total <= limit and (part := file.read(_BYTES_AT_ONCE)):
+                parts.append(part)
+                total += len(part)
+        if total <= limit:
+            return b"".join(parts)
     raise ValueError(f"{path} exceeds the limit of {limit >> 20} MiB for such a file")
 
 

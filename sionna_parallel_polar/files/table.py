@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .columns import Column, choose, names_an_index
+from .columns import Column, by_number, choose, names_an_index
 from .printed import as_plain_row, with_single_tabs
-from .text import is_numeric, parse_number
+from .text import advice_on_mark, is_numeric, parse_number
 
 _NOT_A_NAME = re.compile(
     r"""(?ix)
@@ -28,6 +28,16 @@ _UNIT = re.compile(
 _COMMENT_MARKS = ("#", "!", "%")
 _END = re.compile(r"(?i)end|eof")
 _ASK_DECIMAL = "pass --decimal point or --decimal comma (decimal=)"
+
+
+class Hints(NamedTuple):
+    """The user's answers about a table."""
+
+    decimal: str | None = None
+    header: bool | None = None
+    """Whether a first row of numbers names the columns."""
+    has_gaps: bool = False
+    """Whether an empty cell stands for NaN."""
 
 
 class _Row(NamedTuple):
@@ -118,7 +128,7 @@ def _numbers_the_columns(rows: list[_Row]) -> bool:
     return counts_across and not counts_down and any("." in cell for cell in rows[1].cells)
 
 
-def _first_data_row(rows: list[_Row]) -> int:
+def _first_data_row(rows: list[_Row], hints: Hints) -> int:
     """Where titles and header end. A damaged first row must not pass for a header."""
     numbered = [row for row in rows if not _is_comment(row) and any(map(is_numeric, row.cells))]
     if not numbered:
@@ -135,24 +145,30 @@ def _first_data_row(rows: list[_Row]) -> int:
         cells = [above.cell(index) for index in numeric]
         if not any(is_numeric(cell) or _NOT_A_NAME.fullmatch(cell) for cell in cells):
             break
-        if not is_numeric(cells[0]):
+        is_word = not _NOT_A_NAME.fullmatch(cells[0]) and not is_numeric(cells[0])
+        is_top = first == 1 or len(rows[first - 2].cells) != len(last.cells)
+        if is_word and is_top and hints.header:
+            break
+        if not (is_numeric(cells[0]) or (hints.has_gaps and not cells[0])):
             if len(above.cells) != len(last.cells):
                 break
+            advice = "; if it names the columns, pass --header (header=True)"
+            advice = advice if is_word and is_top and len(cells) > 1 else advice_on_mark(cells[0])
             raise ValueError(
                 f"line {above.line}: {' '.join(above.cells)[:40]!r} is no header or data; "
-                "mend its value, or if it is only a title, start it with '# '"
+                f"mend its value, or if it is only a title, start it with '# '{advice}"
             )
         first -= 1
     return first
 
 
-def _find_table(text: str, decimal: str) -> _Table:
+def _find_table(text: str, decimal: str, hints: Hints) -> _Table:
     rows = _split(text, _delimiter(text, decimal))
     if rows and _END.fullmatch(" ".join(rows[-1].cells)):
         rows.pop()
     units = _take_units(rows)
     numbering = rows.pop(0) if _numbers_the_columns(rows) else None
-    first = _first_data_row(rows)
+    first = _first_data_row(rows, hints)
     data = [row for row in rows[first:] if not _is_comment(row)]
     header = rows[first - 1].cells if first else []
     if len(header) > len(data[-1].cells) and header[0] in _COMMENT_MARKS:
@@ -170,7 +186,7 @@ def _parse(cells: list[tuple[int, str]], decimal: str) -> np.ndarray:
     for line, cell in cells:
         if (value := parse_number(cell, decimal)) is None:
             problem = f"{cell[:40]!r} is not a number" if cell else "a cell is empty"
-            raise ValueError(f"line {line}: {problem}")
+            raise ValueError(f"line {line}: {problem}{advice_on_mark(cell)}")
         values.append(value)
     array = np.array(values)
     return array if array.imag.any() else array.real
@@ -215,22 +231,26 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
         elif labelled and (_NOT_A_NAME.fullmatch(cells[0]) or re.search(r"[:= ].*\d$", cells[0])):
             raise ValueError(f"line {line}: {cells[0]!r} is not a number")
         name = cells[0] if labelled else " ".join(header)
-        parse = partial(_parse, [(line, cell) for cell in cells[labelled:]], decimal)
+        values = cells[labelled:]
+        if len(titles := header[-len(values) :]) == len(values):
+            values = [values[at] for at in by_number(titles, from_any_order=True)]
+        parse = partial(_parse, [(line, cell) for cell in values], decimal)
         return Column(name, 1, parse, unit=" ".join(table.units))
     if width == 1 and header:
         names = [" ".join(header)]
+    if labelled := _has_labels(table):
+        table = table._replace(rows=[rows[at] for at in by_number([row.cells[0] for row in rows])])
     columns = _columns(table, names, decimal)
-    labelled = _has_labels(table)
     if wanted is None:
         columns = [each for each in columns[labelled:] if not _holds_remarks(table, each)]
     found = choose(columns, wanted)
     return found if found.name else found._replace(name=" ".join(header))
 
 
-def _decimal_mark(text: str, wanted: str | int | None) -> str:
+def _decimal_mark(text: str, wanted: str | int | None, hints: Hints) -> str:
     """Whether commas mark decimals, or an error if the file does not show it."""
     if _delimiter(text, "point") != "," or re.search(r'"[-+]?\d+,\d[^",]*"', text):
-        table = _find_table(text, "point")
+        table = _find_table(text, "point", hints)
         cells = [
             cell for row in table.rows for cell in row.cells if "," in cell and is_numeric(cell)
         ]
@@ -241,12 +261,12 @@ def _decimal_mark(text: str, wanted: str | int | None) -> str:
             )
         return "comma" if cells else "point"
     with suppress(ValueError):
-        table = _find_table(text, "point")
+        table = _find_table(text, "point", hints)
         named = len(table.header) == table.width > 1
         if named and (wanted is not None or any(map(names_an_index, table.header))):
             return "point"
     try:
-        table = _find_table(text, "comma")
+        table = _find_table(text, "comma", hints)
     except ValueError:
         return "point"
     cells = [cell for row in table.rows for cell in row.cells if "," in cell]
@@ -257,26 +277,36 @@ def _decimal_mark(text: str, wanted: str | int | None) -> str:
     raise ValueError(f"the comma in {cells[0]!r} may mark decimals or part columns; {_ASK_DECIMAL}")
 
 
-def _load(text: str, wanted: str | int | None, decimal: str | None) -> tuple[_Table, str]:
+def _with_gaps_filled(table: _Table, text: str) -> _Table:
+    """In a single column, an empty cell is an empty line."""
+    rows, width, lines = table.rows, table.width, text.split("\n")
+    between = range(rows[0].line, rows[-1].line) if width == 1 else ()
+    rows = sorted(rows + [_Row(at, []) for at in between if not lines[at - 1].strip()])
+    filled = [_Row(row.line, [row.cell(at) or "nan" for at in range(width)]) for row in rows]
+    return table._replace(rows=filled)
+
+
+def _load(text: str, wanted: str | int | None, hints: Hints) -> tuple[_Table, str]:
     text = with_single_tabs(as_plain_row(text))
     after_number = r"(?<=\d) +[#%!] [^\r\n]*"
     comments = re.findall(after_number, text)
     text = re.sub(after_number, "", text)
     # pandas writes "" for a missing value, and above a header it is an empty line
     text = re.sub(r'(?m)^""(?=\r?$)(?!\s*[A-Za-z])', "nan", text)
-    decimal = decimal or _decimal_mark(text, wanted)
-    table = _find_table(text, decimal)
+    decimal = hints.decimal or _decimal_mark(text, wanted, hints)
+    table = _find_table(text, decimal, hints)
+    table = _with_gaps_filled(table, text) if hints.has_gaps else table
     return table._replace(remarks=" ".join([table.remarks, *comments])), decimal
 
 
-def read_table(text: str, wanted: str | int | None, decimal: str | None) -> Column:
-    table, decimal = _load(text, wanted, decimal)
+def read_table(text: str, wanted: str | int | None, hints: Hints) -> Column:
+    table, decimal = _load(text, wanted, hints)
     return _pick(table, wanted, decimal)._replace(remarks=table.remarks)
 
 
-def read_all_columns(text: str, decimal: str | None, header: bool | None) -> list[Column]:
-    """But for labels and remarks. ``header`` says whether a first row of numbers is one."""
-    table, decimal = _load(text, "every column", decimal)
+def read_all_columns(text: str, hints: Hints, with_text: bool = False) -> list[Column]:
+    """``with_text`` keeps the columns of labels and remarks."""
+    (table, decimal), header = _load(text, "every column", hints), hints.header
     if header is False and table.numbering:
         table = table._replace(rows=[table.numbering, *table.rows])
     if header and not table.numbering and (table.commented or len(table.header) != table.width):
@@ -295,4 +325,4 @@ def read_all_columns(text: str, decimal: str | None, header: bool | None) -> lis
     columns = _columns(table, table.header if named else [None] * table.width, decimal)
     remarks = table.remarks if named else " ".join([table.remarks, *table.header])
     gains = (each for each in columns[_has_labels(table) :] if not _holds_remarks(table, each))
-    return [column._replace(remarks=remarks) for column in gains]
+    return [column._replace(remarks=remarks) for column in (columns if with_text else gains)]

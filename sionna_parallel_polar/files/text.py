@@ -13,6 +13,7 @@ _MARKS = (
 )
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|nan)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:[ij]|[+-]{_REAL}?[ij])?", re.ASCII)
+_MISSING = re.compile(r"(?i)|nan|#?n/?a|null|none|missing|-+|x")
 
 
 def decode(content: bytes, encoding: str | None) -> str:
@@ -48,6 +49,18 @@ def parse_number(cell: str, decimal: str = "point") -> complex | None:
     text = text.replace("+-", "-")  # as numpy.savetxt may write it
     text = re.sub("im$", "j", text)  # as Julia does
     return complex(re.sub("i$", "j", text)) if _NUMBER.fullmatch(text) else None
+
+
+def advice_on_mark(cell: object) -> str:
+    """For a cell that is no number, and may stand for a missing one."""
+    if not isinstance(cell, str) or not _MISSING.fullmatch(cell):
+        return ""
+    return f"; if that marks an unused channel, pass --unused {cell or 'empty'!r} (unused=)"
+
+
+def with_nan_for(mark: str, text: str) -> str:
+    """In a table or in JSON, for each cell that holds only this word."""
+    return re.sub(rf"""(?i)(?<![^\s,;|"\[:]){re.escape(mark)}(?![^\s,;|"\]}}])""", "NaN", text)
 
 
 def is_numeric(cell: str) -> bool:

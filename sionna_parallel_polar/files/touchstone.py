@@ -7,8 +7,8 @@ import numpy as np
 from .columns import Column
 from .text import parse_number
 
-SUFFIX = re.compile(r"\.s([1-9])p")
-OPTIONS = re.compile(r"(?im)^ *# *[kmg]?hz +s +(ri|ma|db)\b")
+SUFFIX = re.compile(r"\.s([1-9]\d{0,2})p")
+OPTIONS = re.compile(r"(?im)^ *# *[kmg]?hz +[szyhg] +(ri|ma|db)\b")
 
 
 def _records(text: str, ports: int) -> np.ndarray:
@@ -33,6 +33,10 @@ def _records(text: str, ports: int) -> np.ndarray:
 
 def read_touchstone(text: str, suffix: str, all_parameters: bool) -> list[Column]:
     """Of two ports, the transmission S21 alone, unless all are asked for."""
+    if other := re.search(r"(?im)^ *#[^!\n]*?(?<![^\s#])([zyhg])(?!\S)", text):
+        raise ValueError(
+            f"it holds {other[1].upper()}-parameters, which are no gains; export S-parameters"
+        )
     named = SUFFIX.fullmatch(suffix)
     ports = int(named[1]) if named else 2
     stated = re.search(r"(?im)^ *#[^!\n]*\b(ri|ma|db)\b", text)
@@ -44,6 +48,7 @@ def read_touchstone(text: str, suffix: str, all_parameters: bool) -> list[Column
             target, source = source, target
         first, second = records[:, 1 + 2 * index], records[:, 2 + 2 * index]
         values = first + 1j * second if form == "ri" else first
-        name, unit = f"S{target + 1}{source + 1}", "dB" if form == "db" else ""
+        between = "_" * (max(target, source) >= 9)  # S111 could be either S1_11 or S11_1
+        name, unit = f"S{target + 1}{between}{source + 1}", "dB" if form == "db" else ""
         columns.append(Column(name, 2 + 2 * index, values.copy, whole=values.copy, unit=unit))
     return columns[1:2] if ports == 2 and not all_parameters else columns
