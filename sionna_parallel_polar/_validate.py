@@ -9,6 +9,8 @@ import numpy as np
 
 MAX_LENGTH = 1 << 22
 MAX_LIST_SIZE = 1024
+MAX_LIST_CELLS = 1 << 28
+"""Limit on mother length × list size: about 1 GB a thread."""
 MAX_POWER_DB = 600.0
 _ADVICE_FOR_MORE_AXES = (
     "for Sionna's h_freq, pass resource_grid_gains(grid, h_freq), and for the gains of several "
@@ -19,7 +21,7 @@ _ADVICE_FOR_MORE_AXES = (
 def to_numpy(value: Any) -> np.ndarray:
     """Convert a list, an array, or a TensorFlow or PyTorch tensor on any device."""
     if hasattr(value, "detach"):
-        value = value.detach().cpu().resolve_conj()
+        value = value.detach().cpu().resolve_conj().resolve_neg()
     return np.asarray(value)
 
 
@@ -205,6 +207,14 @@ def length(value: Any) -> int:
 
 def optional_list_size(value: Any) -> int | None:
     return None if value is None else integer("list_size", value, 1, MAX_LIST_SIZE)
+
+
+def list_fits(mother_length: int, list_size: int | None) -> None:
+    if mother_length * (list_size or 1) > MAX_LIST_CELLS:
+        raise ValueError(
+            f"list_size={list_size} at length {mother_length} needs over 1 GB a thread; "
+            f"use list_size={MAX_LIST_CELLS // mother_length} or less"
+        )
 
 
 def store(value: object, checked: dict[str, Any]) -> None:

@@ -27,7 +27,7 @@ from ..search.task import Task, make_mode
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS
 from .code import Design, design_of
 from .records import digest_of
-from .underpower import KEEPS_FAILING, PowerCheck
+from .underpower import KEEPS_FAILING, PowerCheck, advise_on_energy
 
 
 def _given_code(task: Task, frozen_pos: Any, checks: Any) -> tuple[np.ndarray | None, ParityChecks]:
@@ -153,6 +153,7 @@ def design_code(
         "convolution": None if taps is None else _digest(np.asarray(taps).tolist()),
     }
     design = design_of(mode, name).answering(request)
+    advise_on_energy(mode)
     if info_pos is None and name != "custom":
         _warn_of_floor(task, allocation, mapping, design)
     return design

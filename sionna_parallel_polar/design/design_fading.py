@@ -17,7 +17,7 @@ from ..search.fading_subcodes import find_template
 from ..search.selection import best_for_knowledge
 from ..search.task import FULL, QUICK, Task
 from .fading import FadingDesign, fading_design_of
-from .underpower import KEEPS_FAILING, PowerCheck
+from .underpower import KEEPS_FAILING, PowerCheck, advise_on_energy
 
 
 def design_fading(
@@ -74,4 +74,5 @@ def design_fading(
     )
     if check.is_hopeless() or check.has_floor(design.scheme, design.fer_estimate):
         check.advise(KEEPS_FAILING)
+    advise_on_energy(design.scheme.modes[0])
     return design

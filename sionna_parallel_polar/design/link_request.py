@@ -14,10 +14,11 @@ from ..analysis.average import mean_fer
 from ..analysis.list_model import LINK_LAWS
 from ..analysis.score import log_hazards
 from ..coding.crc import crc_length, validate_crc
+from ..scheme.energy import with_unit_energy
 from ..scheme.frame_format import FrameFormat
 from ..scheme.knowledge import Setting
 from ..scheme.scheme import Scheme
-from ..search.bit_loading import allowed_styles
+from ..search.bit_loading import PLAIN, allowed_styles, loaded_tasks
 from ..search.fading_link import find_link_scheme
 from ..search.fixed_link import find_link_mode
 from ..search.selection import best_for_knowledge
@@ -34,6 +35,13 @@ def most_bits(setting: Setting) -> int:
     return 2 * MOST_LEVELS * int(np.resize(live, setting.num_symbols).sum())
 
 
+def _shortest_length(task: Task, setting: Setting) -> int:
+    """Of the mother codes that the search would try on the mean gains."""
+    gains = np.sort(setting.draws, axis=1) if setting.csit else setting.draws
+    typical = replace(task, gains=gains.mean(axis=0))
+    return min(each.frame.length for each in loaded_tasks(typical, PLAIN, few=True))
+
+
 def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
     """Its frame is the largest, with 1024-QAM on every channel. It has no power yet."""
     gains, crc, k = setting.draws.max(axis=0), validate_crc(crc), _validate.integer("k", k, 1)
@@ -45,7 +53,10 @@ def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
             f"hold {most} bits; lower k or raise num_symbols"
         )
     list_size = _validate.optional_list_size(list_size)
-    return Task(gains, frame, k, 0.0, crc, list_size, laws=LINK_LAWS, swaps=True)
+    task = Task(gains, frame, k, 0.0, crc, list_size, laws=LINK_LAWS, swaps=True)
+    if frame.length * task.paths > _validate.MAX_LIST_CELLS:
+        _validate.list_fits(_shortest_length(task, setting), list_size)
+    return task
 
 
 class LinkRequest:
@@ -62,13 +73,14 @@ class LinkRequest:
     def _search(self, power_db: float) -> Scheme:
         task = replace(self.task, power_db=power_db)
         with designing():
-            if not self.setting.fades:
-                return Scheme(
-                    (find_link_mode(task, self._styles),), len(task.gains), scrambled=True
-                )
-            task = replace(task, effort=QUICK)
-            search = partial(find_link_scheme, task, self._styles)
-            return best_for_knowledge(search, self.setting, task.model)
+            if self.setting.fades:
+                task = replace(task, effort=QUICK)
+                search = partial(find_link_scheme, task, self._styles)
+                found = best_for_knowledge(search, self.setting, task.model)
+            else:
+                mode = find_link_mode(task, self._styles)
+                found = Scheme((mode,), len(task.gains), scrambled=True)
+        return replace(found, modes=tuple(map(with_unit_energy, found.modes)))
 
     def design_of(self, scheme: Scheme) -> LinkDesign:
         setting = self.setting

@@ -20,6 +20,7 @@ from .spec import Spec
 FORMAT_VERSION = 2
 """Version 2 adds ``shaping_list``. A scheme with the usual one is written as version 1."""
 _MOST_MODES, _MOST_BIAS, _MOST_SHAPING_LIST = 16, 8.0, 32
+_MOST_ENERGY = 1e3  # more than any two points of 1024-QAM differ by
 _LABELS = ("gray", "natural")
 
 
@@ -76,8 +77,10 @@ def _loading_of(shared: dict[str, Any], own: dict[str, Any]) -> Loading:
         raise ValueError(
             f"bias={bias:g} must be from 0 to {_MOST_BIAS:g}; BPSK has none, nor stages"
         )
-    if energies is not None and not (bias and energies.all() and 0.5 < energies.mean() < 2):
-        raise ValueError("energies must be positive, lie around 1 and go with a bias")
+    if energies is not None and not (
+        energies.min() > 1 / _MOST_ENERGY and energies.max() < _MOST_ENERGY
+    ):
+        raise ValueError(f"energies must lie between {1 / _MOST_ENERGY:g} and {_MOST_ENERGY:g}")
     return Loading(levels, dimensions, natural, bias, energies)
 
 

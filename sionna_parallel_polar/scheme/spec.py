@@ -108,4 +108,6 @@ def validate_spec(
     n, k = validate_dimensions(n, k, crc)
     power_db = _validate.power_db(power_db)
     frame = FrameFormat.of_bits(constellation, len(magnitudes), n)
-    return Spec(magnitudes, frame, k, power_db, crc, _validate.optional_list_size(list_size))
+    list_size = _validate.optional_list_size(list_size)
+    _validate.list_fits(frame.length, list_size)
+    return Spec(magnitudes, frame, k, power_db, crc, list_size)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._validate import MAX_LIST_CELLS
 from ..coding.checks import ParityChecks
 from ..coding.code import code_with
 from ..scheme.frame_format import FrameFormat
@@ -111,11 +112,16 @@ def on_both_axes(mode: Mode, power_db: float) -> Mode:
     )
 
 
+def _decodable(tasks: list[Task]) -> list[Task]:
+    """Without those that are too long for their list, unless all are."""
+    return [each for each in tasks if each.frame.length * each.paths <= MAX_LIST_CELLS] or tasks
+
+
 def uniform_tasks(task: Task) -> list[Task]:
     """The task with each single modulation that it fits. BPSK wins for a few very short codes."""
     bpsk = replace(task, frame=_one_bit_on(1, task), power_db=task.power_db + _BOTH_AXES_DB)
     tasks = (_with_levels(task, np.full(len(task.gains), m + 1)) for m in range(MOST_LEVELS))
-    return [each for each in (*tasks, bpsk) if each.n >= max(task.unfrozen, 2)]
+    return _decodable([each for each in (*tasks, bpsk) if each.n >= max(task.unfrozen, 2)])
 
 
 def _quick_designs(task: Task) -> Iterator[Candidate]:
@@ -130,7 +136,9 @@ def _quick_designs(task: Task) -> Iterator[Candidate]:
 
 def screened(tasks: Iterable[Task]) -> list[tuple[Task, Candidate]]:
     """Each task with its better rate matching under mercury/waterfilling, best first."""
-    found = [(task, min(_quick_designs(task), key=lambda c: c.value)) for task in tasks]
+    found = [
+        (task, min(_quick_designs(task), key=lambda c: c.value)) for task in _decodable(list(tasks))
+    ]
     return sorted(found, key=lambda pair: pair[1].value)
 
 

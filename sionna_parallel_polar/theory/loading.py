@@ -23,7 +23,7 @@ class Loading:
     bias: float = 0.0
     """These two are those of ``Constellation``."""
     energies: np.ndarray | None = None
-    """The mean energy that the shaper really gives each channel, over that of the prior."""
+    """The mean energy that a shaper or a tiny code really gives each channel, over the prior's."""
 
     @classmethod
     def uniform(cls, modulation: Modulation, channels: int) -> "Loading":
@@ -78,10 +78,10 @@ class Loading:
         return replace(self, levels=self.levels[channels], energies=energies)
 
     def level_log_snrs(self, log_snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if self.modulation is not None:
-            return self.modulation.level_log_snrs(log_snr)
         if self.energies is not None:
             log_snr = log_snr - np.log(self.energies)
+        if self.modulation is not None:
+            return self.modulation.level_log_snrs(log_snr)
         values = np.full((*log_snr.shape, self.depth), NO_LEVEL)
         slopes = np.zeros(values.shape)
         for modulation, channels in self.groups:

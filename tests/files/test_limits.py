@@ -83,3 +83,24 @@ def test_rayleigh_draws_take_memory_for_their_channels_and_not_for_their_paths()
         draws = rayleigh(400_000, 2, paths)
     np.testing.assert_allclose(draws[:5], rayleigh(5, 2, paths))
     assert np.mean(abs(draws[-50_000:]) ** 2) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("load", [spp.Design.load, spp.LinkDesign.load, spp.SweepResult.load])
+def test_an_empty_file_is_refused_without_asking_for_memory(write, load):
+    with within(5), pytest.raises(ValueError, match="cut off or not JSON"):
+        load(write("empty.json", ""))
+
+
+@pytest.mark.parametrize(
+    ("design", "arguments"),
+    [
+        (spp.design_link, ([1, 0.5], 262144, 10**6, 20)),
+        (spp.design_link, ([1, 0.5], 262144, 300_000, 0)),
+        (spp.design_link, (rayleigh(20, 4), 262144, 10**6, 20)),
+        (spp.design_code, ([1, 0.5], 1 << 19, 1 << 18, 3)),
+        (spp.design_fading, (rayleigh(20, 4), 1 << 19, 1 << 18, 3)),
+    ],
+)
+def test_a_list_that_no_decoder_could_hold_is_refused_before_the_search(design, arguments):
+    with within(500), pytest.raises(ValueError, match=r"over 1 GB a thread; use list_size=\d+ or"):
+        design(*arguments, list_size=1024)

@@ -12,8 +12,6 @@ from .nodes import node_kinds
 
 DECODERS = ("sc", "scl", "adaptive", "auto")
 CHECK_NODES = ("exact", "min-sum")
-MAX_LIST_CELLS = 1 << 28
-"""Limit on mother length × list size: about 1 GB a thread."""
 LONGEST_PLAIN_LIST = 32
 """A design for a longer list is made for a decoder that stops on its confidence."""
 _DOUBT = 1e-5
@@ -82,11 +80,7 @@ def validate_list(code: PolarCode, decoder: Any, list_size: Any, check_node: Any
             "this adaptive decoder stops on its confidence, and min-sum metrics are no "
             "probabilities; use check_node='exact', or decode with 'scl'"
         )
-    if (n := code.length) * list_size > MAX_LIST_CELLS:
-        raise ValueError(
-            f"list_size={list_size} at length {n} needs over 1 GB a thread; "
-            f"use list_size={MAX_LIST_CELLS // n} or less"
-        )
+    _validate.list_fits(code.length, list_size)
     return Choice(decoder, list_size, check_node)
 
 
