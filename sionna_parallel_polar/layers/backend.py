@@ -209,7 +209,7 @@ def call_numpy(
 ) -> Sequence[Tensor]:
     """Run NumPy code on the host, eagerly or from within a graph."""
     if not ON_TENSORFLOW:
-        arrays = function(*(to_device(tensor.detach(), "cpu").numpy() for tensor in tensors))
+        arrays = function(*(to_device(each.detach(), "cpu").numpy(force=True) for each in tensors))
         return [framework.from_numpy(array).to(tensors[0].device) for array in arrays]
     if framework.executing_eagerly():
         return [_eager_tensor(array) for array in function(*map(np.asarray, tensors))]
@@ -287,6 +287,14 @@ def eigenvectors(matrices: Tensor) -> Tensor:
 def einsum(equation: str, *operands: Tensor) -> Tensor:
     """The framework's own, which keeps complex numbers in their precision."""
     return framework.einsum(equation, *operands)
+
+
+def magnitude(tensor: Tensor) -> Tensor:
+    """Of complex values. In single precision each device and XLA would round it its own way."""
+    if ON_TENSORFLOW:
+        exact = framework.abs(framework.cast(tensor, framework.complex128))
+        return framework.cast(exact, tensor.dtype.real_dtype)
+    return tensor.to(framework.complex128).abs().to(tensor.dtype.to_real())
 
 
 def conjugate(tensor: Tensor) -> Tensor:

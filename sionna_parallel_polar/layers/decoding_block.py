@@ -85,6 +85,17 @@ class DecodingBlock(SchemeBlock):
         """[frames, symbol, dimension, point], with one dimension for BPSK."""
         raise NotImplementedError
 
+    def _is_told(self, plan: FramePlan, *observations: Tensor) -> Tensor:
+        """[frames, symbol, dimension]: whether the channel has told anything."""
+        raise NotImplementedError
+
+    def _is_heard(self, plan: FramePlan, *observations: Tensor) -> Tensor:
+        """As ``kernels/decoding/silence.py``."""
+        points = ops.sum(ops.cast(plan.log_priors > ABSENT_LOG_PRIOR, "float32"), axis=-1)
+        bits = ops.round(ops.log2(points)) * ops.cast(plan.powers > 0, "float32")
+        told = ops.cast(self._is_told(plan, *observations), "float32") * bits[..., None]
+        return ops.sum(told, axis=(1, 2)) >= self._scheme.modes[0].info_bits
+
     def _reordered(self, values: Tensor, plan: Plan, by_place: bool) -> Tensor:
         """From [frames, symbol, ...] to [frames, place, ...], or back."""
         if not self._scheme.csit:
@@ -116,6 +127,8 @@ class DecodingBlock(SchemeBlock):
 
     def _on_device(self, plan: Plan, *observations: Tensor) -> list[Tensor]:
         bits, *results = self._decoder(plan.modes, self._costs(plan, *observations))
+        if self.return_crc_status:
+            results[0] &= self._is_heard(self._by_symbol(plan), *observations)
         if self.return_posteriors:
             results[-2:] = [self._posteriors(plan, results[2], results[-2:], *observations)]
         return [self._scrambled(bits), *results]

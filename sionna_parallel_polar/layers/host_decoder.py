@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._advice import advise
 from ..kernels.chain import symbols
 from ..kernels.chain.channel import Channel, make_scratch
 from ..kernels.chain.links import StagedLink, compile_link
@@ -33,6 +34,15 @@ FAULTS = {
     ),
 }
 _FRAMES_TALLIED_AT_ONCE = 128
+
+
+def advise_if_all_erased(no: np.ndarray) -> None:
+    if no.size and not any((part < symbols.NOISE_RANGE[1]).any() for part in (no[0], no)):
+        advise(
+            "no_eff is NaN or infinite for every symbol of this batch, so all of them are erased "
+            "and the bits mean nothing; Sionna's LMMSE equaliser returns NaN for no=0, so give "
+            "it a small variance such as 1e-6"
+        )
 
 
 class _Share(NamedTuple):
@@ -121,6 +131,7 @@ class HostReceiver(_HostDecoder):
     def __call__(self, x_hat: np.ndarray, no: np.ndarray, *given: np.ndarray) -> list[np.ndarray]:
         """From symbols and their noise [frames, T], and gains or a plan."""
         values, no = read_only(x_hat).view(no.dtype), read_only(no)
+        advise_if_all_erased(no)
 
         def decode(mode: int, placing: Placing) -> _Share:
             samples = np.empty((len(placing.rows), len(placing.places)), np.float32)
@@ -128,7 +139,10 @@ class HostReceiver(_HostDecoder):
             if fault := symbols.observe(placing, values, no, samples, amplitudes):
                 raise ValueError(FAULTS[fault])
             link = self.links[mode].with_amplitudes(amplitudes)
-            return _Share(link.channel, samples, link.receive(samples, self._labels[mode]))
+            results = link.receive(samples, self._labels[mode])
+            if self._wanted.crc_status:
+                results[1] &= link.is_heard_in(samples)
+            return _Share(link.channel, samples, results)
 
         return self._decode(decode, len(no), given, no.dtype)
 
@@ -149,6 +163,9 @@ class HostSymbolDecoder(_HostDecoder):
             link, own = self.links[mode], self._by_use(logs, placing)
             unpowered = placing.amplitudes[:, placing.columns[placing.places]] == 0
             own = own._replace(rows=np.ascontiguousarray(np.where(unpowered, -1, own.rows)))
-            return _Share(link.channel, own, link.decode(own, self._labels[mode]))
+            results = link.decode(own, self._labels[mode])
+            if self._wanted.crc_status:
+                results[1] &= link.is_heard_from(own)
+            return _Share(link.channel, own, results)
 
         return self._decode(decode, len(logs), given, logs.dtype)

@@ -14,7 +14,7 @@ from ..kernels.decoding.decoder import Choice
 from ..scheme.adaptation import Plan
 from ..scheme.rounds import Rounds
 from ..simd.threads import on_all_cores
-from .host_decoder import FAULTS
+from .host_decoder import FAULTS, advise_if_all_erased
 from .host_planner import Placer, magnitudes_of, read_only
 
 _SYMBOLS_PER_SHARE = 1 << 16
@@ -64,6 +64,7 @@ class HostRounds:
         return [x.view(np.result_type(x, 1j))]
 
     def receive(self, x_hat: np.ndarray, no: np.ndarray, gains: np.ndarray) -> list[np.ndarray]:
+        advise_if_all_erased(no)
         values, no = read_only(x_hat.swapaxes(0, 1)).view(no.dtype), read_only(no.swapaxes(0, 1))
         bits = np.empty((len(gains), self._first.modes[0].k), no.dtype)
         passed = np.empty(len(gains), bool)

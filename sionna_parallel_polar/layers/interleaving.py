@@ -12,6 +12,7 @@ from ..coding.rate_matching import mother_length
 from ..design.interface import AnyDesign, only_mode
 from ..scheme.frame_format import FrameFormat
 from ..scheme.mappings import MAPPINGS, assign
+from ..scheme.ranked_gains import with_ties_equal
 from ..scheme.spec import Channels
 from ..theory.modulation import get_modulation
 from .backend import Tensor, ops, require, sum_into
@@ -114,7 +115,7 @@ class _Interleaver(BitOrder):
     ) -> Self:
         """A named mapping of all n bits of any code, with channels ranked by gain² × power."""
         mapping = _validate.choice("mapping", mapping, MAPPINGS)
-        magnitudes, n = _validate.gains(gains), _validate.length(n)
+        magnitudes, n = with_ties_equal(_validate.gains(gains)), _validate.length(n)
         constellation, count = get_modulation(modulation), len(magnitudes)
         if mapping == "folded" and n != mother_length(n):
             raise ValueError(f"mapping='folded' needs a power of two, not n={n}; use from_design")

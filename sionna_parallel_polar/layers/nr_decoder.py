@@ -6,13 +6,16 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _validate
-from ..coding.nr import NRCode, sionnas_channel, sionnas_code
+from ..coding.checks import feed_bits
+from ..coding.nr import RNTI_BITS, NRCode, sionnas_channel, sionnas_code
 from .backend import Tensor, Untracked, as_written, call_numpy, is_plain_call, keras, ops, phy
 from .base import as_tensor, serializable
 from .decoders import SCLDecoder
 from .engines import runs_on_host
 from .interleaving import SHORTENED_LLR, ChannelDeinterleaver
-from .nr_encoder import NRBlock, NRPolarEncoder
+from .nr_encoder import NRBlock, NRPolarEncoder, with_same_axes
+from .outputs import one_or_all
+from .tensor.bits import parity
 
 
 def _description(encoder: Any) -> tuple[NRCode, dict[str, Any]]:
@@ -64,7 +67,9 @@ class Polar5GDecoder(NRBlock):
 
     It undoes the rate matching of the uplink or downlink, decodes, and removes the CRC. With two
     segments, both must pass. For "dci", a second argument ``rnti [...]`` tries each frame with its
-    own in place of the encoder's, as blind decoding does.
+    own in place of the encoder's. Its axes match the leading ones of the LLRs, and broadcast with
+    them. So for blind decoding, LLRs ``[candidates, n]`` and RNTIs ``[1, R]`` give the payloads
+    ``[candidates, R, k]``.
 
     Args:
         enc_polar: An ``NRPolarEncoder``, or Sionna's ``Polar5GEncoder``.
@@ -75,6 +80,8 @@ class Polar5GDecoder(NRBlock):
         return_crc_status: Return ``(bits, passed [...])``.
         precision: "single", "double", or None for Sionna's ``config.precision``.
         device: On Sionna 2.x, the device of the output; by default Sionna's ``config.device``.
+        return_rnti: For "dci", also return the RNTI ``[...]`` with which the decoded word passes
+            the CRC, or -1 if there is none. Only 8 bits of the CRC then guard against noise.
         check_node, engine: As for ``SCDecoder``.
 
     >>> from sionna.phy.fec.polar import Polar5GEncoder
@@ -94,6 +101,7 @@ class Polar5GDecoder(NRBlock):
         precision: str | None = None,
         *,
         device: Any = None,
+        return_rnti: bool = False,
         check_node: str = "exact",
         engine: str = "auto",
         **kwargs: Any,
@@ -107,6 +115,9 @@ class Polar5GDecoder(NRBlock):
         self.dec_type = _validate.choice("dec_type", dec_type, ("SC", "SCL", "hybSCL"))
         self.list_size = _validate.integer("list_size", list_size, 1, _validate.MAX_LIST_SIZE)
         self.return_crc_status = _validate.flag("return_crc_status", return_crc_status)
+        self.return_rnti = _validate.flag("return_rnti", return_rnti)
+        if self.return_rnti and not code.has_rnti:
+            raise ValueError("return_rnti=True needs an NRPolarEncoder of the channel 'dci'")
         self._set_code(code, description.get("rnti", 0))
         self._description, mother = Untracked(description), code.mother
         self.k_target, self.n_target = code.k, code.n
@@ -123,6 +134,7 @@ class Polar5GDecoder(NRBlock):
             mother.crc,
             ind_iil_inv=self.ind_iil_inv,
             adaptive=self.dec_type == "hybSCL",
+            return_crc_status=self.return_crc_status or self.return_rnti,
             checks=mother.checks,
             check_node=check_node,
             engine=engine,
@@ -134,7 +146,9 @@ class Polar5GDecoder(NRBlock):
 
     @as_written
     def __call__(self, llr_ch: Any, rnti: Any = None, **kwargs: Any) -> Tensor:
-        is_usual = rnti is None and not kwargs and self.polar_dec.engine != "tensor"
+        is_usual = (
+            rnti is None and not (kwargs or self.return_rnti) and self.polar_dec.engine != "tensor"
+        )
         if is_usual and is_plain_call(self, llr_ch, self.n_target):
             # Keras would take as long to call this layer as a small batch takes to decode.
             results = call_numpy(self._decode_array, [llr_ch], ("float32", "bool"))
@@ -150,28 +164,47 @@ class Polar5GDecoder(NRBlock):
     def _decode_array(self, llr: np.ndarray) -> list[np.ndarray]:
         return self._on_host(llr if self._flips is None else llr * (1 - 2 * self._flips))
 
-    def _on_device(self, llr: Tensor) -> tuple[Tensor, Tensor]:
+    def _implied_rnti(self, bits: Tensor, llr: Tensor, tried: Tensor) -> Tensor:
+        """Another RNTI than the tried one leaves their XOR in the last bits of the remainder."""
+        mother = self._nr.mother
+        feeds = feed_bits(mother.syndromes[None], mother.crc_length)
+        remainder = parity(
+            ops.reshape(bits, (-1, self.k_polar)), as_tensor(feeds.astype(self._real))
+        )
+        weights = 2 ** np.arange(mother.crc_length, dtype=np.int32)
+        difference = ops.sum(ops.cast(remainder, "int32") * as_tensor(weights), axis=1)
+        is_word = (difference < 1 << RNTI_BITS) & self.polar_dec._engines.is_heard(llr)
+        return ops.where(is_word, ops.bitwise_xor(difference, ops.cast(tried, "int32")), -1)
+
+    def _in_tensors(self, llr: Tensor, rnti: Tensor | None) -> list[Tensor]:
         code, sent = self._nr, len(self._nr.positions)
         segments = ops.reshape(llr[..., : code.segments * sent], (-1, sent))
-        bits, passed, *_ = self.polar_dec._decode(self._deinterleaver.call(segments), None)
+        in_code_order = self._deinterleaver.call(segments)
+        bits, passed, *_ = self.polar_dec._decode(in_code_order, None)
         payload = ops.take(bits, as_tensor(code.payload.astype(np.int32)), axis=1)
         payload = ops.reshape(payload, (-1, code.padding + code.k))[:, code.padding :]
-        return payload, ops.all(ops.reshape(passed, (-1, code.segments)), axis=1)
+        results = [payload, ops.all(ops.reshape(passed, (-1, code.segments)), axis=1)]
+        if self.return_rnti:
+            tried = ops.zeros_like(llr[..., 0]) + (self.rnti if rnti is None else rnti)
+            results.append(self._implied_rnti(bits, in_code_order, ops.reshape(tried, (-1,))))
+        return results
 
     def call(self, llr_ch: Tensor, rnti: Tensor | None = None) -> Tensor:
-        llr, batch = ops.stop_gradient(llr_ch), tuple(ops.shape(llr_ch))[:-1]
-        if (flips := self._flipped_by(rnti, llr)) is not None:
+        llr, rnti = with_same_axes(ops.stop_gradient(llr_ch), rnti)
+        if (flips := self._flipped_by(rnti)) is not None:
             llr = llr * (1 - 2 * flips)
-        if runs_on_host(self.polar_dec.engine):
-            payload, passed = call_numpy(self._on_host, [llr], ("float32", "bool"))
+        if runs_on_host(self.polar_dec.engine) and not self.return_rnti:
+            payload, *others = call_numpy(self._on_host, [llr], ("float32", "bool"))
         else:
-            payload, passed = self._on_device(llr)
+            payload, *others = self._in_tensors(llr, rnti)
+        batch, wanted = tuple(ops.shape(llr))[:-1], others[not self.return_crc_status :]
         payload = ops.reshape(ops.cast(payload, self._real), (*batch, self.k_target))
-        return (payload, ops.reshape(passed, batch)) if self.return_crc_status else payload
+        return one_or_all(payload, *(ops.reshape(each, batch) for each in wanted))
 
-    def compute_output_spec(self, llr: Any, /, *args: Any, **kwargs: Any) -> Any:
-        bits = super().compute_output_spec(llr)
-        return (bits, keras.KerasTensor(llr.shape[:-1], "bool")) if self.return_crc_status else bits
+    def compute_output_spec(self, llr: Any, /, rnti: Any = None, **kwargs: Any) -> Any:
+        bits = super().compute_output_spec(llr, rnti)
+        kinds = ["bool"] * self.return_crc_status + ["int32"] * self.return_rnti
+        return one_or_all(bits, *(keras.KerasTensor(bits.shape[:-1], kind) for kind in kinds))
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {
@@ -179,6 +212,7 @@ class Polar5GDecoder(NRBlock):
             "dec_type": self.dec_type,
             "list_size": self.list_size,
             "return_crc_status": self.return_crc_status,
+            "return_rnti": self.return_rnti,
             "check_node": self.polar_dec.check_node,
             "engine": self.polar_dec.engine,
         }

@@ -1,12 +1,13 @@
 """The encoder of the 5G polar codes."""
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from .. import _validate
 from ..coding.nr import CHANNELS, RNTI_BITS, NRCode, nr_code
-from .backend import Tensor, broadcast, keras, ops, phy, require
+from .backend import Tensor, keras, ops, phy, require
 from .base import Block, as_tensor, dtype_name, serializable
 from .crc import CRCEncoder
 from .encoder import PolarEncoder
@@ -36,34 +37,47 @@ class NRBlock(Block):
             self._flips = (digits @ self._masks % 2).astype(self._real)
 
     def _align(self, value: Any, first: Tensor) -> Tensor:
-        """An RNTI for each frame. Its axes match the input's leading ones."""
+        """The axes of the RNTIs match the input's leading ones, and broadcast with them."""
         if not self._nr.has_rnti:
             raise ValueError("only the channel 'dci' of NRPolarEncoder has an RNTI; leave it out")
         value = self._convert(value)
         shape, batch = tuple(value.shape), tuple(first.shape)[:-1]
-        pairs = zip(shape, batch, strict=False)
-        if len(shape) > len(batch) or not all(None in p or p[0] in (1, p[1]) for p in pairs):
+        if not all(None in p or 1 in p or p[0] == p[1] for p in zip(shape, batch, strict=False)):
             raise ValueError(
                 f"{type(self).__name__} needs one rnti, or one for each frame of an input of shape "
-                f"{tuple(first.shape)}; got shape {shape}"
+                f"{tuple(first.shape)}; got shape {shape}. For several on every frame, give them "
+                f"the shape {(1,) * len(batch) + shape[-1:]}"
             )
         if not isinstance(value, keras.KerasTensor):
             is_valid = ops.equal(value, ops.clip(ops.round(value), 0, _MOST_RNTI))
             require(is_valid, f"an rnti must be a whole number from 0 to {_MOST_RNTI}")
         return value
 
-    def _flipped_by(self, rnti: Tensor | None, frames: Tensor) -> Tensor | None:
+    def _flipped_by(self, rnti: Tensor | None) -> Tensor | None:
         """The sent bits [..., n] that differ from those of the linear code."""
         if rnti is None:
             return None if self._flips is None else as_tensor(self._flips)
-        for _ in range(len(frames.shape) - len(rnti.shape)):
-            rnti = rnti[..., None]
         weights = 2.0 ** -np.arange(RNTI_BITS + 1, dtype=dtype_name(rnti))[::-1]
-        above = ops.floor((rnti + (1 << RNTI_BITS)) * as_tensor(weights))
+        above = ops.floor((rnti[..., None] + (1 << RNTI_BITS)) * as_tensor(weights))
         digits = ops.reshape(above - 2 * ops.floor(above / 2), (-1, RNTI_BITS + 1))
-        flips = parity(digits, as_tensor(self._masks))
-        flips = ops.reshape(flips, (*ops.shape(rnti)[:-1], self._nr.n))
-        return broadcast(flips, (*ops.shape(frames)[:-1], self._nr.n))
+        return ops.reshape(parity(digits, as_tensor(self._masks)), (*ops.shape(rnti), self._nr.n))
+
+    def compute_output_spec(self, inputs: Any, /, rnti: Any = None, **kwargs: Any) -> Any:
+        frames = super().compute_output_spec(inputs)
+        pairs = zip_longest(frames.shape[:-1], () if rnti is None else rnti.shape, fillvalue=1)
+        batch = [
+            own if other in (1, own) or own not in (1, None) else other for own, other in pairs
+        ]
+        return keras.KerasTensor((*batch, frames.shape[-1]), frames.dtype)
+
+
+def with_same_axes(frames: Tensor, rnti: Tensor | None) -> tuple[Tensor, Tensor | None]:
+    """Frames [..., bit] and RNTIs [...] that broadcast with each other."""
+    while rnti is not None and len(rnti.shape) < len(frames.shape) - 1:
+        rnti = rnti[..., None]
+    while rnti is not None and len(rnti.shape) > len(frames.shape) - 1:
+        frames = frames[..., None, :]
+    return frames, rnti
 
 
 @serializable
@@ -112,6 +126,7 @@ class NRPolarEncoder(NRBlock):
 
     def call(self, bits: Tensor, rnti: Tensor | None = None) -> Tensor:
         code, order = self._nr, self._nr.mother.crc_order
+        bits, rnti = with_same_axes(bits, rnti)
         padded = ops.pad(ops.reshape(bits, (-1, self.k)), ((0, 0), (code.padding, 0)))
         words = self._add_crc.call(ops.reshape(padded, (-1, len(code.payload))))
         if order is not None:
@@ -120,7 +135,7 @@ class NRPolarEncoder(NRBlock):
         sent = ops.reshape(sent, (-1, code.segments * len(code.positions)))
         sent = ops.pad(sent, ((0, 0), (0, self.n % code.segments)))
         sent = ops.reshape(sent, (*ops.shape(bits)[:-1], self.n))
-        flips = self._flipped_by(rnti, bits)
+        flips = self._flipped_by(rnti)
         return sent if flips is None else ops.abs(sent - flips)
 
     def get_config(self) -> dict[str, Any]:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from typing import Any, Self
 
+from .._validate import to_numpy
 from ..design.interface import AnyDesign
 from ..kernels.chain.symbols import LEAST_VARIANCE, NEGATIVE_NOISE, NOISE_RANGE, UNEXPLAINED_NAN
 from ..kernels.decoding.decoder import Choice
 from ..scheme.adaptation import Plan
-from .backend import Tensor, broadcast, keras, ops, require
+from .backend import Tensor, broadcast, has_values, keras, ops, require
 from .base import is_complex, is_finite, leads, repeat_to, serializable
 from .decoding_block import DecodingBlock
 from .engines import runs_on_host
 from .estimate_error import noise_with_error
-from .host_decoder import FAULTS, HostReceiver
+from .host_decoder import FAULTS, HostReceiver, advise_if_all_erased
 from .plan import FramePlan
 from .rounds import RoundCalls
 from .scheme_block import record_with_rounds
@@ -48,9 +49,9 @@ class Receiver(DecodingBlock):
 
     ``(x_hat [..., num_symbols], no_eff)`` to the payloads ``[..., k]``. The two are what Sionna's
     equalisers return: the symbols with the channel divided out, and the variance of their noise.
-    Where that variance is infinite or NaN, as on a dead channel, a symbol counts as erased. A
-    design that follows the gains needs the transmitter's plan as a third argument, or its very
-    gains ``[..., L]``. Build it with ``from_design``.
+    Where that variance is infinite or NaN, as on a dead channel, a symbol counts as erased; if
+    all are, the layer warns. A design that follows the gains needs the transmitter's plan as a
+    third argument, or its very gains ``[..., L]``. Build it with ``from_design``.
 
     If the channel was only estimated, pass ``err_var=``: the variance of the estimate's error,
     divided by the channel's power as ``no_eff`` is, and with the axes of ``no_eff``. Then leave
@@ -148,6 +149,8 @@ class Receiver(DecodingBlock):
         require(~(no_eff < LEAST_VARIANCE), FAULTS[NEGATIVE_NOISE])
         explained = ~(self._noise_by_symbol(no_eff, x_hat) < NOISE_RANGE[1])
         require(is_finite(x_hat) | explained, FAULTS[UNEXPLAINED_NAN])
+        if has_values(no_eff) and not runs_on_host(self.engine) and bool(ops.all(explained)):
+            advise_if_all_erased(to_numpy(no_eff).reshape(1, -1))
         if err_var:
             is_variance = self._noise_by_symbol(err_var[0], x_hat) >= LEAST_VARIANCE
             require(is_variance | explained, "err_var is negative or NaN where no_eff is finite")
@@ -181,6 +184,9 @@ class Receiver(DecodingBlock):
     def _log_likelihoods(self, plan: FramePlan, *observations: Tensor) -> Tensor:
         samples, scale = self._observe(*observations)
         return ops.square(samples[..., None] - (plan.points * scale[..., None])[:, :, None]) * -0.5
+
+    def _is_told(self, plan: FramePlan, *observations: Tensor) -> Tensor:
+        return ops.not_equal(self._observe(*observations)[0], 0)
 
     def call(
         self,

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _validate
 from ..kernels.decoding.decoder import Choice
 from ..scheme.rounds import Rounds
-from .backend import Tensor, broadcast, call_numpy, keras, ops, under_xla
+from .backend import Tensor, broadcast, call_numpy, keras, magnitude, ops, under_xla
 from .base import as_tensor, dtype_name, is_complex, leads
 from .host_rounds import HostRounds
 from .plan import FramePlan
@@ -55,7 +55,7 @@ class RoundCalls:
                 f"gains must have the shape {(*batch, *own)}, with a row for each round up to "
                 f"this one; got shape {shape}"
             )
-        gains = (ops.abs(gains) if is_complex(gains) else gains)[..., :count, :]
+        gains = (magnitude(gains) if is_complex(gains) else gains)[..., :count, :]
         return ops.reshape(broadcast(gains, (*ops.shape(like)[:-1], *own)), (-1, *own))
 
     def send(self, bits: Any, gains: Any, wanted: Any) -> Tensor:

@@ -15,7 +15,7 @@ from ..scheme.adaptation import Plan
 from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record, version_for
 from ..scheme.round_records import rounds_from_record, rounds_record
 from ..scheme.scheme import Scheme
-from .backend import Tensor, Untracked, broadcast, call_numpy, ops, require, to_device
+from .backend import Tensor, Untracked, broadcast, call_numpy, magnitude, ops, require, to_device
 from .base import Block, as_tensor, is_complex, is_finite, leads, repeat_to
 from .channel import NOT_FINITE
 from .engines import ENGINES, runs_on_host
@@ -138,7 +138,7 @@ class SchemeBlock(Block):
         """
         if not self._needs_per_frame:
             return as_tensor(np.zeros((0, self._channels), self._real))
-        return _by_frame(ops.abs(gains) if is_complex(gains) else gains, inputs)
+        return _by_frame(magnitude(gains) if is_complex(gains) else gains, inputs)
 
     def _for_host(self, inputs: Tensor, gains: Tensor | Plan | None) -> tuple[Tensor, ...]:
         return gains if isinstance(gains, Plan) else (self._flat_gains(inputs, gains),)

@@ -13,7 +13,7 @@ from .base import repeat_to, serializable
 from .decoding_block import DecodingBlock
 from .engines import runs_on_host
 from .host_decoder import NOT_LIKELIHOODS, HostSymbolDecoder
-from .plan import FramePlan
+from .plan import ABSENT_LOG_PRIOR, FramePlan
 from .tensor.planner import of_mode
 
 
@@ -68,6 +68,13 @@ class SymbolDecoder(DecodingBlock):
 
     def _log_likelihoods(self, plan: FramePlan, *observations: Tensor) -> Tensor:
         return self._usable(observations[0], plan.powers)
+
+    def _is_told(self, plan: FramePlan, *observations: Tensor) -> Tensor:
+        logs, is_point = (
+            self._log_likelihoods(plan, *observations),
+            plan.log_priors > ABSENT_LOG_PRIOR,
+        )
+        return ops.any(ops.not_equal(logs, logs[..., :1]) & is_point[:, :, None], axis=-1)
 
     def _costs(self, plan: Plan, *observations: Tensor) -> Tensor:
         tables = self._tables

@@ -6,6 +6,7 @@ one more for each symbol of that *tail*.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,34 @@ from .mode import Inversion
 
 LEAST_PROFILE = 1e-12
 """A template's gain counts as at least this share of their root mean square."""
+
+
+def is_below_last(ranked: Any) -> Any:
+    """Whether each of the sorted gains [..., 1:], in an array or a tensor, does not tie.
+
+    Gains that are equal in theory differ by their rounding, and differently at the two ends. So a
+    gain *ties* with the one before it up to a tolerance, which is less for many channels, where
+    ties would form long chains. It is a power of two, so that the test itself never rounds.
+    """
+    tolerance = 2.0 ** -max(17, 5 + (int(ranked.shape[-1]) - 1).bit_length())
+    return ranked[..., :-1] - ranked[..., 1:] > ranked[..., :-1] * tolerance
+
+
+def _with_ties_in_order(order: np.ndarray, ranked: np.ndarray) -> np.ndarray:
+    """Channels that tie are ranked by their numbers."""
+    steps, channels = is_below_last(ranked), order.shape[1]
+    rows = np.flatnonzero(~steps.all(axis=1))
+    keys = order[rows]
+    keys[:, 1:] += channels * np.cumsum(steps[rows], axis=1)
+    order[rows] = np.sort(keys, axis=1) % channels
+    return order
+
+
+def with_ties_equal(gains: np.ndarray) -> np.ndarray:
+    """Gains [L], each replaced by the largest that it ties with."""
+    order = np.argsort(-gains)
+    is_first = np.append(True, is_below_last(gains[order]))
+    return gains[order][is_first][np.cumsum(is_first) - 1][np.argsort(order)]
 
 
 def relative(ranked: np.ndarray) -> np.ndarray:
@@ -96,11 +125,7 @@ class RankedGains(Ranking):
     @cached_property
     def order(self) -> np.ndarray:  # type: ignore[override]
         """It costs several times as much as the sorted gains, which are often enough."""
-        order = np.argsort(self._negated, axis=1)
-        # A stable sort is slower, so it is kept for the frames that have equal gains.
-        tied = np.any(self.known[:, 1:] == self.known[:, :-1], axis=1)
-        order[tied] = np.argsort(self._negated[tied], axis=1, kind="stable")
-        return order
+        return _with_ties_in_order(np.argsort(self._negated, axis=1), self.known)
 
     def powers(
         self, profile: np.ndarray, powers: np.ndarray, inversion: Inversion, precision: type = float

@@ -21,7 +21,7 @@ from ...simd.vectors import LANES, store
 from ..decoding.bits import has_bit
 from ..decoding.decoder import SC_DECODER, Choice, validate_list
 from .channel import Channel
-from .links import StagedLink
+from .links import CompiledLink, StagedLink
 from .sending import pack
 from .shaper import encode_stages, transform_stages
 from .staged_chain import Parts, StagedCode, parts_of, point_of
@@ -162,25 +162,22 @@ class JointLink:
 
     def _combined(
         self, samples: list[np.ndarray], amplitudes: list[np.ndarray]
-    ) -> list[np.ndarray]:
+    ) -> tuple[CompiledLink, np.ndarray]:
         combined = np.hypot.reduce(amplitudes)
         weights = np.array(amplitudes) / np.maximum(combined, _LEAST_AMPLITUDE)
         received = np.ascontiguousarray(np.sum(weights[..., self.places(0)] * samples, axis=0))
-        return self._encoders[0].link.with_amplitudes(combined).receive(received)
+        return self._encoders[0].link.with_amplitudes(combined), received
 
     def receive(
         self, samples: list[np.ndarray], amplitudes: list[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The payloads and whether they pass, from ``symbols.observe`` of each round.
-
-        Silence decodes to zeros, whose CRC holds. Such a frame does not pass.
-        """
-        seen = np.hstack(amplitudes)
+        """The payloads and whether they pass, from ``symbols.observe`` of each round."""
         if self._repeats:
-            bits, passed, *_ = self._combined(samples, amplitudes)
+            link, received = self._combined(samples, amplitudes)
         else:
-            bits, passed, *_ = self._link.with_amplitudes(seen).receive(np.hstack(samples))
-        return bits, passed & seen.any(axis=1)
+            link, received = self._link.with_amplitudes(np.hstack(amplitudes)), np.hstack(samples)
+        bits, passed, *_ = link.receive(received)
+        return bits, passed & link.is_heard_in(received)
 
 
 class JointLinks:

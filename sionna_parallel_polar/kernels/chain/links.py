@@ -13,6 +13,7 @@ from ..decoding.buffers import Shortlist
 from ..decoding.decoder import Choice, Decoder, make_decoder
 from ..decoding.ladder import list_sizes, thread_workspace
 from ..decoding.nodes import LLR_LIMIT
+from ..decoding.silence import is_heard
 from ..decoding.tally import Labels, with_tallies
 from .channel import Channel, make_scratch
 from .plain_chain import Errors, frame_errors
@@ -39,7 +40,25 @@ class CompiledLink:
 
     def errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
         """Send and decode the frames from number ``first`` on."""
+        errors, channel = self._errors(key, first, frames), self.channel
+        if self.decoder.crc_length and len(passing := np.flatnonzero(errors.undetected)):
+            draws = (first - channel.first_frame + passing) % len(channel.amplitudes)
+            heard = self._is_heard(channel.amplitudes[draws][:, channel.columns] != 0)
+            errors.undetected[passing] = heard
+            errors.likelier[passing] &= heard
+        return errors
+
+    def _errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
         return frame_errors(self.decoder, self.channel, key, first, frames)
+
+    def _is_heard(self, told: np.ndarray) -> np.ndarray:
+        """From whether the channel has told something of each real dimension [frame, use]."""
+        return is_heard(self.decoder, told, self.channel.levels)
+
+    def is_heard_in(self, received: np.ndarray) -> np.ndarray:
+        """Whether the CRC status that ``receive`` gives for each frame means anything."""
+        has_signal = (self.channel.amplitudes != 0)[:, self.channel.columns]
+        return self._is_heard((received != 0) & has_signal)
 
     def softened(self) -> Self:
         return replace(self, decoder=self.decoder._replace(soft=True))
@@ -96,7 +115,7 @@ class StagedLink(CompiledLink):
         code, channel = staged_tables(mode, frame, permutation, choice)
         return cls(code.whole, channel, mode.k, code)
 
-    def errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
+    def _errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
         return staged_errors(self.code, self.channel, key, first, frames)
 
     def _stages(self) -> ArrayLike:
@@ -116,6 +135,12 @@ class StagedLink(CompiledLink):
             receive_likelihoods(self.decoder, self.code.stages, self.channel, space, own, rows)
 
         return self._decode(run, len(given.rows), wanted)
+
+    def is_heard_from(self, given: Likelihoods) -> np.ndarray:
+        """``is_heard_in`` for ``decode``. A detector tells nothing if all points are alike."""
+        logs, levels = given.logs[given.rows], self.channel.levels
+        is_point = np.arange(logs.shape[-1]) < (1 << levels.astype(int))[:, None]
+        return self._is_heard(np.any((logs != logs[..., :1]) & is_point, -1) & (given.rows >= 0))
 
 
 def compile_link(

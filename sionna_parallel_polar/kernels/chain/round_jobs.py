@@ -93,9 +93,6 @@ class RoundsJob:
             self.first.errors(first, frames),
             self.first.streams(first, frames),
         )
-        passing = np.flatnonzero(errors.undetected)  # as in ``JointLink.receive``, silence does not
-        errors.undetected[passing] = self.draws.met(first + passing, 0).true.any(axis=1)
-        errors.likelier[:] &= errors.undetected
         for number in range(1, self.draws.rounds):
             waiting = np.flatnonzero((errors.bits > 0) & ~errors.undetected)
             errors.resent[waiting] = number

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...scheme.adaptation import Plan
-from ...scheme.ranked_gains import LEAST_PROFILE, relative
+from ...scheme.ranked_gains import LEAST_PROFILE, is_below_last, relative
 from ...scheme.scheme import LEAST_RATIO, Scheme
-from ..backend import Tensor, ops
-from ..base import as_tensor, is_finite, repeat_to
+from ..backend import Tensor, magnitude, ops, sum_into
+from ..base import as_tensor, is_complex, is_finite, repeat_to
 
 
 def _ranks(order: Tensor) -> Tensor:
@@ -18,9 +18,12 @@ def _or_one(divisor: Tensor) -> Tensor:
 
 
 def _sorted(magnitudes: Tensor) -> tuple[Tensor, Tensor]:
-    """The order, and the gains in it over the best, so that no square overflows or vanishes."""
+    """The order, and the sorted gains over the best, so that no square overflows or vanishes."""
     order = ops.argsort(-magnitudes, axis=-1)
     ranked = ops.take_along_axis(magnitudes, order, axis=-1)
+    if (channels := ranked.shape[-1]) > 1:  # the stable sort ranks ties by their numbers
+        groups = ops.cumsum(ops.cast(is_below_last(ranked), "int32"), axis=-1)
+        order = ops.argsort(sum_into(groups, order[:, 1:], channels), axis=-1)
     return order, ranked / _or_one(ranked[..., :1])
 
 
@@ -77,7 +80,7 @@ class TensorPlanner:
         """From the gains [frames, L], which only a scheme with ``csit`` reads."""
         if not self._scheme.csit:
             return Plan(*map(as_tensor, self._fixed))
-        magnitudes = ops.abs(gains)
+        magnitudes = magnitude(gains) if is_complex(gains) else ops.abs(gains)
         # Under XLA nothing can refuse NaN, so there it counts as a dead channel.
         magnitudes = ops.where(is_finite(magnitudes), magnitudes, ops.zeros_like(magnitudes))
         order, ranked = _sorted(repeat_to(magnitudes, self._channels))
