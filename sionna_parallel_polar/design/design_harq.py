@@ -1,5 +1,7 @@
 """``design_harq``: retransmissions for a design."""
 
+from __future__ import annotations
+
 from .. import _validate
 from .._advice import advise
 from .._progress import designing

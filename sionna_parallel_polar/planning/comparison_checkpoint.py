@@ -9,6 +9,7 @@ from ..simulation.checkpoint import Parsed, Place, read_histories, validate_sett
 from ..simulation.kinds import design_from_dict
 
 KIND, FORMAT_VERSION = "comparison checkpoint", 1
+_ONE_ROUND = {"rounds": 1, "same_channel": False}  # unless a request says otherwise
 
 
 class ComparisonCheckpoint:
@@ -23,7 +24,7 @@ class ComparisonCheckpoint:
 
     def _parse(self, record: Any) -> None:
         storage.validate_header(record, KIND, FORMAT_VERSION)
-        validate_settings(record["request"], self._request)
+        validate_settings(_ONE_ROUND | record["request"], self._request)
         for name, entry in dict(record["links"]).items():
             [design] = entry["designs"]
             self.links[name], self._designs[name] = entry, design_from_dict(design)

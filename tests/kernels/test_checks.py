@@ -67,5 +67,5 @@ def test_the_chain_encodes_and_classifies_errors_as_its_twin_does(polynomial):
         wrong = np.sum(bits[:, :24] != free[:, :24], axis=1)
         likelier = np.sum((word - sent) * llr.T, axis=1) <= 0
         expected.append([wrong, (wrong > 0) & passed, (wrong > 0) & passed & likelier])
-    by_group = np.reshape(ours, (3, -1, 16)).swapaxes(0, 1)
+    by_group = np.reshape(ours[:3], (3, -1, 16)).swapaxes(0, 1)
     np.testing.assert_array_equal(by_group[groups], expected)

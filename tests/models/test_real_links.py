@@ -250,7 +250,7 @@ def test_a_design_for_other_antennas_gets_a_warning_and_the_seed_is_untouched():
 def test_an_error_floor_from_interpolation_is_announced_and_does_not_rise():
     grid = make_grid(num_streams_per_tx=2)
     model = Replay(tdl(2, 2), grid)
-    design = spp.design_fading(model.draws, 576, 288, 10, modulation="16qam")
+    design = spp.design_fading(model.draws, 576, 432, 16, modulation="16qam")
     link = OFDMLink(design, grid, model, perfect_csi=False)
     with pytest.warns(UserWarning, match="error floor: each of the 2 streams"):
         at_90_db = lost(link, 90.0, 1000).sum()
