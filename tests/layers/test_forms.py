@@ -65,7 +65,7 @@ def test_lazy_views_of_pytorch_are_read_as_their_values(engine):
         return tensor((-1j * values).astype("complex64")).conj().imag
 
     design = link_design("fading")
-    bits, gains = frames_of(design, 4)
+    bits, gains = map(abs, frames_of(design, 4))
     assert lazy(gains).is_neg() and lazy(1j * gains).is_conj()
     x = to_numpy(layers.Transmitter.from_design(design, engine=engine)(lazy(bits), lazy(gains)))
     receiver = layers.Receiver.from_design(design, 1, engine=engine)
