@@ -1,14 +1,16 @@
 """How this package compiles with Numba."""
 
+import gc
 import hashlib
 import re
 import sys
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
@@ -46,10 +48,28 @@ def fingerprint(path: Path) -> str:
     return hashlib.sha256(b"".join(each.read_bytes() for each in sorted(reached))).hexdigest()[:8]
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler makes so many objects that searching them takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+class _KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        with _without_collection():
+            return super().compile_extra(function)
+
+
 def _cached(function: Function, **options: bool) -> Function:
     # The cache is named after the function, so the fingerprint retires it when a callee changes.
     function.__qualname__ += "_" + fingerprint(Path(function.__code__.co_filename))
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**_OPTIONS, **options, pipeline_class=_KernelCompiler)(function)
     with suppress(RuntimeError):  # no folder is writable
         compiled._cache = KernelCache(function)  # as cache=True does with its own class
     return compiled
@@ -66,10 +86,25 @@ def by_address(function: Function) -> Function:
 
 
 class _PlainLibrary(codegen.JITCodeLibrary):
-    """Machine code that never runs: the kernel that takes the function in optimises it there."""
+    """Code that never runs as it is: the kernel that takes the function in optimises it there.
+
+    So it skips the module's passes and the machine code. A Numba that renames these steps is only slower.
+    """
 
     def _optimize_final_module(self) -> None:
-        """Skipped, which saves a quarter of the time. A Numba that renames this is only slower."""
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """Without machine code there is no place for an environment of Python objects."""
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
 
 class _InlineCompiler(compiler.Compiler):
