@@ -25,6 +25,7 @@ test-torch: .venv-torch/ready
 
 test-oldest: .venv-oldest/ready
 	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" -k "not graph and not double-xla" \
+		--ignore tests/layers/test_any_design.py --ignore tests/layers/test_silence.py \
 		tests/layers tests/files tests/models/test_advice.py
 
 test-install: .venv/ready

@@ -1,8 +1,10 @@
 """Every random stream of the tests starts from TEST_SEED. No test may depend on its value."""
 
+import gc
 import os
 import tempfile
 
+gc.set_threshold(100_000, 50, 100)  # tracing and compiling make millions of objects
 os.environ.setdefault("MPLBACKEND", "agg")
 for library in ("OPENBLAS_NUM", "OMP_NUM", "TF_NUM_INTRAOP"):  # two test processes share the cores
     os.environ.setdefault(f"{library}_THREADS", "1")

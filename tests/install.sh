@@ -17,8 +17,6 @@ echo "assert '/env/' in spp.__file__, spp.__file__" >> example.py
 
 for origin in dist/*.whl "git+file://$scratch/source"; do
     env/bin/python -m pip install --quiet "$origin"
-    # Numba goes by the files' dates, so with equal ones the second install compiles nothing.
-    find env/lib/*/site-packages/sionna_parallel_polar -name '*.py' -exec touch -t 202001010000 {} +
     env/bin/parallel-polar simulate --gains 0.9,0.1 --n 256 --k 128 --power-db 8 --plot fer.png |
         grep "estimated FER"
     PYTHONPATH=$sionna env/bin/python example.py

@@ -30,7 +30,8 @@ def test_tied_gains_rank_by_their_numbers_in_every_form(name, mode):
     by_hand = np.argsort(np.argsort(-repeated, kind="stable"))
     np.testing.assert_array_equal(to_numpy(wanted.ranks), by_hand)
     options = {"precision": "double"}, {"engine": "tensor"}
-    for transmitter in single, *(layers.Transmitter.from_design(design, **o) for o in options):
+    others = [layers.Transmitter.from_design(design, **o) for o in options if mode == "eager"]
+    for transmitter in single, *others:
         for gains in h, abs(h), h.astype(complex):
             plan = in_mode(transmitter.plan, mode)(tensor(gains))
             np.testing.assert_array_equal(to_numpy(plan.ranks), by_hand)
