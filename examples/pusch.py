@@ -22,6 +22,7 @@ from sionna_parallel_polar.models import LMMSEEstimator
 
 MCS = [(1, index) for index in range(28)] + [(2, index) for index in range(20, 28)]
 """Tables and indices by rising size. The second table has 256-QAM."""
+NEW_QAM = 10, 17, 28  # the places at which a larger one begins
 LIST_SIZE, DESIGN_FER, DRAWS, ERRORS, SYMBOLS_AT_ONCE = 32, 0.1, 1000, 200, 1 << 17
 Send = Callable[[Any], tuple[Any, Any]]
 """From draws of the channel to the bits and their estimates."""
@@ -127,19 +128,17 @@ def block_error_rate(send: Send, batches: list[Any]) -> float:
     return errors / frames
 
 
-def climb(slot: Slot, throughput: Callable[[int], float], mcs: int) -> int:
-    """To the MCS with the most throughput."""
-    for step in (1, -1):
-        start, ahead = mcs, mcs + step
-        while 0 <= ahead < len(MCS):
-            if throughput(ahead) > throughput(mcs):
-                mcs = ahead
-            elif abs(slot.size(ahead) / slot.size(mcs) - 1) > 0.02:  # two can be of one size
-                break
-            ahead += step
-        if mcs != start:
+def best_mcs(slot: Slot, throughput: Callable[[int], float], first: int) -> int:
+    """The throughput dips where the QAM changes, so the search looks past the first maximum."""
+    best = first
+    for mcs in range(first - 1, -1, -1):
+        if slot.size(mcs) / slot.symbols > throughput(best):  # or else it cannot win
+            best = max(best, mcs, key=throughput)
+    for mcs in range(first + 1, len(MCS)):
+        best = max(best, mcs, key=throughput)
+        if max(map(throughput, (mcs - 1, mcs))) < throughput(best) and mcs + 1 not in NEW_QAM:
             break
-    return mcs
+    return best
 
 
 CHAINS: dict[str, Callable[[Slot, int, float], Send]] = {
@@ -163,7 +162,7 @@ def race(slot: Slot, snr_db: float, frames: int) -> list[float]:
             lost = block_error_rate(chain(slot, mcs, no), batches)
             return (1 - lost) * slot.size(mcs) / slot.symbols
 
-        mcs = climb(slot, throughput, mcs)
+        mcs = best_mcs(slot, throughput, mcs)
         found.append(throughput(mcs))
         cells.append(f"{found[-1]:.3f} of {slot.size(mcs) / slot.symbols:.3f}")
     print(f"{snr_db:g} | " + " | ".join(cells), flush=True)
