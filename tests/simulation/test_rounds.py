@@ -217,3 +217,13 @@ def test_the_command_adds_rounds_and_reports_them(tmp_path, monkeypatch, capsys)
     assert json.loads((tmp_path / "r.json").read_text())["points"][0]["mean_rounds"] > 1
     assert main(["simulate", *code.replace("--crc CRC16", "--rounds 2").split()]) == 2
     assert "need a CRC" in capsys.readouterr().err
+
+
+def test_a_long_list_does_not_take_a_chance_pass_for_an_arrival():
+    """In a hopeless first round, one of 64 paths passes a 6-bit CRC in 63 % of the frames."""
+    harq = spp.design_harq(link_design("long list, CRC6"))
+    run = {"power_db": harq.power_db - 3.5, "max_frames": 320, "target_errors": 320}
+    by_crc = spp.simulate(harq, decoder="scl", list_size=64, **run)
+    by_confidence = spp.simulate(harq, decoder="auto", **run)
+    assert by_crc.fer > 0.5 and by_confidence.fer_by_round[0] > 0.95
+    assert by_confidence.fer < 0.03

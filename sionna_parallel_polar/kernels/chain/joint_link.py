@@ -109,7 +109,7 @@ class JointLink:
     def __init__(self, code: JointCode, encoders: list[_Encoder]) -> None:
         self._code, self._encoders, first = code, encoders, encoders[0].link
         self.adaptations = [each.adaptation for each in encoders]
-        self.k, self.kernels = first.k, first.kernels
+        self.k, self.kernels, self.is_soft = first.k, first.kernels, first.decoder.soft
         self._repeats = code.rounds.construction == CHASE or len(encoders) == 1
 
     @cached_property
@@ -171,12 +171,18 @@ class JointLink:
     def receive(
         self, samples: list[np.ndarray], amplitudes: list[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The payloads and whether they pass, from ``symbols.observe`` of each round."""
+        """The payloads and whether they pass, from ``symbols.observe`` of each round.
+
+        Of 1024 wrong paths, one passes a 16-bit CRC in 1.6 % of the frames. So a decoder that knows
+        its confidence passes only a word that is more likely right than wrong.
+        """
         if self._repeats:
             link, received = self._combined(samples, amplitudes)
         else:
             link, received = self._link.with_amplitudes(np.hstack(amplitudes)), np.hstack(samples)
-        bits, passed, *_ = link.receive(received)
+        bits, passed, *soft = link.receive(received)
+        if self.is_soft:
+            passed &= soft[0] > 0.5
         return bits, passed & link.is_heard_in(received)
 
 

@@ -89,20 +89,23 @@ class RoundsJob:
         return np.count_nonzero(bits != payloads, axis=1), passed
 
     def errors(self, first: int, frames: int) -> Errors:
-        errors, (keys, numbers) = (
-            self.first.errors(first, frames),
-            self.first.streams(first, frames),
-        )
+        errors = self.first.errors(first, frames)
+        keys, numbers = self.first.streams(first, frames)
+
+        def decode(waiting: np.ndarray, rounds: int) -> None:
+            known = [self.draws.met(first + waiting, each).believed for each in range(rounds)]
+            for link, rows in self.links.by_modes(known, _SYMBOLS_AT_ONCE):
+                own = waiting[rows]
+                wrong, passed = self._send_again(link, first + own, keys[own], numbers[own])
+                errors.bits[own], errors.undetected[own] = wrong, passed & (wrong > 0)
+
+        if self.links.link((0,)).is_soft:  # the first round has asked the CRC alone
+            decode(np.flatnonzero(errors.undetected), 1)
+        errors.likelier[:] &= errors.undetected
         for number in range(1, self.draws.rounds):
             waiting = np.flatnonzero((errors.bits > 0) & ~errors.undetected)
             errors.resent[waiting] = number
-            known = [self.draws.met(first + waiting, each).believed for each in range(number + 1)]
-            for link, rows in self.links.by_modes(known, _SYMBOLS_AT_ONCE):
-                own = waiting[rows]
-                errors.bits[own], passed = self._send_again(
-                    link, first + own, keys[own], numbers[own]
-                )
-                errors.undetected[own] = passed & (errors.bits[own] > 0)
+            decode(waiting, number + 1)
         return errors
 
     def warm_up(self) -> None:
