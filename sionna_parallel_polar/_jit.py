@@ -88,7 +88,8 @@ def by_address(function: Function) -> Function:
 class _PlainLibrary(codegen.JITCodeLibrary):
     """Code that never runs as it is: the kernel that takes the function in optimises it there.
 
-    So it skips the module's passes and the machine code. A Numba that renames these steps is only slower.
+    So it skips the module's passes and the machine code. A Numba that renames these steps is only
+    slower.
     """
 
     def _optimize_final_module(self) -> None:
@@ -126,12 +127,17 @@ def inline(function: Function) -> Function:
     return compiled
 
 
+_addresses: dict[Any, int] = {}
+
+
 def address_of(function: Any, *arguments: Any) -> int:
-    """Where the machine code of a kernel for arguments like these lies, for ``call_at``."""
-    signature = tuple(map(numba.typeof, arguments))
-    function.compile(signature)
-    result = function.overloads[signature]
-    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    """Where the machine code of a kernel lies, for ``call_at``. It has one kind of arguments."""
+    if function not in _addresses:
+        signature = tuple(map(numba.typeof, arguments))
+        function.compile(signature)
+        result = function.overloads[signature]
+        _addresses[function] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    return _addresses[function]
 
 
 @intrinsic

@@ -25,6 +25,8 @@ from .runner import Workers, count_errors, make_key, open_workers
 from .scenario import Scenario
 
 Designs = AnyDesign | Callable[[float], AnyDesign]
+_SECONDS_WITH_ROUNDS = 1.0
+"""Of a batch. Its lost frames scatter over dozens of codes, and each of those has a fixed cost."""
 
 
 class Options(NamedTuple):
@@ -108,6 +110,8 @@ class Run:
         blocks = scenario.blocks(self._job_makers[scenario.design], history.power_db, key, threads)
         if self._options.executor is None:
             blocks.job(counts.frames // blocks.size).warm_up()
+        if scenario.design.rounds > 1:
+            workers = workers._replace(batch_seconds=_SECONDS_WITH_ROUNDS)
         began, first_frame = time.perf_counter(), counts.frames
         with (
             progress_bar(label, self._options.progress) as bar,

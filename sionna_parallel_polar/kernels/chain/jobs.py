@@ -47,8 +47,11 @@ def received_amplitudes(
         amplitudes[rows] = to_amplitudes(columns, snrs * scale)
 
     parts = in_parts(*amplitudes.shape)
-    with ThreadPoolExecutor(threads) as pool:
-        list((pool.map if min(len(parts), threads) > 1 else map)(fill, parts))
+    if min(len(parts), threads) > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fill, parts))
+    else:
+        list(map(fill, parts))
     return amplitudes
 
 
