@@ -107,7 +107,8 @@ def new_rayleigh(channels):
     return lambda count, rng: rng.rayleigh(np.sqrt(0.5), (count, channels))
 
 
-_GAINS, _DRAWS = [1.0, 0.5, 0.25, 0.0, 0.1], rayleigh(200, 6)
+_GAINS = [1.0, 0.5, 0.25, 0.0, 0.1]
+_DRAWS = rayleigh(200, 6, seed=np.random.SeedSequence(0))  # TEST_SEED must not change the styles
 _LIST = {"list_size": 4, "crc": "CRC6"}
 LINK_DESIGNS = {  # the arguments, and whether the search takes stages and shaping for them
     "fixed": ((_GAINS, 42, 100, 17.5), {"stages": False, "shaping": False}, (False, False)),
