@@ -108,7 +108,8 @@ def new_rayleigh(channels):
 
 
 _GAINS = [1.0, 0.5, 0.25, 0.0, 0.1]
-_DRAWS = rayleigh(200, 6, seed=np.random.SeedSequence(0))  # TEST_SEED must not change the styles
+_DRAWS = rayleigh(200, 6, seed=np.random.Generator(np.random.PCG64(0)))
+"""They do not follow TEST_SEED, which would change the styles of the samples below."""
 _LIST = {"list_size": 4, "crc": "CRC6"}
 LINK_DESIGNS = {  # the arguments, and whether the search takes stages and shaping for them
     "fixed": ((_GAINS, 42, 100, 17.5), {"stages": False, "shaping": False}, (False, False)),

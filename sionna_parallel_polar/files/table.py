@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._advice import advise
 from .columns import Column, by_number, choose, names_an_index
 from .printed import as_plain_row, with_single_tabs
 from .text import advice_on_mark, is_numeric, parse_number
@@ -237,7 +238,12 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
         parse = partial(_parse, [(line, cell) for cell in values], decimal)
         return Column(name, 1, parse, unit=" ".join(table.units))
     if width == 1 and header:
-        names = [" ".join(header)]
+        names = [heading := " ".join(header)]
+        if not table.commented and re.search(r"[ :=]-?\d*[.,]\d+$", heading):
+            advise(
+                f"{heading[:40]!r} is read as a heading; if it holds the first gain, put the words "
+                "on a line of their own, and otherwise start its line with '# '"
+            )
     if labelled := _has_labels(table):
         table = table._replace(rows=[rows[at] for at in by_number([row.cells[0] for row in rows])])
     columns = _columns(table, names, decimal)

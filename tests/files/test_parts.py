@@ -134,3 +134,8 @@ def test_a_frozen_set_does_not_lose_a_first_value_behind_a_word(write, first, ot
     with pytest.raises(ValueError, match="one value is missing"):
         load_frozen(write("frozen.txt", f"{first}\n{lines}"), 8, 4)
     assert load_frozen(write("frozen.txt", f"N = 8\n0\n{lines}"), 8, 4).tolist() == [0, 1, 2, 4]
+
+
+def test_a_first_gain_behind_a_word_is_not_dropped_in_silence(write):
+    with pytest.warns(UserWarning, match="'first: 0.9' is read as a heading"):
+        assert load_gains(write("gains.txt", "first: 0.9\n0.5\n0.1\n")).tolist() == [0.5, 0.1]
