@@ -34,11 +34,8 @@ class _Answers:
         is_blank = mark is not None and mark.lower() in _BLANKS
         self._number = None if mark is None or is_blank else parse_number(mark)
         self._word = "null" if is_blank else mark if self._number is None else None
-        self.part, self.channels_in, self.hints = (
-            part,
-            channels_in,
-            Hints(decimal, header, is_blank),
-        )
+        self.part, self.channels_in = part, channels_in
+        self.hints = Hints(decimal, header, is_blank)
 
     def open(
         self, path: storage.PathLike, column: str | int | None, encoding: str | None

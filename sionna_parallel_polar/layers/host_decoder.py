@@ -37,6 +37,7 @@ _FRAMES_TALLIED_AT_ONCE = 128
 
 
 def advise_if_all_erased(no: np.ndarray) -> None:
+    """The first frame nearly always settles it, so the others are seldom read."""
     if no.size and not any((part < symbols.NOISE_RANGE[1]).any() for part in (no[0], no)):
         advise(
             "no_eff is NaN or infinite for every symbol of this batch, so all of them are erased "

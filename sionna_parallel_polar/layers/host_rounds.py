@@ -25,7 +25,7 @@ class HostRounds:
 
     def __init__(self, rounds: Rounds, choice: Choice) -> None:
         self._links, self._first = JointLinks(rounds, choice), rounds.schemes[0]
-        self._placer, self._choice = cache(Placer), choice
+        self._placer = cache(Placer)
 
     def _for_each_share(
         self,
