@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 import tempfile
 
 gc.set_threshold(100_000, 50, 100)  # tracing and compiling make millions of objects
@@ -35,6 +36,14 @@ def pytest_configure(config):
     if SEED:
         np.random.default_rng = _shifted_rng
         runner.make_key = lambda seed, power_db: _make_key(seed + _shift, power_db)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """Matplotlib warns from the 21st open figure on, in whichever test opens it."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture
