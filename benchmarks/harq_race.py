@@ -36,13 +36,15 @@ OTHERS = [
 ]
 
 
-def needed_db(design: Any, draws: np.ndarray | None, near_db: float) -> float:
+def needed_db(
+    design: Any, draws: np.ndarray | None, near_db: float, step_db: float = STEP_DB
+) -> float:
     def count(power_db: float) -> tuple[int, int]:
         limits = {"target_errors": ERRORS, "max_frames": 300 * ERRORS}
         point = spp.simulate(design, draws, power_db=power_db, decoder="auto", **limits)
         return point.frame_errors, point.frames
 
-    return crossing_db(count, near_db, STEP_DB, ERRORS)
+    return crossing_db(count, near_db, step_db, ERRORS)
 
 
 def chase_db(harq: spp.HarqDesign, draws: np.ndarray | None, near_db: float) -> float:
@@ -63,6 +65,13 @@ def direct_db(race: Race, seen: np.ndarray, unseen: np.ndarray | None, near_db: 
     return needed_db(design, met, near_db)
 
 
+def long_list_db(race: Race, seen: np.ndarray, unseen: np.ndarray | None, near_db: float) -> float:
+    """Every lost round meets the whole list, so this runs only the points around the FER."""
+    blind = {"csit": False, "stages": False, "shaping": False, "list_size": 1024}
+    first = spp.design_link(seen, SYMBOLS, race.k, target_fer=0.1, **CODE | blind)
+    return needed_db(spp.design_harq(first), unseen, near_db, 2 * STEP_DB)
+
+
 def run_race(race: Race, folder: Path) -> None:
     seen, unseen = draws_of(race.channel, folder)
     gains = seen if unseen is None else np.concatenate([seen, unseen])
@@ -79,8 +88,8 @@ def run_race(race: Race, folder: Path) -> None:
         f"{chase_db(harq, unseen, ours_db + 1):.2f}",
     ]
     if race in BLIND:
-        checkpoint = folder / f"{race} long checkpoint.json"
-        cells.append(f"{run(list_size=1024, baseline=rival, checkpoint=checkpoint).lead_db:.2f}")
+        long_db = long_list_db(race, seen, unseen, ours_db - 0.7)
+        cells.append(f"{found.ldpc.power_db_at(FER) - long_db:.2f}")
     elif race in KNOWN:
         cells.append(f"{direct_db(race, seen, unseen, ours_db - 0.5):.2f}")
     row(str(race), *cells)
