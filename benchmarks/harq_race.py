@@ -80,6 +80,7 @@ def run_race(race: Race, folder: Path) -> None:
     run = partial(spp.compare, gains, SYMBOLS, race.k, FER, **options)
     found = run(checkpoint=folder / f"{race} checkpoint.json")
     found.save(folder / f"{race}.json")
+    found.plot().figure.savefig(folder / f"{race}.png", dpi=100)
     harq, rival, ours_db = found.ours[0].design, found.ldpc[0].design, found.ours.power_db_at(FER)
     cells = [
         f"{found.ldpc.power_db_at(FER):.2f} ({rival.modulation}, {rival.channels_in_use})",
