@@ -3,13 +3,19 @@
 import hashlib
 import os
 import pickle
+import time
 import uuid
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching, serialize
+
+from ._compiling import before_compiling
+from ._locks import take
+
+_LONGEST_WAIT, _PAUSE = 60, 0.05  # seconds; the other process may have been stopped
 
 
 class _CheckedFiles:
@@ -51,11 +57,25 @@ class KernelCache(caching.FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base)
+        self.turn = ExitStack()
+        """Holds the lock of a kernel that was not found, until it has been compiled."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def _load(self, *arguments: Any) -> Any:
         with suppress(OSError):
             return super().load_overload(*arguments)
         return None
+
+    def load_overload(self, *arguments: Any) -> Any:
+        """If another process is compiling the kernel, wait for that one."""
+        if (found := self._load(*arguments)) is not None:
+            return found
+        before_compiling()
+        lock = Path(self.cache_path) / f"{self._impl.filename_base}.lock"
+        deadline = time.monotonic() + _LONGEST_WAIT
+        while not take(lock, self.turn) and time.monotonic() < deadline:
+            self.turn.close()
+            time.sleep(_PAUSE)
+        return self._load(*arguments)
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(OSError):

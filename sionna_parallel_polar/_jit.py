@@ -3,21 +3,21 @@
 import gc
 import hashlib
 import re
-import sys
 import threading
-from collections.abc import Callable, Hashable, Iterator
-from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
-from numba.core import codegen, compiler, event
+from numba.core import codegen, compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from ._cache import KernelCache
+from ._compiling import interruptibly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +25,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # and in return passing an array costs no atomic reference count.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (.*)", re.MULTILINE)
-_NOTICE = "Compiling kernels for this CPU, which takes some seconds. Later runs reuse them."
 
 
 @cache
@@ -66,12 +65,22 @@ class _KernelCompiler(compiler.Compiler):
             return super().compile_extra(function)
 
 
+def _compile(compiled: Any, signature: Any) -> Any:
+    """Load or compile a kernel, for Numba's dispatcher."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main and not global_compiler_lock.is_locked():  # which it is within another compilation
+        return interruptibly(partial(_compile, compiled, signature))
+    with global_compiler_lock, getattr(compiled._cache, "turn", nullcontext()):
+        return type(compiled).compile(compiled, signature)
+
+
 def _cached(function: Function, **options: bool) -> Function:
     # The cache is named after the function, so the fingerprint retires it when a callee changes.
     function.__qualname__ += "_" + fingerprint(Path(function.__code__.co_filename))
     compiled = numba.njit(**_OPTIONS, **options, pipeline_class=_KernelCompiler)(function)
     with suppress(RuntimeError):  # no folder is writable
         compiled._cache = KernelCache(function)  # as cache=True does with its own class
+    compiled.compile = partial(_compile, compiled)
     return compiled
 
 
@@ -156,42 +165,3 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
         return convention.call_function(builder, callee, result, kinds, unpacked)[1]
 
     return result(numba.types.intp, arguments), emit
-
-
-class _Announcer(event.Listener):
-    said = False
-
-    def on_start(self, compilation: Any) -> None:
-        ours = compilation.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if ours and not _Announcer.said:
-            _Announcer.said = True
-            print(_NOTICE, file=sys.stderr, flush=True)
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-_warm: set[Hashable] = set()
-
-
-def warm_up(empty_call: Callable[[], object], once_for: Hashable) -> None:
-    """Load or compile the kernels that a call needs, and say so if they are not cached.
-
-    A compiling thread cannot be interrupted, so the work goes to one that Ctrl-C leaves behind.
-    """
-    if once_for in _warm:
-        return
-    done: Future[object] = Future()
-
-    def work() -> None:
-        try:
-            done.set_result(empty_call())
-        except BaseException as error:
-            done.set_exception(error)
-
-    with event.install_listener("numba:compile", _Announcer()):
-        threading.Thread(target=work, daemon=True).start()
-        while not done.done():
-            wait([done], timeout=0.1)  # on Windows, Ctrl-C does not end a wait
-    done.result()
-    _warm.add(once_for)

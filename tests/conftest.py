@@ -9,6 +9,7 @@ gc.set_threshold(100_000, 50, 100)  # tracing and compiling make millions of obj
 os.environ.setdefault("MPLBACKEND", "agg")
 for library in ("OPENBLAS_NUM", "OMP_NUM", "TF_NUM_INTRAOP"):  # two test processes share the cores
     os.environ.setdefault(f"{library}_THREADS", "1")
+os.environ.setdefault("NUMBA_NUM_THREADS", "2")  # but ours must be tested with threads
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 
 import numpy as np

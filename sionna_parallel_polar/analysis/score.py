@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._cores import available_cores
 from .._progress import in_steps
 from ..coding.crc import crc_length
 from ..scheme.adaptation import Adaptation
@@ -14,7 +15,7 @@ from ..scheme.knowledge import Draws
 from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme
 from ..scheme.spec import Spec
-from ..simd.threads import available_cores, in_parts
+from ..simd.threads import in_parts
 from ..simd.vectors import LANES
 from .average import log_mean_hazard, pick_sample, sc_log_hazards
 from .list_model import (

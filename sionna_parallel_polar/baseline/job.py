@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import warm_up
+from .._compiling import warm_up
 from ..kernels.chain.ldpc import Graph, Placement, Round, decode_missing
 from ..kernels.chain.noise import round_key
 from ..kernels.chain.plain_chain import Errors

@@ -10,9 +10,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from .._locks import only_run_on
 from ..design.interface import AnyDesign
 from ..files import storage
-from ..files.locks import only_run_on
 from ..planning import comparing
 from ..planning.comparison import Comparison
 from ..planning.link_adaptation import adapt_link

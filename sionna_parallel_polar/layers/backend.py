@@ -14,6 +14,7 @@ import numpy as np
 
 Tensor = Any
 _WORTH_SHARING = 1 << 22  # bytes
+_MATRICES_AT_ONCE = 1 << 14  # CUDA's batched eigensolver is reported to fail above about 32,000
 _INSTALL = (
     "pip install 'sionna-no-rt>=1.2,<2' for TensorFlow, or 'sionna-no-rt>=2' for PyTorch. "
     "design_code and simulate work without Sionna"
@@ -109,12 +110,17 @@ def random_state_kept(seed: int | None = None) -> Iterator[None]:
         yield
 
 
+def has_accelerator() -> bool:
+    """On TensorFlow, which places tensors itself."""
+    return any(each.device_type != "CPU" for each in framework.config.list_logical_devices())
+
+
 def on_cpu(tensor: Tensor) -> bool:
     if not ON_TENSORFLOW:
         return bool(tensor.is_cpu)
     if tensor.device:
         return "CPU" in tensor.device
-    return not framework.config.list_logical_devices("GPU")
+    return not has_accelerator()
 
 
 def is_plain_call(layer: Any, value: Any, length: int) -> bool:
@@ -243,6 +249,14 @@ def broadcast(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
     return tensor if is_known and tuple(tensor.shape) == shape else ops.broadcast_to(tensor, shape)
 
 
+def reshaped(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
+    """Even a reshape that changes nothing takes TensorFlow up to half a millisecond."""
+    own = tuple(tensor.shape)
+    is_known = len(own) == len(shape) and all(isinstance(size, int) for size in shape)
+    is_same = is_known and own[1:] == shape[1:] and shape[0] in (-1, own[0])
+    return tensor if is_same else ops.reshape(tensor, shape)
+
+
 def with_gradient_of(
     fast: Callable[..., Tensor], plain: Callable[..., Tensor], *inputs: Tensor
 ) -> Tensor:
@@ -281,7 +295,11 @@ def sum_into(values: Tensor, positions: Tensor, length: int) -> Tensor:
 
 def eigenvectors(matrices: Tensor) -> Tensor:
     """Of Hermitian matrices, as columns in the order of rising eigenvalues."""
-    return framework.linalg.eigh(matrices)[1]
+    flat = ops.reshape(matrices, (-1, *matrices.shape[-2:]))
+    starts = range(0, flat.shape[0] or 0, _MATRICES_AT_ONCE)
+    parts = [flat[first : first + _MATRICES_AT_ONCE] for first in starts] or [flat]
+    vectors = ops.concatenate([framework.linalg.eigh(part)[1] for part in parts])
+    return ops.reshape(vectors, ops.shape(matrices))
 
 
 def einsum(equation: str, *operands: Tensor) -> Tensor:

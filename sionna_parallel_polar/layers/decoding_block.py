@@ -12,7 +12,7 @@ from ..design.interface import AnyDesign, scheme_of
 from ..kernels.decoding.decoder import validate_decoder, validate_list
 from ..kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_LEAN
 from ..scheme.adaptation import Plan
-from .backend import Tensor, broadcast, call_numpy, keras, ops
+from .backend import Tensor, broadcast, call_numpy, keras, ops, reshaped
 from .base import as_tensor
 from .engines import runs_on_host
 from .host_decoder import HostReceiver, HostSymbolDecoder
@@ -146,7 +146,7 @@ class DecodingBlock(SchemeBlock):
         bits = results.bits
         if not self.hard_out:
             bits = results.payload_llrs(self.k) * as_tensor(1 - 2 * self._scrambler)
-        outputs = [ops.reshape(bits, (*batch, self.k)), *results.extras(self._wanted, batch)]
+        outputs = [reshaped(bits, (*batch, self.k)), *results.extras(self._wanted, batch)]
         if self.return_posteriors:
             outputs.append(ops.reshape(results.tallies[-1], (*batch, *self._points_shape)))
         return one_or_all(*outputs)

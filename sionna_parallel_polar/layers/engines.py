@@ -1,12 +1,15 @@
 """One polar code's decoder on both engines, and the choice between the two."""
 
+from functools import cache
+
 import numpy as np
 
+from .._advice import advise
 from ..kernels.decoding.batch import decode_batch
 from ..kernels.decoding.decoder import Decoder
 from ..kernels.decoding.silence import is_heard, varying_bits
 from ..kernels.decoding.tally import Labels
-from .backend import Tensor, call_numpy, ops, under_xla
+from .backend import Tensor, call_numpy, has_accelerator, ops, under_xla
 from .base import as_tensor
 from .outputs import Results, Wanted
 from .tensor.decoder import TensorDecoder
@@ -14,8 +17,22 @@ from .tensor.decoder import TensorDecoder
 ENGINES = ("auto", "compiled", "tensor")
 
 
+@cache
+def _advise_on_xla() -> None:
+    """Once in a process."""
+    if not has_accelerator():
+        advise(
+            "under XLA these layers run as tensor operations, which on a CPU are many times slower "
+            'than their compiled kernels; leave out jit_compile=True or graph_mode="xla", or '
+            'pass engine="tensor" if you mean it'
+        )
+
+
 def runs_on_host(engine: str) -> bool:
-    return not under_xla() if engine == "auto" else engine == "compiled"
+    if engine == "auto" and under_xla():
+        _advise_on_xla()
+        return False
+    return engine != "tensor"
 
 
 class CodeDecoder:

@@ -7,14 +7,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._jit import warm_up
+from .._compiling import warm_up
+from .._cores import available_cores
 from ..kernels.chain.symbols import Placing
 from ..scheme.adaptation import Adaptation, Plan
 from ..scheme.frame_format import FrameFormat
 from ..scheme.knowledge import Draws
 from ..scheme.ranked_gains import Ranking
 from ..scheme.scheme import Scheme
-from ..simd.threads import available_cores, on_all_cores
+from ..simd.threads import on_all_cores
 from ..simd.vectors import LANES
 from .channel import NOT_FINITE
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from .._jit import warm_up
+from .._compiling import warm_up
 from ..kernels.chain import symbols
 from ..kernels.chain.joint_link import JointLink, JointLinks
 from ..kernels.chain.sending import NOT_BITS

@@ -1,5 +1,6 @@
 """The encoder of the 5G polar codes."""
 
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -7,7 +8,19 @@ import numpy as np
 
 from .. import _validate
 from ..coding.nr import CHANNELS, RNTI_BITS, NRCode, nr_code
-from .backend import Tensor, keras, ops, phy, require
+from ..kernels.chain.sending import NOT_BITS, encode_batch
+from ..kernels.decoding.decoder import SC_DECODER, make_decoder
+from .backend import (
+    Tensor,
+    Untracked,
+    as_written,
+    call_numpy,
+    is_plain_call,
+    keras,
+    ops,
+    phy,
+    require,
+)
 from .base import Block, as_tensor, dtype_name, serializable
 from .crc import CRCEncoder
 from .encoder import PolarEncoder
@@ -111,8 +124,28 @@ class NRPolarEncoder(NRBlock):
         self._add_crc = CRCEncoder(str(mother.crc), **self.placement)
         frozen = mother.frozen_pos, mother.length
         self._encode = PolarEncoder(*frozen, checks=mother.checks, **self.placement)
+        compiled = make_decoder(replace(mother, crc_order=None), *SC_DECODER)
+        if mother.crc_order is not None:  # the kernel wants the payload first
+            compiled = compiled._replace(info_pos=compiled.info_pos[mother.crc_order])
+        self._compiled, self._unscrambled = Untracked(compiled), np.zeros(len(code.payload), bool)
 
+    def _on_host(self, bits: np.ndarray) -> list[np.ndarray]:
+        code, rows = self._nr, bits.reshape(-1, self.k)
+        if code.padding:
+            rows = np.pad(rows, ((0, 0), (code.padding, 0)))
+        segments = rows.reshape(-1, len(self._unscrambled))
+        sent = encode_batch(self._compiled.block, code.positions, self._unscrambled, segments)
+        sent = sent.reshape(-1, code.segments * len(code.positions))
+        if self.n % code.segments:
+            sent = np.pad(sent, ((0, 0), (0, self.n % code.segments)))
+        if self._flips is not None:
+            np.not_equal(sent, self._flips, out=sent)
+        return [sent.reshape(*bits.shape[:-1], self.n)]
+
+    @as_written
     def __call__(self, bits: Any, rnti: Any = None, **kwargs: Any) -> Tensor:
+        if rnti is None and not kwargs and is_plain_call(self, bits, self.k):
+            return call_numpy(self._on_host, [bits], ["float32"])[0]
         return super().__call__(bits, rnti=rnti, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
@@ -122,7 +155,7 @@ class NRPolarEncoder(NRBlock):
         return self.n
 
     def _validate_values(self, inputs: Tensor) -> None:
-        require(ops.equal(inputs * (1 - inputs), 0), "bits must be zeros and ones")
+        require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
 
     def call(self, bits: Tensor, rnti: Tensor | None = None) -> Tensor:
         code, order = self._nr, self._nr.mother.crc_order

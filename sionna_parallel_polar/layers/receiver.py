@@ -9,7 +9,7 @@ from ..design.interface import AnyDesign
 from ..kernels.chain.symbols import LEAST_VARIANCE, NEGATIVE_NOISE, NOISE_RANGE, UNEXPLAINED_NAN
 from ..kernels.decoding.decoder import Choice
 from ..scheme.adaptation import Plan
-from .backend import Tensor, broadcast, has_values, keras, ops, require
+from .backend import Tensor, broadcast, has_values, keras, ops, require, reshaped
 from .base import is_complex, is_finite, leads, repeat_to, serializable
 from .decoding_block import DecodingBlock
 from .engines import runs_on_host
@@ -196,8 +196,8 @@ class Receiver(DecodingBlock):
         gains: Tensor | Plan | None = None,
     ) -> Tensor:
         by_frame = -1, self.num_symbols
-        symbols = ops.reshape(self._as_complex(x_hat), by_frame)
-        noise = ops.reshape(self._noise_by_symbol(no_eff, x_hat), by_frame)
+        symbols = reshaped(self._as_complex(x_hat), by_frame)
+        noise = reshaped(self._noise_by_symbol(no_eff, x_hat), by_frame)
         if err_var is not None:
             plan = gains if isinstance(gains, Plan) else self._plan(self._flat_gains(x_hat, gains))
             error = ops.reshape(self._noise_by_symbol(err_var, x_hat), by_frame)

@@ -15,7 +15,18 @@ from ..scheme.adaptation import Plan
 from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record, version_for
 from ..scheme.round_records import rounds_from_record, rounds_record
 from ..scheme.scheme import Scheme
-from .backend import Tensor, Untracked, broadcast, call_numpy, magnitude, ops, require, to_device
+from .backend import (
+    Tensor,
+    Untracked,
+    broadcast,
+    call_numpy,
+    magnitude,
+    on_cpu,
+    ops,
+    require,
+    reshaped,
+    to_device,
+)
 from .base import Block, as_tensor, is_complex, is_finite, leads, repeat_to
 from .channel import NOT_FINITE
 from .engines import ENGINES, runs_on_host
@@ -51,7 +62,7 @@ def layer_scheme(record: Any, layer: Block) -> Scheme:
 def _by_frame(values: Tensor, inputs: Tensor) -> Tensor:
     """[frames, value], for the frames of the inputs."""
     length = values.shape[-1]
-    return ops.reshape(broadcast(values, (*ops.shape(inputs)[:-1], length)), (-1, length))
+    return reshaped(broadcast(values, (*ops.shape(inputs)[:-1], length)), (-1, length))
 
 
 class SchemeBlock(Block):
@@ -79,8 +90,8 @@ class SchemeBlock(Block):
         return RoundCalls(rounds_from_record(self._scheme, record), choice, self._convert)
 
     def _plan(self, gains: Tensor | None) -> Plan:
-        """From real gains [frames, L]."""
-        if not (self._needs_per_frame and runs_on_host(self.engine)):
+        """From real gains [frames, L]. A device makes it too, which saves a trip to the host."""
+        if not (self._needs_per_frame and runs_on_host(self.engine) and on_cpu(gains)):
             return self._planner(gains)
         parts = call_numpy(self._host_planner, [gains], (self._real, "int32", "int32"))
         by_channel = -1, len(self._scheme.modes[0].powers)
@@ -123,7 +134,8 @@ class SchemeBlock(Block):
         return range(self._channels, self._channels + 1)
 
     def _validate_per_frame(self, value: Tensor) -> None:
-        if not runs_on_host(self.engine):  # the host looks for itself, and sooner
+        host_looks_itself = runs_on_host(self.engine) and on_cpu(value)
+        if not host_looks_itself:
             require(is_finite(value), NOT_FINITE)
 
     def _scrambled(self, bits: Tensor) -> Tensor:

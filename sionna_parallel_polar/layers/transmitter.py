@@ -19,6 +19,7 @@ from .backend import (
     keras,
     ops,
     require,
+    reshaped,
     to_complex,
 )
 from .base import as_tensor, repeat_to, serializable
@@ -164,11 +165,11 @@ class Transmitter(SchemeBlock):
 
     def call(self, bits: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
         if runs_on_host(self.engine):
-            inputs = ops.reshape(bits, (-1, self.k)), *self._for_host(bits, gains)
+            inputs = reshaped(bits, (-1, self.k)), *self._for_host(bits, gains)
             (x,) = call_numpy(self._on_host, inputs, [self._complex])
         else:
             x = ops.stop_gradient(self._on_device(bits, gains))
-        return ops.reshape(x, (*ops.shape(bits)[:-1], self.num_symbols))
+        return reshaped(x, (*ops.shape(bits)[:-1], self.num_symbols))
 
     def compute_output_spec(self, bits: Any, *args: Any, **kwargs: Any) -> Any:
         return keras.KerasTensor((*bits.shape[:-1], self.num_symbols), self._complex)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _validate
 from .._advice import withheld
+from .._locks import only_run_on
 from .._progress import progress_stream
 from ..baseline.code_blocks import joint_graph
 from ..baseline.design import LDPCBaseline
@@ -23,7 +24,6 @@ from ..design.interface import AnyDesign
 from ..design.link_request import LinkRequest
 from ..design.records import draws_digest
 from ..files import storage
-from ..files.locks import only_run_on
 from ..scheme.knowledge import Setting
 from ..scheme.round_draws import validate_rounds
 from ..scheme.rounds import validate_has_crc

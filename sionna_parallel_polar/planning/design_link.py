@@ -31,7 +31,7 @@ def link_for_fer(request: LinkRequest, channel: Channel, target_fer: float) -> L
     is_exact = not setting.fades or (setting.csit and setting.known is None)
     guess_db = limit_db + usual_gap_db(task.paths, is_exact)
     finder = PowerFinder(channel, target_fer, guess_db, slope)
-    with withheld():
+    with withheld(), request.preparing(will_simulate=True):
         tolerance_db = max(_NEAR_DB, _NEAR_LOG_FER / slope)
         design, needed_db = aimed(request.design, finder.roughly, guess_db, tolerance_db)
     if np.isinf(needed_db):
@@ -86,6 +86,7 @@ def design_link(
     target_fer = validate_goal(power_db, target_fer)
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer)
     request = LinkRequest(channel.setting, k, crc, list_size, shaping, stages)
-    if target_fer is None:
+    if target_fer is not None:
+        return link_for_fer(request, channel, target_fer)
+    with request.preparing(will_simulate=False):
         return request.design(power_db)
-    return link_for_fer(request, channel, target_fer)

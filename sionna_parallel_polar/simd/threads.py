@@ -6,26 +6,24 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from .._cores import available_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _WORK_PER_THREAD = 1 << 18  # LLRs × paths below which a second thread costs more than it saves
 _VALUES_AT_ONCE = 1 << 16
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int, cores: int) -> ThreadPoolExecutor:
     """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(available_cores())
+    return ThreadPoolExecutor(cores)
 
 
 def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    return list((_pool(os.getpid()).map if len(items) > 1 else map)(function, items))
+    if len(items) < 2 or (cores := available_cores()) == 1:
+        return list(map(function, items))
+    return list(_pool(os.getpid(), cores).map(function, items))
 
 
 def in_shares(
@@ -36,7 +34,8 @@ def in_shares(
     threads: int | None = None,
 ) -> list[Result]:
     """Call the function on slices of whole ``unit``s of frames. ``work`` is that of one frame."""
-    parts = max(1, min(threads or available_cores(), frames * work // _WORK_PER_THREAD))
+    most = frames * work // _WORK_PER_THREAD
+    parts = min(threads or available_cores(), most) if most > 1 else 1
     step = max(1, -(-frames // (parts * unit))) * unit
     shares = [slice(first, first + step) for first in range(0, frames, step)]
     return on_all_cores(function, shares)

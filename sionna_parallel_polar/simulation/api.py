@@ -8,10 +8,10 @@ from concurrent.futures import Executor
 from numpy.typing import ArrayLike
 
 from .. import _validate
+from .._locks import only_run_on
 from .._progress import progress_stream
 from ..design.interface import DEFAULT_DECODER, AnyDesign, validate_design
 from ..files import storage
-from ..files.locks import only_run_on
 from .curve import Options, Run
 from .new_draws import DrawFunction
 from .results import SimulationResult, SweepResult

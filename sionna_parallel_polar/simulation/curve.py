@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .. import _validate
+from .._cores import available_cores
 from .._progress import progress_bar
 from .._version import __version__
 from ..design.interface import AnyDesign, advise_on_default_decoder, validate_design
 from ..files import storage
 from ..kernels.decoding.decoder import validate_decoder
-from ..simd.threads import available_cores
 from .checkpoint import Checkpoint, Place
 from .counts import Counts, Limits
 from .history import History, Mark

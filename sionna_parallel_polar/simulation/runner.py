@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _validate
+from .._cores import available_cores
 from ..kernels.chain.jobs import Job
 from ..kernels.chain.plain_chain import Errors
-from ..simd.threads import available_cores
 from ..simd.vectors import LANES
 from .counts import Counts, Limits
 

@@ -6,7 +6,8 @@ halves of the labels. Adding the halves then leaves the labels of the other bits
 
 import numpy as np
 
-from ..._jit import inline, kernel, warm_up
+from ..._compiling import warm_up
+from ..._jit import inline, kernel
 from ...simd.elementary import add_logs
 from ...simd.threads import in_shares
 from ...simd.vectors import LANES, Vec, fma, load, store

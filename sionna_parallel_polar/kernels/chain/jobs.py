@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._jit import warm_up
+from ..._compiling import warm_up
 from ...scheme.adaptation import Adaptation
 from ...scheme.knowledge import Draws
 from ...scheme.scheme import Scheme

@@ -9,7 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._jit import kernel, warm_up
+from ..._compiling import warm_up
+from ..._jit import kernel
 from ...scheme.knowledge import Draws
 from ...scheme.round_draws import RoundDraws
 from ...scheme.rounds import Rounds

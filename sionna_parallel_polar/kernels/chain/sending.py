@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..._jit import inline, kernel, warm_up
+from ..._compiling import warm_up
+from ..._jit import inline, kernel
 from ...simd.threads import in_shares
 from ...simd.vectors import LANES, aligned_zeros
 from ..decoding.batch import store_row

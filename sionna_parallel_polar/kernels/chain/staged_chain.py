@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import address_of, inline, kernel
+from ..._jit import inline, kernel
 from ...simd.elementary import log, root_of_softplus
 from ...simd.shuffles import pick
 from ...simd.vectors import (
@@ -22,10 +22,9 @@ from ...simd.vectors import (
 )
 from ..decoding.buffers import Buffers, Shortlist, list_buffers
 from ..decoding.decoder import Decoder
-from ..decoding.ladder import Workspace, list_sizes, thread_workspace
+from ..decoding.ladder import Workspace, make_ladder, span_of, thread_workspace
 from ..decoding.multilevel import Stages, StageSpace, decode_stages, look_up
 from ..decoding.nodes import LLR_LIMIT
-from ..decoding.scl import list_kernel
 from ..decoding.words import POSITIONS
 from .channel import CHUNK, WEIGHTS, Channel, amplitude_of, demap_pam, draw_amplitudes, weigh_points
 from .noise import fill_normal, random_words, seed_group
@@ -45,23 +44,18 @@ class StagedCode(NamedTuple):
 def stage_space(code: StagedCode) -> StageSpace:
     whole, stages = code.whole, code.stages
     size, registers = len(stages.entries), len(whole.checks.feeds)
-    spans = {paths: 1 << (paths - 1).bit_length() for paths in list_sizes(whole)}
-    row = max(spans[whole.list_size], LANES)
+    row = max(span_of(whole.list_size), LANES)
     table = aligned_zeros((code.table_size + 1) * LANES, np.float32)
     table.reshape(-1, LANES)[code.shortened] = LLR_LIMIT
     bits, no_registers = aligned_zeros(size, np.uint16), aligned_zeros(0, np.uint32)
     own = Buffers(table, bits, no_registers, Shortlist.blank(LANES))
     paths = list_buffers(2 * int(stages.lengths.max()), registers, row)
-    ladder = [
-        (address_of(list_kernel(max(span, LANES)), whole, own, paths, 0, count, span), count, span)
-        for count, span in spans.items()
-    ]
     return StageSpace(
         own=own,
         paths=paths,
         whole=paths._replace(words=aligned_zeros(size // POSITIONS * row, np.uint32)),
         prefixes=aligned_zeros(len(stages.bases) * row, np.uint32),
-        ladder=np.array(ladder, np.int64),
+        ladder=make_ladder(whole, own, paths, has_sc=False),
     )
 
 

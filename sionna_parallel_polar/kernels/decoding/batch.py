@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._jit import inline, kernel, warm_up
+from ..._compiling import warm_up
+from ..._jit import inline, kernel
 from ...coding.code import wrong_mask_count
 from ...simd.shuffles import store_columns
 from ...simd.threads import in_shares

@@ -6,15 +6,18 @@ address, so a run compiles only the rungs that it needs, and each of them once.
 
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._compiling import compiling_ahead
 from ..._jit import address_of, call_at, inline
+from ...coding.code import PolarCode
 from ...simd.vectors import LANES, first_lane
 from .bits import with_bit, without_first
 from .buffers import Buffers, ListBuffers, Shortlist, group_buffers, list_buffers
-from .decoder import Decoder
+from .decoder import Decoder, make_decoder
 from .nodes import descend_left_quickly
 from .sc import decode_sc
 from .scl import list_kernel
@@ -74,17 +77,31 @@ def _is_list(decoder: Decoder, size: int) -> bool:
     return size > 1 or decoder.soft
 
 
+def span_of(list_size: int) -> int:
+    return 1 << (list_size - 1).bit_length()
+
+
+def compile_list(list_size: int) -> None:
+    """For a helper process."""
+    thread_workspace(make_decoder(PolarCode(2, np.zeros(1, int)), "scl", list_size, "exact"))
+
+
+def make_ladder(decoder: Decoder, own: Buffers, paths: ListBuffers, has_sc: bool) -> np.ndarray:
+    """Without ``has_sc``, a list of one does SC's work."""
+    sizes, ladder = list_sizes(decoder), []
+    with compiling_ahead([partial(compile_list, size) for size in sizes[:0:-1] if size > LANES]):
+        for size, span in zip(sizes, map(span_of, sizes), strict=True):
+            is_sc = has_sc and not _is_list(decoder, size)
+            decode = decode_sc if is_sc else list_kernel(max(span, LANES))
+            ladder.append((address_of(decode, decoder, own, paths, 0, size, span), size, span))
+    return np.array(ladder, np.int64)
+
+
 def _new_workspace(decoder: Decoder) -> Workspace:
     n, registers = len(decoder.kinds) // 2, len(decoder.checks.feeds)
-    spans = {size: 1 << (size - 1).bit_length() for size in list_sizes(decoder)}
-    longest = spans[decoder.list_size]
-    own = group_buffers(n, registers)
+    own, longest = group_buffers(n, registers), span_of(decoder.list_size)
     paths = list_buffers(n, registers, max(longest, LANES) if _is_list(decoder, longest) else 0)
-    ladder = []
-    for size, span in spans.items():
-        decode = list_kernel(max(span, LANES)) if _is_list(decoder, size) else decode_sc
-        ladder.append((address_of(decode, decoder, own, paths, 0, size, span), size, span))
-    return Workspace(own, paths, np.array(ladder, np.int64))
+    return Workspace(own, paths, make_ladder(decoder, own, paths, has_sc=True))
 
 
 _own = threading.local()

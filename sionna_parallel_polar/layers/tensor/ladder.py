@@ -16,7 +16,11 @@ from .walk import Tensors
 
 Decode = Callable[..., Tensors]
 """From a list size and some tensors to the results. The first axis of all holds the frames."""
-_SHORT_LIST = 32  # up to here, more rungs would cost more to compile than they save
+_SHORTER_LIST, _SHORT_LIST = (
+    16,
+    32,
+)
+"""Up to these sizes, a third and a fourth rung would cost more to compile than they save."""
 _MOST_CELLS = 1 << 23  # frames × paths × code bits in a turn
 _LEAST_TURNS = 8  # if all frames fail
 _USUAL_BATCH = 256  # stands in for a size that is not known
@@ -46,7 +50,8 @@ def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Tensors:
     """The results of the first list that is good enough, as in ``decode_batch``."""
     sizes = list_sizes(decoder)
     if decoder.list_size <= _SHORT_LIST:
-        sizes = sizes[:1] + sizes[1:][-1:]
+        first_rungs = 1 if decoder.list_size <= _SHORTER_LIST else 2
+        sizes = (*sizes[:-1][:first_rungs], sizes[-1])
     results = decode(sizes[0], *inputs)
     for shorter, size in pairwise(() if inputs[0].shape[0] == 0 else sizes):
         left = 1 - ops.cast(is_settled(decoder, shorter, results), "int32")

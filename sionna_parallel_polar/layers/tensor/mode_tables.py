@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...coding.checks import feed_bits
+from ...coding.checks import WORD_BITS, feed_bits
 from ...kernels.decoding.nodes import FREE, FROZEN, MIXED
 from ...scheme.frame_format import ABSENT
 from ...scheme.mode import Mode
@@ -27,19 +27,23 @@ class Trees(NamedTuple):
     """[stage, node]: FROZEN or FREE if so in every mode, and the latter only without checks."""
     known: np.ndarray
     """[stage, position, mode]: whether a bit is frozen or a check."""
-    registers: np.ndarray
-    """[stage, position, mode]: the check that a bit is. The last register is always zero."""
+    own: np.ndarray
+    """Words [stage, position, mode, word], with a one for the check that a bit is."""
     feeds: np.ndarray
-    """[stage, position, mode, register]"""
+    """The same, with a one for each check that it counts in."""
 
     @classmethod
-    def of(cls, known: np.ndarray, registers: np.ndarray, feeds: np.ndarray) -> "Trees":
-        checks = feeds.shape[-1] - 1
-        frozen = np.all(known & (registers == checks), axis=2)
-        levels = [np.select([frozen, ~known.any(axis=2) & (checks == 0)], [FROZEN, FREE], MIXED)]
+    def of(cls, known: np.ndarray, own: np.ndarray, feeds: np.ndarray) -> "Trees":
+        frozen = np.all(known & ~own.any(axis=-1), axis=2)
+        levels = [np.select([frozen, ~known.any(axis=2) & (not feeds.size)], [FROZEN, FREE], MIXED)]
         while levels[0].shape[1] > 1:
             levels.insert(0, levels[0][:, ::2] & levels[0][:, 1::2])
-        return cls(np.hstack([levels[0], *levels]).astype(np.int32), known, registers, feeds)
+        return cls(np.hstack([levels[0], *levels]).astype(np.int32), known, own, feeds)
+
+
+def _as_words(bits: np.ndarray) -> np.ndarray:
+    padding = [(0, 0)] * (bits.ndim - 1) + [(0, -bits.shape[-1] % WORD_BITS)]
+    return np.packbits(np.pad(bits, padding), axis=-1).view(np.int32)
 
 
 class ModeTables:
@@ -107,7 +111,8 @@ class ModeTables:
     @cached_property
     def trees(self) -> Trees:
         own = [~np.isin(np.arange(m.code.length), m.code.free_pos) for m in self.modes]
-        tables = self._by_position(own, True), self._registers, self._feeds.astype(self.dtype)
+        is_check = self._registers[..., None] == np.arange(self.checks)
+        tables = self._by_position(own, True), _as_words(is_check), _as_words(self._feeds[..., :-1])
         by_stage = (
             t.swapaxes(0, 1).reshape(self.stages, self.length, len(t), *t.shape[2:]) for t in tables
         )

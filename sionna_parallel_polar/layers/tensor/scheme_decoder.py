@@ -101,7 +101,7 @@ class SchemeDecoder:
         tables, ones = self._tables, ops.ones_like(ops.repeat(table[:, :1], size, axis=0))
         state = first_paths(ones[:, 0], size, self._decoders[0].soft)
         if tables.checks:
-            state += (ops.tile(ones, (1, tables.checks + 1)),)
+            state += (ops.tile(ops.cast(ones - 1, "int32"), (1, tables.trees.feeds.shape[-1])),)
         words = ops.tile(ones[..., None], (1, tables.stages, tables.length))
         prefixes = ops.tile(ops.cast(ones - 1, "int32"), (1, self._bits.shape[-1]))
         start = ops.convert_to_tensor(0, "int32"), words, prefixes, *state

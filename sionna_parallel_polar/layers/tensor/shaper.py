@@ -31,8 +31,8 @@ class Shaper:
             known[0, code.info_pos, number] = False
         uses = np.arange(tables.labels.shape[1])[:, None]
         self._uses = tables.of_bits(uses, len(uses))[:, last]
-        zeros = np.zeros(known.shape, np.int32)
-        self._trees = Trees.of(known, zeros, zeros[..., None].astype(tables.dtype))
+        no_checks = np.zeros((*known.shape, 0), np.int32)
+        self._trees = Trees.of(known, no_checks, no_checks)
 
     def _cheapest(self, modes: Tensor, llr: Tensor) -> Tensor:
         size = self._list_size

@@ -17,6 +17,7 @@ from ...kernels.decoding.nodes import FROZEN, LEAST_MAGNITUDE
 from ..backend import Tensor, ops
 from ..base import dtype_name
 from .curves import add_logs
+from .selection import least_of
 
 State = tuple[Tensor, ...]
 """What passes from node to node: under list decoding the origins [rows] and metrics [rows], for
@@ -78,11 +79,14 @@ class Walk:
 
     def _fork(self, llr: Tensor, known: Tensor | None, state: State) -> Tensors:
         size, (rows, metrics) = self._list_size, state[:2]
-        options = [ops.reshape(metrics + self._cost_of_zeros(x), (-1, size)) for x in (llr, -llr)]
+        llr, metrics = ops.reshape(llr, (-1, size)), ops.reshape(metrics, (-1, size))
+        if self._exact:
+            metrics += ops.log(1 + ops.exp(-ops.abs(llr)))
+        options = [metrics + ops.relu(-llr), metrics + ops.relu(llr)]
         if known is not None:
             options[1] = ops.where(known, np.inf, options[1])
-        scores, chosen = ops.top_k(-ops.concatenate(options, axis=1), size * (1 + self._soft))
-        chosen = ops.reshape(ops.cast(chosen[:, :size], "int32"), (-1,))
+        costs, chosen = least_of(ops.concatenate(options, axis=1), size * (1 + self._soft))
+        scores, chosen = -costs, ops.reshape(chosen[:, :size], (-1,))
         signs = 1 - 2 * ops.cast(chosen // size, dtype_name(llr))
         origin = rows - rows % size + chosen % size
         paths = [origin, ops.reshape(scores[:, :1] - scores[:, :size], (-1,))]

@@ -1,4 +1,4 @@
-"""One run at a time on a checkpoint.
+"""One process at a time on a checkpoint, or on the compilation of a kernel.
 
 The operating system holds the lock, so it ends with a process that is killed. It is a record
 lock, which forked workers do not inherit, unlike those of ``flock`` and of the libraries on it.
@@ -11,8 +11,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-from .storage import PathLike
 
 if sys.platform == "win32":
     import msvcrt
@@ -39,7 +37,8 @@ def _remove(path: Path) -> None:
         path.unlink()
 
 
-def _take(lock: Path, release: ExitStack) -> bool:
+def take(lock: Path, release: ExitStack) -> bool:
+    """Whether this thread has got the lock, which it holds until ``release`` closes."""
     with _changing_held:
         if (entry := (os.getpid(), lock)) in _held:
             return False
@@ -60,12 +59,12 @@ def _take(lock: Path, release: ExitStack) -> bool:
 
 
 @contextmanager
-def only_run_on(checkpoint: PathLike | None) -> Iterator[None]:
+def only_run_on(checkpoint: str | os.PathLike[str] | None) -> Iterator[None]:
     """The lock is on a hidden file beside the checkpoint, since each save replaces that."""
     with ExitStack() as release:
         if checkpoint is not None:
             target = Path(checkpoint).resolve()
-            if not _take(target.parent / f".{target.name}.lock", release):
+            if not take(target.parent / f".{target.name}.lock", release):
                 raise ValueError(
                     f"another run is using the checkpoint {checkpoint}, and the two would lose "
                     "each other's points; wait for it to end, or name another checkpoint file"
