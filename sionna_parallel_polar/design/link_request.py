@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,24 +11,31 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
+from .._compiling import Call, compiling_ahead
 from .._progress import designing
 from ..analysis.average import mean_fer
 from ..analysis.list_model import LINK_LAWS
 from ..analysis.score import log_hazards
 from ..coding.crc import crc_length, validate_crc
+from ..kernels.chain.ahead import compile_receiver, compile_simulator
+from ..kernels.decoding.ladder import compile_list
 from ..scheme.energy import with_unit_energy
 from ..scheme.frame_format import FrameFormat
 from ..scheme.knowledge import Setting
+from ..scheme.mode import USUAL_SHAPING_LIST
 from ..scheme.scheme import Scheme
 from ..search.bit_loading import PLAIN, allowed_styles, loaded_tasks
 from ..search.fading_link import find_link_scheme
 from ..search.fixed_link import find_link_mode
 from ..search.selection import best_for_knowledge
-from ..search.task import QUICK, Task
+from ..search.task import QUICK, SPARING, Task
 from ..theory.constellation import MOST_LEVELS
 from ..theory.loading import Loading
 from .link import LinkDesign
 from .underpower import PowerCheck
+
+_LONG_FRAME = 4096  # symbols
+_LAYERS = "sionna_parallel_polar.layers"
 
 
 def most_bits(setting: Setting) -> int:
@@ -70,11 +79,21 @@ class LinkRequest:
         self._styles = allowed_styles(shaping, stages)
         self._record = {"function": "design_link", "shaping": shaping, "stages": stages}
 
+    def preparing(self, will_simulate: bool) -> AbstractContextManager[None]:
+        """On a first run, spare cores compile what follows the search's own kernels."""
+        calls: list[Call] = [partial(compile_list, USUAL_SHAPING_LIST)]
+        if will_simulate:
+            calls.append(compile_simulator)
+        if _LAYERS in sys.modules:
+            calls.append(compile_receiver)
+        return compiling_ahead(calls)
+
     def _search(self, power_db: float) -> Scheme:
         task = replace(self.task, power_db=power_db)
         with designing():
             if self.setting.fades:
-                task = replace(task, effort=QUICK)
+                is_long = task.num_symbols > _LONG_FRAME
+                task = replace(task, effort=SPARING if is_long else QUICK, swaps=not is_long)
                 search = partial(find_link_scheme, task, self._styles)
                 found = best_for_knowledge(search, self.setting, task.model)
             else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,7 +21,9 @@ from ..design.design_code import design_code
 from ..design.link import LinkDesign
 from ..design.link_request import most_bits
 from ..scheme.knowledge import Setting, validate_setting
+from ..search.aiming import usual_gap_db
 from ..simulation.reuse import advise_on_estimates
+from ..theory.limit import Limit
 from ..theory.modulation import MODULATIONS
 from ..theory.waterfilling import fill_each
 from .design_link import design_link
@@ -79,12 +82,23 @@ def _one_modulation(request: Request, simulated: Judge | None) -> Design | None:
     return best
 
 
+def _usual_payload(request: Request, setting: Setting, sizes: range) -> int:
+    """That of a design with the usual gap to the limit."""
+    follows_gains = setting.csit or not setting.fades
+    gap_db = usual_gap_db(request.list_size or 1, follows_gains and setting.known is None)
+
+    def limit_fer(k: int) -> float:
+        limit = Limit(setting.draws, request.symbols, k + crc_length(request.crc), follows_gains)
+        return float(limit.fers([request.power_db - gap_db])[0])
+
+    return bisect(sizes, request.target_fer, key=limit_fer)
+
+
 def _whole_transmitter(
     request: Request, simulated: Judge | None, setting: Setting, **choices: Any
 ) -> LinkDesign | None:
-    snrs = setting.draws**2 * 10 ** ((request.power_db - _USUAL_GAP_DB) / 10)
-    first = request.symbols * np.quantile(np.log2(1 + snrs).mean(axis=1), request.target_fer)
     sizes = range(1, most_bits(setting) - crc_length(request.crc) + 1)
+    first = _usual_payload(request, setting, sizes)
     choices |= {"crc": request.crc, "list_size": request.list_size, "known_gains": setting.known}
     with progress_bar("Designing", request.progress) as bar:
 
@@ -94,7 +108,7 @@ def _whole_transmitter(
             return design_link(request.gains, request.symbols, k, request.power_db, **choices)
 
         judge = simulated or partial(by_estimate, request.target_fer)
-        return largest(make, judge, next_link_size, sizes, round(first))
+        return largest(make, judge, next_link_size, sizes, first, trusts_guess=True)
 
 
 def _simulated(request: Request, options: dict[str, Any]) -> Judge | None:
@@ -144,7 +158,7 @@ def adapt_link(
 ) -> Design | LinkDesign:
     """The design with the most payload bits that meets a FER.
 
-    For draws it searches the transmitters of ``design_link``, to within 0.7 % of k, and the FER
+    For draws it searches the transmitters of ``design_link``, to about 0.7 % of k, and the FER
     holds for those draws. For a fixed channel it returns a ``Design`` from BPSK to 256-QAM, unless
     ``shaping`` is given. Under SC the estimate decides. For a list, candidates are simulated,
     and the 95 % interval of the result lies below the target. It warns if the channel could carry

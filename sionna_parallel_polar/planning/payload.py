@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .. import _validate
-from ..analysis.average import log_mean_hazard
+from ..analysis.average import log_mean_hazard, pick_sample
 from ..analysis.objectives import finite_log, scaled_log_hazard
-from ..analysis.score import log_hazards
+from ..analysis.score import ErrorModel, log_hazards
 from ..coding.crc import crc_length
 from ..design.code import Design
 from ..design.link import LinkDesign
@@ -22,6 +22,7 @@ _PILOT_ERRORS, _ERRORS = 25, 300
 _LIST_STEEPNESS = 2.0  # a list's FER goes roughly like this power of the SC estimate
 _LIST_RESOLUTION = 500  # a simulation cannot tell k from k + k / 500
 _LINK_RESOLUTION = 150  # the search of design_link is no steadier than that
+_SAMPLE = 256
 _MARGINS_DB = np.array([-6, -2, -0.5, 0, 0.5, 2, 6.0])
 
 
@@ -37,13 +38,9 @@ def _by_bits(design: Design) -> np.ndarray:
     return np.logaddexp.accumulate(scaled_log_hazard(snr)[0] - snr / 2)
 
 
-def _log_hazard(design: Design | LinkDesign, less_db: float = 0.0) -> float:
-    logs = log_hazards(design.scheme, design.setting.own, design.power_db - less_db)
-    return log_mean_hazard(logs)
-
-
 def by_estimate(target_fer: float, design: Design | LinkDesign) -> Margin:
-    room = np.log(-np.log1p(-target_fer)) - _log_hazard(design)
+    logs = log_hazards(design.scheme, design.setting.own, design.power_db)
+    room = np.log(-np.log1p(-target_fer)) - log_mean_hazard(logs)
     return Margin(design.fer_estimate <= target_fer, room)
 
 
@@ -91,11 +88,21 @@ def next_code_size(design: Design, room: float) -> tuple[int, int]:
 
 
 def next_link_size(design: LinkDesign, room: float) -> tuple[int, int]:
-    """The same for a whole transmitter, whose spare power buys bits as it would at capacity."""
-    logs = [_log_hazard(design, margin_db) for margin_db in _MARGINS_DB]
+    """The same for a whole transmitter, whose spare power buys bits as it would at capacity.
+
+    It aims half a step low, since a design that just fails is wasted.
+    """
+    log_hazards_of = partial(log_hazards, design.scheme, model=ErrorModel(in_lanes=True))
+    draws = design.setting.own
+    sample = pick_sample(log_hazards_of(draws, design.power_db), _SAMPLE)
+    logs = [
+        log_mean_hazard(log_hazards_of(draws[sample.rows], design.power_db - less), sample.weights)
+        for less in _MARGINS_DB
+    ]
     spare_db = np.interp(logs[len(logs) // 2] + room, logs, _MARGINS_DB)
     snr = (2 ** (design.k / design.num_symbols) - 1) * 10 ** (spare_db / 10)
-    return round(design.num_symbols * np.log2(1 + snr)), max(design.k // _LINK_RESOLUTION, 1)
+    step = max(design.k // _LINK_RESOLUTION, 1)
+    return round(design.num_symbols * np.log2(1 + snr)) - step // 2, step
 
 
 def largest(
@@ -104,8 +111,12 @@ def largest(
     next_size: Callable[[Sized, float], tuple[int, int]],
     sizes: range,
     first: int,
+    trusts_guess: bool = False,
 ) -> Sized | None:
-    """The design with the largest k in ``sizes`` that meets the target. Starts at ``first``."""
+    """The design with the largest k in ``sizes`` that meets the target. Starts at ``first``.
+
+    If it ``trusts_guess``, it does not make a last design only to see it fail.
+    """
     good, bad, found = sizes.start - 1, sizes.stop, None
     k, stride, last = first, 1, None
     while good + 1 < bad:
@@ -117,7 +128,8 @@ def largest(
         else:
             bad = k
         guess, resolution = next_size(design, room)
-        if found is not None and bad - good <= resolution:
+        is_near = trusts_guess and meets and resolution > 1 and guess - k < resolution / 2
+        if is_near or (found is not None and bad - good <= resolution):
             break
         stride = 2 * stride if meets == last else resolution  # so that poor guesses do not crawl
         last = meets

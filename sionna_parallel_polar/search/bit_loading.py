@@ -128,7 +128,7 @@ def _quick_designs(task: Task) -> Iterator[Candidate]:
     powers = task.channels.classic_powers("mercury", task.power)
     for mapped in task.mapped_codes("folded"):
         log_snr, free_pos = mapped.code(powers)
-        if task.paths > 1:
+        if task.paths > 1 and not task.effort.is_sparing:
             free_pos = subcodes.best_choice(task, [(mapped, powers)]).info_pos
         [score] = task.model.log_hazards(task, free_pos, log_snr[None])
         yield Candidate(score, mapped, powers)

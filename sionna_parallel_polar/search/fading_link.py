@@ -9,7 +9,7 @@ from ..analysis.average import Sample, log_influence, pick_sample
 from ..analysis.mapped_code import MappedCode
 from ..analysis.score import log_hazards
 from ..scheme.knowledge import Draws, repeated
-from ..scheme.mode import Mode
+from ..scheme.mode import Inversion, Mode
 from ..scheme.scheme import Scheme, nearest, shapes_of
 from .bit_loading import (
     Style,
@@ -37,7 +37,10 @@ _ROOM_TO_RISE = (1.9,)
 """An offset for loading. Channels that turn out strong must make up for those that fade."""
 
 
-def _loaded_mode(task: Task, draws: Draws, guessed: np.ndarray, style: Style) -> Mode:
+def _loaded_mode(
+    task: Task, draws: Draws, guessed: np.ndarray, style: Style, inversion: Inversion | None
+) -> Mode:
+    """It searches the inversion unless that is given."""
     sample = pick_sample(guessed, min(_MODE_SAMPLE, sample_size(task)))
     edge = draws[sample.rows].repeated(len(task.gains))
     sample = sample._replace(rows=np.arange(len(edge)))
@@ -47,7 +50,7 @@ def _loaded_mode(task: Task, draws: Draws, guessed: np.ndarray, style: Style) ->
     current = Round(wide, edge, sample, csit=True)
     mapped = MappedCode(current.task.channels, "folded", quick.mapped.shorten, wide.unfrozen)
     start = Candidate(quick.value, mapped, quick.powers * (wide.power / task.power))
-    inversion = current.best_inversion(start, FIRST_INVERSION)
+    inversion = inversion or current.best_inversion(start, FIRST_INVERSION)
     if task.paths == 1:  # a list gains nothing from the powers that are best for SC
         start = current.candidate(mapped, start.powers, inversion)
         start = best([start, current.descended(start)])
@@ -65,7 +68,10 @@ def _loaded_scheme(task: Task, draws: Draws, guessed: np.ndarray, style: Style) 
     centres = find_centres(shapes, _EDGE_WEIGHT * influence / influence.mean() + 1, task.most_modes)
     picks = np.zeros(len(draws), int) if centres is None else nearest(shapes, centres)
     members, even = [picks == number for number in np.unique(picks)], _by_symbols_if_uneven(task)
-    modes = in_steps(lambda rows: _loaded_mode(even, draws[rows], guessed[rows], style), members)
+    inversion = FIRST_INVERSION if task.effort.is_sparing else None
+    modes = in_steps(
+        lambda rows: _loaded_mode(even, draws[rows], guessed[rows], style, inversion), members
+    )
     return Scheme(tuple(modes), len(task.gains), True, centres, scrambled=True)
 
 
@@ -140,6 +146,8 @@ def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:
     typical = ranked_typical_gains(live[sample.rows], sample.influence, task.num_symbols)
     style = best_style(replace(task, gains=typical.gains), styles)
     guessed = guessed_log_hazards(for_sc(task), live.true, style)
+    if task.effort.is_sparing and task.paths > 1:  # a single modulation is one of the loadings
+        return _loaded_scheme(task, live, guessed, style)
     with step(0.1):
         singles = _single_modulations(task, live, guessed, csit=True)
     schemes = in_steps(lambda single: _single_scheme(task, single, live, True), singles, 0.3)

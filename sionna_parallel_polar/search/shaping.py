@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._jit import warm_up
+from .._compiling import warm_up
 from ..analysis.evolution import Evolution
 from ..analysis.mapped_code import MappedCode, synthetic_log_snrs
 from ..coding.checks import ParityChecks
@@ -52,7 +52,8 @@ def _with_shaping_bits(mode: Mode) -> Mode:
     others = np.setdiff1d(code.info_pos, shaping_pos)
     best = np.argsort(-synthetic_log_snrs(mode)[others], kind="stable")[: mode.info_bits]
     info_pos = np.sort(others[best])
-    pairs = ((at, np.intersect1d(sources, info_pos)) for at, sources in code.checks.items())
+    is_payload = np.isin(np.arange(code.length), info_pos)
+    pairs = ((at, sources[is_payload[sources]]) for at, sources in code.checks.items())
     checks = {at: sources for at, sources in pairs if len(sources) and at not in shaping_pos}
     free = code_with(np.append(info_pos, shaping_pos), code.length, code.crc, ParityChecks(checks))
     return replace(mode, code=replace(free, shaping_pos=shaping_pos))

@@ -35,6 +35,7 @@ CHECKS = 64
 MOST_TRADES = 20
 _BOOST_DB_AT_128 = (0.0, 1.2, 2.4)  # shrinks with the root of the length
 _SHORT = 256  # up to this length the model underrates the low-weight words of unboosted codes
+_SPARING_STEP, _SPARING_BOOST_DB = 5, 0.3  # a sparing search takes every fifth number of trades
 _MERCURY_SHARES = (0.0, 0.25, 0.5)
 
 
@@ -64,7 +65,8 @@ def power_variants(task: Task, for_sc: np.ndarray) -> list[np.ndarray]:
     if len(channels.gains) == 1:
         return [for_sc]
     mercury = channels.classic_powers("mercury", task.power)
-    return [for_sc + share * (mercury - for_sc) for share in _MERCURY_SHARES]
+    shares = _MERCURY_SHARES[1:2] if task.effort.is_sparing else _MERCURY_SHARES
+    return [for_sc + share * (mercury - for_sc) for share in shares]
 
 
 def _trades(
@@ -97,6 +99,8 @@ def _ranked(
 
 def _boosted(task: Task, mapped: MappedCode, powers: np.ndarray, db_at_128: float) -> np.ndarray:
     boost_db = db_at_128 * min(128 / task.frame.lengths[0], 2) ** 0.5
+    if task.effort.is_sparing:  # under fading, the frames' SNRs scatter however long they are
+        boost_db = _SPARING_BOOST_DB
     return mapped.synthetic(powers, 10 ** (boost_db / 10))
 
 
@@ -118,10 +122,12 @@ def choices(
     actual, length = mapped.synthetic(powers), task.frame.lengths[0]
     paths = both_paths(task.laws, bhattacharyya_of(actual, task.unfrozen), length)
     shaping_pos = shaping_positions(mapped, task.shaping_bits)
-    for boost_db in _BOOST_DB_AT_128:
+    is_sparing = task.effort.is_sparing
+    for boost_db in _BOOST_DB_AT_128[-1 if is_sparing else 0 :]:
         log_snr = _boosted(task, mapped, powers, boost_db) if boost_db else actual
         ranking, hoped = _ranked(task, np.atleast_2d(log_snr), weights)
         masks = _trades(paths_of(task.laws.ml, hoped, length), ranking, task.unfrozen, shaping_pos)
+        masks = islice(masks, 0, None, _SPARING_STEP if is_sparing else 1)
         trusted = boost_db > 0 or length > _SHORT
         for log_hazards, info_pos in _judged(task, masks, paths):
             yield FreeBits(log_hazards, mapped, powers, info_pos, ranking, trusted)

@@ -20,9 +20,12 @@ class Effort(NamedTuple):
     """Whether the search evolves draws 16 at a time, with less precision."""
     brief_beyond: float
     """For a longer mother code it also takes fewer steps, on fewer draws."""
+    is_sparing: bool = False
+    """Whether it leaves out the choices that move a very long code by next to nothing."""
 
 
 FULL, QUICK = Effort(False, np.inf), Effort(True, LONG)
+SPARING = QUICK._replace(is_sparing=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 import json
 import pickle
-from functools import cache
+from functools import cache, partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -17,7 +18,12 @@ from support import (
 )
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.analysis.average import log_mean_hazard
+from sionna_parallel_polar.analysis.list_model import LINK_LAWS
+from sionna_parallel_polar.analysis.score import ErrorModel, log_hazards
+from sionna_parallel_polar.design import link_request
 from sionna_parallel_polar.scheme.scheme import shapes_of
+from sionna_parallel_polar.search.fading_link import find_link_scheme
 
 QAMS = {name: bits for name, bits in BITS_PER_SYMBOL.items() if bits > 1}
 each_design = pytest.mark.parametrize("name", LINK_DESIGNS)
@@ -244,3 +250,18 @@ def test_it_takes_stages_and_shaping_where_they_pay(list_size):
 def test_without_stages_it_keeps_to_one_code():
     symbols = spp.design_link([1.0], 128, 512, 13.7, stages=False).summary()["symbols"]
     assert "shaping bits" in symbols and "stages" not in symbols
+
+
+@pytest.mark.parametrize("list_size", [None, 8])
+def test_the_sparing_search_of_long_frames_is_nearly_as_good(monkeypatch, list_size):
+    make = partial(spp.design_link, rayleigh(60, 8), 256, 640, 12, list_size=list_size)
+    full = make()
+    monkeypatch.setattr(link_request, "_LONG_FRAME", 255)
+    monkeypatch.setattr(link_request, "find_link_scheme", search := Mock(wraps=find_link_scheme))
+    sparing, model = make().scheme, ErrorModel(list_size or 1, LINK_LAWS)
+    assert search.call_args.args[0].effort.is_sparing
+    raised, reference = (
+        log_mean_hazard(log_hazards(scheme, full.setting.own, power_db, model))
+        for scheme, power_db in ((sparing, 12.3), (full.scheme, 12))
+    )
+    assert raised < reference
