@@ -9,13 +9,15 @@ import platform
 from functools import partial
 from typing import Any
 
+import numpy as np
 import sionna
 from fading_channels import scene
 from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar._validate import to_numpy
-from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, compiled, framework, phy
+from sionna_parallel_polar.layers import SCLDecoder
+from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, compiled, framework, ops, phy
 from sionna_parallel_polar.models import OFDMLink
 
 SYMBOLS, K, POWER_DB = 256, 1024, 16.8
@@ -34,6 +36,21 @@ def finished_call(link: OFDMLink, batch: int, xla: bool) -> Any:
     call = partial(link, batch, link.ebno_db)
     run = compiled(lambda: call()) if xla else call
     return lambda: to_numpy(run()[1])
+
+
+def adaptive_over_plain(batch: int) -> None:
+    """The tensor engine's list of 32, on a code that loses about 1 % of its frames."""
+    design = spp.design_code([1], 1024, 496, 1.35, crc="CRC16")
+    snr, calls = design.powers[0], {}
+    noisy = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (batch, design.n))
+    llr = ops.convert_to_tensor(noisy.astype(np.float32))
+    for adaptive in (False, True):
+        options = {"crc_degree": "CRC16", "adaptive": adaptive, "engine": "tensor"}
+        decode = compiled(SCLDecoder(design.frozen_pos, design.n, 32, **options))
+        calls[str(adaptive)] = partial(lambda run: to_numpy(run(llr)), decode)
+        fer = calls[str(adaptive)]().any(axis=1).mean()
+    plain, fast = in_turns(3, **{name: partial(seconds, c) for name, c in calls.items()}).values()
+    row(f"Adaptive list of 32 over the plain one, FER {fer:.3f}", f"{plain / fast:.1f}×")
 
 
 def main() -> None:
@@ -58,6 +75,7 @@ def main() -> None:
             call()  # compiles
         times = in_turns(3, **{name: partial(seconds, call) for name, call in calls.items()})
         row("Under XLA" if xla else "Eager", *(f"{batch / time:,.0f}" for time in times.values()))
+    adaptive_over_plain(5 * batch)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.layers import Polar5GDecoder
+from sionna_parallel_polar.layers import NRPolarEncoder, Polar5GDecoder
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, ops, phy
 from sionna_parallel_polar.models import PolarLink
 
@@ -33,6 +33,20 @@ def five_g(n: int, k: int, batch: int, snr_db: float = 2.0) -> None:
     )
 
 
+def single_frames(n: int, k: int) -> None:
+    encoder = NRPolarEncoder(k, n, "uci")
+    decoder = Polar5GDecoder(encoder, "SCL", 8)
+    bits = phy.mapping.BinarySource()([1, k])
+    noise = np.random.default_rng(0).normal(0, 2.5, (1, n)).astype(np.float32)
+    llr = 6.4 * encoder(bits) - 3.2 + ops.convert_to_tensor(noise)
+    decoder(llr)
+    calls = {"encode": partial(encoder, bits), "decode": partial(decoder, llr)}
+    times = in_turns(7, **{name: partial(seconds, call, 200) for name, call in calls.items()})
+    rates = (f"{1 / time:,.0f}" for time in times.values())
+    ratio = f"{times['decode'] / times['encode']:.2f}×"
+    row(f"NRPolarEncoder over Polar5GDecoder ({n}, {k}), single frames", *rates, ratio)
+
+
 def link(batch: int, frames: int = 20_000) -> None:
     design = spp.design_code([1, 0.8, 0.6, 0.4], 1024, 512, 11, modulation="16qam", crc="CRC11")
     limits: dict[str, Any] = {"max_frames": frames, "target_errors": frames}
@@ -54,6 +68,8 @@ def link(batch: int, frames: int = 20_000) -> None:
 
 if __name__ == "__main__":
     row("Frames/s", "Ours", "Sionna, or simulate", "Ratio")
+    single_frames(128, 64)
+    single_frames(1024, 512)
     for batch in (1000, 4000):
         link(batch)
     if not ON_TENSORFLOW:  # Sionna 1.x needs minutes for these

@@ -1,9 +1,5 @@
-"""How the compiled engine scales: with the list, the length and the threads; and its start."""
+"""How the compiled engine scales: with the list, the length and the threads."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 from typing import Any
 
@@ -15,13 +11,6 @@ from sionna_parallel_polar.kernels.decoding.batch import decode_batch
 from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
 
 ROUNDS = 9
-FIRST_RUN = """
-import time, sionna_parallel_polar as spp
-design = spp.design_code([1], 1024, 512, 2, crc="CRC11")
-began = time.perf_counter()
-spp.simulate(design, decoder="{}", max_frames=16)
-print(time.perf_counter() - began)
-"""
 
 
 def frame_time(design: spp.Design, frames: int, threads: int = 1, **options: Any) -> float:
@@ -31,23 +20,28 @@ def frame_time(design: spp.Design, frames: int, threads: int = 1, **options: Any
 
 def lists() -> None:
     design = spp.design_code([1], 1024, 512, 1.75, crc="CRC11")
-    snr, sizes = design.powers[0], (2, 4, 8, 16, 32)
+    snr, sizes = design.powers[0], (2, 4, 8, 16, 32, 256, 1024)
     llr = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (2048, 1024)).astype(np.float32)
     calls = {
         f"{size} {node}": partial(
-            decode_batch, make_decoder(design.mode.code, "scl", size, node), llr, threads=1
+            decode_batch,
+            make_decoder(design.mode.code, "scl", size, node),
+            llr[:: max(size // 32, 1)],
+            threads=1,
         )
         for size in sizes
         for node in ("min-sum", "exact")
     }
     times = in_turns(ROUNDS, **{name: partial(seconds, call) for name, call in calls.items()})
-    row("List", "Frames/s, min-sum", "Over a list of 16", "Exact over min-sum")
+    row("List", "Frames/s, min-sum", "Time for each path, over 16", "Exact over min-sum")
     for size in sizes:
-        fast, exact = times[f"{size} min-sum"], times[f"{size} exact"]
+        fast, exact = (
+            times[f"{size} {node}"] * max(size // 32, 1) for node in ("min-sum", "exact")
+        )
         row(
             str(size),
             f"{len(llr) / fast:,.0f}",
-            f"{times['16 min-sum'] / fast:.1f}×",
+            f"{fast / size / (times['16 min-sum'] / 16):.2f}×",
             f"{fast / exact:.2f}",
         )
 
@@ -88,14 +82,6 @@ def memory() -> None:
         row(f"Added peak memory, SCL-32, {frames} frames", f"{after - before:.0f} MB")
 
 
-def first_run() -> None:
-    for decoder in ("sc", "scl"):
-        with tempfile.TemporaryDirectory() as empty:
-            command = [sys.executable, "-c", FIRST_RUN.format(decoder)]
-            output = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": empty})
-        row(f"First simulation with no kernel cached, {decoder}", f"{float(output):.0f} s")
-
-
 if __name__ == "__main__":
-    for part in (lists, lengths, threads, memory, first_run):
+    for part in (lists, lengths, threads, memory):
         part()

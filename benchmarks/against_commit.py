@@ -1,0 +1,131 @@
+"""This checkout against that of another commit: the first run, long designs and the kernels.
+
+Each program runs in a process of its own, in each checkout in turn. It prints one line for each
+thing that it times: a name, the seconds, and a result.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle, islice
+from pathlib import Path
+
+from measuring import row
+
+ROOT = Path(__file__).parents[1]
+Lines = dict[str, tuple[float, str]]
+
+SETUP = """
+import time
+import numpy as np
+import sionna_parallel_polar as spp
+
+def timed(name, work):
+    began = time.perf_counter()
+    result = work()
+    print(name, time.perf_counter() - began, result, sep=";")
+
+def draws_for(channels, spacing, count=2000, seed=0):
+    delays, rng = np.linspace(0, 5, 16), np.random.default_rng(seed)
+    taps = rng.normal(size=(count, 16, 2)) @ [1, 1j] * np.exp(-delays / 2)
+    gains = abs(taps @ np.exp(2j * np.pi * 300e-9 * spacing * np.outer(delays, range(channels))))
+    return gains / np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
+"""
+FIRST_RUN = """
+from sionna import phy
+from sionna_parallel_polar.models import OFDMLink
+
+def example():
+    phy.config.seed = 0
+    grid = phy.ofdm.ResourceGrid(4, 64, 120e3)
+    tdl = phy.channel.tr38901.TDL("A", delay_spread=300e-9, carrier_frequency=3.5e9)
+    draws = spp.resource_grid_gains(grid, phy.channel.GenerateOFDMChannel(tdl, grid)(1000))
+    design = spp.design_link(draws, num_symbols=256, k=512, power_db=12, list_size=8)
+    OFDMLink(design, grid, tdl, decoder="scl")(500, 7.0)
+
+timed("Compiling for design_link and OFDMLink", example)
+"""
+KERNELS = """
+for path, decoder, size, frames in [
+    ("design_v2", "sc", 1, 2_000_000), ("design_v2", "scl", 8, 400_000),
+    ("design_v2", "scl", 256, 10_000), ("fading_design_v2", "scl", 8, 1_000_000),
+    ("link_design_v1", "sc", 1, 800_000), ("link_design_v1", "scl", 32, 80_000),
+]:
+    kind = {"d": spp.Design, "f": spp.FadingDesign, "l": spp.LinkDesign}[path[0]]
+    design = kind.load(f"tests/fixtures/{path}.json")
+    def count(frames):
+        limits = {"target_errors": frames, "max_frames": frames, "threads": 1}
+        point = spp.simulate(
+            design, decoder=decoder, list_size=size, power_db=design.power_db - 1, **limits
+        )
+        return point.frame_errors, point.bit_errors
+    count(16)
+    timed(f"{path}, {decoder} {size}", lambda: count(frames))
+"""
+ADAPT = """
+draws = draws_for(64, 120e3)
+spp.adapt_link(draws[:50], 64, 12, 0.1, list_size=8, progress=False)
+for symbols, size in ((256, None), (256, 8), (2560, None)):
+    search = lambda: spp.adapt_link(draws, symbols, 12, 1e-2, list_size=size, progress=False).k
+    timed(f"k of adapt_link, {symbols} symbols, list {size}", search)
+"""
+SLOT = """
+spp.design_link(draws_for(72, 30e3, 16), 864, 2592, 13, list_size=8)
+draws, unseen, made = draws_for(3276, 30e3), draws_for(3276, 30e3, 1500, seed=1), []
+timed("design_link, 273 blocks", lambda: made.append(
+    spp.design_link(draws, 39312, 117936, 11.1, list_size=8)
+))
+limits = {"decoder": "scl", "target_errors": 1500, "max_frames": 1500, "progress": False}
+timed("Its FER at 10.9 and 11.2 dB", lambda: spp.sweep(made[0], [10.9, 11.2], unseen, **limits).fer)
+"""
+
+
+def run(program: str, checkout: Path, **variables: str) -> Lines:
+    command = [sys.executable, "-W", "ignore", "-c", SETUP + program]
+    output = subprocess.check_output(command, cwd=checkout, env=os.environ | variables, text=True)
+    cells = (line.split(";") for line in output.splitlines())
+    return {name: (float(time), result) for name, time, result in cells}
+
+
+def compiling(checkout: Path) -> Lines:
+    """The first run, less the second."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (run(FIRST_RUN, checkout, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    return {name: (first[name][0] - second[name][0], "") for name in first}
+
+
+def report(measure: Callable[[Path], Lines], other: Path, rounds: int) -> None:
+    orders = islice(cycle([(ROOT, other), (other, ROOT)]), rounds)
+    turns = [{checkout: measure(checkout) for checkout in order} for order in orders]
+    for name in turns[0][ROOT]:
+        ours, theirs = (
+            statistics.median(turn[at][name][0] for turn in turns) for at in (ROOT, other)
+        )
+        results = (lines[name][1] for lines in turns[0].values())
+        row(name, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.2f}", *results)
+
+
+def main() -> None:
+    parts = {
+        "first": (compiling, 3),
+        "kernels": (partial(run, KERNELS), 6),
+        "adapt": (partial(run, ADAPT), 1),
+        "slot": (partial(run, SLOT), 1),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", type=Path, help="a checkout of the other commit")
+    parser.add_argument("--only", choices=parts)
+    args = parser.parse_args()
+    row("Time", "Here", "There", "Ratio", "Result here", "Result there")
+    for name, (measure, rounds) in parts.items():
+        if args.only in (None, name):
+            report(measure, args.other, rounds)
+
+
+if __name__ == "__main__":
+    main()
