@@ -9,17 +9,49 @@ Box = tuple[str, str, str]
 Rows = dict[str, list[Box]]
 
 DIAGRAMS: dict[str, Rows] = {
-    "first_link": {
-        "Transmitter": [
-            ("BinarySource", "k bits", SIONNA),
-            ("Transmitter", "with each frame's gains", OURS),
-            ("ResourceGridMapper", "onto the subcarriers", SIONNA),
+    "swap": {
+        "Your link": [
+            ("LDPC5GEncoder", "k bits to n bits", SIONNA),
+            ("Mapper", "one QAM", SIONNA),
+            ("Channel, equaliser", "x_hat and no_eff", SIONNA),
+            ("Demapper", "LLRs", SIONNA),
+            ("LDPC5GDecoder", "k bits", SIONNA),
         ],
-        "Channel, receiver": [
-            ("ApplyOFDMChannel", "fading and noise", SIONNA),
-            ("LMMSEEqualizer", "x_hat and no_eff", SIONNA),
-            ("Receiver", "with the same gains", OURS),
+        "Step 1": [
+            ("BICMEncoder", "the same shapes", OURS),
+            ("Mapper", "as before", SIONNA),
+            ("Channel, equaliser", "as before", SIONNA),
+            ("Demapper", "as before", SIONNA),
+            ("BICMDecoder", "the same shapes", OURS),
         ],
+        "Step 2": [
+            ("Transmitter", "k bits to symbols", OURS),
+            ("Channel, equaliser", "as before", SIONNA),
+            ("Receiver", "symbols to k bits", OURS),
+        ],
+    },
+    "receivers": {
+        "A neural demapper": [
+            ("Transmitter", "shaped symbols", OURS),
+            ("Amplifier, AWGN", "not linear", DATA),
+            ("Your network", "log likelihoods", DATA),
+            ("SymbolDecoder", "k bits", OURS),
+        ],
+        "One pass of the loop": [
+            ("Posteriors", "zero at first", DATA),
+            ("MMSEPICDetector", "LLRs", SIONNA),
+            ("BICMDecoder", "with soft output", OURS),
+            ("Posteriors", "for the next pass", DATA),
+        ],
+    },
+    "rounds": {
+        "Each round": [
+            ("Transmitter", "with round=", OURS),
+            ("Channel", "a new draw", SIONNA),
+            ("Your buffer", "all rounds so far", DATA),
+            ("Receiver", "bits and CRC status", OURS),
+            ("CRC fails?", "send the next round", DATA),
+        ]
     },
     "steps": {
         "From the textbook to design_link": [
@@ -49,7 +81,7 @@ DIAGRAMS: dict[str, Rows] = {
         ],
         "Channel, receiver": [
             ("ApplyOFDMChannel", "the true draw, and noise", SIONNA),
-            ("LSChannelEstimator", "or the true channel", SIONNA),
+            ("Channel estimator", "LMMSE or LS", SIONNA),
             ("LMMSEEqualizer", "x_hat and no_eff", SIONNA),
             ("Receiver", "with the known gains", OURS),
         ],
@@ -62,22 +94,6 @@ DIAGRAMS: dict[str, Rows] = {
             ("Demapper", "LLRs", SIONNA),
             ("Polar5GDecoder", "in place of Sionna's", OURS),
         ]
-    },
-    "learning": {
-        "Training": [
-            ("Gains", "a batch of draws", DATA),
-            ("PowerAllocator", "the weights", OURS),
-            ("CodeBitSNR", "SNR of each code bit", OURS),
-            ("FrozenSetDesigner", "mask and log FER", OURS),
-            ("Loss", "log of the mean FER", DATA),
-        ],
-        "Measuring": [
-            ("FrozenSetDesigner", "a mask for each frame", OURS),
-            ("PolarEncoder", "with that mask", OURS),
-            ("The link", "order, powers, channel", OURS),
-            ("SCDecoder", "with that mask", OURS),
-            ("BLER", "", DATA),
-        ],
     },
     "large_runs": {
         "sweep": [
