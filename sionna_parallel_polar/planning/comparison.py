@@ -14,7 +14,8 @@ from ..baseline.design import LDPCBaseline
 from ..design import display
 from ..files import storage
 from ..simulation import tables
-from ..simulation.results import SweepResult, csv_rows, enclosing_points
+from ..simulation.results import SweepResult, enclosing_points
+from ..simulation.rows import csv_rows
 
 KIND, FORMAT_VERSION = "comparison", 1
 _CURVES = ("ours", "ldpc")

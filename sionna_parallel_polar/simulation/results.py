@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,11 @@ from .counts import OF_ROUNDS, validate_counts
 from .history import History, Mark
 from .kinds import design_from_dict
 from .legacy import HOW_TO_READ_COUNTS
+from .rows import ABOUT_DRAWS, OPTIONAL, REQUIRED, csv_rows, optional_fields, row_of
 
 FORMAT_VERSION = 3
-"""Version 2 adds the optional fields below, and other kinds of design. Version 3 adds the fields
+"""Version 2 adds the optional fields, and other kinds of design. Version 3 adds the fields
 from ``worst_draws`` on."""
-_ABOUT_DRAWS = ("num_draws", "draws_digest", "known_digest")
-_OPTIONAL = ("ml_errors", "undetected_errors", *_ABOUT_DRAWS, "worst_draws", *OF_ROUNDS)
 
 
 def _validate_digest(name: str, value: Any) -> None:
@@ -89,7 +88,7 @@ class SimulationResult:
             _validate_digest("draws_digest", self.draws_digest)
             if self.known_digest is not None:
                 _validate_digest("known_digest", self.known_digest)
-        elif any(getattr(self, name) is not None for name in _ABOUT_DRAWS):
+        elif any(getattr(self, name) is not None for name in ABOUT_DRAWS):
             raise ValueError("num_draws and the digests of draws need a design for draws")
         if self.worst_draws is not None:
             _validate.integer("worst_draws", self.worst_draws, 1, self.num_draws or 0)
@@ -165,21 +164,6 @@ class SimulationResult:
         printer.text(str(self))
 
 
-_STORED = [
-    item.name for item in fields(SimulationResult) if item.name not in ("design", *_OPTIONAL)
-]
-
-
-def _row(point: SimulationResult, optional: list[str]) -> dict[str, Any]:
-    low, high = point.interval
-    rates = {"fer": point.fer, "fer_low": low, "fer_high": high, "ber": point.ber}
-    if point.design.rounds > 1:
-        rates |= {f"fer_round_{at}": fer for at, fer in enumerate(point.fer_by_round.tolist())}
-        rates |= {"mean_rounds": point.mean_rounds, "throughput": point.throughput}
-    names = [*_STORED, *optional]
-    return {"power_db": point.power_db} | rates | {name: getattr(point, name) for name in names}
-
-
 @dataclass(frozen=True)
 class SweepResult:
     """A curve: one ``SimulationResult`` for each power that was run. Index or iterate it."""
@@ -235,7 +219,7 @@ class SweepResult:
         designs = list(dict.fromkeys(point.design for point in self))
         return storage.header("results", FORMAT_VERSION) | {
             "points": [
-                _row(point, _optional_fields(self)) | {"design": designs.index(point.design)}
+                row_of(point, optional_fields(self)) | {"design": designs.index(point.design)}
                 for point in self
             ],
             "designs": [design.to_dict() for design in designs],
@@ -288,23 +272,6 @@ class SweepResult:
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
-
-
-def csv_rows(curve: SweepResult) -> list[dict[str, Any]]:
-    optional = _optional_fields(curve)
-    return [
-        _row(point, [name for name in optional if name != "late_frames"])
-        | ({"few_draws": point.few_draws} if "num_draws" in optional else {})
-        | point.design.traits()
-        | {"design_power_db": point.design.power_db}
-        | {"design_digest": "sha256:" + point.design.fingerprint, "ebno_db": point.ebno_db}
-        for point in curve
-    ]
-
-
-def _optional_fields(curve: SweepResult) -> list[str]:
-    """Those that some point has."""
-    return [name for name in _OPTIONAL if any(getattr(p, name) is not None for p in curve)]
 
 
 def enclosing_points(curve: SweepResult, fer: float) -> tuple[SimulationResult, SimulationResult]:
@@ -361,8 +328,8 @@ def _points_of_results(record: dict[str, Any]) -> list[SimulationResult]:
     return [
         SimulationResult(
             design=designs[_validate.integer("design", row["design"], 0, len(designs) - 1)],
-            **{name: row[name] for name in _STORED},
-            **{name: row.get(name) for name in _OPTIONAL},
+            **{name: row[name] for name in REQUIRED},
+            **{name: row.get(name) for name in OPTIONAL},
         )
         for row in record["points"]
     ]
