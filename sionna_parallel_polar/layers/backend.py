@@ -251,6 +251,8 @@ def broadcast(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
 
 def reshaped(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
     """Even a reshape that changes nothing takes TensorFlow up to half a millisecond."""
+    if not has_values(tensor):  # in a graph even the rank may be unknown
+        return ops.reshape(tensor, shape)
     own = tuple(tensor.shape)
     is_known = len(own) == len(shape) and all(isinstance(size, int) for size in shape)
     is_same = is_known and own[1:] == shape[1:] and shape[0] in (-1, own[0])
