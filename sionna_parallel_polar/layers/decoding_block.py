@@ -10,7 +10,7 @@ import numpy as np
 from .. import _validate
 from ..design.interface import AnyDesign, scheme_of
 from ..kernels.decoding.decoder import validate_decoder, validate_list
-from ..kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_LEAN
+from ..kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_BIAS
 from ..scheme.adaptation import Plan
 from .backend import Tensor, broadcast, call_numpy, keras, ops, reshaped
 from .base import as_tensor
@@ -117,7 +117,7 @@ class DecodingBlock(SchemeBlock):
         priors = sent.log_priors[:, :, None]
         logs = self._log_likelihoods(sent, *observations) + priors
         is_best = ops.equal(best[..., None], ops.arange(priors.shape[-1], dtype="int32"))
-        logs = ops.where(is_best, logs + POINT_LEAN, logs)
+        logs = ops.where(is_best, logs + POINT_BIAS, logs)
         unlisted = ops.softmax(ops.where(priors > ABSENT_LOG_PRIOR, logs, -np.inf))
         rest = ops.maximum(rest, LEAST_REST)[:, None, None, None]
         logs = ops.log(tally + rest * unlisted + LEAST_POSTERIOR)

@@ -8,9 +8,9 @@ from scipy.special import expit
 from .. import _validate
 from ..kernels.decoding.tally import (
     CHANNEL_WEIGHT,
-    CODE_LEAN,
+    CODE_BIAS,
     LEAST_REST,
-    PAYLOAD_LEAN,
+    PAYLOAD_BIAS,
 )
 from .backend import Tensor, keras, ops
 from .base import dtype_name
@@ -84,7 +84,7 @@ class Results(NamedTuple):
         return ops.log((tally[..., 1] + rest * one) / (tally[..., 0] + rest * zero))
 
     def payload_llrs(self, k: int) -> Tensor:
-        against = float(expit(-PAYLOAD_LEAN))
+        against = float(expit(-PAYLOAD_BIAS))
         best = ops.cast(ops.reshape(self.tallies[1], (-1, k)), dtype_name(self.rest))
         one = against + (1 - 2 * against) * best
         return self._llrs(self.tallies[0], 1 - one, one)
@@ -92,8 +92,8 @@ class Results(NamedTuple):
     def code_llrs(self, channel: Tensor) -> Tensor:
         """``channel`` has the LLRs [frames, n] that were decoded."""
         best = ops.cast(ops.reshape(self.tallies[-1], ops.shape(channel)), dtype_name(channel))
-        leaning = ops.clip(CHANNEL_WEIGHT * channel + CODE_LEAN * (2 * best - 1), -_SURE, _SURE)
-        return self._llrs(self.tallies[-2], ops.sigmoid(-leaning), ops.sigmoid(leaning))
+        biased = ops.clip(CHANNEL_WEIGHT * channel + CODE_BIAS * (2 * best - 1), -_SURE, _SURE)
+        return self._llrs(self.tallies[-2], ops.sigmoid(-biased), ops.sigmoid(biased))
 
     def extras(self, wanted: Wanted, batch: tuple[Any, ...]) -> list[Tensor]:
         pairs = (self.passed, wanted.crc_status), (self.confidence, wanted.confidence)

@@ -50,7 +50,7 @@ class Scheme:
     """Whether the layers scramble the payload, so that a regular one has the power of any other."""
 
     @property
-    def bits_per_round(self) -> float:
+    def bits_per_use(self) -> float:
         """The payload of one symbol on each channel."""
         return self.modes[0].k * self.channels / self.modes[0].num_symbols
 
@@ -87,7 +87,7 @@ class Scheme:
         """The number of each draw's mode."""
         if self.centres is None or not len(known):
             return np.zeros(len(known), np.int64)
-        shapes = (shapes_of(known[rows], self.bits_per_round) for rows in in_parts(*known.shape))
+        shapes = (shapes_of(known[rows], self.bits_per_use) for rows in in_parts(*known.shape))
         return np.concatenate([nearest(part, self.centres) for part in shapes])
 
     def by_mode(self, picks: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:

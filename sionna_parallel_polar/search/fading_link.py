@@ -64,7 +64,7 @@ def _by_symbols_if_uneven(task: Task) -> Task:
 
 
 def _loaded_scheme(task: Task, draws: Draws, guessed: np.ndarray, style: Style) -> Scheme:
-    shapes, influence = shapes_of(draws.true, task.bits_per_round), np.exp(log_influence(guessed))
+    shapes, influence = shapes_of(draws.true, task.bits_per_use), np.exp(log_influence(guessed))
     centres = find_centres(shapes, _EDGE_WEIGHT * influence / influence.mean() + 1, task.most_modes)
     picks = np.zeros(len(draws), int) if centres is None else nearest(shapes, centres)
     members, even = [picks == number for number in np.unique(picks)], _by_symbols_if_uneven(task)

@@ -27,7 +27,7 @@ def _needs_db(draws: np.ndarray, bits: float) -> np.ndarray:
 
 def _bad_gains(task: Task, draws: np.ndarray) -> np.ndarray:
     """The sorted gains of a typical draw among the worst."""
-    needs_db = _needs_db(draws, task.bits_per_round)
+    needs_db = _needs_db(draws, task.bits_per_use)
     worst = needs_db >= np.quantile(needs_db, 1 - _WORST_SHARE)
     return np.median(-np.sort(-draws[worst], axis=1), axis=0)
 
@@ -38,5 +38,5 @@ def guessed_log_hazards(task: Task, draws: np.ndarray, style: Style) -> np.ndarr
     tasks = loaded_tasks(replace(task, gains=gains, list_size=None), style, few=True)
     _, (_, mapped, powers) = screened(tasks)[0]
     logs = [mapped.value(log_hazard, powers * 10 ** (boost / 10)) for boost in _BOOSTS_DB]
-    typical_db, needs_db = (_needs_db(rows, task.bits_per_round) for rows in (gains[None], draws))
+    typical_db, needs_db = (_needs_db(rows, task.bits_per_use) for rows in (gains[None], draws))
     return np.interp(typical_db - needs_db, _BOOSTS_DB, logs)

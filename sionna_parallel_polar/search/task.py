@@ -55,7 +55,7 @@ class Task(Spec):
         return self.info_bits + self.shaping_bits
 
     @property
-    def bits_per_round(self) -> float:
+    def bits_per_use(self) -> float:
         """The payload of one symbol on each channel."""
         return self.k * len(self.gains) / self.num_symbols
 

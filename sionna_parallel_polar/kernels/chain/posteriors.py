@@ -7,7 +7,7 @@ import numpy as np
 from ..._jit import inline, kernel
 from ...simd.elementary import log
 from ...simd.vectors import LANES, load, splat, store
-from ..decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_LEAN
+from ..decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_BIAS
 from .channel import (
     CHUNK,
     WEIGHTS,
@@ -19,7 +19,7 @@ from .channel import (
 )
 from .receiving import Likelihoods, weigh_given
 
-LOG_OF_ABSENT, _LEAN = float(np.log(LEAST_POSTERIOR)), float(np.exp(POINT_LEAN))
+LOG_OF_ABSENT, _BIAS = float(np.log(LEAST_POSTERIOR)), float(np.exp(POINT_BIAS))
 
 
 class Listed(NamedTuple):
@@ -38,7 +38,7 @@ def _mix(
     lanes, labels, total = min(LANES, len(listed.rest) - first), 1 << levels, splat(0.0)
     totals = WEIGHTS - LANES  # the chunk leaves this vector free
     for lane in range(lanes):
-        scratch[np.uintp(WEIGHTS + listed.best[first + lane, use] * LANES + lane)] *= _LEAN
+        scratch[np.uintp(WEIGHTS + listed.best[first + lane, use] * LANES + lane)] *= _BIAS
     for label in range(labels):
         total += load(scratch, WEIGHTS + label * LANES)
     store(scratch, totals, total)

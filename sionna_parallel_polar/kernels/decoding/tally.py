@@ -5,7 +5,7 @@ real dimension. A *tally* gives each value of each label the probability of the 
 have it.
 
 A posterior is a tally plus the probability of the dropped words. That rest is spread as the channel
-alone would have it, but with a *lean* towards the decoded word, since even a wrong word agrees with
+alone would have it, but with a *bias* towards the decoded word, since even a wrong word agrees with
 the sent one in most places.
 """
 
@@ -20,7 +20,7 @@ from .buffers import Shortlist
 from .decoder import Decoder
 from .words import POSITIONS, bits_at, transform
 
-PAYLOAD_LEAN, CODE_LEAN, POINT_LEAN = 0.6, 0.65, 1.0
+PAYLOAD_BIAS, CODE_BIAS, POINT_BIAS = 0.6, 0.65, 1.0
 """Logs of the factors for the decoded word's values, fitted to simulations."""
 CHANNEL_WEIGHT = 0.7
 """For the LLRs of code bits. In a frame that fails they are less often right than they claim, and

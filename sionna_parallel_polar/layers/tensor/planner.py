@@ -50,7 +50,7 @@ class TensorPlanner:
         assert scheme.centres is not None
         logs = ops.log(ops.maximum(ranked, LEAST_RATIO)) * float(2 / np.log(2))
         counts = as_tensor(np.arange(1, scheme.channels + 1, dtype=self._dtype))
-        levels = (scheme.bits_per_round - ops.cumsum(logs, axis=1)) / counts
+        levels = (scheme.bits_per_use - ops.cumsum(logs, axis=1)) / counts
         shapes = ops.relu(logs + ops.min(levels, axis=1, keepdims=True, initial=np.inf))
         distances = (shapes[:, None] - as_tensor(scheme.centres.astype(self._dtype))) ** 2
         return ops.cast(ops.argmin(ops.sum(distances, axis=2), axis=1), "int32")
