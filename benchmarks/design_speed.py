@@ -1,46 +1,72 @@
-"""Design time against one Gaussian-approximation construction of py-polar-codes."""
+"""The time and the memory of each design function, from a short frame to a whole 5G slot."""
 
-import subprocess
-import sys
+import time
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
-from measuring import in_turns, peak_megabytes, row, seconds
-from polarcodes import Construct, PolarCode
+from fading_channels import slot_draws
+from measuring import peak_megabytes, row, seconds
 
 import sionna_parallel_polar as spp
 
-
-def construct(n: int) -> None:
-    code = PolarCode(n, n // 2)
-    code.construction_type = "ga"
-    Construct(code, 2.0)
+TIMED_BITS = 2e7
 
 
-def fading(subcarriers: int) -> np.ndarray:
-    taps = np.random.default_rng(0).normal(size=(12, 2)) @ [1, 1j]
-    return np.fft.fft(taps / np.linalg.norm(taps), subcarriers)
+def report(label: str, make: Callable[[], Any]) -> None:
+    """The design's time, and the speed of ``simulate`` with the design's own decoder."""
+    began = time.perf_counter()
+    design = make()
+    spent, frames = time.perf_counter() - began, int(TIMED_BITS / design.k)
+    run = partial(spp.simulate, design, decoder="auto", target_errors=frames)
+    fer = run(max_frames=frames).fer  # also compiles
+    rate = frames / seconds(partial(run, max_frames=frames))
+    row(label, f"{spent:.2f} s", f"{rate:,.0f}", f"{fer:.1e}")
+
+
+def fixed_channels() -> None:
+    code = spp.design_code
+    report("design_code, 2 channels, n = 16384", partial(code, [0.9, 0.1], 16384, 8192, 10.37))
+    n = 6 * 3276
+    wide = partial(code, slot_draws(273, 1)[0], n, n // 2, 13.5, modulation="64qam")
+    report(f"design_code, 3,276 channels, 64-QAM, n = {n}", wide)
+
+
+def fading_channels(blocks: int, ofdm_symbols: int, power_db: float, *list_sizes: int) -> None:
+    """Three payload bits a symbol, on 2,000 draws."""
+    draws, symbols = slot_draws(blocks), 12 * blocks * ofdm_symbols
+    sizes = draws, 6 * symbols, 3 * symbols, power_db + 1
+    fading = partial(spp.design_fading, *sizes, modulation="64qam", list_size=8)
+    report(f"design_fading, 64-QAM, {symbols:,} symbols, list of 8", fading)
+    for size in list_sizes:
+        link = partial(spp.design_link, draws, symbols, 3 * symbols, power_db, list_size=size)
+        report(f"design_link, {symbols:,} symbols, list of {size}", link)
+
+
+def memory() -> None:
+    setup = """
+import numpy as np
+draws = np.random.default_rng(0).rayleigh(size=({}, 64))
+spp.simulate(spp.design_link(draws[:100], 256, 512, 5), max_frames=16)"""
+    work = "spp.simulate(spp.design_link(draws, 256, 512, 5), target_errors=10**9, max_frames={})"
+    for count, frames in ((2000, 10**4), (2000, 10**6), (100_000, 10**5)):
+        before, after = peak_megabytes(setup.format(count), work.format(frames))
+        row(f"Added peak memory, {count:,} draws, {frames:,} frames", f"{after - before:.0f} MB")
+    _, peak = peak_megabytes("", "spp.design_code([0.9, 0.1], 2**20, 2**19, 9.0)")
+    row("Peak memory, 2 channels, n = 2^20", f"{peak:.0f} MB")
 
 
 def main() -> None:
-    spp.design_code(fading(16), 64, 32, 3)  # compiles
-    row("Design", "Ours", "py-polar-codes", "Ratio")
-    for gains, n, power_db in (([0.9, 0.1], 16384, 10.37), (fading(64), 1024, 4.0)):
-        ours = partial(seconds, partial(spp.design_code, gains, n, n // 2, power_db))
-        times = in_turns(5, ours=ours, peer=partial(seconds, partial(construct, n)))
-        cells = (f"{value:.3f} s" for value in times.values())
-        row(f"{len(gains)} channels, n = {n}", *cells, f"{times['ours'] / times['peer']:.3f}")
-    for subcarriers in (3276, 32760):
-        code = fading(subcarriers), 6 * subcarriers, 3 * subcarriers, 13.5
-        took = seconds(partial(spp.design_code, *code, modulation="64qam"))
-        row(f"{subcarriers} subcarriers, 64-QAM, n = {code[1]}", f"{took:.1f} s", "", "")
-    _, peak = peak_megabytes("", "spp.design_code([0.9, 0.1], 2**20, 2**19, 9.0)")
-    row("Peak memory, 2 channels, n = 2^20", f"{peak:.0f} MB", "", "")
-    command = [sys.executable, "-m", "sionna_parallel_polar"]
-    simulate = "simulate --gains 0.9,0.1 --n 128 --k 64 --power-db 6"
-    for label, flags in (("`--help`", "--help"), ("A short `simulate`, from the cache", simulate)):
-        run = partial(subprocess.run, command + flags.split(), capture_output=True, check=True)
-        row(label, f"{in_turns(3, ours=partial(seconds, run))['ours']:.2f} s", "", "")
+    spp.design_code(np.linspace(1, 2, 16), 64, 32, 3)  # these calls compile
+    for size in (8, 1024):
+        spp.design_link(slot_draws(6, 16), 72, 216, 14, list_size=size)
+    row("Design", "Time", "Frames/s of simulate", "FER")
+    fixed_channels()
+    fading_channels(6, 4, 14.5, 8, 1024)
+    fading_channels(24, 12, 12.3, 8)
+    fading_channels(273, 12, 11.1, 8)
+    memory()
 
 
 if __name__ == "__main__":

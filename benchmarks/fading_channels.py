@@ -1,4 +1,4 @@
-"""The fading channels of the benchmarks. Each grid has 64 subcarriers and no pilots."""
+"""The fading channels of the benchmarks. A scene's grid has 64 subcarriers and no pilots."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,8 @@ import numpy as np
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.layers.backend import phy
 from sionna_parallel_polar.models import ChannelDraws
+from sionna_parallel_polar.scheme.ranked_gains import relative
+from sionna_parallel_polar.theory.rayleigh import rayleigh_draws
 
 N, K, CARRIER, SPACING, DELAY_SPREAD = 1024, 512, 3.5e9, 120e3, 300e-9
 _BATCH = 250
@@ -40,3 +42,9 @@ def scene(name: str, symbols: int = 512) -> Scene:
     else:
         antennas = models.AntennaArray(1, 2, "dual", "cross", "38.901", CARRIER)
     return Scene(grid, models.CDL("C", DELAY_SPREAD, CARRIER, antennas, antennas, "downlink"))
+
+
+def slot_draws(blocks: int, count: int = 2000, seed: int = 0) -> np.ndarray:
+    """Normalised Rayleigh gains of resource blocks at 30 kHz, with an exponential delay profile."""
+    paths = [(delay * DELAY_SPREAD * 30e3, -4.34 * delay) for delay in np.linspace(0, 5, 16)]
+    return relative(np.abs(rayleigh_draws(count, 12 * blocks, paths, seed)))

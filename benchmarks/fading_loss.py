@@ -1,7 +1,7 @@
-"""What one code for all draws loses against ``design_code`` for each, by the SC estimate."""
+"""What ``design_fading`` loses by one code for all draws, and by its brief search."""
 
 import numpy as np
-from fading_channels import K, N, scene
+from fading_channels import K, N, scene, slot_draws
 from measuring import row
 from scipy.optimize import brentq
 
@@ -9,12 +9,14 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.score import log_hazards
 from sionna_parallel_polar.layers.backend import phy
 from sionna_parallel_polar.scheme.knowledge import Draws
+from sionna_parallel_polar.simulation.legacy import by_former_search
 
 SEEN, UNSEEN, REDESIGNED = 1000, 5000, 200
 CASES = [("TDL-A", False), ("TDL-A", True), ("CDL-C", True), ("CDL-C 4×4", True)]
 
 
 def loss_db(seen: np.ndarray, unseen: np.ndarray, target: float) -> float:
+    """Against ``design_code`` for each draw, by the SC estimate."""
     power_db = spp.required_power_db(seen, N, K, target, modulation="qpsk")
     fading = spp.design_fading(seen, N, K, power_db, modulation="qpsk")
     fers = -np.expm1(-np.exp(log_hazards(fading.scheme, Draws(np.abs(unseen)), power_db)))
@@ -35,6 +37,21 @@ def loss_db(seen: np.ndarray, unseen: np.ndarray, target: float) -> float:
     return brentq(excess, -0.5, 2, xtol=2e-3)
 
 
+def brief_loss_db(blocks: int = 24, power_db: float = 13.3) -> float:
+    """Against the exact search, by simulation on the worst tenth of 5,000 unseen draws."""
+    n, options = 864 * blocks, {"modulation": "64qam", "list_size": 8}
+    brief = spp.design_fading(slot_draws(blocks), n, n // 2, power_db, **options)
+    unseen = slot_draws(blocks, 5000, seed=1)
+    worst = unseen[np.argsort(np.log1p(unseen**2 * 10).mean(axis=1))[:500]]
+    run = {"decoder": "scl", "target_errors": 3000, "max_frames": 3000, "progress": False}
+    powers_db = power_db + np.array([-0.1, 0.2])
+    ours, exact = (
+        spp.sweep(each, powers_db, worst, **run) for each in (brief, by_former_search(brief))
+    )
+    slope = np.diff(np.log(exact.fer))[0] / np.diff(powers_db)[0]
+    return float(np.mean(np.log(exact.fer / ours.fer)) / slope)
+
+
 def main() -> None:
     phy.config.seed = 0
     row("Loss in dB", "FER 1e-1", "FER 1e-2")
@@ -42,6 +59,7 @@ def main() -> None:
         seen, unseen = np.split(scene(name).draws(SEEN + UNSEEN, normalize), [SEEN])
         losses = (f"{loss_db(seen, unseen, target):.2f}" for target in (1e-1, 1e-2))
         row(f"{name}, {'normalised' if normalize else 'as drawn'}", *losses)
+    row("The brief search, on 24 resource blocks", f"{brief_loss_db():.3f}")
 
 
 if __name__ == "__main__":

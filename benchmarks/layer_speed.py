@@ -1,4 +1,4 @@
-"""Our decoder layers, with their defaults, against those of the installed Sionna.
+"""Our polar layers, with their defaults, against those of the installed Sionna.
 
 On Sionna 1.x ours run under XLA, which selects the tensor engine, against Sionna's eager
 decoders. On Sionna 2.x both run as they come. Either uses a GPU if there is one.
@@ -15,7 +15,7 @@ from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar._validate import to_numpy
-from sionna_parallel_polar.layers import SCDecoder, SCLDecoder
+from sionna_parallel_polar.layers import NRPolarEncoder, Polar5GDecoder, SCDecoder, SCLDecoder
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, compiled, ops, phy
 
 PATIENCE = 60  # seconds; Sionna 1.x needs many minutes for one long SCL frame
@@ -46,11 +46,42 @@ def run_patiently(decoder: Any, llr: Any) -> float:
         signal.alarm(0)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=1 if ON_TENSORFLOW else 3)
-    rounds = parser.parse_args().rounds
-    warnings.filterwarnings("ignore", "Required resource allocation")
+def five_g(n: int, k: int, batch: int, snr_db: float = 2.0) -> None:
+    encoder, snr = phy.fec.polar.Polar5GEncoder(k, n), 10 ** (snr_db / 10)
+    noisy = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (batch, n))
+    llr = ops.convert_to_tensor(noisy.astype(np.float32))
+    ours, theirs = (
+        kind(encoder, "SCL", 8) for kind in (Polar5GDecoder, phy.fec.polar.Polar5GDecoder)
+    )
+    ours(llr)
+    times = in_turns(
+        3,
+        ours=partial(seconds, partial(ours, llr), 20),
+        theirs=partial(seconds, partial(theirs, llr)),
+    )
+    rates = (f"{batch / time:,.0f}" for time in times.values())
+    row(
+        f"Polar5GDecoder ({n}, {k}), batch {batch}",
+        *rates,
+        f"{times['theirs'] / times['ours']:.0f}×",
+    )
+
+
+def single_frames(n: int, k: int) -> None:
+    encoder = NRPolarEncoder(k, n, "uci")
+    decoder = Polar5GDecoder(encoder, "SCL", 8)
+    bits = phy.mapping.BinarySource()([1, k])
+    noise = np.random.default_rng(0).normal(0, 2.5, (1, n)).astype(np.float32)
+    llr = 6.4 * encoder(bits) - 3.2 + ops.convert_to_tensor(noise)
+    decoder(llr)
+    calls = {"encode": partial(encoder, bits), "decode": partial(decoder, llr)}
+    times = in_turns(7, **{name: partial(seconds, call, 200) for name, call in calls.items()})
+    rates = (f"{1 / time:,.0f}" for time in times.values())
+    ratio = f"{times['decode'] / times['encode']:.2f}×"
+    row(f"NRPolarEncoder over Polar5GDecoder ({n}, {k}), single frames", *rates, ratio)
+
+
+def plain_decoders(rounds: int) -> None:
     row("Frames/s", "Batch", "Our first call", "Ours", "Sionna", "Ratio")
     for n, list_size, batch in CASES:
         design, polar = spp.design_code([1], n, n // 2, 1.5), phy.fec.polar
@@ -73,6 +104,18 @@ def main() -> None:
             *(f"{batch / time:,.{0 if batch / time > 100 else 3}f}" for time in times.values()),
             f"over {ratio}" if times["theirs"] == PATIENCE else ratio,
         )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=1 if ON_TENSORFLOW else 3)
+    warnings.filterwarnings("ignore", "Required resource allocation")
+    plain_decoders(parser.parse_args().rounds)
+    row("Frames/s", "Ours", "Other", "Ratio")
+    for n in (128, 1024):
+        single_frames(n, n // 2)
+        for batch in () if ON_TENSORFLOW else (100, 1000):  # Sionna 1.x needs minutes for these
+            five_g(n, n // 2, batch)
 
 
 if __name__ == "__main__":

@@ -1,78 +1,128 @@
-"""Polar5GDecoder against Sionna's, and PolarLink against ``simulate``, run eagerly on all cores."""
+"""Links and their parts beside what they cannot be faster than: 1,000 frames of 256 symbols."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from fading_channels import CARRIER, DELAY_SPREAD, SPACING, scene
 from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.layers import NRPolarEncoder, Polar5GDecoder
-from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, ops, phy
-from sionna_parallel_polar.models import PolarLink
+from sionna_parallel_polar import layers
+from sionna_parallel_polar.layers.backend import ops, phy
+from sionna_parallel_polar.models import OFDMLink, PolarLink
+
+BATCH, SYMBOLS, ROUNDS = 1000, 256, 5
+Work = Callable[[], object]
 
 
-def five_g(n: int, k: int, batch: int, snr_db: float = 2.0) -> None:
-    encoder, snr = phy.fec.polar.Polar5GEncoder(k, n), 10 ** (snr_db / 10)
-    noisy = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (batch, n))
-    llr = ops.convert_to_tensor(noisy.astype(np.float32))
-    ours, theirs = (
-        kind(encoder, "SCL", 8) for kind in (Polar5GDecoder, phy.fec.polar.Polar5GDecoder)
-    )
-    ours(llr)
-    times = in_turns(
-        3,
-        ours=partial(seconds, partial(ours, llr), 20),
-        theirs=partial(seconds, partial(theirs, llr)),
-    )
-    rates = (f"{batch / time:,.0f}" for time in times.values())
-    row(
-        f"Polar5GDecoder ({n}, {k}), batch {batch}",
-        *rates,
-        f"{times['theirs'] / times['ours']:.0f}×",
-    )
+def report(label: str, ours: Work, *others: Work, rounds: int = ROUNDS, share: float = 1) -> None:
+    """The last of the others is a simulation, if it runs only this ``share`` for a batch."""
+    works = {str(at): work for at, work in enumerate((ours, *others))}
+    for work in works.values():
+        work()  # compiles
+    own, *rest = in_turns(rounds, **{at: partial(seconds, w) for at, w in works.items()}).values()
+    other = sum(rest[:-1]) + share * rest[-1]
+    row(label, f"{1e3 * own:.1f} ms", f"{1e3 * other:.1f} ms", f"{own / other:.3f}")
 
 
-def single_frames(n: int, k: int) -> None:
-    encoder = NRPolarEncoder(k, n, "uci")
-    decoder = Polar5GDecoder(encoder, "SCL", 8)
-    bits = phy.mapping.BinarySource()([1, k])
-    noise = np.random.default_rng(0).normal(0, 2.5, (1, n)).astype(np.float32)
-    llr = 6.4 * encoder(bits) - 3.2 + ops.convert_to_tensor(noise)
-    decoder(llr)
-    calls = {"encode": partial(encoder, bits), "decode": partial(decoder, llr)}
-    times = in_turns(7, **{name: partial(seconds, call, 200) for name, call in calls.items()})
-    rates = (f"{1 / time:,.0f}" for time in times.values())
-    ratio = f"{times['decode'] / times['encode']:.2f}×"
-    row(f"NRPolarEncoder over Polar5GDecoder ({n}, {k}), single frames", *rates, ratio)
+def simulation(design: Any) -> Work:
+    """Of ten batches, so that its start hardly counts."""
+    frames = 10 * BATCH
+    return partial(spp.simulate, design, decoder="scl", target_errors=frames, max_frames=frames)
 
 
-def link(batch: int, frames: int = 20_000) -> None:
+def demappers() -> None:
+    y = phy.channel.AWGN()(ops.zeros((BATCH, SYMBOLS), "complex64"), 1.0)
+    for bits in (6, 8):
+        ours, theirs = (
+            layers.ParallelDemapper(f"{2**bits}qam"),
+            phy.mapping.Demapper("app", "qam", bits),
+        )
+        label = f"ParallelDemapper over Demapper, {2**bits}-QAM"
+        report(label, partial(ours, y, 1.0, 0.05), partial(theirs, y, 0.05), rounds=3)
+
+
+def fixed_channel() -> None:
     design = spp.design_code([1, 0.8, 0.6, 0.4], 1024, 512, 11, modulation="16qam", crc="CRC11")
-    limits: dict[str, Any] = {"max_frames": frames, "target_errors": frames}
-    fused, stock = (
-        partial(PolarLink(design, "scl", stock_blocks=flag), batch, design.ebno_db)
-        for flag in (False, True)
+    for stock in (False, True):
+        run = partial(PolarLink(design, "scl", stock_blocks=stock), BATCH, design.ebno_db)
+        report(f"PolarLink over simulate, stock_blocks={stock}", run, simulation(design), share=0.1)
+
+
+def one_antenna(name: str, design: Any) -> None:
+    grid, model = scene("TDL-A", SYMBOLS)
+    link = OFDMLink(design, grid, model, decoder="scl", normalize_channel=True)
+    generate = partial(phy.channel.GenerateOFDMChannel(model, grid, True), BATCH)
+    run, simulate = partial(link, BATCH, link.ebno_db), simulation(design)
+    report(f"OFDMLink over generator and simulate, {name}", run, generate, simulate, share=0.1)
+
+    send, receive = layers.Transmitter.from_design(design), layers.Receiver.from_design(design)
+    bits, no = phy.mapping.BinarySource()([BATCH, design.k]), 10 ** (-design.power_db / 10)
+    gains = ops.convert_to_tensor(design.setting.draws[:BATCH].astype("f4"))
+    no_eff = no / ops.tile(gains, (1, 4)) ** 2
+    x_hat = phy.channel.AWGN()(send(bits, gains), no_eff)
+
+    def both() -> None:
+        send(bits, gains), receive(x_hat, no_eff, gains)
+
+    report(f"The two layers over simulate, {name}", both, simulate, share=0.1)
+
+
+def with_sionnas_blocks(name: str, design: Any, grid: Any, model: Any, perfect_csi: bool) -> None:
+    link = OFDMLink(
+        design, grid, model, decoder="scl", normalize_channel=True, perfect_csi=perfect_csi
     )
-    times = in_turns(
-        7,
-        simulate=lambda: seconds(lambda: spp.simulate(design, decoder="scl", **limits)) / frames,
-        default=lambda: seconds(fused, frames // batch) / batch,
-        stock_blocks=lambda: seconds(stock) / batch,
+    streams, no = grid.num_streams_per_tx, ops.convert_to_tensor(np.float32(0.1))
+    generate, to_grid = (
+        phy.channel.GenerateOFDMChannel(model, grid, True),
+        phy.ofdm.ResourceGridMapper(grid),
     )
-    reference = times.pop("simulate")
-    for name, time in times.items():
-        rates = f"{1 / time:,.0f}", f"{1 / reference:,.0f}"
-        row(f"PolarLink, {name}, batch {batch}", *rates, f"{reference / time:.2f}×")
+    apply, management = (
+        phy.channel.ApplyOFDMChannel(),
+        phy.mimo.StreamManagement(np.ones((1, 1), int), streams),
+    )
+    estimate = None if perfect_csi else phy.ofdm.LSChannelEstimator(grid)
+    equalize = phy.ofdm.LMMSEEqualizer(grid, management)
+    x = phy.mapping.QAMSource(2)([BATCH, 1, streams, int(grid.num_data_symbols)])
+
+    def blocks() -> None:
+        h_freq = generate(BATCH)
+        y = apply(to_grid(x), h_freq, no)
+        equalize(y, *((h_freq, 0 * no) if estimate is None else estimate(y, no)), no)
+
+    label, run = (
+        f"OFDMLink over Sionna's blocks and simulate, {name}",
+        partial(link, BATCH, link.ebno_db),
+    )
+    report(label, run, blocks, simulation(design), rounds=3, share=0.1)
+
+
+def main() -> None:
+    phy.config.seed = 0
+    row("Time", "Ours", "Other", "Ratio")
+    demappers()
+    fixed_channel()
+    draws = scene("TDL-A").draws(BATCH)
+    designs = {
+        "QPSK": spp.design_fading(draws, 512, 256, 2.4, modulation="qpsk", list_size=8),
+        "64-QAM": spp.design_fading(draws, 1536, 1024, 17.1, modulation="64qam", list_size=8),
+        "design_link": spp.design_link(draws, SYMBOLS, 1024, 15.6, list_size=8),
+    }
+    for name, design in designs.items():
+        one_antenna(name, design)
+    pilots = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [0]}
+    grid, tdl = (
+        phy.ofdm.ResourceGrid(5, 64, SPACING, **pilots),
+        phy.channel.tr38901.TDL("A", DELAY_SPREAD, CARRIER),
+    )
+    for name, design in designs.items():
+        with_sionnas_blocks(f"LS, {name}", design, grid, tdl, perfect_csi=False)
+    mimo = scene("CDL-C 4×4", SYMBOLS)
+    design = spp.design_fading(mimo.draws(250), 1536, 256, -3, modulation="64qam", list_size=8)
+    with_sionnas_blocks("4×4", design, *mimo, perfect_csi=True)
 
 
 if __name__ == "__main__":
-    row("Frames/s", "Ours", "Sionna, or simulate", "Ratio")
-    single_frames(128, 64)
-    single_frames(1024, 512)
-    for batch in (1000, 4000):
-        link(batch)
-    if not ON_TENSORFLOW:  # Sionna 1.x needs minutes for these
-        for batch in (100, 1000):
-            five_g(128, 64, batch)
-            five_g(1024, 512, batch)
+    main()

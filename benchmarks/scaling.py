@@ -1,4 +1,4 @@
-"""How the compiled engine scales: with the list, the length and the threads."""
+"""How the compiled engine scales: with the list, parity checks, the length and the threads."""
 
 from functools import partial
 from typing import Any
@@ -18,10 +18,15 @@ def frame_time(design: spp.Design, frames: int, threads: int = 1, **options: Any
     return seconds(lambda: spp.simulate(design, **options)) / frames
 
 
+def received(design: spp.Design, frames: int) -> np.ndarray:
+    """The LLRs of the all-zero word."""
+    snr, shape = design.powers[0], (frames, design.n)
+    return np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, shape).astype(np.float32)
+
+
 def lists() -> None:
     design = spp.design_code([1], 1024, 512, 1.75, crc="CRC11")
-    snr, sizes = design.powers[0], (2, 4, 8, 16, 32, 256, 1024)
-    llr = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (2048, 1024)).astype(np.float32)
+    llr, sizes = received(design, 2048), (2, 4, 8, 16, 32, 256, 1024)
     calls = {
         f"{size} {node}": partial(
             decode_batch,
@@ -44,6 +49,19 @@ def lists() -> None:
             f"{fast / size / (times['16 min-sum'] / 16):.2f}×",
             f"{fast / exact:.2f}",
         )
+
+
+def parity_checks() -> None:
+    for n, power_db, size in ((128, 2.5, 32), (1024, 2, 8), (1024, 1.5, 32), (16384, 1.2, 32)):
+        timers = {}
+        for name, options in (("crc", {"crc": "CRC11"}), ("checks", {"list_size": size})):
+            design = spp.design_code([1], n, n // 2, power_db, **options)
+            decoder = make_decoder(design.mode.code, "scl", size, "exact")
+            llr = received(design, 10**7 // n // size)
+            timers[name] = partial(seconds, partial(decode_batch, decoder, llr, threads=1))
+        times = in_turns(ROUNDS, **timers)
+        label = f"Speed with parity checks over that with CRC11, n = {n}, list of {size}"
+        row(label, f"{times['crc'] / times['checks']:.2f}×")
 
 
 def time_over_n_log_n(design: spp.Design) -> float:
@@ -83,5 +101,5 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    for part in (lists, lengths, threads, memory):
+    for part in (lists, parity_checks, lengths, threads, memory):
         part()
