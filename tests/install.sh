@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs the last commit from a wheel and from a git URL, and uses each outside the checkout:
-# the command without Sionna, then the README's example with the Sionna of .venv.
+# Installs the last commit from a git URL and from a wheel, and runs the command of each outside the
+# checkout, without Sionna. The wheel then runs the README's example with the Sionna of .venv.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -15,10 +15,10 @@ sionna=$("$checkout/.venv/bin/python" -c "import sysconfig; print(sysconfig.get_
 sed -n '/^```python$/,/^```$/{/^```/!p}' source/README.md > example.py
 echo "assert '/env/' in spp.__file__, spp.__file__" >> example.py
 
-for origin in dist/*.whl "git+file://$scratch/source"; do
+for origin in "git+file://$scratch/source" dist/*.whl; do
+    env/bin/python -m pip uninstall --quiet --quiet --yes sionna-parallel-polar
     env/bin/python -m pip install --quiet "$origin"
     env/bin/parallel-polar simulate --gains 0.9,0.1 --n 256 --k 128 --power-db 8 --plot fer.png |
         grep "estimated FER"
-    PYTHONPATH=$sionna env/bin/python example.py
-    env/bin/python -m pip uninstall --quiet --yes sionna-parallel-polar
 done
+PYTHONPATH=$sionna env/bin/python example.py

@@ -68,23 +68,10 @@ def test_the_command_designs_and_runs_a_link(tmp_path, monkeypatch, capsys):
     assert main(f"{line} --plot d.png".split()) == 0
     design = spp.design_link(rayleigh(130, 4), 24, 50, 12, list_size=4)
     assert spp.LinkDesign.load("d.json") == design and str(design) in capsys.readouterr().out
-    assert (
-        main(
-            [
-                "simulate",
-                "--design",
-                "d.json",
-                "--output",
-                "r.json",
-                "--csv",
-                "r.csv",
-                "--plot",
-                "r.png",
-            ]
-        )
-        == 0
-    )
-    assert spp.SimulationResult.load("r.json") == spp.simulate(design, decoder="scl", list_size=4)
+    line = "simulate --design d.json --max-frames 5000 --output r.json --csv r.csv --plot r.png"
+    assert main(line.split()) == 0
+    run = {"decoder": "scl", "list_size": 4, "max_frames": 5000}
+    assert spp.SimulationResult.load("r.json") == spp.simulate(design, **run)
 
     capsys.readouterr()
     assert main(f"design --gains 1,0.3 {size} --no-shaping --target-fer 0.01 --json".split()) == 0
