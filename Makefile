@@ -42,7 +42,7 @@ tutorials: .venv/ready
 	TQDM_DISABLE=1 $(BIN)/jupyter execute --timeout=900 $(SAVE) tutorials/*.ipynb
 
 tutorials-torch: .venv-torch/ready
-	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/[1-6]_*.ipynb
+	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/[1-68]_*.ipynb
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
