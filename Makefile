@@ -2,9 +2,10 @@
 # and .venv-oldest for the lowest versions that the package claims.
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := backend bicm checks contract demapper forms frozen_set plan transmission
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo docs test test-slow test-torch test-oldest test-install lint tutorials tutorials-torch
+.PHONY: demo docs test test-slow test-torch test-oldest test-all test-install lint tutorials tutorials-torch
 
 demo: .venv/ready
 	$(BIN)/python examples/demo.py
@@ -24,9 +25,12 @@ test-torch: .venv-torch/ready
 		sionna_parallel_polar/layers sionna_parallel_polar/models
 
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" -k "not graph and not double-xla" \
-		--ignore tests/layers/test_any_design.py --ignore tests/layers/test_silence.py \
-		tests/layers tests/files tests/models/test_advice.py
+	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" -k "not graph" \
+		tests/files tests/models/test_advice.py $(OLDEST:%=tests/layers/test_%.py)
+
+# Before a release: also the cases and the layer tests that CI leaves out for their time.
+test-all: .venv/ready .venv-torch/ready .venv-oldest/ready
+	PYTEST_ADDOPTS=--all-cases $(MAKE) test test-slow test-torch test-oldest OLDEST='*'
 
 test-install: .venv/ready
 	PYTHON=$(PYTHON) bash tests/install.sh

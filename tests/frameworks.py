@@ -17,6 +17,7 @@ else:
 
 tensorflow_only = pytest.mark.skipif(not ON_TENSORFLOW, reason="needs Sionna 1.x")
 torch_only = pytest.mark.skipif(ON_TENSORFLOW, reason="needs Sionna 2.x")
+slow_on_tensorflow = pytest.mark.slow if ON_TENSORFLOW else lambda test: test
 each_mode = pytest.mark.parametrize(
     "mode", ["eager", "graph", "xla"] if ON_TENSORFLOW else ["eager"]
 )

@@ -1,11 +1,12 @@
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, run_python
+from support import ROOT
 
 import sionna_parallel_polar as spp
 
@@ -20,10 +21,11 @@ def blocks(page, language):
     "page", [page for page in PAGES[1:] if blocks(page, "python")], ids=lambda page: page.name
 )
 @pytest.mark.slow
-def test_the_python_examples_run(page, tmp_path):
-    """install.sh runs that of the README."""
-    result = run_python("\n".join(blocks(page, "python")), cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    """An example fails by raising. install.sh runs that of the README."""
+    monkeypatch.chdir(tmp_path)
+    Path("example.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    assert runpy.run_path("example.py").keys() & {"spp", "layers", "BICMEncoder"}
 
 
 @pytest.mark.slow
@@ -33,6 +35,7 @@ def test_the_design_and_simulate_commands_run(tmp_path):
     assert lines
     for line in lines:
         command = [Path(sys.executable).with_name("parallel-polar"), *shlex.split(line, True)]
+        command += ["--max-frames", "20000"] * line.startswith("simulate")
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert result.returncode == 0, result.stderr
 

@@ -21,6 +21,7 @@ def fading():
 @pytest.mark.parametrize("csit", [True, False])
 @pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
 @pytest.mark.parametrize(("n", "k"), [(120, 30), (72, 40)])
+@pytest.mark.thinned(3)
 def test_the_estimate_is_the_mean_of_each_frames_design(n, k, modulation, csit):
     n -= n % BITS_PER_SYMBOL[modulation]
     draws, bits = rayleigh(30, 7), BITS_PER_SYMBOL[modulation]

@@ -40,6 +40,7 @@ def untold(designer, csit):
         *(pytest.param("link", kind, marks=pytest.mark.slow) for kind in (0.995, 0.93)),
     ],
 )
+@pytest.mark.thinned(2)
 def test_on_unseen_draws_it_is_as_good_as_trusting_or_not_looking(designer, kind):
     (seen, reports), (true, known) = (
         draws_and_reports(kind, 800, 0),

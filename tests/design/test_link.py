@@ -61,6 +61,7 @@ def test_it_is_never_worse_than_a_single_modulation(seed, channels, symbols, loa
     [(1, 20, 40, 20, True), (4, 30, 20, 4, True), (8, 32, 150, 19, True), (4, 24, 50, 15, False)],
 )
 @pytest.mark.slow
+@pytest.mark.thinned(3)
 def test_it_is_never_worse_than_design_fading(channels, symbols, k, power_db, csit):
     arguments = rayleigh(300, channels), symbols, k, power_db
     rivals = single_modulations(spp.design_fading, *arguments, csit=csit)
@@ -68,6 +69,7 @@ def test_it_is_never_worse_than_design_fading(channels, symbols, k, power_db, cs
     assert design.fer_estimate <= min(rival.fer_estimate for rival in rivals) * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_loading_beats_every_single_modulation_on_unseen_draws():
     seen, unseen = (rayleigh(count, 16, seed=count) for count in (600, 10_000))
     arguments, run = (seen, 64, 192, 11.5), {"target_errors": 10**6, "max_frames": 10_000}
@@ -87,6 +89,8 @@ def test_better_channels_get_more_bits_and_dead_ones_nothing():
 
 
 @each_design
+@pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_the_estimate_is_near_the_simulation(name):
     design = link_design(name)
     result = spp.simulate(design, target_errors=1500)
@@ -231,6 +235,7 @@ def test_without_shaping_it_meets_the_published_multilevel_codes(points, ebno_db
 
 
 @pytest.mark.parametrize("list_size", [None, 8])
+@pytest.mark.slow
 def test_it_takes_stages_and_shaping_where_they_pay(list_size):
     @cache
     def design(k, power_db, shaping):
@@ -253,6 +258,7 @@ def test_without_stages_it_keeps_to_one_code():
 
 
 @pytest.mark.parametrize("list_size", [None, 8])
+@pytest.mark.slow
 def test_the_sparing_search_of_long_frames_is_nearly_as_good(monkeypatch, list_size):
     make = partial(spp.design_link, rayleigh(60, 8), 256, 640, 12, list_size=list_size)
     full = make()

@@ -17,6 +17,7 @@ LIST_32 = {"decoder": "scl", "list_size": 32, "check_node": "min-sum"}
 
 @pytest.mark.parametrize(("n", "k", "ebno_db", "fer"), BEST["rows"])
 @pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_it_comes_within_15_percent_of_the_best_published_codes(n, k, ebno_db, fer):
     result = spp.simulate(
         spp.design_code([1], n, k, ebno_db, list_size=32), target_errors=1000, **LIST_32
@@ -79,6 +80,7 @@ def test_the_model_is_within_a_factor_of_two_of_the_simulation(crc):
     assert simulated / 2 < np.exp(log_hazard) < 2 * simulated
 
 
+@pytest.mark.slow
 def test_it_beats_every_crc_on_unequal_channels():
     options, fers = [{"list_size": 8}, {}, {"crc": "CRC6"}, {"crc": "CRC11"}], []
     for gains in abs(rayleigh(5, 16)):  # the lead differs from one channel to the next

@@ -41,6 +41,7 @@ def link_requests(draw):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(link_requests())
 @example({"gains": [1.0], "num_symbols": 2, "k": 1, "power_db": 28, "crc": "CRC16", "list_size": 8})

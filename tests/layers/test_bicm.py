@@ -25,6 +25,7 @@ def received(encoder, size, count, power_db, gains=1.0):
 
 
 @pytest.mark.parametrize(("k", "n", "size", "power_db"), [(64, 128, 2, 2.0), (200, 300, 6, 14.0)])
+@pytest.mark.slow
 def test_the_swap_loses_fewer_frames_than_the_ldpc_code_and_has_its_signs(k, n, size, power_db):
     ours, theirs = layers.BICMEncoder(k, n, size), phy.fec.ldpc.LDPC5GEncoder(k, n, size)
     lost = []
@@ -116,6 +117,7 @@ def test_both_engines_send_the_twins_codeword():
         np.testing.assert_array_equal(to_numpy(encoder(bits)), expected[:, design.permutation])
 
 
+@pytest.mark.slow
 def test_the_tensor_engine_climbs_the_same_ladder():
     encoder = layers.BICMEncoder(14, 28)
     bits, llr = received(encoder, 2, 200, 1.0)

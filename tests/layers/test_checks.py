@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import twins
-from frameworks import ON_TENSORFLOW, in_mode, keras, phy, tensor, to_numpy
+from frameworks import ON_TENSORFLOW, in_mode, keras, phy, slow_on_tensorflow, tensor, to_numpy
 from support import FIXTURES, assert_same_rate, frame_errors, random_subcode
 
 import sionna_parallel_polar as spp
@@ -26,6 +26,7 @@ def test_both_encoders_insert_the_checks():
 
 @pytest.mark.parametrize("mode", ["eager", "xla"] if ON_TENSORFLOW else ["eager"])
 @pytest.mark.parametrize(("list_size", "adaptive"), [(1, False), (5, True)])
+@slow_on_tensorflow
 def test_the_engines_agree_bit_for_bit(list_size, adaptive, mode):
     design = spp.design_code([1], 32, 9, 0, crc=0b1011, **random_subcode(32, 12, 10))
     llr = tensor(-twins.noisy_frames(design, 200, np.random.default_rng(0), 0b1011)[1])

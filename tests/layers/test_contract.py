@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from frameworks import each_mode, in_mode, keras, phy, tensor, to_numpy
+from frameworks import ON_TENSORFLOW, in_mode, keras, phy, tensor, to_numpy
 from layer_samples import EXTRA, LAYERS, each_layer, outputs, sample
 from support import FIXTURES
 
@@ -10,11 +10,18 @@ from sionna_parallel_polar import layers
 
 RELEASED = """CRCEncoder ChannelDeinterleaver ChannelInterleaver FrozenSetDesigner ParallelAWGN
 ParallelDemapper PowerAllocator SCDecoder SCLDecoder"""
+COMPILED = [
+    ("single", "graph"),
+    ("single", "xla"),
+    *(pytest.param("double", mode, marks=pytest.mark.slow) for mode in ("graph", "xla")),
+]
 
 
 @each_layer
-@each_mode
-@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize(
+    ("precision", "mode"),
+    [("single", "eager"), ("double", "eager")] + COMPILED * ON_TENSORFLOW,
+)
 def test_batch_dimensions_precision_and_mode(name, mode, precision):
     layer, extra, x = LAYERS[name][0](precision=precision), EXTRA.get(name, ()), sample(name, 2, 3)
     batched = outputs(in_mode(lambda value: layer(value, *extra), mode)(tensor(x)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from frameworks import each_mode, in_mode, tensor, to_numpy
+from frameworks import each_mode, in_mode, slow_on_tensorflow, tensor, to_numpy
 from layer_samples import equalised, frames_of
 from support import frame_errors, link_design, offset_db_for
 
@@ -24,6 +24,7 @@ def test_the_noise_is_the_mean_square_error_of_gaussian_symbols_of_each_size():
 
 @each_mode
 @pytest.mark.parametrize("name", ["fading list", "blind"])
+@slow_on_tensorflow
 def test_the_receiver_demaps_with_that_noise_from_gains_or_from_a_plan(name, mode):
     design = link_design(name)
     transmitter, (bits, gains) = layers.Transmitter.from_design(design), frames_of(design, 64)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import twins
-from frameworks import gradient, keras, phy, tensor, to_numpy
+from frameworks import gradient, keras, phy, slow_on_tensorflow, tensor, to_numpy
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
@@ -40,6 +40,7 @@ def test_extreme_snrs_give_finite_values_and_gradients(k):
     assert np.isfinite(to_numpy(gradient(lambda x: layer(x)[1], tensor(snr)))).all()
 
 
+@slow_on_tensorflow
 def test_training_from_mercury_lowers_the_fer_and_keeps_the_power():
     code = [0.9, 0.1], 2048, 1024, 11.0
     start, best = spp.design_code(*code, allocation="mercury"), spp.design_code(*code)

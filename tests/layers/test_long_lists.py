@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from frameworks import Replay, channel_model, keras, make_grid, tensor, to_numpy
+from frameworks import Replay, channel_model, keras, make_grid, slow_on_tensorflow, tensor, to_numpy
 from layer_samples import equalised, frames_of
 from support import FIXTURES, assert_same_rate, frame_errors, link_design, offset_db_for
 
@@ -39,6 +39,7 @@ def test_each_frame_gets_the_outputs_of_the_first_list_that_is_sure(name):
     np.testing.assert_array_equal(to_numpy(hard)[sure], expected[sure] > 0)
 
 
+@slow_on_tensorflow
 def test_both_engines_shape_and_decode_a_design_for_a_long_list_alike():
     design = spp.LinkDesign.load(FIXTURES / "link_design_v2.json")
     bits, inputs = received(design, 48, -0.5)

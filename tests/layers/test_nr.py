@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from frameworks import ON_TENSORFLOW, each_mode, in_mode, keras, phy, tensor, to_numpy
+from frameworks import (
+    ON_TENSORFLOW,
+    each_mode,
+    in_mode,
+    keras,
+    phy,
+    slow_on_tensorflow,
+    tensor,
+    to_numpy,
+)
 from support import FIXTURES, frame_errors
 
 from sionna_parallel_polar import layers
@@ -40,6 +49,8 @@ def noisy_frames(encoder, frames, rng, gap_db):
 
 
 @each_code
+@slow_on_tensorflow
+@pytest.mark.thinned(3)
 def test_sc_loses_the_frames_that_sionnas_loses(channel_type, kind):
     rng = np.random.default_rng(KINDS.index(kind))
     for _ in range(2):
@@ -58,6 +69,7 @@ def test_sc_loses_the_frames_that_sionnas_loses(channel_type, kind):
     list(zip(("uplink", "downlink", "uplink", "downlink"), KINDS, strict=True)),
 )
 @pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_lists_lose_the_frames_that_sionnas_lose(channel_type, kind):
     rng = np.random.default_rng(KINDS.index(kind))
     encoder = random_encoder(channel_type, kind, rng, 140)
@@ -72,6 +84,7 @@ def test_lists_lose_the_frames_that_sionnas_lose(channel_type, kind):
 
 @each_mode
 @pytest.mark.parametrize("dec_type", ["SC", "SCL", "hybSCL"])
+@slow_on_tensorflow
 def test_outputs_have_the_form_of_sionnas(dec_type, mode):
     encoder = polar.Polar5GEncoder(5, 30, "downlink")
     sent, llr = noisy_frames(encoder, 6, np.random.default_rng(0), 10)

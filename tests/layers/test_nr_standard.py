@@ -51,6 +51,7 @@ def sionnas_frozen_bits_depart(code):
 
 @pytest.mark.parametrize("step", [7, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("channel", ["uci", "dci"])
+@pytest.mark.thinned(2)
 def test_it_is_sionnas_code_but_for_the_known_departures(channel, step):
     most_k, most_n, link = (1012, 1087, "uplink") if channel == "uci" else (140, 576, "downlink")
     sizes = [

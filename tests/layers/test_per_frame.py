@@ -11,6 +11,7 @@ from frameworks import (
     keras,
     ops,
     phy,
+    slow_on_tensorflow,
     tensor,
     tensorflow_only,
     to_numpy,
@@ -77,6 +78,7 @@ class UsersLink:
 
 
 @each_mode
+@slow_on_tensorflow
 def test_a_users_link_agrees_with_the_simulator_and_survives_a_dead_frame(mode):
     draws = rayleigh(8000, CHANNELS, seed=5).astype("c8")
     draws[7] = 0
@@ -143,6 +145,7 @@ def test_the_encoder_is_sionnas_and_takes_a_mask_for_each_frame(mode):
     + [("auto", "graph"), ("auto", "xla")] * ON_TENSORFLOW,
 )
 @pytest.mark.parametrize(("list_size", "adaptive"), [(1, False), (4, False), (4, True)])
+@slow_on_tensorflow
 def test_decoders_with_masks_equal_the_twin_frame_by_frame(list_size, adaptive, engine, mode):
     frozen = random_masks(9, 16, 8)[RNG(0).integers(0, 9, 40)]  # some frames share a mask
     llr = RNG(1).normal(1, 2, (40, 16))
@@ -173,6 +176,7 @@ def test_code_bit_snrs_give_the_designs_estimate(modulation, n, k):
 
 @each_mode
 @pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_a_frozen_set_for_each_frame_measures_its_estimate(mode):
     design = spp.design_code(np.ones(4), 128, 48, 9, modulation="16qam")
     parts = """CodeBitSNR FrozenSetDesigner PolarEncoder ChannelInterleaver ChannelDeinterleaver

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from frameworks import each_mode, in_mode, keras, phy, tensor, to_numpy
+from frameworks import each_mode, in_mode, keras, phy, slow_on_tensorflow, tensor, to_numpy
 from layer_samples import frames_of
 from support import harq_design, link_design
 
@@ -45,6 +45,7 @@ def test_the_word_of_zeros_still_passes_when_it_is_sent(engine):
 
 
 @each_engine
+@slow_on_tensorflow
 def test_erased_or_zero_symbols_do_not_pass_beside_a_frame_that_does(engine):
     design = link_design("fading list")
     (bits, gains), transmitter = frames_of(design, 3), layers.Transmitter.from_design(design)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import twins
-from frameworks import ON_TENSORFLOW, in_mode, tensor, to_numpy
+from frameworks import ON_TENSORFLOW, in_mode, slow_on_tensorflow, tensor, to_numpy
 from layer_samples import equalised, frames_of, gaussian_logs, outputs
 from scipy.special import expit, log_softmax, softmax
 from support import assert_calibrated, frame_errors, link_design, offset_db_for
@@ -141,6 +141,7 @@ def test_the_confidence_of_a_multilevel_code_under_sc_is_calibrated():
     ("name", "kind"),
     [("fading list", "SymbolDecoder"), pytest.param("tail", "Receiver", marks=pytest.mark.slow)],
 )
+@slow_on_tensorflow
 def test_the_two_engines_give_the_same_soft_output(name, kind):
     design = link_design(name)
     _, plan, _, observed = received(design, 150, 0.2)

@@ -31,6 +31,7 @@ def no_designing():
     return mock.patch.multiple(comparing, link_for_fer=refuse, baseline_for_fer=refuse)
 
 
+@pytest.mark.slow
 def test_the_lead_is_that_between_two_links_which_have_the_fer(tmp_path, capsys):
     draw, path = new_rayleigh(8), tmp_path / "run.json"
     with warnings.catch_warnings(action="error"):

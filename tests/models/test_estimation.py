@@ -148,6 +148,7 @@ def test_lmmse_lies_between_ls_and_the_true_channel_and_a_block_does_the_same():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("is_ldpc", [False, True])
+@pytest.mark.thinned(2)
 def test_lmmse_serves_two_streams_on_a_moving_channel(is_ldpc):
     grid, model = pilot_grid(6, 24, [1, 4], num_streams_per_tx=2), tdl(2, speed=30)
     design = design_for(grid, model, 12)
@@ -163,6 +164,7 @@ def test_lmmse_serves_two_streams_on_a_moving_channel(is_ldpc):
 
 
 @pytest.mark.parametrize("mode", ["eager", "graph"] if ON_TENSORFLOW else ["eager"])
+@pytest.mark.slow
 def test_more_power_loses_no_more_frames_although_the_interpolation_misses(mode):
     """With only the variance that Sionna reports, about 310 and 540 frames are lost."""
     grid, model = pilot_grid(14, 24, [2]), tdl(speed=10, profile="C")

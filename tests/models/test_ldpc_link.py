@@ -10,6 +10,7 @@ from sionna_parallel_polar.paper.ldpc import ldpc_counts
 from sionna_parallel_polar.paper.scenario import Budget
 
 
+@pytest.mark.slow
 def test_the_default_mapping_is_far_ahead_of_the_others():
     mappings = ["sorted", "alternating", np.random.default_rng(0).permutation(1000)]
     links = (LDPCLink([0.9, 0.1], 1000, 500, 11.5, mapping=m, num_iter=20) for m in mappings)

@@ -4,7 +4,17 @@ import warnings
 
 import numpy as np
 import pytest
-from frameworks import Replay, channel_model, each_mode, keras, make_grid, phy, tensor, to_numpy
+from frameworks import (
+    Replay,
+    channel_model,
+    each_mode,
+    keras,
+    make_grid,
+    phy,
+    slow_on_tensorflow,
+    tensor,
+    to_numpy,
+)
 from support import assert_same_rate, frame_errors, link_design, offset_db_for
 
 import sionna_parallel_polar as spp
@@ -20,6 +30,7 @@ def scenario(name, power_db, **options):
 
 
 @pytest.mark.parametrize(("name", "power_db"), [("tdl", 12), ("cdl", -10)])
+@slow_on_tensorflow
 def test_the_ofdm_link_agrees_with_the_simulator(name, power_db):
     design, grid, model = scenario(name, power_db, list_size=4)
     link = OFDMLink(design, grid, model, decoder="scl", list_size=4)

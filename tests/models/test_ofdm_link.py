@@ -3,7 +3,17 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from frameworks import Replay, channel_model, each_mode, make_grid, ops, phy, tensor, to_numpy
+from frameworks import (
+    Replay,
+    channel_model,
+    each_mode,
+    make_grid,
+    ops,
+    phy,
+    slow_on_tensorflow,
+    tensor,
+    to_numpy,
+)
 from support import BITS_PER_SYMBOL, assert_same_rate, frame_errors, offset_db_for, rayleigh
 
 import sionna_parallel_polar as spp
@@ -50,6 +60,7 @@ def assert_like_the_simulator(errors, fading, **options):
         ("cdl", "qpsk", True),
     ],
 )
+@slow_on_tensorflow
 def test_with_perfect_knowledge_it_agrees_with_the_simulator(name, modulation, csit):
     fading, grid, model = scenario(name, modulation, csit=csit, crc="CRC6", list_size=8)
     link = OFDMLink(fading, grid, model, decoder="scl")
@@ -60,6 +71,7 @@ def test_with_perfect_knowledge_it_agrees_with_the_simulator(name, modulation, c
 
 @each_mode
 @pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_sim_ber_runs_it_at_the_noise_of_ebnodb2no(mode):
     fading, grid, model = scenario("cdl")
     options = {} if mode == "eager" else {"graph_mode": mode}

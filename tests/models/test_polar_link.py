@@ -3,7 +3,16 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from frameworks import each_mode, keras, phy, tensor, tensorflow_only, to_numpy, torch_only
+from frameworks import (
+    each_mode,
+    keras,
+    phy,
+    slow_on_tensorflow,
+    tensor,
+    tensorflow_only,
+    to_numpy,
+    torch_only,
+)
 from support import FIXTURES, assert_same_rate, each_modulation, frame_errors, run_python
 
 import sionna_parallel_polar as spp
@@ -83,6 +92,7 @@ def test_a_block_that_the_user_puts_in_is_used():
 
 @each_mode
 @pytest.mark.parametrize("decoder", ["sc", "adaptive"])
+@slow_on_tensorflow
 def test_sim_ber_runs_the_link(mode, decoder):
     options = {} if mode == "eager" else {"graph_mode": mode}
     link, ebno_dbs = PolarLink(SMALL, decoder), tensor([SMALL.ebno_db])

@@ -19,6 +19,7 @@ PUBLISHED = {
     PAPER["simulated_with_aff3ct_min_sum"]["rows"],
 )
 @pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_the_papers_scenario_matches_aff3ct(name, allocation, power, errors, frames):
     decoder, crc = DECODERS[name]
     design = spp.design_code(*PAPER_CODE, power, allocation=allocation, mapping="sorted", crc=crc)
@@ -28,6 +29,7 @@ def test_the_papers_scenario_matches_aff3ct(name, allocation, power, errors, fra
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
+@pytest.mark.slow
 def test_published_aff3ct_curves(name):
     (n, k, decoder, crc), log_ratios, variance = PUBLISHED[name], [], 0
     options = {"decoder": decoder, "list_size": 32, "check_node": "min-sum"}
@@ -64,6 +66,7 @@ def test_16qam_matches_the_reference_simulation(power, _, fer):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.thinned(3)
 def test_the_estimate_is_within_a_fifth_of_a_db(channels, modulation, n, k, matching):
     code = MANY[channels]["gains"], n, k
     power = spp.required_power_db(*code, 1e-3, modulation=modulation)

@@ -81,6 +81,7 @@ def test_sending_again_on_a_fixed_channel_is_worth_3_db():
         (rayleigh(600, 1), {"csit": False, "stages": False, "shaping": False}, "extension"),
     ],
 )
+@pytest.mark.slow
 def test_each_round_beats_chase_combining(gains, options, construction):
     first = spp.design_link(gains, 64, 200, target_fer=0.1, crc="CRC16", **options)
     harq = spp.design_harq(first, 3)
