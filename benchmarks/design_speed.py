@@ -44,6 +44,11 @@ def fading_channels(blocks: int, ofdm_symbols: int, power_db: float, *list_sizes
         report(f"design_link, {symbols:,} symbols, list of {size}", link)
 
 
+def link_adaptation() -> None:
+    adapt = partial(spp.adapt_link, slot_draws(6), 288, 14.5, 1e-2, list_size=8, progress=False)
+    report("adapt_link, 288 symbols, list of 8", adapt)
+
+
 def memory() -> None:
     setup = """
 import numpy as np
@@ -66,6 +71,7 @@ def main() -> None:
     fading_channels(6, 4, 14.5, 8, 1024)
     fading_channels(24, 12, 12.3, 8)
     fading_channels(273, 12, 11.1, 8)
+    link_adaptation()
     memory()
 
 

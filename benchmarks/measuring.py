@@ -23,9 +23,10 @@ def in_turns(rounds: int, **rivals: Callable[[], float]) -> dict[str, float]:
 
 
 def peak_megabytes(setup: str, work: str) -> tuple[float, float]:
-    """Peak resident memory of a fresh process after ``setup``, and after ``work`` too (Linux)."""
+    """Resident memory of a fresh process after ``setup``, and its peak during ``work`` (Linux)."""
+    reset = "with open('/proc/self/clear_refs', 'w') as file: file.write('5')"  # forgets the peak
     peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    code = "\n".join(["import sionna_parallel_polar as spp", setup, peak, work, peak])
+    code = "\n".join(["import sionna_parallel_polar as spp", setup, reset, peak, work, peak])
     before, after = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     return int(before) / 1024, int(after) / 1024
 

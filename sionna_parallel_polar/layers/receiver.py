@@ -60,7 +60,8 @@ class Receiver(DecodingBlock):
     For the result of ``design_harq`` it decodes all rounds so far, from ``x_hat [..., rounds so
     far, num_symbols]`` and gains ``[..., rounds so far, L]``. The first round alone needs that
     axis too. Each argument may instead be a list, with what a plain design takes for each round.
-    ``return_crc_status=True`` tells which frames need another round.
+    ``return_crc_status=True`` tells which frames need another round. With rounds the layer takes
+    no plan and no ``err_var``, has no soft output, and does not run under XLA.
 
     Args:
         list_size: Paths, from 1 for SC decoding to 1024.

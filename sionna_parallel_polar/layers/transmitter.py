@@ -54,7 +54,8 @@ class Transmitter(SchemeBlock):
 
     For the result of ``design_harq`` it returns all rounds, ``[..., rounds, num_symbols]``. With
     ``round=1`` it returns the second alone, ``[..., num_symbols]``, and with a list those rounds.
-    The gains then have a row for each round up to that one, ``[..., rounds so far, L]``.
+    The gains then have a row for each round up to that one, ``[..., rounds so far, L]``. With
+    rounds the layer has no ``plan``, and does not run under XLA.
 
     Args:
         engine: As for ``SCDecoder``.

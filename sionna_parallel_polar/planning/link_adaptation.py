@@ -165,7 +165,8 @@ def adapt_link(
     notably more than its largest constellation does, and if the draws are too few for the FER.
 
     Args:
-        gains, num_symbols, power_db, crc, list_size, known_gains, csit: As for ``design_link``.
+        gains, num_symbols, power_db, crc, list_size, known_gains, csit: As for ``design_link``,
+            but ``gains`` cannot be a function.
         target_fer: The highest acceptable FER.
         progress: Show a progress bar.
         shaping: True or False searches ``design_link`` with that, also for a fixed channel.

@@ -107,8 +107,8 @@ def simulate(
             gains. The receiver has the true ones.
         decoder: "auto", the decoder and the list that the design was made for; "sc"; "scl", aided
             by the design's CRC if it has one; or "adaptive", which tries SC and then growing lists
-            while the CRC fails or, without a CRC, while it is unsure. The default is "sc",
-            with a warning if the design is for a list.
+            while the CRC fails or, with parity checks in its place, while it is unsure. The
+            default is "sc", with a warning if the design is for a list.
         list_size: Paths of "scl", and the most paths of "adaptive"; 1 to 1024.
         check_node: "exact" or "min-sum".
         power_db: Scale the design's powers to this mean, without redesigning.

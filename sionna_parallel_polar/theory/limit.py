@@ -121,8 +121,9 @@ def normal_approximation_fer(
 ) -> np.ndarray:
     """The FER of the best link, with Gaussian inputs and waterfilling, averaged over the draws.
 
-    The arguments are those of ``design_link``, but ``power_db`` may be a list. The result has its
-    shape. It is an approximation, which a code for just a few bits can beat.
+    The arguments are those of ``design_link``, but ``gains`` cannot be a function, and
+    ``power_db`` may be a list. The result has its shape. It is an approximation, which a code for
+    just a few bits can beat.
 
     >>> normal_approximation_fer([1.0], 256, 1024, [12.0, 12.37]).round(2)
     array([0.15, 0.01])
