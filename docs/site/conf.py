@@ -69,6 +69,8 @@ def add_sidebar(app: Any, page: str, source: list[str]) -> None:
 
 def skip_private(app: Any, scope: str, name: str, member: Any, *others: Any) -> bool | None:
     """A member is public if the reference page lists it, and it is not one of Keras's."""
+    if (member.__doc__ or "").startswith("Alias for field"):  # its named tuple describes it
+        return True
     home = getattr(getattr(member, "fget", member), "__module__", None) or ""
     return None if name in _NAMES_IN_REFERENCE and not home.startswith("keras") else True
 
