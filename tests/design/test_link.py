@@ -48,6 +48,7 @@ def single_modulations(designer, gains, symbols, k, power_db, **options):
 @settings(max_examples=3)
 @given(st.integers(0, 999), st.integers(1, 6), st.integers(6, 40), st.floats(0.02, 0.9))
 @example(0, 1, 6, 0.03)  # BPSK wins
+@pytest.mark.slow
 def test_it_is_never_worse_than_a_single_modulation(seed, channels, symbols, load):
     gains, k = abs(rayleigh(1, channels, seed=seed)[0]) ** 2, int(load * 10 * symbols) + 1
     power_db = 3 * k / symbols - 20 * np.log10(np.median(gains)) + 2
@@ -178,6 +179,7 @@ def test_bad_input_says_what_to_change(mistake, advice, cure):
 
 
 @each_design
+@pytest.mark.thinned(2)
 def test_it_is_stored_copied_and_shown(name, tmp_path):
     design = search_link_design(name)
     design.save(tmp_path / "d.json")

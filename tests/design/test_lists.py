@@ -17,7 +17,7 @@ LIST_32 = {"decoder": "scl", "list_size": 32, "check_node": "min-sum"}
 
 @pytest.mark.parametrize(("n", "k", "ebno_db", "fer"), BEST["rows"])
 @pytest.mark.slow
-@pytest.mark.thinned(2)
+@pytest.mark.thinned(3)
 def test_it_comes_within_15_percent_of_the_best_published_codes(n, k, ebno_db, fer):
     result = spp.simulate(
         spp.design_code([1], n, k, ebno_db, list_size=32), target_errors=1000, **LIST_32

@@ -26,6 +26,7 @@ def requests(draw, equal_uses=False):
 
 @settings(max_examples=20)
 @given(requests())
+@pytest.mark.slow
 def test_the_default_design_is_valid_and_beats_every_named_choice(request):
     design = spp.design_code(**request)
     symbols = design.n // BITS_PER_SYMBOL[design.modulation]

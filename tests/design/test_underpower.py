@@ -34,6 +34,7 @@ def with_named_power(function, *arguments, **options):
     ],
     ids=["fixed", "list", "dead", "path loss", "blind", "dead at random"],
 )
+@pytest.mark.slow
 def test_a_link_still_decodes_and_names_the_power_that_it_needs(gains, power_db, options):
     design, needed_db = with_named_power(spp.design_link, gains, 48, 96, power_db, **options)
     assert design.power_db == power_db

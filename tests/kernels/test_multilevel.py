@@ -126,7 +126,7 @@ def twin_decoding(mode, amplitudes, samples, list_size):
 
 @each_style
 @pytest.mark.parametrize("list_size", [1, 4, pytest.param(40, marks=pytest.mark.slow)])
-@pytest.mark.thinned(2)
+@pytest.mark.thinned(4)
 def test_demapper_and_list_match_their_twins_and_the_chain_counts_them(style, list_size):
     mode = mode_of(style)
     link = link_of(mode, list_size)

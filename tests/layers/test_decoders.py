@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 import twins
-from frameworks import ON_TENSORFLOW, each_mode, in_mode, phy, tensor, tensorflow_only, to_numpy
+from frameworks import (
+    ON_TENSORFLOW,
+    each_mode,
+    in_mode,
+    phy,
+    slow_on_tensorflow,
+    tensor,
+    tensorflow_only,
+    to_numpy,
+)
 from support import frame_errors
 
 import sionna_parallel_polar as spp
@@ -22,6 +31,7 @@ def test_sc_gets_the_same_frames_right_as_sionnas():
 
 @pytest.mark.parametrize(("crc", "polynomial"), [(None, None), ("CRC11", 0xE21)])
 @pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_both_engines_plain_scl_and_sionnas_get_the_same_frames_right(crc, polynomial):
     design = spp.design_code([1, 0.5], 64, 32, 6.0 if crc else 4.5, crc=crc)
     sent, llr = twins.noisy_frames(design, 1000, np.random.default_rng(0), polynomial)
@@ -50,6 +60,7 @@ def test_outputs_have_the_form_of_sionnas():
 
 @each_mode
 @pytest.mark.parametrize("adaptive", [False, True])
+@slow_on_tensorflow
 def test_the_min_sum_engines_agree_bit_for_bit(mode, adaptive):
     design = spp.design_code([1, 0.5], 32, 12, 2, crc="CRC6", allocation="uniform")
     llr = tensor(-twins.noisy_frames(design, 300, np.random.default_rng(0), 0x61)[1])

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from frameworks import each_mode, in_mode, keras, phy, tensor, to_numpy
+from frameworks import each_mode, in_mode, keras, phy, slow_on_tensorflow, tensor, to_numpy
 from hypothesis import given, settings, strategies as st
 from scipy import stats
 from support import FIXTURES, frame_errors
@@ -136,6 +136,7 @@ def test_noise_passes_the_crc_as_often_as_chance_has_it(k, crc_bits, list_size):
 
 
 @each_mode
+@slow_on_tensorflow
 def test_each_frame_is_tried_with_its_own_rnti(mode):
     encoder, bits = layers.NRPolarEncoder(20, 54, "dci", rnti=9), payloads(2, 3, 20)
     rntis = np.array([[9, 0, 65535], [8, 32768, 1234]], np.int32)

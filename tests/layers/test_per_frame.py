@@ -161,6 +161,7 @@ def test_decoders_with_masks_equal_the_twin_frame_by_frame(list_size, adaptive, 
 
 
 @each_modulation
+@pytest.mark.thinned(2)
 def test_code_bit_snrs_give_the_designs_estimate(modulation, n, k):
     code = [1, 0.7, 0.4, 0, 0.9], n, k
     power_db = spp.required_power_db(*code, 0.05, modulation=modulation)

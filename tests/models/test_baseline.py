@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from frameworks import Replay, channel_model, make_grid, phy, tensor, to_numpy
+from frameworks import Replay, channel_model, make_grid, phy, slow_on_tensorflow, tensor, to_numpy
 from support import FIXTURES, assert_same_rate, frame_errors, outside, rayleigh
 
 import sionna_parallel_polar as spp
@@ -59,6 +59,7 @@ def test_mercury_for_many_draws_is_that_for_one(modulation, power):
         ),
     ],
 )
+@slow_on_tensorflow
 def test_the_simulator_agrees_with_sionnas_blocks(name, k, power_db, settings):
     grid = make_grid(num_streams_per_tx=2 if name == "cdl" else 1)
     model = Replay(channel_model(name), grid)

@@ -153,6 +153,7 @@ def test_channel_draws_follow_from_their_generator_and_leave_sionnas_alone():
 
 @pytest.mark.usefixtures("sionna_seed")
 @pytest.mark.parametrize(("speed", "feedback"), [(0, Feedback(subband=4)), (100, None)])
+@pytest.mark.slow
 def test_simulating_channel_draws_agrees_with_the_link(speed, feedback):
     grid, model = phy.ofdm.ResourceGrid(2, 16, 30e3), TDL("A", 1e-6, 3.5e9, min_speed=speed)
     options = {"normalize_channel": True, "feedback": feedback}

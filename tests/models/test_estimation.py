@@ -165,6 +165,7 @@ def test_lmmse_serves_two_streams_on_a_moving_channel(is_ldpc):
 
 @pytest.mark.parametrize("mode", ["eager", "graph"] if ON_TENSORFLOW else ["eager"])
 @pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_more_power_loses_no_more_frames_although_the_interpolation_misses(mode):
     """With only the variance that Sionna reports, about 310 and 540 frames are lost."""
     grid, model = pilot_grid(14, 24, [2]), tdl(speed=10, profile="C")

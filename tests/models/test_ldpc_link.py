@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from frameworks import each_mode, phy, tensor, tensorflow_only, to_numpy
+from frameworks import each_mode, phy, slow_on_tensorflow, tensor, tensorflow_only, to_numpy
 from support import PAPER, assert_same_rate, frame_errors
 
 import sionna_parallel_polar as spp
@@ -28,6 +28,7 @@ def test_the_papers_scenario_matches_the_reference_counts():
 
 
 @each_mode
+@slow_on_tensorflow
 def test_sim_ber_runs_the_link_with_qam(mode):
     design = spp.design_code([1, 0.5, 0.8], 96, 40, 12, modulation="16qam")
     link, options = (

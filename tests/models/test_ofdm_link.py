@@ -107,6 +107,7 @@ def test_a_link_of_stock_blocks_agrees_with_it_under_ls_estimation():
 
 
 @pytest.mark.parametrize(("name", "perfect_csi"), [("rayleigh", True), ("cdl", False)])
+@slow_on_tensorflow
 def test_the_two_layers_decide_as_the_chain_of_blocks_does(name, perfect_csi):
     fading, grid, model = scenario(name, "16qam", list_size=4)
     options = {"perfect_csi": perfect_csi, "decoder": "scl", "list_size": 4}
@@ -156,6 +157,7 @@ def test_a_dead_frame_is_lost_alone(name, options):
 
 
 @pytest.mark.parametrize("baseline", ["5g-ldpc", "5g-polar"])
+@slow_on_tensorflow
 def test_flat_baselines_are_sionnas_own_links(baseline):
     fading, grid, model = scenario(modulation="16qam")
     link = OFDMLink(fading, grid, model, baseline=baseline)

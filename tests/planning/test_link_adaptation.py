@@ -50,6 +50,7 @@ def test_an_impossible_request_says_so(options, message):
 
 
 @pytest.mark.parametrize("gains", [GAINS, rayleigh(50, 4)], ids=["fixed", "draws"])
+@pytest.mark.slow
 def test_it_searches_whole_transmitters(gains):
     found = spp.adapt_link(gains, 16, 14, 0.05, shaping=False)
     assert isinstance(found, spp.LinkDesign) and found.fer_estimate <= 0.05

@@ -49,6 +49,7 @@ def unbroken(stored_streams):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_unbroken_counts(tmp_path, stop, unbroken):
     path = tmp_path / "run.json"
     flags = [*COMMAND, "--max-frames", "10000000", "--threads", "1", "--checkpoint", str(path)]

@@ -32,6 +32,8 @@ def test_only_the_default_decoder_on_a_design_for_a_list_gets_a_warning():
 
 
 @pytest.mark.parametrize("name", ["long list", "long list, CRC6", "plain long list"])
+@pytest.mark.slow
+@pytest.mark.thinned(2)
 def test_a_long_list_that_stops_early_loses_what_the_whole_list_loses(name):
     design = code(list_size=64, crc="CRC6") if name.startswith("plain") else link_design(name)
     run = partial(spp.simulate, design, target_errors=10**6, max_frames=12_000)

@@ -38,6 +38,7 @@ def as_chase(harq):
 
 
 @each_design
+@pytest.mark.thinned(2)
 def test_the_first_round_is_the_plain_design_and_each_later_one_saves_frames(name):
     harq, run = harq_design(name), ALL | {"power_db": HARQ_DESIGNS[name][3], "max_frames": 2000}
     point, plain = spp.simulate(harq, **run), spp.simulate(harq.design, **run)
@@ -94,6 +95,7 @@ def test_each_round_beats_chase_combining(gains, options, construction):
         assert ours.fer_by_round[number] < chase.fer_by_round[number] / 1.5
 
 
+@pytest.mark.slow
 def test_a_multilevel_code_without_knowledge_gets_advice():
     draws = rayleigh(200, 1) / 30 + 1
     first = spp.design_link(draws, 64, 380, 21, csit=False, crc="CRC16")
@@ -220,6 +222,7 @@ def test_the_command_adds_rounds_and_reports_them(tmp_path, monkeypatch, capsys)
     assert "need a CRC" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_long_list_does_not_take_a_chance_pass_for_an_arrival():
     """In a hopeless first round, one of 64 paths passes a 6-bit CRC in 63 % of the frames."""
     harq = spp.design_harq(link_design("long list, CRC6"))
