@@ -21,8 +21,8 @@ from ...simd.vectors import (
     store,
 )
 from ..decoding.buffers import Buffers, Shortlist, list_buffers
-from ..decoding.decoder import Decoder
-from ..decoding.ladder import Workspace, make_ladder, span_of, thread_workspace
+from ..decoding.decoder import Decoder, span_of
+from ..decoding.ladder import Workspace, make_ladder, thread_workspace
 from ..decoding.multilevel import Stages, StageSpace, decode_stages, look_up
 from ..decoding.nodes import LLR_LIMIT
 from ..decoding.words import POSITIONS

@@ -105,3 +105,8 @@ def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any)
         static_depth=static_depth(code),
         **settings,
     )
+
+
+def span_of(list_size: int) -> int:
+    """The lanes that a frame's paths take."""
+    return 1 << (list_size - 1).bit_length()

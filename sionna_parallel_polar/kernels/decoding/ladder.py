@@ -17,7 +17,7 @@ from ...coding.code import PolarCode
 from ...simd.vectors import LANES, first_lane
 from .bits import with_bit, without_first
 from .buffers import Buffers, ListBuffers, Shortlist, group_buffers, list_buffers
-from .decoder import Decoder, make_decoder
+from .decoder import Decoder, make_decoder, span_of
 from .nodes import descend_left_quickly
 from .sc import decode_sc
 from .scl import list_kernel
@@ -75,10 +75,6 @@ def settled_lanes(decoder: Decoder, list_size: int, shortlist: Shortlist, passin
 
 def _is_list(decoder: Decoder, size: int) -> bool:
     return size > 1 or decoder.soft
-
-
-def span_of(list_size: int) -> int:
-    return 1 << (list_size - 1).bit_length()
 
 
 def compile_list(list_size: int) -> None:

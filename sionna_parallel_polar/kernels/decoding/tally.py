@@ -17,7 +17,7 @@ import numpy as np
 from ..._jit import kernel
 from ...simd.vectors import LANES, splat, store
 from .buffers import Shortlist
-from .decoder import Decoder
+from .decoder import Decoder, span_of
 from .words import POSITIONS, bits_at, transform
 
 PAYLOAD_BIAS, CODE_BIAS, POINT_BIAS = 0.6, 0.65, 1.0
@@ -100,9 +100,7 @@ def with_tallies(
     if not decoder.soft:
         decode(slice(0, frames), Shortlist.blank(0))
         return []
-    room, length = (
-        (1 << (list_size - 1).bit_length(), len(decoder.kinds) // 2) if wanted else (1, 0)
-    )
+    room, length = (span_of(list_size), len(decoder.kinds) // 2) if wanted else (1, 0)
     step = LANES * max(_WORDS_AT_ONCE // (LANES * room * (length // POSITIONS + 1)), 1)
     confidence, rest = np.empty((2, frames), np.float32)
     tallies = []

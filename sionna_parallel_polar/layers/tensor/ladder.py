@@ -16,10 +16,7 @@ from .walk import Tensors
 
 Decode = Callable[..., Tensors]
 """From a list size and some tensors to the results. The first axis of all holds the frames."""
-_SHORTER_LIST, _SHORT_LIST = (
-    16,
-    32,
-)
+_SHORTER_LIST, _SHORT_LIST = 16, 32
 """Up to these sizes, a third and a fourth rung would cost more to compile than they save."""
 _MOST_CELLS = 1 << 23  # frames × paths × code bits in a turn
 _LEAST_TURNS = 8  # if all frames fail

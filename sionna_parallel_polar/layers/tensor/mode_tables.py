@@ -82,7 +82,7 @@ class ModeTables:
     def _feeds(self) -> np.ndarray:
         """[mode, position, register]"""
         each = (feed_bits(mode.code.feeds, len(mode.code.checks)) for mode in self.modes)
-        padded = [np.pad(bits, ((0, 0), (0, self.checks + 1 - bits.shape[1]))) for bits in each]
+        padded = [np.pad(bits, ((0, 0), (0, self.checks - bits.shape[1]))) for bits in each]
         return self._by_position(padded, 0)
 
     @cached_property
@@ -97,7 +97,7 @@ class ModeTables:
     def check_matrix(self) -> np.ndarray:
         """[payload or CRC bit, mode × check]"""
         pairs = zip(self._feeds, self.info_pos, strict=True)
-        return np.hstack([feeds[info_pos, :-1] for feeds, info_pos in pairs]).astype(self.dtype)
+        return np.hstack([feeds[info_pos] for feeds, info_pos in pairs]).astype(self.dtype)
 
     @cached_property
     def sources(self) -> np.ndarray:
@@ -112,7 +112,7 @@ class ModeTables:
     def trees(self) -> Trees:
         own = [~np.isin(np.arange(m.code.length), m.code.free_pos) for m in self.modes]
         is_check = self._registers[..., None] == np.arange(self.checks)
-        tables = self._by_position(own, True), _as_words(is_check), _as_words(self._feeds[..., :-1])
+        tables = self._by_position(own, True), _as_words(is_check), _as_words(self._feeds)
         by_stage = (
             t.swapaxes(0, 1).reshape(self.stages, self.length, len(t), *t.shape[2:]) for t in tables
         )
