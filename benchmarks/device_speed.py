@@ -9,10 +9,9 @@ import platform
 from functools import partial
 from typing import Any
 
-import numpy as np
 import sionna
 from fading_channels import scene
-from measuring import in_turns, row, seconds
+from measuring import in_turns, row, seconds, zero_word_llrs
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar._validate import to_numpy
@@ -41,9 +40,7 @@ def finished_call(link: OFDMLink, batch: int, xla: bool) -> Any:
 def adaptive_over_plain(batch: int) -> None:
     """The tensor engine's list of 32, on a code that loses about 1 % of its frames."""
     design = spp.design_code([1], 1024, 496, 1.35, crc="CRC16")
-    snr, calls = design.powers[0], {}
-    noisy = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (batch, design.n))
-    llr = ops.convert_to_tensor(noisy.astype(np.float32))
+    llr, calls = ops.convert_to_tensor(zero_word_llrs(design.powers[0], batch, design.n)), {}
     for adaptive in (False, True):
         options = {"crc_degree": "CRC16", "adaptive": adaptive, "engine": "tensor"}
         decode = compiled(SCLDecoder(design.frozen_pos, design.n, 32, **options))

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from measuring import in_turns, row, seconds
+from measuring import in_turns, row, seconds, zero_word_llrs
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar._validate import to_numpy
@@ -48,8 +48,7 @@ def run_patiently(decoder: Any, llr: Any) -> float:
 
 def five_g(n: int, k: int, batch: int, snr_db: float = 2.0) -> None:
     encoder, snr = phy.fec.polar.Polar5GEncoder(k, n), 10 ** (snr_db / 10)
-    noisy = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (batch, n))
-    llr = ops.convert_to_tensor(noisy.astype(np.float32))
+    llr = ops.convert_to_tensor(zero_word_llrs(snr, batch, n))
     ours, theirs = (
         kind(encoder, "SCL", 8) for kind in (Polar5GDecoder, phy.fec.polar.Polar5GDecoder)
     )
@@ -85,9 +84,7 @@ def plain_decoders(rounds: int) -> None:
     row("Frames/s", "Batch", "Our first call", "Ours", "Sionna", "Ratio")
     for n, list_size, batch in CASES:
         design, polar = spp.design_code([1], n, n // 2, 1.5), phy.fec.polar
-        snr = design.powers[0]
-        noisy = np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (batch, n))
-        llr = ops.convert_to_tensor(noisy.astype(np.float32))
+        llr = ops.convert_to_tensor(zero_word_llrs(design.powers[0], batch, n))
         kinds = (SCDecoder, polar.PolarSCDecoder), (SCLDecoder, polar.PolarSCLDecoder)
         arguments = (design.frozen_pos.copy(), n, list_size)[: 2 + (list_size > 1)]
         ours, theirs = (kind(*arguments) for kind in kinds[list_size > 1])

@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:
     """Mean time of a call. Results are dropped, so their memory is reused as in a real loop."""
@@ -29,6 +31,10 @@ def peak_megabytes(setup: str, work: str) -> tuple[float, float]:
     code = "\n".join(["import sionna_parallel_polar as spp", setup, reset, peak, work, peak])
     before, after = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     return int(before) / 1024, int(after) / 1024
+
+
+def zero_word_llrs(snr: float, frames: int, n: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, (frames, n)).astype(np.float32)
 
 
 def crossing_db(

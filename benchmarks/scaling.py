@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from measuring import in_turns, peak_megabytes, row, seconds
+from measuring import in_turns, peak_megabytes, row, seconds, zero_word_llrs
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels.decoding.batch import decode_batch
@@ -18,15 +18,9 @@ def frame_time(design: spp.Design, frames: int, threads: int = 1, **options: Any
     return seconds(lambda: spp.simulate(design, **options)) / frames
 
 
-def received(design: spp.Design, frames: int) -> np.ndarray:
-    """The LLRs of the all-zero word."""
-    snr, shape = design.powers[0], (frames, design.n)
-    return np.random.default_rng(0).normal(-2 * snr, 2 * snr**0.5, shape).astype(np.float32)
-
-
 def lists() -> None:
     design = spp.design_code([1], 1024, 512, 1.75, crc="CRC11")
-    llr, sizes = received(design, 2048), (2, 4, 8, 16, 32, 256, 1024)
+    llr, sizes = zero_word_llrs(design.powers[0], 2048, 1024), (2, 4, 8, 16, 32, 256, 1024)
     calls = {
         f"{size} {node}": partial(
             decode_batch,
@@ -57,7 +51,7 @@ def parity_checks() -> None:
         for name, options in (("crc", {"crc": "CRC11"}), ("checks", {"list_size": size})):
             design = spp.design_code([1], n, n // 2, power_db, **options)
             decoder = make_decoder(design.mode.code, "scl", size, "exact")
-            llr = received(design, 10**7 // n // size)
+            llr = zero_word_llrs(design.powers[0], 10**7 // n // size, n)
             timers[name] = partial(seconds, partial(decode_batch, decoder, llr, threads=1))
         times = in_turns(ROUNDS, **timers)
         label = f"Speed with parity checks over that with CRC11, n = {n}, list of {size}"
