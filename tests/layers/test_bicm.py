@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import twins
-from frameworks import ON_TENSORFLOW, in_mode, keras, phy, tensor, to_numpy
+from frameworks import ON_TENSORFLOW, in_mode, keras, phy, slow_on_tensorflow, tensor, to_numpy
 from layer_samples import outputs
 from scipy.special import expit
 from support import FIXTURES, assert_same_rate, frame_errors, link_design
@@ -25,7 +25,7 @@ def received(encoder, size, count, power_db, gains=1.0):
 
 
 @pytest.mark.parametrize(("k", "n", "size", "power_db"), [(64, 128, 2, 2.0), (200, 300, 6, 14.0)])
-@pytest.mark.slow
+@slow_on_tensorflow
 def test_the_swap_loses_fewer_frames_than_the_ldpc_code_and_has_its_signs(k, n, size, power_db):
     ours, theirs = layers.BICMEncoder(k, n, size), phy.fec.ldpc.LDPC5GEncoder(k, n, size)
     lost = []
@@ -117,7 +117,7 @@ def test_both_engines_send_the_twins_codeword():
         np.testing.assert_array_equal(to_numpy(encoder(bits)), expected[:, design.permutation])
 
 
-@pytest.mark.slow
+@slow_on_tensorflow
 def test_the_tensor_engine_climbs_the_same_ladder():
     encoder = layers.BICMEncoder(14, 28)
     bits, llr = received(encoder, 2, 200, 1.0)

@@ -13,6 +13,7 @@ from frameworks import (
     in_mode,
     make_grid,
     phy,
+    slow_on_tensorflow,
     tensor,
     tensorflow_only,
     to_numpy,
@@ -164,7 +165,7 @@ def test_lmmse_serves_two_streams_on_a_moving_channel(is_ldpc):
 
 
 @pytest.mark.parametrize("mode", ["eager", "graph"] if ON_TENSORFLOW else ["eager"])
-@pytest.mark.slow
+@slow_on_tensorflow
 @pytest.mark.thinned(2)
 def test_more_power_loses_no_more_frames_although_the_interpolation_misses(mode):
     """With only the variance that Sionna reports, about 310 and 540 frames are lost."""
