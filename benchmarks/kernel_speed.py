@@ -14,8 +14,9 @@ from measuring import row
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.coding.crc import crc_length
-from sionna_parallel_polar.kernels.decoding.batch import decode_batch
+from sionna_parallel_polar.kernels.decoding.batch import Decoding
 from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
+from sionna_parallel_polar.simd.targets import ONE_CORE, compute
 
 
 class Case(NamedTuple):
@@ -55,14 +56,14 @@ def chain(case: Case, design: spp.Design, check_node: str, seed: int) -> Run:
 
 def decoder_alone(case: Case, design: spp.Design, check_node: str, seed: int) -> Run:
     """Float arrays in and out, with the all-zero word."""
-    decoder = make_decoder(design.mode.code, case.decoder, case.list_size, check_node)
+    decoding = Decoding(make_decoder(design.mode.code, case.decoder, case.list_size, check_node))
     snr, batch, rng = design.powers[0], BATCH_LLRS // case.n, np.random.default_rng(seed)
     batches, elapsed, errors = -(-case.frames // batch), 0.0, 0
     for _ in range(batches):
         llr = rng.standard_normal((batch, case.n), np.float32) * np.float32(2 * snr**0.5)
         llr -= 2 * snr
         began = time.perf_counter()
-        bits, _ = decode_batch(decoder, llr, threads=1)
+        bits = compute(decoding, llr, target=ONE_CORE).bits
         elapsed += time.perf_counter() - began
         errors += int(bits[:, : design.k].any(axis=1).sum())
     return Run(elapsed, batches * batch, errors)

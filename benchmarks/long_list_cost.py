@@ -17,14 +17,15 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar._validate import to_numpy
 from sionna_parallel_polar.baseline.code_blocks import joint_graph
-from sionna_parallel_polar.kernels.decoding.ladder import is_settled, list_sizes
+from sionna_parallel_polar.kernels.decoding.ladder import is_sure, list_sizes
+from sionna_parallel_polar.simd.targets import compute
 
 FRAMES, SINGLE_FRAMES = 20_000, 2000
 
 
 def on_host(design: spp.LinkDesign, *arguments: Any, **options: Any) -> Any:
     """The compiled engine of ``Receiver``, without the framework around it."""
-    return layers.Receiver.from_design(design, *arguments, **options)._on_host
+    return layers.Receiver.from_design(design, *arguments, **options)._decode.operation
 
 
 def in_millions(mean: float, worst: float) -> str:
@@ -46,15 +47,19 @@ def paths_tried(design: spp.LinkDesign, inputs: list[np.ndarray]) -> np.ndarray:
     decoder = on_host(design, decoder="auto").links[0].decoder
     paths, left = np.zeros(len(inputs[0])), np.arange(len(inputs[0]))
     for size in list_sizes(decoder):
-        results = on_host(design, size, return_confidence=True)(*(each[left] for each in inputs))
+        operation = on_host(design, size, return_confidence=True)
+        results = compute(operation, *(each[left] for each in inputs))
         paths[left] += size
-        left = left[~is_settled(decoder, size, results)]
+        left = left[~(results.passed & is_sure(decoder, size, results.rest))]
     return paths
 
 
 def polar_cost(design: spp.LinkDesign, gains: np.ndarray, power_db: float) -> list[str]:
     """A path updates N·log2 N LLRs in a stage of length N, if it skips no node."""
-    inputs, decode = received(design, gains, power_db), on_host(design, decoder="auto")
+    inputs, decode = (
+        received(design, gains, power_db),
+        partial(compute, on_host(design, decoder="auto")),
+    )
     by_mode = [sum(n * np.log2(n) for n in mode.frame.lengths) for mode in design.scheme.modes]
     paths = paths_tried(design, inputs)
     updates = paths * np.array(by_mode)[design.scheme.pick_modes(gains)]

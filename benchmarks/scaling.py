@@ -7,8 +7,9 @@ import numpy as np
 from measuring import in_turns, peak_megabytes, row, seconds, zero_word_llrs
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.kernels.decoding.batch import decode_batch
+from sionna_parallel_polar.kernels.decoding.batch import Decoding
 from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
+from sionna_parallel_polar.simd.targets import ONE_CORE, compute
 
 ROUNDS = 9
 
@@ -23,10 +24,10 @@ def lists() -> None:
     llr, sizes = zero_word_llrs(design.powers[0], 2048, 1024), (2, 4, 8, 16, 32, 256, 1024)
     calls = {
         f"{size} {node}": partial(
-            decode_batch,
-            make_decoder(design.mode.code, "scl", size, node),
+            compute,
+            Decoding(make_decoder(design.mode.code, "scl", size, node)),
             llr[:: max(size // 32, 1)],
-            threads=1,
+            target=ONE_CORE,
         )
         for size in sizes
         for node in ("min-sum", "exact")
@@ -52,7 +53,9 @@ def parity_checks() -> None:
             design = spp.design_code([1], n, n // 2, power_db, **options)
             decoder = make_decoder(design.mode.code, "scl", size, "exact")
             llr = zero_word_llrs(design.powers[0], 10**7 // n // size, n)
-            timers[name] = partial(seconds, partial(decode_batch, decoder, llr, threads=1))
+            timers[name] = partial(
+                seconds, partial(compute, Decoding(decoder), llr, target=ONE_CORE)
+            )
         times = in_turns(ROUNDS, **timers)
         label = f"Speed with parity checks over that with CRC11, n = {n}, list of {size}"
         row(label, f"{times['crc'] / times['checks']:.2f}×")

@@ -5,6 +5,7 @@ import os
 import pickle
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
-from ._compiling import before_compiling
+from ._compiling import announce, before_compiling
 from ._locks import take
 
 _LONGEST_WAIT, _PAUSE = 60, 0.05  # seconds; the other process may have been stopped
@@ -46,6 +47,21 @@ class _CheckedFiles:
             os.replace(draft, self._path(key))
         finally:
             draft.unlink(missing_ok=True)
+
+
+def stored_or_made(kernel: Any, key: Any, make: Callable[[], str]) -> str:
+    """Code for another machine, which is kept beside the kernel's own."""
+    files = getattr(kernel._cache, "_cache_file", None)  # it has none if no folder is writable
+    with suppress(OSError):
+        if files and (found := files.load(key)):
+            return found
+    announce()
+    made = make()
+    with suppress(OSError):
+        if files:
+            Path(kernel._cache.cache_path).mkdir(parents=True, exist_ok=True)
+            files.save(key, made)
+    return made
 
 
 class KernelCache(caching.FunctionCache):

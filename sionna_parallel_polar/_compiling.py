@@ -21,7 +21,7 @@ from ._cores import available_cores
 Result = TypeVar("Result")
 Call = Callable[[], object]
 
-_NOTICE = "Compiling kernels for this CPU, which takes some seconds. Later runs reuse them."
+_NOTICE = "Compiling kernels for this machine, which takes some seconds. Later runs reuse them."
 _HELPER = """
 import pickle, sys
 sys.path[:] = pickle.load(sys.stdin.buffer)
@@ -85,13 +85,13 @@ def _start_helper(calls: list[Call]) -> None:
 
 
 @cache
-def _announce() -> None:
+def announce() -> None:
     print(_NOTICE, file=sys.stderr, flush=True)
 
 
 def before_compiling() -> None:
     """For a kernel that is not in the cache."""
-    _announce()
+    announce()
     calls, _ahead[:] = _ahead[:], []
     if sys.executable and not getattr(sys, "frozen", False):
         count = min(available_cores() - 1, len(calls))

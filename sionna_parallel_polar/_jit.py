@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import codegen, compiler
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 from ._cache import KernelCache
 from ._compiling import interruptibly
@@ -48,7 +48,7 @@ def fingerprint(path: Path) -> str:
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
+def without_collection() -> Iterator[None]:
     """The compiler makes so many objects that searching them takes a tenth of its time."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -61,7 +61,7 @@ def _without_collection() -> Iterator[None]:
 
 class _KernelCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
-        with _without_collection():
+        with without_collection():
             return super().compile_extra(function)
 
 
@@ -94,7 +94,7 @@ def by_address(function: Function) -> Function:
     return _cached(function, no_cpython_wrapper=True)
 
 
-class _PlainLibrary(codegen.JITCodeLibrary):
+class PlainLibrary(codegen.JITCodeLibrary):
     """Code that never runs as it is: the kernel that takes the function in optimises it there.
 
     So it skips the module's passes and the machine code. A Numba that renames these steps is only
@@ -120,13 +120,13 @@ class _PlainLibrary(codegen.JITCodeLibrary):
 class _InlineCompiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         state = self.state
-        state.library = _PlainLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library = PlainLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
         return super().define_pipelines()
 
 
-def inline(function: Function) -> Function:
+def inline(function: Function, pipeline: type = _InlineCompiler) -> Function:
     """Compile a function into each kernel that calls it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _InlineCompiler}
+    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": pipeline}
     compiled = numba.njit(**_OPTIONS, **options)(function)
     # Numba would compile it anew for each constant argument; LLVM folds those after inlining.
     resolve = compiled.get_call_template
@@ -149,6 +149,17 @@ def address_of(function: Any, *arguments: Any) -> int:
     return _addresses[function]
 
 
+class Callee(numba.types.Dummy):
+    """The type that stands for an address on a GPU, where a kernel is copied into its caller."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = numba.typeof(function)
+        super().__init__(f"Callee({self.function})")
+
+
+register_model(Callee)(models.OpaqueModel)
+
+
 @intrinsic
 def call_at(typing: Any, address: Any, arguments: Any) -> Any:
     """Call a kernel that returns an integer by its address. The types are not checked.
@@ -158,10 +169,13 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
     result, kinds = numba.types.int64, arguments.types
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        unpacked = [builder.extract_value(values[1], index) for index in range(len(kinds))]
+        if isinstance(address, Callee):
+            own = address.function.get_call_type(typing, kinds, {})
+            return context.get_function(address.function, own)(builder, unpacked)
         convention = context.call_conv
         pointer = convention.get_function_type(result, kinds).as_pointer()
-        unpacked = [builder.extract_value(values[1], index) for index in range(len(kinds))]
         callee = builder.inttoptr(values[0], pointer)
         return convention.call_function(builder, callee, result, kinds, unpacked)[1]
 
-    return result(numba.types.intp, arguments), emit
+    return result(address, arguments), emit

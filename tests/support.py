@@ -16,8 +16,10 @@ import pytest
 from scipy import stats
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.kernels.decoding.batch import Decoding
 from sionna_parallel_polar.kernels.decoding.decoder import Choice
 from sionna_parallel_polar.search.rounds import RoundSearch
+from sionna_parallel_polar.simd.targets import Host, compute
 from sionna_parallel_polar.simulation.runner import make_key
 from sionna_parallel_polar.theory.rayleigh import rayleigh_draws
 
@@ -70,6 +72,10 @@ def assert_calibrated(lost, confidence, slack=1.6):
         expected, count = doubt[own].sum(), lost[own].sum()
         assert stats.poisson.ppf(1e-4, expected / slack) <= count, (high, count, expected)
         assert count <= stats.poisson.isf(1e-4, expected * slack + 0.1), (high, count, expected)
+
+
+def decoded(decoder, llr, *options, threads=None):
+    return compute(Decoding(decoder, *options), llr, target=Host(threads))
 
 
 def frame_errors(bits, estimates):

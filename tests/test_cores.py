@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from sionna_parallel_polar import _cores as cores
-from sionna_parallel_polar.simd.threads import in_shares
+from sionna_parallel_polar.simd.threads import in_shares, on_all_cores, shares_of
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def test_the_variables_and_the_quota_bound_the_threads(eight_cores, numba, openm
 
 def test_with_one_core_no_thread_is_started(eight_cores):
     eight_cores.setenv("OMP_NUM_THREADS", "1")
-    used = in_shares(lambda _: threading.get_ident(), 1200, 1 << 20, 1, threads=4)
+    used = on_all_cores(lambda _: threading.get_ident(), shares_of(1200, 1 << 20, 1, threads=4))
     assert set(used) == {threading.get_ident()}
 
 

@@ -11,8 +11,9 @@ from numpy.polynomial import Polynomial
 
 from .._jit import inline, kernel
 from ..simd.elementary import exp_minus, log, twice_atanh
+from ..simd.memory import load, store
 from ..simd.shuffles import pick
-from ..simd.vectors import LANES, Vec, as_words, fma, load, maximum, minimum, select, splat, store
+from ..simd.vectors import LANES, Vec, as_words, fma, maximum, minimum, select, splat
 from ..theory import biawgn
 from ..theory.duality import PIVOT, unwarp, warp
 

@@ -11,12 +11,12 @@ from .. import _validate
 from ..design.code import Design, validate_template
 from ..design.fading import FadingDesign
 from ..design.interface import only_mode, validate_fading
+from ..kernels.chain.planning import NOT_FINITE
 from ..scheme.adaptation import Adaptation
 from ..scheme.mode import validate_inversion
 from ..scheme.scheme import Scheme
 from .backend import Tensor, Untracked, keras, ops, require
 from .base import Block, as_tensor, is_finite, serializable
-from .channel import NOT_FINITE
 from .tensor.planner import TensorPlanner
 
 

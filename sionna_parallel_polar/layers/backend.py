@@ -5,15 +5,13 @@ The package imports Keras and Sionna through this module alone.
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module, metadata
 from typing import Any
 
-import numpy as np
-
 Tensor = Any
-_WORTH_SHARING = 1 << 22  # bytes
+_HOOKS = "_forward_hooks", "_forward_pre_hooks", "_backward_hooks", "_backward_pre_hooks"
 _MATRICES_AT_ONCE = 1 << 14  # CUDA's batched eigensolver is reported to fail above about 32,000
 _INSTALL = (
     "pip install 'sionna-no-rt>=1.2,<2' for TensorFlow, or 'sionna-no-rt>=2' for PyTorch. "
@@ -90,8 +88,13 @@ def is_eager() -> bool:
     return not ON_TENSORFLOW or framework.executing_eagerly()
 
 
+def is_traced(tensor: Tensor) -> bool:
+    """By ``torch.compile``."""
+    return not ON_TENSORFLOW and framework._subclasses.fake_tensor.is_fake(tensor)
+
+
 def has_values(tensor: Tensor) -> bool:
-    return is_eager() and not getattr(tensor, "is_meta", False)
+    return is_eager() and not (getattr(tensor, "is_meta", False) or is_traced(tensor))
 
 
 @contextmanager
@@ -123,16 +126,11 @@ def on_cpu(tensor: Tensor) -> bool:
     return not has_accelerator()
 
 
-def is_plain_call(layer: Any, value: Any, length: int) -> bool:
-    """Whether Keras has nothing to add: float32 rows on the CPU, outside a graph, and no hooks."""
-    if not (is_eager() and layer.precision == "single" and framework.is_tensor(value)):
+def is_plain_call(layer: Any, first: Tensor) -> bool:
+    """Whether Keras has nothing to add: a tensor outside a graph, and no hooks."""
+    if not (is_eager() and framework.is_tensor(first)):
         return False
-    if not ON_TENSORFLOW and (
-        layer.device != "cpu" or layer._forward_hooks or layer._forward_pre_hooks
-    ):
-        return False
-    is_float32 = getattr(value, "dtype", None) == framework.float32
-    return is_float32 and on_cpu(value) and tuple(value.shape)[-1:] == (length,)
+    return ON_TENSORFLOW or not any(getattr(layer, hooks) for hooks in _HOOKS)
 
 
 def validate_device(device: Any) -> str | None:
@@ -202,28 +200,6 @@ def compiled(block: Callable[..., Any]) -> Callable[..., Any]:
     return framework.function(block, jit_compile=True) if ON_TENSORFLOW else block
 
 
-def _eager_tensor(array: np.ndarray) -> Tensor:
-    """TensorFlow copies an array, but can take over one that starts on a cache line."""
-    is_plain = array.dtype == np.float32 and array.flags.c_contiguous and array.flags.writeable
-    if is_plain and array.nbytes > _WORTH_SHARING and array.ctypes.data % 64 == 0:
-        return framework.experimental.dlpack.from_dlpack(array.__dlpack__())
-    return framework.convert_to_tensor(array)
-
-
-def call_numpy(
-    function: Callable[..., Sequence[np.ndarray]], tensors: Sequence[Tensor], dtypes: Sequence[str]
-) -> Sequence[Tensor]:
-    """Run NumPy code on the host, eagerly or from within a graph."""
-    if not ON_TENSORFLOW:
-        arrays = function(*(to_device(each.detach(), "cpu").numpy(force=True) for each in tensors))
-        return [framework.from_numpy(array).to(tensors[0].device) for array in arrays]
-    if framework.executing_eagerly():
-        return [_eager_tensor(array) for array in function(*map(np.asarray, tensors))]
-    if under_xla():
-        raise ValueError("engine='compiled' cannot run under XLA; use engine='auto' or 'tensor'")
-    return framework.numpy_function(function, list(tensors), dtypes, stateful=False)
-
-
 def require(condition: Tensor, message: str) -> None:
     """Raise unless all of ``condition`` holds. XLA cannot raise, so there it does nothing."""
     if getattr(condition, "is_meta", False):
@@ -255,7 +231,7 @@ def reshaped(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
         return ops.reshape(tensor, shape)
     own = tuple(tensor.shape)
     is_known = len(own) == len(shape) and all(isinstance(size, int) for size in shape)
-    is_same = is_known and own[1:] == shape[1:] and shape[0] in (-1, own[0])
+    is_same = is_known and own[1:] == shape[1:] and shape[:1] in ((-1,), own[:1])
     return tensor if is_same else ops.reshape(tensor, shape)
 
 

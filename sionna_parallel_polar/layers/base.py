@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
+from ..simd.targets import Operation, Result
 from .backend import (
     Tensor,
     allow_double_precision,
     as_written,
     device_after,
     exactly_on,
+    is_plain_call,
     keras,
     ops,
     phy,
@@ -32,6 +34,11 @@ serializable = keras.saving.register_keras_serializable(package="sionna_parallel
 
 def dtype_name(tensor: Tensor) -> str:
     return keras.backend.standardize_dtype(tensor.dtype)
+
+
+def results_for(operation: Operation, inputs: Sequence[Tensor]) -> Any:
+    rows = (Result(tuple(map(int, each.shape[1:])), dtype_name(each)) for each in inputs)
+    return operation.results(*rows)
 
 
 def is_complex(tensor: Tensor) -> bool:
@@ -116,7 +123,9 @@ class Placed:
             return value
         if ops.is_tensor(value):
             dtype = self._complex if is_complex(value) else self._real
-            return to_device(ops.cast(value, dtype), self._device)
+            return to_device(
+                value if dtype_name(value) == dtype else ops.cast(value, dtype), self._device
+            )
         if isinstance(value, list | tuple) and any(map(ops.is_tensor, value)):
             return ops.stack([self._convert(item) for item in value])
         array = _validate.to_numpy(value)
@@ -176,6 +185,8 @@ class Block(Placed, keras.layers.Layer):
             raise ValueError(
                 f"this {layer} needs each frame's {self._per_frame} at the call{source}"
             )
+        if is_plain_call(self, first) and kwargs.keys() <= {self._per_frame}:
+            return self.call(*inputs, **kwargs)  # Keras's call takes as long as a small batch
         return super().__call__(*inputs, **kwargs)
 
     def _align(self, value: Any, first: Tensor) -> Tensor:

@@ -9,20 +9,20 @@ import numpy as np
 from .. import _validate
 from ..coding.code import validate_dimensions
 from ..design.interface import AnyDesign, scheme_of
-from ..kernels.chain.sending import NOT_BITS, encode_batch
-from ..kernels.decoding.batch import NAN_LLRS
+from ..kernels.chain.sending import NOT_BITS, Encoding, Sent
 from ..kernels.decoding.decoder import SC_DECODER, make_decoder
 from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme
 from ..search.bicm import bicm_mode
 from ..theory.modulation import MODULATIONS
-from .backend import Tensor, Untracked, call_numpy, ops, require
+from .backend import Tensor, Untracked, ops, require, reshaped
 from .base import Block, serializable
+from .code_decoder import CodeDecoder, matching_for
 from .crc import CRCEncoder
 from .encoder import PolarEncoder
-from .engines import ENGINES, CodeDecoder, runs_on_host
-from .interleaving import ChannelDeinterleaver, ChannelInterleaver
-from .outputs import Results, extra_specs, one_or_all, validate_wanted
+from .engines import Step, validate_engine
+from .interleaving import ChannelInterleaver
+from .outputs import code_llrs, extra_specs, extras, one_or_all, payload_llrs, validate_wanted
 from .scheme_block import layer_record, layer_scheme
 
 _BY_BITS = {each.bits_per_symbol: name for name, each in MODULATIONS.items()} | {2: "bpsk"}
@@ -80,7 +80,7 @@ class BICMEncoder(Block):
     ) -> None:
         super().__init__(**kwargs)
         self.n, self.k = validate_dimensions(n, k, None)
-        self.coderate, self.engine = self.k / self.n, _validate.choice("engine", engine, ENGINES)
+        self.coderate, self.engine = self.k / self.n, validate_engine(engine)
         size = 2 if num_bits_per_symbol is None else num_bits_per_symbol
         self.num_bits_per_symbol = _validate.integer("num_bits_per_symbol", size, 1)
         if scheme is None:
@@ -90,7 +90,10 @@ class BICMEncoder(Block):
         if (self._mode.k, self._mode.n) != (self.k, self.n):
             raise ValueError(f"the stored code does not have k={self.k} and n={self.n}")
         code, placement = self._mode.code, self.placement
-        self._compiled = Untracked(make_decoder(code, *SC_DECODER))
+        encoding = Encoding(
+            make_decoder(code, *SC_DECODER), self._mode.permutation, self._scrambler
+        )
+        self._step = Step(self.engine, encoding, self._encode_in_tensors, self._real)
         self._add_crc = None if code.crc is None else CRCEncoder(code.crc, **placement)
         self._encode = PolarEncoder(code.frozen_pos, code.length, checks=code.checks, **placement)
         self._interleave = ChannelInterleaver(self._mode.permutation, code.length, **placement)
@@ -112,21 +115,15 @@ class BICMEncoder(Block):
     def _output_length(self, length: int) -> int:
         return self.n
 
-    def _validate_values(self, inputs: Tensor) -> None:
-        if not runs_on_host(self.engine):
-            require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
-
-    def _on_host(self, bits: np.ndarray) -> list[np.ndarray]:
-        return [encode_batch(self._compiled.block, self._mode.permutation, self._scrambler, bits)]
+    def _encode_in_tensors(self, bits: Tensor) -> Sent:
+        require(ops.equal(bits * (1 - bits), 0), NOT_BITS)
+        bits = ops.abs(ops.stop_gradient(bits) - self._convert(self._scrambler))
+        with_crc = bits if self._add_crc is None else self._add_crc.call(bits)
+        return Sent(self._interleave.call(self._encode.call(with_crc)))
 
     def call(self, bits: Tensor) -> Tensor:
-        bits = ops.stop_gradient(bits)
-        if runs_on_host(self.engine):
-            (c,) = call_numpy(self._on_host, [ops.reshape(bits, (-1, self.k))], ["float32"])
-            return ops.reshape(ops.cast(c, self._real), (*ops.shape(bits)[:-1], self.n))
-        bits = ops.abs(bits - self._convert(self._scrambler))
-        with_crc = bits if self._add_crc is None else self._add_crc.call(bits)
-        return self._interleave.call(self._encode.call(with_crc))
+        sent = self._step(reshaped(bits, (-1, self.k))).values
+        return reshaped(sent, (*ops.shape(bits)[:-1], self.n))
 
     def get_config(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("k", "n", "num_bits_per_symbol", "engine")}
@@ -171,7 +168,7 @@ class BICMDecoder(Block):
         super().__init__(**kwargs)
         self._encoder, mode = Untracked(encoder), encoder._mode
         self.k, self.n, self.coderate = encoder.k, encoder.n, encoder.coderate
-        self.engine = _validate.choice("engine", engine, ENGINES)
+        self.engine = validate_engine(engine)
         self.hard_out = _validate.flag("hard_out", hard_out)
         self.return_infobits = _validate.flag("return_infobits", return_infobits)
         wants_code = not self.return_infobits
@@ -180,13 +177,10 @@ class BICMDecoder(Block):
         self.return_crc_status, self.return_confidence = self._wanted[:2]
         longest = (mode.list_size or _DEFAULT_LIST) if list_size is None else list_size
         decoder = make_decoder(mode.code, "auto", longest, "exact")
-        self.list_size, self._unfrozen = decoder.list_size, len(decoder.info_pos)
-        self._engines = CodeDecoder(decoder, self._wanted, self._real)
-        order = mode.permutation, mode.code.length
-        self._deinterleave = ChannelDeinterleaver(
-            *order, shortened=mode.shortened, **self.placement
-        )
-        self._interleave = ChannelInterleaver(*order, **self.placement)
+        self.list_size = decoder.list_size
+        matching = matching_for(mode.permutation, mode.code.length, mode.shortened)
+        outputs = self._wanted, matching, np.arange(self.k), encoder._scrambler
+        self._decode = CodeDecoder(self.engine, self._real, decoder, *outputs)
 
     @property
     def encoder(self) -> BICMEncoder:
@@ -198,28 +192,19 @@ class BICMDecoder(Block):
     def _output_length(self, length: int) -> int:
         return self.k if self.return_infobits else self.n
 
-    def _validate_values(self, inputs: Tensor) -> None:
-        if not runs_on_host(self.engine):
-            require(~ops.isnan(inputs), NAN_LLRS)
-
-    def _payload(self, results: Results) -> Tensor:
-        flips = self._convert(self.encoder._scrambler)
-        if self.hard_out:
-            return ops.abs(results.bits[:, : self.k] - flips)
-        return results.payload_llrs(self._unfrozen)[:, : self.k] * (1 - 2 * flips)
-
     def call(self, llr: Tensor) -> Tensor:
-        channel = self._deinterleave.call(ops.stop_gradient(ops.reshape(llr, (-1, self.n))))
-        results, batch = self._engines(self.engine, channel), tuple(ops.shape(llr))[:-1]
-        if self.return_infobits:
-            output = self._payload(results)
-        elif self.hard_out:
-            word = ops.reshape(ops.cast(results.tallies[-1], self._real), ops.shape(channel))
-            output = self._interleave.call(word)
+        channel, batch = reshaped(llr, (-1, self.n)), ops.shape(llr)[:-1]
+        results = self._decode(channel)
+        if self.hard_out:
+            output = (
+                results.bits if self.return_infobits else ops.cast(results.code_best, self._real)
+            )
+        elif self.return_infobits:
+            output = payload_llrs(results) * self._convert(1 - 2 * self.encoder._scrambler)
         else:
-            output = self._interleave.call(results.code_llrs(channel))
-        output = ops.reshape(output, (*batch, self._output_length(self.n)))
-        return one_or_all(output, *results.extras(self._wanted, batch))
+            output = code_llrs(results, ops.stop_gradient(channel))
+        output = reshaped(output, (*batch, self._output_length(self.n)))
+        return one_or_all(output, *extras(results, self._wanted, batch))
 
     def compute_output_spec(self, llr: Any, *args: Any, **kwargs: Any) -> Any:
         extras = extra_specs(self._wanted, llr.shape[:-1], self._real)

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
+from ..kernels.chain.planning import NOT_FINITE
 from ..theory.modulation import get_modulation
 from .backend import Tensor, keras, phy, require
 from .base import Block, is_finite, repeat_to, serializable
 from .foreign import Follower
 from .replicas import ReplicaRandom, replica_device
-
-NOT_FINITE = "gains hold NaN or infinity; every value must be finite"
 
 
 def sionna_constellation(modulation: str) -> tuple[str, int]:

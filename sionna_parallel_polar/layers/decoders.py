@@ -15,11 +15,12 @@ from ..coding.crc import Crc, validate_crc
 from ..design.interface import AnyDesign
 from ..kernels.decoding.decoder import CHECK_NODES, make_decoder
 from ..kernels.decoding.nodes import LLR_LIMIT
-from .backend import Tensor, ops
+from .backend import Tensor, ops, reshaped
 from .base import serializable
 from .code_block import CodeBlock, code_arguments
-from .engines import ENGINES, CodeDecoder
-from .outputs import Results, extra_specs, one_or_all, validate_wanted
+from .code_decoder import CodeDecoder
+from .engines import validate_engine
+from .outputs import extra_specs, extras, one_or_all, payload_llrs, validate_wanted
 
 
 def _validate_crc_order(ind_iil_inv: Any, code: PolarCode) -> np.ndarray:
@@ -47,14 +48,14 @@ class _Decoder(CodeBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(code, **kwargs)
-        self.engine = _validate.choice("engine", engine, ENGINES)
+        self.engine = validate_engine(engine)
         self.check_node = _validate.choice("check_node", check_node, CHECK_NODES)
         decoder = make_decoder(code, kind, list_size, check_node)
         self.list_size = decoder.list_size
         options = hard_out, return_crc_status, return_confidence
         self._wanted = validate_wanted(code.crc, self.check_node, *options)
         self.hard_out, self.return_confidence = bool(hard_out), bool(return_confidence)
-        self._engines = CodeDecoder(decoder, self._wanted, self._real)
+        self._decode = CodeDecoder(self.engine, self._real, decoder, self._wanted)
 
     def __call__(self, llr: Any, frozen: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(llr, frozen=frozen, **kwargs)
@@ -65,16 +66,11 @@ class _Decoder(CodeBlock):
     def _output_length(self, length: int) -> int:
         return self.k
 
-    def _decode(self, llr: Tensor, frozen: Tensor | None) -> Results:
-        frames = [ops.stop_gradient(ops.reshape(llr, (-1, self.n)))]
-        if frozen is not None:
-            frames.append(ops.reshape(ops.broadcast_to(frozen, ops.shape(llr)), (-1, self.n)))
-        return self._engines(self.engine, *frames)
-
     def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
-        results, batch = self._decode(llr, frozen), tuple(ops.shape(llr))[:-1]
-        bits = results.bits if self.hard_out else results.payload_llrs(self.k)
-        return one_or_all(ops.reshape(bits, (*batch, self.k)), *results.extras(self._wanted, batch))
+        inputs = [llr] if frozen is None else [llr, ops.broadcast_to(frozen, ops.shape(llr))]
+        results = self._decode(*(reshaped(each, (-1, self.n)) for each in inputs))
+        bits, batch = results.bits if self.hard_out else payload_llrs(results), ops.shape(llr)[:-1]
+        return one_or_all(reshaped(bits, (*batch, self.k)), *extras(results, self._wanted, batch))
 
     def compute_output_spec(self, llr: Any, *args: Any, **kwargs: Any) -> Any:
         extras = extra_specs(self._wanted, llr.shape[:-1], self._real)
@@ -96,8 +92,9 @@ class SCDecoder(_Decoder):
         n: The code's length, a power of two.
         checks: Parity checks, as ``Design.checks`` holds them. The output leaves them out.
         check_node: "exact" or "min-sum".
-        engine: "compiled" (Numba, on the CPU, in float32), "tensor" (device operations), or
-            "auto": the second under XLA, and the first otherwise, also beside a GPU.
+        engine: Where the kernels run, in float32: "compiled" on the CPU's cores, or "cuda" on the
+            layer's NVIDIA GPU. "tensor" takes tensor operations instead. "auto" is "compiled",
+            also beside a GPU, and "tensor" where XLA cannot call the CPU's kernels.
         hard_out: If False, return each bit's posterior LLR, log p(1)/p(0), in its place.
         return_confidence: Return ``(bits, confidence [...])``: the probability that all the bits
             of a frame are right.

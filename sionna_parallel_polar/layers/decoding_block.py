@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,13 +9,14 @@ import numpy as np
 from .. import _validate
 from ..design.interface import AnyDesign, scheme_of
 from ..kernels.decoding.decoder import validate_decoder, validate_list
+from ..kernels.decoding.results import Decoded
 from ..kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_BIAS
+from ..kernels.ends.receiving import Receiving, SymbolDecoding
 from ..scheme.adaptation import Plan
-from .backend import Tensor, broadcast, call_numpy, keras, ops, reshaped
+from .backend import Tensor, broadcast, keras, ops, reshaped
 from .base import as_tensor
-from .engines import runs_on_host
-from .host_decoder import HostReceiver, HostSymbolDecoder
-from .outputs import Results, extra_specs, one_or_all, validate_wanted
+from .engines import Step
+from .outputs import extra_specs, extras, one_or_all, payload_llrs, validate_wanted
 from .plan import ABSENT_LOG_PRIOR, FramePlan
 from .scheme_block import SchemeBlock, layer_record
 from .tensor.scheme_decoder import SchemeDecoder
@@ -35,7 +35,8 @@ _OPTIONS = (
 class DecodingBlock(SchemeBlock):
     """Subclasses say what their *observations*, some tensors [frames, symbol, ...], mean."""
 
-    _host_kind: ClassVar[type[HostReceiver | HostSymbolDecoder]]
+    _operation: ClassVar[type[Receiving | SymbolDecoding]]
+    _observations: ClassVar[int]
 
     def __init__(
         self,
@@ -64,8 +65,9 @@ class DecodingBlock(SchemeBlock):
         self._wanted = wanted = validate_wanted(self._crc, self.check_node, *options)
         self.hard_out, self.return_crc_status = not wanted.payload, wanted.crc_status
         self.return_confidence = wanted.confidence
-        self._on_host = self._host_kind(self._host_planner, self._scrambler, choice, wanted)
-        decoders = [link.decoder for link in self._on_host.links]
+        operation = self._operation(self._scheme, self._placer, choice, wanted)
+        self._decode = Step(self.engine, operation, self._decode_in_tensors, self._real)
+        decoders = [link.decoder for link in operation.links]
         self._decoder = SchemeDecoder(self._tables, decoders, wanted)
 
     @classmethod
@@ -76,6 +78,10 @@ class DecodingBlock(SchemeBlock):
         own keyword arguments.
         """
         return cls(layer_record(scheme_of(design)), list_size, **kwargs)
+
+    def _refuse_faults(self, *observations: Tensor) -> None:
+        """Those that the kernels refuse."""
+        raise NotImplementedError
 
     def _costs(self, plan: Plan, *observations: Tensor) -> Tensor:
         """[frames, use, label], as ``SchemeDecoder`` takes them."""
@@ -105,50 +111,45 @@ class DecodingBlock(SchemeBlock):
         firsts = ops.arange(ops.shape(values)[0], dtype="int32")[:, None] * self.num_symbols
         return ops.take(ops.reshape(values, (-1, *values.shape[2:])), firsts + sources, axis=0)
 
-    def _posteriors(
-        self, plan: Plan, rest: Tensor, tallied: Sequence[Tensor], *observations: Tensor
-    ) -> Tensor:
+    def _posteriors(self, plan: Plan, results: Decoded, *observations: Tensor) -> Tensor:
         """As ``kernels/chain/posteriors.py``, from the points' tally and the decoded ones."""
         by_place, sent = (-1, self.num_symbols, self._tables.dimensions), self._by_symbol(plan)
         tally, best = (
             self._reordered(ops.reshape(each, (*by_place, *each.shape[2:])), plan, by_place=False)
-            for each in tallied
+            for each in (results.code_tally, results.code_best)
         )
         priors = sent.log_priors[:, :, None]
         logs = self._log_likelihoods(sent, *observations) + priors
         is_best = ops.equal(best[..., None], ops.arange(priors.shape[-1], dtype="int32"))
         logs = ops.where(is_best, logs + POINT_BIAS, logs)
         unlisted = ops.softmax(ops.where(priors > ABSENT_LOG_PRIOR, logs, -np.inf))
-        rest = ops.maximum(rest, LEAST_REST)[:, None, None, None]
+        rest = ops.maximum(results.rest, LEAST_REST)[:, None, None, None]
         logs = ops.log(tally + rest * unlisted + LEAST_POSTERIOR)
         if self._tables.dimensions == 2:
             return logs
         return ops.concatenate([logs, broadcast(priors, tuple(ops.shape(logs)))], axis=2)
 
-    def _on_device(self, plan: Plan, *observations: Tensor) -> list[Tensor]:
-        bits, *results = self._decoder(plan.modes, self._costs(plan, *observations))
+    def _decode_in_tensors(self, *inputs: Tensor) -> Decoded:
+        observations = list(map(ops.stop_gradient, inputs[: self._observations]))
+        self._refuse_faults(*observations)
+        plan = self._plan_for(inputs[0], *inputs[self._observations :])
+        results = self._decoder(plan.modes, self._costs(plan, *observations))
         if self.return_crc_status:
-            results[0] &= self._is_heard(self._by_symbol(plan), *observations)
+            heard = self._is_heard(self._by_symbol(plan), *observations)
+            results = results._replace(passed=results.passed & heard)
         if self.return_posteriors:
-            results[-2:] = [self._posteriors(plan, results[2], results[-2:], *observations)]
-        return [self._scrambled(bits), *results]
+            results = results._replace(posteriors=self._posteriors(plan, results, *observations))
+        return results._replace(bits=self._scrambled(results.bits))
 
-    def _outputs(self, like: Tensor, gains: Tensor | Plan | None, *observations: Tensor) -> Tensor:
-        """``like`` has the batch dimensions and one axis more."""
-        batch, observed = tuple(ops.shape(like))[:-1], [*map(ops.stop_gradient, observations)]
-        if runs_on_host(self.engine):
-            inputs = *observed, *self._for_host(like, gains)
-            decoded = call_numpy(self._on_host, inputs, self._on_host.dtypes)
-        else:
-            plan = Plan(*map(ops.stop_gradient, self._for_device(like, gains)))
-            decoded = self._on_device(plan, *observed)
-        results = Results.of(decoded, self._real)
+    def _outputs(self, batch: tuple[Any, ...], *inputs: Tensor) -> Tensor:
+        """From the observations, and what ``_given`` returns."""
+        results = self._decode(*inputs)
         bits = results.bits
         if not self.hard_out:
-            bits = results.payload_llrs(self.k) * as_tensor(1 - 2 * self._scrambler)
-        outputs = [reshaped(bits, (*batch, self.k)), *results.extras(self._wanted, batch)]
+            bits = payload_llrs(results) * as_tensor(1 - 2 * self._scrambler)
+        outputs = [reshaped(bits, (*batch, self.k)), *extras(results, self._wanted, batch)]
         if self.return_posteriors:
-            outputs.append(ops.reshape(results.tallies[-1], (*batch, *self._points_shape)))
+            outputs.append(reshaped(results.posteriors, (*batch, *self._points_shape)))
         return one_or_all(*outputs)
 
     @property

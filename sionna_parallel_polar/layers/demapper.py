@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..design.interface import AnyDesign, only_mode
-from ..kernels.chain.demapping import demap_batch
+from ..kernels.chain.demapping import Demapped, Demapping
 from ..theory.modulation import get_modulation
-from .backend import Tensor, broadcast, call_numpy, keras, on_cpu, ops, under_xla, with_gradient_of
+from .backend import Tensor, broadcast, keras, ops, with_gradient_of
 from .base import Block, as_tensor, is_complex, repeat_to, serializable
 from .channel import validate_noise
+from .engines import Step, validate_engine
 from .tensor.curves import add_logs
 
 _SNR_RANGE = 1e-12, 1e20  # below it a channel counts as dead; above it float32 would overflow
@@ -42,16 +42,28 @@ class ParallelDemapper(Block):
         per_frame: Match the leading axes of ``h`` with the leading ones of ``y``, as the other
             layers do with values for each frame. Otherwise ``h`` broadcasts as in NumPy.
             ``from_design`` sets it for a ``FadingDesign``.
+        engine: As for ``SCDecoder``, but the symbols never leave their device. BPSK, QPSK and
+            double precision need no kernel.
     """
 
     _takes_complex = True
 
-    def __init__(self, modulation: str = "bpsk", *, per_frame: bool = False, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        modulation: str = "bpsk",
+        *,
+        per_frame: bool = False,
+        engine: str = "auto",
+        **kwargs: Any,
+    ) -> None:
         super().__init__(**kwargs)
         chosen = get_modulation(modulation)
         self.modulation, self.per_frame = chosen.name, bool(per_frame)
         self._bits, self._dimensions = chosen.bits_per_symbol, chosen.dimensions
         self._points = (chosen.points / np.sqrt(chosen.dimensions)).astype(self._real)
+        self.engine = validate_engine(engine)
+        own = self.engine if self._bits > 2 and self.precision == "single" else "tensor"
+        self._demap = Step(own, Demapping(self._points), self._demap_in_tensors, travels=False)
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> ParallelDemapper:
@@ -60,7 +72,8 @@ class ParallelDemapper(Block):
         Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
         """
         modulation = only_mode(design).frame.modulation.name
-        return cls(modulation, **{"per_frame": design.setting.fades} | kwargs)
+        kwargs.setdefault("per_frame", design.setting.fades)
+        return cls(modulation, **kwargs)
 
     def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:
         validate_noise(no)
@@ -86,17 +99,12 @@ class ParallelDemapper(Block):
             scale = 2 * weight * h
         return [power * weight, *(part * scale for part in (real, imaginary)[: self._dimensions])]
 
-    def _on_host(self, *inputs: Tensor) -> Tensor:
-        (llr,) = call_numpy(partial(demap_batch, self._points), inputs, ["float32"])
-        return ops.reshape(llr, (-1, self._bits))
-
-    def _on_device(self, snr: Tensor, *matched: Tensor) -> Tensor:
+    def _demap_in_tensors(self, snr: Tensor, *matched: Tensor) -> Demapped:
         """A square QAM is two real constellations."""
         points = as_tensor(self._points[:, None])
         by_dimension = [_level_llrs((part - snr * points) * points) for part in matched]
-        return ops.stack(
-            [llr for level in zip(*by_dimension, strict=True) for llr in level], axis=-1
-        )
+        llrs = [llr for level in zip(*by_dimension, strict=True) for llr in level]
+        return Demapped(ops.stack(llrs, axis=-1))
 
     def call(self, y: Tensor, h: Tensor, no: Tensor) -> Tensor:
         for _ in range(len(y.shape) - len(no.shape)):
@@ -108,14 +116,14 @@ class ParallelDemapper(Block):
         inputs = self._statistics(self._as_complex(y), h, no)
         shape = tuple(ops.shape(inputs[1]))
         flat = [ops.reshape(broadcast(each, shape), (-1,)) for each in inputs]
-        if self._bits > 2 and self.precision == "single" and not under_xla() and on_cpu(y):
-            llr = with_gradient_of(self._on_host, self._on_device, *flat)
-        else:
-            llr = self._on_device(*flat)
+        llr = with_gradient_of(
+            lambda *own: self._demap(*own).llr, lambda *own: self._demap_in_tensors(*own).llr, *flat
+        )
         return ops.reshape(llr, (*shape[:-1], shape[-1] * self._bits))
 
     def compute_output_spec(self, y: Any, *args: Any, **kwargs: Any) -> Any:
         return keras.KerasTensor((*y.shape[:-1], y.shape[-1] * self._bits), self._real)
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {"modulation": self.modulation, "per_frame": self.per_frame}
+        names = "modulation", "per_frame", "engine"
+        return super().get_config() | {name: getattr(self, name) for name in names}

@@ -1,6 +1,5 @@
 """The decoder of the 5G polar code."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from .. import _validate
 from ..coding.checks import feed_bits
 from ..coding.nr import RNTI_BITS, NRCode, sionnas_channel, sionnas_code
-from .backend import Tensor, Untracked, as_written, call_numpy, is_plain_call, keras, ops, phy
+from .backend import Tensor, Untracked, keras, ops, phy, reshaped
 from .base import as_tensor, serializable
+from .code_decoder import CodeDecoder, matching_for
 from .decoders import SCLDecoder
-from .engines import runs_on_host
-from .interleaving import SHORTENED_LLR, ChannelDeinterleaver
 from .nr_encoder import NRBlock, NRPolarEncoder, with_same_axes
 from .outputs import one_or_all
 from .tensor.bits import parity
@@ -30,35 +28,6 @@ def _description(encoder: Any) -> tuple[NRCode, dict[str, Any]]:
         )
     code = sionnas_code(encoder)
     return code, {"k": code.k, "n": code.n, "channel_type": sionnas_channel(encoder)}
-
-
-class _HostDecoder:
-    """From LLRs [..., n] of the linear code to payloads and the CRC status."""
-
-    def __init__(self, code: NRCode, decode: Callable[..., list[np.ndarray]]) -> None:
-        self._code, self._decode, self._payload = code, decode, code.payload
-        length, sent = code.mother.length, len(code.positions)
-        # [copy, position] of each code bit's LLRs. Behind the sent ones stands that of no copy.
-        self._sources = np.full((-(-sent // length), length), sent)
-        by_position = np.argsort(code.positions, kind="stable")
-        positions = code.positions[by_position]
-        copies = np.arange(sent) - np.searchsorted(positions, positions)
-        self._sources[copies, positions] = by_position
-
-    def _in_code_order(self, segments: np.ndarray) -> np.ndarray:
-        if segments.shape[1] != self._sources.size:
-            filler = SHORTENED_LLR if self._code.shortened else 0
-            segments = np.hstack([segments, np.full_like(segments[:, :1], filler)])
-        first, *repeats = (segments.take(row, axis=1, mode="clip") for row in self._sources)
-        return sum(repeats, first)
-
-    def __call__(self, llr: np.ndarray) -> list[np.ndarray]:
-        code, sent, batch = self._code, len(self._code.positions), llr.shape[:-1]
-        segments = llr[..., : code.segments * sent].reshape(-1, sent)
-        bits, passed = self._decode(self._in_code_order(segments))
-        payload = bits.take(self._payload, axis=1).reshape(*batch, code.padding + code.k)
-        all_passed = passed.reshape(*batch, code.segments).all(axis=-1)
-        return [np.ascontiguousarray(payload[..., code.padding :]), np.asarray(all_passed)]
 
 
 @serializable
@@ -123,9 +92,6 @@ class Polar5GDecoder(NRBlock):
         self.k_target, self.n_target = code.k, code.n
         self.k_polar, self.n_polar = len(mother.info_pos), mother.length
 
-        self._deinterleaver = ChannelDeinterleaver(
-            code.positions, self.n_polar, shortened=code.shortened, **self.placement
-        )
         self.ind_iil_inv = mother.crc_order
         self.polar_dec = SCLDecoder(
             mother.frozen_pos,
@@ -142,17 +108,12 @@ class Polar5GDecoder(NRBlock):
         )
         self.frozen_pos, self.info_pos = self.polar_dec.frozen_pos, self.polar_dec.info_pos
         self.llr_max = self.polar_dec.llr_max
-        self._on_host = _HostDecoder(code, self.polar_dec._engines.on_host)
+        inner = self.polar_dec
+        matching = matching_for(code.positions, self.n_polar, code.shortened, self._flips)
+        outputs = inner._wanted, matching, None if self.return_rnti else code.payload
+        self._decode = CodeDecoder(inner.engine, self._real, inner._decode.decoder, *outputs)
 
-    @as_written
     def __call__(self, llr_ch: Any, rnti: Any = None, **kwargs: Any) -> Tensor:
-        is_usual = (
-            rnti is None and not (kwargs or self.return_rnti) and self.polar_dec.engine != "tensor"
-        )
-        if is_usual and is_plain_call(self, llr_ch, self.n_target):
-            # Keras would take as long to call this layer as a small batch takes to decode.
-            results = call_numpy(self._decode_array, [llr_ch], ("float32", "bool"))
-            return tuple(results) if self.return_crc_status else results[0]
         return super().__call__(llr_ch, rnti=rnti, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
@@ -160,9 +121,6 @@ class Polar5GDecoder(NRBlock):
 
     def _output_length(self, length: int) -> int:
         return self.k_target
-
-    def _decode_array(self, llr: np.ndarray) -> list[np.ndarray]:
-        return self._on_host(llr if self._flips is None else llr * (1 - 2 * self._flips))
 
     def _implied_rnti(self, bits: Tensor, llr: Tensor, tried: Tensor) -> Tensor:
         """Another RNTI than the tried one leaves their XOR in the last bits of the remainder."""
@@ -173,33 +131,29 @@ class Polar5GDecoder(NRBlock):
         )
         weights = 2 ** np.arange(mother.crc_length, dtype=np.int32)
         difference = ops.sum(ops.cast(remainder, "int32") * as_tensor(weights), axis=1)
-        is_word = (difference < 1 << RNTI_BITS) & self.polar_dec._engines.is_heard(llr)
+        is_word = (difference < 1 << RNTI_BITS) & self._decode.is_heard(llr)
         return ops.where(is_word, ops.bitwise_xor(difference, ops.cast(tried, "int32")), -1)
 
-    def _in_tensors(self, llr: Tensor, rnti: Tensor | None) -> list[Tensor]:
-        code, sent = self._nr, len(self._nr.positions)
-        segments = ops.reshape(llr[..., : code.segments * sent], (-1, sent))
-        in_code_order = self._deinterleaver.call(segments)
-        bits, passed, *_ = self.polar_dec._decode(in_code_order, None)
-        payload = ops.take(bits, as_tensor(code.payload.astype(np.int32)), axis=1)
-        payload = ops.reshape(payload, (-1, code.padding + code.k))[:, code.padding :]
-        results = [payload, ops.all(ops.reshape(passed, (-1, code.segments)), axis=1)]
+    def call(self, llr_ch: Tensor, rnti: Tensor | None = None) -> Tensor:
+        code, (llr, rnti) = self._nr, with_same_axes(llr_ch, rnti)
+        if rnti is not None:
+            llr = llr * (1 - 2 * self._flipped_by(rnti))
+        batch, sent = ops.shape(llr)[:-1], len(code.positions)
+        if code.n % code.segments:
+            llr = llr[..., : code.segments * sent]
+        segments = reshaped(llr, (-1, sent))
+        results = self._decode(segments)
+        payload, passed, others = results.bits, results.passed, []
         if self.return_rnti:
             tried = ops.zeros_like(llr[..., 0]) + (self.rnti if rnti is None else rnti)
-            results.append(self._implied_rnti(bits, in_code_order, ops.reshape(tried, (-1,))))
-        return results
-
-    def call(self, llr_ch: Tensor, rnti: Tensor | None = None) -> Tensor:
-        llr, rnti = with_same_axes(ops.stop_gradient(llr_ch), rnti)
-        if (flips := self._flipped_by(rnti)) is not None:
-            llr = llr * (1 - 2 * flips)
-        if runs_on_host(self.polar_dec.engine) and not self.return_rnti:
-            payload, *others = call_numpy(self._on_host, [llr], ("float32", "bool"))
-        else:
-            payload, *others = self._in_tensors(llr, rnti)
-        batch, wanted = tuple(ops.shape(llr))[:-1], others[not self.return_crc_status :]
-        payload = ops.reshape(ops.cast(payload, self._real), (*batch, self.k_target))
-        return one_or_all(payload, *(ops.reshape(each, batch) for each in wanted))
+            others.append(self._implied_rnti(payload, segments, ops.reshape(tried, (-1,))))
+            payload = ops.take(payload, code.payload, axis=1)
+        if code.padding:
+            payload = ops.reshape(payload, (-1, code.padding + code.k))[:, code.padding :]
+        if code.segments > 1:
+            passed = ops.all(ops.reshape(passed, (-1, code.segments)), axis=1)
+        others = [reshaped(each, batch) for each in [passed] * self.return_crc_status + others]
+        return one_or_all(reshaped(payload, (*batch, self.k_target)), *others)
 
     def compute_output_spec(self, llr: Any, /, rnti: Any = None, **kwargs: Any) -> Any:
         bits = super().compute_output_spec(llr, rnti)

@@ -8,22 +8,20 @@ import numpy as np
 
 from .. import _validate
 from ..coding.nr import CHANNELS, RNTI_BITS, NRCode, nr_code
-from ..kernels.chain.sending import NOT_BITS, encode_batch
+from ..kernels.chain.sending import NOT_BITS, Encoding, Sent
 from ..kernels.decoding.decoder import SC_DECODER, make_decoder
 from .backend import (
     Tensor,
-    Untracked,
-    as_written,
-    call_numpy,
-    is_plain_call,
     keras,
     ops,
     phy,
     require,
+    reshaped,
 )
 from .base import Block, as_tensor, dtype_name, serializable
 from .crc import CRCEncoder
 from .encoder import PolarEncoder
+from .engines import Step
 from .tensor.bits import parity
 
 _MOST_RNTI = (1 << RNTI_BITS) - 1
@@ -43,7 +41,7 @@ class NRBlock(Block):
     _per_frame = "rnti"
 
     def _set_code(self, code: NRCode, rnti: int) -> None:
-        self._nr, self.rnti, self._flips = code, rnti, None
+        self._nr, self.rnti, self._flips = code, rnti, np.zeros(1, self._real)
         if code.has_rnti:
             self._masks = code.sent_bits(code.masks).astype(self._real)
             digits = np.append(1, rnti >> np.arange(RNTI_BITS)[::-1] & 1)
@@ -66,14 +64,13 @@ class NRBlock(Block):
             require(is_valid, f"an rnti must be a whole number from 0 to {_MOST_RNTI}")
         return value
 
-    def _flipped_by(self, rnti: Tensor | None) -> Tensor | None:
-        """The sent bits [..., n] that differ from those of the linear code."""
-        if rnti is None:
-            return None if self._flips is None else as_tensor(self._flips)
+    def _flipped_by(self, rnti: Tensor) -> Tensor:
+        """The sent bits [..., n] that differ from those with the layer's own RNTI."""
         weights = 2.0 ** -np.arange(RNTI_BITS + 1, dtype=dtype_name(rnti))[::-1]
         above = ops.floor((rnti[..., None] + (1 << RNTI_BITS)) * as_tensor(weights))
         digits = ops.reshape(above - 2 * ops.floor(above / 2), (-1, RNTI_BITS + 1))
-        return ops.reshape(parity(digits, as_tensor(self._masks)), (*ops.shape(rnti), self._nr.n))
+        flips = ops.abs(parity(digits, as_tensor(self._masks)) - as_tensor(self._flips))
+        return ops.reshape(flips, (*ops.shape(rnti), self._nr.n))
 
     def compute_output_spec(self, inputs: Any, /, rnti: Any = None, **kwargs: Any) -> Any:
         frames = super().compute_output_spec(inputs)
@@ -91,6 +88,10 @@ def with_same_axes(frames: Tensor, rnti: Tensor | None) -> tuple[Tensor, Tensor 
     while rnti is not None and len(rnti.shape) > len(frames.shape) - 1:
         frames = frames[..., None, :]
     return frames, rnti
+
+
+def _padded(rows: Tensor, before: int, behind: int) -> Tensor:
+    return ops.pad(rows, ((0, 0), (before, behind))) if before or behind else rows
 
 
 @serializable
@@ -127,25 +128,10 @@ class NRPolarEncoder(NRBlock):
         compiled = make_decoder(replace(mother, crc_order=None), *SC_DECODER)
         if mother.crc_order is not None:  # the kernel wants the payload first
             compiled = compiled._replace(info_pos=compiled.info_pos[mother.crc_order])
-        self._compiled, self._unscrambled = Untracked(compiled), np.zeros(len(code.payload), bool)
+        encoding = Encoding(compiled, code.positions, np.zeros(len(code.payload)), self._flips)
+        self._step = Step("auto", encoding, self._encode_in_tensors, self._real, travels=False)
 
-    def _on_host(self, bits: np.ndarray) -> list[np.ndarray]:
-        code, rows = self._nr, bits.reshape(-1, self.k)
-        if code.padding:
-            rows = np.pad(rows, ((0, 0), (code.padding, 0)))
-        segments = rows.reshape(-1, len(self._unscrambled))
-        sent = encode_batch(self._compiled.block, code.positions, self._unscrambled, segments)
-        sent = sent.reshape(-1, code.segments * len(code.positions))
-        if self.n % code.segments:
-            sent = np.pad(sent, ((0, 0), (0, self.n % code.segments)))
-        if self._flips is not None:
-            np.not_equal(sent, self._flips, out=sent)
-        return [sent.reshape(*bits.shape[:-1], self.n)]
-
-    @as_written
     def __call__(self, bits: Any, rnti: Any = None, **kwargs: Any) -> Tensor:
-        if rnti is None and not kwargs and is_plain_call(self, bits, self.k):
-            return call_numpy(self._on_host, [bits], ["float32"])[0]
         return super().__call__(bits, rnti=rnti, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:
@@ -154,22 +140,21 @@ class NRPolarEncoder(NRBlock):
     def _output_length(self, length: int) -> int:
         return self.n
 
-    def _validate_values(self, inputs: Tensor) -> None:
-        require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
-
-    def call(self, bits: Tensor, rnti: Tensor | None = None) -> Tensor:
-        code, order = self._nr, self._nr.mother.crc_order
-        bits, rnti = with_same_axes(bits, rnti)
-        padded = ops.pad(ops.reshape(bits, (-1, self.k)), ((0, 0), (code.padding, 0)))
-        words = self._add_crc.call(ops.reshape(padded, (-1, len(code.payload))))
+    def _encode_in_tensors(self, segments: Tensor) -> Sent:
+        require(ops.equal(segments * (1 - segments), 0), NOT_BITS)
+        words, order = self._add_crc.call(ops.stop_gradient(segments)), self._nr.mother.crc_order
         if order is not None:
             words = ops.take(words, np.argsort(order), axis=1)
-        sent = ops.take(self._encode.call(words), code.positions, axis=1)
-        sent = ops.reshape(sent, (-1, code.segments * len(code.positions)))
-        sent = ops.pad(sent, ((0, 0), (0, self.n % code.segments)))
-        sent = ops.reshape(sent, (*ops.shape(bits)[:-1], self.n))
-        flips = self._flipped_by(rnti)
-        return sent if flips is None else ops.abs(sent - flips)
+        sent = ops.take(self._encode.call(words), self._nr.positions, axis=1)
+        return Sent(ops.abs(sent - as_tensor(self._flips)))
+
+    def call(self, bits: Tensor, rnti: Tensor | None = None) -> Tensor:
+        code, (bits, rnti) = self._nr, with_same_axes(bits, rnti)
+        padded = _padded(reshaped(bits, (-1, self.k)), code.padding, 0)
+        sent = self._step(reshaped(padded, (-1, len(code.payload)))).values
+        sent = reshaped(sent, (-1, code.segments * len(code.positions)))
+        sent = reshaped(_padded(sent, 0, self.n % code.segments), (*ops.shape(bits)[:-1], self.n))
+        return sent if rnti is None else ops.abs(sent - self._flipped_by(rnti))
 
     def get_config(self) -> dict[str, Any]:
         names = "k", "n", "channel", "rnti"

@@ -1,46 +1,21 @@
-"""What a decoding layer is asked for, and its outputs from the results of either engine."""
+"""What a decoding layer is asked for, and its outputs from the results of any engine."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 from scipy.special import expit
 
 from .. import _validate
+from ..kernels.decoding.results import Decoded, Wanted
 from ..kernels.decoding.tally import (
     CHANNEL_WEIGHT,
     CODE_BIAS,
     LEAST_REST,
     PAYLOAD_BIAS,
 )
-from .backend import Tensor, keras, ops
+from .backend import Tensor, keras, ops, reshaped
 from .base import dtype_name
 
-Item = TypeVar("Item")
 _SURE = 60.0  # float32 still holds exp(-this) times the least rest
-
-
-class Wanted(NamedTuple):
-    """The outputs that a layer is asked for."""
-
-    crc_status: bool = False
-    confidence: bool = False
-    payload: bool = False
-    """Its LLRs in place of its bits."""
-    code: bool = False
-    """The posteriors of the code bits or points."""
-
-    @property
-    def soft(self) -> bool:
-        return self.confidence or self.payload or self.code
-
-    def select(self, payload: Callable[[], Item], code: Callable[[], Item]) -> list[Item]:
-        """Something for each tally that the engines must make."""
-        return [make() for make, on in ((payload, self.payload), (code, self.code)) if on]
-
-    def dtypes(self, soft: bool) -> list[str]:
-        """Of the compiled engine's results."""
-        tallies = ["float32", "int32"] * (self.payload + self.code)
-        return ["float32", "bool", *["float32"] * 2 * soft, *tallies]
 
 
 def validate_wanted(
@@ -63,41 +38,28 @@ def validate_wanted(
     return wanted
 
 
-class Results(NamedTuple):
-    """As ``decode_batch`` lists them, with one axis of frames."""
+def _llrs(tally: Tensor, rest: Tensor, zero: Tensor, one: Tensor) -> Tensor:
+    """``zero`` and ``one`` [frames, bit] are each value's share of the rest."""
+    rest = ops.maximum(rest[:, None], LEAST_REST)
+    return ops.log((tally[..., 1] + rest * one) / (tally[..., 0] + rest * zero))
 
-    bits: Tensor
-    passed: Tensor
-    confidence: Tensor = None
-    rest: Tensor = None
-    tallies: Sequence[Tensor] = ()
 
-    @classmethod
-    def of(cls, results: Sequence[Tensor], dtype: str) -> "Results":
-        cast = [ops.cast(x, dtype) if "float" in dtype_name(x) else x for x in results]
-        return cls(*cast[:4])._replace(tallies=cast[4:])
+def payload_llrs(results: Decoded) -> Tensor:
+    against = float(expit(-PAYLOAD_BIAS))
+    one = against + (1 - 2 * against) * ops.cast(results.payload_best, dtype_name(results.rest))
+    return _llrs(results.payload_tally, results.rest, 1 - one, one)
 
-    def _llrs(self, tally: Tensor, zero: Tensor, one: Tensor) -> Tensor:
-        """``zero`` and ``one`` [frames, bit] are each value's share of the rest."""
-        tally = ops.reshape(tally, (-1, one.shape[-1], 2))
-        rest = ops.maximum(ops.reshape(self.rest, (-1, 1)), LEAST_REST)
-        return ops.log((tally[..., 1] + rest * one) / (tally[..., 0] + rest * zero))
 
-    def payload_llrs(self, k: int) -> Tensor:
-        against = float(expit(-PAYLOAD_BIAS))
-        best = ops.cast(ops.reshape(self.tallies[1], (-1, k)), dtype_name(self.rest))
-        one = against + (1 - 2 * against) * best
-        return self._llrs(self.tallies[0], 1 - one, one)
+def code_llrs(results: Decoded, channel: Tensor) -> Tensor:
+    """``channel`` has the LLRs [frames, n] that were decoded."""
+    best = ops.cast(results.code_best, dtype_name(channel))
+    biased = ops.clip(CHANNEL_WEIGHT * channel + CODE_BIAS * (2 * best - 1), -_SURE, _SURE)
+    return _llrs(results.code_tally, results.rest, ops.sigmoid(-biased), ops.sigmoid(biased))
 
-    def code_llrs(self, channel: Tensor) -> Tensor:
-        """``channel`` has the LLRs [frames, n] that were decoded."""
-        best = ops.cast(ops.reshape(self.tallies[-1], ops.shape(channel)), dtype_name(channel))
-        biased = ops.clip(CHANNEL_WEIGHT * channel + CODE_BIAS * (2 * best - 1), -_SURE, _SURE)
-        return self._llrs(self.tallies[-2], ops.sigmoid(-biased), ops.sigmoid(biased))
 
-    def extras(self, wanted: Wanted, batch: tuple[Any, ...]) -> list[Tensor]:
-        pairs = (self.passed, wanted.crc_status), (self.confidence, wanted.confidence)
-        return [ops.reshape(values, batch) for values, is_wanted in pairs if is_wanted]
+def extras(results: Decoded, wanted: Wanted, batch: tuple[Any, ...]) -> list[Tensor]:
+    pairs = (results.passed, wanted.crc_status), (results.confidence, wanted.confidence)
+    return [reshaped(values, batch) for values, is_wanted in pairs if is_wanted]
 
 
 def extra_specs(wanted: Wanted, batch: tuple[Any, ...], dtype: str) -> list[Any]:

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from .._validate import to_numpy
 from ..design.interface import AnyDesign
 from ..kernels.chain.symbols import LEAST_VARIANCE, NEGATIVE_NOISE, NOISE_RANGE, UNEXPLAINED_NAN
 from ..kernels.decoding.decoder import Choice
+from ..kernels.ends.receiving import Receiving, advise_of_erasure
 from ..scheme.adaptation import Plan
 from .backend import Tensor, broadcast, has_values, keras, ops, require, reshaped
 from .base import is_complex, is_finite, leads, repeat_to, serializable
 from .decoding_block import DecodingBlock
-from .engines import runs_on_host
 from .estimate_error import noise_with_error
-from .host_decoder import FAULTS, HostReceiver, advise_if_all_erased
 from .plan import FramePlan
 from .rounds import RoundCalls
 from .scheme_block import record_with_rounds
@@ -61,7 +59,7 @@ class Receiver(DecodingBlock):
     far, num_symbols]`` and gains ``[..., rounds so far, L]``. The first round alone needs that
     axis too. Each argument may instead be a list, with what a plain design takes for each round.
     ``return_crc_status=True`` tells which frames need another round. With rounds the layer takes
-    no plan and no ``err_var``, has no soft output, and does not run under XLA.
+    no plan and no ``err_var``, has no soft output, and runs on the CPU.
 
     Args:
         list_size: Paths, from 1 for SC decoding to 1024.
@@ -80,7 +78,7 @@ class Receiver(DecodingBlock):
     array([1., 0., 1.], dtype=float32)
     """
 
-    _takes_complex, _host_kind = True, HostReceiver
+    _takes_complex, _operation, _observations = True, Receiving, 2
 
     def __init__(self, scheme: dict[str, Any], list_size: int = 8, **kwargs: Any) -> None:
         super().__init__(scheme, list_size, **kwargs)
@@ -145,16 +143,20 @@ class Receiver(DecodingBlock):
             if is_complex(variance):
                 raise ValueError(f"{name} must be real; it is a variance")
             _validate_noise_shape(tuple(variance.shape), tuple(x_hat.shape), name)
-        if isinstance(x_hat, keras.KerasTensor) or (runs_on_host(self.engine) and not err_var):
-            return  # the host looks for itself, and sooner
-        require(~(no_eff < LEAST_VARIANCE), FAULTS[NEGATIVE_NOISE])
-        explained = ~(self._noise_by_symbol(no_eff, x_hat) < NOISE_RANGE[1])
-        require(is_finite(x_hat) | explained, FAULTS[UNEXPLAINED_NAN])
-        if has_values(no_eff) and not runs_on_host(self.engine) and bool(ops.all(explained)):
-            advise_if_all_erased(to_numpy(no_eff).reshape(1, -1))
-        if err_var:
+        if err_var and not isinstance(x_hat, keras.KerasTensor):  # adding it would hide these
+            require(~(no_eff < LEAST_VARIANCE), NEGATIVE_NOISE)
+            erased = ~(self._noise_by_symbol(no_eff, x_hat) < NOISE_RANGE[1])
+            require(is_finite(x_hat) | erased, UNEXPLAINED_NAN)
             is_variance = self._noise_by_symbol(err_var[0], x_hat) >= LEAST_VARIANCE
-            require(is_variance | explained, "err_var is negative or NaN where no_eff is finite")
+            require(is_variance | erased, "err_var is negative or NaN where no_eff is finite")
+
+    def _refuse_faults(self, *observations: Tensor) -> None:
+        x_hat, noise = observations
+        erased = ~(noise < NOISE_RANGE[1])
+        require(~(noise < LEAST_VARIANCE), NEGATIVE_NOISE)
+        require(is_finite(x_hat) | erased, UNEXPLAINED_NAN)
+        if has_values(noise) and noise.shape[0] and bool(ops.all(erased)):
+            advise_of_erasure()
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self.num_symbols else f"{self.num_symbols} symbols"
@@ -196,16 +198,16 @@ class Receiver(DecodingBlock):
         err_var: Tensor | None = None,
         gains: Tensor | Plan | None = None,
     ) -> Tensor:
-        by_frame = -1, self.num_symbols
+        by_frame, given = (-1, self.num_symbols), self._given(x_hat, gains)
         symbols = reshaped(self._as_complex(x_hat), by_frame)
         noise = reshaped(self._noise_by_symbol(no_eff, x_hat), by_frame)
         if err_var is not None:
-            plan = gains if isinstance(gains, Plan) else self._plan(self._flat_gains(x_hat, gains))
+            plan = self._plan(*given)
             error = ops.reshape(self._noise_by_symbol(err_var, x_hat), by_frame)
             powers = repeat_to(plan.powers, self.num_symbols)
             noise = noise_with_error(symbols, ops.abs(noise), ops.abs(error), powers)
-            gains = plan if self._needs_per_frame else None
-        return self._outputs(x_hat, gains, symbols, noise)
+            given = self._given(x_hat, plan)
+        return self._outputs(ops.shape(x_hat)[:-1], symbols, noise, *given)
 
     def compute_output_spec(self, x_hat: Any, *args: Any, **kwargs: Any) -> Any:
         return self._output_specs(x_hat.shape[:-1])

@@ -1,34 +1,35 @@
 """The shapes of a call with retransmissions. As in Sionna, axis -2 holds the rounds."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .. import _validate
+from ..kernels.chain.joint_link import JointLinks
 from ..kernels.decoding.decoder import Choice
+from ..kernels.ends.rounds import ReceivingRounds, TransmittingRounds
 from ..scheme.rounds import Rounds
-from .backend import Tensor, broadcast, call_numpy, keras, magnitude, ops, under_xla
+from .backend import Tensor, broadcast, keras, magnitude, ops
 from .base import as_tensor, dtype_name, is_complex, leads
-from .host_rounds import HostRounds
+from .engines import Step
 from .plan import FramePlan
 
 NO_PLAN = "a design with retransmissions has no plan; give the layers the gains of each round"
-COMPILED_ONLY = (
-    "retransmissions need the compiled engine; use neither engine='tensor' nor XLA (jit_compile)"
-)
+COMPILED_ONLY = "retransmissions need the compiled engine on the CPU; use engine='auto'"
 
 
 class RoundCalls:
-    def __init__(self, rounds: Rounds, choice: Choice, convert: Callable[[Any], Tensor]) -> None:
-        self._count, self._first, self._convert = len(rounds.schemes), rounds.schemes[0], convert
+    def __init__(self, rounds: Rounds, choice: Choice, layer: Any) -> None:
+        self._count, self._first = len(rounds.schemes), rounds.schemes[0]
         self._k, self._symbols = self._first.modes[0].k, self._first.modes[0].num_symbols
-        self._on_host = HostRounds(rounds, choice)
+        self._convert, links = layer._convert, JointLinks(rounds, choice)
+        self._send, self._receive = (
+            Step(layer.engine, kind(self._first, links), dtype=layer._real)
+            for kind in (TransmittingRounds, ReceivingRounds)
+        )
 
     def stacked(self, name: str, value: Any) -> Tensor:
         """A list with an array for each round stands for the axis of the rounds."""
-        if under_xla():
-            raise ValueError(COMPILED_ONLY)
         if isinstance(value, FramePlan):
             raise ValueError(NO_PLAN)
         if isinstance(value, keras.KerasTensor):
@@ -71,10 +72,9 @@ class RoundCalls:
                 f"Transmitter needs k={self._k} bits on the last axis; "
                 f"got {dtype_name(bits)} of shape {tuple(bits.shape)}"
             )
-        count, dtype = max(numbers) + 1, np.result_type(dtype_name(bits), 1j).name
+        count = max(numbers) + 1
         inputs = ops.reshape(bits, (-1, self._k)), self._gains(gains, count, bits)
-        (x,) = call_numpy(self._on_host.send, inputs, [dtype])
-        x = ops.reshape(x, (*ops.shape(bits)[:-1], count, self._symbols))
+        x = ops.reshape(self._send(*inputs).values, (*ops.shape(bits)[:-1], count, self._symbols))
         if wanted is not None and not np.ndim(wanted):
             return x[..., numbers[0], :]
         return ops.stack([x[..., number, :] for number in numbers], axis=-2)
@@ -92,6 +92,5 @@ class RoundCalls:
         batch, count = tuple(ops.shape(x_hat))[:-2], x_hat.shape[-2]
         inputs = [ops.reshape(each, (-1, count, self._symbols)) for each in (x_hat, noise)]
         inputs.append(self._gains(gains, count, x_hat[..., 0]))
-        frozen = [ops.stop_gradient(each) for each in inputs]
-        bits, passed = call_numpy(self._on_host.receive, frozen, [dtype_name(noise), "bool"])
-        return ops.reshape(bits, (*batch, self._k)), ops.reshape(passed, batch)
+        results = self._receive(*inputs)
+        return ops.reshape(results.bits, (*batch, self._k)), ops.reshape(results.passed, batch)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from .. import _validate
 from ..design.harq import HarqDesign
 from ..design.interface import AnyDesign, scheme_of
 from ..files import storage
+from ..kernels.chain.placing import Placer
+from ..kernels.chain.planning import NOT_FINITE
 from ..kernels.decoding.decoder import Choice
 from ..scheme.adaptation import Plan
 from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record, version_for
@@ -19,18 +18,14 @@ from .backend import (
     Tensor,
     Untracked,
     broadcast,
-    call_numpy,
     magnitude,
-    on_cpu,
     ops,
     require,
     reshaped,
     to_device,
 )
 from .base import Block, as_tensor, is_complex, is_finite, leads, repeat_to
-from .channel import NOT_FINITE
-from .engines import ENGINES, runs_on_host
-from .host_planner import HostPlanner
+from .engines import Step, validate_engine
 from .plan import FramePlan, PlanMaker
 from .rounds import COMPILED_ONLY, RoundCalls
 from .tensor.mode_tables import ModeTables
@@ -65,6 +60,10 @@ def _by_frame(values: Tensor, inputs: Tensor) -> Tensor:
     return reshaped(broadcast(values, (*ops.shape(inputs)[:-1], length)), (-1, length))
 
 
+def _with_all_modes(plan: Plan, frames: Tensor) -> Plan:
+    return plan._replace(modes=ops.broadcast_to(plan.modes, (ops.shape(frames)[0],)))
+
+
 class SchemeBlock(Block):
     _per_frame = "gains"
 
@@ -74,28 +73,32 @@ class SchemeBlock(Block):
         first = checked.modes[0]
         self.k, self.num_symbols, self._crc = first.k, first.num_symbols, first.crc
         self._channels, self._needs_per_frame = checked.channels, checked.csit
-        self.engine = _validate.choice("engine", engine, ENGINES)
+        self.engine = validate_engine(engine)
         self._scrambler = checked.scrambler.astype(self._real)
         self._record, self._scheme = Untracked(scheme), checked
         self._tables = ModeTables(checked, self._real)
-        self._planner, self._host_planner = TensorPlanner(checked, self._real), HostPlanner(checked)
+        self._planner, self._placer = TensorPlanner(checked, self._real), Placer(checked)
+        planning = self._placer.planning, self._plan_in_tensors
+        self._planning = Step(self.engine, *planning, travels=False)
         self._plans = PlanMaker(checked, self._tables, self._planner)
 
     def _round_calls(self, choice: Choice) -> RoundCalls | None:
         """For a design with retransmissions."""
         if (record := self._record.block.get("retransmissions")) is None:
             return None
-        if self.engine == "tensor":
+        if self.engine in ("tensor", "cuda"):
             raise ValueError(COMPILED_ONLY)
-        return RoundCalls(rounds_from_record(self._scheme, record), choice, self._convert)
+        return RoundCalls(rounds_from_record(self._scheme, record), choice, self)
 
-    def _plan(self, gains: Tensor | None) -> Plan:
-        """From real gains [frames, L]. A device makes it too, which saves a trip to the host."""
-        if not (self._needs_per_frame and runs_on_host(self.engine) and on_cpu(gains)):
-            return self._planner(gains)
-        parts = call_numpy(self._host_planner, [gains], (self._real, "int32", "int32"))
-        by_channel = -1, len(self._scheme.modes[0].powers)
-        return Plan(*map(ops.reshape, parts, (by_channel, by_channel, (-1,))))
+    def _plan_in_tensors(self, gains: Tensor) -> Plan:
+        require(is_finite(gains), NOT_FINITE)
+        return _with_all_modes(self._planner(gains), gains)
+
+    def _plan(self, *given: Tensor) -> Plan:
+        """From what ``_given`` returns."""
+        if len(given) == 1:
+            return self._planning(*given)
+        return Plan(*given) if given else self._planner(None)
 
     def _by_symbol(self, plan: Plan) -> FramePlan:
         return self._plans.kind(repeat_to(plan.powers, self.num_symbols), plan.ranks, plan.modes)
@@ -123,7 +126,9 @@ class SchemeBlock(Block):
             )
         if not self._needs_per_frame:
             return None
-        ranks, modes = (to_device(as_tensor(part), self._device) for part in value[1:])
+        ranks, modes = (
+            to_device(ops.cast(as_tensor(part), "int32"), self._device) for part in value[1:]
+        )
         parts = self._convert(value.powers)[..., :channels], ranks, modes[..., None]
         for _ in range(len(whole) - 1 - len(batch)):
             parts = tuple(part[..., None, :] for part in parts)
@@ -133,33 +138,25 @@ class SchemeBlock(Block):
     def _per_frame_length(self, length: int) -> range:
         return range(self._channels, self._channels + 1)
 
-    def _validate_per_frame(self, value: Tensor) -> None:
-        host_looks_itself = runs_on_host(self.engine) and on_cpu(value)
-        if not host_looks_itself:
-            require(is_finite(value), NOT_FINITE)
-
     def _scrambled(self, bits: Tensor) -> Tensor:
         """Or unscrambled."""
         return ops.abs(bits - as_tensor(self._scrambler))
 
-    def _flat_gains(self, inputs: Tensor, gains: Tensor | None) -> Tensor:
-        """Real gains [frames, L], or none if the design does not follow them.
+    def _given(self, inputs: Tensor, gains: Tensor | Plan | None) -> tuple[Tensor, ...]:
+        """For the frames of the inputs, as ``Placer`` takes it: a plan, real gains or nothing.
 
-        Both engines get one rounding of a complex gain's magnitude, so that they rank alike.
+        All engines get one rounding of a complex gain's magnitude, so that they rank alike.
         Signs stay, since even that operation leaves PyTorch's threads spinning on the cores.
         """
         if not self._needs_per_frame:
-            return as_tensor(np.zeros((0, self._channels), self._real))
-        return _by_frame(magnitude(gains) if is_complex(gains) else gains, inputs)
+            return ()
+        if isinstance(gains, Plan):
+            return gains
+        return (_by_frame(magnitude(gains) if is_complex(gains) else gains, inputs),)
 
-    def _for_host(self, inputs: Tensor, gains: Tensor | Plan | None) -> tuple[Tensor, ...]:
-        return gains if isinstance(gains, Plan) else (self._flat_gains(inputs, gains),)
-
-    def _for_device(self, inputs: Tensor, gains: Tensor | Plan | None) -> Plan:
-        """With a mode for each of the frames, which lie in one axis."""
-        plan = gains if isinstance(gains, Plan) else self._planner(self._flat_gains(inputs, gains))
-        first = ops.reshape(ops.abs(inputs[..., 0]), (-1,))
-        return plan._replace(modes=plan.modes + ops.cast(ops.zeros_like(first), "int32"))
+    def _plan_for(self, frames: Tensor, *given: Tensor) -> Plan:
+        """For tensor operations, with a mode for each of the frames."""
+        return Plan(*map(ops.stop_gradient, _with_all_modes(self._plan(*given), frames)))
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"scheme": self._record.block, "engine": self.engine}

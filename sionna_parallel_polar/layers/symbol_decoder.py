@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.chain.receiving import LEAST_LOG_LIKELIHOOD
+from ..kernels.chain.receiving import LEAST_LOG_LIKELIHOOD, NOT_LIKELIHOODS
+from ..kernels.ends.receiving import SymbolDecoding
 from ..scheme.adaptation import Plan
-from .backend import Tensor, keras, ops, require
+from .backend import Tensor, ops, require, reshaped
 from .base import repeat_to, serializable
 from .decoding_block import DecodingBlock
-from .engines import runs_on_host
-from .host_decoder import NOT_LIKELIHOODS, HostSymbolDecoder
 from .plan import ABSENT_LOG_PRIOR, FramePlan
 from .tensor.planner import of_mode
 
@@ -41,7 +40,7 @@ class SymbolDecoder(DecodingBlock):
     array([1., 0., 1.], dtype=float32)
     """
 
-    _host_kind = HostSymbolDecoder
+    _operation, _observations = SymbolDecoding, 1
 
     def __call__(self, log_likelihoods: Any, gains: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(log_likelihoods, gains=gains, **kwargs)
@@ -52,8 +51,9 @@ class SymbolDecoder(DecodingBlock):
                 f"SymbolDecoder needs log likelihoods [..., num_symbols, 2, M] that end in "
                 f"{self._points_shape}, for the points of the plan; got shape {shape}"
             )
-        if not (isinstance(inputs[0], keras.KerasTensor) or runs_on_host(self.engine)):
-            require(inputs[0] < np.inf, NOT_LIKELIHOODS)
+
+    def _refuse_faults(self, *observations: Tensor) -> None:
+        require(observations[0] < np.inf, NOT_LIKELIHOODS)
 
     def _align(self, value: Any, first: Tensor) -> Tensor:
         return super()._align(value, first[..., 0, 0])
@@ -84,8 +84,12 @@ class SymbolDecoder(DecodingBlock):
         return -ops.take_along_axis(by_use, indices, axis=2)
 
     def call(self, log_likelihoods: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
-        logs = ops.reshape(log_likelihoods, (-1, *self._points_shape))
-        return self._outputs(log_likelihoods[..., :1, 0, 0], gains, logs)
+        logs = reshaped(log_likelihoods, (-1, *self._points_shape))
+        if self.precision == "double":  # in float32 a common offset would take the digits
+            logs = ops.where(logs < LEAST_LOG_LIKELIHOOD, LEAST_LOG_LIKELIHOOD, logs)
+            logs = logs - ops.max(logs, axis=-1, keepdims=True)
+        like = log_likelihoods[..., :1, 0, 0]
+        return self._outputs(ops.shape(like)[:-1], logs, *self._given(like, gains))
 
     def compute_output_spec(self, log_likelihoods: Any, *args: Any, **kwargs: Any) -> Any:
         return self._output_specs(log_likelihoods.shape[:-3])

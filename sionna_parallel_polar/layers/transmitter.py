@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..design.interface import AnyDesign
-from ..kernels.chain.sending import NOT_BITS
+from ..kernels.chain.sending import NOT_BITS, Sent
 from ..kernels.decoding.decoder import SC_DECODER
+from ..kernels.ends.transmitting import Transmitting
 from ..scheme.adaptation import Plan
 from .backend import (
     Tensor,
     as_written,
     broadcast,
-    call_numpy,
     exactly_on,
     keras,
     ops,
@@ -24,8 +24,7 @@ from .backend import (
 )
 from .base import as_tensor, repeat_to, serializable
 from .crc import CRCEncoder
-from .engines import runs_on_host
-from .host_transmitter import HostTransmitter
+from .engines import Step
 from .plan import FramePlan
 from .rounds import NO_PLAN
 from .scheme_block import SchemeBlock, record_with_rounds
@@ -55,7 +54,7 @@ class Transmitter(SchemeBlock):
     For the result of ``design_harq`` it returns all rounds, ``[..., rounds, num_symbols]``. With
     ``round=1`` it returns the second alone, ``[..., num_symbols]``, and with a list those rounds.
     The gains then have a row for each round up to that one, ``[..., rounds so far, L]``. With
-    rounds the layer has no ``plan``, and does not run under XLA.
+    rounds the layer has no ``plan``, and runs on the CPU.
 
     Args:
         engine: As for ``SCDecoder``.
@@ -71,7 +70,8 @@ class Transmitter(SchemeBlock):
         self._add_crc = None if self._crc is None else CRCEncoder(self._crc, **self.placement)
         shapes = any(mode.shaping_bits for mode in self._tables.modes)
         self._shaper = Shaper(self._tables) if shapes else None
-        self._on_host = HostTransmitter(self._host_planner, self._scrambler)
+        transmitting = Transmitting(self._scheme, self._placer)
+        self._send = Step(self.engine, transmitting, self._send_in_tensors)
         self._rounds = self._round_calls(SC_DECODER)
 
     @classmethod
@@ -105,7 +105,7 @@ class Transmitter(SchemeBlock):
         with exactly_on(self._device):
             gains = self._gains_for_plan(gains)
             batch = tuple(ops.shape(gains))[:-1]
-            plan = self._by_symbol(self._plan(self._flat_gains(gains, gains)))
+            plan = self._by_symbol(self._plan(*self._given(gains, gains)))
             return self._plans.kind(*(_with_batch(part, batch) for part in plan))
 
     def _gains_for_plan(self, gains: Any) -> Tensor:
@@ -121,15 +121,10 @@ class Transmitter(SchemeBlock):
                 f"a plan needs gains with {self._channels} values for each frame; "
                 f"got shape {tuple(gains.shape)}"
             )
-        self._validate_per_frame(gains)
         return gains
 
     def _wanted_length(self, length: int) -> str | None:
         return None if length == self.k else f"k={self.k} bits"
-
-    def _validate_values(self, inputs: Tensor) -> None:
-        if not runs_on_host(self.engine):
-            require(ops.equal(inputs * (1 - inputs), 0), NOT_BITS)
 
     def _encode(self, bits: Tensor, modes: Tensor) -> Tensor:
         """To the signs [frames, stage, position] of the code bits, before shaping."""
@@ -152,9 +147,10 @@ class Transmitter(SchemeBlock):
         odd = ops.reshape(odd, (-1, self.num_symbols, tables.dimensions))
         return odd * of_mode(tables.units, modes)[..., None]
 
-    def _on_device(self, bits: Tensor, gains: Tensor | Plan | None) -> Tensor:
-        plan, payloads = self._for_device(bits, gains), ops.reshape(bits, (-1, self.k))
-        points = self._points(self._scrambled(payloads), plan.modes)
+    def _send_in_tensors(self, bits: Tensor, *given: Tensor) -> Sent:
+        require(ops.equal(bits * (1 - bits), 0), NOT_BITS)
+        plan = self._plan_for(bits, *given)
+        points = self._points(self._scrambled(ops.stop_gradient(bits)), plan.modes)
         dimensions = self._tables.dimensions
         parts = [points[..., index] for index in range(dimensions)]
         if self._scheme.csit:
@@ -162,14 +158,10 @@ class Transmitter(SchemeBlock):
             parts = [ops.take_along_axis(part, places, axis=1) for part in parts]
         amplitudes = repeat_to(ops.sqrt(plan.powers / dimensions), self.num_symbols)
         real, *imaginary = (part * amplitudes for part in parts)
-        return to_complex(real, imaginary[0] if imaginary else ops.zeros_like(real))
+        return Sent(to_complex(real, imaginary[0] if imaginary else ops.zeros_like(real)))
 
     def call(self, bits: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
-        if runs_on_host(self.engine):
-            inputs = reshaped(bits, (-1, self.k)), *self._for_host(bits, gains)
-            (x,) = call_numpy(self._on_host, inputs, [self._complex])
-        else:
-            x = ops.stop_gradient(self._on_device(bits, gains))
+        x = self._send(reshaped(bits, (-1, self.k)), *self._given(bits, gains)).values
         return reshaped(x, (*ops.shape(bits)[:-1], self.num_symbols))
 
     def compute_output_spec(self, bits: Any, *args: Any, **kwargs: Any) -> Any:

@@ -8,8 +8,8 @@ import numpy as np
 from .. import _validate
 from ..baseline.design import LDPCBaseline
 from ..design.interface import AnyDesign, only_mode
-from ..kernels.chain.sending import send_batch
-from ..kernels.chain.tables import make_channel, to_amplitudes
+from ..kernels.chain.sending import Sending
+from ..kernels.chain.tables import make_channel
 from ..kernels.decoding.decoder import DECODERS, SC_DECODER, make_decoder
 from ..layers import (
     ChannelAdapter,
@@ -19,11 +19,12 @@ from ..layers import (
     SCLDecoder,
     Transmitter,
 )
-from ..layers.backend import Tensor, call_numpy, on_cpu, ops, phy
+from ..layers.backend import Tensor, ops, phy
 from ..layers.base import as_tensor
-from ..layers.engines import runs_on_host
+from ..layers.engines import Step, uses_kernels
 from ..layers.foreign import Follower
 from ..layers.interleaving import SHORTENED_LLR
+from ..layers.replicas import replica_device
 from ..scheme.mode import Mode
 from .baselines import fair_ldpc_transceiver
 from .blocks import BlockTransceiver
@@ -48,6 +49,9 @@ class LayerTransceiver:
         self._link, self._own = link, (link.transmitter, link.receiver)
         self._follows_gains = design.setting.csit
 
+    def serves(self, engine: str) -> bool:
+        return True
+
     def deliver(self, bits: Tensor, draw: Draw) -> Tensor:
         """Our two layers share one plan. Blocks that the user has put there get the gains."""
         transmitter, receiver = layers = self._link.transmitter, self._link.receiver
@@ -65,29 +69,27 @@ class FusedTransceiver:
 
     def __init__(self, link: Link, chain: BlockTransceiver, mode: Mode) -> None:
         self._link, self._chain, self._add_noise = link, chain, Follower(link, phy.channel.AWGN)
-        self._code, self._frame = make_decoder(mode.code, *SC_DECODER), mode.frame
         unsent = mode.unsent_pos, -SHORTENED_LLR if mode.shortened else 0.0
-        self._channel = make_channel(self._frame, mode.permutation, *unsent)
+        self._frame, channel = mode.frame, make_channel(mode.frame, mode.permutation, *unsent)
+        sending = Sending(make_decoder(mode.code, *SC_DECODER), mode.frame, channel)
+        self._send = Step("compiled", sending)
 
-    def _llrs(self, bits: np.ndarray, noise: np.ndarray, snrs: np.ndarray) -> list[np.ndarray]:
-        """``noise`` [frames, symbols] has variance 2, and ``snrs`` is [frames or 1, channels]."""
-        if len(snrs) not in (1, len(bits)):
-            raise ValueError(f"ebno_db has {len(snrs)} values; give one, or one for each frame")
-        channel = self._channel._replace(amplitudes=to_amplitudes(self._frame, snrs))
-        samples = noise.real if self._frame.loading.dimensions == 1 else noise.view(np.float32)
-        return [send_batch(self._code, channel, bits, samples)]
+    def serves(self, engine: str) -> bool:
+        return engine != "cuda" and not replica_device()
 
     def deliver(self, bits: Tensor, draw: Draw) -> Tensor:
         link, frame = self._link, self._frame
         h = as_tensor(link.channel.gains.astype(np.float32)) * link.allocator.amplitudes
         snrs = ops.stop_gradient(h**2 * (2 / frame.loading.dimensions / draw.no))
         silence = ops.zeros((ops.shape(bits)[0], len(frame.symbols)), "complex64")
-        (llr,) = call_numpy(self._llrs, (bits, self._add_noise(silence, 2.0), snrs), ["float32"])
-        return self._chain.decode(ops.reshape(llr, (-1, frame.length)))
+        if None not in (sizes := (snrs.shape[0], bits.shape[0])) and sizes[0] not in (1, sizes[1]):
+            raise ValueError(f"ebno_db has {sizes[0]} values; give one, or one for each frame")
+        snrs = ops.broadcast_to(snrs, (ops.shape(bits)[0], snrs.shape[1]))
+        return self._chain.decode(self._send(bits, self._add_noise(silence, 2.0), snrs).values)
 
 
 class _WithShortcut:
-    """A faster transceiver stands in for a chain on a CPU, until the user changes a block."""
+    """A faster transceiver stands in for a chain beside the kernels, until a block is changed."""
 
     def __init__(
         self, link: Link, chain: BlockTransceiver, faster: LayerTransceiver | FusedTransceiver
@@ -102,7 +104,8 @@ class _WithShortcut:
         decoder = self._link.decoder
         may_skip = not self._link.stock_blocks and self._blocks() == self._own
         is_ours = isinstance(decoder, SCDecoder | SCLDecoder)
-        is_faster = may_skip and is_ours and runs_on_host(decoder.engine) and on_cpu(bits)
+        is_near = is_ours and uses_kernels(decoder.engine, bits, travels=False)
+        is_faster = may_skip and is_near and self._faster.serves(decoder.engine)
         return (self._faster if is_faster else self._chain).deliver(bits, draw)
 
 

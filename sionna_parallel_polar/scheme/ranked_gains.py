@@ -17,14 +17,18 @@ LEAST_PROFILE = 1e-12
 """A template's gain counts as at least this share of their root mean square."""
 
 
-def is_below_last(ranked: Any) -> Any:
-    """Whether each of the sorted gains [..., 1:], in an array or a tensor, does not tie.
+def tie_tolerance(channels: int) -> float:
+    """Gains that are equal in theory differ by their rounding, and differently at the two ends.
 
-    Gains that are equal in theory differ by their rounding, and differently at the two ends. So a
-    gain *ties* with the one before it up to a tolerance, which is less for many channels, where
-    ties would form long chains. It is a power of two, so that the test itself never rounds.
+    So a gain *ties* with the one before it up to a tolerance, which is less for many channels,
+    where ties would form long chains. It is a power of two, so that the test itself never rounds.
     """
-    tolerance = 2.0 ** -max(17, 5 + (int(ranked.shape[-1]) - 1).bit_length())
+    return 2.0 ** -max(17, 5 + (channels - 1).bit_length())
+
+
+def is_below_last(ranked: Any) -> Any:
+    """Whether each of the sorted gains [..., 1:], in an array or a tensor, does not tie."""
+    tolerance = tie_tolerance(int(ranked.shape[-1]))
     return ranked[..., :-1] - ranked[..., 1:] > ranked[..., :-1] * tolerance
 
 
@@ -86,15 +90,6 @@ class Ranking:
         in_tail = np.nonzero(self.order < tail)[1] if tail else np.empty(0, np.intp)
         self.tail = in_tail.reshape(frames, tail)
         """The ranks of the channels that the incomplete round uses, ascending."""
-
-    def symbols(self) -> np.ndarray:
-        """The symbols [frame, T] of each round, in the order of their ranks."""
-        order, channels = self.order.astype(np.int32), self.order.shape[1]
-        starts = channels * np.arange(self.rounds, dtype=np.int32)[:, None]
-        whole = (order[:, None] + starts).reshape(len(order), -1)
-        if not self.tail.size:
-            return whole
-        return np.append(whole, np.take_along_axis(order, self.tail, 1) + whole.shape[1], axis=1)
 
     def by_column(self, by_rank: np.ndarray) -> np.ndarray:
         if not self.tail.size:

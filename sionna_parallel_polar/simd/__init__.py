@@ -1,1 +1,1 @@
-"""Vectors for Numba, and threads. Internal."""
+"""Vectors for Numba, and the targets that kernels run on. Internal."""

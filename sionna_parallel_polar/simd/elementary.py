@@ -1,10 +1,23 @@
-"""Exponential, logarithm and their kin on float32 vectors."""
+"""Exponential, logarithm and their kin on vectors, of float32 unless they are named precise."""
+
+import math
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .._jit import inline
-from .vectors import Vec, as_floats, as_words, fma, maximum, minimum, signed_to_floats, splat
+from .vectors import (
+    Vec,
+    as_floats,
+    as_words,
+    fma,
+    maximum,
+    minimum,
+    signed_to_floats,
+    splat,
+    to_doubles,
+    to_floats,
+)
 
 LN2 = float(np.log(2))
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in the low bits of a float32
@@ -19,6 +32,7 @@ def _fit(function: object, degree: int, low: float, high: float) -> tuple[float,
 
 _EXP = _fit(lambda x: np.exp2(-x), 5, -0.5, 0.5)
 _ATANH = _fit(lambda square: 2 * np.arctanh(np.sqrt(square)) / np.sqrt(square), 3, 0, 1 / 9)
+_SQUARINGS, _TAYLOR = 8, tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 SOFTPLUS_LIMIT = 11.0
 # The minimax fit of p(x)^8 to log(1 + exp(-x)) up to that limit, where p is almost zero.
 _SOFTPLUS_ROOT = (-0.00012283003, 0.0018656482, -0.0057653969, -0.0862639, 0.95524044)
@@ -33,8 +47,8 @@ def least_of(a: Vec, b: Vec) -> Vec:
 @inline
 def polynomial(x: Vec, coefficients: tuple[float, ...]) -> Vec:
     """Horner's rule, highest coefficient first."""
-    total = splat(coefficients[0])
-    for index in range(1, len(coefficients)):
+    total = fma(x, coefficients[0], coefficients[1])
+    for index in range(2, len(coefficients)):
         total = fma(total, x, coefficients[index])
     return total
 
@@ -61,6 +75,22 @@ def log(x: Vec) -> Vec:
     mantissa = as_floats(as_words(x) - exponent)
     rest = twice_atanh((mantissa - 1.0) / (mantissa + 1.0))
     return fma(signed_to_floats(exponent), LN2 / 2**23, rest)
+
+
+@inline
+def precise_exp(x: Vec) -> Vec:
+    """Of doubles within ±80, to 13 digits."""
+    power = polynomial(x * 0.5**_SQUARINGS, _TAYLOR)
+    for _ in range(_SQUARINGS):
+        power *= power
+    return power
+
+
+@inline
+def precise_log(x: Vec) -> Vec:
+    """The inverse of ``precise_exp``, by one step of Newton's method."""
+    guess = to_doubles(log(to_floats(x)))
+    return guess + (x * precise_exp(0.0 - guess) - 1.0)
 
 
 @inline

@@ -26,19 +26,18 @@ def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> l
     return list(_pool(os.getpid(), cores).map(function, items))
 
 
-def in_shares(
-    function: Callable[[slice], Result],
-    frames: int,
-    work: int,
-    unit: int,
-    threads: int | None = None,
-) -> list[Result]:
-    """Call the function on slices of whole ``unit``s of frames. ``work`` is that of one frame."""
+def shares_of(frames: int, work: int, unit: int, threads: int | None = None) -> list[slice]:
+    """A slice of whole ``unit``s of frames for each thread. ``work`` is that of one frame."""
     most = frames * work // _WORK_PER_THREAD
     parts = min(threads or available_cores(), most) if most > 1 else 1
     step = max(1, -(-frames // (parts * unit))) * unit
-    shares = [slice(first, first + step) for first in range(0, frames, step)]
-    return on_all_cores(function, shares)
+    return [slice(first, first + step) for first in range(0, frames, step)]
+
+
+def in_shares(
+    function: Callable[[slice], Result], frames: int, work: int, unit: int
+) -> list[Result]:
+    return on_all_cores(function, shares_of(frames, work, unit))
 
 
 def in_parts(rows: int, width: int, unit: int = 1) -> list[slice]:

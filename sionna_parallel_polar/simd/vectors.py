@@ -1,87 +1,62 @@
-"""Vectors of 16 lanes as Numba types, so that no hot loop depends on an auto-vectoriser.
+"""Vectors as Numba types, so that no hot loop depends on an auto-vectoriser.
 
-Each operation emits LLVM vector instructions, which LLVM splits to the width of the CPU at
-hand. Vectors hold float32 or uint32 and take Python's operators; a scalar operand is repeated
-across the lanes. A comparison gives a *mask*: an integer with one bit per lane.
-Indices count array elements, and no bounds are checked.
+A vector has ``LANES`` lanes: 16 on a CPU, and the 32 threads of a warp on a GPU. It holds float32,
+float64 or uint32 and takes Python's operators; a scalar operand is repeated across the lanes.
+A comparison gives a *mask*: an integer with one bit per lane.
+
+Compiling for a GPU gives the names ``LANES`` and ``ALL_LANES`` their other values. So a kernel may
+use no other constant that is derived from them.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16
+from .lanes import I32, LANES, lanes_of
+
 ALL_LANES = (1 << LANES) - 1
+MOST_LANES = 32
 INFINITY_BITS = 0x7F800000
 """Floats that are not negative order like their bits, and only NaN lies above this."""
 Vec = Any
 """A vector inside a kernel. It never crosses into Python."""
-
-I32 = ir.IntType(32)
+Emit = Callable[..., Any]
+"""From the lanes, a builder, whether the operands are floats, and the operands, to the result."""
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
+    def __init__(self, dtype: Any, element: Any) -> None:
+        self.dtype, self.element = dtype, element
         super().__init__(f"Vector({dtype})")
 
 
-FLOATS, WORDS = Vector(types.float32), Vector(types.uint32)
-IR_FLOATS, IR_WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(I32, LANES)
+FLOATS, DOUBLES = Vector(types.float32, ir.FloatType()), Vector(types.float64, ir.DoubleType())
+WORDS = Vector(types.uint32, I32)
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, IR_FLOATS if vector == FLOATS else IR_WORDS)
-
-
-def aligned_zeros(count: int, dtype: type) -> np.ndarray:
-    """An array that starts on a cache line, with two spare vectors behind for wide loads."""
-    size = count * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 192, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype)
-
-
-def shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
-    """IR for a fixed rearrangement of the lanes of two vectors."""
-    order = list(lanes)
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(I32, len(order)), order))
-
-
-def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    """IR for a call of an LLVM intrinsic."""
-    signature = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
-
-
-def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, target: Any) -> Any:
-    """IR for a pointer to ``array[index]`` as a ``target``."""
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), target.as_pointer())
+        super().__init__(manager, vector, ir.VectorType(vector.element, LANES))
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
     if isinstance(kind, Vector):
         return value
-    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
-    first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), I32(0))
-    return shuffle(builder, first, empty, [0] * LANES)
+    return lanes_of(context).spread(builder, context.cast(builder, value, kind, vector.dtype))
 
 
-def _lanewise(function: Any, arity: int, emit: Callable[..., Any], result: Any = None) -> Any:
-    """Teach Numba ``function`` on vectors; ``emit(builder, is_float, *operands)`` gives its IR."""
+def _lanewise(function: Any, arity: int, emit: Emit, result: Any = None) -> Any:
+    """Teach Numba ``function`` on vectors."""
 
     def infer(*kinds: Any) -> Any:
         vectors = {kind for kind in kinds if not isinstance(kind, types.Number)}
-        if vectors in ({FLOATS}, {WORDS}):
+        if vectors in ({FLOATS}, {DOUBLES}, {WORDS}):
             return result or vectors.pop()
         return None
 
@@ -91,9 +66,8 @@ def _lanewise(function: Any, arity: int, emit: Callable[..., Any], result: Any =
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = next(kind for kind in signature.args if isinstance(kind, Vector))
         pairs = zip(values, signature.args, strict=True)
-        return emit(
-            builder, vector == FLOATS, *(_spread(context, builder, *p, vector) for p in pairs)
-        )
+        operands = [_spread(context, builder, *pair, vector) for pair in pairs]
+        return emit(lanes_of(context), builder, vector != WORDS, *operands)
 
     for scalars in range((1 << arity) - 1):
         kinds = [types.Number if scalars >> place & 1 else Vector for place in range(arity)]
@@ -101,23 +75,23 @@ def _lanewise(function: Any, arity: int, emit: Callable[..., Any], result: Any =
     return function
 
 
-def _operation(arity: int, emit: Callable[..., Any], result: Any = None) -> Any:
+def _operation(arity: int, emit: Emit, result: Any = None) -> Any:
     def only_in_kernels(*operands: Any) -> Any:
         raise TypeError("vector operations exist only inside kernels")
 
     return _lanewise(only_in_kernels, arity, emit, result)
 
 
-def _bitwise(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, is_float: bool, left: Any, right: Any) -> Any:
-        words = (builder.bitcast(side, IR_WORDS) for side in (left, right))
+def _bitwise(name: str) -> Emit:
+    def emit(lanes: Any, builder: Any, is_float: bool, left: Any, right: Any) -> Any:
+        words = (builder.bitcast(side, lanes.vector_of(I32)) for side in (left, right))
         return builder.bitcast(getattr(builder, name)(*words), left.type)
 
     return emit
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, is_float: bool, *sides: Any) -> Any:
+def _arithmetic(name: str) -> Emit:
+    def emit(lanes: Any, builder: Any, is_float: bool, *sides: Any) -> Any:
         return getattr(builder, f"f{name}" if is_float else name)(*sides)
 
     return emit
@@ -127,32 +101,39 @@ def _compare(builder: Any, is_float: bool, relation: str, *sides: Any) -> Any:
     return (builder.fcmp_ordered if is_float else builder.icmp_unsigned)(relation, *sides)
 
 
-def _mask(relation: str) -> Callable[..., Any]:
-    def emit(builder: Any, is_float: bool, *sides: Any) -> Any:
-        bits = builder.bitcast(_compare(builder, is_float, relation, *sides), ir.IntType(LANES))
-        return builder.zext(bits, ir.IntType(64))
-
-    return emit
+def _mask(relation: str) -> Emit:
+    return lambda lanes, builder, is_float, *sides: lanes.to_mask(
+        builder, _compare(builder, is_float, relation, *sides)
+    )
 
 
-def _extreme(relation: str) -> Callable[..., Any]:
-    return lambda builder, is_float, *sides: builder.select(
+def _extreme(relation: str) -> Emit:
+    return lambda lanes, builder, is_float, *sides: builder.select(
         _compare(builder, is_float, relation, *sides), *sides
     )
 
 
-def _across(relation: str) -> Callable[..., Any]:
-    def emit(builder: Any, is_float: bool, vector: Any) -> Any:
-        for distance in (8, 4, 2, 1):
-            other = shuffle(builder, vector, vector, (lane ^ distance for lane in range(LANES)))
-            vector = _extreme(relation)(builder, is_float, vector, other)
-        return builder.extract_element(vector, I32(0))
+def _across(combine: Emit) -> Any:
+    def emit(lanes: Any, builder: Any, is_float: bool, vector: Any) -> Any:
+        for level in range(1, lanes.count.bit_length()):
+            other = lanes.partner(builder, vector, lanes.count >> level)
+            vector = combine(lanes, builder, is_float, vector, other)
+        return lanes.first(builder, vector)
 
-    return emit
+    return _operation(1, emit, types.float32)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    return lambda builder, _, *values: call(builder, f"llvm.{name}.v16f32", IR_FLOATS, *values)
+def _llvm(name: str) -> Emit:
+    return lambda lanes, builder, _, *vectors: lanes.function(builder, name, *vectors)
+
+
+def _conversion(name: str, result: Vector) -> Any:
+    """A vector that has the result's type already stays as it is."""
+
+    def emit(lanes: Any, builder: Any, is_float: bool, vector: Any) -> Any:
+        return getattr(builder, name)(vector, lanes.vector_of(result.element))
+
+    return _operation(1, emit, result)
 
 
 for _name, _emit in {
@@ -174,14 +155,12 @@ _lanewise(abs, 1, _llvm("fabs"))
 
 sqrt = _operation(1, _llvm("sqrt"))
 fma = _operation(3, _llvm("fmuladd"))
-minimum = _operation(2, _extreme("<"))
-maximum = _operation(2, _extreme(">"))
-lowest = _operation(1, _across("<"), types.float32)
-highest = _operation(1, _across(">"), types.float32)
-as_words = _operation(1, lambda builder, _, v: builder.bitcast(v, IR_WORDS), WORDS)
-as_floats = _operation(1, lambda builder, _, v: builder.bitcast(v, IR_FLOATS), FLOATS)
-unsigned_to_floats = _operation(1, lambda builder, _, v: builder.uitofp(v, IR_FLOATS), FLOATS)
-signed_to_floats = _operation(1, lambda builder, _, v: builder.sitofp(v, IR_FLOATS), FLOATS)
+minimum, maximum = _operation(2, _extreme("<")), _operation(2, _extreme(">"))
+lowest, highest = _across(_extreme("<")), _across(_extreme(">"))
+sum_lanes = _across(_arithmetic("add"))
+as_words, as_floats = _conversion("bitcast", WORDS), _conversion("bitcast", FLOATS)
+unsigned_to_floats, signed_to_floats = _conversion("uitofp", FLOATS), _conversion("sitofp", FLOATS)
+to_floats, to_doubles = _conversion("fptrunc", FLOATS), _conversion("fpext", DOUBLES)
 
 
 @intrinsic
@@ -195,7 +174,7 @@ def splat(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def lane_numbers(typing: Any) -> Any:
-    return WORDS(), lambda *_: ir.Constant(IR_WORDS, list(range(LANES)))
+    return WORDS(), lambda context, builder, *_: lanes_of(context).numbers(builder)
 
 
 @intrinsic
@@ -203,32 +182,10 @@ def select(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """``chosen`` in the lanes of the mask and ``other`` elsewhere."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.trunc(args[0], ir.IntType(LANES))
-        lanes = builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES))
-        return builder.select(lanes, args[1], _spread(context, builder, args[2], other, chosen))
+        truths = lanes_of(context).from_mask(builder, args[0])
+        return builder.select(truths, args[1], _spread(context, builder, args[2], other, chosen))
 
     return chosen(types.int64, chosen, other), emit
-
-
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """64 bytes from ``array[index]`` on: floats from a float32 array, else words."""
-    vector = FLOATS if array.dtype == types.float32 else WORDS
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        target = context.get_value_type(vector)
-        return builder.load(address(context, builder, array, args[0], args[1], target), align=1)
-
-    return vector(array, types.intp), emit
-
-
-@intrinsic
-def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = address(context, builder, array, args[0], args[1], args[2].type)
-        builder.store(args[2], pointer, align=1)
-
-    return types.void(array, types.intp, vector), emit
 
 
 @intrinsic

@@ -8,7 +8,7 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels.chain import channel, noise, plain_chain
 from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
 from sionna_parallel_polar.kernels.decoding.nodes import check_node, quick_check_node
-from sionna_parallel_polar.simd.vectors import load, store
+from sionna_parallel_polar.simd.memory import load, store
 from sionna_parallel_polar.simulation.runner import make_key
 
 KEY = make_key(0, 0.0)

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 import twins
-from support import make_channel, outside, random_subcode
+from support import decoded, make_channel, outside, random_subcode
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels.chain import channel, noise, plain_chain
-from sionna_parallel_polar.kernels.decoding.batch import decode_batch
 from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
 from sionna_parallel_polar.simulation.runner import make_key
 
@@ -18,8 +17,8 @@ def test_min_sum_decoders_equal_their_twin(n, k, count, list_size):
     design = spp.design_code([1], n, k, 3, crc=polynomial, mapping="sorted", **code)
     _, llr = twins.noisy_frames(design, 20, np.random.default_rng(n), polynomial)
     expected = twins.decode(llr, design.info_pos, list_size, polynomial, False, code["checks"])
-    ours = decode_batch(make_decoder(design.mode.code, "scl", list_size, "min-sum"), -llr)
-    for mine, twins_own in zip(ours, expected, strict=True):
+    ours = decoded(make_decoder(design.mode.code, "scl", list_size, "min-sum"), -llr)
+    for mine, twins_own in zip((ours.bits, ours.passed), expected, strict=True):
         np.testing.assert_array_equal(mine, twins_own)
 
 
@@ -28,7 +27,7 @@ def test_exact_decoders_lose_the_frames_of_their_twin(list_size):
     design = spp.design_code([1], 64, 32, 1, list_size=8)
     sent, llr = twins.noisy_frames(design, 600, np.random.default_rng(0))
     plain = twins.decode(llr, design.info_pos, list_size, checks=design.checks)[0]
-    ours = decode_batch(make_decoder(design.mode.code, "scl", list_size, "exact"), -llr)[0]
+    ours = decoded(make_decoder(design.mode.code, "scl", list_size, "exact"), -llr).bits
     lost_plain, lost = (np.any(bits != sent, axis=1) for bits in (plain, ours))
     assert lost_plain.sum() > 30 and np.sum(lost != lost_plain) <= 3
 

@@ -3,10 +3,9 @@ import os
 import numpy as np
 import pytest
 import twins
-from support import ROOT, frame_errors, run_python
+from support import ROOT, decoded, frame_errors, run_python
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.kernels.decoding.batch import decode_batch
 from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
 
 CHECK_NODES = pytest.mark.parametrize("check_node", ["exact", "min-sum"])
@@ -15,7 +14,8 @@ CRC = 0x61
 
 def decode(design, llr, decoder, list_size=1, check_node="exact", **options):
     plan = make_decoder(design.mode.code, decoder, list_size, check_node)
-    return decode_batch(plan, -llr, **options)
+    results = decoded(plan, -llr, **options)
+    return results.bits, results.passed
 
 
 @CHECK_NODES
@@ -138,7 +138,7 @@ def test_cpus_with_narrower_vectors_pick_the_same_lanes(features):
     code = """
 import numba, numpy as np
 from sionna_parallel_polar.simd.shuffles import pick, pick_near
-from sionna_parallel_polar.simd.vectors import load, store
+from sionna_parallel_polar.simd.memory import load, store
 run = numba.njit(lambda a, i, out: store(out, 0, pick(load(a, 0), load(a, 16), load(i, 0))))
 near = numba.njit(lambda a, i, out: store(out, 0, pick_near(load(a, 0), load(i, 0))))
 rng, out = np.random.default_rng(0), np.empty(16, "u4")

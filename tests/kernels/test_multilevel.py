@@ -10,6 +10,7 @@ from support import outside
 from sionna_parallel_polar.coding.crc import POLYNOMIALS
 from sionna_parallel_polar.kernels.chain import noise, staged_chain
 from sionna_parallel_polar.kernels.chain.links import compile_link
+from sionna_parallel_polar.kernels.chain.symbols import Samples
 from sionna_parallel_polar.kernels.chain.tables import kernel_positions, to_amplitudes
 from sionna_parallel_polar.kernels.decoding.decoder import Choice
 from sionna_parallel_polar.scheme.frame_format import ABSENT, FrameFormat
@@ -143,9 +144,10 @@ def test_demapper_and_list_match_their_twins_and_the_chain_counts_them(style, li
     expected = np.array(u)[:, mode.code.info_pos[: link.k]]
     assert 0 < np.any(expected != payloads, axis=1).sum() < 16
 
-    ours = link.receive(samples)
-    np.testing.assert_array_equal(ours[0], expected)
-    np.testing.assert_array_equal(ours[1], passed)
+    by_use = np.tile(amplitudes[link.channel.columns], (16, 1))
+    ours = link.receive(Samples(samples, by_use))
+    np.testing.assert_array_equal(ours.bits, expected)
+    np.testing.assert_array_equal(ours.passed, passed)
     np.testing.assert_array_equal(counted[16 * group :][:16], np.sum(expected != payloads, axis=1))
     np.testing.assert_array_equal(link.errors(KEY, 21, 30).bits, counted[21:51])
 

@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 import twins
-from support import assert_calibrated, frame_errors, offset_db_for
+from support import assert_calibrated, decoded, frame_errors, offset_db_for
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.coding.crc import POLYNOMIALS
-from sionna_parallel_polar.kernels.decoding import tally
-from sionna_parallel_polar.kernels.decoding.batch import decode_batch
 from sionna_parallel_polar.kernels.decoding.decoder import make_decoder
-from sionna_parallel_polar.kernels.decoding.tally import Labels
+from sionna_parallel_polar.kernels.decoding.results import Wanted
+from sionna_parallel_polar.simd.targets import Host, given_in
 
 
 def soft_decoder(design, list_size, **settings):
@@ -34,10 +33,8 @@ def llrs_of(design, frames, offset_db=0.0):
 def test_confidence_and_tallies_equal_the_twins(list_size, crc):
     design = spp.design_code([1.0, 0.6], 64, 28, 1.5, list_size=4, crc=crc)
     (_, llr), info_pos = llrs_of(design, 100), design.info_pos
-    labels = Labels.of_bits(info_pos), Labels.of_bits(np.arange(64), [(0, 64)])
-    _, passed, confidence, rest, of_u, best_u, of_code, best_code = decode_batch(
-        soft_decoder(design, list_size), llr, wanted=labels
-    )
+    results = decoded(soft_decoder(design, list_size), llr, Wanted(payload=True, code=True))
+    _, passed, confidence, rest, of_u, best_u, of_code, best_code = given_in(results)
     u, shares, dropped = twins.soft_decode(
         -llr, info_pos, list_size, POLYNOMIALS.get(crc), design.checks
     )
@@ -57,10 +54,10 @@ def test_confidence_and_tallies_equal_the_twins(list_size, crc):
 def test_a_frame_does_not_depend_on_its_neighbours_or_on_the_parts(list_size, monkeypatch):
     design = spp.design_code([1.0], 128, 64, 1.0, list_size=4)
     decoder, llr = soft_decoder(design, list_size), llrs_of(design, 70)[1]
-    labels, order = [Labels.of_bits(design.info_pos)], np.random.default_rng(1).permutation(70)
-    whole = decode_batch(decoder, llr, wanted=labels)
-    monkeypatch.setattr(tally, "_WORDS_AT_ONCE", 1)
-    for ours, theirs in zip(decode_batch(decoder, llr[order], wanted=labels), whole, strict=True):
+    wanted, order = Wanted(payload=True), np.random.default_rng(1).permutation(70)
+    whole = given_in(decoded(decoder, llr, wanted))
+    monkeypatch.setattr(Host, "values_at_once", 1)
+    for ours, theirs in zip(given_in(decoded(decoder, llr[order], wanted)), whole, strict=True):
         np.testing.assert_allclose(ours * 1, theirs[order] * 1, atol=1e-5)
 
 
@@ -78,8 +75,8 @@ def test_the_confidence_is_calibrated(n, k, options, list_size):
     assert (design.rate_matching == "shortened") == (n == 160)
     offset = offset_db_for(0.05, design, decoder="scl", list_size=list_size)
     bits, llr = llrs_of(design, 10_000, offset)
-    estimates, _, confidence, _ = decode_batch(soft_decoder(design, list_size), llr)
-    assert_calibrated(frame_errors(bits, estimates[:, :k]), confidence, slack=2)
+    results = decoded(soft_decoder(design, list_size), llr)
+    assert_calibrated(frame_errors(bits, results.bits[:, :k]), results.confidence, slack=2)
 
 
 @pytest.mark.parametrize("list_size", [1, 8, 64])
@@ -87,7 +84,7 @@ def test_silence_leaves_all_words_alike_and_sure_nonsense_gives_no_confidence(li
     design = spp.design_code([1.0], 64, 10, 0.0, list_size=4)
     nonsense = 200 * np.sign(np.random.default_rng(0).normal(size=(20, 64)))
     llr = np.vstack([np.zeros(64), nonsense])
-    confidence = decode_batch(soft_decoder(design, list_size), llr)[2]
+    confidence = decoded(soft_decoder(design, list_size), llr).confidence
     assert confidence[0] == pytest.approx(2.0**-10, rel=0.01) and confidence[1:].max() < 1e-6
 
 
@@ -95,7 +92,7 @@ def test_a_ladder_that_stops_on_the_confidence_loses_what_its_longest_list_loses
     design = spp.design_code([1.0], 128, 64, 1.0, list_size=32)
     bits, llr = llrs_of(design, 3000)
     single, longest, climbing = (
-        frame_errors(bits, decode_batch(soft_decoder(design, size, **settings), llr)[0])
+        frame_errors(bits, decoded(soft_decoder(design, size, **settings), llr).bits)
         for size, settings in ((1, {}), (64, {}), (64, {"adaptive": True, "doubt": 1e-5}))
     )
     assert single.sum() > 2 * longest.sum() > 100 and np.sum(climbing != longest) <= 3

@@ -1,7 +1,6 @@
 """Devices and reduced precision. PyTorch's "meta" device stands in for a GPU."""
 
 import contextlib
-import warnings
 from unittest import mock
 
 import numpy as np
@@ -22,8 +21,7 @@ from support import link_design
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, models
-from sionna_parallel_polar.layers import backend, engines, host_planner
-from sionna_parallel_polar.layers.tensor.decoder import TensorDecoder
+from sionna_parallel_polar.layers import backend, engines
 
 if ON_TENSORFLOW:
     import tensorflow as tf
@@ -113,41 +111,23 @@ def test_a_device_that_is_not_there_is_refused():
 
 
 @torch_only
-def test_auto_takes_the_compiled_engine_beside_an_accelerator(monkeypatch):
-    monkeypatch.setattr(TensorDecoder, "__call__", None)
-    assert devices(layers.SCLDecoder([0], 4, device="meta")(np.ones((3, 4)))) == {"meta"}
-
-
-def trips_to_host(call):
-    """Each ends by moving the results of a kernel from the CPU to the device."""
-    with mock.patch.object(backend, "framework", mock.Mock(wraps=torch)) as seen:
-        seen.complex128, seen.float32 = torch.complex128, torch.float32
-        call()
-    return seen.from_numpy.call_count
-
-
-@torch_only
-def test_a_batch_crosses_to_the_host_once_for_each_layer(monkeypatch):
-    monkeypatch.setattr(host_planner, "_inverse", np.argsort)  # ranks from "meta" are zeros
+def test_beside_an_accelerator_a_batch_crosses_to_the_host_once_for_each_layer():
     design, grid = link_design("fading list"), phy.ofdm.ResourceGrid(8, 6, 120e3)
     link = models.OFDMLink(
         design, grid, phy.channel.RayleighBlockFading(1, 1, 1, 1), decoder="auto"
     )
     link.to("meta")
     x, gains = (torch.ones(5, size, device="meta") for size in (design.num_symbols, 6))
-    results_of_receiver = 2  # bits and CRC status
-    assert trips_to_host(lambda: link.transmitter.plan(gains)) == 0
-    assert trips_to_host(lambda: link.receiver(x, 0.1, gains, err_var=0.1)) == results_of_receiver
-    assert trips_to_host(lambda: link(5, 10.0)) == 1 + results_of_receiver
 
+    def trips(call):
+        with mock.patch.object(engines._line, "run", wraps=engines._line.run) as run:
+            call()
+        return [type(each.args[0]).__name__ for each in run.call_args_list]
 
-@tensorflow_only
-def test_xla_on_a_cpu_is_called_slow_once():
-    engines._advise_on_xla.cache_clear()
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        for engine, count in (("tensor", 0), ("auto", 1), ("auto", 1)):
-            tf.function(layers.SCDecoder([0], 2, engine=engine), jit_compile=True)(tf.ones((1, 2)))
-            assert sum("many times slower" in str(each.message) for each in caught) == count
+    assert trips(lambda: link.transmitter.plan(gains)) == []
+    assert trips(lambda: link.receiver(x, 0.1, gains, err_var=0.1)) == ["Receiving"]
+    assert trips(lambda: link(5, 10.0)) == ["Transmitting", "Receiving"]
+    assert trips(lambda: layers.SCLDecoder([0], 4, device="meta")(np.ones((3, 4)))) == ["Decoding"]
 
 
 def test_many_matrices_go_to_the_eigensolver_in_parts(monkeypatch):

@@ -9,6 +9,7 @@ from support import FIXTURES, assert_same_rate, frame_errors, link_design, offse
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.models import OFDMLink, PolarLink
+from sionna_parallel_polar.simd.targets import compute
 
 
 def received(design, count, offset_db=0.0):
@@ -24,8 +25,8 @@ def test_each_frame_gets_the_outputs_of_the_first_list_that_is_sure(name):
 
     def outputs(*size, **options):
         receiver = layers.Receiver.from_design(design, *size, hard_out=False, **options)
-        _, passed, _, rest, *_ = receiver._on_host(*inputs)
-        return to_numpy(receiver(*inputs)), passed, rest
+        results = compute(receiver._decode.operation, *inputs)
+        return to_numpy(receiver(*inputs)), results.passed, results.rest
 
     expected, left = np.empty((400, design.k)), np.ones(400, bool)
     for size in (1, 4, 16, 64):

@@ -8,6 +8,7 @@ from ...scheme.mode import Mode
 from ...theory.loading import Loading
 from ..decoding.decoder import SC_DECODER
 from .links import StagedLink
+from .symbols import Samples
 
 
 def _tiny_link() -> StagedLink:
@@ -25,4 +26,4 @@ def compile_simulator() -> None:
 
 def compile_receiver() -> None:
     link = _tiny_link()
-    link.receive(np.zeros((1, len(link.channel.levels)), np.float32))
+    link.receive(Samples(*np.zeros((2, 1, len(link.channel.levels)), np.float32)))

@@ -1,4 +1,4 @@
-"""Mapping, noise and exact demapping of 16 frames, one real dimension at a time."""
+"""Mapping, noise and exact demapping of a group of frames, one real dimension at a time."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from ..._jit import inline
 from ...simd.elementary import exp_minus, log
-from ...simd.vectors import LANES, Vec, aligned_zeros, fma, load, minimum, select, splat, store
+from ...simd.memory import aligned_zeros, load, store
+from ...simd.vectors import LANES, MOST_LANES, Vec, fma, minimum, select, splat
 from .noise import fill_normal
 
 CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
 # The scratch array holds a chunk, then the weights of up to 32 labels, and then the amplitudes.
-WEIGHTS, _AMPLITUDES = CHUNK * LANES, (CHUNK + 32) * LANES
+WEIGHTS, AMPLITUDES = CHUNK * MOST_LANES, (CHUNK + 32) * MOST_LANES
 
 
 class Channel(NamedTuple):
@@ -45,7 +46,7 @@ class Channel(NamedTuple):
 def make_scratch(channel: Channel) -> np.ndarray:
     """Room for noise, the demapper's table and, if draws differ, the amplitudes of a group."""
     draws, columns = channel.amplitudes.shape
-    return aligned_zeros(_AMPLITUDES + (columns * LANES if draws > 1 else 0), np.float32)
+    return aligned_zeros(AMPLITUDES + (columns * LANES if draws > 1 else 0), np.float32)
 
 
 @inline
@@ -55,7 +56,7 @@ def draw_amplitudes(channel: Channel, group: int, scratch: np.ndarray) -> None:
         for lane in range(LANES):
             row = channel.amplitudes[(group * LANES + lane - channel.first_frame) % draws]
             for column in range(columns):
-                scratch[np.uintp(_AMPLITUDES + column * LANES + lane)] = row[column]
+                scratch[np.uintp(AMPLITUDES + column * LANES + lane)] = row[column]
 
 
 @inline
@@ -63,7 +64,7 @@ def amplitude_of(channel: Channel, use: int, scratch: np.ndarray) -> Vec:
     column = np.uintp(channel.columns[np.uintp(use)])
     if len(channel.amplitudes) == 1:
         return splat(channel.amplitudes[0, column])
-    return load(scratch, _AMPLITUDES + column * LANES)
+    return load(scratch, AMPLITUDES + column * LANES)
 
 
 @inline
@@ -144,7 +145,7 @@ def _send_chunk(
 
 
 @inline
-def _fill_unsent(channel: Channel, llr: np.ndarray) -> None:
+def fill_unsent(channel: Channel, llr: np.ndarray) -> None:
     for index in range(len(channel.unsent)):
         store(llr, channel.unsent[index] * LANES, splat(channel.unsent_llr))
 
@@ -165,11 +166,11 @@ def transmit(
         count = min(CHUNK, uses - first)
         fill_normal(state, scratch, count + count % 2)
         _send_chunk(channel, first, count, code, scratch, llr)
-    _fill_unsent(channel, llr)
+    fill_unsent(channel, llr)
 
 
 @inline
-def load_chunk(samples: np.ndarray, first: int, count: int, scratch: np.ndarray) -> None:
+def _load_chunk(samples: np.ndarray, first: int, count: int, scratch: np.ndarray) -> None:
     for lane in range(len(samples)):
         for index in range(count):
             scratch[np.uintp(index * LANES + lane)] = samples[lane, np.uintp(first + index)]
@@ -189,23 +190,6 @@ def transmit_with(
     draw_amplitudes(channel, group, scratch)
     for first in range(0, uses, CHUNK):
         count = min(CHUNK, uses - first)
-        load_chunk(noise, first, count, scratch)
+        _load_chunk(noise, first, count, scratch)
         _send_chunk(channel, first, count, code, scratch, llr)
-    _fill_unsent(channel, llr)
-
-
-@inline
-def demap_given(
-    channel: Channel, group: int, received: np.ndarray, scratch: np.ndarray, llr: np.ndarray
-) -> None:
-    """The LLRs of ``transmit`` for given samples [lane, real dimension]."""
-    uses = received.shape[1]
-    draw_amplitudes(channel, group, scratch)
-    for first in range(0, uses, CHUNK):
-        count = min(CHUNK, uses - first)
-        load_chunk(received, first, count, scratch)
-        for use in range(first, first + count):
-            sample = load(scratch, (use - first) * LANES)
-            amplitude = amplitude_of(channel, use, scratch)
-            demap_pam(channel, use, sample, amplitude, scratch, llr)
-    _fill_unsent(channel, llr)
+    fill_unsent(channel, llr)

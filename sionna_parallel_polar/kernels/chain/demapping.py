@@ -4,13 +4,20 @@ A point p has the log likelihood p·matched - p²·weight. The LLR of the first 
 halves of the labels. Adding the halves then leaves the labels of the other bits.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from ..._compiling import warm_up
 from ..._jit import inline, kernel
 from ...simd.elementary import add_logs
-from ...simd.threads import in_shares
-from ...simd.vectors import LANES, Vec, fma, load, store
+from ...simd.memory import load, load_some, numbers_from, scatter, store
+from ...simd.targets import Array, Result, Target, Work
+from ...simd.vectors import LANES, Vec, fma
+
+
+class Demapped(NamedTuple):
+    llr: Any
+    """[symbol, bit], with Sionna's sign."""
 
 
 @inline
@@ -27,38 +34,43 @@ def _level_llr(table: np.ndarray, count: int, spare: np.ndarray) -> Vec:
 
 @kernel
 def _demap(
-    points: np.ndarray, matched: np.ndarray, weights: np.ndarray, work: np.ndarray, llr: np.ndarray
+    first: int,
+    stop: int,
+    points: np.ndarray,
+    weights: np.ndarray,
+    matched: tuple[np.ndarray, ...],
+    table: np.ndarray,
+    spare: np.ndarray,
+    llr: np.ndarray,
 ) -> None:
-    table, spare, found = work[0], work[1], work[2]
-    for first in range(0, len(llr), LANES):
-        weight = load(weights, first)
+    for start in range(first, stop, LANES):
+        weight, rows = load_some(weights, start, stop), numbers_from(start, stop) * llr.shape[1]
         for dimension in range(len(matched)):
-            value, count, bit = load(matched[dimension], first), len(points), dimension
+            value, count, bit = load_some(matched[dimension], start, stop), len(points), dimension
             for label in range(count):
                 point = points[label]
                 store(table, label * LANES, fma(weight, -point, value) * point)
             while count > 1:
-                store(found, bit * LANES, _level_llr(table, count, spare))
+                scatter(llr, bit, rows, _level_llr(table, count, spare))
                 count, bit = count // 2, bit + len(matched)
                 for at in range(0, count * LANES if count > 1 else 0, LANES):
                     store(table, at, add_logs(load(table, at), load(table, at + count * LANES)))
-        for lane in range(min(LANES, len(llr) - first)):
-            for bit in range(llr.shape[1]):
-                llr[first + lane, bit] = found[bit * LANES + lane]
 
 
-def demap_batch(points: np.ndarray, weights: np.ndarray, *matched: np.ndarray) -> list[np.ndarray]:
-    """From flat arrays to LLRs [symbol, bit] with Sionna's sign."""
-    llr = np.empty((len(weights), len(matched) * (len(points).bit_length() - 1)), np.float32)
+class Demapping:
+    """The operation from the weights of some symbols, and each dimension's matched values."""
 
-    def demap(own: slice) -> None:
-        count = len(llr[own])
-        inputs = np.zeros((1 + len(matched), count + LANES), np.float32)
-        for row, values in zip(inputs, (weights, *matched), strict=True):
-            row[:count] = values[own]
-        work = np.empty((3, max(len(points), llr.shape[1]) * LANES), np.float32)
-        _demap(points, inputs[1:], inputs[0], work, llr[own])
+    def __init__(self, points: np.ndarray) -> None:
+        self._points = points.astype(np.float32)
 
-    warm_up(lambda: demap(slice(0, 0)), once_for="demap")
-    in_shares(demap, len(llr), len(points), LANES)
-    return [llr]
+    def results(self, weights: Result, *matched: Result) -> Demapped:
+        return Demapped(Result((len(matched) * (len(self._points).bit_length() - 1),), "float32"))
+
+    def __call__(self, target: Target, out: Demapped, weights: Array, *matched: Array) -> None:
+        def arguments() -> tuple:
+            tables = (
+                target.scratch(len(self._points) * target.lanes, np.float32) for _ in range(2)
+            )
+            return self._points, weights, matched, *tables, out.llr
+
+        target.run(_demap, Work(len(weights), len(self._points)), arguments)

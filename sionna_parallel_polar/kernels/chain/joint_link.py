@@ -1,6 +1,6 @@
 """Sending and decoding several rounds, for frames that have the same modes.
 
-Arrays have a row for each frame, and list the symbols by place, as in ``symbols``.
+Arrays have a row for each frame and a column for each use, as in ``placing``.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,14 +17,16 @@ from ...coding.checks import NO_CHECKS
 from ...scheme.adaptation import Adaptation
 from ...scheme.frame_format import ABSENT
 from ...scheme.rounds import CHASE, JointCode, Picks, Rounds, cells_of
-from ...simd.vectors import LANES, store
+from ...simd.memory import store
+from ...simd.vectors import LANES
 from ..decoding.bits import has_bit
 from ..decoding.decoder import SC_DECODER, Choice, validate_list
+from ..decoding.frames import flips_of, pack
 from .channel import Channel
-from .links import CompiledLink, StagedLink
-from .sending import pack
+from .links import StagedLink
 from .shaper import encode_stages, transform_stages
 from .staged_chain import Parts, StagedCode, parts_of, point_of
+from .symbols import Samples
 from .tables import kernel_positions, make_channel, stages_of, with_positions
 
 _LEAST_AMPLITUDE = 1e-30
@@ -77,13 +79,13 @@ class _Encoder:
         parts, uses = parts_of(link.code, link.channel), len(link.channel.levels)
         points = np.empty((-(-frames // LANES), uses * LANES), np.float32)
         words, rows = np.empty((frames, len(parts.sender.code)), np.uint8), np.arange(frames)
-        bits, unscrambled = np.ascontiguousarray(bits, np.uint8), np.zeros(link.k, bool)
+        bits, unscrambled = np.ascontiguousarray(bits, np.uint8), flips_of(np.zeros(link.k))
         _encode(parts, bits, rows, unscrambled, points, words)
         by_frame = points.reshape(-1, uses, LANES).swapaxes(1, 2).reshape(-1, uses)
         return by_frame[:frames], words[:, self._positions]
 
 
-def _joined(channels: Sequence[Channel], symbols: int) -> Channel:
+def _joined(channels: Sequence[Channel]) -> Channel:
     depth = max(each.positions.shape[1] for each in channels)
     rows = np.cumsum([0, *(len(each.points) for each in channels)], dtype=np.int32)
     shifted = [
@@ -94,11 +96,10 @@ def _joined(channels: Sequence[Channel], symbols: int) -> Channel:
                 constant_values=ABSENT,
             ),
             constellations=each.constellations + rows[number],
-            columns=each.columns + number * symbols,
         )
         for number, each in enumerate(channels)
     ]
-    names = "positions", "levels", "constellations", "columns", "points", "costs"
+    names = "positions", "levels", "constellations", "points", "costs"
     joined: dict[str, Any] = {
         name: np.concatenate([getattr(each, name) for each in shifted]) for name in names
     }
@@ -153,37 +154,28 @@ class JointLink:
             channels.append(make_channel(adaptation.ranked_frame, bits))
             natural += [mode.frame.loading.natural] * len(channels[-1].levels)
             shortened.append(positions[start + joint.shortened_pos(number)])
-        code, channel = joint.as_code(), _joined(channels, mode.num_symbols)
-        stages, table_size = stages_of(code, joint.lengths, channel, np.array(natural))
+        code, channel = joint.as_code(), _joined(channels)
+        stages = stages_of(code, joint.lengths, channel, np.array(natural), np.hstack(shortened))
         info_pos = joint.starts[0] + self._encoders[0].info_pos
         whole = with_positions(first.decoder, code, joint.lengths, info_pos)
-        staged = StagedCode(whole, stages, first.code.shaper, np.concatenate(shortened), table_size)
-        return StagedLink(whole, channel, first.k, staged)
+        return StagedLink(whole, channel, first.k, StagedCode(whole, stages, first.code.shaper))
 
-    def _combined(
-        self, samples: list[np.ndarray], amplitudes: list[np.ndarray]
-    ) -> tuple[CompiledLink, np.ndarray]:
-        combined = np.hypot.reduce(amplitudes)
-        weights = np.array(amplitudes) / np.maximum(combined, _LEAST_AMPLITUDE)
-        received = np.ascontiguousarray(np.sum(weights[..., self.places(0)] * samples, axis=0))
-        return self._encoders[0].link.with_amplitudes(combined), received
-
-    def receive(
-        self, samples: list[np.ndarray], amplitudes: list[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The payloads and whether they pass, from ``symbols.observe`` of each round.
+    def receive(self, rounds: list[Samples]) -> tuple[np.ndarray, np.ndarray]:
+        """The payloads and whether they pass.
 
         Of 1024 wrong paths, one passes a 16-bit CRC in 1.6 % of the frames. So a decoder that knows
         its confidence passes only a word that is more likely right than wrong.
         """
+        values, amplitudes = zip(*rounds, strict=True)
         if self._repeats:
-            link, received = self._combined(samples, amplitudes)
+            combined = np.hypot.reduce(amplitudes)
+            weights = np.array(amplitudes) / np.maximum(combined, _LEAST_AMPLITUDE)
+            out = self._encoders[0].link.receive(
+                Samples(np.sum(weights * values, axis=0), combined)
+            )
         else:
-            link, received = self._link.with_amplitudes(np.hstack(amplitudes)), np.hstack(samples)
-        bits, passed, *soft = link.receive(received)
-        if self.is_soft:
-            passed &= soft[0] > 0.5
-        return bits, passed & link.is_heard_in(received)
+            out = self._link.receive(Samples(np.hstack(values), np.hstack(amplitudes)))
+        return out.bits, out.passed & (out.confidence > 0.5) if self.is_soft else out.passed
 
 
 class JointLinks:

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._jit import inline, kernel
 from ...simd.elementary import LN2, exp_minus, log, root_of_softplus
-from ...simd.vectors import LANES, Vec, aligned_zeros, load, maximum, minimum, select, splat, store
+from ...simd.memory import aligned_zeros, load, store
+from ...simd.vectors import LANES, Vec, maximum, minimum, select, splat
 from ..decoding.bits import has_bit, with_bit
 from .channel import Channel, make_scratch, transmit
 from .noise import STATE_WORDS, random_words, seed_group

@@ -1,6 +1,6 @@
 """A mode as the kernels run it: one code with Gray labels, or one with stages or shaping."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,16 +9,26 @@ from numpy.typing import ArrayLike
 
 from ...scheme.frame_format import FrameFormat
 from ...scheme.mode import Mode
-from ..decoding.buffers import Shortlist
+from ...simd.targets import ONE_CORE, Array, Target, allocate
 from ..decoding.decoder import Choice, Decoder, make_decoder
-from ..decoding.ladder import list_sizes, thread_workspace
+from ..decoding.frames import all_rows
+from ..decoding.ladder import Rungs, list_sizes, workspace
+from ..decoding.multilevel import stage_space
 from ..decoding.nodes import LLR_LIMIT
+from ..decoding.results import BITS_ONLY, Decoded, Readout, climb
 from ..decoding.silence import is_heard
-from ..decoding.tally import Labels, with_tallies
-from .channel import Channel, make_scratch
+from ..decoding.tally import Labels
+from .channel import Channel
 from .plain_chain import Errors, frame_errors
-from .receiving import Likelihoods, Rows, receive_likelihoods, receive_plain, receive_staged
-from .staged_chain import StagedCode, stage_space, staged_errors
+from .receiving import (
+    Likelihoods,
+    receive_likelihoods,
+    receive_plain,
+    receive_staged,
+    receiving_scratch,
+)
+from .staged_chain import StagedCode, staged_errors
+from .symbols import Samples
 from .tables import make_channel, staged_tables
 
 
@@ -43,7 +53,8 @@ class CompiledLink:
         errors, channel = self._errors(key, first, frames), self.channel
         if self.decoder.crc_length and len(passing := np.flatnonzero(errors.undetected)):
             draws = (first - channel.first_frame + passing) % len(channel.amplitudes)
-            heard = self._is_heard(channel.amplitudes[draws][:, channel.columns] != 0)
+            told = channel.amplitudes[draws][:, channel.columns] != 0
+            heard = is_heard(self.decoder, told, channel.levels)
             errors.undetected[passing] = heard
             errors.likelier[passing] &= heard
         return errors
@@ -51,57 +62,45 @@ class CompiledLink:
     def _errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
         return frame_errors(self.decoder, self.channel, key, first, frames)
 
-    def _is_heard(self, told: np.ndarray) -> np.ndarray:
-        """From whether the channel has told something of each real dimension [frame, use]."""
-        return is_heard(self.decoder, told, self.channel.levels)
-
-    def is_heard_in(self, received: np.ndarray) -> np.ndarray:
-        """Whether the CRC status that ``receive`` gives for each frame means anything."""
-        has_signal = (self.channel.amplitudes != 0)[:, self.channel.columns]
-        return self._is_heard((received != 0) & has_signal)
-
     def softened(self) -> Self:
         return replace(self, decoder=self.decoder._replace(soft=True))
 
-    def payload_labels(self) -> Labels:
-        return Labels.of_bits(self.decoder.info_pos[: self.k])
-
-    def point_labels(self) -> Labels:
-        return Labels.of(self.channel.positions, self.channel.levels, self._stages())
+    def readout(self, scrambler: Any = False) -> Readout:
+        """Of the payload, and of the label of each use."""
+        points = Labels.of(self.channel.positions, self.channel.levels, self._stages())
+        return Readout.of(self.decoder.info_pos[: self.k], scrambler, points)
 
     def _stages(self) -> ArrayLike:
         return [(0, len(self.decoder.kinds) // 2)]
 
-    def _space(self) -> Any:
-        return thread_workspace(self.decoder)
+    def _kernel(self, observed: Samples | Likelihoods) -> Any:
+        return receive_plain
 
-    def _receive(self, channel: Channel, space: Any, received: np.ndarray, rows: Rows) -> None:
-        receive_plain(self.decoder, channel, space, received, rows)
+    def _tables(self, rungs: Rungs) -> tuple:
+        return self.decoder, self.channel, workspace(self.decoder, rungs)
 
-    def _decode(
-        self, run: Callable[[slice, Any, Rows], None], frames: int, wanted: Sequence[Labels]
-    ) -> list[np.ndarray]:
-        bits, passed = np.empty((frames, self.k), np.float32), np.empty(frames, bool)
-        space, scratch = self._space(), (np.empty(self.k, np.uint32), make_scratch(self.channel))
+    def decode(
+        self,
+        target: Target,
+        readout: Readout,
+        observed: Samples | Likelihoods,
+        rows: Array,
+        out: Decoded,
+    ) -> None:
+        """Some rows of a batch. Only a ``StagedLink`` takes likelihoods."""
 
-        def decode(part: slice, shortlist: Shortlist) -> None:
-            filling = space._replace(own=space.own._replace(shortlist=shortlist))
-            run(part, filling, Rows(bits[part].ravel(), passed[part], *scratch))
+        def arguments(rungs: Rungs, *outputs: Any) -> tuple:
+            return *self._tables(rungs), observed, receiving_scratch(target), *outputs
 
-        soft = with_tallies(decode, frames, self.decoder, self.decoder.list_size, wanted)
-        return [bits, passed, *soft]
+        climb(target, self._kernel(observed), self.decoder, readout, rows, out, arguments)
 
-    def receive(self, received: np.ndarray, wanted: Sequence[Labels] = ()) -> list[np.ndarray]:
-        """From float32 samples [frame, real dimension] to results like ``decode_batch``'s.
-
-        The channel must have a row of amplitudes for each frame.
-        """
-
-        def run(part: slice, space: Any, rows: Rows) -> None:
-            channel = self.channel._replace(first_frame=-part.start)
-            self._receive(channel, space, received[part], rows)
-
-        return self._decode(run, len(received), wanted)
+    def receive(self, samples: Samples) -> Decoded:
+        """All frames of some float32 arrays, in this thread."""
+        frames, readout = len(samples.values), Readout.of(self.decoder.info_pos[: self.k])
+        out = allocate(ONE_CORE, BITS_ONLY.results(self.decoder, self.k), frames)
+        samples = Samples(*map(ONE_CORE.read_only, samples))
+        self.decode(ONE_CORE, readout, samples, all_rows(ONE_CORE, frames), out)
+        return out
 
 
 @dataclass(frozen=True)
@@ -121,26 +120,12 @@ class StagedLink(CompiledLink):
     def _stages(self) -> ArrayLike:
         return np.column_stack([self.code.stages.starts, self.code.stages.lengths])
 
-    def _space(self) -> Any:
-        return stage_space(self.code)
+    def _kernel(self, observed: Samples | Likelihoods) -> Any:
+        return receive_staged if isinstance(observed, Samples) else receive_likelihoods
 
-    def _receive(self, channel: Channel, space: Any, received: np.ndarray, rows: Rows) -> None:
-        receive_staged(self.decoder, self.code.stages, channel, space, received, rows)
-
-    def decode(self, given: Likelihoods, wanted: Sequence[Labels] = ()) -> list[np.ndarray]:
-        """``receive`` for a detector's likelihoods."""
-
-        def run(part: slice, space: Any, rows: Rows) -> None:
-            own = given._replace(rows=given.rows[part])
-            receive_likelihoods(self.decoder, self.code.stages, self.channel, space, own, rows)
-
-        return self._decode(run, len(given.rows), wanted)
-
-    def is_heard_from(self, given: Likelihoods) -> np.ndarray:
-        """``is_heard_in`` for ``decode``. A detector tells nothing if all points are alike."""
-        logs, levels = given.logs[given.rows], self.channel.levels
-        is_point = np.arange(logs.shape[-1]) < (1 << levels.astype(int))[:, None]
-        return self._is_heard(np.any((logs != logs[..., :1]) & is_point, -1) & (given.rows >= 0))
+    def _tables(self, rungs: Rungs) -> tuple:
+        stages = self.code.stages
+        return self.decoder, stages, self.channel, stage_space(self.decoder, stages, rungs)
 
 
 def compile_link(

@@ -6,17 +6,16 @@ import numpy as np
 
 from ..._jit import inline
 from ...simd.elementary import log, polynomial
+from ...simd.memory import load, store
 from ...simd.vectors import (
     LANES,
     Vec,
     as_floats,
     fma,
-    load,
     maximum,
     select,
     signed_to_floats,
     sqrt,
-    store,
     unsigned_to_floats,
 )
 

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import inline, kernel
-from ...simd.vectors import LANES, aligned_zeros, load, select, splat, store
+from ...simd.memory import load, store
+from ...simd.targets import HOST, Target
+from ...simd.vectors import LANES, select, splat
 from ..decoding.bits import has_bit, polar_transform, remainders
 from ..decoding.checks import check_value, clear_registers, feed
 from ..decoding.decoder import Decoder
-from ..decoding.ladder import Workspace, decode_group, thread_workspace
+from ..decoding.ladder import Workspace, decode_group, workspace
 from ..decoding.nodes import clear
 from .channel import Channel, make_scratch, transmit
 from .noise import STATE_WORDS, random_words, seed_group
@@ -45,16 +47,16 @@ class Errors(NamedTuple):
         return Errors(*(values[frames] for values in self))
 
 
-def make_sender(decoder: Decoder, channel: Channel | None = None) -> Sender:
-    n = len(decoder.kinds) // 2
+def make_sender(decoder: Decoder, channel: Channel | None = None, target: Target = HOST) -> Sender:
+    n, scratch = len(decoder.kinds) // 2, target.scratch
     return Sender(
-        state=aligned_zeros(STATE_WORDS, np.uint32),
-        payload=aligned_zeros(n, np.uint16),
-        code=aligned_zeros(n, np.uint16),
-        registers=aligned_zeros(len(decoder.checks.feeds) * LANES, np.uint32),
-        scratch=np.empty(0, np.float32) if channel is None else make_scratch(channel),
-        difference=aligned_zeros(n, np.uint16),
-        counts=aligned_zeros(LANES, np.uint32),
+        state=scratch(STATE_WORDS, np.uint32),
+        payload=scratch(n, target.mask),
+        code=scratch(n, target.mask),
+        registers=scratch(len(decoder.checks.feeds) * target.lanes, np.uint32),
+        scratch=scratch(0, np.float32) if channel is None else make_scratch(channel),
+        difference=scratch(n, target.mask),
+        counts=scratch(target.lanes, np.uint32),
     )
 
 
@@ -62,7 +64,7 @@ def make_sender(decoder: Decoder, channel: Channel | None = None) -> Sender:
 def fill_free(
     decoder: Decoder, k: int, payload: np.ndarray, registers: np.ndarray, code: np.ndarray
 ) -> None:
-    """From 16 payloads of k bits to u, with their CRCs and parity checks."""
+    """From a group's payloads of k bits to u, with their CRCs and parity checks."""
     info_pos, checks = decoder.info_pos, decoder.checks
     clear(code, 0, len(code))
     for index in range(k):
@@ -160,7 +162,7 @@ def frame_errors(
         key,
         first,
         make_sender(decoder, channel),
-        thread_workspace(decoder),
+        workspace(decoder),
         errors,
     )
     return errors

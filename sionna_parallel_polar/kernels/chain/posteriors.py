@@ -6,78 +6,93 @@ import numpy as np
 
 from ..._jit import inline, kernel
 from ...simd.elementary import log
-from ...simd.vectors import LANES, load, splat, store
+from ...simd.memory import gather, load, load_some, numbers_from, scatter, store, store_some
+from ...simd.shuffles import pick
+from ...simd.vectors import LANES, maximum, select, splat
 from ..decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_BIAS
-from .channel import (
-    CHUNK,
-    WEIGHTS,
-    Channel,
-    amplitude_of,
-    draw_amplitudes,
-    load_chunk,
-    weigh_points,
-)
-from .receiving import Likelihoods, weigh_given
+from .channel import WEIGHTS, Channel, weigh_points
+from .placing import use_of_frames
+from .receiving import Likelihoods, next_sample, weigh_given
+from .symbols import Samples
 
 LOG_OF_ABSENT, _BIAS = float(np.log(LEAST_POSTERIOR)), float(np.exp(POINT_BIAS))
 
 
 class Listed(NamedTuple):
-    """As ``with_tallies`` returns them."""
+    """As ``Decoded`` has them, for the labels of the uses."""
 
     rest: np.ndarray
     tally: np.ndarray
     best: np.ndarray
+    unloaded: np.ndarray
+    """[point]: the logs for a real number that carries no bits."""
+
+
+@inline
+def _begin(listed: Listed, rows: np.ndarray, out: Likelihoods) -> None:
+    for lane in range(len(rows)):
+        logs = out.logs[rows[lane]]
+        for first in range(0, logs.size, LANES):
+            points = numbers_from(first, logs.size) & (len(listed.unloaded) - 1)
+            store_some(logs, first, logs.size, gather(listed.unloaded, 0, points))
 
 
 @inline
 def _mix(
-    levels: int, listed: Listed, first: int, use: int, scratch: np.ndarray, out: Likelihoods
+    levels: int, listed: Listed, rows: np.ndarray, use: int, scratch: np.ndarray, out: Likelihoods
 ) -> None:
-    """From the weights in ``scratch`` to the rows of one real dimension."""
-    lanes, labels, total = min(LANES, len(listed.rest) - first), 1 << levels, splat(0.0)
-    totals = WEIGHTS - LANES  # the chunk leaves this vector free
-    for lane in range(lanes):
-        scratch[np.uintp(WEIGHTS + listed.best[first + lane, use] * LANES + lane)] *= _BIAS
-    for label in range(labels):
-        total += load(scratch, WEIGHTS + label * LANES)
-    store(scratch, totals, total)
-    for lane in range(lanes):
-        scale = np.float32(max(listed.rest[first + lane], LEAST_REST)) / scratch[totals + lane]
-        tally = listed.tally[first + lane, use]
-        for label in range(labels):
-            at = np.uintp(WEIGHTS + label * LANES + lane)
-            scratch[at] = tally[label] + scale * scratch[at]
-    for start in range(WEIGHTS, WEIGHTS + labels * LANES, LANES):
-        store(scratch, start, log(load(scratch, start) + LEAST_POSTERIOR))
-    for lane in range(lanes):
-        row = out.logs[out.rows[first + lane, use]]
-        for label in range(labels):
-            value = scratch[np.uintp(WEIGHTS + label * LANES + lane)]
-            row[np.uintp(out.indices[levels, label])] = value
+    """From the weights in ``scratch`` to the logs of one use."""
+    (_, uses, values), (_, numbers, points) = listed.tally.shape, out.logs.shape
+    frames, lanes, total = load_some(rows, 0, len(rows)), numbers_from(0, len(rows)), splat(0.0)
+    best = gather(listed.best, use, frames * uses)
+    for label in range(1 << levels):
+        weight = load(scratch, WEIGHTS + label * LANES)
+        weight = pick(weight, weight, lanes)
+        weight = select(best == label, weight * _BIAS, weight)
+        store(scratch, WEIGHTS + label * LANES, weight)
+        total += weight
+    scale = maximum(gather(listed.rest, 0, frames), LEAST_REST) / total
+    starts = (frames * numbers + use_of_frames(out.uses, out.placing, frames, use)[0]) * points
+    for label in range(1 << levels):
+        share = gather(listed.tally, use * values + label, frames * (uses * values))
+        posterior = share + scale * load(scratch, WEIGHTS + label * LANES)
+        scatter(out.logs, out.indices[levels, label], starts, log(posterior + LEAST_POSTERIOR))
 
 
 @kernel
 def posteriors_of_samples(
-    channel: Channel, received: np.ndarray, listed: Listed, scratch: np.ndarray, out: Likelihoods
+    first: int,
+    stop: int,
+    rows: np.ndarray,
+    channel: Channel,
+    samples: Samples,
+    listed: Listed,
+    scratch: np.ndarray,
+    out: Likelihoods,
 ) -> None:
-    """It writes the logs of the points that each row's constellation has."""
-    uses, chunk = received.shape[1], CHUNK - 1
-    for first in range(0, len(received), LANES):
-        draw_amplitudes(channel, first // LANES, scratch)
-        for use in range(uses):
-            if use % chunk == 0:
-                load_chunk(received[first : first + LANES], use, min(chunk, uses - use), scratch)
-            sample = load(scratch, use % chunk * LANES)
-            weigh_points(channel, use, sample, amplitude_of(channel, use, scratch), scratch)
-            _mix(int(channel.levels[use]), listed, first, use, scratch, out)
+    for start in range(first, stop, LANES):
+        group = rows[start : min(start + LANES, stop)]
+        _begin(listed, group, out)
+        for use in range(len(channel.levels)):
+            value, amplitude = next_sample(channel, samples, group, use, scratch)
+            weigh_points(channel, use, value, amplitude, scratch)
+            _mix(int(channel.levels[use]), listed, group, use, scratch, out)
 
 
 @kernel
 def posteriors_of_likelihoods(
-    channel: Channel, given: Likelihoods, listed: Listed, scratch: np.ndarray, out: Likelihoods
+    first: int,
+    stop: int,
+    rows: np.ndarray,
+    channel: Channel,
+    given: Likelihoods,
+    listed: Listed,
+    scratch: np.ndarray,
+    out: Likelihoods,
 ) -> None:
-    for first in range(0, len(given.rows), LANES):
+    for start in range(first, stop, LANES):
+        group = rows[start : min(start + LANES, stop)]
+        _begin(listed, group, out)
         for use in range(len(channel.levels)):
-            weigh_given(channel, given, first, use, scratch)
-            _mix(int(channel.levels[use]), listed, first, use, scratch, out)
+            weigh_given(channel, given, load_some(rows, start, stop), use, scratch)
+            _mix(int(channel.levels[use]), listed, group, use, scratch, out)

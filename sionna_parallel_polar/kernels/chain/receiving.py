@@ -1,140 +1,204 @@
-"""From arrays of received symbols, or of their points' likelihoods, to payloads."""
+"""From the samples of a batch, or from its points' likelihoods, to payloads."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._jit import inline, kernel
-from ...simd.vectors import LANES, load, minimum, splat, store
-from ..decoding.batch import store_row
-from ..decoding.bits import has_bit
+from ...simd.memory import gather, load, load_some, store
+from ...simd.targets import Array, Target, Work
+from ...simd.vectors import (
+    ALL_LANES,
+    LANES,
+    MOST_LANES,
+    Vec,
+    minimum,
+    select,
+    splat,
+    to_floats,
+)
 from ..decoding.decoder import Decoder
+from ..decoding.frames import load_columns
 from ..decoding.ladder import Workspace, decode_group
-from ..decoding.multilevel import Stages, StageSpace, decode_stages
+from ..decoding.multilevel import Stages, StageSpace, clear_table, decode_stages
+from ..decoding.results import Sink, Tallies, keep_results
+from ..decoding.silence import heard_lanes
 from .channel import (
+    AMPLITUDES,
     CHUNK,
     WEIGHTS,
     Channel,
-    amplitude_of,
-    demap_given,
-    draw_amplitudes,
+    demap_pam,
+    fill_unsent,
     gray_llrs,
-    load_chunk,
     to_weights,
 )
+from .placing import Placing, Uses, use_of_frames
 from .staged_chain import demap, natural_llrs
+from .symbols import Samples
 
 LEAST_LOG_LIKELIHOOD = -1e30
 """Stands for minus infinity, so that a dimension whose points are all impossible is erased."""
-
-
-class Rows(NamedTuple):
-    bits: np.ndarray
-    """The payloads, one after the other."""
-    passed: np.ndarray
-    masks: np.ndarray
-    scratch: np.ndarray
+NOT_LIKELIHOODS = "the log likelihoods hold NaN or +inf; give a lost symbol zeros"
 
 
 class Likelihoods(NamedTuple):
     logs: np.ndarray
-    """[row, point], with a row for each real dimension of a batch."""
-    rows: np.ndarray
-    """[frame, real dimension], and -1 for one that is erased."""
+    """[frame, real number of the frame, point]"""
+    uses: Uses
+    placing: Placing
     indices: np.ndarray
     """[levels, label]: the point that each label is."""
 
 
+def receiving_scratch(target: Target) -> Array:
+    """As ``make_scratch``, with a chunk of amplitudes."""
+    return target.scratch(AMPLITUDES + CHUNK * target.lanes, np.float32)
+
+
 @inline
-def _store_group(
-    decoder: Decoder, decoded: np.ndarray, passing: int, first: int, rows: Rows
-) -> None:
-    k = len(rows.masks)
-    for index in range(k):
-        rows.masks[index] = decoded[np.uintp(decoder.info_pos[index])]
-    for lane in range(min(LANES, len(rows.passed) - first)):
-        store_row(rows.masks, lane, rows.bits, (first + lane) * k)
-        rows.passed[first + lane] = has_bit(passing, lane)
+def next_sample(
+    channel: Channel, samples: Samples, rows: np.ndarray, use: int, scratch: np.ndarray
+) -> tuple[Vec, Vec]:
+    """A group's values and amplitudes, for each use in turn."""
+    if use % CHUNK == 0:
+        stop = min(use + CHUNK, len(channel.levels))
+        load_columns(samples.values, rows, use, stop, 0.0, scratch)
+        load_columns(samples.amplitudes, rows, use, stop, 0.0, scratch[AMPLITUDES:])
+    at = use % CHUNK * LANES
+    return load(scratch, at), load(scratch, AMPLITUDES + at)
+
+
+@inline
+def _counted(told: Vec, channel: Channel, use: int, lanes: int) -> Vec:
+    """Add the bits of a use, in the lanes in which the channel has told something of it."""
+    return select(lanes, told + channel.levels[use], told)
 
 
 @kernel
 def receive_plain(
-    decoder: Decoder, channel: Channel, space: Workspace, received: np.ndarray, rows: Rows
+    first: int,
+    stop: int,
+    rows: np.ndarray,
+    decoder: Decoder,
+    channel: Channel,
+    space: Workspace,
+    samples: Samples,
+    scratch: np.ndarray,
+    sink: Sink,
+    tallies: Tallies | None,
 ) -> None:
-    """``received`` is [frame, real dimension], with noise of variance 1."""
-    root = space.own.llr[len(space.own.bits) * LANES :]
-    for first in range(0, len(received), LANES):
-        group, space.own.shortlist.first[0] = received[first : first + LANES], first
-        demap_given(channel, first // LANES, group, rows.scratch, root)
-        passing = decode_group(decoder, space, (1 << len(group)) - 1)
-        _store_group(decoder, space.own.bits, passing, first, rows)
+    own, list_size = space.own, space.ladder[0][1]
+    root, own.shortlist.filled[0] = own.llr[len(own.bits) * LANES :], 0
+    fill_unsent(channel, root)
+    for start in range(first, stop, LANES):
+        group, told = rows[start : min(start + LANES, stop)], splat(0)
+        for use in range(len(channel.levels)):
+            value, amplitude = next_sample(channel, samples, group, use, scratch)
+            told = _counted(told, channel, use, (value != 0.0) & (amplitude != 0.0))
+            demap_pam(channel, use, value, amplitude, scratch, root)
+        lanes, heard = (1 << len(group)) - 1, heard_lanes(decoder, told)
+        passing = decode_group(decoder, space, lanes)
+        keep_results(decoder, own, list_size, group, lanes, passing, heard, sink, tallies)
 
 
 @inline
 def _decode_table(
-    whole: Decoder, stages: Stages, space: StageSpace, first: int, rows: Rows
+    whole: Decoder,
+    stages: Stages,
+    space: StageSpace,
+    rows: np.ndarray,
+    told: Vec,
+    sink: Sink,
+    tallies: Tallies | None,
 ) -> None:
-    space.own.shortlist.first[0] = first
-    passing = decode_stages(whole, stages, space, (1 << min(LANES, len(rows.passed) - first)) - 1)
-    _store_group(whole, space.own.bits, passing, first, rows)
+    lanes, heard, space.own.shortlist.filled[0] = (1 << len(rows)) - 1, heard_lanes(whole, told), 0
+    passing = decode_stages(whole, stages, space, lanes)
+    keep_results(whole, space.own, space.ladder[0][1], rows, lanes, passing, heard, sink, tallies)
 
 
 @kernel
 def receive_staged(
+    first: int,
+    stop: int,
+    rows: np.ndarray,
     whole: Decoder,
     stages: Stages,
     channel: Channel,
     space: StageSpace,
-    received: np.ndarray,
-    rows: Rows,
+    samples: Samples,
+    scratch: np.ndarray,
+    sink: Sink,
+    tallies: Tallies | None,
 ) -> None:
-    uses, scratch = received.shape[1], rows.scratch
-    for first in range(0, len(received), LANES):
-        group = received[first : first + LANES]
-        draw_amplitudes(channel, first // LANES, scratch)
-        for use in range(uses):
-            if use % CHUNK == 0:
-                load_chunk(group, use, min(CHUNK, uses - use), scratch)
-            sample = load(scratch, use % CHUNK * LANES)
-            amplitude = amplitude_of(channel, use, scratch)
-            demap(channel, stages, use, sample, amplitude, scratch, space.own.llr)
-        _decode_table(whole, stages, space, first, rows)
+    clear_table(stages, space.own.llr)
+    for start in range(first, stop, LANES):
+        group, told = rows[start : min(start + LANES, stop)], splat(0)
+        for use in range(len(channel.levels)):
+            value, amplitude = next_sample(channel, samples, group, use, scratch)
+            told = _counted(told, channel, use, (value != 0.0) & (amplitude != 0.0))
+            demap(channel, stages, use, value, amplitude, scratch, space.own.llr)
+        _decode_table(whole, stages, space, group, told, sink, tallies)
 
 
 @inline
 def weigh_given(
-    channel: Channel, given: Likelihoods, first: int, use: int, scratch: np.ndarray
-) -> None:
-    """``weigh_points`` for a group's own likelihoods."""
-    levels, least = int(channel.levels[use]), splat(np.inf)
-    for lane in range(LANES):
-        row = given.rows[min(first + lane, len(given.rows) - 1), use]
-        logs = given.logs[max(row, 0)]
-        for label in range(1 << levels):
-            point = np.uintp(given.indices[levels, label])
-            scratch[np.uintp(WEIGHTS + label * LANES + lane)] = logs[point] if row >= 0 else 0.0
+    channel: Channel, given: Likelihoods, frames: Vec, use: int, scratch: np.ndarray
+) -> int:
+    """``weigh_points`` for some frames' own likelihoods. Returns the lanes where those differ."""
+    _, numbers, points = given.logs.shape
+    places, powered = use_of_frames(given.uses, given.placing, frames, use)
+    starts, levels = (frames * numbers + places) * points, int(channel.levels[use])
+    least, told, first = splat(np.inf), 0, to_floats(gather(given.logs, 0, starts))
     for label in range(1 << levels):
-        at = WEIGHTS + label * LANES
-        cost = minimum(channel.costs[levels, label] - load(scratch, at), -LEAST_LOG_LIKELIHOOD)
-        store(scratch, at, cost)
+        logs = to_floats(gather(given.logs, given.indices[levels, label], starts))
+        told |= logs != first
+        cost = channel.costs[levels, label] - select(powered, logs, 0.0)
+        cost = minimum(cost, -LEAST_LOG_LIKELIHOOD)
+        store(scratch, WEIGHTS + label * LANES, cost)
         least = minimum(least, cost)
     to_weights(levels, least, scratch)
+    return told & powered
 
 
 @kernel
 def receive_likelihoods(
+    first: int,
+    stop: int,
+    rows: np.ndarray,
     whole: Decoder,
     stages: Stages,
     channel: Channel,
     space: StageSpace,
     given: Likelihoods,
-    rows: Rows,
+    scratch: np.ndarray,
+    sink: Sink,
+    tallies: Tallies | None,
 ) -> None:
-    for first in range(0, len(given.rows), LANES):
+    clear_table(stages, space.own.llr)
+    for start in range(first, stop, LANES):
+        frames, told = load_some(rows, start, stop), splat(0)
         for use in range(len(channel.levels)):
-            weigh_given(channel, given, first, use, rows.scratch)
+            told = _counted(told, channel, use, weigh_given(channel, given, frames, use, scratch))
             if len(stages.bases):
-                natural_llrs(channel, stages, use, rows.scratch, space.own.llr)
+                natural_llrs(channel, stages, use, scratch, space.own.llr)
             else:
-                gray_llrs(channel, use, rows.scratch, space.own.llr)
-        _decode_table(whole, stages, space, first, rows)
+                gray_llrs(channel, use, scratch, space.own.llr)
+        _decode_table(
+            whole, stages, space, rows[start : min(start + LANES, stop)], told, sink, tallies
+        )
+
+
+@kernel
+def _find_non_likelihood(first: int, stop: int, logs: np.ndarray) -> int:
+    below, count = ALL_LANES, logs.shape[1]
+    for frame in range(first, stop):
+        for start in range(0, count, LANES):
+            below &= load_some(logs[frame], start, count) < np.inf
+    return int(below != ALL_LANES)
+
+
+def validate_likelihoods(target: Target, logs: Array) -> None:
+    by_frame = logs.reshape(len(logs), -1)
+    work = Work(len(logs), by_frame.shape[1] // LANES, MOST_LANES)
+    target.run(_find_non_likelihood, work, lambda: (by_frame,), [NOT_LIKELIHOODS])

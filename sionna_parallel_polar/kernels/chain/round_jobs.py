@@ -14,7 +14,8 @@ from ..._jit import kernel
 from ...scheme.knowledge import Draws
 from ...scheme.round_draws import RoundDraws
 from ...scheme.rounds import Rounds
-from ...simd.vectors import LANES, aligned_zeros, store
+from ...simd.memory import aligned_zeros, store
+from ...simd.vectors import LANES
 from ..decoding.bits import has_bit
 from ..decoding.decoder import Choice
 from .channel import CHUNK
@@ -22,6 +23,7 @@ from .jobs import JobMaker, MixedJob, ModeJob, polar_jobs, received_amplitudes
 from .joint_link import JointLink, JointLinks
 from .noise import STATE_WORDS, fill_normal, random_words, round_key, seed_group
 from .plain_chain import Errors
+from .symbols import Samples
 
 _SYMBOLS_AT_ONCE = 1 << 17
 
@@ -76,17 +78,17 @@ class RoundsJob:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The wrong bits after the link's last round, and whether the CRC holds."""
         payloads, noise = _random_values(keys, numbers, link.k, len(link.places(0)))
-        noise, samples, amplitudes = noise[:, link.ranked_uses], [], []
+        noise, rounds = noise[:, link.ranked_uses], []
         for number, points in enumerate(link.send(payloads)):
             adaptation, draws = link.adaptations[number], self.draws.met(frames, number)
             by_column = received_amplitudes(adaptation, draws, self.power_db, threads=1)
-            by_place = by_column.take(adaptation.columns.symbols[adaptation.ranked_symbols], axis=1)
+            columns = adaptation.columns.symbols[adaptation.ranked_symbols]
+            amplitudes = by_column.take(columns[link.places(number)], axis=1)
             if number:
                 own_keys = np.tile(round_key(self.key, number), (len(frames), 1))
                 _, noise = _random_values(own_keys, frames, 0, points.shape[1])
-            samples.append(points * by_place[:, link.places(number)] + noise)
-            amplitudes.append(by_place)
-        bits, passed = link.receive(samples, amplitudes)
+            rounds.append(Samples(points * amplitudes + noise, amplitudes))
+        bits, passed = link.receive(rounds)
         return np.count_nonzero(bits != payloads, axis=1), passed
 
     def errors(self, first: int, frames: int) -> Errors:

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import inline
-from ...simd.shuffles import pick
-from ...simd.vectors import LANES, Vec, load, select, splat, store
+from ...simd.memory import store
+from ...simd.vectors import LANES, MOST_LANES, Vec, select, splat
 from ..decoding.bits import polar_transform
 from ..decoding.decoder import Decoder
 from ..decoding.ladder import Workspace, decode_group
 from ..decoding.multilevel import Stages
 from ..decoding.nodes import clear
+from ..decoding.rows import moved
 from .channel import Channel
 from .plain_chain import fill_free
 
@@ -56,9 +57,8 @@ def _weigh(
     for bit in range(length):
         use, value = int(shaper.uses[bit]), splat(shaper.weights[bit])
         if use >= 0:
-            savings = load(shaper.savings, channel.levels[use] * LANES)
             prefixes = label_of(channel, use, int(stages.known[start + bit]), code)
-            value *= pick(savings, savings, prefixes)
+            value *= moved(shaper.savings[channel.levels[use]], 0, MOST_LANES, prefixes)
         store(llr, (length + bit) * LANES, select(code[start + bit], value ^ -0.0, value))
 
 
@@ -92,7 +92,7 @@ def encode_stages(
     code: np.ndarray,
     lanes: int,
 ) -> None:
-    """From the masks of 16 payloads to those of their code bits."""
+    """From the masks of a group's payloads to those of their code bits."""
     fill_free(
         whole, len(whole.info_pos) - whole.crc_length - shaper.num_bits, payload, registers, code
     )

@@ -6,27 +6,40 @@ import numpy as np
 
 from ..._jit import inline, kernel
 from ...simd.elementary import log, root_of_softplus
-from ...simd.shuffles import pick
+from ...simd.memory import load, store
+from ...simd.targets import HOST, Target
 from ...simd.vectors import (
     ALL_LANES,
     LANES,
+    MOST_LANES,
     Vec,
-    aligned_zeros,
     fma,
     lane_numbers,
-    load,
     maximum,
     select,
     splat,
-    store,
 )
-from ..decoding.buffers import Buffers, Shortlist, list_buffers
-from ..decoding.decoder import Decoder, span_of
-from ..decoding.ladder import Workspace, make_ladder, thread_workspace
-from ..decoding.multilevel import Stages, StageSpace, decode_stages, look_up
-from ..decoding.nodes import LLR_LIMIT
-from ..decoding.words import POSITIONS
-from .channel import CHUNK, WEIGHTS, Channel, amplitude_of, demap_pam, draw_amplitudes, weigh_points
+from ..decoding.decoder import Decoder
+from ..decoding.ladder import Rungs, Workspace, workspace
+from ..decoding.multilevel import (
+    Stages,
+    StageSpace,
+    clear_table,
+    decode_stages,
+    look_up,
+    stage_space,
+)
+from ..decoding.rows import moved
+from .channel import (
+    CHUNK,
+    WEIGHTS,
+    Channel,
+    amplitude_of,
+    demap_pam,
+    draw_amplitudes,
+    make_scratch,
+    weigh_points,
+)
 from .noise import fill_normal, random_words, seed_group
 from .plain_chain import Errors, Sender, count_errors, fill_free, make_sender, report
 from .shaper import ShapingTables, encode_stages, label_of, transform_stages
@@ -37,26 +50,6 @@ class StagedCode(NamedTuple):
     """All stages as one code, whose free bits are the payload, the CRC and the shaping bits."""
     stages: Stages
     shaper: ShapingTables
-    shortened: np.ndarray
-    table_size: int
-
-
-def stage_space(code: StagedCode) -> StageSpace:
-    whole, stages = code.whole, code.stages
-    size, registers = len(stages.entries), len(whole.checks.feeds)
-    row = max(span_of(whole.list_size), LANES)
-    table = aligned_zeros((code.table_size + 1) * LANES, np.float32)
-    table.reshape(-1, LANES)[code.shortened] = LLR_LIMIT
-    bits, no_registers = aligned_zeros(size, np.uint16), aligned_zeros(0, np.uint32)
-    own = Buffers(table, bits, no_registers, Shortlist.blank(LANES))
-    paths = list_buffers(2 * int(stages.lengths.max()), registers, row)
-    return StageSpace(
-        own=own,
-        paths=paths,
-        whole=paths._replace(words=aligned_zeros(size // POSITIONS * row, np.uint32)),
-        prefixes=aligned_zeros(len(stages.bases) * row, np.uint32),
-        ladder=make_ladder(whole, own, paths, has_sc=False),
-    )
 
 
 class Parts(NamedTuple):
@@ -68,16 +61,16 @@ class Parts(NamedTuple):
     shaping_space: Workspace
 
 
-def parts_of(code: StagedCode, channel: Channel) -> Parts:
-    sender, space = make_sender(code.whole, channel), thread_workspace(code.shaper.decoder)
-    return Parts(code.whole, code.stages, code.shaper, channel, sender, space)
+def parts_of(code: StagedCode, channel: Channel, target: Target = HOST) -> Parts:
+    """For ``encode_stages``, without room for the noise."""
+    space = workspace(code.shaper.decoder, Rungs(target))
+    return Parts(*code, channel, make_sender(code.whole, None, target), space)
 
 
 @inline
 def point_of(channel: Channel, use: int, code: np.ndarray) -> Vec:
     levels = int(channel.levels[use])
-    points = channel.points[levels]
-    return pick(load(points, 0), load(points, LANES), label_of(channel, use, levels, code))
+    return moved(channel.points[levels], 0, MOST_LANES, label_of(channel, use, levels, code))
 
 
 @inline
@@ -172,6 +165,7 @@ def _likelier(parts: Parts, k: int, space: StageSpace) -> int:
 @kernel
 def _run(parts: Parts, space: StageSpace, key: np.ndarray, first: int, errors: Errors) -> None:
     stop, sender = first + len(errors.bits), parts.sender
+    clear_table(parts.stages, space.own.llr)
     for group in range(first // LANES, (stop + LANES - 1) // LANES):
         low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
         lanes = (1 << high) - (1 << low)
@@ -188,8 +182,9 @@ def staged_errors(
     code: StagedCode, channel: Channel, key: np.ndarray, first: int, frames: int
 ) -> Errors:
     """As ``frame_errors``."""
-    errors = Errors.blank(frames)
-    _run(parts_of(code, channel), stage_space(code), key, first, errors)
+    errors, parts = Errors.blank(frames), parts_of(code, channel)
+    parts = parts._replace(sender=parts.sender._replace(scratch=make_scratch(channel)))
+    _run(parts, stage_space(code.whole, code.stages), key, first, errors)
     return errors
 
 

@@ -9,7 +9,7 @@ from ...coding.code import PolarCode
 from ...scheme.frame_format import ABSENT, FrameFormat
 from ...scheme.mode import Mode
 from ...scheme.shaping import shaping_code, shaping_weights
-from ...simd.vectors import LANES
+from ...simd.vectors import MOST_LANES
 from ...theory.constellation import MOST_LEVELS
 from ...theory.duality import MAX_LOG_SNR
 from ..decoding.checks import Checks, node_feeds_of
@@ -111,9 +111,13 @@ def _trees(code: PolarCode, lengths: list[int]) -> tuple[np.ndarray, np.ndarray,
 
 
 def stages_of(
-    code: PolarCode, lengths: list[int], channel: Channel, natural: np.ndarray | bool
-) -> tuple[Stages, int]:
-    """With the size of the table, whose first entries are those of the positions.
+    code: PolarCode,
+    lengths: list[int],
+    channel: Channel,
+    natural: np.ndarray | bool,
+    shortened: np.ndarray,
+) -> Stages:
+    """The first entries of the table are those of the positions.
 
     ``natural`` is whether each real dimension has natural labels, or all.
     """
@@ -128,19 +132,19 @@ def stages_of(
         bits = channel.positions[use, level]
         entries[bits], known[bits], uses[bits] = bases[use] + (1 << level), level, use
     kinds, check_pos, node_feeds = _trees(code, lengths)
-    stages = Stages(
+    return Stages(
         _starts(lengths)[:-1].astype(np.int64),
         np.array(lengths, np.int64),
         kinds,
         check_pos,
         node_feeds,
-        *(values.astype(np.int32) for values in (entries, known, uses, bases)),
+        size,
+        *(values.astype(np.int32) for values in (entries, known, uses, bases, shortened)),
     )
-    return stages, size
 
 
 def _shaper(mode: Mode, frame: FrameFormat, channel: Channel) -> ShapingTables:
-    savings = np.zeros((frame.loading.depth + 1, LANES), np.float32)
+    savings = np.zeros((frame.loading.depth + 1, MOST_LANES), np.float32)
     uses, start = np.full(frame.lengths[-1], -1, np.int32), _starts(frame.lengths)[-2]
     for each, _ in frame.loading.shaped_groups:
         savings[each.levels, : len(each.savings)] = each.savings
@@ -148,7 +152,7 @@ def _shaper(mode: Mode, frame: FrameFormat, channel: Channel) -> ShapingTables:
         uses[channel.positions[own, each.shaped_level] - start] = own
     decoder = make_decoder(shaping_code(mode), "scl", mode.shaping_list, "min-sum")
     weights = shaping_weights(mode).astype(np.float32)
-    return ShapingTables(decoder, len(mode.code.shaping_pos), savings.ravel(), uses, weights)
+    return ShapingTables(decoder, len(mode.code.shaping_pos), savings, uses, weights)
 
 
 def staged_tables(
@@ -160,6 +164,7 @@ def staged_tables(
     """
     positions = kernel_positions(frame.lengths)
     channel = make_channel(frame, positions[permutation])
-    stages, table_size = stages_of(mode.code, frame.lengths, channel, frame.loading.natural)
+    shortened = positions[mode.shortened_pos]
+    stages = stages_of(mode.code, frame.lengths, channel, frame.loading.natural, shortened)
     whole, shaper = _whole(mode.code, frame, choice), _shaper(mode, frame, channel)
-    return StagedCode(whole, stages, shaper, positions[mode.shortened_pos], table_size), channel
+    return StagedCode(whole, stages, shaper), channel

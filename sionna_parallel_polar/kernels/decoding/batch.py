@@ -1,175 +1,187 @@
-"""Decoding arrays of frames, as the layers pass them."""
+"""Decoding the LLRs of a batch, as the layers pass them."""
 
-from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compiling import warm_up
 from ..._jit import inline, kernel
 from ...coding.code import wrong_mask_count
-from ...simd.shuffles import store_columns
-from ...simd.threads import in_shares
-from ...simd.vectors import (
-    ALL_LANES,
-    INFINITY_BITS,
-    LANES,
-    Vec,
-    as_words,
-    first_lane,
-    load,
-    maximum,
-    minimum,
-    signed_to_floats,
-    splat,
-    store,
-)
+from ...simd.memory import load, load_some, store
+from ...simd.targets import Array, Result, Target
+from ...simd.vectors import ALL_LANES, LANES, MOST_LANES, first_lane, select, splat
 from .bits import has_bit, with_bit
-from .buffers import Shortlist
 from .decoder import Decoder
-from .ladder import Workspace, decode_group, is_settled, list_sizes, thread_workspace
-from .nodes import LLR_LIMIT, set_frozen
-from .tally import Labels, with_tallies
+from .frames import all_rows, load_columns
+from .ladder import Rungs, Workspace, decode_group, workspace
+from .nodes import set_frozen
+from .results import (
+    BITS_ONLY,
+    Decoded,
+    Readout,
+    Sink,
+    Tallies,
+    Wanted,
+    climb,
+    keep_results,
+    tally_results,
+)
+from .silence import heard_lanes, varying_bits
+from .tally import Labels
 
 NAN_LLRS = "the LLRs hold NaN; look for a division by a zero gain or noise power"
+_NAN, _WRONG_MASK = 1, 2
+
+
+class Matching(NamedTuple):
+    """How the sent bits follow from the code bits. Without ``positions`` they are the same."""
+
+    positions: np.ndarray
+    """The code bit of each sent bit."""
+    signs: np.ndarray
+    """-1 for a bit that is sent flipped, and else 1."""
+    starts: np.ndarray
+    """Each code bit's log p(0)/p(1) before any is received."""
+
+    @classmethod
+    def of(cls, positions: np.ndarray, flipped: Any, starts: np.ndarray) -> "Matching":
+        signs = np.where(np.broadcast_to(flipped, len(positions)), -1, 1)
+        return cls(positions.astype(np.int32), signs.astype(np.float32), starts.astype(np.float32))
+
+
+UNMATCHED = Matching.of(np.empty(0), False, np.empty(0))
+
+
+class _Source(NamedTuple):
+    llr: np.ndarray
+    matching: Matching
+    sent: np.ndarray
+    """Scratch for the vectors of the sent bits."""
+    varying: np.ndarray
+    """The code bits that count for being heard. Without any, all frames are."""
 
 
 @inline
-def _clipped(values: Vec) -> Vec:
-    return minimum(maximum(values ^ -0.0, -LLR_LIMIT), LLR_LIMIT)
+def _load_root(source: _Source, rows: np.ndarray, root: np.ndarray) -> bool:
+    positions, signs, starts = source.matching
+    vectors = source.sent if len(positions) else root
+    is_valid = load_columns(source.llr, rows, 0, source.llr.shape[1], -0.0, vectors)
+    for position in range(len(starts)):
+        store(root, position * LANES, splat(starts[position]))
+    for bit in range(len(positions)):
+        at = positions[bit] * LANES
+        store(root, at, load(root, at) + load(vectors, bit * LANES) * signs[bit])
+    return is_valid
 
 
 @inline
-def _load_group(source: np.ndarray, starts: np.ndarray, n: int, llr: np.ndarray) -> bool:
-    """Transpose, clip and negate 16 rows into the root. Returns whether they are free of NaN."""
-    largest = splat(0)
-    for column in range(0, n, LANES):
-        for lane in range(0, LANES, 4):
-            a, b = load(source, starts[lane] + column), load(source, starts[lane + 1] + column)
-            c, d = load(source, starts[lane + 2] + column), load(source, starts[lane + 3] + column)
-            for values in (a, b, c, d):
-                largest = maximum(largest, as_words(abs(values)))
-            rows = _clipped(a), _clipped(b), _clipped(c), _clipped(d)
-            store_columns(llr, (n + column) * LANES + lane, rows)
-    return (largest <= INFINITY_BITS) == ALL_LANES
+def _heard(decoder: Decoder, varying: np.ndarray, root: np.ndarray) -> int:
+    told = splat(0)
+    for index in range(len(varying)):
+        told = select(load(root, varying[index] * LANES) != 0.0, told + 1, told)
+    return heard_lanes(decoder, told) if len(varying) else ALL_LANES
 
 
 @inline
-def store_row(masks: np.ndarray, lane: int, target: np.ndarray, start: int) -> None:
-    whole = len(masks) - len(masks) % LANES
-    for index in range(0, whole, LANES):
-        store(target, start + index, signed_to_floats(load(masks, index) >> lane & 1))
-    for index in range(whole, len(masks)):
-        target[start + index] = masks[index] >> lane & 1
+def _are_alike(one: np.ndarray, other: np.ndarray, first: int) -> bool:
+    return (load_some(one, first, len(one)) == load_some(other, first, len(one))) == ALL_LANES
 
 
 @inline
-def _adopt_mask(decoder: Decoder, frozen: np.ndarray, first: int, pending: int) -> int:
-    """Give the decoder the frozen set of the first pending lane; return the lanes that share it."""
-    mask = frozen[first + first_lane(pending)]
-    set_frozen(decoder.kinds, decoder.info_pos, mask)
-    lanes = 0
-    for lane in range(LANES):
-        if has_bit(pending, lane):
-            position = 0
-            while position < len(mask) and frozen[first + lane, position] == mask[position]:
-                position += 1
-            lanes = with_bit(lanes, lane, position == len(mask))
+def _adopt_mask(decoder: Decoder, frozen: np.ndarray, rows: np.ndarray, pending: int) -> int:
+    """Give the decoder the frozen set of the first pending lane, and return all that share it.
+
+    That is no lane if the set has another size than the decoder's.
+    """
+    mask, lanes = frozen[rows[first_lane(pending)]], 0
+    if set_frozen(decoder.kinds, decoder.info_pos, mask):
+        for lane in range(len(rows)):
+            first, n, other = 0, len(mask), frozen[rows[lane]]
+            while first < n and _are_alike(other, mask, first):
+                first += LANES
+            lanes = with_bit(lanes, lane, first >= n and has_bit(pending, lane))
     return lanes
 
 
 @kernel
 def _decode_rows(
+    first: int,
+    stop: int,
+    rows: np.ndarray,
     decoder: Decoder,
     space: Workspace,
-    llr: np.ndarray,
-    frozen: np.ndarray,
-    bits: np.ndarray,
-    passed: np.ndarray,
-    starts: np.ndarray,
-    masks: np.ndarray,
-) -> bool:
-    rows, columns = llr.shape
-    for first in range(0, rows, LANES):
-        count = min(LANES, rows - first)
-        for lane in range(LANES):
-            starts[lane] = (first + min(lane, count - 1)) * columns
-        if not _load_group(llr, starts, len(decoder.kinds) // 2, space.own.llr):
-            return False
-        pending, space.own.shortlist.first[0] = (1 << count) - 1, first
+    source: _Source,
+    frozen: np.ndarray | None,
+    sink: Sink,
+    tallies: Tallies | None,
+) -> int:
+    own, list_size = space.own, space.ladder[0][1]
+    root, own.shortlist.filled[0] = own.llr[len(own.bits) * LANES :], 0
+    for start in range(first, stop, LANES):
+        group = rows[start : min(start + LANES, stop)]
+        if not _load_root(source, group, root):
+            return _NAN
+        pending, heard = (1 << len(group)) - 1, _heard(decoder, source.varying, root)
         while pending:
-            lanes = _adopt_mask(decoder, frozen, first, pending) if len(frozen) else pending
+            lanes = pending if frozen is None else _adopt_mask(decoder, frozen, group, pending)
+            if not lanes:
+                return _WRONG_MASK
             pending ^= lanes
             passing = decode_group(decoder, space, lanes)
-            for index in range(len(masks)):
-                masks[index] = space.own.bits[np.uintp(decoder.info_pos[index])]
-            for lane in range(count):
-                if has_bit(lanes, lane):
-                    store_row(masks, lane, bits, (first + lane) * len(masks))
-                    passed[first + lane] = has_bit(passing, lane)
-    return True
+            keep_results(decoder, own, list_size, group, lanes, passing, heard, sink, tallies)
+    return 0
 
 
-def _decode_rung(
-    decoder: Decoder,
-    rung: int,
-    llr: np.ndarray,
-    frozen: np.ndarray,
-    wanted: Sequence[Labels],
-    threads: int | None,
-) -> list[np.ndarray]:
-    bits, passed = np.empty((len(llr), len(decoder.info_pos)), np.float32), np.empty(len(llr), bool)
-    list_size, llr = list_sizes(decoder)[rung], llr.view()
-    llr.flags.writeable = False  # one array type, so one compilation
+class Decoding:
+    """The operation from LLRs with Sionna's sign to ``Decoded``.
 
-    def decode_share(share: slice) -> list[np.ndarray]:
-        own, space = decoder, thread_workspace(decoder)
-        if len(frozen):  # the kernel writes each frame's code into the decoder
-            own = decoder._replace(kinds=decoder.kinds.copy(), info_pos=decoder.info_pos.copy())
-        scratch = np.empty(LANES, np.intp), np.empty(bits.shape[1], np.uint32)
+    A second input [frames, n] gives each frame a frozen set of its own, as large as the decoder's.
+    The code's tally is of the sent bits.
 
-        def decode(rows: slice, shortlist: Shortlist) -> None:
-            buffers = space.own._replace(shortlist=shortlist)
-            single = Workspace(buffers, space.paths, space.ladder[rung : rung + 1])
-            inputs, masks, out, status = (each[share][rows] for each in (llr, frozen, bits, passed))
-            if not _decode_rows(own, single, inputs, masks, out.ravel(), status, *scratch):
-                raise ValueError(NAN_LLRS)
-
-        return with_tallies(decode, len(passed[share]), decoder, list_size, wanted)
-
-    kernels = "decode", list_sizes(decoder), decoder.soft, bool(wanted)
-    warm_up(lambda: decode_share(slice(0)), kernels)
-    work, unit = len(decoder.kinds) // 2 * list_size, max(1, LANES // list_size)
-    soft = in_shares(decode_share, len(llr), work, unit, threads) or [decode_share(slice(0))]
-    return [bits, passed, *map(np.concatenate, zip(*soft, strict=True))]
-
-
-def decode_batch(
-    decoder: Decoder,
-    llr: np.ndarray,
-    frozen: np.ndarray | None = None,
-    threads: int | None = None,
-    wanted: Sequence[Labels] = (),
-) -> list[np.ndarray]:
-    """LLRs [frames, n] with Sionna's sign to float32 bits [frames, unfrozen] and the CRC status.
-
-    ``frozen`` [frames, n] gives each frame a frozen set of its own, as large as the decoder's.
-    A soft decoder adds the results of ``with_tallies``.
+    Args:
+        kept: The numbers of the unfrozen bits that are returned, if not all.
+        flipped: Whether each of those is returned flipped. Its tally is of the bit as decoded.
     """
-    n = llr.shape[1]
-    masks = np.empty((0, n), bool) if frozen is None else np.array(frozen, bool, order="C")
-    if frozen is not None and np.any(masks.sum(axis=1) != n - len(decoder.info_pos)):
-        raise ValueError(wrong_mask_count(n, len(decoder.info_pos)))
-    if llr.dtype != np.float32:
-        llr = np.clip(llr, -LLR_LIMIT, LLR_LIMIT)
-    if n < LANES:
-        llr = np.pad(llr, ((0, 0), (0, LANES - n)))
-    llr = np.ascontiguousarray(llr, np.float32)
-    results = _decode_rung(decoder, 0, llr, masks, wanted, threads)
-    # The rungs run one by one, so that the few frames left for a list fill its lanes and all cores.
-    for rung, shorter in enumerate(list_sizes(decoder)[:-1], start=1):
-        if len(left := np.flatnonzero(~is_settled(decoder, shorter, results))):
-            own = masks[left] if len(masks) else masks
-            retried = _decode_rung(decoder, rung, llr[left], own, wanted, threads)
-            for whole, part in zip(results, retried, strict=True):
-                whole[left] = part
-    return results
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        wanted: Wanted = BITS_ONLY,
+        matching: Matching = UNMATCHED,
+        kept: np.ndarray | slice = slice(None),
+        flipped: Any = False,
+    ) -> None:
+        self.decoder = decoder._replace(soft=decoder.soft or wanted.soft)
+        self._wanted, self._matching, n = wanted, matching, len(decoder.kinds) // 2
+        sent = matching.positions if len(matching.positions) else np.arange(n)
+        code = Labels.of_bits(sent, [(0, n)])
+        self._readout = Readout.of(decoder.info_pos[kept], flipped, code)
+        self.varying = np.flatnonzero(wanted.crc_status and varying_bits(decoder)).astype(np.int32)
+        self._faults = NAN_LLRS, wrong_mask_count(n, len(decoder.info_pos))
+
+    def results(self, llr: Result, frozen: Result | None = None) -> Decoded:
+        results = self._wanted.results(self.decoder, len(self._readout.flips))
+        if self._wanted.code:
+            tally, best = tally_results(llr.shape[0], 2)
+            return results._replace(code_tally=tally, code_best=best)
+        return results
+
+    def __call__(
+        self, target: Target, out: Decoded, llr: Array, frozen: Array | None = None
+    ) -> None:
+        sent = -(-len(self._matching.positions) // MOST_LANES) * MOST_LANES * target.lanes
+
+        def arguments(rungs: Rungs, sink: Sink, tallies: Tallies | None) -> tuple:
+            decoder, space = self.decoder, workspace(self.decoder, rungs)
+            if frozen is not None:  # the kernel writes each frame's code into the decoder
+                kinds = target.scratch(len(decoder.kinds), np.uint8)
+                positions = target.scratch(len(decoder.info_pos), np.int32)
+                decoder = decoder._replace(kinds=kinds, info_pos=positions)
+                sink = sink._replace(positions=positions)
+                if tallies is not None:
+                    labels = tallies.payload.labels._replace(positions=positions)
+                    tallies = tallies._replace(payload=tallies.payload._replace(labels=labels))
+            source = _Source(llr, self._matching, target.scratch(sent, np.float32), self.varying)
+            return decoder, space, source, frozen, sink, tallies
+
+        rows, tables = all_rows(target, len(llr)), (self.decoder, self._readout)
+        climb(target, _decode_rows, *tables, rows, out, arguments, self._faults)

@@ -1,12 +1,22 @@
 """From the finished paths of a list to the decoded word of each frame, and its shortlist."""
 
-import math
-
 import numpy as np
 
 from ..._jit import inline
-from ...simd.elementary import LN2
-from ...simd.vectors import LANES, first_lane, select, splat, store
+from ...simd.elementary import LN2, exp_minus, log
+from ...simd.memory import load, store
+from ...simd.vectors import (
+    LANES,
+    Vec,
+    count_lanes,
+    first_lane,
+    highest,
+    lane_numbers,
+    maximum,
+    select,
+    splat,
+    sum_lanes,
+)
 from .bits import has_bit, with_bit, without_first
 from .buffers import Buffers, ListBuffers, Shortlist
 from .decoder import Decoder
@@ -16,6 +26,7 @@ from .words import POSITIONS, bits_at
 
 LEAST_SHARE = 1e-9
 """A word that is less likely is left out of the shortlist."""
+_UNSEEN = 80.0  # the least probability is exp(-this)
 
 
 @inline
@@ -48,41 +59,58 @@ def _best_path(paths: ListBuffers, first: int, span: int) -> tuple[int, bool]:
 
 
 @inline
-def _weigh_list(decoder: Decoder, paths: ListBuffers, span: int, best: int) -> float:
-    """Leave each path's probability in ``candidates``, and return that of the dropped words."""
-    first, likeliest = best & -span, -np.inf
-    for path in range(first, first + span):
-        likeliest = max(likeliest, paths.dropped[path])
-    dropped = listed = 0.0
-    for path in range(first, first + span):
-        dropped += math.exp(paths.dropped[path] - likeliest)
-        lead = paths.metrics[best] - paths.metrics[path]
-        paths.candidates[path] = math.exp(lead) if _passes(paths, path) else 0.0
-        listed += paths.candidates[path]
-    if not listed:
-        return 1.0
-    log_odds = likeliest + paths.metrics[best] + math.log(dropped / listed)
-    exponent = inlined_odds_exponent(decoder.static_depth, span)
-    log_odds = max(log_odds, 1 + exponent * (log_odds - 1)) - decoder.crc_length * LN2
-    scale = 1 / (1 + math.exp(log_odds)) / listed
-    for path in range(first, first + span):
-        paths.candidates[path] *= scale
-    return 1 / (1 + math.exp(-log_odds))
+def _lanes_of_frame(column: int, first: int, span: int) -> int:
+    return (lane_numbers() + column) & -span == first
+
+
+@inline
+def _weigh_list(paths: ListBuffers, span: int, best: int) -> tuple[float, Vec]:
+    """Leave in ``candidates`` each path's probability over that of the best.
+
+    Returns their sum, and the log odds of the dropped words against the listed ones.
+    """
+    first, least = best & -span, paths.metrics[best]
+    start, stop, largest = first & -LANES, first + span, splat(-np.inf)
+    for column in range(start, stop, LANES):
+        own = _lanes_of_frame(column, first, span)
+        largest = maximum(largest, select(own, load(paths.dropped, column), -np.inf))
+    likeliest, dropped, listed = highest(largest), splat(0.0), splat(0.0)
+    for column in range(start, stop, LANES):
+        own, metrics = _lanes_of_frame(column, first, span), load(paths.metrics, column)
+        dropped += select(own, exp_minus(likeliest - load(paths.dropped, column), _UNSEEN), 0.0)
+        passing = own & paths.alive[column // LANES] & (metrics < np.inf)
+        weights = select(passing, exp_minus(metrics - least, _UNSEEN), 0.0)
+        store(paths.candidates, column, weights)
+        listed += weights
+    total = sum_lanes(listed)
+    return total, log(splat(sum_lanes(dropped)) / total) + (likeliest + least)
+
+
+@inline
+def _probability(log_odds: Vec) -> float:
+    inverse = exp_minus(maximum(log_odds, -_UNSEEN), _UNSEEN)
+    return highest(1.0 / (1.0 + inverse))
 
 
 @inline
 def _fill_shortlist(
     decoder: Decoder, paths: ListBuffers, span: int, row: int, best: int, out: Shortlist, lane: int
 ) -> None:
-    frame, (_, room, width) = out.first[0] + lane, out.words.shape
-    out.rest[frame] = _weigh_list(decoder, paths, span, best)
-    for place in range(min(span, room)):
+    listed, log_odds = _weigh_list(paths, span, best)
+    exponent = inlined_odds_exponent(decoder.static_depth, count_lanes(span - 1))
+    log_odds = maximum(log_odds, 1.0 + exponent * (log_odds - 1.0)) - decoder.crc_length * LN2
+    confidence = _probability(log_odds ^ -0.0) / listed if listed else np.float32(0)
+    out.confidence[lane], out.rest[lane] = confidence, _probability(log_odds) if listed else 1.0
+    width = len(out.words) // max(len(out.shares), 1)
+    for place in range(span if width else 0):
         path = best ^ place  # the frame's lanes, with the best first
-        out.shares[frame, place] = 0.0  # a shorter list may have left one
-        if place == 0 or paths.candidates[path] > LEAST_SHARE:
-            out.shares[frame, place] = paths.candidates[path]
+        share = paths.candidates[path] * confidence
+        if place == 0 or share > LEAST_SHARE:
+            word = out.filled[0]
+            out.filled[0], out.lanes[word], out.shares[word] = word + 1, lane, share
+            start = (word & -LANES) * width + (word & (LANES - 1))
             for index in range(width):
-                out.words[frame, place, index] = paths.words[index * row + path]
+                out.words[start + index * LANES] = paths.words[index * row + path]
 
 
 @inline

@@ -1,13 +1,14 @@
 """Encoder and CRC on bit-sliced words.
 
-A uint16 mask holds one bit position of 16 frames, so one XOR serves them all.
+A mask holds one bit position of a frame in each lane, so one XOR serves them all.
 """
 
 import numpy as np
 
 from ..._jit import inline
+from ...simd.memory import load, store
 from ...simd.shuffles import butterflies
-from ...simd.vectors import Vec, load, select, splat, store
+from ...simd.vectors import Vec, select, splat
 
 _MASKS = 32  # per vector
 

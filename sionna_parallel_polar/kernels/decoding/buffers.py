@@ -4,34 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...simd.vectors import LANES, aligned_zeros
+from ...simd.targets import Target
+from ...simd.vectors import MOST_LANES
 from .words import POSITIONS
 
 
 class Shortlist(NamedTuple):
-    """The finished lists of a batch, with each frame's decoded word first."""
+    """The finished lists of a group: each frame's decoded word, and then its other likely ones."""
 
-    shares: np.ndarray
-    """[frame, word]: the probability that it was sent."""
+    confidence: np.ndarray
+    """[lane]: the probability that the decoded word was sent."""
     rest: np.ndarray
-    """[frame]: that of the words that the list has dropped."""
+    """[lane]: that of the words that the list has dropped."""
+    filled: np.ndarray
+    """One number: the words so far."""
+    lanes: np.ndarray
+    """[word]: the lane of its frame."""
+    shares: np.ndarray
+    """[word]: its probability."""
     words: np.ndarray
-    """[frame, word, position // 32]: u, of the first word and of those with a share."""
-    first: np.ndarray
-    """One number: the frame in lane 0 of the group that is being decoded."""
-
-    @classmethod
-    def blank(cls, frames: int, words: int = 1, length: int = 0) -> "Shortlist":
-        return cls(
-            np.zeros((frames, words), np.float32),
-            np.zeros(frames, np.float32),
-            np.empty((frames, words, -(-length // POSITIONS)), np.uint32),
-            np.zeros(1, np.int64),
-        )
+    """[word // LANES, position // 32, word % LANES]: its bits of u."""
 
 
 class Buffers(NamedTuple):
-    """Of a group of 16 frames. Every decoder reads and writes these."""
+    """Of a *group*, which has a frame in each lane. Every decoder reads and writes these."""
 
     llr: np.ndarray
     """The tree, with the channel's LLRs at vectors n to 2n - 1."""
@@ -39,7 +35,7 @@ class Buffers(NamedTuple):
     """The masks of u."""
     registers: np.ndarray
     shortlist: Shortlist
-    """Only a ``soft`` decoder fills it. It holds one group, unless a caller puts in its own."""
+    """Only a ``soft`` decoder fills it, and its words only if it has room for them."""
 
 
 class ListBuffers(NamedTuple):
@@ -57,25 +53,40 @@ class ListBuffers(NamedTuple):
     spare: np.ndarray
 
 
-def group_buffers(n: int, registers: int) -> Buffers:
-    return Buffers(
-        llr=aligned_zeros((n + max(n, LANES)) * LANES, np.float32),
-        bits=aligned_zeros(n, np.uint16),
-        registers=aligned_zeros(registers * LANES, np.uint32),
-        shortlist=Shortlist.blank(LANES),
+def _shortlist(target: Target, n: int, tallied_span: int) -> Shortlist:
+    scratch, lanes = target.scratch, target.lanes
+    room = tallied_span and max(target.frames_at_once(tallied_span) * tallied_span, MOST_LANES)
+    return Shortlist(
+        confidence=scratch(lanes, np.float32),
+        rest=scratch(lanes, np.float32),
+        filled=scratch(1, np.int32),
+        lanes=scratch(room, np.int32),
+        shares=scratch(room, np.float32),
+        words=scratch(room * -(-n // POSITIONS), np.uint32),
     )
 
 
-def list_buffers(n: int, registers: int, row: int) -> ListBuffers:
+def group_buffers(target: Target, n: int, llrs: int, registers: int, tallied_span: int) -> Buffers:
+    """``tallied_span`` is that of the lists whose words are wanted, or zero."""
+    return Buffers(
+        llr=target.scratch(llrs * target.lanes, np.float32),
+        bits=target.scratch(n, target.mask),
+        registers=target.scratch(registers * target.lanes, np.uint32),
+        shortlist=_shortlist(target, n, tallied_span),
+    )
+
+
+def list_buffers(target: Target, n: int, registers: int, row: int) -> ListBuffers:
+    scratch = target.scratch
     return ListBuffers(
-        llr=aligned_zeros(n * row, np.float32),
-        words=aligned_zeros(-(-n // POSITIONS) * row, np.uint32),
-        metrics=aligned_zeros(row, np.float32),
-        dropped=aligned_zeros(row, np.float32),
-        candidates=aligned_zeros(2 * row, np.float32),
-        alive=aligned_zeros(2 * row // LANES, np.uint16),
-        origin=aligned_zeros(row, np.uint32),
-        left_origins=aligned_zeros(n.bit_length() * row, np.uint32),
-        registers=aligned_zeros(registers * row, np.uint32),
-        spare=aligned_zeros(row, np.uint32),
+        llr=scratch(n * row, np.float32),
+        words=scratch(-(-n // POSITIONS) * row, np.uint32),
+        metrics=scratch(row, np.float32),
+        dropped=scratch(row, np.float32),
+        candidates=scratch(2 * row, np.float32),
+        alive=scratch(2 * row // target.lanes, target.mask),
+        origin=scratch(row, np.uint32),
+        left_origins=scratch(n.bit_length() * row, np.uint32),
+        registers=scratch(registers * row, np.uint32),
+        spare=scratch(row, np.uint32),
     )

@@ -12,7 +12,8 @@ import numpy as np
 from ..._jit import inline
 from ...coding.checks import WORD_BITS
 from ...coding.code import PolarCode
-from ...simd.vectors import LANES, Vec, load, select, splat, store
+from ...simd.memory import load, store
+from ...simd.vectors import LANES, Vec, select, splat
 from .bits import polar_transform
 from .nodes import FREE, clear
 

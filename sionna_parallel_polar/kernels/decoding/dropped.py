@@ -8,14 +8,13 @@ successive cancellation list decoding", 2025).
 over a frame's lanes has a meaning, so the row does not move with the paths.
 """
 
-import math
-
 import numpy as np
 
 from ..._jit import inline
 from ...coding.code import PolarCode
 from ...simd.elementary import LN2, add_logs, exp_minus, log
-from ...simd.vectors import LANES, Vec, fma, load, minimum, select, splat, store
+from ...simd.memory import load, store
+from ...simd.vectors import LANES, Vec, fma, minimum, select, splat
 from .buffers import ListBuffers
 
 NEGLIGIBLE = 30.0
@@ -75,13 +74,14 @@ def static_depth(code: PolarCode, stages: int = 1) -> float:
     return float(np.log2(code.length / stages**1.5)) if len(code.checks) < _MANY_CHECKS else 0.0
 
 
-def odds_exponent(depth: float, list_size: int) -> float:
+def odds_exponent(depth: float, list_levels: int) -> float:
     """Frozen zeros rule out fewer words than random checks do: all those of least weight pass.
 
     So small odds of the dropped words over the listed ones are raised to this power, which is
     fitted to simulations. The longer the code and the shorter the list, the further it is from 1.
+    ``list_levels`` is the binary logarithm of the list's span.
     """
-    return _SOUND_DEPTH / max(depth - math.ceil(math.log2(list_size)), _SOUND_DEPTH)
+    return _SOUND_DEPTH / max(depth - list_levels, _SOUND_DEPTH)
 
 
 inlined_odds_exponent = inline(odds_exponent)

@@ -1,6 +1,6 @@
 """Decoding a code of several stages with one list, which is handed from stage to stage.
 
-The demapper leaves a *table* of LLRs for 16 frames. With natural labels a real dimension has an
+The demapper leaves a *table* of LLRs for a group. With natural labels a real dimension has an
 entry for each level and each *prefix*, the value of the levels before. So a path finds its LLRs by
 the bits that it has decided. The list decoder takes a stage for the left half of a code, and stops
 after it, with its metrics and registers in place.
@@ -8,19 +8,21 @@ after it, with its metrics and registers in place.
 Positions run through all stages, and each stage starts at a multiple of 32.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._jit import call_at, inline
-from ...simd.shuffles import gather, pick
-from ...simd.vectors import LANES, Vec, load, splat, store
+from ...simd.memory import gather, load, store
+from ...simd.shuffles import pick
+from ...simd.vectors import LANES, Vec, splat
 from .best_path import choose_paths
 from .bits import without_first
-from .buffers import Buffers, ListBuffers
+from .buffers import Buffers, ListBuffers, group_buffers, list_buffers
 from .checks import Checks, clear_registers
 from .decoder import Decoder
-from .ladder import settled_lanes
+from .ladder import ALL_RUNGS, Rungs, settled_lanes
+from .nodes import LLR_LIMIT
 from .rows import copy_row, move_row
 from .scl import start_paths
 from .words import POSITIONS, bits_at, row_of, transform
@@ -35,6 +37,7 @@ class Stages(NamedTuple):
     """[stage, check], counted from the stage's start."""
     node_feeds: np.ndarray
     """[stage, word, position]"""
+    table_size: int
     entries: np.ndarray
     """Of each code bit, for the prefix 0."""
     known: np.ndarray
@@ -43,6 +46,8 @@ class Stages(NamedTuple):
     """The real dimension whose prefix each code bit reads or extends; -1 for none."""
     bases: np.ndarray
     """Where each real dimension's entries begin, or -1 for Gray labels. Empty if all are Gray."""
+    shortened: np.ndarray
+    """The positions of the code bits that are known zeros."""
 
 
 class StageSpace(NamedTuple):
@@ -52,14 +57,44 @@ class StageSpace(NamedTuple):
     whole: ListBuffers
     """The same paths, with the bits of u of all stages for words."""
     prefixes: np.ndarray
-    ladder: np.ndarray
+    ladder: Any
     """As ``Workspace.ladder``."""
+
+
+def stage_space(whole: Decoder, stages: Stages, rungs: Rungs = ALL_RUNGS) -> StageSpace:
+    """A worker's memory. A kernel calls ``clear_table`` on it first."""
+    sizes = 2 * int(stages.lengths.max()), stages.table_size, len(stages.bases)
+
+    def build() -> StageSpace:
+        size, (longest, entries, uses) = len(stages.entries), sizes
+        target, span = rungs.target, rungs.span(whole)
+        row = max(span, target.lanes)
+        own = group_buffers(target, size, entries + 1, 0, span * rungs.is_tallied)
+        paths = list_buffers(target, longest, len(whole.checks.feeds), row)
+        return StageSpace(
+            own=own,
+            paths=paths,
+            whole=paths._replace(words=target.scratch(size // POSITIONS * row, np.uint32)),
+            prefixes=target.scratch(uses * row, np.uint32),
+            ladder=rungs.ladder(whole, own, paths, has_sc=False),
+        )
+
+    return rungs.target.kept((*rungs.key(whole), *sizes), build)
+
+
+@inline
+def clear_table(stages: Stages, table: np.ndarray) -> None:
+    """Give the code bits that are not sent their LLRs, which no frame changes."""
+    for position in range(len(stages.entries)):
+        store(table, position * LANES, splat(0.0))
+    for index in range(len(stages.shortened)):
+        store(table, stages.shortened[index] * LANES, splat(LLR_LIMIT))
 
 
 @inline
 def look_up(table: np.ndarray, entry: int, known: int, prefixes: Vec, lanes: Vec) -> Vec:
     """The LLRs of the group's ``lanes``, given prefixes of ``known`` bits."""
-    at, places = entry * LANES, (prefixes << 4) + lanes
+    at, places = entry * LANES, prefixes * LANES + lanes
     if known <= 1:
         return pick(load(table, at), load(table, at + LANES), places)
     return gather(table, at, places)
@@ -126,7 +161,7 @@ def _stage_decoder(code: Decoder, stages: Stages, stage: int) -> Decoder:
 
 @inline
 def _decode_frames(code: Decoder, stages: Stages, space: StageSpace, frames: int, rung: int) -> int:
-    address, list_size, span = space.ladder[rung, 0], space.ladder[rung, 1], space.ladder[rung, 2]
+    address, list_size, span = space.ladder[rung][0], space.ladder[rung][1], space.ladder[rung][2]
     row = max(span, LANES)
     sources = start_paths(space.paths, frames, span, row)
     clear_registers(code.checks, space.paths.registers, row)
@@ -148,9 +183,9 @@ def decode_stages(code: Decoder, stages: Stages, space: StageSpace, lanes: int) 
         pending, passed = lanes, passed & ~lanes
         while pending:
             later = pending
-            for _ in range(0, LANES, space.ladder[rung, 2]):  # as many frames as fit the lanes
+            for _ in range(0, LANES, space.ladder[rung][2]):  # as many frames as fit the lanes
                 later = without_first(later)
             passed |= _decode_frames(code, stages, space, pending ^ later, rung)
             pending = later
-        lanes &= ~settled_lanes(code, space.ladder[rung, 1], space.own.shortlist, passed & lanes)
+        lanes &= ~settled_lanes(code, space.ladder[rung][1], space.own.shortlist, passed & lanes)
     return passed

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._jit import inline
 from ...simd.elementary import exp_minus, least_of, root_of_softplus, twice_atanh
-from ...simd.vectors import LANES, Vec, fma, load, maximum, minimum, select, store
+from ...simd.memory import load, store
+from ...simd.vectors import LANES, Vec, fma, maximum, minimum, select
 
 MIXED, FREE, CHECKED, FROZEN = 0b000, 0b001, 0b010, 0b110
 """The kinds of node. A CHECKED one holds parity checks and perhaps frozen bits, but no free bit.
@@ -36,16 +37,17 @@ def is_largest_free(kinds: np.ndarray, node: int) -> bool:
 
 
 @inline
-def set_frozen(kinds: np.ndarray, info_pos: np.ndarray, frozen: np.ndarray) -> None:
-    """``node_kinds`` and the unfrozen positions, written in place."""
+def set_frozen(kinds: np.ndarray, info_pos: np.ndarray, frozen: np.ndarray) -> bool:
+    """``node_kinds`` and the unfrozen positions, written in place. Returns whether those fit."""
     n, count = len(frozen), 0
     for position in range(n):
         kinds[n + position] = FROZEN if frozen[position] else FREE
         if not frozen[position]:
-            info_pos[count] = position
+            info_pos[min(count, len(info_pos) - 1)] = position
             count += 1
     for node in range(n - 1, 0, -1):
         kinds[node] = kinds[2 * node] & kinds[2 * node + 1]
+    return count == len(info_pos)
 
 
 @inline

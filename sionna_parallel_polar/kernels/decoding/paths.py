@@ -9,18 +9,17 @@ import numpy as np
 
 from ..._jit import inline
 from ...simd.elementary import SOFTPLUS_LIMIT, root_of_softplus
+from ...simd.memory import load, store
 from ...simd.vectors import (
     LANES,
     Vec,
     as_floats,
     fma,
     lane_numbers,
-    load,
     maximum,
     minimum,
     select,
     splat,
-    store,
 )
 from .rows import frame_highest
 

@@ -7,8 +7,9 @@ a vector share it with other frames, and longer ones take several vectors, the r
 import numpy as np
 
 from ..._jit import inline
-from ...simd.shuffles import gather, pick
-from ...simd.vectors import LANES, Vec, lane_numbers, load, maximum, store
+from ...simd.memory import gather, load, store
+from ...simd.shuffles import pick
+from ...simd.vectors import LANES, Vec, lane_numbers, maximum
 
 
 @inline
@@ -52,4 +53,6 @@ def frame_highest(values: Vec, span: int) -> Vec:
         values = maximum(values, partner(values, 4))
     if span > 8:
         values = maximum(values, partner(values, 8))
+    if min(span, LANES) > 16:
+        values = maximum(values, partner(values, 16))
     return values

@@ -1,4 +1,4 @@
-"""Successive-cancellation decoding of 16 frames, one in each lane."""
+"""Successive-cancellation decoding of a group of frames, one in each lane."""
 
 import numpy as np
 

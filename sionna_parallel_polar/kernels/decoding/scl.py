@@ -11,17 +11,17 @@ from functools import cache
 import numpy as np
 
 from ..._jit import by_address, inline
+from ...simd.memory import load, store
 from ...simd.shuffles import pick, pick_near
 from ...simd.vectors import (
     LANES,
+    MOST_LANES,
     Vec,
     as_floats,
     first_lane,
     lane_numbers,
-    load,
     select,
     splat,
-    store,
 )
 from .best_path import choose_paths
 from .bits import has_bit, with_bit, without_first
@@ -32,7 +32,7 @@ from .dropped import NEGLIGIBLE, drop, drop_departures, drop_losers, halve
 from .nodes import CHECKED, FREE, descend_left_quickly, is_largest_free
 from .paths import challengers, charge_frozen, settle, weigh_free, whole_frames
 from .rows import copy_row, move_row, moved
-from .survivors import bisect_survivors, sort_survivors
+from .survivors import LONGEST_SORTED, bisect_survivors, sort_survivors
 from .words import (
     POSITIONS,
     bits_at,
@@ -164,7 +164,7 @@ def _choose_survivors(
     paths: ListBuffers, row: int, span: int, list_size: int, rivals: int, soft: bool
 ) -> None:
     candidates, metrics, origin = paths.candidates, paths.metrics, paths.origin
-    if row == LANES:
+    if row == LANES and min(span, LANES) <= LONGEST_SORTED:
         losers, offset = sort_survivors(candidates, list_size, span, rivals, metrics, origin)
         if soft:
             drop(paths.dropped, 0, losers, offset)
@@ -250,7 +250,7 @@ def _join_left(
 
 def list_kernel(row: int) -> Callable[..., int]:
     """The decoder for rows of this many lanes. A constant row unrolls the loops over it."""
-    return _list_kernel(row if row <= 2 * LANES else 0)
+    return _list_kernel(row if row <= MOST_LANES else 0)
 
 
 @cache

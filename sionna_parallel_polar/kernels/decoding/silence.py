@@ -7,6 +7,8 @@ many code bits as the payload and its CRC have. That count does not depend on th
 
 import numpy as np
 
+from ..._jit import inline
+from ...simd.vectors import Vec
 from .decoder import Decoder
 
 
@@ -20,10 +22,15 @@ def varying_bits(decoder: Decoder) -> np.ndarray:
     return varies
 
 
-def is_heard(decoder: Decoder, told: np.ndarray, bits: np.ndarray | None = None) -> np.ndarray:
+def is_heard(decoder: Decoder, told: np.ndarray, bits: np.ndarray) -> np.ndarray:
     """For each frame, from whether the channel has told something of each column [frame, column].
 
-    ``bits`` has the code bits of each column, if that is not one.
+    ``bits`` has the code bits of each column.
     """
-    counted = told.view(np.uint8) if bits is None else told * bits.astype(np.uint8)
-    return counted.sum(axis=1, dtype=np.uint32) >= len(decoder.info_pos)
+    return (told * bits.astype(np.uint8)).sum(axis=1, dtype=np.uint32) >= len(decoder.info_pos)
+
+
+@inline
+def heard_lanes(decoder: Decoder, told: Vec) -> int:
+    """From the number of code bits that the channel has told something of."""
+    return len(decoder.info_pos) <= told

@@ -1,4 +1,4 @@
-"""Which candidates of a fork survive: by sorting within one vector, or by bisection over more.
+"""Which candidates of a fork survive: by sorting for a short list, and by bisection for a long one.
 
 Both write the new metrics and each path's ``origin``, the place of its candidate. They subtract
 the best metric, which keeps float32 precise over a long frame. Non-negative floats order like
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._jit import inline
+from ...simd.memory import load, store
 from ...simd.shuffles import pick
 from ...simd.vectors import (
     ALL_LANES,
@@ -22,19 +23,19 @@ from ...simd.vectors import (
     first_lane,
     highest,
     lane_numbers,
-    load,
     lowest,
     maximum,
     minimum,
     select,
     splat,
-    store,
 )
 from .bits import with_bit, without_first
 from .paths import extremes, whole_frames
 from .rows import partner
 
-_PLACE = 2 * LANES - 1
+LONGEST_SORTED = 16
+"""It does not follow the lanes, so that a tie falls alike on a CPU and on a GPU."""
+_PLACE = 2 * LONGEST_SORTED - 1
 """The lowest bits of a sorting key, which hold the candidate's place instead of its metric."""
 
 
@@ -73,12 +74,15 @@ def sort_survivors(
     """
     lanes = lane_numbers()
     kept, departed = load(candidates, 0), load(candidates, LANES)
-    keys = _sort(as_words(kept) & ~_PLACE | lanes, span)
-    rivals = _sort(as_words(departed) & ~_PLACE | lanes + LANES, span)
+    near = lanes & (LONGEST_SORTED - 1)
+    keys = _sort(as_words(kept) & ~_PLACE | near, span)
+    rivals = _sort(as_words(departed) & ~_PLACE | near + LONGEST_SORTED, span)
     rank = lanes & (span - 1)
     opposite = (lanes - rank + (list_size - 1) - rank) & (LANES - 1)
     rivals = pick(rivals, rivals, opposite)
     places = minimum(keys, rivals) & _PLACE
+    if LANES > LONGEST_SORTED:
+        places += (places & LONGEST_SORTED) + (lanes - near)
     offset = as_floats(pick(keys, keys, lanes - rank) & ~_PLACE)
     survivors = select(rank < list_size, pick(kept, departed, places) - offset, np.inf)
     contested = whole_frames(challengers, span) != 0

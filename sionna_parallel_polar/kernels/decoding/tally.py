@@ -9,16 +9,16 @@ alone would have it, but with a *bias* towards the decoded word, since even a wr
 the sent one in most places.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._jit import kernel
-from ...simd.vectors import LANES, splat, store
+from ..._jit import inline
+from ...simd.memory import fill, gather, load_some, numbers_from, scatter, store_some
+from ...simd.vectors import LANES, Vec, select, splat
 from .buffers import Shortlist
-from .decoder import Decoder, span_of
-from .words import POSITIONS, bits_at, transform
+from .words import transform
 
 PAYLOAD_BIAS, CODE_BIAS, POINT_BIAS = 0.6, 0.65, 1.0
 """Logs of the factors for the decoded word's values, fitted to simulations."""
@@ -26,12 +26,11 @@ CHANNEL_WEIGHT = 0.7
 """For the LLRs of code bits. In a frame that fails they are less often right than they claim, and
 in a loop with a detector they grow surer with each pass."""
 LEAST_REST, LEAST_POSTERIOR = 1e-9, 1e-35
-_WORDS_AT_ONCE = 1 << 22
 
 
 class Labels(NamedTuple):
     positions: np.ndarray
-    """[label, level], highest bit first."""
+    """[level × label], highest bit first."""
     levels: np.ndarray
     """The number of bits in each label."""
     stages: np.ndarray
@@ -39,79 +38,51 @@ class Labels(NamedTuple):
 
     @classmethod
     def of_bits(cls, positions: np.ndarray, stages: Sequence[tuple[int, int]] = ()) -> "Labels":
-        return cls.of(positions[:, None], np.ones(len(positions)), np.reshape(stages, (-1, 2)))
+        return cls.of(positions[:, None], np.ones(len(positions)), stages)
 
     @classmethod
-    def of(cls, *parts: object) -> "Labels":
+    def of(cls, positions: np.ndarray, levels: np.ndarray, stages: Any) -> "Labels":
+        """From ``positions`` [label, level]."""
+        parts = np.maximum(positions.T.ravel(), 0), levels, np.reshape(stages, (-1, 2))
         return cls(*(np.array(part, np.int32, order="C") for part in parts))
 
 
-@kernel
-def _count(
-    labels: Labels,
-    words: np.ndarray,
-    frames: np.ndarray,
-    shares: np.ndarray,
-    values: np.ndarray,
-    tally: np.ndarray,
-    best: np.ndarray,
-) -> None:
-    """``words`` is [16 words, position // 32 × lane], with a frame's decoded word last."""
-    for first in range(0, len(frames), LANES):
-        own = words[first // LANES]
-        for stage in range(len(labels.stages)):
-            transform(own, int(labels.stages[stage, 0]), int(labels.stages[stage, 1]), LANES)
-        for label in range(len(labels.levels)):
-            value = splat(0)
-            for level in range(labels.levels[label]):
-                value += value + bits_at(own, int(labels.positions[label, level]), LANES, 0)
-            store(values, label * LANES, value)
-        for word in range(first, min(first + LANES, len(frames))):
-            counts, decoded = tally[frames[word]], best[frames[word]]
-            for label in range(len(labels.levels)):
-                decoded[label] = number = values[label * LANES + word - first]
-                counts[label, number] += shares[word]
+class Tally(NamedTuple):
+    labels: Labels
+    shares: np.ndarray
+    """[frame, label, value]"""
+    best: np.ndarray
+    """[frame, label]: the values of the decoded word."""
 
 
-def _tally(labels: Labels, shortlist: Shortlist, tally: np.ndarray, best: np.ndarray) -> None:
-    is_listed = shortlist.shares > 0
-    is_listed[:, 0] = True
-    frames, places = (each[::-1].copy() for each in np.nonzero(is_listed))
-    words = np.pad(shortlist.words[frames, places], ((0, -len(frames) % LANES), (0, 0)))
-    width = words.shape[1]
-    words = words.reshape(-1, LANES, width).swapaxes(1, 2).reshape(-1, width * LANES).copy()
-    values = np.empty(len(labels.levels) * LANES, np.uint32)
-    _count(labels, words, frames, shortlist.shares[frames, places], values, tally, best)
+@inline
+def _values(labels: Labels, words: np.ndarray, lane: int, first: int) -> Vec:
+    """Of a vector of labels, in the word of one lane."""
+    count, values = len(labels.levels), splat(0)
+    levels = load_some(labels.levels, first, count)
+    for level in range(len(labels.positions) // count):
+        positions = load_some(labels.positions[level * count :], first, count)
+        bits = gather(words, lane, (positions >> 5) * LANES) >> (positions & 31) & 1
+        values = select(level < levels, values + values + bits, values)
+    return values
 
 
-def with_tallies(
-    decode: Callable[[slice, Shortlist], object],
-    frames: int,
-    decoder: Decoder,
-    list_size: int,
-    wanted: Sequence[Labels],
-) -> list[np.ndarray]:
-    """Have some frames at a time decoded into a shortlist, so that long lists fit the memory.
-
-    Returns each frame's confidence and the probability of its dropped words. Then
-    come, for each kind of labels, the tally [frame, label, value] and the decoded word's values.
-    A decoder that is not soft decodes all frames at once, and nothing is returned.
-    """
-    if not decoder.soft:
-        decode(slice(0, frames), Shortlist.blank(0))
-        return []
-    room, length = (span_of(list_size), len(decoder.kinds) // 2) if wanted else (1, 0)
-    step = LANES * max(_WORDS_AT_ONCE // (LANES * room * (length // POSITIONS + 1)), 1)
-    confidence, rest = np.empty((2, frames), np.float32)
-    tallies = []
-    for each in wanted:
-        shape = frames, len(each.levels), 1 << each.positions.shape[1]
-        tallies.append((np.zeros(shape, np.float32), np.empty(shape[:2], np.int32)))
-    for first in range(0, max(frames, 1), step):  # no frames still compile the kernels
-        rows = slice(first, first + step)
-        shortlist = Shortlist.blank(len(rest[rows]), room, length)
-        decode(rows, shortlist)
-        confidence[rows], rest[rows] = shortlist.shares[:, 0], shortlist.rest
-        for labels, (tally, best) in zip(wanted, tallies, strict=True):
-            _tally(labels, shortlist, tally[rows], best[rows])
-    return [confidence, rest, *(part for pair in tallies for part in pair)]
+@inline
+def add_up(shortlist: Shortlist, rows: np.ndarray, tally: Tally) -> None:
+    """For the frames of a group. Labels of the codeword leave codewords in the shortlist."""
+    labels, width = tally.labels, len(shortlist.words) // len(shortlist.shares)
+    count, previous = len(labels.levels), -1
+    for word in range(shortlist.filled[0] if count else 0):
+        words, frame = shortlist.words[(word & -LANES) * width :], rows[shortlist.lanes[word]]
+        for stage in range(0 if word % LANES else len(labels.stages)):
+            transform(words, int(labels.stages[stage, 0]), int(labels.stages[stage, 1]), LANES)
+        shares, share = tally.shares[frame], shortlist.shares[word]
+        if frame != previous:
+            fill(shares, splat(0.0))
+        for first in range(0, count, LANES):
+            values = _values(labels, words, word % LANES, first)
+            if frame != previous:
+                store_some(tally.best[frame], first, count, values)
+            cells = numbers_from(first, count) * shares.shape[1] + values
+            scatter(shares, 0, cells, gather(shares, 0, cells) + share)
+        previous = frame

@@ -8,7 +8,8 @@ words.
 import numpy as np
 
 from ..._jit import inline
-from ...simd.vectors import LANES, Vec, as_floats, load, select, splat, store
+from ...simd.memory import load, store
+from ...simd.vectors import LANES, Vec, as_floats, select, splat
 from .checks import check_value
 from .rows import move_row
 

@@ -9,9 +9,9 @@ from ...coding.checks import feed_bits
 from ...kernels.decoding.decoder import Decoder
 from ...kernels.decoding.dropped import KNOWN_LLR, odds_exponent
 from ...kernels.decoding.nodes import FREE, FROZEN, LLR_LIMIT
+from ...kernels.decoding.results import Decoded, Wanted
 from ..backend import Tensor, ops
 from ..base import as_tensor
-from ..outputs import Wanted
 from .bits import parity, polar_transform
 from .ladder import climb
 from .lists import hard_results, soft_results
@@ -59,7 +59,7 @@ class TensorDecoder:
             matrices = (feed_bits(f, len(positions)).astype(dtype) for f in feeds)
             self._checks = _Checks(number.astype(np.int32), *matrices)
 
-    def _decode(self, list_size: int, llr: Tensor, frozen: Tensor | None = None) -> Tensors:
+    def _decode(self, list_size: int, llr: Tensor, frozen: Tensor | None = None) -> Decoded:
         decoder = self._decoder
         if frozen is None:
             code = _Code(as_tensor(self._code.kinds), as_tensor(self._code.info_pos))
@@ -80,13 +80,16 @@ class TensorDecoder:
         finished = bits, passed, tuple(after), list_size
         if not decoder.soft:
             return hard_results(*finished)
-        ones = self._wanted.select(lambda: bits > 0, lambda: signs < 0)
-        labels = [(ops.cast(each, "int32"), 2) for each in ones]
-        exponent = odds_exponent(decoder.static_depth, list_size)
+        labels = {}
+        if self._wanted.payload:
+            labels["payload"] = ops.cast(bits > 0, "int32"), 2
+        if self._wanted.code:
+            labels["code"] = ops.cast(signs < 0, "int32"), 2
+        exponent = odds_exponent(decoder.static_depth, (list_size - 1).bit_length())
         return soft_results(*finished, decoder.crc_length, exponent, labels)
 
-    def __call__(self, llr: Tensor, *frozen: Tensor) -> Tensors:
-        """From LLRs [frames, n] with Sionna's sign, and perhaps masks, as ``decode_batch``."""
+    def __call__(self, llr: Tensor, *frozen: Tensor) -> Decoded:
+        """From LLRs [frames, n] with Sionna's sign, and perhaps masks."""
         return climb(self._decoder, self._decode, ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT), *frozen)
 
 

@@ -9,12 +9,14 @@ from itertools import pairwise
 import numpy as np
 
 from ...kernels.decoding.decoder import Decoder
-from ...kernels.decoding.ladder import is_settled, list_sizes
+from ...kernels.decoding.ladder import is_sure, list_sizes
+from ...kernels.decoding.results import Decoded
+from ...simd.targets import given_in, refilled
 from ..backend import Tensor, is_eager, ops
 from ..base import as_tensor
 from .walk import Tensors
 
-Decode = Callable[..., Tensors]
+Decode = Callable[..., Decoded]
 """From a list size and some tensors to the results. The first axis of all holds the frames."""
 _SHORTER_LIST, _SHORT_LIST = 16, 32
 """Up to these sizes, a third and a fourth rung would cost more to compile than they save."""
@@ -24,8 +26,8 @@ _USUAL_BATCH = 256  # stands in for a size that is not known
 
 
 def _retried(
-    decode: Decode, size: int, most: int, left: Tensor, inputs: Tensors, results: Tensors
-) -> Tensors:
+    decode: Decode, size: int, most: int, left: Tensor, inputs: Tensors, results: Decoded
+) -> Decoded:
     count, order = ops.sum(left), ops.cast(ops.argsort(-left), "int32")
     if is_eager():
         step = min(max(int(count), 1), most)
@@ -36,22 +38,25 @@ def _retried(
         places = ops.minimum(first + as_tensor(np.arange(step, dtype=np.int32)), count - 1)
         frames = ops.take(order, places, axis=0)
         retried = decode(size, *(ops.take(each, frames, axis=0) for each in inputs))
-        pairs = zip(so_far, retried, strict=True)
+        pairs = zip(so_far, given_in(retried), strict=True)
         return first + step, *(ops.scatter_update(old, frames[:, None], new) for old, new in pairs)
 
-    start = ops.zeros_like(count), *results
-    return tuple(ops.while_loop(lambda first, *_: first < count, turn, start)[1:])
+    start = ops.zeros_like(count), *given_in(results)
+    return refilled(results, ops.while_loop(lambda first, *_: first < count, turn, start)[1:])
 
 
-def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Tensors:
-    """The results of the first list that is good enough, as in ``decode_batch``."""
+def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Decoded:
+    """The results of the first list that is good enough, as in the kernels."""
     sizes = list_sizes(decoder)
     if decoder.list_size <= _SHORT_LIST:
         first_rungs = 1 if decoder.list_size <= _SHORTER_LIST else 2
         sizes = (*sizes[:-1][:first_rungs], sizes[-1])
     results = decode(sizes[0], *inputs)
     for shorter, size in pairwise(() if inputs[0].shape[0] == 0 else sizes):
-        left = 1 - ops.cast(is_settled(decoder, shorter, results), "int32")
+        settled = results.passed
+        if decoder.soft:
+            settled = settled & is_sure(decoder, shorter, results.rest)
+        left = 1 - ops.cast(settled, "int32")
         most = max(_MOST_CELLS // (size * len(decoder.kinds) // 2), 1)
         results = _retried(decode, size, most, left, inputs, results)
     return results

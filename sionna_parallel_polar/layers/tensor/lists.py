@@ -1,12 +1,13 @@
-"""From the finished paths of a list to a decoder's results, as ``decode_batch`` lists them."""
+"""From the finished paths of a list to a decoder's results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...kernels.decoding.dropped import LN2
+from ...kernels.decoding.results import Decoded
 from ..backend import Tensor, ops, sum_into
-from .walk import State, Tensors
+from .walk import State
 
 
 def best_paths(passed: Tensor, metrics: Tensor, list_size: int) -> tuple[Tensor, Tensor]:
@@ -22,11 +23,11 @@ def best_paths(passed: Tensor, metrics: Tensor, list_size: int) -> tuple[Tensor,
     return leaders + ops.cast(ops.argmin(ranked, axis=1), "int32"), found
 
 
-def hard_results(bits: Tensor, passed: Tensor, state: State, list_size: int) -> Tensors:
+def hard_results(bits: Tensor, passed: Tensor, state: State, list_size: int) -> Decoded:
     if list_size == 1:
-        return bits, passed
+        return Decoded(bits, passed)
     best, found = best_paths(passed, state[1], list_size)
-    return ops.take(bits, best, axis=0), found
+    return Decoded(ops.take(bits, best, axis=0), found)
 
 
 def soft_results(
@@ -36,11 +37,11 @@ def soft_results(
     list_size: int,
     crc_length: int,
     exponent: Tensor,
-    labels: Sequence[tuple[Tensor, int]],
-) -> Tensors:
+    labels: Mapping[str, tuple[Tensor, int]],
+) -> Decoded:
     """As the compiled ``best_path`` and ``tally``.
 
-    ``labels`` has pairs of the paths' values [rows, label] and the number of possible values.
+    ``labels`` has, for the payload or the code, the paths' values [rows, label] and their number.
     """
     metrics, dropped, passes = (ops.reshape(x, (-1, list_size)) for x in (*state[1:3], passed))
     best, found = best_paths(passed, metrics, list_size)
@@ -51,9 +52,11 @@ def soft_results(
     log_odds = ops.maximum(log_odds, 1 + exponent * (log_odds - 1)) - crc_length * LN2
     log_odds = ops.where(found, log_odds, np.inf)
     confidence = ops.sigmoid(-log_odds) / listed
-    results = [ops.take(bits, best, axis=0), found, confidence, ops.sigmoid(log_odds)]
-    for values, count in labels:
+    tallies = {}
+    for name, (values, count) in labels.items():
         by_label = ops.swapaxes(ops.reshape(values, (-1, list_size, values.shape[-1])), 1, 2)
         shares = ops.broadcast_to((weights * confidence[:, None])[:, None], ops.shape(by_label))
-        results += [sum_into(shares, by_label, count), ops.take(values, best, axis=0)]
-    return tuple(results)
+        tallies[f"{name}_tally"] = sum_into(shares, by_label, count)
+        tallies[f"{name}_best"] = ops.take(values, best, axis=0)
+    rest = ops.sigmoid(log_odds)
+    return Decoded(ops.take(bits, best, axis=0), found, confidence, rest, **tallies)

@@ -1,7 +1,7 @@
 """Decoding, in tensor operations, a batch whose frames may have different modes.
 
 It takes each frame's mode [frames] and its costs [frames, use, label], which are minus the log
-likelihoods of the labels of ``ModeTables.by_label``. Its results are those of ``decode_batch``.
+likelihoods of the labels of ``ModeTables.by_label``.
 """
 
 from collections.abc import Sequence
@@ -13,9 +13,9 @@ from ...coding.checks import feed_bits
 from ...kernels.decoding.decoder import Decoder
 from ...kernels.decoding.dropped import odds_exponent
 from ...kernels.decoding.nodes import LLR_LIMIT
+from ...kernels.decoding.results import Decoded, Wanted
 from ..backend import Tensor, ops
 from ..base import as_tensor
-from ..outputs import Wanted
 from .bits import parity, polar_transform
 from .labels import cells_of
 from .ladder import climb
@@ -97,7 +97,7 @@ class SchemeDecoder:
         longer = 2 * prefixes + ops.take_along_axis(ones, bits, axis=1)
         return stage + 1, words, ops.where(bits < tables.length, longer, prefixes), *after
 
-    def _decode(self, size: int, table: Tensor, modes: Tensor) -> Tensors:
+    def _decode(self, size: int, table: Tensor, modes: Tensor) -> Decoded:
         tables, ones = self._tables, ops.ones_like(ops.repeat(table[:, :1], size, axis=0))
         state = first_paths(ones[:, 0], size, self._decoders[0].soft)
         if tables.checks:
@@ -117,15 +117,16 @@ class SchemeDecoder:
         finished = bits[:, : self._k], passed, tuple(after), size
         if not self._decoders[0].soft:
             return hard_results(*finished)
-
-        def points() -> tuple[Tensor, int]:
+        labels = {}
+        if self._wanted.payload:
+            labels["payload"] = ops.cast(finished[0], "int32"), 2
+        if self._wanted.code:
             indices = of_mode(tables.indices.ravel(), cells_of(tables, words, row_modes))
-            return indices, 1 << tables.depth
-
-        labels = self._wanted.select(lambda: (ops.cast(finished[0], "int32"), 2), points)
-        exponents = [odds_exponent(each.static_depth, size) for each in self._decoders]
+            labels["code"] = indices, 1 << tables.depth
+        levels = (size - 1).bit_length()
+        exponents = [odds_exponent(each.static_depth, levels) for each in self._decoders]
         exponent = of_mode(np.array(exponents, tables.dtype), modes)
         return soft_results(*finished, self._decoders[0].crc_length, exponent, labels)
 
-    def __call__(self, modes: Tensor, costs: Tensor) -> Tensors:
+    def __call__(self, modes: Tensor, costs: Tensor) -> Decoded:
         return climb(self._decoders[0], self._decode, self._table(modes, costs), modes)

@@ -1,0 +1,124 @@
+"""The few calls of NVIDIA's driver that the kernels need, through ``cuda-bindings``."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from .lanes import WARP
+from .ptx import ENTRY
+
+_INSTEAD = "or use engine='auto' for the CPU"
+_OLDEST = 7, 5
+
+
+class CudaError(RuntimeError):
+    pass
+
+
+@cache
+def _bindings() -> Any:
+    try:
+        bindings = import_module("cuda.bindings.driver")
+    except ImportError:
+        raise ValueError(
+            "engine='cuda' needs an NVIDIA GPU and this package's extra 'cuda', which is not "
+            f"installed; pip install cuda-bindings, {_INSTEAD}"
+        ) from None
+    try:
+        (status,) = bindings.cuInit(0)
+    except RuntimeError:  # there is no driver
+        status = -1
+    if status:
+        raise ValueError(
+            f"engine='cuda' needs an NVIDIA GPU, and no driver finds one here; see what nvidia-smi "
+            f"says, {_INSTEAD}"
+        )
+    return bindings
+
+
+def require_gpu() -> None:
+    _bindings()
+
+
+def _call(name: str, *arguments: Any) -> Any:
+    status, *results = getattr(_bindings(), name)(*arguments)
+    if status:
+        raise CudaError(f"the GPU's driver failed in {name} with {status.name}")
+    return results[0] if results else None
+
+
+def number_of_gpu(address: int) -> int:
+    """The one whose memory has this address."""
+    ordinal = _bindings().CUpointer_attribute.CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL
+    return int(_call("cuPointerGetAttribute", ordinal, address))
+
+
+class Gpu:
+    """One card, in the context that PyTorch and XLA use too. Call it within ``current``."""
+
+    def __init__(self, number: int) -> None:
+        self._device = _call("cuDeviceGet", number)
+        self._functions: dict[str, Any] = {}
+        version = tuple(
+            self._attribute(f"COMPUTE_CAPABILITY_{part}") for part in ("MAJOR", "MINOR")
+        )
+        if version < _OLDEST:
+            raise ValueError(
+                f"engine='cuda' needs a GPU of compute capability 7.5 or later, not "
+                f"{version[0]}.{version[1]}; take another, {_INSTEAD}"
+            )
+        self._context = _call("cuDevicePrimaryCtxRetain", self._device)
+        self.memory = int(_call("cuDeviceTotalMem", self._device))
+        blocks_each = self._attribute("MAX_BLOCKS_PER_MULTIPROCESSOR")
+        self.blocks_at_once = self._attribute("MULTIPROCESSOR_COUNT") * blocks_each
+
+    def _attribute(self, name: str) -> int:
+        attribute = getattr(_bindings().CUdevice_attribute, f"CU_DEVICE_ATTRIBUTE_{name}")
+        return _call("cuDeviceGetAttribute", attribute, self._device)
+
+    @contextmanager
+    def current(self) -> Iterator[None]:
+        _call("cuCtxPushCurrent", self._context)
+        try:
+            yield
+        finally:
+            _call("cuCtxPopCurrent")
+
+    def clear(self, address: int, size: int, stream: int) -> None:
+        _call("cuMemsetD8Async", address, 0, size, stream)
+
+    def upload(self, address: int, array: np.ndarray, stream: int) -> None:
+        """The driver has taken its copy of the array when this returns."""
+        _call("cuMemcpyHtoDAsync", address, array.ctypes.data, array.nbytes, stream)
+
+    def download(self, array: np.ndarray, address: int, stream: int) -> None:
+        _call("cuMemcpyDtoHAsync", array.ctypes.data, address, array.nbytes, stream)
+        _call("cuStreamSynchronize", stream)
+
+    def launch(self, ptx: str, blocks: int, parameters: Sequence[int], stream: int) -> None:
+        if ptx not in self._functions:
+            text = np.frombuffer(ptx.encode() + b"\0", np.uint8)
+            module = _call("cuModuleLoadData", text.ctypes.data)
+            self._functions[ptx] = _call("cuModuleGetFunction", module, ENTRY.encode())
+        values = np.array(parameters, np.int64)
+        pointers = values.ctypes.data + values.itemsize * np.arange(len(values), dtype=np.int64)
+        grid, block = (blocks, 1, 1), (WARP, 1, 1)
+        _call(
+            "cuLaunchKernel",
+            self._functions[ptx],
+            *grid,
+            *block,
+            0,
+            stream,
+            pointers.ctypes.data,
+            0,
+        )
+
+
+@cache
+def gpu(number: int) -> Gpu:
+    return Gpu(number)

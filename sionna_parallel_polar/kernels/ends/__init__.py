@@ -1,0 +1,1 @@
+"""The operations of a design's transmitter and receivers. Internal."""
