@@ -5,6 +5,7 @@ this process's own, so a tensor on the CPU passes for one on the card.
 """
 
 import ctypes
+import weakref
 from contextlib import contextmanager
 from functools import cache
 from types import SimpleNamespace
@@ -41,8 +42,10 @@ def _noise(size):
 
 class StandInDriver:
     CUdevice_attribute = SimpleNamespace(**{f"CU_DEVICE_ATTRIBUTE_{n}": n for n in ATTRIBUTES})
+    CUpointer_attribute = SimpleNamespace(CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL=None)
 
     def __init__(self):
+        self.lent, self.most_lent = {}, 0
         self.arrays, self.edit, self.memory = [], lambda ptx: ptx, 1 << 34
         self.launches, self.downloads, self.streams, self._contexts = [], [], set(), 0
 
@@ -70,6 +73,20 @@ class StandInDriver:
     def cuCtxPopCurrent(self):
         self._contexts -= 1
         return 0, None
+
+    def cuPointerGetAttribute(self, name, address):
+        return 0, 0
+
+    def cuMemAlloc(self, size):
+        memory = _noise(size + 256)
+        address = memory.ctypes.data + -memory.ctypes.data % 256
+        self.lent[address] = memory
+        self.most_lent = max(self.most_lent, sum(map(len, self.lent.values())))
+        return 0, address
+
+    def cuMemFree(self, address):
+        del self.lent[address]
+        return FINE
 
     def cuMemsetD8Async(self, address, value, size, stream):
         ctypes.memset(address, value, size)
@@ -139,19 +156,20 @@ def interpreted():
         driver.gpu.cache_clear()
 
 
-def _allocate(size):
-    if isinstance(driver._bindings(), StandInDriver):
-        owner = _noise(size + 256)
-        return owner.ctypes.data + -owner.ctypes.data % 256, owner
-    import torch
+class _Memory:
+    def __init__(self, size):
+        self.address = int(driver._call("cuMemAlloc", size))
+        weakref.finalize(self, driver._bindings().cuMemFree, self.address)
 
-    owner = torch.empty(size, dtype=torch.uint8, device="cuda")
-    return owner.data_ptr(), owner
+
+def allocate(size):
+    memory = _Memory(size)
+    return memory.address, memory
 
 
 def on_card(operation, *inputs):
     """As ``compute``, from and to NumPy arrays."""
     gpu = driver.gpu(0)
     with gpu.current():
-        card = Card(gpu, 0, _allocate)
+        card = Card(gpu, 0, allocate)
         return each_given(card.read, compute(operation, *inputs, target=card))

@@ -204,7 +204,9 @@ def require(condition: Tensor, message: str) -> None:
     """Raise unless all of ``condition`` holds. XLA cannot raise, so there it does nothing."""
     if getattr(condition, "is_meta", False):
         return
-    if is_eager():
+    if is_traced(condition):
+        framework.ops.sionna_parallel_polar.require(condition, message)  # of tracing.py
+    elif is_eager():
         if not bool(ops.all(condition)):
             raise ValueError(message)
     elif not under_xla():

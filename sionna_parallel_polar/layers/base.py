@@ -21,6 +21,8 @@ from .backend import (
     to_device,
     validate_device,
 )
+from .handles import handle_of
+from .tracing import as_one_node, is_compiling
 
 DTYPES = {"single": ("float32", "complex64"), "double": ("float64", "complex128")}
 _REPLACED = {
@@ -73,6 +75,14 @@ def repeat_to(values: Tensor, length: int) -> Tensor:
     if values.shape[-1] == length:
         return values
     return ops.take(values, np.arange(length) % values.shape[-1], axis=-1)
+
+
+def _validate_noise(no: Any) -> None:
+    """Values in tensors go unchecked, as they may not be known yet."""
+    if isinstance(no, float | int | list | np.ndarray | np.number):
+        variances = _validate.vector("no", np.ravel(np.asarray(no)))
+        if (variances < 0).any():
+            raise ValueError(f"no={variances.min():g} is negative; it is a variance, not in dB")
 
 
 class Placed:
@@ -150,17 +160,33 @@ class Block(Placed, keras.layers.Layer):
     _per_frame = ""
     """The name of an optional argument of the call that holds values for each frame."""
     _needs_per_frame = False
+    _noise_at: int | None = None
+    """The number of the argument that is Sionna's ``no``."""
+    _is_pure = True
+    """Whether it has no weights and draws no random numbers."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
+        self._handle = handle_of(self)
         self.built = True  # nothing depends on the input's shape
 
-    @as_written
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._run("_validate_and_call", *args, **kwargs)
+
+    def _run(self, method: str, *args: Any, **kwargs: Any) -> Any:
+        if is_compiling() and self._is_pure:
+            return as_one_node(self._handle, method, args, kwargs)
+        return self._as_written(method, *args, **kwargs)
+
+    def _on_own_device(self, method: str, *args: Any, **kwargs: Any) -> Any:
         with exactly_on(self._device):
-            return self._validate_and_call(*args, **kwargs)
+            return getattr(self, method)(*args, **kwargs)
+
+    _as_written = as_written(_on_own_device)
 
     def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
+        if self._noise_at is not None:
+            _validate_noise(args[self._noise_at])
         inputs = [self._convert(value) for value in args]
         kwargs = {name: value for name, value in kwargs.items() if value is not None}
         for name in kwargs.keys() - {"training", "mask", self._per_frame}:

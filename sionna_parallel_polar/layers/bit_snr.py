@@ -7,11 +7,11 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from ..design.interface import AnyDesign, only_mode
+from ..kernels.chain.planning import NOT_FINITE
 from ..scheme.frame_format import FrameFormat
 from ..theory.modulation import channel_uses, get_modulation
 from .backend import Tensor, keras, ops, require
 from .base import is_finite, repeat_to, serializable
-from .channel import NOT_FINITE, validate_noise
 from .interleaving import BitOrder
 from .tensor.curves import level_snrs, level_table
 
@@ -32,6 +32,8 @@ class CodeBitSNR(BitOrder):
     >>> CodeBitSNR([0, 1, 2, 3], modulation="16qam")([3.0], no=1.0).numpy().round(1)
     array([3. , 3. , 1.8, 1.8], dtype=float32)
     """
+
+    _noise_at = 1
 
     def __init__(
         self,
@@ -56,7 +58,6 @@ class CodeBitSNR(BitOrder):
         return super().from_design(design, modulation=modulation, **kwargs)
 
     def __call__(self, h: Any, no: Any, permutation: Any = None, **kwargs: Any) -> Tensor:
-        validate_noise(no)
         return super().__call__(h, no, permutation=permutation, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
@@ -20,14 +19,6 @@ def sionna_constellation(modulation: str) -> tuple[str, int]:
     """The arguments of Sionna's ``Mapper`` and ``Demapper`` for a modulation."""
     bits = get_modulation(modulation).bits_per_symbol
     return ("pam" if bits == 1 else "qam"), bits
-
-
-def validate_noise(no: Any) -> None:
-    """Values in tensors go unchecked, as they may not be known yet."""
-    if isinstance(no, float | int | list | np.ndarray | np.number):
-        variances = _validate.vector("no", np.ravel(np.asarray(no)))
-        if (variances < 0).any():
-            raise ValueError(f"no={variances.min():g} is negative; it is a variance, not in dB")
 
 
 @serializable
@@ -46,6 +37,7 @@ class ParallelAWGN(Block):
 
     _takes_complex = True
     _per_frame = "gains"
+    _is_pure, _noise_at = False, 1
 
     def __init__(self, gains: ArrayLike | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -55,7 +47,6 @@ class ParallelAWGN(Block):
         self._replica_random = ReplicaRandom()
 
     def __call__(self, x: Any, no: Any, gains: Any = None, **kwargs: Any) -> Tensor:
-        validate_noise(no)
         return super().__call__(x, no, gains=gains, **kwargs)
 
     def _wanted_length(self, length: int) -> str | None:

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from .._advice import advise
 from ..design.interface import AnyDesign, only_mode
 from ..kernels.chain.demapping import Demapped, Demapping
 from ..theory.modulation import get_modulation
 from .backend import Tensor, broadcast, keras, ops, with_gradient_of
 from .base import Block, as_tensor, is_complex, repeat_to, serializable
-from .channel import validate_noise
 from .engines import Step, validate_engine
 from .tensor.curves import add_logs
 
@@ -46,7 +45,7 @@ class ParallelDemapper(Block):
             double precision need no kernel.
     """
 
-    _takes_complex = True
+    _takes_complex, _noise_at = True, 2
 
     def __init__(
         self,
@@ -76,15 +75,16 @@ class ParallelDemapper(Block):
         return cls(modulation, **kwargs)
 
     def __call__(self, y: Any, h: Any, no: Any, **kwargs: Any) -> Tensor:
-        validate_noise(no)
-        symbols, gains = (tuple(getattr(value, "shape", ())) for value in (y, h))
-        if not self.per_frame and 1 < len(gains) < len(symbols) and gains[0] == symbols[0] != 1:
-            warnings.warn(
-                f"h of shape {gains} broadcasts against the last axes of y, of shape {symbols}; "
-                "if it holds a row for each frame, build the demapper with per_frame=True",
-                stacklevel=2,
-            )
         return super().__call__(y, h, no, **kwargs)
+
+    def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
+        symbols, gains = (tuple(getattr(value, "shape", ())) for value in args[:2])
+        if not self.per_frame and 1 < len(gains) < len(symbols) and gains[0] == symbols[0] != 1:
+            advise(
+                f"h of shape {gains} broadcasts against the last axes of y, of shape {symbols}; "
+                "if it holds a row for each frame, build the demapper with per_frame=True"
+            )
+        return super()._validate_and_call(*args, **kwargs)
 
     def _statistics(self, y: Tensor, h: Tensor, no: Tensor) -> list[Tensor]:
         """The SNR, and the matched filter's output in each dimension over half the noise."""

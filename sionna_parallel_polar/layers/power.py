@@ -39,6 +39,7 @@ class PowerAllocator(Block):
 
     _takes_complex = True
     _per_frame = "powers"
+    _is_pure = False
 
     def __init__(
         self,

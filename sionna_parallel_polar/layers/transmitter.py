@@ -13,9 +13,7 @@ from ..kernels.ends.transmitting import Transmitting
 from ..scheme.adaptation import Plan
 from .backend import (
     Tensor,
-    as_written,
     broadcast,
-    exactly_on,
     keras,
     ops,
     require,
@@ -94,7 +92,6 @@ class Transmitter(SchemeBlock):
             raise ValueError("round needs a design with retransmissions; make one with design_harq")
         return super()._validate_and_call(*args, **kwargs)
 
-    @as_written
     def plan(self, gains: Any = None) -> FramePlan:
         """What frames with these gains ``[..., L]`` are sent with: a ``FramePlan``.
 
@@ -102,11 +99,12 @@ class Transmitter(SchemeBlock):
         """
         if self._rounds is not None:
             raise ValueError(NO_PLAN)
-        with exactly_on(self._device):
-            gains = self._gains_for_plan(gains)
-            batch = tuple(ops.shape(gains))[:-1]
-            plan = self._by_symbol(self._plan(*self._given(gains, gains)))
-            return self._plans.kind(*(_with_batch(part, batch) for part in plan))
+        return self._run("_make_plan", gains)
+
+    def _make_plan(self, gains: Any) -> FramePlan:
+        gains = self._gains_for_plan(gains)
+        plan, batch = self._by_symbol(self._plan(*self._given(gains, gains))), ops.shape(gains)[:-1]
+        return self._plans.kind(*(_with_batch(part, batch) for part in plan))
 
     def _gains_for_plan(self, gains: Any) -> Tensor:
         if gains is None and self._needs_per_frame:

@@ -12,7 +12,7 @@ from ...cuda.card import Card
 from ...simd.targets import Operation, compute, each_given, fill_results, given_in, refilled
 from ..backend import Tensor, framework as torch, has_values
 from ..base import dtype_name, results_for
-from .handles import handle_of, object_of
+from ..handles import handle_of, object_of
 
 
 def require_gpu() -> None:

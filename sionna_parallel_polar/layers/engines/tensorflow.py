@@ -10,6 +10,7 @@ from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,14 +18,15 @@ from ...cuda import driver
 from ...simd.targets import Operation, Result, compute, each_given, given_in, refilled
 from ..backend import Tensor, framework as tf, has_accelerator, under_xla
 from ..base import results_for
+from ..handles import handle_of
 from . import xla_handler
-from .handles import handle_of
 
 _WORTH_SHARING = 1 << 22  # bytes
-_FIRST_WITH_INTERFACE = 2, 19
+_FIRST_WITH_INTERFACE, _CARD = (2, 19), "CUDA"
 _GET_INTERFACE = "_ZN3xla3ffi12GetXlaFfiApiEv"  # xla::ffi::GetXlaFfiApi; 2.19 has no C name for it
 _ELEMENTS = {"bool": "i1", "int32": "i32", "float32": "f32", "float64": "f64"}
 _ELEMENTS |= {"complex64": "complex<f32>", "complex128": "complex<f64>"}
+_in_use: WeakKeyDictionary[Any, list[Operation]] = WeakKeyDictionary()
 
 
 @cache
@@ -89,7 +91,7 @@ def _module(handle: int, frames: int | None, inputs: list[Result], results: list
 def _custom_call(operation: Operation, platform: str, *inputs: Tensor) -> list[Tensor]:
     graph = tf.compat.v1.get_default_graph()
     while graph.building_function:  # a traced function may outlive the layer
-        vars(graph).setdefault("_polar_operations", []).append(operation)
+        _in_use.setdefault(graph, []).append(operation)
         graph = graph.outer_graph
     sizes, results = {each.shape[0] for each in inputs}, given_in(results_for(operation, inputs))
     frames = None if None in sizes else sizes.pop()
@@ -125,14 +127,14 @@ def _in_graph(operation: Operation, *inputs: Tensor) -> list[Tensor]:
 
 def _compiled_for_card(operation: Operation) -> Any:
     if "_on_card" not in vars(operation):
-        call = partial(_custom_call, operation, "CUDA")
+        call = partial(_custom_call, operation, _CARD)
         vars(operation)["_on_card"] = tf.function(call, jit_compile=True, autograph=False)
     return vars(operation)["_on_card"]
 
 
 def run(operation: Operation, inputs: Sequence[Tensor], on_card: bool) -> Any:
     if under_xla():
-        outputs = _custom_call(operation, "CUDA" if on_card else "CPU", *inputs)
+        outputs = _custom_call(operation, _CARD if on_card else "CPU", *inputs)
     elif on_card:
         outputs = _compiled_for_card(operation)(*inputs)
     elif tf.executing_eagerly():

@@ -7,7 +7,6 @@ its versions 0.1 to 0.4, and XLA promises to keep them while the first number st
 import ctypes as c
 import math
 import weakref
-from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -18,7 +17,7 @@ from ...cuda import driver
 from ...cuda.arguments import LINE, CardArray
 from ...cuda.card import Card
 from ...simd.targets import HOST, Array, Target, fill_results, refilled, row_of
-from .handles import object_of
+from ..handles import object_of
 
 NAME = "sionna_parallel_polar"
 _KNOWN_VERSION = 0, 4
@@ -106,7 +105,7 @@ def _fill(target: Target, frame: Any, inputs: list[Array], outputs: list[Array])
     fill_results(target, operation, out, *inputs)
 
 
-def run_on_cpu(interface: Any, frame: Any) -> None:
+def _run_on_cpu(interface: Any, frame: Any) -> None:
     inputs, outputs = (list(map(_on_host, _arrays(each))) for each in (frame.inputs, frame.outputs))
     _fill(HOST, frame, inputs, outputs)
 
@@ -115,7 +114,7 @@ class _Loan:
     """XLA has its memory back when this object is gone, and at the latest when the call ends."""
 
 
-def run_on_gpu(interface: Any, frame: Any) -> None:
+def _run_on_gpu(interface: Any, frame: Any) -> None:
     inputs, request = _arrays(frame.inputs), _new(StreamRequest, context=frame.context)
     if interface.get_stream(request):
         raise RuntimeError("XLA gave no stream for the GPU")
@@ -133,7 +132,10 @@ def run_on_gpu(interface: Any, frame: Any) -> None:
         _fill(Card(gpu, request.stream or 0, allocate), frame, inputs, _arrays(frame.outputs))
 
 
-def handle(run: Callable[[Any, Any], None], pointer: Any) -> int | None:
+_RUNS = {b"Host": _run_on_cpu, b"CUDA": _run_on_gpu}
+
+
+def _handle(platform: bytes, pointer: Any) -> int | None:
     """No exception may leave it, or XLA would take the unwritten outputs for results."""
     frame = pointer.contents
     interface = Interface.from_address(frame.interface)
@@ -146,7 +148,7 @@ def handle(run: Callable[[Any, Any], None], pointer: Any) -> int | None:
         return None
     try:
         if frame.inputs.items[0].contents.dims[0]:
-            run(interface, frame)
+            _RUNS[platform](interface, frame)
     except BaseException as error:
         code = _INVALID_ARGUMENT if isinstance(error, ValueError) else _INTERNAL
         message = str(error) or type(error).__name__
@@ -154,10 +156,7 @@ def handle(run: Callable[[Any, Any], None], pointer: Any) -> int | None:
     return None
 
 
-_HANDLERS = {
-    platform: _function(Frame)(partial(handle, run))
-    for platform, run in ((b"Host", run_on_cpu), (b"CUDA", run_on_gpu))
-}
+_HANDLERS = {platform: _function(Frame)(partial(_handle, platform)) for platform in _RUNS}
 
 
 def register(get_interface: Any) -> bool:
