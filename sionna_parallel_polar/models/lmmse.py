@@ -1,19 +1,23 @@
-"""Sionna's LMMSE channel estimation, for large batches and wide grids.
+"""Sionna's LMMSE channel estimate in closed form, for large batches and wide grids.
 
-Sionna solves for its filter anew in every frame, at a cost that is cubic in the subcarriers. But
-the filter is linear, and depends on the noise variance alone. So Sionna's block is run on one probe
-for each pilot, and the weights that this reveals serve all frames. A wide grid is cut into windows.
+Sionna solves for its filter in every frame, at a cost that is cubic in the subcarriers. But the
+eigenvectors of the pilots' covariance, the *modes*, are the same for every noise variance, so the
+filter over frequency only has to scale each mode. The filter over time has as few unknowns as there
+are OFDM symbols with pilots. A wide grid is cut into windows, each scaled to a power of one.
+
+Axes: n is a value of ``no``, u a stream, w a window and f its subcarrier; t is an OFDM symbol, s
+one with pilots and l one of its cover code; k is a mode over frequency, and i and j over time.
 """
 
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._validate import to_numpy
-from ..layers.backend import Tensor, einsum, exactly_on, has_values, ops, phy, require, under_xla
+from ..layers.backend import Tensor, conjugate, einsum, exactly_on, has_values, ops, phy, require
 from ..layers.base import Placed, as_tensor
 from ..ofdm import data_mask
 from .covariances import covariances_for
@@ -21,9 +25,7 @@ from .sampling import placement_of
 from .streams import Streams
 
 _RESOURCE_BLOCK, _BLOCKS_IN_WINDOW = 12, 6
-_ENTRIES_AT_ONCE = 1 << 20  # of the matrices that Sionna's block holds
-_LEAST_NOISE = 1e-8  # over the channel's power; with less, the block's matrices are singular
-_ORDER = "f-t"  # with time first, the block takes the error of a moving channel for noise
+_LEAST_NOISE, _LEAST_MODE, _ROUNDING = 1e-8, 1e-12, 1e-14  # all over the channel's power
 
 
 def _windows(subcarriers: int) -> list[slice]:
@@ -32,108 +34,89 @@ def _windows(subcarriers: int) -> list[slice]:
     return [slice(int(first), min(int(stop), subcarriers)) for first, stop in pairwise(edges)]
 
 
-def _pilots_on_grid(grid: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The mask and the pilots, both [tx, stream, OFDM symbol, effective subcarrier]."""
+def _pilots_on_grid(grid: Any, spans: list[slice]) -> np.ndarray:
+    """[u, t, f], with the streams of all transmitters."""
     mask = to_numpy(grid.pilot_pattern.mask).astype(bool)
     if not mask.any():
         raise ValueError("LMMSE estimation needs pilots; give resource_grid a pilot_pattern")
     pilots = np.zeros(mask.shape, complex)
     pilots[mask] = to_numpy(grid.pilot_pattern.pilots).ravel()
-    return mask, pilots
+    for span in spans:
+        if not pilots[..., span].any(axis=(2, 3)).all():
+            raise ValueError(
+                f"LMMSE estimation needs a pilot of each stream on the subcarriers {span.start} to "
+                f"{span.stop - 1}; use a denser pilot_pattern, or an estimator block of Sionna's"
+            )
+    return pilots.reshape(-1, *mask.shape[2:])
 
 
-def _cover_code(pilots: np.ndarray, dmrs: Any) -> tuple[int, int, int] | None:
-    """What Sionna's PUSCH estimators take, if streams share their pilots' places."""
-    if np.count_nonzero(pilots, axis=(0, 1)).max() == 1:
-        return None
+def _cover_code(pilots: np.ndarray, dmrs: Any) -> tuple[int, int]:
+    """The OFDM symbols and the pilots in each whose mean parts streams that share their places."""
+    if np.count_nonzero(pilots, axis=0).max() == 1:
+        return 1, 1
     if not isinstance(dmrs, phy.nr.PUSCHDMRSConfig):
         raise ValueError(
             "the streams of resource_grid send pilots on the same resource elements; for a PUSCH, "
             "use LMMSEEstimator(resource_grid, channel_model, dmrs=pusch_config.dmrs)"
         )
-    return dmrs.length, dmrs.additional_position, dmrs.num_cdm_groups_without_data
+    return dmrs.length, 2
 
 
-def _sionnas_estimator(grid: Any, time: Tensor, frequency: Tensor, cover: Any) -> Any:
-    """Sionna 2.2 has estimators where earlier releases have an interpolator."""
-    options = placement_of(grid)
-    if hasattr(phy.ofdm, "LMMSEChannelEstimator"):
-        kind = phy.nr.PUSCHLMMSEChannelEstimator if cover else phy.ofdm.LMMSEChannelEstimator
-        return kind(grid, *cover or (), time, frequency, order=_ORDER, **options)
-    interpolator = phy.ofdm.LMMSEInterpolator(grid.pilot_pattern, time, frequency, order=_ORDER)
-    kind = phy.nr.PUSCHLSChannelEstimator if cover else phy.ofdm.LSChannelEstimator
-    return kind(grid, *cover or (), interpolator=interpolator, **options)
-
-
-class _Filter(NamedTuple):
-    weights: Tensor
-    """[pilot, tx, stream, OFDM symbol, subcarrier]"""
-    error: Tensor
-
-
-class _Window:
-    """Sionna's estimator for some subcarriers, in double precision."""
+class _OverFrequency:
+    """For pilots [u, s, w, f] on the elements ``places`` [s, w, f], and a covariance [w, f, f]."""
 
     def __init__(
-        self, grid: Any, span: slice, time: np.ndarray, frequency: np.ndarray, dmrs: Any
+        self, pilots: np.ndarray, places: np.ndarray, covariance: np.ndarray, cover: Any, dtype: str
     ) -> None:
-        mask, pilots = _pilots_on_grid(grid)
-        cover, (users, streams, symbols) = _cover_code(pilots, dmrs), mask.shape[:3]
-        mask, pilots = mask[..., span], pilots[..., span]
-        if not pilots.any(axis=(2, 3)).all():
-            raise ValueError(
-                f"LMMSE estimation needs a pilot of each stream on the subcarriers {span.start} to "
-                f"{span.stop - 1}; use a denser pilot_pattern, or an estimator block of Sionna's"
-            )
-        width, options = mask.shape[-1], placement_of(grid) | {"precision": "double"}
-        pattern = phy.ofdm.PilotPattern(mask, pilots[mask].reshape(users, streams, -1), **options)
-        spacing = grid.subcarrier_spacing
-        own = phy.ofdm.ResourceGrid(
-            symbols, width, spacing, users, streams, pilot_pattern=pattern, **options
-        )
-        power = float(np.trace(frequency).real) / width
-        time = time * (power * symbols / np.trace(time).real)  # each step expects the same power
-        self._block = _sionnas_estimator(own, as_tensor(time), as_tensor(frequency), cover)
-        # Despreading gives several pilots one mean, and Sionna counts each as a new observation.
-        self._noise_factor, self._least_no = 2 * cover[0] if cover else 1, _LEAST_NOISE * power
-        self._at_once = max(_ENTRIES_AT_ONCE // (mask.size * width), 1)
-        self._shape, self._places = (symbols, width), np.flatnonzero(pilots.any(axis=(0, 1)))
-        self.subcarriers = to_numpy(grid.effective_subcarrier_ind)[span]
+        sent, size, (length, pair) = pilots != 0, np.abs(pilots), cover
+        values, modes = np.linalg.eigh(size[..., None] * (cross := covariance * size[..., None, :]))
+        count = max(np.sum(values > _LEAST_MODE, axis=-1).max(), 1)
+        values, modes = values[..., -count:], modes[..., -count:]
+        # Each pilot of a group gets their mean, but the noise of one: it is no new observation.
+        group = (np.cumsum(sent, axis=-1) - 1) // pair
+        mean = (group[..., None] == group[..., None, :]) * size[..., None] / (length * pair)
+        together = np.arange(len(places)).reshape(-1, length).repeat(length, axis=0)
+        inverse = np.divide(1, pilots, out=np.zeros_like(pilots), where=sent)[:, together]
+        to_modes = np.einsum("uswkf,uslwf->uswklf", modes.conj().swapaxes(-1, -2) @ mean, inverse)
+        self.to_modes, self.places = as_tensor(to_modes.astype(dtype)), as_tensor(places[together])
+        self.from_modes = as_tensor((cross @ modes).astype(dtype))
+        self.values, self.shares = as_tensor(values), as_tensor(np.abs(cross @ modes) ** 2)
+        self.prior = as_tensor(np.einsum("wff->wf", covariance).real)
 
-    def by_sionna(self, y: Tensor, no: Tensor) -> tuple[Tensor, Tensor]:
-        """With a ``no`` for each frame."""
-        no, dtype = self._noise_factor * ops.maximum(no, self._least_no), y.dtype
-        parts = [slice(None)]
-        if y.shape[0] is not None:
-            parts = [slice(at, at + self._at_once) for at in range(0, y.shape[0], self._at_once)]
-        estimates, errors = zip(*(self._block(y[part], no[part]) for part in parts), strict=True)
-        h_hat = ops.concatenate([ops.cast(each, dtype) for each in estimates])
-        return h_hat, ops.concatenate([ops.cast(each, no.dtype) for each in errors])
 
-    def filter_for(self, no: Tensor, dtype: str) -> _Filter:
-        """The probes are dense, because Sionna's despreading skips a pilot that is exactly zero."""
-        count, rng = len(self._places), np.random.default_rng(0)
-        unitary = np.linalg.qr(rng.normal(size=(count, count)))[0].astype(dtype)
-        probes = np.zeros((count, np.prod(self._shape)), dtype)
-        probes[:, self._places] = unitary
-        y = as_tensor(probes.reshape(count, 1, 1, *self._shape))
-        h_hat, error = self.by_sionna(y, ops.broadcast_to(no, (count,)))
-        return _Filter(einsum("np,numsf->pumsf", as_tensor(unitary), h_hat[:, 0, 0]), error[:1])
+class _OverTime:
+    """A Kalman filter for the modes that the OFDM symbols with pilots reveal."""
 
-    def by_filter(self, y: Tensor, known: _Filter) -> tuple[Tensor, Tensor]:
-        flat = ops.reshape(y, (-1, *y.shape[1:3], int(np.prod(self._shape))))
-        received = ops.take(flat, self._places, axis=-1)
-        h_hat = einsum("brap,pumsf->braumsf", received, known.weights)
-        return h_hat, ops.broadcast_to(known.error, ops.shape(h_hat))
+    def __init__(self, covariance: np.ndarray, symbols: np.ndarray, dtype: str) -> None:
+        covariance = covariance / np.mean(covariance.diagonal().real)
+        values, vectors = np.linalg.eigh(covariance[np.ix_(symbols, symbols)])
+        kept = values > _ROUNDING * len(symbols)
+        modes = (covariance[:, symbols] @ vectors[:, kept] / np.sqrt(values[kept])).astype(complex)
+        unseen = np.maximum(covariance.diagonal().real - np.sum(np.abs(modes) ** 2, axis=1), 0)
+        self.modes, self._rows = as_tensor(modes.astype(dtype)), as_tensor(modes[symbols].conj())
+        self._pairs = as_tensor(modes[:, :, None] * modes.conj()[:, None])
+        self._unit, self._unseen = as_tensor(np.eye(kept.sum(), dtype=complex)), as_tensor(unseen)
+
+    def solve(self, found: Tensor, prior: Tensor) -> tuple[Tensor, Tensor]:
+        """Weights and error, for estimates over frequency that hold ``found`` of their power."""
+        gain, doubt = 1 / (abs(prior - found) + _ROUNDING), self._unit
+        precision = ops.cast(gain * found / (prior + _ROUNDING), "complex128")  # without the bias
+        for at in range(found.shape[2]):
+            row, weight = self._rows[at], precision[:, :, at]
+            column = einsum("...ij,j->...i", doubt, row)
+            step = weight / (1 + weight * einsum("...i,i->...", column, conjugate(row)))
+            doubt = doubt - (step[..., None] * column)[..., None] * conjugate(column)[..., None, :]
+        weights = einsum("nuwfij,sj->nuiswf", doubt, self._rows)
+        error = self._unseen[:, None, None] + abs(einsum("nuwfij,tij->nutwf", doubt, self._pairs))
+        return weights * ops.cast(gain, "complex128")[:, :, None], error
 
 
 class LMMSEEstimator(Placed):
     """Sionna's LMMSE channel estimation on either Sionna line, with covariances from a model.
 
     ``(y, no)`` to ``(h_hat, err_var)``, with the shapes of Sionna's ``LSChannelEstimator``. It
-    filters over frequency and then over time, in windows of up to 72 subcarriers. Sionna computes
-    the filter once for a value of ``no``, so give all frames the same one for speed. It has the
-    precision and the device of the grid, and does not run under XLA.
+    filters over frequency and then over time, in windows of up to 72 subcarriers. ``no`` is one
+    value, or one for each frame or antenna. It has the precision and the device of the grid.
 
     Args:
         resource_grid: Sionna's ``ResourceGrid``, with pilots.
@@ -169,37 +152,48 @@ class LMMSEEstimator(Placed):
         self._set_placement(**placement_of(grid))
         if not isinstance(streams, Streams | None):  # a link gives its own
             streams = Streams(grid, channel_model, normalize_channel, precoding, None)
-        _cover_code(_pilots_on_grid(grid)[1], dmrs)
         spans = _windows(int(grid.num_effective_subcarriers))
+        pilots = _pilots_on_grid(grid, spans)
+        cover, symbols = _cover_code(pilots, dmrs), np.flatnonzero(pilots.any(axis=(0, 2)))
         time, by_window = covariances_for(grid, streams, spans, cov_mat_time, cov_mat_freq)
+        widths = np.array([len(each) for each in by_window])
+        inside = np.arange(widths.max()) < widths[:, None]  # a narrow window is filled with zeros
+        columns = np.cumsum(inside).reshape(inside.shape) - 1
+        covariance = np.stack([np.pad(each, (0, widths.max() - len(each))) for each in by_window])
+        power = (np.einsum("wff->w", covariance).real / widths + 1e-37)[:, None]
+        places = symbols[:, None] * self._shape[1] + to_numpy(grid.effective_subcarrier_ind)
+        windows = pilots[:, symbols][..., columns] * inside, places[:, columns]
+        self._axes = int(grid.num_tx), int(grid.num_streams_per_tx), *pilots.shape[1:]
         with exactly_on(self.device):
-            self._windows = [
-                _Window(grid, span, time, frequency, dmrs)
-                for span, frequency in zip(spans, by_window, strict=True)
-            ]
-        self._last: tuple[float, list[_Filter]] = np.nan, []
+            self._time = _OverTime(time, symbols, self._complex)
+            self._f = _OverFrequency(*windows, covariance / power[:, None], cover, self._complex)
+            self._power, self._inside = self._convert(power), as_tensor(np.flatnonzero(inside))
+        self._last: tuple[float, list[Tensor]] = np.nan, []
 
-    def _filters_for(self, no: Tensor) -> list[_Filter]:
-        if has_values(no) and float(no) == self._last[0]:
+    def _joined(self, values: Tensor) -> Tensor:
+        """From [..., w, f] to the effective subcarriers."""
+        flat = ops.reshape(values, (*ops.shape(values)[:-2], values.shape[-2] * values.shape[-1]))
+        return flat if flat.shape[-1] == self._axes[-1] else ops.take(flat, self._inside, axis=-1)
+
+    def _filter_for(self, no: Tensor) -> list[Tensor]:
+        """The factors of the modes k, the weights over time and the error, in double precision."""
+        value = float(no) if has_values(no) and set(no.shape) <= {1} else np.nan
+        if value == self._last[0]:
             return self._last[1]
-        filters = [window.filter_for(no, self._complex) for window in self._windows]
-        if has_values(no):
-            self._last = float(no), filters
-        return filters
-
-    def _estimate(self, y: Tensor, no: Tensor) -> list[tuple[Tensor, Tensor]]:
-        windows, first = self._windows, ops.reshape(no, (-1,))[0]
-        parts = [ops.take(y, window.subcarriers, axis=-1) for window in windows]
-        if set(no.shape) <= {1} or (has_values(no) and bool(ops.all(no == first))):
-            return list(map(_Window.by_filter, windows, parts, self._filters_for(first)))
-        no = ops.broadcast_to(no, (ops.shape(y)[0], *no.shape[1:]))
-        return [window.by_sionna(part, no) for window, part in zip(windows, parts, strict=True)]
+        require(no >= 0, "no must be a variance, neither negative nor NaN")
+        noise = ops.maximum(ops.reshape(no, (-1, 1, 1, 1, 1)) / self._power, _LEAST_NOISE)
+        scales = 1 / (self._f.values + ops.cast(noise, "float64"))
+        found = einsum("nuswk,uswfk->nuswf", scales, self._f.shares)
+        weights, error = self._time.solve(found, self._f.prior)
+        error = self._joined(ops.cast(error, self._real) * self._power)
+        parts = ops.cast(scales, self._complex), self._joined(ops.cast(weights, self._complex))
+        leading = (*ops.shape(no), 1, 1, 1)[:3]  # batch, rx and antenna
+        known = [ops.reshape(each, (*leading, *each.shape[1:])) for each in parts]
+        known.append(ops.reshape(error, (*leading, *self._axes)))
+        self._last = self._last if np.isnan(value) else (value, known)
+        return known
 
     def __call__(self, y: Any, no: Any) -> tuple[Tensor, Tensor]:
-        if under_xla():
-            raise ValueError(
-                "Sionna's LMMSE estimation cannot run under XLA; run eagerly or in a plain graph"
-            )
         with exactly_on(self.device):
             y, no = self._as_complex(self._convert(y)), self._convert(no)
             if len(y.shape) != 5 or tuple(y.shape[-2:]) != self._shape:
@@ -207,6 +201,12 @@ class LMMSEEstimator(Placed):
                     "LMMSEEstimator needs y as [batch, rx, antenna, OFDM symbol, subcarrier], "
                     f"ending in {self._shape}; got shape {tuple(y.shape)}"
                 )
-            require(no >= 0, "no must be a variance, neither negative nor NaN")
-            h_hat, error = zip(*self._estimate(y, no), strict=True)
-            return ops.concatenate(h_hat, axis=-1), ops.concatenate(error, axis=-1)
+            (scales, weights, error), leading = self._filter_for(no), ops.shape(y)[:3]
+            flat = ops.reshape(y, (*leading, self._shape[0] * self._shape[1]))
+            received = ops.take(flat, self._f.places, axis=-1)
+            modes = einsum("braslwf,uswklf->brauswk", received, self._f.to_modes)
+            modes = ops.where(scales != 0, modes * scales, scales)  # endless noise may make y NaN
+            by_symbol = self._joined(einsum("brauswk,uswfk->brauswf", modes, self._f.from_modes))
+            modes = ops.sum(weights * by_symbol[..., None, :, :], axis=-2)
+            h_hat, shape = self._time.modes @ modes, (*leading, *self._axes)
+            return ops.reshape(h_hat, shape), ops.broadcast_to(error, shape)

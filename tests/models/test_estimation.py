@@ -10,6 +10,7 @@ import pytest
 from frameworks import (
     ON_TENSORFLOW,
     Replay,
+    each_mode,
     in_mode,
     make_grid,
     phy,
@@ -85,6 +86,73 @@ def test_the_estimate_is_that_of_sionnas_block(no):
     for ours, theirs in zip(estimator(y, no), sionnas_own(grid, 60)(y, no), strict=True):
         np.testing.assert_allclose(to_numpy(ours), to_numpy(theirs), atol=1e-3)
         assert ours.dtype == theirs.dtype
+
+
+def scattered_grid():
+    """Each OFDM symbol and each stream has other pilots, of unequal power."""
+    rng, mask = np.random.default_rng(0), np.zeros((1, 2, 5, 12), bool)
+    mask[:, :, 0, ::2] = mask[:, :, 1, 1::3] = mask[:, :, 4, 5] = True
+    pilots = rng.uniform(0.5, 2, (1, 2, 11)) * np.exp(2j * np.pi * rng.random((1, 2, 11)))
+    pilots[0, 0, 1::2] = pilots[0, 1, ::2] = 0
+    pattern = phy.ofdm.PilotPattern(mask, pilots.astype("complex64"))
+    return phy.ofdm.ResourceGrid(5, 12, 120e3, num_streams_per_tx=2, pilot_pattern=pattern)
+
+
+def test_scattered_pilots_and_a_noise_for_each_antenna_give_sionnas_estimate():
+    grid, no = scattered_grid(), tensor(np.geomspace(1, 0.01, 6, dtype="f4").reshape(3, 1, 2))
+    y = received(grid, tdl(2, speed=200), 0.1, 3)[0]
+    estimator = LMMSEEstimator(grid, **covariances(grid, 200))
+    for ours, theirs in zip(estimator(y, no), sionnas_own(grid, 200)(y, no), strict=True):
+        np.testing.assert_allclose(to_numpy(ours), to_numpy(theirs), atol=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "length", "groups"), [(1, 2, 2), (2, 1, 3), (1, 1, 1), (2, 2, 1)])
+@pytest.mark.thinned(3)
+def test_cover_codes_give_sionnas_estimate_for_the_noise_of_one_pilot(kind, length, groups):
+    layers = 4 if groups > 1 else 2
+    config = phy.nr.PUSCHConfig(num_layers=layers, num_antenna_ports=layers)
+    dmrs, config.carrier.n_size_grid = config.dmrs, 1
+    dmrs.config_type, dmrs.length, dmrs.num_cdm_groups_without_data = kind, length, groups
+    dmrs.additional_position = 1
+    grid, cover = phy.nr.PUSCHTransmitter(config).resource_grid, (length, 1, groups)
+    given, y = covariances(grid, 60), received(grid, tdl(layers, speed=60), 0.1, 2)[0]
+    if ON_TENSORFLOW:
+        interpolator = phy.ofdm.LMMSEInterpolator(grid.pilot_pattern, **given, order="f-t")
+        block = phy.nr.PUSCHLSChannelEstimator(grid, *cover, interpolator=interpolator)
+    else:
+        block = phy.nr.PUSCHLMMSEChannelEstimator(grid, *cover, **given, order="f-t")
+    no, estimator = tensor(np.float32([0.3, 0.05])), LMMSEEstimator(grid, **given, dmrs=dmrs)
+    for ours, theirs in zip(estimator(y, no), block(y, 2 * length * no), strict=True):
+        np.testing.assert_allclose(to_numpy(ours), to_numpy(theirs), atol=1e-3)
+
+
+@each_mode
+def test_endless_noise_leaves_the_channels_power_and_no_noise_the_channel(mode):
+    grid, no = pilot_grid(3, 84, [0, 2]), tensor(np.float32([np.inf, 0]))
+    y, h = received(grid, tdl(), no, 2)
+    given = covariances(grid, 0)
+    estimator = LMMSEEstimator(grid, **given | {"cov_mat_freq": 4 * given["cov_mat_freq"]})
+    h_hat, error = map(to_numpy, in_mode(estimator, mode)(y, no))
+    assert not h_hat[0].any()
+    np.testing.assert_allclose(error[0], 4, rtol=1e-4)
+    np.testing.assert_allclose(h_hat[1], h[1], atol=1e-3)
+    assert 0 <= error[1].min() <= error[1].max() < 1e-6
+
+
+@tensorflow_only
+@pytest.mark.parametrize("no_shape", [(), (None,)])
+def test_the_estimate_is_the_same_under_xla_for_any_batch(no_shape):
+    import tensorflow as tf
+
+    grid = pilot_grid(4, 84, [0, 2], num_streams_per_tx=2)
+    estimator = LMMSEEstimator(grid, **covariances(grid, 60))
+    signature = [tf.TensorSpec((None, 1, 2, 4, 84), "complex64"), tf.TensorSpec(no_shape)]
+    compiled = tf.function(estimator.__call__, input_signature=signature, jit_compile=True)
+    for frames in (2, 3):
+        no = tensor(np.float32(np.geomspace(1, 1e-4, frames) if no_shape else 0.1 / frames))
+        y = received(grid, tdl(2, speed=60), no, frames)[0]
+        for found, wanted in zip(compiled(y, no), estimator(y, no), strict=True):
+            np.testing.assert_allclose(found, wanted, atol=1e-5)
 
 
 @pytest.mark.parametrize("no", [0.3, 1e-3])
@@ -182,7 +250,7 @@ def test_more_power_loses_no_more_frames_although_the_interpolation_misses(mode)
 
 
 @tensorflow_only
-def test_lmmse_runs_in_a_graph_and_says_that_it_cannot_under_xla():
+def test_lmmse_runs_in_a_graph():
     grid = make_grid()
     model = Replay(tdl(), grid)
     design = spp.design_fading(model.draws, 288, 144, 9, modulation="16qam")
@@ -191,8 +259,20 @@ def test_lmmse_runs_in_a_graph_and_says_that_it_cannot_under_xla():
     in_graph = frame_errors(*map(to_numpy, in_mode(link, "graph")(*arguments))).sum()
     assert 20 < in_graph < 400
     assert_same_rate(in_graph, 500, lost(link, 11, 500), 500)
-    with pytest.raises(ValueError, match="cannot run under XLA"):
-        in_mode(link, "xla")(*arguments)
+
+
+@tensorflow_only
+@pytest.mark.slow
+def test_a_link_with_lmmse_runs_under_xla():
+    grid = pilot_grid(2, 16, [0])
+    model = Replay(tdl(), grid)
+    design = spp.design_fading(model.draws, 32, 16, 3, modulation="qpsk")
+    link = OFDMLink(design, grid, model, decoder="sc", perfect_csi=False, estimator="lmmse")
+    ebno_db = tensor(np.float32(link.ebno_db + np.repeat([0, 60], 1000)))
+    with warnings.catch_warnings(action="ignore"):
+        lost_at = frame_errors(*map(to_numpy, in_mode(link, "xla")(2000, ebno_db))).reshape(2, -1)
+    assert 100 < lost_at[0].sum() < 900 and not lost_at[1].any()
+    assert_same_rate(lost_at[0].sum(), 1000, lost(link, 3, 1000), 1000)
 
 
 def example(name):
