@@ -22,6 +22,8 @@ def to_numpy(value: Any) -> np.ndarray:
     """Convert a list, an array, or a TensorFlow or PyTorch tensor on any device."""
     if hasattr(value, "detach"):
         value = value.detach().cpu().resolve_conj().resolve_neg()
+    elif isinstance(value, list | tuple) and any(hasattr(item, "detach") for item in value):
+        value = [to_numpy(item) for item in value]
     return np.asarray(value)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _validate
-from ..layers.backend import exactly_on, ops, random_state_kept
+from ..layers.backend import exactly_on, on_cpu, ops, random_state_kept
 from ..ofdm import validate_noise
 from .streams import Streams
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .feedback import Feedback
 
 _VALUES_AT_ONCE = 1 << 16  # resource elements of a batch, over all its frames and streams
+_VALUES_ON_A_CARD = 1 << 22  # over all its frames and pairs of antennas
 _ELEMENTS_PER_STEP = 4  # what a time step of the delay counts for
 _SURVEYED = 16
 
@@ -27,18 +28,27 @@ class Drawing:
         self._variance = 1.0 if no is None else float(validate_noise(no, 1)[0])
         self._past = _ELEMENTS_PER_STEP * delay / grid.ofdm_symbol_duration
 
+    def _batch_size(self, count: int) -> int:
+        """The draws depend on it, so on a CPU it must stay as stored checkpoints have met it."""
+        sampler = self.streams.sampler
+        elements = int(sampler.symbols * self.streams.shape[1] + self._past)
+        most = _VALUES_AT_ONCE // (elements * self.streams.total)
+        if not on_cpu(ops.zeros(1)):
+            antennas = sampler(sampler.natural_batch(1), 0, None)[0].shape[1:5]
+            most = max(most, _VALUES_ON_A_CARD // (elements * int(np.prod(antennas))))
+        return sampler.natural_batch(min(max(most, 1), count))
+
     def __call__(self, count: int) -> np.ndarray:
         """The true and the known gains [2, frames, L] of this many draws."""
         streams, parts = self.streams, []
-        elements = streams.total * int(streams.sampler.symbols * streams.shape[1] + self._past)
-        batch_size = streams.sampler.natural_batch(min(max(_VALUES_AT_ONCE // elements, 1), count))
         with exactly_on(self._device):
+            batch_size = self._batch_size(count)
             noise = ops.full((batch_size,), self._variance, streams.real)
             for _ in range(-(-count // batch_size)):
                 response, known = streams.draw(batch_size, noise, self._device)
-                pair = streams.gains(response, noise), known
-                parts.append(np.stack([_validate.to_numpy(gains) for gains in pair]).astype(float))
-        return np.concatenate(parts, axis=1)[:, : count * streams.users]
+                parts.append(ops.stack([streams.gains(response, noise), known]))
+            gains = ops.concatenate(parts, axis=1)[:, : count * streams.users]
+        return _validate.to_numpy(gains).astype(float)
 
 
 class ChannelDraws:

@@ -28,10 +28,11 @@ class LDPCLink(FixedLink):
             the systematic bits on the best channels and the last parity bits on the worst.
         num_iter: Flooding iterations of sum-product decoding.
 
+    >>> from sionna import phy
     >>> link = LDPCLink([0.9, 0.1], n=200, k=100, power_db=12)
     >>> bits, bits_hat = link(4, 20.0)
-    >>> bool((bits == bits_hat).numpy().all())
-    True
+    >>> int(phy.utils.count_errors(bits, bits_hat))
+    0
     """
 
     def __init__(

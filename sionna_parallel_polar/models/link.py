@@ -70,7 +70,7 @@ class Link(Placed, keras.Model):
         if not ops.is_tensor(batch_size):
             batch_size = _validate.integer("batch_size", batch_size, 1)
         if not ops.is_tensor(ebno_db):
-            _validate.vector("ebno_db", np.ravel(ebno_db))
+            _validate.vector("ebno_db", np.ravel(_validate.to_numpy(ebno_db)))
         with exactly_on(self.device):
             return super().__call__(batch_size=batch_size, ebno_db=self._convert(ebno_db), **kwargs)
 

@@ -159,7 +159,7 @@ class OFDMLink(Link):
         if self._surveyed or not has_values(response):
             return
         self._surveyed, no = True, self._convert([self._noise_at(self.ebno_db)])
-        gains = to_numpy(self._streams.gains(response, no))
+        gains = to_numpy(self._streams.gains(response[:_SURVEYED_DRAWS], no))
         survey.warn_if_other_antennas(self.design.setting.draws, gains, self._streams.each)
 
     def _survey_ahead(self) -> None:
@@ -185,7 +185,7 @@ class OFDMLink(Link):
         response, gains = self._streams.draw(ops.shape(bits)[0] // self._users, no, self.device)
         self._survey(response)
         unkept = self._grid.measure_estimator(response, self.device)
-        if self._may_warn and has_values(no):
+        if self._may_warn and self._estimation and self._estimation.floor and has_values(no):
             self._warn_below_floor(float(ops.min(no)))
         by_frame = no if self._users == 1 else ops.repeat(no, self._users)
         return Draw(by_frame, gains, response, common_no, unkept)

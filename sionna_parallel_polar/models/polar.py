@@ -34,11 +34,12 @@ class PolarLink(FixedLink):
         stock_blocks: Always run Sionna's polar encoder, mapper and demapper. Otherwise one kernel
             does their work where a CPU runs the compiled engine, on the same bits and noise.
 
+    >>> from sionna import phy
     >>> from sionna_parallel_polar import design_code
     >>> link = PolarLink(design_code([0.9, 0.1], 128, 64, power_db=12))
     >>> bits, bits_hat = link(10, 20.0)
-    >>> tuple(bits.shape), bool((bits == bits_hat).numpy().all())
-    ((10, 64), True)
+    >>> tuple(bits.shape), int(phy.utils.count_errors(bits, bits_hat))
+    ((10, 64), 0)
     """
 
     def __init__(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._validate import to_numpy
 from ..layers.backend import Tensor, ops, phy, to_complex
 from ..layers.base import as_tensor
 from ..layers.foreign import visit
@@ -30,7 +31,7 @@ class Reports:
                 f"delay={feedback.delay:g} is {self.delay} OFDM symbols, more than {_MOST_DELAY}; "
                 "it is in seconds, such as 1e-3"
             )
-        used = np.asarray(grid.effective_subcarrier_ind)
+        used = to_numpy(grid.effective_subcarrier_ind)
         size = min(feedback.subband, len(used))
         places = np.arange(-(-len(used) // size) * size).reshape(-1, size).T
         self._members = used[np.minimum(places, len(used) - 1)]  # [place, subband]
