@@ -15,6 +15,7 @@ import numpy as np
 from measuring import crossing_db, row
 
 from sionna_parallel_polar import layers
+from sionna_parallel_polar._validate import to_numpy
 from sionna_parallel_polar.layers.backend import Tensor, compiled, keras, phy
 
 K, N, SIZE, STREAMS, BATCH = 512, 1024, 4, 4, 256
@@ -72,7 +73,7 @@ def ldpc_code() -> Code:
 
 def lost_frames(code: Code, detector: Callable, passes: int, snr_db: float) -> tuple[int, int]:
     bits, no = phy.mapping.BinarySource()([BATCH, K]), STREAMS * 10 ** (-snr_db / 10)
-    x = np.asarray(phy.mapping.Mapper("qam", SIZE)(code.encoder(bits)))
+    x = to_numpy(phy.mapping.Mapper("qam", SIZE)(code.encoder(bits)))
     h = normal(BATCH, USES, STREAMS, STREAMS)
     y = (h @ x.reshape(BATCH, USES, STREAMS, 1))[..., 0] + no**0.5 * normal(BATCH, USES, STREAMS)
     s = np.broadcast_to(no * np.eye(STREAMS), h.shape)
@@ -81,7 +82,7 @@ def lost_frames(code: Code, detector: Callable, passes: int, snr_db: float) -> t
     for decode in [*[code.posterior] * (passes - 1), code.payload]:
         llr = detector(*channel, keras.ops.reshape(output, (BATCH, USES, STREAMS, SIZE)))
         output, state = decode(keras.ops.reshape(llr, (BATCH, N)), state)
-    return int(np.any(np.asarray(output) != np.asarray(bits), axis=1).sum()), BATCH
+    return int(np.any(to_numpy(output) != to_numpy(bits), axis=1).sum()), BATCH
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from scipy.special import expit, softmax
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
+from sionna_parallel_polar._validate import to_numpy
 from sionna_parallel_polar.layers.backend import keras
 
 BATCH, DECADES = 2000, (1, 0.1, 1e-2, 1e-3, 1e-4, -1)
@@ -34,7 +35,7 @@ def frames(design: Any, draws: np.ndarray, power_db: float) -> tuple[np.ndarray,
     bits = rng.integers(0, 2, (len(draws), design.k))
     plan, no_eff = transmitter.plan(draws), 10 ** (-power_db / 10) / np.tile(draws, 4) ** 2
     noise = rng.normal(size=(*no_eff.shape, 2)) @ [1, 1j] * np.sqrt(no_eff / 2)
-    x_hat = np.asarray(transmitter(bits, plan)) + noise
+    x_hat = to_numpy(transmitter(bits, plan)) + noise
     return bits, tensor(x_hat.astype("c8")), tensor(no_eff.astype("f4")), plan
 
 
@@ -45,7 +46,7 @@ def calibration(name: str, design: Any, unseen: np.ndarray) -> None:
     curve = spp.sweep(design, powers, unseen, decoder="scl", list_size=size, progress=False)
     for fer in (1e-1, 1e-2):
         bits, *inputs = frames(design, unseen, curve.power_db_at(fer))
-        estimates, confidence = map(np.asarray, receiver(*inputs))
+        estimates, confidence = map(to_numpy, receiver(*inputs))
         lost, doubt = np.any(estimates != bits, axis=1), 1 - confidence.astype(float)
         decades = ((doubt <= high) & (doubt > low) for high, low in pairwise(DECADES))
         cells = (f"{doubt[own].sum():.1f} / {lost[own].sum()}" for own in decades)
@@ -63,16 +64,16 @@ def receiver_costs(name: str, design: Any, unseen: np.ndarray) -> None:
     size, (_, x_hat, no_eff, plan) = design.list_size or 1, frames(design, unseen, design.power_db)
     options = {}, *OUTPUTS, {"return_posteriors": True}
     receivers = (layers.Receiver.from_design(design, size, **each) for each in options)
-    parts = np.stack([np.real(x_hat), np.imag(x_hat)], axis=-1)
-    distances = parts[..., None] - np.asarray(plan.points)[..., None, :]
-    logs = tensor(-(distances**2) / np.asarray(no_eff)[..., None, None])
+    parts = np.stack([to_numpy(x_hat).real, to_numpy(x_hat).imag], axis=-1)
+    distances = parts[..., None] - to_numpy(plan.points)[..., None, :]
+    logs = tensor(-(distances**2) / to_numpy(no_eff)[..., None, None])
     decoder = partial(layers.SymbolDecoder.from_design(design, size), logs, plan)
     ratios(name, *(partial(each, x_hat, no_eff, plan) for each in receivers), decoder)
 
 
 def decoder_costs() -> None:
     encoder = layers.BICMEncoder(500, 1000)
-    signs, snr = 2 * np.asarray(encoder(rng.integers(0, 2, (BATCH, 500)))) - 1, 10**0.12
+    signs, snr = 2 * to_numpy(encoder(rng.integers(0, 2, (BATCH, 500)))) - 1, 10**0.12
     llr = tensor((2 * snr * signs + 2 * snr**0.5 * rng.normal(size=signs.shape)).astype("f4"))
     options = {}, *OUTPUTS, {"hard_out": False, "return_infobits": False}
     ratios("BICMDecoder", *(partial(layers.BICMDecoder(encoder, **o), llr) for o in options))
@@ -85,14 +86,14 @@ def decoder_costs() -> None:
 def nearness() -> None:
     """On a (32, 12) code at an SNR of 0 dB, against all 4096 words."""
     encoder, payloads = layers.BICMEncoder(12, 32), np.array([*product((0, 1), repeat=12)])
-    words = np.asarray(encoder(payloads))
+    words = to_numpy(encoder(payloads))
     llr = 2 * (2 * words[rng.integers(0, 4096, BATCH)] - 1 + rng.normal(size=(BATCH, 32)))
     exact = softmax(llr @ words.T, axis=1)
     for size in (1, 8, 32, 1024):
         cells = []
         for values in (payloads, words):
             options = {"hard_out": False, "return_infobits": values is payloads, "list_size": size}
-            ours = expit(np.asarray(layers.BICMDecoder(encoder, **options)(llr)))
+            ours = expit(to_numpy(layers.BICMDecoder(encoder, **options)(llr)))
             errors = abs(ours - exact @ values)
             cells += [f"{errors.mean():.4f}", f"{errors.max():.3f}"]
         row(str(size), *cells)
@@ -102,10 +103,11 @@ def memory() -> None:
     setup = """
 import numpy as np
 from sionna_parallel_polar import layers
+from sionna_parallel_polar._validate import to_numpy
 design = spp.design_link([1.0], 256, 2300, 30)
 assert design.bits_per_symbol[0] == 10
 receiver = layers.Receiver.from_design(design, return_posteriors={})
-x = np.asarray(layers.Transmitter.from_design(design)(np.ones((1, 2300))))
+x = to_numpy(layers.Transmitter.from_design(design)(np.ones((1, 2300))))
 receiver(x, 1e-3)
 x = np.tile(x, ({}, 1))
 """

@@ -20,6 +20,8 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.models import LMMSEEstimator
 
+from keras.ops import convert_to_numpy  # isort: skip  # after the layers, which choose its backend
+
 MCS = [(1, index) for index in range(28)] + [(2, index) for index in range(20, 28)]
 """Tables and indices by rising size. The second table has 256-QAM."""
 NEW_QAM = 10, 17, 28  # the places at which a larger one begins
@@ -50,8 +52,9 @@ class Slot:
 
     def by_layer(self, h_freq: Any) -> np.ndarray:
         """The channel that the layers meet, with the precoder as a part of it."""
+        h_freq = convert_to_numpy(h_freq)
         if self.config.precoding != "codebook":
-            return np.asarray(h_freq)
+            return h_freq
         precoder = self.config.precoding_matrix.astype("complex64")
         return np.einsum("bratpsf,pl->bratlsf", h_freq, precoder)
 
@@ -102,14 +105,16 @@ def our_chain(slot: Slot, mcs: int, no: float, csit: bool) -> Send:
     equalizer = phy.ofdm.LMMSEEqualizer(slot.grid, slot.streams)
 
     def from_layers(values: Any) -> np.ndarray:
-        return np.asarray(values).swapaxes(-1, -2).reshape(-1, 1, slot.symbols)
+        return convert_to_numpy(values).swapaxes(-1, -2).reshape(-1, 1, slot.symbols)
 
     def send(h_freq: Any) -> tuple[Any, Any]:
         h, bits = slot.by_layer(h_freq), phy.mapping.BinarySource()([len(h_freq), 1, k])
         plan = transmitter.plan(spp.equalized_gains(slot.grid, h, no)[:, None])
         y = phy.channel.ApplyOFDMChannel()(to_grid(to_layers(transmitter(bits, plan))), h, no)
         h_hat, err_var = slot.estimator(y, no)
-        amplitudes = np.broadcast_to(plan.amplitudes, (len(h), 1, slot.symbols)).copy()
+        amplitudes = np.broadcast_to(
+            convert_to_numpy(plan.amplitudes), (len(h), 1, slot.symbols)
+        ).copy()
         scale = to_grid(to_layers(amplitudes))[:, None, None]  # the equaliser expects unit power
         x_hat, no_eff = map(from_layers, equalizer(y, h_hat * scale, err_var * abs(scale) ** 2, no))
         with np.errstate(invalid="ignore"):  # a symbol without power gives NaN, and is erased
