@@ -1,4 +1,4 @@
-"""This checkout against that of another commit: the first run, long designs and the kernels.
+"""This checkout against that of another commit: the first run, long designs, kernels and layers.
 
 Each program runs in a process of its own, in each checkout in turn. It prints one line for each
 thing that it times: a name, the seconds, and a result.
@@ -67,6 +67,63 @@ for path, decoder, size, frames in [
     count(16)
     timed(f"{path}, {decoder} {size}", lambda: count(frames))
 """
+LAYERS = """
+import zlib
+from sionna_parallel_polar import layers
+from sionna_parallel_polar.layers.backend import ops
+
+rng = np.random.default_rng(0)
+def run(name, layer, *inputs, calls=20):
+    inputs = [ops.convert_to_tensor(each) for each in inputs]
+    first = lambda out: np.asarray(out[0] if isinstance(out, tuple) else out)
+    signs = zlib.crc32(np.packbits(first(layer(*inputs)).real > 0.01))
+    timed(name, lambda: [layer(*inputs) is None for _ in range(calls)] and signs)
+
+def noisy(x, no):
+    return (x + np.sqrt(no / 2) * (rng.normal(size=(*x.shape, 2)) @ [1, 1j])).astype("c8")
+
+def llrs(encoder, k, frames, no):
+    bits = rng.integers(0, 2, (frames, k)).astype("f4")
+    return bits, (4 * noisy(2 * np.asarray(encoder(bits)) - 1, no).real / no).astype("f4")
+
+for n, frames in ((128, 100), (1024, 2000), (16384, 100)):
+    design = spp.design_code([1], n, n // 2, 2.0)
+    llr = llrs(layers.PolarEncoder.from_design(design), n // 2, frames, 1.3)[1]
+    calls = 400 if n == 128 else 10
+    run(f"SCDecoder, n = {n}", layers.SCDecoder.from_design(design), llr, calls=5 * calls)
+    run(f"SCLDecoder, n = {n}", layers.SCLDecoder.from_design(design), llr, calls=calls)
+for k, n, frames, calls in ((40, 108, 1, 2000), (40, 108, 100, 500), (500, 1000, 1000, 20)):
+    encoder = layers.NRPolarEncoder(k, n, "uci")
+    bits, llr = llrs(encoder, k, frames, 1.3)
+    run(f"NRPolarEncoder, {frames} × {n}", encoder, bits, calls=calls + 200)
+    run(f"Polar5GDecoder, {frames} × {n}", layers.Polar5GDecoder(encoder, "SCL"), llr, calls=calls)
+encoder = layers.BICMEncoder(512, 1024)
+bits, llr = llrs(encoder, 512, 1000, 1.5)
+run("BICMEncoder", encoder, bits, calls=200)
+run("BICMDecoder", layers.BICMDecoder(encoder), llr, calls=3)
+run("BICMDecoder, soft", layers.BICMDecoder(encoder, False, False, list_size=8), llr, calls=5)
+run("ParallelDemapper", layers.ParallelDemapper("64qam"), noisy(llr / 9, 1), 1.0, 0.1)
+
+draws = draws_for(64, 120e3).astype("f4")
+fading = lambda name, bits: spp.design_fading(draws, 256 * bits, 128 * bits, 12, modulation=name)
+for name, design, no in [
+    ("QPSK", fading("qpsk", 2), 0.3),
+    ("design_link", spp.design_link(draws, 256, 768, 12, list_size=8), 0.06),
+]:
+    send, gains = layers.Transmitter.from_design(design), draws[:1000]
+    bits, no = rng.integers(0, 2, (1000, design.k)).astype("f4"), no / np.tile(gains, 4) ** 2
+    x_hat = noisy(np.asarray(send(bits, gains)), no)
+    run(f"Plan, {name}", send.plan, gains, calls=100)
+    run(f"Transmitter, {name}", send, bits, gains)
+    for label, options in (
+        ("SC", {"decoder": "sc"}), ("list of 8", {}), ("posteriors", {"return_posteriors": True})
+    ):
+        receive = layers.Receiver.from_design(design, **options)
+        run(f"Receiver, {name}, {label}", receive, x_hat, no, gains, calls=10)
+    parts = np.stack([x_hat.real, x_hat.imag], -1)[..., None]
+    logs = -((parts - np.asarray(send.plan(gains).points)[:, :, None]) ** 2) / no[..., None, None]
+    run(f"SymbolDecoder, {name}", layers.SymbolDecoder.from_design(design), logs, gains, calls=10)
+"""
 ADAPT = """
 draws = draws_for(64, 120e3)
 spp.adapt_link(draws[:50], 64, 12, 0.1, list_size=8, progress=False)
@@ -114,6 +171,7 @@ def main() -> None:
     parts = {
         "first": (compiling, 3),
         "kernels": (partial(run, KERNELS), 6),
+        "layers": (partial(run, LAYERS), 3),
         "adapt": (partial(run, ADAPT), 1),
         "slot": (partial(run, SLOT), 1),
     }

@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from measuring import crossing_db, row
 
-from sionna_parallel_polar import layers
-from sionna_parallel_polar._validate import to_numpy
+from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar.layers.backend import Tensor, compiled, keras, phy
 
 K, N, SIZE, STREAMS, BATCH = 512, 1024, 4, 4, 256

@@ -11,7 +11,7 @@ from measuring import compare, crossing_db, row
 from shaped_ldpc import undecoded
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar._validate import to_numpy
+from sionna_parallel_polar import to_numpy
 from sionna_parallel_polar.baseline.code_blocks import joint_graph
 from sionna_parallel_polar.baseline.design import QAMS
 from sionna_parallel_polar.kernels.chain import ldpc

@@ -14,7 +14,7 @@ import numpy as np
 from measuring import in_turns, row, seconds, zero_word_llrs
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar._validate import to_numpy
+from sionna_parallel_polar import to_numpy
 from sionna_parallel_polar.layers import NRPolarEncoder, Polar5GDecoder, SCDecoder, SCLDecoder
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, compiled, ops, phy
 

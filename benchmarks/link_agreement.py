@@ -5,7 +5,7 @@ from fading_channels import CARRIER, DELAY_SPREAD, SPACING
 from measuring import row
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar._validate import to_numpy
+from sionna_parallel_polar import to_numpy
 from sionna_parallel_polar.layers.backend import ops, phy
 from sionna_parallel_polar.models import Feedback, OFDMLink
 

@@ -14,8 +14,7 @@ from fair_race import RACES, Race, draws_of
 from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import layers
-from sionna_parallel_polar._validate import to_numpy
+from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar.baseline.code_blocks import joint_graph
 from sionna_parallel_polar.kernels.decoding.ladder import is_sure, list_sizes
 from sionna_parallel_polar.simd.targets import compute

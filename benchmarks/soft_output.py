@@ -14,8 +14,7 @@ from measuring import in_turns, peak_megabytes, row, seconds
 from scipy.special import expit, softmax
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import layers
-from sionna_parallel_polar._validate import to_numpy
+from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar.layers.backend import keras
 
 BATCH, DECADES = 2000, (1, 0.1, 1e-2, 1e-3, 1e-4, -1)
@@ -103,7 +102,7 @@ def memory() -> None:
     setup = """
 import numpy as np
 from sionna_parallel_polar import layers
-from sionna_parallel_polar._validate import to_numpy
+from sionna_parallel_polar import to_numpy
 design = spp.design_link([1.0], 256, 2300, 30)
 assert design.bits_per_symbol[0] == 10
 receiver = layers.Receiver.from_design(design, return_posteriors={})

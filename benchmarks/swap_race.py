@@ -12,7 +12,7 @@ import numpy as np
 from measuring import crossing_db, in_turns, row, seconds
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import layers
+from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, Tensor, framework, phy
 
 SIZES = [  # n, k, QAM, and a power near the LDPC code's
@@ -33,7 +33,7 @@ def received(encoder: Any, size: int, batch: int, power_db: float) -> tuple[Tens
 
 def lost_frames(decoder: Any, size: int, batch: int, power_db: float) -> tuple[int, int]:
     bits, llr = received(decoder.encoder, size, batch, power_db)
-    return int(np.any(np.asarray(decoder(llr)) != np.asarray(bits), axis=1).sum()), batch
+    return int(np.any(to_numpy(decoder(llr)) != to_numpy(bits), axis=1).sum()), batch
 
 
 def ldpc_power_db(n: int, k: int, qam: int, near_db: float, errors: int) -> float:
@@ -61,7 +61,7 @@ def microseconds(decoder: Any, size: int, batch: int, power_db: float) -> tuple[
 
     def timed(name: str) -> float:
         batches = ours if name == "ours" else theirs
-        total = seconds(lambda: [np.asarray(pairs[name](*each)[1]) for each in batches])
+        total = seconds(lambda: [to_numpy(pairs[name](*each)[1]) for each in batches])
         return 1e6 * total / sum(len(bits) for bits, _ in batches)
 
     rivals = {name: partial(timed, name) for name in pairs}

@@ -13,10 +13,8 @@ import numpy as np
 from sionna import phy
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import layers
+from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar.models import ChannelDraws
-
-from keras.ops import convert_to_numpy  # isort: skip  # after the layers, which choose its backend
 
 SUBCARRIERS, SYMBOLS, FER, BATCH, STEP_DB = 64, 256, 1e-2, 500, 0.3
 SURE = 0.99  # the confidence from which a frame is not decoded again
@@ -44,11 +42,9 @@ class Polar:
 
     def decode(self, x_hat: Any, no_eff: Any, err_var: Any, gains: Any, no: float) -> Decoded:
         plan = self.transmitter.plan(gains)
-        bits, confidence, logs = map(
-            convert_to_numpy, self.receiver(x_hat, no_eff, plan, err_var=err_var)
-        )
+        bits, confidence, logs = map(to_numpy, self.receiver(x_hat, no_eff, plan, err_var=err_var))
         unsure = confidence < SURE
-        shares, points = np.exp(logs[unsure]), convert_to_numpy(plan.points)[unsure, :, None]
+        shares, points = np.exp(logs[unsure]), to_numpy(plan.points)[unsure, :, None]
         mean = np.sum(shares * points, axis=-1) @ [1, 1j]
         return Decoded(bits, unsure, mean, np.sum(shares * points**2, (-1, -2)) - abs(mean) ** 2)
 
@@ -73,14 +69,14 @@ class Ldpc:
         settings = -10 * np.log10(no), self.design.modulation
         powers = no * np.array([spp.mercury_waterfilling(row, *settings) for row in gains])
         best_first = np.argsort(
-            -convert_to_numpy(self.bit_snrs(gains * np.sqrt(powers), no)), kind="stable"
+            -to_numpy(self.bit_snrs(gains * np.sqrt(powers), no)), kind="stable"
         )
         return np.tile(np.sqrt(powers), SYMBOLS // SUBCARRIERS), np.argsort(best_first)
 
     def send(self, bits: Any, gains: np.ndarray, no: float) -> Any:
         amplitudes, order = self.plan(gains, no)
-        labels = np.take_along_axis(convert_to_numpy(self.encoder(bits)), order, axis=1)
-        return convert_to_numpy(self.mapper(labels)) * amplitudes
+        labels = np.take_along_axis(to_numpy(self.encoder(bits)), order, axis=1)
+        return to_numpy(self.mapper(labels)) * amplitudes
 
     def decode(self, x_hat: Any, no_eff: Any, err_var: Any, gains: Any, no: float) -> Decoded:
         amplitudes, order = self.plan(gains, no)
@@ -88,7 +84,7 @@ class Ldpc:
         trust = powers / (powers + no_eff + err_var * powers)
         noise = no_eff + err_var * (trust**2 * abs(x_hat) ** 2 + (1 - trust) * powers)
         llr = np.take_along_axis(
-            convert_to_numpy(self.demapper(x_hat, amplitudes, noise)), order.argsort(), 1
+            to_numpy(self.demapper(x_hat, amplitudes, noise)), order.argsort(), 1
         )
 
         bits, unsure = np.zeros((len(llr), self.design.k), "float32"), np.ones(len(llr), bool)
@@ -96,22 +92,22 @@ class Ldpc:
         for iterations in (10, self.design.num_iter):  # most frames need only a few
             if unsure.any():
                 bits[unsure], posteriors[unsure] = (
-                    convert_to_numpy(decoder(llr[unsure], num_iter=iterations))
+                    to_numpy(decoder(llr[unsure], num_iter=iterations))
                     for decoder in (self.payload_decoder, self.decoder)
                 )
-                unsure = np.any(convert_to_numpy(self.encoder(bits)) != (posteriors > 0), axis=1)
+                unsure = np.any(to_numpy(self.encoder(bits)) != (posteriors > 0), axis=1)
         if not unsure.any():
             return Decoded(bits, unsure, *np.zeros((2, 0, SYMBOLS)))
         by_symbol = np.take_along_axis(posteriors, order, 1)[unsure].reshape(
             unsure.sum(), SYMBOLS, -1
         )
-        mean, variance = map(convert_to_numpy, self.to_moments(self.to_logits(by_symbol)))
+        mean, variance = map(to_numpy, self.to_moments(self.to_logits(by_symbol)))
         return Decoded(bits, unsure, mean * amplitudes[unsure], variance * powers[unsure])
 
 
 def channel_basis(draws: int = 2000) -> np.ndarray:
     """[subcarrier, mode], such that the channel is this times independent unit Gaussians."""
-    h = convert_to_numpy(generate(draws)).reshape(draws, SUBCARRIERS)
+    h = to_numpy(generate(draws)).reshape(draws, SUBCARRIERS)
     _, strengths, modes = np.linalg.svd(h.astype(complex) / np.sqrt(draws), full_matrices=False)
     return (modes.T * strengths)[:, strengths > 1e-4]
 
@@ -133,16 +129,16 @@ def estimate(
 
 
 def with_pilots(data: Any, pilot: float) -> np.ndarray:
-    data = convert_to_numpy(data).reshape(-1, SYMBOLS // SUBCARRIERS, SUBCARRIERS)
+    data = to_numpy(data).reshape(-1, SYMBOLS // SUBCARRIERS, SUBCARRIERS)
     return np.concatenate([np.full_like(data[:, :1], pilot), data], axis=1)
 
 
 def lost_frames(link: Polar | Ldpc, basis: np.ndarray, power_db: float, passes: int) -> int:
     """Of one batch. The receiver uses the true gains for the plan and for nothing else."""
-    no, h = 10 ** (-power_db / 10), convert_to_numpy(generate(BATCH)).reshape(BATCH, 1, SUBCARRIERS)
-    bits, gains = convert_to_numpy(phy.mapping.BinarySource()([BATCH, link.design.k])), abs(h[:, 0])
+    no, h = 10 ** (-power_db / 10), to_numpy(generate(BATCH)).reshape(BATCH, 1, SUBCARRIERS)
+    bits, gains = to_numpy(phy.mapping.BinarySource()([BATCH, link.design.k])), abs(h[:, 0])
     sent = with_pilots(link.send(bits, gains, no), 1) * h
-    y = convert_to_numpy(phy.channel.AWGN()(sent.astype("complex64"), no))
+    y = to_numpy(phy.channel.AWGN()(sent.astype("complex64"), no))
 
     bits_hat, left = np.zeros_like(bits), np.arange(BATCH)
     mean, noise = with_pilots(np.zeros((BATCH, SYMBOLS)), 1), np.full(y.shape, no)

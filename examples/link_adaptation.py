@@ -17,9 +17,7 @@ from matplotlib.figure import Figure
 from sionna import phy, sys
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import layers  # noqa: F401
-
-from keras.ops import convert_to_numpy  # isort: skip  # after the layers, which choose its backend
+from sionna_parallel_polar import to_numpy
 
 SYMBOLS, CRC_BITS, BLER_TARGET, USERS, SLOT, STEP_DB = 256, 16, 0.1, 100, 0.5e-3, 0.5
 PDSCH, TABLE, ENTRIES = 1, 2, 28
@@ -47,7 +45,7 @@ def table_entry(size: int, errors: int) -> dict[str, Any]:
 def fading_snrs(mean_db: float, slots: int) -> np.ndarray:
     """[slot, user], of a flat channel at 10 km/h."""
     tdl = phy.channel.tr38901.TDL("A", 0.0, 3.5e9, min_speed=10 / 3.6)
-    paths = convert_to_numpy(tdl(USERS, slots, 1 / SLOT)[0]).reshape(USERS, -1, slots)
+    paths = to_numpy(tdl(USERS, slots, 1 / SLOT)[0]).reshape(USERS, -1, slots)
     return np.abs(paths.sum(axis=1).T) ** 2 * np.float32(10 ** (mean_db / 10))
 
 
@@ -59,7 +57,7 @@ def serve(abstraction: Any, snrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for report, snr in pairwise(snrs):
         mcs = adapt(symbols, harq_feedback=feedback, sinr_eff=report, **table)
         bits, feedback, *_ = abstraction(mcs, sinr_eff=snr, num_allocated_re=symbols, **table)
-        delivered.append(np.maximum(convert_to_numpy(bits) - CRC_BITS, 0) / SYMBOLS)
+        delivered.append(np.maximum(to_numpy(bits) - CRC_BITS, 0) / SYMBOLS)
     return np.equal(delivered, 0), np.array(delivered)
 
 

@@ -38,11 +38,9 @@ def trained_network() -> keras.Model:
     model.compile(keras.optimizers.Adam(rate), keras.losses.SparseCategoricalCrossentropy(True))
 
     x = transmitter(source([4000, design.k]))
-    pairs = keras.ops.convert_to_numpy(as_pairs(awgn(x, 10 ** (-design.power_db / 10)))).reshape(
-        -1, 2
-    )
-    priors = np.tile(keras.ops.convert_to_numpy(plan.log_priors), (4000, 1))[:, None]
-    targets = keras.ops.convert_to_numpy(plan.indices(x)).reshape(-1, 2)
+    pairs = spp.to_numpy(as_pairs(awgn(x, 10 ** (-design.power_db / 10)))).reshape(-1, 2)
+    priors = np.tile(spp.to_numpy(plan.log_priors), (4000, 1))[:, None]
+    targets = spp.to_numpy(plan.indices(x)).reshape(-1, 2)
     model.fit([pairs, priors], targets, batch_size=1024, epochs=4, verbose=0)
     return network
 

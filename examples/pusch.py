@@ -17,10 +17,8 @@ from matplotlib.figure import Figure
 from sionna import phy
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import layers
+from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar.models import LMMSEEstimator
-
-from keras.ops import convert_to_numpy  # isort: skip  # after the layers, which choose its backend
 
 MCS = [(1, index) for index in range(28)] + [(2, index) for index in range(20, 28)]
 """Tables and indices by rising size. The second table has 256-QAM."""
@@ -52,7 +50,7 @@ class Slot:
 
     def by_layer(self, h_freq: Any) -> np.ndarray:
         """The channel that the layers meet, with the precoder as a part of it."""
-        h_freq = convert_to_numpy(h_freq)
+        h_freq = to_numpy(h_freq)
         if self.config.precoding != "codebook":
             return h_freq
         precoder = self.config.precoding_matrix.astype("complex64")
@@ -105,16 +103,14 @@ def our_chain(slot: Slot, mcs: int, no: float, csit: bool) -> Send:
     equalizer = phy.ofdm.LMMSEEqualizer(slot.grid, slot.streams)
 
     def from_layers(values: Any) -> np.ndarray:
-        return convert_to_numpy(values).swapaxes(-1, -2).reshape(-1, 1, slot.symbols)
+        return to_numpy(values).swapaxes(-1, -2).reshape(-1, 1, slot.symbols)
 
     def send(h_freq: Any) -> tuple[Any, Any]:
         h, bits = slot.by_layer(h_freq), phy.mapping.BinarySource()([len(h_freq), 1, k])
         plan = transmitter.plan(spp.equalized_gains(slot.grid, h, no)[:, None])
         y = phy.channel.ApplyOFDMChannel()(to_grid(to_layers(transmitter(bits, plan))), h, no)
         h_hat, err_var = slot.estimator(y, no)
-        amplitudes = np.broadcast_to(
-            convert_to_numpy(plan.amplitudes), (len(h), 1, slot.symbols)
-        ).copy()
+        amplitudes = np.broadcast_to(to_numpy(plan.amplitudes), (len(h), 1, slot.symbols)).copy()
         scale = to_grid(to_layers(amplitudes))[:, None, None]  # the equaliser expects unit power
         x_hat, no_eff = map(from_layers, equalizer(y, h_hat * scale, err_var * abs(scale) ** 2, no))
         with np.errstate(invalid="ignore"):  # a symbol without power gives NaN, and is erased

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ._validate import to_numpy as to_numpy
     from .baseline.design import LDPCBaseline as LDPCBaseline
     from .design.code import Design as Design
     from .design.design_code import design_code as design_code
@@ -70,6 +71,7 @@ _HOMES = {
     "shannon_limit_db": "theory.bounds",
     "simulate": "simulation.api",
     "sweep": "simulation.api",
+    "to_numpy": "_validate",
     "waterfilling": "theory.waterfilling",
 }
 

@@ -19,7 +19,10 @@ _ADVICE_FOR_MORE_AXES = (
 
 
 def to_numpy(value: Any) -> np.ndarray:
-    """Convert a list, an array, or a TensorFlow or PyTorch tensor on any device."""
+    """Convert a list, an array, or a TensorFlow or PyTorch tensor on any device.
+
+    On Sionna 2.x, ``np.asarray`` and ``numpy()`` fail for a tensor on a GPU.
+    """
     if hasattr(value, "detach"):
         value = value.detach().cpu().resolve_conj().resolve_neg()
     elif isinstance(value, list | tuple) and any(hasattr(item, "detach") for item in value):

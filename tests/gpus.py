@@ -123,7 +123,7 @@ class StandInDriver:
 
 def _arrays_of(blocks, launch, layout):
     """All that a launch may touch. Its scratch memory is filled with noise."""
-    arrays = [Array(launch.fault, 8, 8, True)]
+    arrays = [Array(launch.fault, 4, 4, True)]
     for each in layout.shared:
         arrays.append(Array(each.address, each.nbytes, each.dtype.itemsize, each.writeable))
     for number, region, table in layout.tables:

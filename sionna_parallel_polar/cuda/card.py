@@ -73,7 +73,7 @@ class Card:
         affordable = int(self._gpu.memory * _SCRATCH_SHARE) // max(layout.scratch_bytes, 1)
         blocks = min(-(-work.frames // step), self._gpu.blocks_at_once, max(affordable, 1))
         scratch = self.empty((blocks, layout.scratch_bytes), np.uint8)
-        tables, fault = self.empty((layout.table_bytes,), np.uint8), self.zeros((1,), np.int64)
+        tables, fault = self.empty((layout.table_bytes,), np.uint8), self.zeros((1,), np.int32)
         if layout.tables:
             self._gpu.upload(tables.address, layout.packed_tables(tables.address), self._stream)
         launch = Launch(work.frames, step, fault.address, scratch.address, layout.scratch_bytes)

@@ -85,6 +85,10 @@ class WarpLanes:
         kind, name = vectors[0].type, name.replace("fmuladd", "fma")
         return call(builder, f"llvm.{name}.{kind.intrinsic_name}", kind, *vectors)
 
+    def short(self, builder: Any, index: Any) -> Any:
+        """In 32 bits an index takes one register, though a loop then has more to compute."""
+        return builder.sext(builder.trunc(index, I32), I64)
+
     def fence(self, builder: Any) -> None:
         call(builder, "warp_fence", ir.VoidType())
 

@@ -133,7 +133,7 @@ def _entry(compiled: Any, described: tuple) -> ir.Module:
         )
         if signature.return_type != types.none:
             with builder.if_then(builder.icmp_signed("!=", fault, I64(0))):
-                builder.store(fault, _pointer(builder, launch.fault, I64))
+                builder.store(builder.trunc(fault, I32), _pointer(builder, launch.fault, I32))
     builder.ret_void()
     return module
 

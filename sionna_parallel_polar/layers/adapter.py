@@ -32,10 +32,10 @@ class ChannelAdapter(Block):
         template, csit, exponent, floor: Those of a ``FadingDesign``.
         normalize: Give powers of mean 1, as ``PowerAllocator`` does with this argument.
 
-    >>> from sionna_parallel_polar import design_fading
+    >>> from sionna_parallel_polar import design_fading, to_numpy
     >>> fading = design_fading([[1.0, 0.2], [0.3, 0.9]], n=4, k=1, power_db=0)
     >>> permutation, powers = ChannelAdapter.from_design(fading, normalize=True)([0.1, 0.8])
-    >>> powers.numpy().round(2)
+    >>> to_numpy(powers).round(2)
     array([0., 2.], dtype=float32)
     """
 

@@ -80,7 +80,7 @@ def repeat_to(values: Tensor, length: int) -> Tensor:
 def _validate_noise(no: Any) -> None:
     """Values in tensors go unchecked, as they may not be known yet."""
     if isinstance(no, float | int | list | np.ndarray | np.number):
-        variances = _validate.vector("no", np.ravel(np.asarray(no)))
+        variances = _validate.vector("no", np.ravel(_validate.to_numpy(no)))
         if (variances < 0).any():
             raise ValueError(f"no={variances.min():g} is negative; it is a variance, not in dB")
 
@@ -176,13 +176,12 @@ class Block(Placed, keras.layers.Layer):
     def _run(self, method: str, *args: Any, **kwargs: Any) -> Any:
         if is_compiling() and self._is_pure:
             return as_one_node(self._handle, method, args, kwargs)
-        return self._as_written(method, *args, **kwargs)
+        return self._on_own_device(method, *args, **kwargs)
 
+    @as_written
     def _on_own_device(self, method: str, *args: Any, **kwargs: Any) -> Any:
         with exactly_on(self._device):
             return getattr(self, method)(*args, **kwargs)
-
-    _as_written = as_written(_on_own_device)
 
     def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
         if self._noise_at is not None:

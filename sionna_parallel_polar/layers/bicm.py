@@ -62,9 +62,10 @@ class BICMEncoder(Block):
         engine: As for ``SCDecoder``.
         scheme: The stored code, which ``from_design`` and ``from_config`` fill in.
 
+    >>> from sionna_parallel_polar import to_numpy
     >>> encoder = BICMEncoder(3, 8, num_bits_per_symbol=4)
     >>> llr = 8 * encoder([1.0, 0.0, 1.0]) - 4
-    >>> BICMDecoder(encoder)(llr).numpy()
+    >>> to_numpy(BICMDecoder(encoder)(llr))
     array([1., 0., 1.], dtype=float32)
     """
 

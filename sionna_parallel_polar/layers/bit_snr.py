@@ -29,7 +29,8 @@ class CodeBitSNR(BitOrder):
         permutation, mother_length, shortened, per_frame: As for ``ChannelInterleaver``.
         modulation: "bpsk", "qpsk", "16qam", "64qam", "256qam" or "1024qam".
 
-    >>> CodeBitSNR([0, 1, 2, 3], modulation="16qam")([3.0], no=1.0).numpy().round(1)
+    >>> from sionna_parallel_polar import to_numpy
+    >>> to_numpy(CodeBitSNR([0, 1, 2, 3], modulation="16qam")([3.0], no=1.0)).round(1)
     array([3. , 3. , 1.8, 1.8], dtype=float32)
     """
 

@@ -24,7 +24,8 @@ class CRCEncoder(Block):
         crc_degree: "CRC20", one of Sionna's six names, or a polynomial of degree up to 32 with
             its top term.
 
-    >>> CRCEncoder(0b1011)([1.0, 1.0, 0.0, 1.0]).numpy()
+    >>> from sionna_parallel_polar import to_numpy
+    >>> to_numpy(CRCEncoder(0b1011)([1.0, 1.0, 0.0, 1.0]))
     array([1., 1., 0., 1., 0., 0., 1.], dtype=float32)
     """
 

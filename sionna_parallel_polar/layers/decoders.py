@@ -99,7 +99,8 @@ class SCDecoder(_Decoder):
         return_confidence: Return ``(bits, confidence [...])``: the probability that all the bits
             of a frame are right.
 
-    >>> SCDecoder([0, 1, 2], n=4)([2.0, 1.0, -0.5, 3.0]).numpy()
+    >>> from sionna_parallel_polar import to_numpy
+    >>> to_numpy(SCDecoder([0, 1, 2], n=4)([2.0, 1.0, -0.5, 3.0]))
     array([1.], dtype=float32)
     """
 

@@ -58,7 +58,8 @@ class ParityCheckEncoder(_Encoder):
     Args:
         frozen_pos, n, checks: As for our ``PolarEncoder``.
 
-    >>> ParityCheckEncoder([0], n=4, checks={2: [1]})([1.0, 0.0]).numpy()
+    >>> from sionna_parallel_polar import to_numpy
+    >>> to_numpy(ParityCheckEncoder([0], n=4, checks={2: [1]})([1.0, 0.0]))
     array([1., 1., 0.], dtype=float32)
     """
 
@@ -84,7 +85,8 @@ class PolarEncoder(_Encoder):
         checks: Parity checks, as ``Design.checks`` holds them. This encoder inserts them itself.
         shortened_pos: Positions that every mask must freeze, because their code bits are not sent.
 
-    >>> PolarEncoder([0, 1, 2], n=4)([1.0], frozen=[True, False, True, True]).numpy()
+    >>> from sionna_parallel_polar import to_numpy
+    >>> to_numpy(PolarEncoder([0, 1, 2], n=4)([1.0], frozen=[True, False, True, True]))
     array([1., 1., 0., 0.], dtype=float32)
     """
 

@@ -37,8 +37,9 @@ class FrozenSetDesigner(Block):
         k: Bits to leave unfrozen: payload and CRC.
         shortened_pos: Code bits that are known zeros, whatever SNR is passed for them.
 
+    >>> from sionna_parallel_polar import to_numpy
     >>> frozen, log_fer = FrozenSetDesigner(k=2)([4.0, 4.0, 1.0, 1.0])
-    >>> frozen.numpy()
+    >>> to_numpy(frozen)
     array([ True,  True, False, False])
     """
 

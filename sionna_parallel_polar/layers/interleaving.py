@@ -139,8 +139,9 @@ class ChannelInterleaver(_Interleaver):
         per_frame: Refuse a call without each frame's permutation. ``from_design`` sets it for a
             design that follows the gains.
 
+    >>> from sionna_parallel_polar import to_numpy
     >>> layer = ChannelInterleaver.from_mapping("sorted", gains=[0.1, 0.9], n=4)
-    >>> layer([0.0, 1.0, 2.0, 3.0]).numpy()
+    >>> to_numpy(layer([0.0, 1.0, 2.0, 3.0]))
     array([2., 0., 3., 1.], dtype=float32)
     """
 

@@ -33,7 +33,8 @@ class PowerAllocator(Block):
             amplitudes that each call rescales, so the mean power never changes. A channel
             that starts at exactly zero has no gradient and stays there.
 
-    >>> PowerAllocator([4.0, 9.0])([1.0, -1.0, 1.0, 1.0]).numpy()
+    >>> from sionna_parallel_polar import to_numpy
+    >>> to_numpy(PowerAllocator([4.0, 9.0])([1.0, -1.0, 1.0, 1.0]))
     array([ 2., -3.,  2.,  3.], dtype=float32)
     """
 

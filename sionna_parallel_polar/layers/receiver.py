@@ -70,11 +70,11 @@ class Receiver(DecodingBlock):
         return_posteriors: Also return, after all else, the log posterior of each of the plan's
             points, ``[..., num_symbols, 2, M]``.
 
-    >>> from sionna_parallel_polar import design_link
+    >>> from sionna_parallel_polar import design_link, to_numpy
     >>> from sionna_parallel_polar.layers import Transmitter
     >>> design = design_link([1.0, 0.5], num_symbols=4, k=3, power_db=10)
     >>> x = Transmitter.from_design(design)([1.0, 0.0, 1.0])
-    >>> Receiver.from_design(design)(x, 0.1).numpy()
+    >>> to_numpy(Receiver.from_design(design)(x, 0.1))
     array([1., 0., 1.], dtype=float32)
     """
 

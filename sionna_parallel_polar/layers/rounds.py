@@ -37,7 +37,8 @@ class RoundCalls:
         if not (isinstance(value, list | tuple) and value and getattr(value[0], "shape", ())):
             return self._convert(value)
         rounds = [self._convert(each) for each in value]
-        if len(set(shapes := [tuple(each.shape) for each in rounds])) > 1:
+        shapes = [tuple(each.shape) for each in rounds]
+        if any(shape != shapes[0] for shape in shapes):
             raise ValueError(f"the rounds of {name} differ in shape: {shapes}; give all the same")
         return ops.stack(rounds, axis=-2)
 

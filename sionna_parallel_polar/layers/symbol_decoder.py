@@ -30,13 +30,13 @@ class SymbolDecoder(DecodingBlock):
         list_size, decoder, adaptive, hard_out, return_crc_status, return_confidence,
             return_posteriors, check_node, engine: As for ``Receiver``.
 
-    >>> from sionna_parallel_polar import design_link
+    >>> from sionna_parallel_polar import design_link, to_numpy
     >>> from sionna_parallel_polar.layers import Transmitter
     >>> design = design_link([1.0, 0.5], num_symbols=4, k=3, power_db=10)
     >>> transmitter = Transmitter.from_design(design)
-    >>> x, plan = transmitter([1.0, 0.0, 1.0]).numpy(), transmitter.plan()
-    >>> distances = np.stack([x.real, x.imag], -1)[..., None] - plan.points.numpy()[..., None, :]
-    >>> SymbolDecoder.from_design(design)(-(distances**2) / 0.1, plan).numpy()
+    >>> x, plan = to_numpy(transmitter([1.0, 0.0, 1.0])), transmitter.plan()
+    >>> distances = np.stack([x.real, x.imag], -1)[..., None] - to_numpy(plan.points)[:, None]
+    >>> to_numpy(SymbolDecoder.from_design(design)(-(distances**2) / 0.1, plan))
     array([1., 0., 1.], dtype=float32)
     """
 
@@ -87,7 +87,7 @@ class SymbolDecoder(DecodingBlock):
         logs = reshaped(log_likelihoods, (-1, *self._points_shape))
         if self.precision == "double":  # in float32 a common offset would take the digits
             logs = ops.where(logs < LEAST_LOG_LIKELIHOOD, LEAST_LOG_LIKELIHOOD, logs)
-            logs = logs - ops.max(logs, axis=-1, keepdims=True)
+            logs = logs - ops.max(logs, axis=-1, keepdims=True, initial=LEAST_LOG_LIKELIHOOD)
         like = log_likelihoods[..., :1, 0, 0]
         return self._outputs(ops.shape(like)[:-1], logs, *self._given(like, gains))
 

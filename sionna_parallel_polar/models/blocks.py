@@ -37,9 +37,10 @@ class BlockTransceiver:
     ) -> None:
         self._link, self._adapt, placement = link, adapt, link.placement
         name = frame.modulation.name
+        engine = "cuda" if getattr(link.decoder, "engine", None) == "cuda" else "auto"
         self._mapper = Follower(link, partial(phy.mapping.Mapper, *sionna_constellation(name)))
         link.n = frame.n
-        link.demapper = ParallelDemapper(name, **placement)
+        link.demapper = ParallelDemapper(name, engine=engine, **placement)
         link.interleaver = interleaver
         config = interleaver.get_config() | {"name": None} | placement
         link.deinterleaver = ChannelDeinterleaver.from_config(config)

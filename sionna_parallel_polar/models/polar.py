@@ -30,7 +30,7 @@ class PolarLink(FixedLink):
             bits.
         list_size: Paths of a list decoder given by name.
         check_node: "exact" or "min-sum", for our decoders.
-        engine: "auto", "compiled" or "tensor", for our decoders.
+        engine: "auto", "compiled", "cuda" or "tensor", for our layers.
         stock_blocks: Always run Sionna's polar encoder, mapper and demapper. Otherwise one kernel
             does their work where a CPU runs the compiled engine, on the same bits and noise.
 

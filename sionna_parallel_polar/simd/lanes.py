@@ -83,6 +83,9 @@ class CpuLanes:
         kind = vectors[0].type
         return call(builder, f"llvm.{name}.v{LANES}{kind.element.intrinsic_name}", kind, *vectors)
 
+    def short(self, builder: Any, index: Any) -> Any:
+        return index
+
     def fence(self, builder: Any) -> None:
         """The lanes of a CPU never fall out of step."""
 

@@ -34,6 +34,11 @@ def _pointer(context: Any, builder: Any, array: Any, args: Any) -> Any:
     return builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
 
 
+def _near_pointer(context: Any, builder: Any, array: Any, args: Any) -> Any:
+    """For an index below 2³¹."""
+    return _pointer(context, builder, array, [args[0], lanes_of(context).short(builder, args[1])])
+
+
 @contextmanager
 def fenced(context: Any, builder: Any, array: Any) -> Iterator[Any]:
     """For an access through which lanes may meet. It gives the lanes."""
@@ -77,7 +82,7 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 @intrinsic
 def _load_elements(typing: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = _pointer(context, builder, array, args)
+        pointer = _near_pointer(context, builder, array, args)
         with fenced(context, builder, array) as lanes:
             elements = lanes.load(builder, pointer, pointer.type.pointee)
         return _widened(context, builder, array, elements)
@@ -90,18 +95,18 @@ def _store_elements(typing: Any, array: Any, start: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         elements = _narrowed(context, builder, array, args[2])
         with fenced(context, builder, array) as lanes:
-            lanes.store(builder, _pointer(context, builder, array, args), elements)
+            lanes.store(builder, _near_pointer(context, builder, array, args), elements)
 
     return types.void(array, types.intp, vector), emit
 
 
 @intrinsic
 def gather(typing: Any, array: Any, start: Any, indices: Any) -> Any:
-    """Lane j gets ``array[start + indices[j]]``. The indices are below 2³¹."""
+    """Lane j gets ``array[start + indices[j]]``. Both numbers are below 2³¹."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with fenced(context, builder, array) as lanes:
-            elements = lanes.gather(builder, _pointer(context, builder, array, args), args[2])
+            elements = lanes.gather(builder, _near_pointer(context, builder, array, args), args[2])
         return _widened(context, builder, array, elements)
 
     return _vector_for(array)(array, types.intp, WORDS), emit
@@ -114,7 +119,7 @@ def scatter(typing: Any, array: Any, start: Any, indices: Any, vector: Any) -> A
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         elements = _narrowed(context, builder, array, args[3])
         with fenced(context, builder, array) as lanes:
-            lanes.scatter(builder, _pointer(context, builder, array, args), args[2], elements)
+            lanes.scatter(builder, _near_pointer(context, builder, array, args), args[2], elements)
 
     return types.void(array, types.intp, WORDS, vector), emit
 
@@ -126,7 +131,7 @@ def store_columns(typing: Any, array: Any, at: Any, rows: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         vectors = [builder.extract_value(args[2], index) for index in range(4)]
         with fenced(context, builder, array) as lanes:
-            lanes.store_columns(builder, _pointer(context, builder, array, args), vectors)
+            lanes.store_columns(builder, _near_pointer(context, builder, array, args), vectors)
 
     return types.void(array, types.intp, rows), emit
 

@@ -68,10 +68,17 @@ def test_a_single_removed_fence_is_refused(interpreter):
         on_card(*case(32, 8, 2))
 
 
-def test_a_wrong_shuffle_gives_other_bits(interpreter):
-    inputs = case(32, 8, 16)
+def test_one_wrong_shuffle_gives_other_bits(interpreter):
+    """The busiest one reads each lane's neighbour in place of its source."""
+    inputs = case(64, 8, 16)
     assert is_right(*inputs)
-    interpreter.edit = lambda ptx: re.sub(r"(xor\.b32\s+%r\d+, %r\d+,) 3;", r"\1 2;", ptx)
+    launch = interpreter.launches[0]
+    lines = launch.ptx.splitlines()
+    at = max((n for n in launch.counts if "shfl" in lines[n - 1]), key=launch.counts.get) - 1
+    source = lines[at].split(", ")[2]
+    flip = f"xor.b32 {source}, {source}, 1;"
+    lines[at] = "\n".join([flip, lines[at], flip])
+    interpreter.edit = lambda ptx: "\n".join(lines)
     assert not is_right(*inputs)
 
 

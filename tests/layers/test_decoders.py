@@ -90,12 +90,12 @@ def test_an_empty_batch_decodes_to_nothing(engine, list_size):
     assert layers.SCLDecoder([0], 4, list_size, engine=engine)(np.zeros((0, 4))).shape == (0, 3)
 
 
-def traced_operations(n, **options):
+def traced_operations(n, engine):
     import tensorflow as tf
 
-    decoder = layers.SCLDecoder.from_design(spp.design_code([1], n, n // 2, 2), 4)
+    decoder = layers.SCLDecoder.from_design(spp.design_code([1], n, n // 2, 2), 4, engine=engine)
     spec = tf.TensorSpec([None, n])
-    graph = tf.function(decoder, **options).get_concrete_function(spec).graph.as_graph_def()
+    graph = tf.function(decoder).get_concrete_function(spec).graph.as_graph_def()
     return [
         node.op
         for body in (graph, *graph.library.function)
@@ -104,14 +104,8 @@ def traced_operations(n, **options):
 
 
 @tensorflow_only
-def test_auto_stays_on_the_device_under_xla_and_the_graph_grows_with_log_n():
-    short, long = (traced_operations(n, jit_compile=True) for n in (16, 256))
+def test_the_tensor_engine_stays_on_the_device_and_its_graph_grows_with_log_n():
+    short, long = (traced_operations(n, "tensor") for n in (16, 256))
     assert len(long) < 2.2 * len(short)
     assert not any("PyFunc" in name for name in long)
-    assert any("PyFunc" in name for name in traced_operations(16))
-
-
-@tensorflow_only
-def test_the_compiled_engine_under_xla_names_the_cure():
-    with pytest.raises(ValueError, match="engine='auto'"):
-        in_mode(layers.SCDecoder([0], 2, engine="compiled"), "xla")(tensor([1.0, 2.0]))
+    assert any("PyFunc" in name for name in traced_operations(16, "auto"))

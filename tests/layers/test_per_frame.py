@@ -142,7 +142,7 @@ def test_the_encoder_is_sionnas_and_takes_a_mask_for_each_frame(mode):
 @pytest.mark.parametrize(
     ("engine", "mode"),
     [("compiled", "eager"), ("tensor", "eager")]
-    + [("auto", "graph"), ("auto", "xla")] * ON_TENSORFLOW,
+    + [("auto", "graph"), ("auto", "xla"), ("tensor", "xla")] * ON_TENSORFLOW,
 )
 @pytest.mark.parametrize(("list_size", "adaptive"), [(1, False), (4, False), (4, True)])
 @slow_on_tensorflow

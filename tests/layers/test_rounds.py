@@ -103,7 +103,7 @@ def test_the_layers_come_back_from_their_config_and_take_double_precision():
 
 
 @tensorflow_only
-def test_a_graph_runs_and_xla_is_refused():
+def test_a_graph_runs():
     transmitter, receiver = Transmitter.from_design(STORED), Receiver.from_design(STORED)
     bits, gains = frames_for(STORED, 5)
 
@@ -111,8 +111,6 @@ def test_a_graph_runs_and_xla_is_refused():
         return receiver([transmitter(bits, gains, round=at) for at in (0, 1)], 1e-3, gains)
 
     np.testing.assert_array_equal(in_mode(link, "graph")(tensor(bits), tensor(gains)), bits)
-    with pytest.raises(ValueError, match="need the compiled engine"):
-        in_mode(link, "xla")(tensor(bits), tensor(gains))
 
 
 def test_mistakes_get_one_clear_error():

@@ -7,6 +7,7 @@ from support import follow, frame_errors
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, models
+from sionna_parallel_polar.layers import engines
 
 DESIGN = spp.design_code([1, 0.5], 28, 6, 8, crc="CRC20")
 FOR_LIST = spp.design_code([1], 32, 12, 3, list_size=4)
@@ -97,7 +98,9 @@ def test_a_mask_for_each_frame():
 
 @tensorflow_only
 @pytest.mark.parametrize("engine", ["auto", "tensor"])
-def test_the_engine_under_xla(engine):
+def test_the_engine_under_xla_beside_a_gpu(engine, monkeypatch):
+    monkeypatch.setattr(engines, "has_accelerator", lambda: True)
+
     def decode(engine):
         return in_mode(layers.SCDecoder([0], 2, engine=engine), "xla")(ops.array([[-1.0, 2.0]]))
 

@@ -43,8 +43,14 @@ def drop_losers(paths: ListBuffers, row: int, offset: Vec) -> None:
 
 @inline
 def drop_departures(paths: ListBuffers, size: int, row: int, lanes: int) -> None:
-    """All words of a free node but the hard decisions, before the metrics take in their cost."""
+    """All words of a free node but the hard decisions, before the metrics take in their cost.
+
+    A single bit counts as it does at a fork, which another frame in the lanes may have caused.
+    """
     for column in range(0, row, LANES):
+        if size == 1:
+            drop(paths.dropped, column, load(paths.candidates, row + column), splat(0.0))
+            continue
         weakest = load(paths.candidates, row + column) - load(paths.candidates, column)
         counted = lanes & (weakest < NEGLIGIBLE)
         if counted:
