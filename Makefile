@@ -2,10 +2,10 @@
 # and .venv-oldest for the lowest versions that the package claims.
 PYTHON ?= python3
 BIN := .venv/bin
-OLDEST := backend bicm checks contract demapper forms frozen_set plan transmission
+OLDEST := backend bicm checks contract demapper forms frozen_set plan transmission xla
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo docs test test-slow test-torch test-oldest test-all test-install lint tutorials tutorials-torch
+.PHONY: demo docs test test-slow test-torch test-cuda test-oldest test-all test-install lint tutorials tutorials-torch
 
 demo: .venv/ready
 	$(BIN)/python examples/demo.py
@@ -15,14 +15,20 @@ docs: .venv/ready
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning -c docs/site -d out/doctrees . out/site
 
 test: .venv/ready
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow"
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow and not cuda"
 
 test-slow: .venv/ready
-	$(BIN)/python -m pytest -q -n 2 -m slow
+	$(BIN)/python -m pytest -q -n 2 -m "slow and not cuda"
 
 test-torch: .venv-torch/ready
 	.venv-torch/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" tests/layers tests/models \
 		sionna_parallel_polar/layers sionna_parallel_polar/models
+
+# On a GPU if there is one, and otherwise in an interpreter of PTX and on a stand-in device.
+test-cuda: .venv/ready .venv-torch/ready
+	.venv-torch/bin/python -m pytest -q -n 2 -m cuda tests/gpu
+	.venv-torch/bin/python -m pytest -q -n 2 -m slow tests/models/test_on_a_card.py
+	$(BIN)/python -m pytest -q -m cuda tests/layers/test_xla.py
 
 test-oldest: .venv-oldest/ready
 	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" -k "not graph" \
@@ -55,7 +61,7 @@ tutorials-torch: .venv-torch/ready
 
 .venv-torch/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-torch
-	.venv-torch/bin/python -m pip install --quiet torch==2.13.0 --editable ".[torch,test,notebooks]"
+	.venv-torch/bin/python -m pip install --quiet torch==2.13.0 --editable ".[torch,cuda,test,notebooks]"
 	touch $@
 
 .venv-oldest/ready: pyproject.toml tests/oldest.txt

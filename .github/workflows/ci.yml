@@ -22,6 +22,7 @@ jobs:
           - test
           - test-slow
           - test-torch
+          - test-cuda
           - test-oldest
           - test-install
           - demo

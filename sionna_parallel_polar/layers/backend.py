@@ -90,7 +90,9 @@ def is_eager() -> bool:
 
 def is_traced(tensor: Tensor) -> bool:
     """By ``torch.compile``."""
-    return not ON_TENSORFLOW and framework._subclasses.fake_tensor.is_fake(tensor)
+    if ON_TENSORFLOW or type(tensor) is framework.Tensor:
+        return False
+    return framework._subclasses.fake_tensor.is_fake(tensor)
 
 
 def has_values(tensor: Tensor) -> bool:
@@ -222,6 +224,11 @@ def provided(condition: Tensor, message: str, value: Tensor) -> Tensor:
         return framework.identity(value)
 
 
+def batch_of(tensor: Tensor) -> tuple[Any, ...]:
+    """The sizes of all axes but the last. Only a graph needs an operation for that."""
+    return tuple(tensor.shape if is_eager() else ops.shape(tensor))[:-1]
+
+
 def broadcast(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
     is_known = all(isinstance(size, int) for size in shape)
     return tensor if is_known and tuple(tensor.shape) == shape else ops.broadcast_to(tensor, shape)
@@ -232,9 +239,7 @@ def reshaped(tensor: Tensor, shape: tuple[Any, ...]) -> Tensor:
     if not has_values(tensor):  # in a graph even the rank may be unknown
         return ops.reshape(tensor, shape)
     own = tuple(tensor.shape)
-    is_known = len(own) == len(shape) and all(isinstance(size, int) for size in shape)
-    is_same = is_known and own[1:] == shape[1:] and shape[:1] in ((-1,), own[:1])
-    return tensor if is_same else ops.reshape(tensor, shape)
+    return tensor if shape in (own, (-1, *own[1:]) if own else own) else ops.reshape(tensor, shape)
 
 
 def with_gradient_of(

@@ -1,6 +1,7 @@
 """What makes a Keras layer behave like a Sionna block."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,11 @@ _REPLACED = {
 serializable = keras.saving.register_keras_serializable(package="sionna_parallel_polar")
 
 
+_standard_name = cache(keras.backend.standardize_dtype)
+
+
 def dtype_name(tensor: Tensor) -> str:
-    return keras.backend.standardize_dtype(tensor.dtype)
+    return _standard_name(tensor.dtype)
 
 
 def results_for(operation: Operation, inputs: Sequence[Tensor]) -> Any:
@@ -186,10 +190,10 @@ class Block(Placed, keras.layers.Layer):
     def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
         if self._noise_at is not None:
             _validate_noise(args[self._noise_at])
-        inputs = [self._convert(value) for value in args]
+        inputs = [self._to_tensor(value) for value in args]
         kwargs = {name: value for name, value in kwargs.items() if value is not None}
         for name in kwargs.keys() - {"training", "mask", self._per_frame}:
-            kwargs[name] = self._convert(kwargs[name])
+            kwargs[name] = self._to_tensor(kwargs[name])
         per_frame = kwargs.pop(self._per_frame, None)
         first = next(iter([*inputs, *kwargs.values()]), None)
         shape, layer = tuple(getattr(first, "shape", ())), type(self).__name__

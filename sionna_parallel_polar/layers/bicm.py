@@ -15,7 +15,7 @@ from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme
 from ..search.bicm import bicm_mode
 from ..theory.modulation import MODULATIONS
-from .backend import Tensor, Untracked, ops, require, reshaped
+from .backend import Tensor, Untracked, batch_of, ops, require, reshaped
 from .base import Block, serializable
 from .code_decoder import CodeDecoder, matching_for
 from .crc import CRCEncoder
@@ -124,7 +124,7 @@ class BICMEncoder(Block):
 
     def call(self, bits: Tensor) -> Tensor:
         sent = self._step(reshaped(bits, (-1, self.k))).values
-        return reshaped(sent, (*ops.shape(bits)[:-1], self.n))
+        return reshaped(sent, (*batch_of(bits), self.n))
 
     def get_config(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("k", "n", "num_bits_per_symbol", "engine")}
@@ -194,7 +194,7 @@ class BICMDecoder(Block):
         return self.k if self.return_infobits else self.n
 
     def call(self, llr: Tensor) -> Tensor:
-        channel, batch = reshaped(llr, (-1, self.n)), ops.shape(llr)[:-1]
+        channel, batch = reshaped(llr, (-1, self.n)), batch_of(llr)
         results = self._decode(channel)
         if self.hard_out:
             output = (

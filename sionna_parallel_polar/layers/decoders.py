@@ -15,7 +15,7 @@ from ..coding.crc import Crc, validate_crc
 from ..design.interface import AnyDesign
 from ..kernels.decoding.decoder import CHECK_NODES, make_decoder
 from ..kernels.decoding.nodes import LLR_LIMIT
-from .backend import Tensor, ops, reshaped
+from .backend import Tensor, batch_of, ops, reshaped
 from .base import serializable
 from .code_block import CodeBlock, code_arguments
 from .code_decoder import CodeDecoder
@@ -69,7 +69,7 @@ class _Decoder(CodeBlock):
     def call(self, llr: Tensor, frozen: Tensor | None = None) -> Tensor:
         inputs = [llr] if frozen is None else [llr, ops.broadcast_to(frozen, ops.shape(llr))]
         results = self._decode(*(reshaped(each, (-1, self.n)) for each in inputs))
-        bits, batch = results.bits if self.hard_out else payload_llrs(results), ops.shape(llr)[:-1]
+        bits, batch = results.bits if self.hard_out else payload_llrs(results), batch_of(llr)
         return one_or_all(reshaped(bits, (*batch, self.k)), *extras(results, self._wanted, batch))
 
     def compute_output_spec(self, llr: Any, *args: Any, **kwargs: Any) -> Any:

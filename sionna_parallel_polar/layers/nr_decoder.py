@@ -7,7 +7,7 @@ import numpy as np
 from .. import _validate
 from ..coding.checks import feed_bits
 from ..coding.nr import RNTI_BITS, NRCode, sionnas_channel, sionnas_code
-from .backend import Tensor, Untracked, keras, ops, phy, reshaped
+from .backend import Tensor, Untracked, batch_of, keras, ops, phy, reshaped
 from .base import as_tensor, serializable
 from .code_decoder import CodeDecoder, matching_for
 from .decoders import SCLDecoder
@@ -138,7 +138,7 @@ class Polar5GDecoder(NRBlock):
         code, (llr, rnti) = self._nr, with_same_axes(llr_ch, rnti)
         if rnti is not None:
             llr = llr * (1 - 2 * self._flipped_by(rnti))
-        batch, sent = ops.shape(llr)[:-1], len(code.positions)
+        batch, sent = batch_of(llr), len(code.positions)
         if code.n % code.segments:
             llr = llr[..., : code.segments * sent]
         segments = reshaped(llr, (-1, sent))

@@ -12,6 +12,7 @@ from ..kernels.chain.sending import NOT_BITS, Encoding, Sent
 from ..kernels.decoding.decoder import SC_DECODER, make_decoder
 from .backend import (
     Tensor,
+    batch_of,
     keras,
     ops,
     phy,
@@ -153,7 +154,7 @@ class NRPolarEncoder(NRBlock):
         padded = _padded(reshaped(bits, (-1, self.k)), code.padding, 0)
         sent = self._step(reshaped(padded, (-1, len(code.payload)))).values
         sent = reshaped(sent, (-1, code.segments * len(code.positions)))
-        sent = reshaped(_padded(sent, 0, self.n % code.segments), (*ops.shape(bits)[:-1], self.n))
+        sent = reshaped(_padded(sent, 0, self.n % code.segments), (*batch_of(bits), self.n))
         return sent if rnti is None else ops.abs(sent - self._flipped_by(rnti))
 
     def get_config(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from ..kernels.chain.symbols import LEAST_VARIANCE, NEGATIVE_NOISE, NOISE_RANGE,
 from ..kernels.decoding.decoder import Choice
 from ..kernels.ends.receiving import Receiving, advise_of_erasure
 from ..scheme.adaptation import Plan
-from .backend import Tensor, broadcast, has_values, keras, ops, require, reshaped
+from .backend import Tensor, batch_of, broadcast, has_values, keras, ops, require, reshaped
 from .base import is_complex, is_finite, leads, repeat_to, serializable
 from .decoding_block import DecodingBlock
 from .estimate_error import noise_with_error
@@ -207,7 +207,7 @@ class Receiver(DecodingBlock):
             powers = repeat_to(plan.powers, self.num_symbols)
             noise = noise_with_error(symbols, ops.abs(noise), ops.abs(error), powers)
             given = self._given(x_hat, plan)
-        return self._outputs(ops.shape(x_hat)[:-1], symbols, noise, *given)
+        return self._outputs(batch_of(x_hat), symbols, noise, *given)
 
     def compute_output_spec(self, x_hat: Any, *args: Any, **kwargs: Any) -> Any:
         return self._output_specs(x_hat.shape[:-1])

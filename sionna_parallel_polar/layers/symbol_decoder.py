@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.chain.receiving import LEAST_LOG_LIKELIHOOD, NOT_LIKELIHOODS
 from ..kernels.ends.receiving import SymbolDecoding
 from ..scheme.adaptation import Plan
-from .backend import Tensor, ops, require, reshaped
+from .backend import Tensor, batch_of, ops, require, reshaped
 from .base import repeat_to, serializable
 from .decoding_block import DecodingBlock
 from .plan import ABSENT_LOG_PRIOR, FramePlan
@@ -89,7 +89,7 @@ class SymbolDecoder(DecodingBlock):
             logs = ops.where(logs < LEAST_LOG_LIKELIHOOD, LEAST_LOG_LIKELIHOOD, logs)
             logs = logs - ops.max(logs, axis=-1, keepdims=True, initial=LEAST_LOG_LIKELIHOOD)
         like = log_likelihoods[..., :1, 0, 0]
-        return self._outputs(ops.shape(like)[:-1], logs, *self._given(like, gains))
+        return self._outputs(batch_of(like), logs, *self._given(like, gains))
 
     def compute_output_spec(self, log_likelihoods: Any, *args: Any, **kwargs: Any) -> Any:
         return self._output_specs(log_likelihoods.shape[:-3])

@@ -11,18 +11,18 @@ from typing import Any
 from .backend import ON_TENSORFLOW, framework, require
 from .handles import object_of
 
-_CAN_TRACE = not ON_TENSORFLOW and hasattr(framework.library, "EffectType")  # from PyTorch 2.10 on
+CAN_TRACE = not ON_TENSORFLOW and hasattr(framework.library, "EffectType")  # from PyTorch 2.10 on
 
 
 def is_compiling() -> bool:
-    return _CAN_TRACE and framework.compiler.is_dynamo_compiling()
+    return CAN_TRACE and framework.compiler.is_dynamo_compiling()
 
 
 def as_one_node(layer: int, method: str, args: tuple, kwargs: dict[str, Any]) -> Any:
     return object_of(layer)._on_own_device(method, *args, **kwargs)
 
 
-if _CAN_TRACE:
+if CAN_TRACE:
     framework.compiler.allow_in_graph(as_one_node)
     _require = framework.library.custom_op(
         "sionna_parallel_polar::require",

@@ -13,6 +13,7 @@ from ..kernels.ends.transmitting import Transmitting
 from ..scheme.adaptation import Plan
 from .backend import (
     Tensor,
+    batch_of,
     broadcast,
     keras,
     ops,
@@ -103,7 +104,7 @@ class Transmitter(SchemeBlock):
 
     def _make_plan(self, gains: Any) -> FramePlan:
         gains = self._gains_for_plan(gains)
-        plan, batch = self._by_symbol(self._plan(*self._given(gains, gains))), ops.shape(gains)[:-1]
+        plan, batch = self._by_symbol(self._plan(*self._given(gains, gains))), batch_of(gains)
         return self._plans.kind(*(_with_batch(part, batch) for part in plan))
 
     def _gains_for_plan(self, gains: Any) -> Tensor:
@@ -160,7 +161,7 @@ class Transmitter(SchemeBlock):
 
     def call(self, bits: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
         x = self._send(reshaped(bits, (-1, self.k)), *self._given(bits, gains)).values
-        return reshaped(x, (*ops.shape(bits)[:-1], self.num_symbols))
+        return reshaped(x, (*batch_of(bits), self.num_symbols))
 
     def compute_output_spec(self, bits: Any, *args: Any, **kwargs: Any) -> Any:
         return keras.KerasTensor((*bits.shape[:-1], self.num_symbols), self._complex)

@@ -11,7 +11,8 @@ frame to named results.
 import math
 import threading
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from operator import itemgetter
+from functools import cache
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -120,7 +121,7 @@ class Host:
         return array
 
     def scratch(self, count: int, dtype: Any) -> np.ndarray:
-        return aligned_zeros(count, dtype)
+        return aligned_zeros(count, dtype) if count else np.empty(0, dtype)
 
     def kept(self, key: Hashable, build: Callable[[], Space]) -> Space:
         kept = self._kept
@@ -186,7 +187,7 @@ class Operation(Protocol):
 
 def each_given(function: Callable[[Any], Any], named: Any) -> Any:
     """Apply a function to the fields of a named tuple that are not None."""
-    return type(named)(*(None if field is None else function(field) for field in named))
+    return named._make([None if field is None else function(field) for field in named])
 
 
 def given_in(named: Any) -> list[Any]:
@@ -199,8 +200,11 @@ def refilled(named: Any, values: Iterable[Any]) -> Any:
     return each_given(lambda _: next(remaining), named)
 
 
+_name_of = cache(attrgetter("name"))  # NumPy takes microseconds for it
+
+
 def row_of(array: Array) -> Result:
-    return Result(array.shape[1:], array.dtype.name)
+    return Result(array.shape[1:], _name_of(array.dtype))
 
 
 def fill_results(target: Target, operation: Operation, out: Any, *inputs: Array) -> None:

@@ -149,6 +149,8 @@ def test_without_a_gpu_or_the_extra_there_is_one_clear_error(lacking, monkeypatc
         monkeypatch.setitem(sys.modules, "cuda.bindings.driver", None)
     elif has_gpu():
         pytest.skip("there is one")
+    else:
+        pytest.importorskip("cuda.bindings")
     driver._bindings.cache_clear()
     advice = "pip install cuda-bindings" if lacking == "the extra" else "nvidia-smi"
     for name in WITH_ENGINE.split():

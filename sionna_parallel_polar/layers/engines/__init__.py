@@ -7,12 +7,9 @@ from ... import _validate
 from ...simd.targets import Operation, each_given
 from ..backend import ON_TENSORFLOW, Tensor, has_accelerator, on_cpu, ops, under_xla
 from ..base import dtype_name
+from . import pytorch, tensorflow
 
-if ON_TENSORFLOW:
-    from . import tensorflow as _line
-else:
-    from . import pytorch as _line  # type: ignore[no-redef]
-
+_line = tensorflow if ON_TENSORFLOW else pytorch
 ENGINES = ("auto", "compiled", "cuda", "tensor")
 _NO_KERNELS = (
     "under XLA the CPU's kernels need TensorFlow 2.19 or later, and a machine without a visible GPU"
@@ -30,7 +27,7 @@ def uses_kernels(engine: str, like: Tensor, travels: bool) -> bool:
     if engine in ("cuda", "tensor"):
         return engine == "cuda"
     if under_xla():
-        return _line.has_interface() and not has_accelerator()
+        return tensorflow.has_interface() and not has_accelerator()
     return travels or on_cpu(like)
 
 

@@ -10,9 +10,10 @@ from ...cuda import driver
 from ...cuda.arguments import CardArray
 from ...cuda.card import Card
 from ...simd.targets import Operation, compute, each_given, fill_results, given_in, refilled
-from ..backend import Tensor, framework as torch, has_values
+from ..backend import Tensor, framework as torch, is_traced
 from ..base import dtype_name, results_for
 from ..handles import handle_of, object_of
+from ..tracing import CAN_TRACE
 
 
 def require_gpu() -> None:
@@ -22,11 +23,6 @@ def require_gpu() -> None:
             "engine='cuda' needs a PyTorch that sees the GPU, and this one does not; install a "
             "build for CUDA, or use engine='auto' for the CPU"
         )
-
-
-def has_interface() -> bool:
-    """To XLA, which this line does not use."""
-    return False
 
 
 def _blank(operation: Operation, inputs: Sequence[Tensor]) -> Any:
@@ -75,25 +71,25 @@ def _run_now(operation: Operation, inputs: Sequence[Tensor], on_card: bool) -> A
     return (_on_card if on_card else _on_host)(operation, inputs)
 
 
-@torch.library.custom_op(
-    "sionna_parallel_polar::compute",
-    mutates_args=(),
-    schema="(Tensor[] inputs, int operation, bool on_card, str results) -> Tensor[]",
-    tags=torch.Tag.cudagraph_unsafe,  # it reads faults and counts on the host
-)
-def _operator(inputs: list[Tensor], operation: int, on_card: bool, results: str) -> list[Tensor]:
+def _computed(inputs: list[Tensor], operation: int, on_card: bool, results: str) -> list[Tensor]:
     """``results`` describes them, since PyTorch keeps compiled graphs for other processes."""
     return given_in(_run_now(object_of(operation), inputs, on_card))
 
 
-@_operator.register_fake
-def _shapes(inputs: list[Tensor], operation: int, on_card: bool, results: str) -> list[Tensor]:
-    return given_in(_blank(object_of(operation), inputs))
+if CAN_TRACE:
+    _operator = torch.library.custom_op(
+        "sionna_parallel_polar::compute",
+        _computed,
+        mutates_args=(),
+        schema="(Tensor[] inputs, int operation, bool on_card, str results) -> Tensor[]",
+        tags=torch.Tag.cudagraph_unsafe,  # it reads faults and counts on the host
+    )
+    _operator.register_fake(lambda inputs, handle, *_: given_in(_blank(object_of(handle), inputs)))
 
 
 def run(operation: Operation, inputs: Sequence[Tensor], on_card: bool) -> Any:
     inputs = [each.detach() for each in inputs]
-    if has_values(inputs[0]):
-        return _run_now(operation, inputs, on_card)
-    results = results_for(operation, inputs)
-    return refilled(results, _operator(inputs, handle_of(operation), on_card, repr(results)))
+    if is_traced(inputs[0]):
+        results = results_for(operation, inputs)
+        return refilled(results, _operator(inputs, handle_of(operation), on_card, repr(results)))
+    return _blank(operation, inputs) if inputs[0].is_meta else _run_now(operation, inputs, on_card)
