@@ -1,7 +1,7 @@
 """Our polar layers, with their defaults, against those of the installed Sionna.
 
-On Sionna 1.x ours run under XLA, which selects the tensor engine, against Sionna's eager
-decoders. On Sionna 2.x both run as they come. Either uses a GPU if there is one.
+On Sionna 1.x ours run under XLA, against Sionna's eager decoders. On Sionna 2.x both run as they
+come. Sionna's use a GPU if there is one.
 """
 
 import argparse

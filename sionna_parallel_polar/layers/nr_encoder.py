@@ -22,7 +22,7 @@ from .backend import (
 from .base import Block, as_tensor, dtype_name, serializable
 from .crc import CRCEncoder
 from .encoder import PolarEncoder
-from .engines import Step
+from .engines import Step, validate_engine
 from .tensor.bits import parity
 
 _MOST_RNTI = (1 << RNTI_BITS) - 1
@@ -109,15 +109,18 @@ class NRPolarEncoder(NRBlock):
         n: Sent bits, up to 8192 in a code block. For "pbch" they are 864.
         channel: "uci" (uplink control), "dci" (downlink control) or "pbch" (broadcast).
         rnti: What masks the CRC of "dci", from 0 to 65535.
+        engine: As for ``SCDecoder``, but the bits never leave their device.
 
     >>> tuple(NRPolarEncoder(40, 1728, "dci", rnti=0xFFFF)(ops.ones((3, 40))).shape)
     (3, 1728)
     """
 
-    def __init__(self, k: int, n: int, channel: str, *, rnti: int = 0, **kwargs: Any) -> None:
+    def __init__(
+        self, k: int, n: int, channel: str, *, rnti: int = 0, engine: str = "auto", **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
         self.channel = _validate.choice("channel", channel, CHANNELS)
-        code = standard_code(k, n, self.channel)
+        self.engine, code = validate_engine(engine), standard_code(k, n, self.channel)
         rnti = _validate.integer("rnti", rnti, 0, _MOST_RNTI)
         if rnti and not code.has_rnti:
             raise ValueError(f"rnti={rnti}: only 'dci' masks its CRC with an RNTI; leave it out")
@@ -130,7 +133,7 @@ class NRPolarEncoder(NRBlock):
         if mother.crc_order is not None:  # the kernel wants the payload first
             compiled = compiled._replace(info_pos=compiled.info_pos[mother.crc_order])
         encoding = Encoding(compiled, code.positions, np.zeros(len(code.payload)), self._flips)
-        self._step = Step("auto", encoding, self._encode_in_tensors, self._real, travels=False)
+        self._step = Step(self.engine, encoding, self._encode_in_tensors, self._real, travels=False)
 
     def __call__(self, bits: Any, rnti: Any = None, **kwargs: Any) -> Tensor:
         return super().__call__(bits, rnti=rnti, **kwargs)
@@ -158,5 +161,5 @@ class NRPolarEncoder(NRBlock):
         return sent if rnti is None else ops.abs(sent - self._flipped_by(rnti))
 
     def get_config(self) -> dict[str, Any]:
-        names = "k", "n", "channel", "rnti"
+        names = "k", "n", "channel", "rnti", "engine"
         return super().get_config() | {name: getattr(self, name) for name in names}

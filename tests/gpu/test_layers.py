@@ -27,7 +27,7 @@ from stand_in import tensors_on_a_card
 from sionna_parallel_polar.layers.engines import pytorch
 
 pytestmark = [pytest.mark.cuda, pytest.mark.usefixtures("sionna_seed")]
-WITH_ENGINE = "demapper sc scl transmitter receiver symbols bicm 5g"
+WITH_ENGINE = "demapper sc scl transmitter receiver symbols bicm nr 5g"
 STREAM = 77
 
 

@@ -138,5 +138,9 @@ def test_spare_cores_make_the_calls_once_a_kernel_is_missing(tmp_path, monkeypat
 def test_the_helpers_compile_the_very_kernels_that_a_link_runs():
     spp.simulate(link_design("fixed list"), decoder="scl", max_frames=16)
     ahead.compile_simulator(), ahead.compile_receiver(), ladder.compile_list(8)
-    for kernel in (staged_chain._run, receiving.receive_staged, scl.list_kernel(16)):
+    for kernel in (staged_chain._run, scl.list_kernel(16)):
         assert len(kernel.signatures) == 1
+    without_tallies = [
+        each for each in receiving.receive_staged.signatures if str(each[-1]) == "none"
+    ]
+    assert len(without_tallies) == 1

@@ -1,6 +1,7 @@
 """The kernels as a custom call of XLA."""
 
 import gc
+import weakref
 
 import gpus
 import numpy as np
@@ -29,7 +30,9 @@ WITH_KERNELS = ["demapper", "scl", "soft scl", "transmitter", "receiver", "symbo
 
 def custom_calls(function, *inputs):
     code = in_mode(function, "xla").experimental_get_compiler_ir(*inputs)(stage="hlo")
-    return code.count(f'custom_call_target="{xla_handler.NAME}"')
+    calls = [line for line in code.splitlines() if f'_target="{xla_handler.NAME}"' in line]
+    assert all("operand_layout_constraints" in line for line in calls)
+    return len(calls)
 
 
 @pytest.mark.parametrize("name", WITH_KERNELS)
@@ -105,6 +108,15 @@ def test_a_traced_function_outlives_its_layer():
 
 
 @with_interface
+def test_a_graph_from_another_process_calls_no_layer_of_this_one(monkeypatch):
+    decode = in_mode(layers.SCDecoder([0], 2), "xla")
+    decode(tf.ones((1, 2)))
+    monkeypatch.setattr(xla_handler, "PROCESS", xla_handler.PROCESS ^ 1 << 40)
+    with pytest.raises(tf.errors.InvalidArgumentError, match="engine='tensor' to export"):
+        decode(tf.ones((1, 2)))
+
+
+@with_interface
 def test_a_gradient_passes_the_demapper_and_stops_at_the_decoder():
     demap, decode = layers.ParallelDemapper("16qam"), layers.SCDecoder([0], 4, hard_out=False)
 
@@ -140,8 +152,14 @@ class Lender:
         request.stream = self.STREAM
 
     def allocate(self, wish):
+        assert wish.alignment <= 16  # XLA refuses more
         wish.data = None if self.is_full else self.driver.cuMemAlloc(wish.size)[1]
-        return self.is_full
+        return self.is_full and self.real.new_error(
+            xla_handler._new(xla_handler.NewError, message=b"full", code=8)
+        )
+
+    def __getattr__(self, name):
+        return getattr(self.real, name)
 
     def release(self, request):
         self.driver.cuMemFree(request.data)
@@ -155,7 +173,12 @@ def lender(monkeypatch):
         return
     with gpus.interpreted() as stand_in:
         own, run = Lender(stand_in), xla_handler._RUNS[b"CUDA"]
-        monkeypatch.setitem(xla_handler._RUNS, b"Host", lambda _, frame: run(own, frame))
+
+        def run_on_stand_in(interface, frame):
+            own.real = interface
+            run(own, frame)
+
+        monkeypatch.setitem(xla_handler._RUNS, b"Host", run_on_stand_in)
         monkeypatch.setattr(tensorflow, "_CARD", "CPU")
         monkeypatch.setattr(tensorflow, "require_gpu", driver.require_gpu)
         yield own
@@ -174,7 +197,7 @@ def test_the_handler_for_a_gpu(mode, lender):
         in_mode(decoder, mode)(tensor(llr * np.nan))
     if lender:
         lender.is_full = True
-        with pytest.raises(tf.errors.InternalError, match="smaller batch"):
+        with pytest.raises(tf.errors.InternalError, match=r"\(full\).*smaller batch"):
             in_mode(decoder, mode)(tensor(llr))
 
 
@@ -184,6 +207,17 @@ def test_a_link_runs_through_the_handler_for_a_gpu(lender):
     link = models.PolarLink(link_design("fixed"), "sc", engine="cuda")
     results = in_mode(lambda: link(2, np.array([50.0, -20.0])), "xla")()
     assert frame_errors(*outputs(results)).tolist() == [False, True]
+
+
+@with_interface
+@pytest.mark.cuda
+def test_an_operation_goes_with_its_layer(lender):
+    decoder = LAYERS["scl"][0](engine="cuda")
+    decoder(sample("scl", 1))
+    operation = weakref.ref(decoder._decode.operation)
+    del decoder
+    gc.collect(), gc.collect()
+    assert operation() is None
 
 
 def test_without_a_gpu_the_cuda_engine_is_refused():

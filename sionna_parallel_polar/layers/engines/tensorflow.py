@@ -10,7 +10,6 @@ from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,7 +25,6 @@ _FIRST_WITH_INTERFACE, _CARD = (2, 19), "CUDA"
 _GET_INTERFACE = "_ZN3xla3ffi12GetXlaFfiApiEv"  # xla::ffi::GetXlaFfiApi; 2.19 has no C name for it
 _ELEMENTS = {"bool": "i1", "int32": "i32", "float32": "f32", "float64": "f64"}
 _ELEMENTS |= {"complex64": "complex<f32>", "complex128": "complex<f64>"}
-_in_use: WeakKeyDictionary[Any, list[Operation]] = WeakKeyDictionary()
 
 
 @cache
@@ -53,6 +51,11 @@ def _tensor_type(frames: int | None, row: Result) -> str:
     return f"tensor<{'x'.join(map(str, sizes))}x{_ELEMENTS[row.dtype]}>"
 
 
+def _row_major(ranks: list[int]) -> str:
+    """Without these layouts, XLA may give a call those of its neighbours, such as a transpose."""
+    return ", ".join(f"dense<{list(range(rank))[::-1]}> : tensor<{rank}xindex>" for rank in ranks)
+
+
 def _module(handle: int, frames: int | None, inputs: list[Result], results: list[Result]) -> str:
     """The custom call in StableHLO. It names each result's shape, since ``frames`` may be known
     only when XLA compiles."""
@@ -74,6 +77,7 @@ def _module(handle: int, frames: int | None, inputs: list[Result], results: list
     outputs = ", ".join(f"%y{at}" for at in range(len(results)))
     returned = ", ".join(_tensor_type(frames, row) for row in results)
     places = list(range(len(given), len(given) + len(shapes)))
+    given_ranks, ranks = ([1 + len(row.shape) for row in rows] for rows in (inputs, results))
     return f"""
     module attributes {{jax.uses_shape_polymorphism = true}} {{
       func.func public @main({", ".join(map(": ".join, given))}) -> ({returned}) {{
@@ -81,6 +85,8 @@ def _module(handle: int, frames: int | None, inputs: list[Result], results: list
         {outputs} = stablehlo.custom_call @{xla_handler.NAME}({names}) {{
           api_version = 4 : i32,
           backend_config = {{operation = {handle} : i64}},
+          operand_layouts = [{_row_major(given_ranks + [1] * len(shapes))}],
+          result_layouts = [{_row_major(ranks)}],
           indices_of_shape_operands = dense<{places}> : tensor<{len(places)}xi64>
         }} : ({kinds}) -> ({returned})
         return {outputs} : {returned}
@@ -91,7 +97,7 @@ def _module(handle: int, frames: int | None, inputs: list[Result], results: list
 def _custom_call(operation: Operation, platform: str, *inputs: Tensor) -> list[Tensor]:
     graph = tf.compat.v1.get_default_graph()
     while graph.building_function:  # a traced function may outlive the layer
-        _in_use.setdefault(graph, []).append(operation)
+        graph.polar_operations = [*getattr(graph, "polar_operations", []), operation]
         graph = graph.outer_graph
     sizes, results = {each.shape[0] for each in inputs}, given_in(results_for(operation, inputs))
     frames = None if None in sizes else sizes.pop()
@@ -99,7 +105,7 @@ def _custom_call(operation: Operation, platform: str, *inputs: Tensor) -> list[T
     return import_module("tensorflow.compiler.tf2xla.python.xla").call_module(
         [tf.stop_gradient(each) for each in inputs],
         version=9,
-        module=_module(handle_of(operation), frames, rows, results),
+        module=_module(handle_of(operation) ^ xla_handler.PROCESS, frames, rows, results),
         Tout=[each.dtype for each in results],
         Sout=[(frames, *each.shape) for each in results],
         platforms=[platform],

@@ -6,6 +6,7 @@ its versions 0.1 to 0.4, and XLA promises to keep them while the first number st
 
 import ctypes as c
 import math
+import secrets
 import weakref
 from contextlib import ExitStack
 from functools import partial
@@ -14,13 +15,16 @@ from typing import Any
 import numpy as np
 
 from ...cuda import driver
-from ...cuda.arguments import LINE, CardArray
+from ...cuda.arguments import CardArray
 from ...cuda.card import Card
 from ...simd.targets import HOST, Array, Target, fill_results, refilled, row_of
 from ..handles import object_of
 
 NAME = "sionna_parallel_polar"
+PROCESS = secrets.randbits(62)
+"""A call has its handle XOR this, so that a graph from another process finds no operation."""
 _KNOWN_VERSION = 0, 4
+_ALIGNMENT = 16  # the most that XLA promises, and enough for a store of four floats
 _INVALID_ARGUMENT, _INTERNAL, _ASKS_FOR_METADATA = 3, 13, 1
 _DTYPES = {1: "bool", 4: "int32", 11: "float32", 12: "float64", 15: "complex64", 18: "complex128"}
 
@@ -71,6 +75,7 @@ Registration = _structure(
     later_stages_and_traits=c.c_void_p * 8,  # their number differs, and all are zero
 )
 NewError = _structure(message=c.c_char_p, code=c.c_int)
+OldError = _structure(error=c.c_void_p, message=c.c_char_p, code=c.c_int)
 StreamRequest = _structure(context=c.c_void_p, stream=c.c_void_p)
 Allocation = _structure(context=c.c_void_p, size=c.c_size_t, alignment=c.c_size_t, data=c.c_void_p)
 Release = _structure(context=c.c_void_p, size=c.c_size_t, data=c.c_void_p)
@@ -78,7 +83,8 @@ Interface = _structure(
     version=Version,
     internal=c.c_void_p,
     new_error=_function(NewError),
-    other_errors=c.c_void_p * 2,
+    describe_error=c.CFUNCTYPE(None, c.POINTER(OldError)),
+    destroy_error=c.CFUNCTYPE(None, c.POINTER(OldError)),
     register=_function(Registration),
     get_stream=_function(StreamRequest),
     types_and_state=c.c_void_p * 4,
@@ -100,7 +106,7 @@ def _on_host(array: CardArray) -> np.ndarray:
 
 
 def _fill(target: Target, frame: Any, inputs: list[Array], outputs: list[Array]) -> None:
-    operation = object_of(frame.attributes.items[0].contents.value[0])
+    operation = object_of(frame.attributes.items[0].contents.value[0] ^ PROCESS)
     out = refilled(operation.results(*map(row_of, inputs)), outputs)
     fill_results(target, operation, out, *inputs)
 
@@ -110,21 +116,35 @@ def _run_on_cpu(interface: Any, frame: Any) -> None:
     _fill(HOST, frame, inputs, outputs)
 
 
+def _message(interface: Any, error: int) -> str:
+    """Of one of XLA's errors, which is then gone."""
+    interface.describe_error(described := _new(OldError, error=error))
+    message = described.message.decode()
+    interface.destroy_error(described)
+    return message
+
+
 class _Loan:
     """XLA has its memory back when this object is gone, and at the latest when the call ends."""
 
 
 def _run_on_gpu(interface: Any, frame: Any) -> None:
     inputs, request = _arrays(frame.inputs), _new(StreamRequest, context=frame.context)
-    if interface.get_stream(request):
-        raise RuntimeError("XLA gave no stream for the GPU")
+    if error := interface.get_stream(request):
+        raise RuntimeError(f"XLA gave no stream for the GPU: {_message(interface, error)}")
     gpu = driver.gpu(driver.number_of_gpu(inputs[0].address))
     with gpu.current(), ExitStack() as loans:
 
         def allocate(size: int) -> tuple[int, _Loan]:
-            wish, loan = _new(Allocation, context=frame.context, size=size, alignment=LINE), _Loan()
-            if interface.allocate(wish):
-                raise MemoryError(f"the GPU lacks {size} bytes for a kernel; use a smaller batch")
+            wish, loan = (
+                _new(Allocation, context=frame.context, size=size, alignment=_ALIGNMENT),
+                _Loan(),
+            )
+            if error := interface.allocate(wish):
+                raise MemoryError(
+                    f"XLA gave no {size} bytes for a kernel ({_message(interface, error)}); if "
+                    "the GPU is full, use a smaller batch"
+                )
             release = _new(Release, context=frame.context, size=size, data=wish.data)
             loans.callback(weakref.finalize(loan, interface.release, release))
             return wish.data, loan
