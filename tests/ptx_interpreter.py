@@ -230,7 +230,7 @@ def _access(words, operands, line):
         number = int(base.rpartition("_")[2])
         return _assignment(
             registers[0],
-            lambda p: p.astype(dtype),
+            lambda p: p.astype(f"u{dtype.itemsize}").view(dtype),
             lambda warp: np.full(32, warp.parameters[number]),
         )
     assert words[1] == "global", words

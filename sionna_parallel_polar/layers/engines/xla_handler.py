@@ -155,10 +155,9 @@ def _run_on_gpu(interface: Any, frame: Any) -> None:
 _RUNS = {b"Host": _run_on_cpu, b"CUDA": _run_on_gpu}
 
 
-def _handle(platform: bytes, pointer: Any) -> int | None:
+def _handle(interface: Any, platform: bytes, pointer: Any) -> int | None:
     """No exception may leave it, or XLA would take the unwritten outputs for results."""
     frame = pointer.contents
-    interface = Interface.from_address(frame.interface)
     if (
         frame.extension
         and (asked := Extension.from_address(frame.extension)).kind == _ASKS_FOR_METADATA
@@ -176,7 +175,7 @@ def _handle(platform: bytes, pointer: Any) -> int | None:
     return None
 
 
-_HANDLERS = {platform: _function(Frame)(partial(_handle, platform)) for platform in _RUNS}
+_registered: list[Any] = []  # XLA keeps only their addresses
 
 
 def register(get_interface: Any) -> bool:
@@ -185,7 +184,11 @@ def register(get_interface: Any) -> bool:
     interface, name = get_interface().contents, Text(NAME.encode(), len(NAME))
     if interface.version.major != _KNOWN_VERSION[0]:
         return False
-    return not any(
-        interface.register(_new(Registration, name=name, platform=Text(on, len(on)), execute=own))
-        for on, own in _HANDLERS.items()
-    )
+    for platform in _RUNS:
+        handler, where = partial(_handle, interface, platform), Text(platform, len(platform))
+        _registered.append(
+            _new(Registration, name=name, platform=where, execute=_function(Frame)(handler))
+        )
+        if interface.register(_registered[-1]):
+            return False
+    return True
