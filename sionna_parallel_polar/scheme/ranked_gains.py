@@ -77,19 +77,26 @@ def by_columns(ranked: FrameFormat) -> FrameFormat:
     return FrameFormat(loading, symbol_columns(symbols, channels))
 
 
-class Ranking:
-    """Frames of so many ``symbols``, each with its channels [frame, L] in the order of rank."""
+class RankedGains:
+    """Frames on the ``gains`` [D, L], ranked by the ``known`` gains."""
 
-    def __init__(self, order: np.ndarray, symbols: int) -> None:
-        self.order = order
-        self._divide(order.shape, symbols)
-
-    def _divide(self, shape: tuple[int, ...], symbols: int) -> None:
-        frames, channels = shape
-        self.rounds, tail = divmod(symbols, channels)
+    def __init__(self, gains: np.ndarray, known: np.ndarray, symbols: int) -> None:
+        """``known`` is [D, L], or [1, L] if every frame believes the same."""
+        self._negated = -known
+        self.known = -np.sort(self._negated, axis=1)
+        self.rounds, tail = divmod(symbols, known.shape[1])
         in_tail = np.nonzero(self.order < tail)[1] if tail else np.empty(0, np.intp)
-        self.tail = in_tail.reshape(frames, tail)
+        self.tail = in_tail.reshape(len(known), tail)
         """The ranks of the channels that the incomplete round uses, ascending."""
+        self.gains = self.known if known is gains else np.take_along_axis(gains, self.order, axis=1)
+        self.shares = np.full(known.shape, self.rounds / symbols)
+        """The share of the frame's symbols on each rank."""
+        np.put_along_axis(self.shares, self.tail, (self.rounds + 1) / symbols, axis=1)
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """It costs several times as much as the sorted gains, which are often enough."""
+        return _with_ties_in_order(np.argsort(self._negated, axis=1), self.known)
 
     def by_column(self, by_rank: np.ndarray) -> np.ndarray:
         if not self.tail.size:
@@ -102,25 +109,6 @@ class Ranking:
         total = total.copy()
         total[np.arange(len(total))[:, None], self.tail] += tail
         return total
-
-
-class RankedGains(Ranking):
-    """Frames on the ``gains`` [D, L], ranked by the ``known`` gains."""
-
-    def __init__(self, gains: np.ndarray, known: np.ndarray, symbols: int) -> None:
-        """``known`` is [D, L], or [1, L] if every frame believes the same."""
-        self._negated = -known
-        self.known = -np.sort(self._negated, axis=1)
-        self._divide(known.shape, symbols)
-        self.gains = self.known if known is gains else np.take_along_axis(gains, self.order, axis=1)
-        self.shares = np.full(known.shape, self.rounds / symbols)
-        """The share of the frame's symbols on each rank."""
-        np.put_along_axis(self.shares, self.tail, (self.rounds + 1) / symbols, axis=1)
-
-    @cached_property
-    def order(self) -> np.ndarray:  # type: ignore[override]
-        """It costs several times as much as the sorted gains, which are often enough."""
-        return _with_ties_in_order(np.argsort(self._negated, axis=1), self.known)
 
     def powers(
         self, profile: np.ndarray, powers: np.ndarray, inversion: Inversion, precision: type = float
