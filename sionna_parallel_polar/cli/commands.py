@@ -115,17 +115,10 @@ def _curve(args: Namespace, workers: dict[str, Any]) -> Run:
         raise ValueError("give the power or powers with --power-db")
     else:
         source = inputs.with_rounds(args, inputs.request(args).at_power)
-    list_size = args.list_size
-    if list_size is None:  # a design for a list is decoded with that list
-        list_size = (
-            inputs.DEFAULT_LIST_SIZE if args.design_for_list else getattr(source, "list_size", None)
-        )
-    passed = "check_node target_errors max_frames target_fer checkpoint"
+    passed = "decoder list_size check_node target_errors max_frames target_fer checkpoint"
     options = Options(
         draws=draws,
         known_gains=inputs.known_gains(args),
-        decoder=args.decoder or ("sc" if list_size is None else "scl"),
-        list_size=inputs.DEFAULT_LIST_SIZE if list_size is None else list_size,
         seed=args.seed or 0,
         progress=not args.quiet,
         **{name: getattr(args, name) for name in passed.split()},

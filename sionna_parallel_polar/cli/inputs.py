@@ -22,6 +22,7 @@ from ..files import storage
 from ..files.codes import load_checks, load_frozen
 from ..files.reader import load_draws, load_gains
 from ..files.units import UNITS, to_amplitudes, validate_unit
+from ..kernels.decoding.decoder import USUAL_LIST
 from ..planning.channels import draws_to_design_on
 from ..planning.design_link import design_link
 from ..planning.refinement import refine
@@ -42,7 +43,6 @@ _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolut
 _SIZE_FLAGS = ("gains", "gains_file", "n", "symbols", "k")
 _SEARCH_FLAGS = ("shaping", "stages", "design_for_list", "refine")
 _CODE_FLAGS = ("frozen_file", "checks_file", "reed_muller")
-DEFAULT_LIST_SIZE = 8
 _UNSEEN_SEED = 1 << 62  # none that a user is likely to have designed with
 _ONLY_FADING = "needs draws: --draws-file or --rayleigh"
 
@@ -175,7 +175,7 @@ def _designed_list(args: Namespace) -> int | None:
         return args.list_size
     if not args.design_for_list:
         return None
-    return DEFAULT_LIST_SIZE if args.list_size is None else args.list_size
+    return USUAL_LIST if args.list_size is None else args.list_size
 
 
 def _knowledge(args: Namespace) -> dict[str, Any]:

@@ -230,8 +230,8 @@ def _add_simulation_flags(parser: ArgumentParser) -> None:
         type=_powers_db,
         help="a power, a list 9,9.5 or a range 9:10:0.25; the code is redesigned at each",
     )
-    add("--decoder", help="auto, sc, scl or adaptive (default sc, or scl for a list)")
-    add("--list-size", type=int, help="paths, 1 to 1024 (default 8)")
+    add("--decoder", default="auto", help="auto (the design's own), sc, scl or adaptive")
+    add("--list-size", type=int, help="paths, 1 to 1024 (default: the design's)")
     add("--check-node", default="exact", help="exact (default) or min-sum")
     add("--target-errors", type=int, default=100, help="frame errors a point (default 100)")
     add("--max-frames", type=float, default=1_000_000, help="frames a point (default 1000000)")

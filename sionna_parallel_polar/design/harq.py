@@ -10,7 +10,7 @@ from .. import _validate
 from ..files import storage
 from ..kernels.chain.jobs import JobMaker
 from ..kernels.chain.round_jobs import round_jobs
-from ..kernels.decoding.decoder import Choice
+from ..kernels.decoding.decoder import Choice, Wish
 from ..scheme.knowledge import Setting
 from ..scheme.round_records import rounds_from_record, rounds_record
 from ..scheme.rounds import Rounds
@@ -72,8 +72,8 @@ class HarqDesign(AnyDesign):
             "Transmitter and Receiver, or simulate"
         )
 
-    def resolve(self, choice: Choice) -> Choice:
-        return self.design.resolve(choice)
+    def resolve(self, wish: Wish) -> Choice:
+        return self.design.resolve(wish)
 
     def jobs(self, choice: Choice) -> JobMaker:
         return round_jobs(self.schemes, self.same_channel, choice)

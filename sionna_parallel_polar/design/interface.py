@@ -9,24 +9,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from .. import _validate
-from .._advice import advise
 from ..analysis.average import mean_fer
 from ..analysis.score import log_hazards
 from ..coding.crc import Crc
 from ..files import storage
 from ..kernels.chain.jobs import JobMaker, polar_jobs
-from ..kernels.decoding.decoder import Choice
+from ..kernels.decoding.decoder import Choice, Wish
 from ..scheme.knowledge import Setting
 from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme
 from . import display
-
-
-class _Unchosen(str):
-    """It equals its text, and only ``is`` tells it from the same text in a call."""
-
-
-DEFAULT_DECODER: str = _Unchosen("sc")
 
 
 class AnyDesign(ABC):
@@ -80,9 +72,9 @@ class AnyDesign(ABC):
     def jobs(self, choice: Choice) -> JobMaker:
         """Its frames for the simulator, under that polar decoder unless it has its own."""
 
-    def resolve(self, choice: Choice) -> Choice:
-        """The choice, with the decoder that the design was made for in place of "auto"."""
-        return choice.for_design(None)
+    def resolve(self, wish: Wish) -> Choice:
+        """The decoder that the design was made for, as far as the wish leaves it open."""
+        return wish.for_design(None)
 
     def polar_scheme(self) -> Scheme:
         raise TypeError(f"this needs a polar code, and a {type(self).__name__} has none")
@@ -140,8 +132,8 @@ class PolarDesign(AnyDesign):
     def polar_scheme(self) -> Scheme:
         return self.scheme
 
-    def resolve(self, choice: Choice) -> Choice:
-        return choice.for_design(self.scheme.modes[0].list_size)
+    def resolve(self, wish: Wish) -> Choice:
+        return wish.for_design(self.scheme.modes[0].list_size)
 
     def jobs(self, choice: Choice) -> JobMaker:
         return polar_jobs(self.scheme, choice)
@@ -161,16 +153,6 @@ class AveragedDesign(PolarDesign):
         power_db = self.power_db if power_db is None else _validate.power_db(power_db)
         checked = self.setting.validate_draws(draws, known_gains)
         return mean_fer(log_hazards(self.scheme, checked, power_db))
-
-
-def advise_on_default_decoder(design: AnyDesign, decoder: object) -> None:
-    own = design.resolve(Choice("auto", 1, "exact"))
-    if decoder is DEFAULT_DECODER and own.list_size > 1:
-        advise(
-            f"the design is for a list of {own.list_size}, but the default decoder is SC, which "
-            'loses far more frames; pass decoder="auto" for that list, or decoder="sc" if you '
-            "mean SC"
-        )
 
 
 def validate_estimate(value: Any) -> float:

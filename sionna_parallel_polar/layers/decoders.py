@@ -13,7 +13,7 @@ from .. import _validate
 from ..coding.code import PolarCode, validate_code
 from ..coding.crc import Crc, validate_crc
 from ..design.interface import AnyDesign
-from ..kernels.decoding.decoder import CHECK_NODES, make_decoder
+from ..kernels.decoding.decoder import CHECK_NODES, make_decoder, validate_wish
 from ..kernels.decoding.nodes import LLR_LIMIT
 from .backend import Tensor, batch_of, ops, reshaped
 from .base import serializable
@@ -182,13 +182,19 @@ class SCLDecoder(_Decoder):
         self.return_crc_status = bool(return_crc_status)
 
     @classmethod
-    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> SCLDecoder:
+    def from_design(
+        cls, design: AnyDesign, list_size: int | None = None, **kwargs: Any
+    ) -> SCLDecoder:
         """LLRs ``[..., mother_length]`` to the design's payload and CRC, ``[..., k + CRC length]``.
 
-        It uses the design's CRC and parity checks.
+        It uses the design's CRC, parity checks and list, or 8 paths if the design is for SC.
         Takes a ``Design`` or a ``FadingDesign``, and the layer's own keyword arguments.
         """
         code = code_arguments(design)
+        wish = validate_wish("auto", list_size, kwargs.get("check_node", "exact"))
+        if design.resolve(wish).decoder == "auto" and kwargs.setdefault("adaptive", True):
+            cls = LongListDecoder
+        list_size = design.resolve(wish._replace(decoder="scl")).list_size
         return cls(**code, list_size=list_size, crc_degree=design.crc, **kwargs)
 
     def get_config(self) -> dict[str, Any]:
@@ -201,6 +207,6 @@ class SCLDecoder(_Decoder):
 
 @serializable
 class LongListDecoder(SCLDecoder):
-    """A link's "auto" for a long list. It waits for its confidence even if there is a CRC."""
+    """That of a design for a long list. It waits for its confidence even if there is a CRC."""
 
     _ADAPTIVE = "auto"

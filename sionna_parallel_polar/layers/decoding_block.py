@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _validate
 from ..design.interface import AnyDesign, scheme_of
-from ..kernels.decoding.decoder import validate_decoder, validate_list
+from ..kernels.decoding.decoder import validate_list, validate_wish
 from ..kernels.decoding.results import Decoded
 from ..kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_BIAS
 from ..kernels.ends.receiving import Receiving, SymbolDecoding
@@ -23,6 +23,7 @@ from .tensor.scheme_decoder import SchemeDecoder
 
 _OPTIONS = (
     "list_size",
+    "decoder",
     "adaptive",
     "return_crc_status",
     "check_node",
@@ -41,9 +42,9 @@ class DecodingBlock(SchemeBlock):
     def __init__(
         self,
         scheme: dict[str, Any],
-        list_size: int = 8,
+        list_size: int | None = None,
         *,
-        decoder: str = "scl",
+        decoder: str = "auto",
         adaptive: bool = False,
         hard_out: bool = True,
         return_crc_status: bool = False,
@@ -53,11 +54,14 @@ class DecodingBlock(SchemeBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(scheme, **kwargs)
-        asked = validate_decoder(decoder, list_size, check_node)
-        if _validate.flag("adaptive", adaptive) and asked.decoder != "auto":
-            asked = asked._replace(decoder="adaptive")
+        wish, own_list = (
+            validate_wish(decoder, list_size, check_node),
+            self._scheme.modes[0].list_size,
+        )
+        if _validate.flag("adaptive", adaptive) and wish.for_design(own_list).decoder != "auto":
+            wish = wish._replace(decoder="adaptive")
         for mode in self._tables.modes:
-            choice = validate_list(mode.code, *asked.for_design(mode.list_size))
+            choice = validate_list(mode.code, *wish.for_design(own_list))
         self.decoder, self.list_size, self.check_node = choice
         self.adaptive = self.decoder in ("adaptive", "auto")
         self.return_posteriors = _validate.flag("return_posteriors", return_posteriors)
@@ -71,7 +75,7 @@ class DecodingBlock(SchemeBlock):
         self._decoder = SchemeDecoder(self._tables, decoders, wanted)
 
     @classmethod
-    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Self:
+    def from_design(cls, design: AnyDesign, list_size: int | None = None, **kwargs: Any) -> Self:
         """The layer that returns the design's payloads ``[..., k]``.
 
         Takes the result of ``design_link``, ``design_code`` or ``design_fading``, and the layer's
@@ -165,6 +169,9 @@ class DecodingBlock(SchemeBlock):
 
     def get_config(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in _OPTIONS}
-        if self.decoder == "auto":  # list_size and adaptive tell the others apart
-            options["decoder"] = "auto"
         return super().get_config() | options
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        """A file that names no decoder has a list decoder, whatever its design is for."""
+        return cls(**config | {"decoder": config.get("decoder", "scl")})

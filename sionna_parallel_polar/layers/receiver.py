@@ -62,9 +62,7 @@ class Receiver(DecodingBlock):
     no plan and no ``err_var``, has no soft output, and runs on the CPU.
 
     Args:
-        list_size: Paths, from 1 for SC decoding to 1024.
-        decoder: As for ``simulate``. "auto" takes the decoder and the list that the design was
-            made for, whatever ``list_size`` says.
+        list_size, decoder: As for ``simulate``. By default they are the design's own.
         adaptive, hard_out, return_crc_status, return_confidence, check_node, engine: As for
             ``SCLDecoder``.
         return_posteriors: Also return, after all else, the log posterior of each of the plan's
@@ -80,14 +78,14 @@ class Receiver(DecodingBlock):
 
     _takes_complex, _operation, _observations = True, Receiving, 2
 
-    def __init__(self, scheme: dict[str, Any], list_size: int = 8, **kwargs: Any) -> None:
+    def __init__(self, scheme: dict[str, Any], list_size: int | None = None, **kwargs: Any) -> None:
         super().__init__(scheme, list_size, **kwargs)
         self._rounds = self._round_calls(Choice(self.decoder, self.list_size, self.check_node))
         if self._rounds is not None and self._wanted.soft:
             raise ValueError("with retransmissions there is no soft output; use return_crc_status")
 
     @classmethod
-    def from_design(cls, design: AnyDesign, list_size: int = 8, **kwargs: Any) -> Self:
+    def from_design(cls, design: AnyDesign, list_size: int | None = None, **kwargs: Any) -> Self:
         """The layer that returns the design's payloads ``[..., k]``.
 
         Takes the result of ``design_link``, ``design_code``, ``design_fading`` or ``design_harq``,

@@ -11,13 +11,14 @@ from ..baseline.code import validate_ldpc_size
 from ..baseline.code_blocks import CRC, CodeBlocks
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
-from ..design.interface import AnyDesign, advise_on_default_decoder
-from ..kernels.decoding.decoder import CHECK_NODES, DECODERS, validate_decoder
+from ..design.interface import AnyDesign
+from ..kernels.decoding.decoder import DECODERS, validate_one_path, validate_wish
 from ..layers import CRCEncoder, ParityCheckEncoder, SCDecoder, SCLDecoder
 from ..layers.backend import Tensor, Untracked, keras, ops, phy
 from ..layers.decoders import LongListDecoder
 from ..layers.foreign import Follower
 
+_NAMES = (*DECODERS, "sionna-sc", "sionna-scl")
 _LACKS_CHECKS = (
     "the decoder does not know the design's parity checks, and Sionna's cannot; "
     "use decoder='scl', or SCLDecoder.from_design"
@@ -29,13 +30,20 @@ class DecoderOptions(NamedTuple):
     check_node: str
     engine: str
 
-    def resolved(self, design: AnyDesign, decoder: Any) -> tuple[Any, "DecoderOptions"]:
-        """The decoder and its options, with those that the design was made for as "auto"."""
-        advise_on_default_decoder(design, decoder)
-        if not (isinstance(decoder, str) and decoder.lower() == "auto"):
-            return decoder, self
-        choice = design.resolve(validate_decoder(decoder, self.list_size, self.check_node))
-        return choice.decoder, self._replace(list_size=choice.list_size)
+
+def decoder_for(
+    design: AnyDesign, decoder: Any, list_size: Any, check_node: Any, engine: str
+) -> tuple[Any, DecoderOptions]:
+    """A link's decoder and its options, which are the design's where the user names none."""
+    if callable(decoder) and not isinstance(decoder, type):
+        if list_size not in (None, getattr(decoder, "list_size", 1)):
+            raise ValueError("a decoder block has its own list_size; leave that of the link out")
+        return decoder, DecoderOptions(list_size or 1, check_node, engine)
+    name = _validate.choice("decoder", decoder, _NAMES, ", or a decoder block")
+    validate_one_path(name, list_size)
+    choice = design.resolve(validate_wish(name.removeprefix("sionna-"), list_size, check_node))
+    options = DecoderOptions(choice.list_size, choice.check_node, engine)
+    return choice.decoder if name in DECODERS else name, options
 
 
 def polar_encoder(code: PolarCode, **placement: Any) -> Callable[[Tensor], Tensor]:
@@ -66,8 +74,7 @@ def _our_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any
 
 
 def _sionnas_decoder(code: PolarCode, name: str, options: DecoderOptions, owner: Any) -> Follower:
-    check_node = _validate.choice("check_node", options.check_node, CHECK_NODES)
-    if (check_node, str(options.engine).lower()) != ("exact", "auto"):
+    if (options.check_node, str(options.engine).lower()) != ("exact", "auto"):
         raise ValueError(f"decoder={name!r} has no check_node or engine to choose; leave them out")
     if code.checks:
         raise ValueError(_LACKS_CHECKS)
@@ -81,10 +88,9 @@ def _sionnas_decoder(code: PolarCode, name: str, options: DecoderOptions, owner:
 
 def polar_decoder(code: PolarCode, decoder: Any, options: DecoderOptions, owner: Any) -> Any:
     """A decoder given by name or as a block, in a form that the Keras model ``owner`` can hold."""
-    if not callable(decoder) or isinstance(decoder, type):
-        names = (*DECODERS, "sionna-sc", "sionna-scl")
-        name = _validate.choice("decoder", decoder, names, ", or a decoder block")
-        return (_our_decoder if name in DECODERS else _sionnas_decoder)(code, name, options, owner)
+    if isinstance(decoder, str):
+        build = _our_decoder if decoder in DECODERS else _sionnas_decoder
+        return build(code, decoder, options, owner)
     frozen_pos = _validate.to_numpy(getattr(decoder, "frozen_pos", code.frozen_pos))
     if not np.array_equal(np.sort(frozen_pos), np.sort(code.frozen_pos)):
         raise ValueError("the decoder is for another code; build it from design.frozen_pos")

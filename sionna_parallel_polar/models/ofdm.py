@@ -9,13 +9,13 @@ import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
-from ..design.interface import DEFAULT_DECODER, AnyDesign, only_mode, validate_fading
+from ..design.interface import AnyDesign, only_mode, validate_fading
 from ..kernels.decoding.decoder import DECODERS
 from ..layers.backend import Tensor, exactly_on, has_values, is_eager, ops, phy, random_state_kept
 from . import survey
 from .baselines import ldpc_transceiver, nr_polar_transceiver
 from .blocks import BlockTransceiver
-from .codes import DecoderOptions
+from .codes import DecoderOptions, decoder_for
 from .estimation import MEASURED_DRAWS, estimation_for
 from .feedback import Feedback
 from .grid_channel import GridChannel
@@ -70,8 +70,8 @@ class OFDMLink(Link):
         resource_grid: Any,
         channel_model: Any,
         *,
-        decoder: Any = DEFAULT_DECODER,
-        list_size: int = 8,
+        decoder: Any = "auto",
+        list_size: int | None = None,
         perfect_csi: bool = True,
         estimator: Any = "ls",
         cov_mat_time: Any = None,
@@ -100,9 +100,7 @@ class OFDMLink(Link):
         )
         self._grid = GridChannel(resource_grid, streams, self._estimation)
 
-        if baseline is not None and decoder is DEFAULT_DECODER:  # the design's list plays no part
-            decoder = "sc"
-        decoder, options = DecoderOptions(list_size, check_node, engine).resolved(fading, decoder)
+        decoder, options = decoder_for(fading, decoder, list_size, check_node, engine)
         if _validate.flag("baseline_csit", baseline_csit) and baseline is None:
             raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
         if baseline is None:

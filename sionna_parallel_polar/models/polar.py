@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _validate
-from ..design.interface import DEFAULT_DECODER, AnyDesign, scheme_of, validate_fixed
+from ..design.interface import AnyDesign, scheme_of, validate_fixed
 from ..layers.backend import Tensor, Untracked, keras
 from ..layers.base import serializable
 from ..simulation.kinds import design_from_dict
-from .codes import DecoderOptions
+from .codes import decoder_for
 from .link import FixedLink
 from .transceivers import transceiver_for
 
@@ -28,7 +28,7 @@ class PolarLink(FixedLink):
         decoder: "auto", "sc", "scl" or "adaptive", as for ``simulate``; "sionna-sc" or
             "sionna-scl" for Sionna's; or any block from the mother code's LLRs to its unfrozen
             bits.
-        list_size: Paths of a list decoder given by name.
+        list_size: As for ``simulate``, for a decoder that is given by name.
         check_node: "exact" or "min-sum", for our decoders.
         engine: "auto", "compiled", "cuda" or "tensor", for our layers.
         stock_blocks: Always run Sionna's polar encoder, mapper and demapper. Otherwise one kernel
@@ -45,9 +45,9 @@ class PolarLink(FixedLink):
     def __init__(
         self,
         design: AnyDesign,
-        decoder: str | Callable[[Tensor], Tensor] = DEFAULT_DECODER,
+        decoder: str | Callable[[Tensor], Tensor] = "auto",
         *,
-        list_size: int = 8,
+        list_size: int | None = None,
         check_node: str = "exact",
         engine: str = "auto",
         stock_blocks: bool = False,
@@ -55,11 +55,9 @@ class PolarLink(FixedLink):
     ) -> None:
         super().__init__(**kwargs)
         self.design = validate_fixed(design)
-        self._decoder_name = str(decoder) if isinstance(decoder, str) else None
-        self._list_size = _validate.integer("list_size", list_size, 1, _validate.MAX_LIST_SIZE)
-        self._check_node, self._engine = check_node, engine
-        options = DecoderOptions(self._list_size, check_node, engine)
-        decoder, options = options.resolved(design, decoder)
+        decoder, options = decoder_for(design, decoder, list_size, check_node, engine)
+        self._decoder_name = decoder if isinstance(decoder, str) else None
+        self._options = options
         self.stock_blocks = _validate.flag("stock_blocks", stock_blocks)
         self._set_source(design.k)
         scheme, gains = scheme_of(design), design.setting.gains
@@ -79,15 +77,18 @@ class PolarLink(FixedLink):
         return super().get_config() | {
             "design": self.design.to_dict(),
             "decoder": self._decoder_name or keras.saving.serialize_keras_object(self.decoder),
-            "list_size": self._list_size,
-            "check_node": self._check_node,
-            "engine": self._engine,
+            "paths": self._options.list_size if self._decoder_name else None,
+            "check_node": self._options.check_node,
+            "engine": self._options.engine,
             "stock_blocks": self.stock_blocks,
         }
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> PolarLink:
         config = config | {"design": design_from_dict(config["design"])}
+        # Files without "paths" have a list_size also beside the decoders that took none.
+        took_list = str(config["decoder"]).lower() in ("scl", "adaptive", "sionna-scl")
+        config["list_size"] = config.pop("paths", config.get("list_size") if took_list else None)
         if not isinstance(config["decoder"], str):
             config["decoder"] = keras.saving.deserialize_keras_object(config["decoder"])
         return cls(**config)

@@ -129,7 +129,7 @@ def transceiver_for(
     if not design.polar_scheme().is_single_code:
         return LayerTransceiver(link, design, decoder, options)
     chain = _chain(design, link, decoder, options)
-    if design.setting.fades and isinstance(decoder, str) and decoder.lower() in DECODERS:
+    if design.setting.fades and decoder in DECODERS:
         return _WithShortcut(link, chain, LayerTransceiver(link, design, decoder, options))
     if not design.setting.fades and link.precision == "single":
         return _WithShortcut(link, chain, FusedTransceiver(link, chain, only_mode(design)))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _validate
 from .._locks import only_run_on
 from .._progress import progress_stream
-from ..design.interface import DEFAULT_DECODER, AnyDesign, validate_design
+from ..design.interface import AnyDesign, validate_design
 from ..files import storage
 from .curve import Options, Run
 from .new_draws import DrawFunction
@@ -25,8 +25,8 @@ def sweep(
     draws: ArrayLike | DrawFunction | None = None,
     *,
     known_gains: ArrayLike | None = None,
-    decoder: str = DEFAULT_DECODER,
-    list_size: int = 8,
+    decoder: str = "auto",
+    list_size: int | None = None,
     check_node: str = "exact",
     target_errors: int = 100,
     max_frames: int = 1_000_000,
@@ -81,8 +81,8 @@ def simulate(
     draws: ArrayLike | DrawFunction | None = None,
     *,
     known_gains: ArrayLike | None = None,
-    decoder: str = DEFAULT_DECODER,
-    list_size: int = 8,
+    decoder: str = "auto",
+    list_size: int | None = None,
     check_node: str = "exact",
     power_db: float | None = None,
     target_errors: int = 100,
@@ -107,9 +107,9 @@ def simulate(
             gains. The receiver has the true ones.
         decoder: "auto", the decoder and the list that the design was made for; "sc"; "scl", aided
             by the design's CRC if it has one; or "adaptive", which tries SC and then growing lists
-            while the CRC fails or, with parity checks in its place, while it is unsure. The
-            default is "sc", with a warning if the design is for a list.
-        list_size: Paths of "scl", and the most paths of "adaptive"; 1 to 1024.
+            while the CRC fails or, with parity checks in its place, while it is unsure.
+        list_size: The paths, or the most paths, from 1 to 1024. By default they are the design's,
+            or 8 for "scl" and "adaptive" if the design is for SC.
         check_node: "exact" or "min-sum".
         power_db: Scale the design's powers to this mean, without redesigning.
         target_errors: Stop at this many frame errors.

@@ -13,9 +13,9 @@ from .. import _validate
 from .._cores import available_cores
 from .._progress import progress_bar
 from .._version import __version__
-from ..design.interface import AnyDesign, advise_on_default_decoder, validate_design
+from ..design.interface import AnyDesign, validate_design
 from ..files import storage
-from ..kernels.decoding.decoder import validate_decoder
+from ..kernels.decoding.decoder import validate_wish
 from .checkpoint import Checkpoint, Place
 from .counts import Counts, Limits
 from .history import History, Mark
@@ -37,7 +37,7 @@ class Options(NamedTuple):
     draws: ArrayLike | DrawFunction | DrawStream | None = None
     known_gains: ArrayLike | None = None
     decoder: str = "auto"
-    list_size: int = 8
+    list_size: int | None = None
     check_node: str = "exact"
     target_fer: float | None = None
     seed: int = 0
@@ -71,13 +71,12 @@ class Run:
         self._target_fer = None
         if options.target_fer is not None:
             self._target_fer = _validate.probability("target_fer", options.target_fer)
-        choice = asked = validate_decoder(options.decoder, options.list_size, options.check_node)
+        wish = validate_wish(options.decoder, options.list_size, options.check_node)
         seed = _validate.integer("seed", options.seed, 0)
         self._draws = DrawStream(options.draws, seed) if callable(options.draws) else options.draws
 
         design_at = cache(design) if callable(design) else lambda _: design
-        if asked.decoder == "auto":
-            choice = validate_design(design_at(powers[0])).resolve(asked)
+        choice = validate_design(design_at(powers[0])).resolve(wish)
         self._settings = choice._asdict() | {"seed": seed}
         self._store = Checkpoint(options.checkpoint, self._settings)
 
@@ -86,12 +85,10 @@ class Run:
         else:
             self._scenarios = [self._scenario(design)] * len(powers)
         self.designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
-        if any(each.resolve(asked) != choice for each in self.designs):
+        if any(each.resolve(wish) != choice for each in self.designs):
             raise ValueError(
-                "decoder='auto' needs the same list_size in all designs of a curve; "
-                "name the decoder instead"
+                "the designs of this curve are for different lists; name the list_size for all"
             )
-        advise_on_default_decoder(self.designs[0], options.decoder)
         self._job_makers = {each: each.jobs(choice) for each in self.designs}
         self._store.validate_curve(powers, self._scenarios)
         self._histories = list(map(self._store.history, powers, self._scenarios))

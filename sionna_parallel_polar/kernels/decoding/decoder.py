@@ -12,6 +12,7 @@ from .nodes import node_kinds
 
 DECODERS = ("sc", "scl", "adaptive", "auto")
 CHECK_NODES = ("exact", "min-sum")
+USUAL_LIST = 8
 LONGEST_PLAIN_LIST = 32
 """A design for a longer list is made for a decoder that stops on its confidence."""
 _DOUBT = 1e-5
@@ -38,29 +39,48 @@ class Decoder(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """Once ``for_design`` has seen it, "auto" is an adaptive list that stops on its confidence."""
+    """Here "auto" is an adaptive list that stops on its confidence."""
 
     decoder: str
     list_size: int
     check_node: str
 
-    def for_design(self, list_size: int | None) -> "Choice":
-        """With "auto" resolved for a design that was made for this list, or for SC."""
-        if self.decoder != "auto":
-            return self
-        paths = list_size or 1
-        name = "sc" if paths == 1 else "scl" if paths <= LONGEST_PLAIN_LIST else "auto"
-        return Choice(name, paths, self.check_node)
-
 
 SC_DECODER = Choice("sc", 1, "exact")
 
 
-def validate_decoder(decoder: Any, list_size: Any, check_node: Any) -> Choice:
+class Wish(NamedTuple):
+    """What a user says of the decoder. The design decides the rest."""
+
+    decoder: str = "auto"
+    list_size: int | None = None
+    check_node: str = "exact"
+
+    def for_design(self, own_list: int | None) -> Choice:
+        """For a design that was made for this list, or for SC."""
+        if self.decoder == "sc":
+            return Choice("sc", 1, self.check_node)
+        if self.decoder != "auto":
+            return Choice(self.decoder, self.list_size or own_list or USUAL_LIST, self.check_node)
+        paths = self.list_size or own_list or 1
+        may_stop = min(paths, own_list or 1) > LONGEST_PLAIN_LIST and self.check_node == "exact"
+        return Choice("sc" if paths == 1 else "auto" if may_stop else "scl", paths, self.check_node)
+
+
+def validate_wish(decoder: Any, list_size: Any, check_node: Any) -> Wish:
     decoder = _validate.choice("decoder", decoder, DECODERS)
     check_node = _validate.choice("check_node", check_node, CHECK_NODES)
-    list_size = _validate.integer("list_size", list_size, 1, _validate.MAX_LIST_SIZE)
-    return Choice(decoder, 1 if decoder == "sc" else list_size, check_node)
+    list_size = _validate.optional_list_size(list_size)
+    validate_one_path(decoder, list_size)
+    return Wish(decoder, list_size, check_node)
+
+
+def validate_one_path(decoder: str, list_size: int | None) -> None:
+    if decoder in ("sc", "sionna-sc") and list_size not in (None, 1):
+        raise ValueError(
+            f"decoder={decoder!r} has one path, and cannot take list_size={list_size}; "
+            "leave out one of the two"
+        )
 
 
 def _needs_confidence(code: PolarCode, decoder: str) -> bool:
@@ -69,7 +89,10 @@ def _needs_confidence(code: PolarCode, decoder: str) -> bool:
 
 def validate_list(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Choice:
     """The user's choice of decoder, for a code that is already checked."""
-    decoder, list_size, check_node = validate_decoder(decoder, list_size, check_node)
+    decoder = _validate.choice("decoder", decoder, DECODERS)
+    check_node = _validate.choice("check_node", check_node, CHECK_NODES)
+    list_size = _validate.integer("list_size", list_size, 1, _validate.MAX_LIST_SIZE)
+    list_size = 1 if decoder == "sc" else list_size
     if decoder == "adaptive" and code.crc is None and not code.checks:
         raise ValueError(
             "adaptive decoding needs a CRC to tell when to stop; give the code one, "
