@@ -1,4 +1,4 @@
-"""Fit ``LINK_LAWS`` to simulations of random links, and test them on others.
+"""Fit ``LAWS`` to simulations of random links, and test them on others.
 
 Each case is a channel, a size and a list, with a dozen codes that differ in their style,
 loading and free bits. Counts are kept in the output folder, so more cases can be added.
@@ -17,8 +17,7 @@ from scipy.optimize import least_squares
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.list_model import (
-    LINK_LAWS,
-    RELEASED_LAWS,
+    LAWS,
     Law,
     Laws,
     bhattacharyya_of,
@@ -224,8 +223,7 @@ def main() -> None:
     row("On the cases not fitted", "Typical factor of error", "FER of its pick over the least")
     for name, laws in {
         "This fit": fitted,
-        "LINK_LAWS": LINK_LAWS,
-        "RELEASED_LAWS": RELEASED_LAWS,
+        "LAWS": LAWS,
     }.items():
         report(name, laws, [case for case in cases[::5] if case])
 

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import pickle
-import time
 import uuid
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -14,9 +13,9 @@ import numba
 from numba.core import caching, serialize
 
 from ._compiling import announce, before_compiling
-from ._locks import take
+from ._locks import wait_for
 
-_LONGEST_WAIT, _PAUSE = 60, 0.05  # seconds; the other process may have been stopped
+_LONGEST_WAIT = 60  # seconds; the other process may have been stopped
 
 
 class _CheckedFiles:
@@ -87,10 +86,7 @@ class KernelCache(caching.FunctionCache):
             return found
         before_compiling()
         lock = Path(self.cache_path) / f"{self._impl.filename_base}.lock"
-        deadline = time.monotonic() + _LONGEST_WAIT
-        while not take(lock, self.turn) and time.monotonic() < deadline:
-            self.turn.close()
-            time.sleep(_PAUSE)
+        wait_for(lock, self.turn, _LONGEST_WAIT)
         return self._load(*arguments)
 
     def save_overload(self, *arguments: Any) -> None:

@@ -23,7 +23,7 @@ class Law(NamedTuple):
     """Of one kind of loss."""
 
     weights: tuple[float, ...]
-    """Of the first terms in ``log_losses``."""
+    """Of the terms in ``log_losses``."""
     opening: float = 1.0
     """The power of B that a free bit opens."""
     keeping: float = 0.5
@@ -37,14 +37,11 @@ class Laws(NamedTuple):
     overflow: Law
 
 
-LINK_LAWS = Laws(
+LAWS = Laws(
     Law((-0.35, 0.57, -0.08, -0.16, -0.02, 0.18, 0.27), 1.9, 0.87, 1.2),
     Law((-2.12, 0.83, -1.23, -0.04, 0.1, 0.4, 0.04), 0.76, 0.66, 0.88),
 )
-"""For ``design_link``. ``benchmarks/list_model_fit.py`` fits them."""
-RELEASED_LAWS = Laws(Law((-4.29, 0.78, 0.32, 0.14)), Law((-0.43, 0.73, -1.37, 0.09, 0.27)))
-"""For ``design_code`` and ``design_fading``. They stay as they are, because a checkpoint of
-version 2 resumes only with the very designs that it began with."""
+"""``benchmarks/list_model_fit.py`` fits them."""
 _TINY = 1e-300
 _MOST_SNR = 400.0  # beyond this at the worst free bit, SNRs are scaled down so that none underflows
 
@@ -72,10 +69,8 @@ def paths_of(law: Law, bhattacharyya: np.ndarray, first_length: int) -> Paths:
 
 
 def both_paths(laws: Laws, bhattacharyya: np.ndarray, first_length: int) -> tuple[Paths, Paths]:
-    ml = paths_of(laws.ml, bhattacharyya, first_length)
-    if laws.ml[1:] == laws.overflow[1:]:
-        return ml, ml
-    return ml, paths_of(laws.overflow, bhattacharyya, first_length)
+    ml, overflow = (paths_of(law, bhattacharyya, first_length) for law in laws)
+    return ml, overflow
 
 
 @kernel
@@ -167,7 +162,7 @@ def log_losses(
 
     def loss(law: Law, own: np.ndarray, last_term: np.ndarray) -> np.ndarray:
         terms: tuple[Any, ...] = 1, own, log_list, log_length, own * log_list, log_stages, last_term
-        return np.asarray(sum(w * term for w, term in zip(law.weights, terms, strict=False)))
+        return np.asarray(sum(w * term for w, term in zip(law.weights, terms, strict=True)))
 
     return loss(laws.ml, log_survivors, log_crowding), loss(
         laws.overflow, log_crowding, log_list**2

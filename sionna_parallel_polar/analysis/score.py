@@ -19,7 +19,7 @@ from ..simd.threads import in_parts
 from ..simd.vectors import LANES
 from .average import log_mean_hazard, pick_sample, sc_log_hazards
 from .list_model import (
-    RELEASED_LAWS,
+    LAWS,
     Laws,
     bhattacharyya_of,
     both_paths,
@@ -39,7 +39,7 @@ class ErrorModel(NamedTuple):
     """How frames are lost: by the Gaussian approximation under SC, and by ``list_model`` else."""
 
     paths: int = 1
-    laws: Laws = RELEASED_LAWS
+    laws: Laws = LAWS
     in_lanes: bool = False
     """Whether draws are evolved 16 at a time, with less precision."""
 

@@ -5,13 +5,12 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._locks import only_run_on
-from ..design.interface import AnyDesign
+from .._locks import only_run_on, take
 from ..files import storage
 from ..planning import comparing
 from ..planning.comparison import Comparison
@@ -47,35 +46,32 @@ def _save_plot(subject: Any, path: str, **options: Any) -> None:
     figure.savefig(path, dpi=120)
 
 
-def _report(args: Namespace, subject: Any, **plot_options: Any) -> None:
+def _report(args: Namespace, subject: Any, text: object = None, **plot_options: Any) -> None:
+    """It prints first, so that a full disk does not take the answer with it."""
+    if args.json or text is not None:
+        print(json.dumps(subject.to_dict()) if args.json else text, flush=True)
     if args.output is not None:
         subject.save(args.output)
+    if getattr(args, "csv", None) is not None:
+        subject.to_csv(args.csv)
     if args.plot is not None:
         _save_plot(subject, args.plot, **plot_options)
-    if args.json:
-        print(json.dumps(subject.to_dict()))
 
 
-def _report_design(args: Namespace, result: AnyDesign) -> None:
-    _report(args, result)
-    if not args.json:
-        print(result)
-
-
-def _report_curves(args: Namespace, results: SweepResult | Comparison) -> None:
-    if args.csv is not None:
-        results.to_csv(args.csv)
+def _report_curves(args: Namespace, results: SweepResult | Comparison, text: object = None) -> None:
     design = (results if isinstance(results, SweepResult) else results.ours)[0].design
     y = "fer" if design.rounds == 1 else "throughput"
-    _report(args, results, x="ebno_db" if args.plot_ebno else "power_db", y=y)
+    _report(args, results, text, x="ebno_db" if args.plot_ebno else "power_db", y=y)
 
 
 def design(args: Namespace) -> None:
     _validate_files(args)
     wanted = inputs.request(args)
-    at_power = inputs.with_rounds(args, wanted.at_power)
-    power_db = wanted.power_for(args.target_fer) if args.power_db is None else args.power_db
-    _report_design(args, at_power(power_db))
+    if args.power_db is None:
+        found = inputs.design_for_fer(args, wanted)
+    else:
+        found = inputs.with_rounds(args, wanted.at_power)(args.power_db)
+    _report(args, found, found)
 
 
 def adapt(args: Namespace) -> None:
@@ -83,7 +79,8 @@ def adapt(args: Namespace) -> None:
     gains = inputs.gains_or_draws(args)
     options = {name: getattr(args, name) for name in ("crc", "list_size", "shaping")}
     options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
-    _report_design(args, adapt_link(gains, args.symbols, args.power_db, args.target_fer, **options))
+    found = adapt_link(gains, args.symbols, args.power_db, args.target_fer, **options)
+    _report(args, found, found)
 
 
 @contextmanager
@@ -148,40 +145,45 @@ def simulate(args: Namespace) -> None:
             advise_on(points)
 
 
-def _name_missing_outputs(args: Namespace) -> None:
-    """With names that no file has, and that no flag names."""
+def _name_missing_outputs(args: Namespace, release: ExitStack) -> None:
+    """With names that no file has, no flag names, and no other run gets until the ``release``."""
     named = {
         Path(path).resolve() for path in (args.checkpoint, args.csv, args.output, args.plot) if path
     }
-    stems = (f"comparison-{number}".removesuffix("-1") for number in count(1))
-    pairs = ((Path(f"{stem}.json"), Path(f"{stem}.png")) for stem in stems)
-    counts, figure = next(
-        pair for pair in pairs if not any(path.exists() or path.resolve() in named for path in pair)
-    )
-    args.output, args.plot = args.output or str(counts), args.plot or str(figure)
+    for number in count(1):
+        stem = Path(f"comparison-{number}".removesuffix("-1")).resolve()
+        counts, figure = pair = stem.with_suffix(".json"), stem.with_suffix(".png")
+        is_ours = take(stem.with_name(f".{stem.name}.lock"), release)
+        if is_ours and not any(path.exists() or path in named for path in pair):
+            args.output, args.plot = args.output or counts.name, args.plot or figure.name
+            return
 
 
 def compare(args: Namespace) -> None:
-    _name_missing_outputs(args)
     _validate_files(args)
+    if args.output is None or args.plot is None:
+        storage.validate_writable("comparison.json")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
     stored = inputs.gains_or_draws(args)
     gains: Any = inputs.new_draws(args) or stored
-    passed = "crc list_size target_errors max_frames checkpoint"
+    passed = "crc target_errors max_frames checkpoint"
     options = {name: getattr(args, name) for name in passed.split()} | inputs.round_options(args)
     options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
     options |= {
         "shaping": args.shaping is not False,
         "seed": args.seed or 0,
         "progress": not args.quiet,
+        "list_size": inputs.designed_list(args),
     }
     with _cluster(args.scheduler, args.threads) as workers:
         result = comparing.compare(
             gains, args.symbols, args.k, args.target_fer, **options, **workers
         )
-    _report_curves(args, result)
+    with ExitStack() as release:
+        _name_missing_outputs(args, release)
+        _report_curves(args, result, result)
     if not args.json:
-        print(f"{result}\n\nThe figure is in {args.plot}, and the counts are in {args.output}.")
+        print(f"\nThe figure is in {args.plot}, and the counts are in {args.output}.")
 
 
 def reproduce(args: Namespace) -> None:

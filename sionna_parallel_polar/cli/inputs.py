@@ -23,16 +23,17 @@ from ..files.codes import load_checks, load_frozen
 from ..files.reader import load_draws, load_gains
 from ..files.units import UNITS, to_amplitudes, validate_unit
 from ..kernels.decoding.decoder import USUAL_LIST
-from ..planning.channels import draws_to_design_on
+from ..planning.channels import Channel, draws_to_design_on
 from ..planning.design_link import design_link
 from ..planning.refinement import refine
-from ..planning.required_power import power_for_fer, required_power_db
+from ..planning.required_power import required_power_db
+from ..planning.rounds_for_fer import at_last_round, rounds_around
 from ..scheme.ranked_gains import relative
 from ..scheme.round_draws import validate_rounds
 from ..scheme.rounds import validate_has_crc
 from ..simulation.checkpoint import read_histories
 from ..simulation.kinds import design_from_dict
-from ..simulation.new_draws import DrawFunction
+from ..simulation.new_draws import FOR_POWERS, DrawFunction, DrawStream
 from ..theory.rayleigh import rayleigh_draws
 from .parser import NEW_DRAWS
 
@@ -166,16 +167,17 @@ def _frozen_set(args: Namespace, checks: int) -> np.ndarray:
 class Designer(NamedTuple):
     """A design but for its power."""
 
-    at_power: Callable[[float], AnyDesign]
-    power_for: Callable[[float], float]
+    at_power: Callable[[float], Any]
+    for_fer: Callable[[float], Any]
 
 
-def _designed_list(args: Namespace) -> int | None:
+def designed_list(args: Namespace) -> int | str | None:
+    if args.symbols is not None:
+        unnamed = None if getattr(args, "decoder", None) == "sc" else "auto"
+        return unnamed if args.list_size is None else args.list_size
     if args.command == "design":
         return args.list_size
-    if not args.design_for_list:
-        return None
-    return USUAL_LIST if args.list_size is None else args.list_size
+    return (args.list_size or USUAL_LIST) if args.design_for_list else None
 
 
 def _knowledge(args: Namespace) -> dict[str, Any]:
@@ -191,11 +193,14 @@ def _link_request(args: Namespace) -> Designer:
     options: dict[str, Any] = _knowledge(args) | {
         "crc": args.crc,
         "csit": args.csit is not False,
-        "list_size": _designed_list(args),
+        "list_size": designed_list(args),
     }
     options |= {name: getattr(args, name) is not False for name in ("shaping", "stages")}
-    at_power = partial(design_link, gains, args.symbols, args.k, **options)
-    return Designer(at_power, partial(power_for_fer, at_power, np.abs(gains), args.k))
+    sizes = args.symbols, args.k
+    return Designer(
+        lambda power_db: design_link(gains, *sizes, power_db, **options),
+        lambda fer: design_link(new_draws(args) or gains, *sizes, target_fer=fer, **options),
+    )
 
 
 def request(args: Namespace) -> Designer:
@@ -223,20 +228,20 @@ def request(args: Namespace) -> Designer:
     if args.reed_muller:
         _refuse(args, ("frozen_file",), "does not go with --reed-muller")
         options["frozen_pos"] = "reed-muller"
-    options["list_size"] = _designed_list(args)
+    options["list_size"] = designed_list(args)
     if args.refine and (
         options.get("list_size") is None or options.keys() & {"frozen_pos", "convolution"}
     ):
         raise ValueError(
             "--refine needs a design for a list, with no frozen set or convolution given"
         )
-    code = gains, args.n, args.k
 
     def at_power(power_db: float) -> AnyDesign:
-        design = designer(*code, power_db, **options)
+        design = designer(gains, args.n, args.k, power_db, **options)
         return refine(design) if args.refine else design
 
-    return Designer(at_power, partial(required_power_db, *code, **options))
+    code = new_draws(args) or gains, args.n, args.k
+    return Designer(at_power, lambda fer: at_power(required_power_db(*code, fer, **options)))
 
 
 def round_options(args: Namespace) -> dict[str, Any]:
@@ -254,6 +259,16 @@ def with_rounds(args: Namespace, make: Callable[..., Any]) -> Callable[..., AnyD
     if getattr(args, "design", None) is None:
         validate_has_crc(args.crc)
     return lambda *arguments: design_harq(make(*arguments), **options)
+
+
+def design_for_fer(args: Namespace, designer: Designer) -> AnyDesign:
+    if (options := round_options(args))["rounds"] == 1:
+        return designer.for_fer(args.target_fer)
+    validate_has_crc(args.crc)
+    fer, function = _validate.probability("target_fer", args.target_fer), new_draws(args)
+    harq = rounds_around(designer.for_fer, fer, **options)
+    stream = None if function is None else DrawStream(function, 0, FOR_POWERS)
+    return at_last_round(harq, Channel(harq.setting, stream), fer)
 
 
 def saved_design(args: Namespace) -> AnyDesign:

@@ -205,10 +205,14 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
             "--design-for-list",
             action="store_true",
             default=None,
-            help="design for --list-size, not for SC",
+            help="design for --list-size, not for SC; --symbols always does",
         )
     else:
-        add("--list-size", type=int, help="design for a list of this size, not for SC")
+        add(
+            "--list-size",
+            type=int,
+            help="design for this list (default: SC, or with --symbols a long list)",
+        )
     add(
         "--refine",
         action="store_true",
@@ -261,8 +265,7 @@ def _add_comparison_flags(parser: ArgumentParser) -> None:
     add(
         "--list-size",
         type=int,
-        default=8,
-        help="of our decoder: 1 is SC, 1024 the best (default 8)",
+        help="of our decoder: 1 is SC (default: a long list that takes about LDPC's time)",
     )
     add("--crc", type=_crc, help="as for design; the LDPC link carries as many bits more")
     add("--shaping", action=BooleanOptionalAction, help="whether ours may shape (default: it may)")
@@ -278,7 +281,9 @@ def build_parser() -> ArgumentParser:
     design = commands.add_parser("design", help="choose mapping, powers and frozen set")
     power = design.add_mutually_exclusive_group(required=True)
     power.add_argument("--power-db", type=float, help="mean symbol power over noise variance 1")
-    power.add_argument("--target-fer", type=float, help="find the power for this estimated SC FER")
+    power.add_argument(
+        "--target-fer", type=float, help="find the power for this FER, after all rounds"
+    )
     _add_code_flags(design, saved_design=False)
     _add_output_flags(design, "design")
 

@@ -167,6 +167,9 @@ class Design(PolarDesign):
             digest.update(json.dumps(self.checks.to_record()).encode())
         return digest.hexdigest()[:16]
 
+    def at_power(self, power_db: float) -> Design:
+        return self.with_mode(self.scheme.at_power(power_db).modes[0])
+
     def with_mode(self, mode: Mode) -> Design:
         return design_of(mode, self.allocation)
 

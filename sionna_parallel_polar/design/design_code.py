@@ -19,6 +19,7 @@ from ..coding.code import code_with, validate_frozen
 from ..coding.crc import Crc
 from ..coding.rate_matching import mother_length, unsent_positions
 from ..coding.slips import likely_slip
+from ..scheme.energy import validate_energy
 from ..scheme.scheme import Scheme
 from ..scheme.spec import validate_spec
 from ..search.fixed import candidates, find_mode
@@ -27,7 +28,7 @@ from ..search.task import Task, make_mode
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS
 from .code import Design, design_of
 from .records import digest_of
-from .underpower import KEEPS_FAILING, PowerCheck, advise_on_energy
+from .underpower import KEEPS_FAILING, PowerCheck
 
 
 def _given_code(task: Task, frozen_pos: Any, checks: Any) -> tuple[np.ndarray | None, ParityChecks]:
@@ -153,7 +154,7 @@ def design_code(
         "convolution": None if taps is None else _digest(np.asarray(taps).tolist()),
     }
     design = design_of(mode, name).answering(request)
-    advise_on_energy(mode)
+    validate_energy(mode)
     if info_pos is None and name != "custom":
         _warn_of_floor(task, allocation, mapping, design)
     return design

@@ -10,6 +10,7 @@ from .. import _validate
 from .._progress import designing
 from ..analysis.score import LONG
 from ..coding.crc import Crc
+from ..scheme.energy import validate_energy
 from ..scheme.knowledge import Draws, Setting
 from ..scheme.scheme import Scheme
 from ..scheme.spec import validate_spec
@@ -17,7 +18,7 @@ from ..search.fading_subcodes import find_template
 from ..search.selection import best_for_knowledge
 from ..search.task import FULL, QUICK, Task
 from .fading import FadingDesign, fading_design_of
-from .underpower import KEEPS_FAILING, PowerCheck, advise_on_energy
+from .underpower import KEEPS_FAILING, PowerCheck
 
 
 def design_fading(
@@ -74,5 +75,5 @@ def design_fading(
     )
     if check.is_hopeless() or check.has_floor(design.scheme, design.fer_estimate):
         check.advise(KEEPS_FAILING)
-    advise_on_energy(design.scheme.modes[0])
+    validate_energy(design.scheme.modes[0])
     return design

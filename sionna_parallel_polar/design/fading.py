@@ -110,6 +110,9 @@ class FadingDesign(AveragedDesign):
         magnitudes = self.setting.validate_gains(gains)
         return design_of(self.scheme.adaptations[0].mode_for(magnitudes), "custom")
 
+    def at_power(self, power_db: float) -> FadingDesign:
+        return fading_design_of(self.scheme.at_power(power_db), self.setting)
+
     def with_mode(self, mode: Mode) -> FadingDesign:
         """It keeps this design's estimate."""
         return replace(self, template=self.template.with_mode(mode))

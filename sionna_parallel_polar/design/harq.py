@@ -78,6 +78,11 @@ class HarqDesign(AnyDesign):
     def jobs(self, choice: Choice) -> JobMaker:
         return round_jobs(self.schemes, self.same_channel, choice)
 
+    def at_power(self, power_db: float) -> HarqDesign:
+        first = self.design.at_power(power_db)
+        schemes = rounds_from_record(first.scheme, self._own_record())
+        return HarqDesign(design=first, schemes=schemes, same_channel=self.same_channel)
+
     def _own_record(self) -> dict[str, Any]:
         return {"same_channel": self.same_channel} | rounds_record(self.schemes)
 

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
+from ..analysis.average import mean_fer
 from ..analysis.mapped_code import synthetic_log_snrs
 from ..analysis.objectives import fer_estimate
+from ..analysis.score import log_hazards
 from ..files import storage
 from ..scheme.knowledge import Setting, validate_known, validate_setting
 from ..scheme.mode import Mode
@@ -65,6 +67,17 @@ class LinkDesign(AveragedDesign):
         estimate = fer_estimate(synthetic_log_snrs(mode)[mode.code.free_pos])
         scheme = Scheme((mode,), len(mode.gains), scrambled=True)
         return cls(gains=mode.gains, fer_estimate=estimate, scheme=scheme)
+
+    @classmethod
+    def of(cls, scheme: Scheme, setting: Setting) -> LinkDesign:
+        if not setting.fades:
+            return cls.of_fixed(scheme.modes[0])
+        estimate = mean_fer(log_hazards(scheme, setting.own, scheme.modes[0].power_db))
+        gains, known = setting.draws, setting.known
+        return cls(gains=gains, known_gains=known, fer_estimate=estimate, scheme=scheme)
+
+    def at_power(self, power_db: float) -> LinkDesign:
+        return self.of(self.scheme.at_power(power_db), self.setting).answering(self.request)
 
     @property
     def csit(self) -> bool:

@@ -13,9 +13,6 @@ import numpy as np
 from .. import _validate
 from .._compiling import Call, compiling_ahead
 from .._progress import designing
-from ..analysis.average import mean_fer
-from ..analysis.list_model import LINK_LAWS
-from ..analysis.score import log_hazards
 from ..coding.crc import crc_length, validate_crc
 from ..kernels.chain.ahead import compile_receiver, compile_simulator
 from ..kernels.decoding.ladder import compile_list
@@ -51,6 +48,10 @@ def _shortest_length(task: Task, setting: Setting) -> int:
     return min(each.frame.length for each in loaded_tasks(typical, PLAIN, few=True))
 
 
+def _usual_list(num_symbols: int, k: int) -> int:
+    return 1024
+
+
 def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
     """Its frame is the largest, with 1024-QAM on every channel. It has no power yet."""
     gains, crc, k = setting.draws.max(axis=0), validate_crc(crc), _validate.integer("k", k, 1)
@@ -61,8 +62,11 @@ def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
             f"k={k}{extra} does not fit: with 1024-QAM the symbols on channels with a gain "
             f"hold {most} bits; lower k or raise num_symbols"
         )
+    if isinstance(list_size, str):
+        _validate.choice("list_size", list_size, ("auto",), ", a number of paths, or None for SC")
+        list_size = _usual_list(setting.num_symbols, k)
     list_size = _validate.optional_list_size(list_size)
-    task = Task(gains, frame, k, 0.0, crc, list_size, laws=LINK_LAWS, swaps=True)
+    task = Task(gains, frame, k, 0.0, crc, list_size)
     if frame.length * task.paths > _validate.MAX_LIST_CELLS:
         _validate.list_fits(_shortest_length(task, setting), list_size)
     return task
@@ -102,13 +106,7 @@ class LinkRequest:
         return replace(found, modes=tuple(map(with_unit_energy, found.modes)))
 
     def design_of(self, scheme: Scheme) -> LinkDesign:
-        setting = self.setting
-        if not setting.fades:
-            return LinkDesign.of_fixed(scheme.modes[0]).answering(self._record)
-        estimate = mean_fer(log_hazards(scheme, setting.own, scheme.modes[0].power_db))
-        return LinkDesign(
-            gains=setting.draws, known_gains=setting.known, fer_estimate=estimate, scheme=scheme
-        ).answering(self._record)
+        return LinkDesign.of(scheme, self.setting).answering(self._record)
 
     def design(self, power_db: Any) -> LinkDesign:
         power_db = _validate.power_db(power_db)

@@ -15,9 +15,7 @@ from .._advice import advise, is_wanted
 from ..analysis.average import mean_fer
 from ..analysis.list_model import list_gain_db
 from ..analysis.score import log_hazards
-from ..scheme.energy import codeword_energies
 from ..scheme.knowledge import Draws, Setting
-from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme
 from ..scheme.spec import Spec
 from ..search.aiming import REACH_DB, aimed, limit_of, usual_gap_db, within_range
@@ -26,7 +24,7 @@ Search = Callable[[float], Scheme]
 _USUAL_FER, _HOPELESS_FER = 1e-2, 0.9
 _WORKING_FER = 0.1  # a design that does better is right for its power, whatever its floor
 _SAMPLED = 500
-_NEAR_DB, _NOTABLE_DB = 2.0, 0.1
+_NEAR_DB = 2.0
 _MARGINS_DB = (4.0, 10.0)  # with more power, the floor is all that is left for a search to lower
 
 
@@ -108,17 +106,6 @@ class PowerCheck:
         advise(
             f"power_db={self._spec.power_db:g} is too little for k={self._spec.k} on these "
             f"gains{loss}: a FER of {_USUAL_FER:g} {needs}. {consequence}"
-        )
-
-
-def advise_on_energy(mode: Mode) -> None:
-    """A design with a given modulation keeps its points, so that Sionna's mapper can send it."""
-    energy = np.average(codeword_energies(mode), weights=mode.powers * mode.frame.uses)
-    if abs(excess_db := 10 * np.log10(energy)) > _NOTABLE_DB:
-        advise(
-            f"k={mode.k} has too few codewords to use all points of {mode.frame.modulation.name} "
-            f"equally, so the real mean power differs from power_db by {excess_db:+.1f} dB; use "
-            "modulation='qpsk', or design_link, which scales its points"
         )
 
 

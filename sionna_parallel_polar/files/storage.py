@@ -1,13 +1,16 @@
 """Reading and writing users' files: size limit, atomic writes, versioned JSON."""
 
+import hashlib
 import json
 import os
 import shutil
 import time
-import uuid
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
+
+from .._locks import wait_for
 
 PathLike = str | os.PathLike[str]
 Loaded = TypeVar("Loaded")
@@ -67,10 +70,16 @@ def _replace(draft: Path, target: Path) -> None:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Replace the file in one step, so that it is either the old one or the whole new one."""
+    """Replace the file in one step, so that it is either the old one or the whole new one.
+
+    The draft's name follows from the file's, so the next save clears what a killed one has left.
+    """
     target = validate_writable(path)
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
+    draft = target.with_name(f".{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}.tmp")
+    with ExitStack() as release:
+        wait_for(draft.with_suffix(".lock"), release)
+        release.callback(draft.unlink, missing_ok=True)
+        draft.unlink(missing_ok=True)
         with open(draft, "x", encoding="utf-8", newline="") as file:
             file.write(text)
             file.flush()
@@ -78,8 +87,6 @@ def write_text(path: PathLike, text: str) -> None:
         if target.exists():
             shutil.copymode(target, draft)
         _replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def header(kind: str, version: int) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._advice import advise
 from .columns import Column, by_number, choose, names_an_index
 from .printed import as_plain_row, with_single_tabs
 from .text import advice_on_mark, is_numeric, parse_number
@@ -239,10 +238,10 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
         return Column(name, 1, parse, unit=" ".join(table.units))
     if width == 1 and header:
         names = [heading := " ".join(header)]
-        if not table.commented and re.search(r"[ :=]-?\d*[.,]\d+$", heading):
-            advise(
-                f"{heading[:40]!r} is read as a heading; if it holds the first gain, put the words "
-                "on a line of their own, and otherwise start its line with '# '"
+        if not table.commented and re.search(r"[ :=][-+]?[\d.,]*\d([eE][-+]?\d+)?$", heading):
+            raise ValueError(
+                f"{heading[:40]!r} may be a heading, or hold the first gain; put the words on a "
+                "line of their own, or start the heading's line with '# '"
             )
     if labelled := _has_labels(table):
         table = table._replace(rows=[rows[at] for at in by_number([row.cells[0] for row in rows])])

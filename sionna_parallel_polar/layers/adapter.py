@@ -30,11 +30,11 @@ class ChannelAdapter(Block):
 
     Args:
         template, csit, exponent, floor: Those of a ``FadingDesign``.
-        normalize: Give powers of mean 1, as ``PowerAllocator`` does with this argument.
+        normalize: Give powers of mean 1. If False, their mean is the design's power.
 
     >>> from sionna_parallel_polar import design_fading, to_numpy
     >>> fading = design_fading([[1.0, 0.2], [0.3, 0.9]], n=4, k=1, power_db=0)
-    >>> permutation, powers = ChannelAdapter.from_design(fading, normalize=True)([0.1, 0.8])
+    >>> permutation, powers = ChannelAdapter.from_design(fading)([0.1, 0.8])
     >>> to_numpy(powers).round(2)
     array([0., 2.], dtype=float32)
     """
@@ -48,7 +48,7 @@ class ChannelAdapter(Block):
         csit: bool = True,
         exponent: float = 0.0,
         floor: float = 1.0,
-        normalize: bool = False,
+        normalize: bool = True,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)

@@ -26,7 +26,7 @@ class PowerAllocator(Block):
         num_symbols: Symbols in a frame. Needed only if L does not divide that number, because
             the first channels then count more in the mean power.
         normalize: Scale the powers to a mean of 1 in each frame, as Sionna's pilots and
-            ``ebnodb2no`` assume. The noise then sets the SNR. Without it the powers are absolute.
+            ``ebnodb2no`` assume. The noise then sets the SNR. If False, the powers are absolute.
         per_frame: Refuse a call without each frame's powers. ``from_design`` sets it for a design
             that follows the gains.
         trainable: Let an optimiser move power between the channels. The weights are relative
@@ -34,8 +34,8 @@ class PowerAllocator(Block):
             that starts at exactly zero has no gradient and stays there.
 
     >>> from sionna_parallel_polar import to_numpy
-    >>> to_numpy(PowerAllocator([4.0, 9.0])([1.0, -1.0, 1.0, 1.0]))
-    array([ 2., -3.,  2.,  3.], dtype=float32)
+    >>> to_numpy(PowerAllocator([1.0, 49.0])([1.0, -1.0, 1.0, 1.0])).round(3)
+    array([ 0.2, -1.4,  0.2,  1.4], dtype=float32)
     """
 
     _takes_complex = True
@@ -47,7 +47,7 @@ class PowerAllocator(Block):
         powers: ArrayLike,
         num_symbols: int | None = None,
         *,
-        normalize: bool = False,
+        normalize: bool = True,
         per_frame: bool = False,
         trainable: bool = False,
         **kwargs: Any,
@@ -142,3 +142,8 @@ class PowerAllocator(Block):
             "normalize": self.normalize,
             "per_frame": self._needs_per_frame,
         }
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> PowerAllocator:
+        """A file without ``normalize`` has absolute powers."""
+        return cls(**config | {"normalize": config.get("normalize", False)})

@@ -44,7 +44,7 @@ class BlockTransceiver:
         link.interleaver = interleaver
         config = interleaver.get_config() | {"name": None} | placement
         link.deinterleaver = ChannelDeinterleaver.from_config(config)
-        link.allocator = PowerAllocator(powers, len(frame.symbols), **placement)
+        link.allocator = PowerAllocator(powers, len(frame.symbols), normalize=False, **placement)
 
     def decode(self, llr: Tensor) -> Tensor:
         link = self._link

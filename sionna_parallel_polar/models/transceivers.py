@@ -116,7 +116,7 @@ def _chain(design: Any, link: Link, decoder: Any, options: DecoderOptions) -> Bl
     interleaver = ChannelInterleaver.from_design(design, **link.placement)
     if not design.setting.fades:
         return BlockTransceiver(link, mode.frame, interleaver, mode.powers)
-    link.adapter = ChannelAdapter.from_design(design, normalize=True, **link.placement)
+    link.adapter = ChannelAdapter.from_design(design, **link.placement)
     flat = np.ones(design.setting.channels)
     return BlockTransceiver(link, mode.frame, interleaver, flat, lambda d: link.adapter(d.gains))
 

@@ -17,6 +17,8 @@ class Channel(NamedTuple):
     setting: Setting
     stream: DrawStream | None = None
     """For finding a power. Without it, the setting's own draws have to do."""
+    only_aims: bool = False
+    """Whether the power that is found is no result, so that few draws will do."""
 
 
 def draws_to_design_on(channels: int, fer: float | None) -> int:

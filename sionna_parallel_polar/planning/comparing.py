@@ -18,7 +18,6 @@ from .._progress import progress_stream
 from ..baseline.code_blocks import joint_graph
 from ..baseline.design import LDPCBaseline
 from ..coding.crc import Crc
-from ..design.design_harq import design_harq
 from ..design.harq import HarqDesign
 from ..design.interface import AnyDesign
 from ..design.link_request import LinkRequest
@@ -32,7 +31,7 @@ from ..simulation.counts import Limits
 from ..simulation.curve import Options, Run
 from ..simulation.new_draws import DrawFunction, DrawStream
 from ..simulation.results import SimulationResult, SweepResult, enclosing_points
-from ..simulation.reuse import advise_on
+from ..simulation.reuse import validate_count, validate_enough
 from ..simulation.runner import open_workers
 from ..simulation.tables import printed
 from ..theory.limit import Limit
@@ -42,6 +41,7 @@ from .comparison import Comparison
 from .comparison_checkpoint import ComparisonCheckpoint
 from .design_link import link_for_fer
 from .fair_ldpc import USUAL_ITERATIONS, baseline_for_fer, limit_for, make_field
+from .rounds_for_fer import rounds_around
 from .target_fer import validate_simulated
 
 _STEPS_DB = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 1, 2, 5])
@@ -49,9 +49,9 @@ _FALL_PER_STEP = 1.2  # of the limit's log FER
 _STEPS_ABOVE, _MOST_STEPS, _MOST_HALVINGS = 3, 40, 4
 _FRAMES_PER_ERROR = 4  # over the target; a point with a lower FER weighs little in the lead
 _LEAST_ERRORS = 10
+_SHARE_TO_RUN = 0.5  # of stored draws, at least
 _LIMIT_DRAWS_PER_FER, _MOST_LIMIT_GAINS = 400, 1 << 24
 _LIMIT_FALLS = np.linspace(-6, 6, 37)  # of the log FER, from the target
-_FIRST_ROUND_FER = 0.1  # the usual aim of a link that retransmits
 _THROUGHPUT_POINTS, _THROUGHPUT_FRAMES, _ABOVE_FIRST_ROUND_DB = 20, 1000, 4.0
 
 
@@ -88,9 +88,9 @@ def _split(channel: Channel, target_fer: float) -> tuple[Channel, Unseen]:
     order = np.random.default_rng(0).permutation(len(whole.draws))
     count = min(draws_to_design_on(whole.channels, target_fer), len(order) // 2)
     seen, unseen = whole.own[order[:count]], whole.own[order[count:]]
-    return Channel(replace(whole, draws=seen.true, known=seen.known)), Unseen(
-        unseen.true, unseen.known
-    )
+    validate_count(len(unseen), target_fer, _SHARE_TO_RUN)
+    aiming = Channel(replace(whole, draws=seen.true, known=seen.known), only_aims=True)
+    return aiming, Unseen(unseen.true, unseen.known)
 
 
 def walk(
@@ -143,8 +143,8 @@ def _points(
 def _our_link(request: LinkRequest, channel: Channel, fer: float, rival: LDPCBaseline) -> AnyDesign:
     if rival.rounds == 1:
         return link_for_fer(request, channel, fer)
-    first = link_for_fer(request, channel, max(fer, _FIRST_ROUND_FER))
-    return design_harq(first, rival.rounds, same_channel=rival.same_channel)
+    first_for = partial(link_for_fer, request, channel)
+    return rounds_around(first_for, fer, rival.rounds, rival.same_channel)
 
 
 def _limit(limit: Limit, fer: float) -> tuple[float, tuple[tuple[float, float], ...], float]:
@@ -218,7 +218,7 @@ def compare(
     csit: bool = True,
     shaping: bool = True,
     crc: Crc = None,
-    list_size: int | None = 8,
+    list_size: int | str | None = "auto",
     rounds: int = 1,
     same_channel: bool = False,
     baseline: LDPCBaseline | None = None,
@@ -238,7 +238,7 @@ def compare(
     Args:
         gains: The channel. Either the amplitudes [L] of a fixed one; or a function
             ``draws(count, rng)`` that makes new draws [count, L]; or stored draws [D, L], of which
-            up to half serve to make the links, and the others to run them.
+            up to half serve to make the links, and the others to run them. Too few are refused.
         num_symbols, k, known_gains, csit, shaping, list_size: As for ``design_link``.
         target_fer: The FER at which to compare.
         crc: As for ``design_link``. The baseline carries as many bits more.
@@ -284,7 +284,8 @@ def compare(
         store = ComparisonCheckpoint(checkpoint, record)
 
         count = min(round(_LIMIT_DRAWS_PER_FER / target_fer), _MOST_LIMIT_GAINS // setting.channels)
-        limit = limit_for(field[0], unseen.sample(setting, count // rounds), request.task.k)
+        sample = unseen.sample(setting, count // rounds)
+        limit = limit_for(field[0], sample, request.task.k, field[0].knows_gains)
         limit_db, limit_curve, step_db = _limit(limit, target_fer)
         makers: dict[str, Callable[[], AnyDesign]] = {
             "ours": partial(_our_link, request, channel, target_fer, field[0]),
@@ -306,6 +307,6 @@ def compare(
                 curves[name] = SweepResult(tuple(sorted(points, key=lambda point: point.power_db)))
             if progress:
                 print(file=progress_stream())
-    result = Comparison(**curves, target_fer=target_fer, limit_db=limit_db, limit_curve=limit_curve)
-    advise_on(point for curve in curves.values() for point in enclosing_points(curve, target_fer))
-    return result
+    for curve in curves.values():
+        validate_enough(enclosing_points(curve, target_fer), target_fer, _SHARE_TO_RUN)
+    return Comparison(**curves, target_fer=target_fer, limit_db=limit_db, limit_curve=limit_curve)

@@ -5,19 +5,16 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._advice import withheld
 from ..coding.crc import Crc
 from ..design.link import LinkDesign
 from ..design.link_request import LinkRequest
 from ..design.underpower import holds_payload
-from ..search.aiming import aimed, limit_of, usual_gap_db
 from ..simulation.new_draws import DrawFunction
 from .channels import Channel, validate_channel
 from .required_power import power_for_fer
-from .target_fer import PowerFinder, out_of_reach, validate_goal, validate_simulated
+from .target_fer import aimed_at_fer, out_of_reach, validate_goal, validate_simulated
 
 _LEAST_SIMULATED_UNDER_SC = 1e-5
-_NEAR_DB, _NEAR_LOG_FER = 0.25, 0.5  # a design that misses its power by less is not made again
 
 
 def link_for_fer(request: LinkRequest, channel: Channel, target_fer: float) -> LinkDesign:
@@ -25,18 +22,11 @@ def link_for_fer(request: LinkRequest, channel: Channel, target_fer: float) -> L
     if np.mean(~holds_payload(task, setting.draws)) >= target_fer:
         raise out_of_reach(target_fer, task.k)
     if task.paths == 1 and target_fer < _LEAST_SIMULATED_UNDER_SC:
-        return request.design(power_for_fer(request.design, setting.gains, task.k, target_fer))
-    validate_simulated(target_fer, ", or leave out list_size")
-    limit_db, slope = limit_of(task, setting.own, setting.csit).crossing(target_fer)
-    is_exact = not setting.fades or (setting.csit and setting.known is None)
-    guess_db = limit_db + usual_gap_db(task.paths, is_exact)
-    finder = PowerFinder(channel, target_fer, guess_db, slope)
-    with withheld(), request.preparing(will_simulate=True):
-        tolerance_db = max(_NEAR_DB, _NEAR_LOG_FER / slope)
-        design, needed_db = aimed(request.design, finder.roughly, guess_db, tolerance_db)
-    if np.isinf(needed_db):
-        raise out_of_reach(target_fer, task.k, needed_db)
-    return request.design_of(design.scheme.at_power(finder.closely(design)))
+        return request.design(power_for_fer(request.design, channel, task.k, target_fer))
+    validate_simulated(target_fer, ", or design for SC with list_size=None")
+    with request.preparing(will_simulate=True):
+        design, finder = aimed_at_fer(request.design, task, channel, target_fer)
+    return design.at_power(finder.closely(design))
 
 
 def design_link(
@@ -50,7 +40,7 @@ def design_link(
     csit: bool = True,
     shaping: bool = True,
     crc: Crc = None,
-    list_size: int | None = None,
+    list_size: int | str | None = "auto",
     stages: bool = True,
 ) -> LinkDesign:
     """The best transmitter that we can find for k bits on so many complex symbols.
@@ -68,15 +58,17 @@ def design_link(
         power_db: 10·log10(1 / no), for symbols of unit mean power. Every draw has that budget.
             If it is far too little, a warning names the power that is needed, and the result is
             the design for that power, scaled down.
-        target_fer: In place of ``power_db``, find the power at which the design has this FER under
-            ``decoder="auto"``. The result has it as ``power_db``. It comes from simulating about
-            150 / ``target_fer`` frames, or under SC and below 1e-5 from the estimate.
+        target_fer: In place of ``power_db``, find the power at which the design has this FER. The
+            result has it as ``power_db``. It comes from simulating about 150 / ``target_fer``
+            frames, or under SC and below 1e-5 from the estimate. Too few draws are refused.
         known_gains: As for ``design_fading``.
         csit: Whether the transmitter knows each frame's gains. If not, all frames are sent alike.
         shaping: Whether it may send inner points more often than outer ones. The outer points
             then lie further above the mean power.
-        crc, list_size: As for ``design_code``. A list of 1024 needs the least power, and with
-            ``decoder="auto"`` it is tried only on the few frames that need it.
+        crc: As for ``design_code``.
+        list_size: The list that decodes the design, or None for SC. "auto" is a long list, which
+            only the few frames that need it meet, so that a frame takes about as long as under
+            LDPC. For a ``target_fer`` below 1e-5 it is SC, since only SC has so good an estimate.
         stages: Whether it may use a multilevel code. If not, it keeps to one code with Gray labels.
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
@@ -85,6 +77,8 @@ def design_link(
     """
     target_fer = validate_goal(power_db, target_fer)
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer)
+    if list_size == "auto" and (target_fer or 1) < _LEAST_SIMULATED_UNDER_SC:
+        list_size = None
     request = LinkRequest(channel.setting, k, crc, list_size, shaping, stages)
     if target_fer is not None:
         return link_for_fer(request, channel, target_fer)

@@ -15,6 +15,7 @@ from .. import _validate
 from .._advice import withheld
 from ..baseline.code import least_length
 from ..baseline.design import MAPPINGS, QAMS, LDPCBaseline
+from ..design.interface import AnyDesign
 from ..scheme.knowledge import Draws, Setting
 from ..scheme.round_draws import RoundDraws
 from ..search.aiming import joint_limit, within_range
@@ -125,10 +126,10 @@ def _answer(best: LDPCBaseline) -> LDPCBaseline:
     return best.answering({"function": "ldpc_baseline", "num_iter": best.num_iter})
 
 
-def limit_for(link: LDPCBaseline, draws: np.ndarray, k: int) -> Limit:
-    """Of any link with this one's symbols, rounds and knowledge."""
+def limit_for(link: AnyDesign, draws: np.ndarray, k: int, knows_gains: bool) -> Limit:
+    """Of any link with this one's symbols and rounds."""
     met = RoundDraws.of(Draws(draws), link.rounds, link.same_channel).first_frames(len(draws))
-    return joint_limit(met, link.num_symbols, k, link.knows_gains)
+    return joint_limit(met, link.setting.num_symbols, k, knows_gains)
 
 
 def baseline_for_fer(
@@ -136,7 +137,7 @@ def baseline_for_fer(
 ) -> LDPCBaseline:
     validate_simulated(target_fer, "")
     setting, k = channel.setting, field[0].k
-    limit = limit_for(field[0], setting.draws, k)
+    limit = limit_for(field[0], setting.draws, k, field[0].knows_gains)
 
     def finder_for(fer: float) -> PowerFinder:
         limit_db, slope = limit.crossing(fer)
@@ -148,9 +149,7 @@ def baseline_for_fer(
     if np.isinf(race_db := finder_for(race_fer).roughly(_likeliest(field))):
         race_db = limit.power_db_at(race_fer) + _USUAL_GAP_DB
     best = _winner(field, within_range(race_db), progress, race_fer)
-    if np.isinf(needed_db := finder.roughly(best)):
-        raise out_of_reach(target_fer, k, needed_db)
-    return _answer(replace(best, power_db=finder.closely(best)))
+    return _answer(replace(best, power_db=finder.exactly(best)))
 
 
 def ldpc_baseline(

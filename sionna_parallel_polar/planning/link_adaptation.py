@@ -20,9 +20,10 @@ from ..design.code import Design
 from ..design.design_code import design_code
 from ..design.link import LinkDesign
 from ..design.link_request import most_bits
+from ..scheme.energy import TooFewCodewordsError
 from ..scheme.knowledge import Setting, validate_setting
 from ..search.aiming import usual_gap_db
-from ..simulation.reuse import advise_on_estimates
+from ..simulation.reuse import validate_estimates
 from ..theory.limit import Limit
 from ..theory.modulation import MODULATIONS
 from ..theory.waterfilling import fill_each
@@ -61,7 +62,11 @@ def _beat(
     make = partial(design_code, request.gains, n, power_db=request.power_db, **options)
     least, first = (1, first) if best is None else (best.k + 1, best.k + 1)
     sizes = range(least, n - crc_length(request.crc) + 1)
-    return largest(make, judge, next_code_size, sizes, first) or best
+    while True:
+        try:
+            return largest(make, judge, next_code_size, sizes, first) or best
+        except TooFewCodewordsError as error:
+            sizes = range(error.k + 1, sizes.stop)
 
 
 def _one_modulation(request: Request, simulated: Judge | None) -> Design | None:
@@ -162,7 +167,7 @@ def adapt_link(
     holds for those draws. For a fixed channel it returns a ``Design`` from BPSK to 256-QAM, unless
     ``shaping`` is given. Under SC the estimate decides. For a list, candidates are simulated,
     and the 95 % interval of the result lies below the target. It warns if the channel could carry
-    notably more than its largest constellation does, and if the draws are too few for the FER.
+    notably more than its largest constellation does. Too few draws are refused.
 
     Args:
         gains, num_symbols, power_db, crc, list_size, known_gains, csit: As for ``design_link``,
@@ -207,7 +212,7 @@ def adapt_link(
     _advise_if_saturated(request, best)
     if best.setting.fades:
         raised_db = request.power_db + (list_gain_db(best.list_size or 1) if simulated else 0)
-        advise_on_estimates(
+        validate_estimates(
             log_hazards(best.scheme, best.setting.own, raised_db), request.target_fer
         )
     return best

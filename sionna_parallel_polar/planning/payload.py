@@ -52,8 +52,8 @@ def _by_simulation(
     design: Design | LinkDesign,
 ) -> Margin:
     """A design meets the target if its whole 95 % interval does."""
-    decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "scl"
-    options = {"decoder": decoder, "list_size": design.list_size or 1} | options
+    decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "auto"
+    options = {"decoder": decoder} | options
     run = partial(simulate, design, **options)
     for errors in (min(_PILOT_ERRORS, most_errors), most_errors):
         frames = int(min(np.ceil(max(errors, 4) / target_fer), most_frames))

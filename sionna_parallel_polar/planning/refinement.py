@@ -75,8 +75,6 @@ def refine(
         raise ValueError("refine needs a design that was made with a list_size of 2 or more")
     target_errors = _validate.integer("target_errors", target_errors, 1 << (_ROUNDS - 1))
     seed = _validate.integer("seed", options.pop("seed", 0), 0)
-    options.setdefault("decoder", "scl")
-    options.setdefault("list_size", list_size)
 
     def run(number: int, rival: Refined) -> tuple[int, int]:
         errors, own_seed = target_errors >> (_ROUNDS - 1 - number), _ROUNDS * seed + number + 1

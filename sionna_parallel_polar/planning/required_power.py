@@ -19,8 +19,12 @@ from ..analysis.score import log_hazards
 from ..design.design_code import design_code
 from ..design.design_fading import design_fading
 from ..design.interface import AnyDesign, scheme_of
-from ..simulation.reuse import advise_on_estimates
-from .target_fer import out_of_reach
+from ..scheme.knowledge import MAX_SYMBOLS
+from ..scheme.spec import validate_spec
+from ..simulation.new_draws import DrawFunction
+from ..simulation.reuse import validate_estimates
+from .channels import Channel, validate_channel
+from .target_fer import aimed_at_fer, out_of_reach, validate_simulated
 
 _FIRST_SNR_DB, _FIRST_STEP_DB = 5.0, 3.0
 _LINEAR_RANGE = 20.0  # beyond this, log hazards are compressed, so that they stay near a line in dB
@@ -36,28 +40,44 @@ def _are_draws(gains: Any) -> bool:
 
 
 def required_power_db(
-    gains: ArrayLike, n: int, k: int, target_fer: float, **design_options: Any
+    gains: ArrayLike | DrawFunction, n: int, k: int, target_fer: float, **design_options: Any
 ) -> float:
-    """The ``power_db`` at which a code designed for it has an estimated SC FER of ``target_fer``.
+    """The ``power_db`` at which a code designed for it has ``target_fer``, under its own decoder.
 
     ``design_options`` are the keyword arguments of ``design_code``. If ``gains`` is a matrix of
-    draws, they are those of ``design_fading``, and it warns if the draws are too few for the FER.
+    draws or a function that makes them, they are those of ``design_fading``, and too few draws are
+    refused. Under SC the estimate decides. For a list or a function it simulates, as
+    ``design_link`` does.
 
     >>> round(required_power_db([0.9, 0.1], 16384, 8192, 1e-3, allocation="mercury"), 1)
     10.7
     """
-    fades = design_options.keys() & {"csit", "known_gains"} or _are_draws(gains)
-    magnitudes = _validate.draws(gains) if fades else _validate.gains(gains)
-    designer: Any = design_fading if fades else design_code
-    return power_for_fer(
-        partial(designer, magnitudes, n, k, **design_options), magnitudes, k, target_fer
-    )
+    target_fer, options = _validate.probability("target_fer", target_fer), dict(design_options)
+    if not callable(gains):
+        fades = options.keys() & {"csit", "known_gains"} or _are_draws(gains)
+        gains = _validate.draws(gains) if fades else _validate.gains(gains)
+    knowledge = options.get("csit", True), options.pop("known_gains", None)
+    channel = validate_channel(gains, MAX_SYMBOLS, *knowledge, target_fer)
+    setting, code = channel.setting, (options.get("crc"), options.get("modulation", "bpsk"))
+    designer: Any = design_code
+    if setting.fades:
+        designer = partial(design_fading, known_gains=setting.known)
+    make = partial(designer, setting.gains, n, k, **options)
+    spec = validate_spec(setting.draws.max(axis=0), n, k, 0.0, *code, options.get("list_size"))
+    if spec.paths == 1 and channel.stream is None:
+        return power_for_fer(make, channel, k, target_fer)
+    validate_simulated(target_fer, ", or leave out list_size and give stored draws")
+    _, finder = aimed_at_fer(make, spec, channel, target_fer)
+    with withheld():
+        design = make(finder.power_db)
+    return finder.closely(design)
 
 
 def power_for_fer(
-    at_power: Callable[[float], AnyDesign], magnitudes: np.ndarray, k: int, target_fer: float
+    at_power: Callable[[float], AnyDesign], channel: Channel, k: int, target_fer: float
 ) -> float:
-    target_fer, fades = _validate.probability("target_fer", target_fer), magnitudes.ndim == 2
+    """By the estimate under SC, on the draws that the designs are made for."""
+    magnitudes, fades = channel.setting.draws, channel.setting.fades
     target = np.arcsinh(np.log(-np.log1p(-target_fer)) / _LINEAR_RANGE)
 
     by_draw: dict[float, np.ndarray] = {}
@@ -90,6 +110,6 @@ def power_for_fer(
             )
         near, step = far, 2 * step
     found = float(brentq(excess, near, far, xtol=1e-2 if fades else 1e-3))
-    if fades:
-        advise_on_estimates(by_draw[min(by_draw, key=lambda at: abs(at - found))], target_fer)
+    if fades and not channel.only_aims:
+        validate_estimates(by_draw[min(by_draw, key=lambda at: abs(at - found))], target_fer)
     return found

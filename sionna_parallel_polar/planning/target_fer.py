@@ -1,18 +1,23 @@
 """The power at which a design reaches a FER, found by simulating it."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import _validate
+from .._advice import withheld
 from ..design.interface import AnyDesign
-from ..search.aiming import REACH_DB, within_range
+from ..scheme.spec import Spec
+from ..search.aiming import REACH_DB, aimed, limit_of, usual_gap_db, within_range
 from ..simulation.curve import Options, Run
 from ..simulation.results import SimulationResult
-from ..simulation.reuse import advise_on
+from ..simulation.reuse import validate_count, validate_enough
 from .channels import Channel
 
+Made = TypeVar("Made", bound=AnyDesign)
 LEAST_SIMULATED_FER = 1e-6
+_NEAR_DB, _NEAR_LOG_FER = 0.25, 0.5  # a design that misses its power by less is not made again
 _SEED = 1 << 61  # none that a user is likely to check the result with
 _ERRORS = (8, 24, 96)
 """Of the runs that find the waterfall, of those that say where to design, and of the last."""
@@ -68,8 +73,10 @@ class PowerFinder:
     def __init__(self, channel: Channel, target_fer: float, power_db: float, slope: float) -> None:
         """``slope`` is a guess at the fall of the log FER for each decibel."""
         self._channel, self._target_fer = channel, target_fer
-        self._power_db, self._slope = within_range(power_db), slope
+        self.power_db, self._slope = within_range(power_db), slope
         self._runs: list[SimulationResult] = []
+        if channel.setting.fades and channel.stream is None and not channel.only_aims:
+            validate_count(len(channel.setting.draws), target_fer)
 
     def _run(self, design: AnyDesign, errors: int) -> float:
         """By how much the log FER exceeds the target's."""
@@ -79,35 +86,35 @@ class PowerFinder:
             own = design.setting.own
             own = own[np.random.default_rng(len(self._runs)).permutation(len(own))[:frames]]
             options = options._replace(draws=own.true, known_gains=own.known)
-        [run] = Run(design, [self._power_db], options)
+        [run] = Run(design, [self.power_db], options)
         self._runs.append(run)
         stopped_at_error = run.frame_errors == errors
         fer = (run.frame_errors + 0.5 - stopped_at_error) / (run.frames + 0.5)
         return _log_hazard(min(fer, 1 - 0.5 / (run.frames + 1))) - _log_hazard(self._target_fer)
 
     def _approach(self, design: AnyDesign, stage: int) -> float:
-        first_db, last = self._power_db, None
+        first_db, last = self.power_db, None
         for _ in range(_MOST_RUNS):
             excess = self._run(design, _ERRORS[stage])
             if last is not None:
-                moved_db, fallen = self._power_db - last[0], last[1] - excess
+                moved_db, fallen = self.power_db - last[0], last[1] - excess
                 if abs(fallen) > _CLEAR_CHANGE and fallen * moved_db > 0:
                     self._slope = fallen / moved_db
                 elif excess * last[1] > 0:
                     self._slope /= 2
-            last, next_db = (self._power_db, excess), self._power_db + excess / self._slope
+            last, next_db = (self.power_db, excess), self.power_db + excess / self._slope
             if abs(next_db - first_db) > REACH_DB or within_range(next_db) != next_db:
                 return float(np.copysign(np.inf, excess))
-            self._power_db = next_db
+            self.power_db = next_db
             if abs(excess) <= _TOLERANCES[stage]:
                 return next_db
         return np.inf
 
     def _search(self, design: AnyDesign, stages: range) -> float:
-        before = self._power_db, self._slope
+        before = self.power_db, self._slope
         for stage in stages:
             if np.isinf(needed_db := self._approach(design, stage)):
-                self._power_db, self._slope = before
+                self.power_db, self._slope = before
                 break
         return needed_db
 
@@ -116,8 +123,32 @@ class PowerFinder:
         return self._search(design, range(2))
 
     def closely(self, design: AnyDesign) -> float:
-        """After ``roughly``. It refuses a target that is out of reach, and warns of few draws."""
+        """After ``roughly``. It refuses a target that is out of reach, and too few draws."""
         if np.isinf(needed_db := self._search(design, range(2, 3))):
             raise out_of_reach(self._target_fer, design.k, needed_db)
-        advise_on(self._runs[-1:], self._target_fer)
+        if not self._channel.only_aims:
+            validate_enough(self._runs[-1:], self._target_fer)
         return round(needed_db, 3)
+
+    def exactly(self, design: AnyDesign) -> float:
+        """Both steps, for a design that stays as it is."""
+        if np.isinf(needed_db := self.roughly(design)):
+            raise out_of_reach(self._target_fer, design.k, needed_db)
+        return self.closely(design)
+
+
+def aimed_at_fer(
+    make: Callable[[float], Made], spec: Spec, channel: Channel, target_fer: float
+) -> tuple[Made, PowerFinder]:
+    """A design that was made near the power that it needs, and the finder that has come so far."""
+    setting = channel.setting
+    limit_db, slope = limit_of(spec, setting.own, setting.csit).crossing(target_fer)
+    is_exact = not setting.fades or (setting.csit and setting.known is None)
+    guess_db = limit_db + usual_gap_db(spec.paths, is_exact)
+    finder = PowerFinder(channel, target_fer, guess_db, slope)
+    with withheld():
+        tolerance_db = max(_NEAR_DB, _NEAR_LOG_FER / slope)
+        design, needed_db = aimed(make, finder.roughly, guess_db, tolerance_db)
+    if np.isinf(needed_db):
+        raise out_of_reach(target_fer, spec.k, needed_db)
+    return design, finder

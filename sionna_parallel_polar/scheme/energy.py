@@ -13,7 +13,7 @@ from .mode import Mode
 
 _MOST_BITS = 16
 """Of the payload. With more, only short frames deviate, by a percent or two."""
-_LEAST_DEVIATION = 2e-3
+_LEAST_DEVIATION, _NOTABLE_DB = 2e-3, 0.1
 
 
 def _payload_bits_in(mode: Mode) -> np.ndarray:
@@ -48,6 +48,24 @@ def codeword_energies(mode: Mode) -> np.ndarray:
         squares = constellation.odd_points**2 / np.mean(constellation.odd_points**2)
         energies[symbols] = np.mean(is_sent @ squares / is_sent.sum(axis=-1), axis=1)
     return np.bincount(frame.symbols, energies) / frame.uses
+
+
+class TooFewCodewordsError(ValueError):
+    def __init__(self, message: str, k: int = 0) -> None:
+        super().__init__(message)
+        self.k = k
+
+
+def validate_energy(mode: Mode) -> None:
+    """A design with a given modulation keeps its points, so that Sionna's mapper can send it."""
+    energy = np.average(codeword_energies(mode), weights=mode.powers * mode.frame.uses)
+    if abs(excess_db := 10 * np.log10(energy)) > _NOTABLE_DB:
+        raise TooFewCodewordsError(
+            f"k={mode.k} has too few codewords to use all points of {mode.frame.modulation.name} "
+            f"equally, so the real mean power would differ from power_db by {excess_db:+.1f} dB; "
+            "use modulation='qpsk', or design_link, which scales its points",
+            mode.k,
+        )
 
 
 def with_unit_energy(mode: Mode) -> Mode:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -106,10 +105,10 @@ class Setting:
             true = _validate.draws(draws, "draws", self.channels, all_dead=True)
         if known_gains is None:
             if self.own.known is not None:
-                warnings.warn(
-                    "the design is for imperfect knowledge, but here its transmitter gets the "
-                    "true gains; pass known_gains, or known_gains=draws if you mean that",
-                    stacklevel=2,
+                raise ValueError(
+                    "the design is for imperfect knowledge, so other draws need known_gains too, "
+                    "or a function must return the pair (gains, known_gains); pass the draws as "
+                    "known_gains if you mean a transmitter that knows them exactly"
                 )
             return Draws(true)
         if not self.csit and self.known is None:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._progress import in_steps, step
-from ..analysis.list_model import LINK_LAWS
 from ..analysis.rounds import Reliabilities, code_bit_log_snrs
 from ..scheme.knowledge import Draws, Setting
 from ..scheme.mappings import hashed
@@ -100,7 +99,7 @@ class RoundSearch:
         loadings = [each.frame.loading for each in self._first.modes]
         styles = allowed_styles(any(each.bias for each in loadings), loadings[0].natural)
         share = -(-mode.info_bits // rounds), aim.power_db
-        task = Task(mode.gains, mode.frame, *share, None, mode.list_size, laws=LINK_LAWS)
+        task = Task(mode.gains, mode.frame, *share, None, mode.list_size, swaps=False)
         task = with_channels(task, setting.draws.max(axis=0))
         if not setting.fades:
             return Scheme((find_link_mode(task, styles),), setting.channels)

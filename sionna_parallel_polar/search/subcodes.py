@@ -15,6 +15,7 @@ import numpy as np
 
 from ..analysis.average import Sample, log_mean_hazard
 from ..analysis.list_model import (
+    Law,
     Paths,
     best_to_check,
     bhattacharyya_of,
@@ -136,9 +137,9 @@ def choices(
 def fixed_choice(
     task: Task, mapped: MappedCode, powers: np.ndarray, boost_db: float, trades: int
 ) -> FreeBits:
-    """One of the ``choices`` on a fixed channel, without asking the model."""
+    """One of the ``choices`` on a fixed channel, without the model's fitted laws."""
     ranking, hoped = _ranked(task, _boosted(task, mapped, powers, boost_db)[None], None)
-    paths = paths_of(task.laws.ml, hoped, task.frame.lengths[0])
+    paths = paths_of(Law(weights=()), hoped, task.frame.lengths[0])
     shaping_pos = shaping_positions(mapped, task.shaping_bits)
     *_, free = islice(_trades(paths, ranking, task.unfrozen, shaping_pos), trades + 1)
     info_pos = np.flatnonzero(free).astype(np.int32)

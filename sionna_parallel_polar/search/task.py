@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.list_model import RELEASED_LAWS, Laws
+from ..analysis.list_model import LAWS, Laws
 from ..analysis.mapped_code import MappedCode
 from ..analysis.score import LONG, ErrorModel
 from ..coding.checks import NO_CHECKS, ParityChecks
@@ -31,9 +31,9 @@ SPARING = QUICK._replace(is_sparing=True)
 @dataclass(frozen=True, eq=False)
 class Task(Spec):
     shaping_bits: int = 0
-    laws: Laws = RELEASED_LAWS
+    laws: Laws = LAWS
     """By which codes for its list are judged."""
-    swaps: bool = False
+    swaps: bool = True
     """Whether the best of those codes is then improved by ``swaps``."""
     effort: Effort = FULL
     most_modes: int = 8

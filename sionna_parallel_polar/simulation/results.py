@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _validate
 from ..design.interface import AnyDesign
+from ..design.records import draws_digest
 from ..files import storage
 from ..kernels.decoding.decoder import CHECK_NODES, DECODERS
 from ..theory.statistics import confidence_interval, enclosing, interpolated
@@ -209,8 +210,14 @@ class SweepResult:
         return np.array([point.throughput for point in self])
 
     def power_db_at(self, fer: float) -> float:
-        """The power at which the curve crosses ``fer``, interpolated and never extrapolated."""
+        """The power at which the curve crosses ``fer``, interpolated and never extrapolated.
+
+        It refuses too few of the design's own draws, and warns of too few others.
+        """
         left, right = enclosing_points(self, fer)
+        flawed = (point for point in (left, right) if point.few_draws)
+        own = [p for p in flawed if p.draws_digest == draws_digest(p.design.setting.draws)]
+        reuse.validate_enough(own, fer)
         reuse.advise_on([left, right])
         return interpolated((left.power_db, left.fer), (right.power_db, right.fer), fer)
 

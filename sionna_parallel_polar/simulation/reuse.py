@@ -43,13 +43,25 @@ def flaw_of(point: "SimulationResult") -> str | None:
     return None
 
 
-def advise_on_estimates(log_hazards: np.ndarray, fer: float) -> None:
-    """The same warning, for an estimate of each draw whose mean is about this FER."""
+def validate_count(draws: int, fer: float, share: float = 1.0) -> None:
+    """Before a power is sought on stored draws, which are this share of all that the user gave."""
+    if draws * fer < _LEAST_EXPECTED:
+        raise _refusal(_too_few(draws, fer), fer, share)
+
+
+def validate_enough(points: Iterable["SimulationResult"], fer: float, share: float = 1.0) -> None:
+    """For a power at this FER that rests on these points."""
+    for point in points:
+        if point.few_draws and (point.num_draws or 0) * fer < _DRAWS_PER_FER:
+            raise _refusal(flaw_of(point), fer, share)
+
+
+def validate_estimates(log_hazards: np.ndarray, fer: float) -> None:
+    """The same, for an estimate of each draw whose mean is about this FER."""
     fers = -np.expm1(-np.exp(log_hazards))
-    if len(fers) * fer < _LEAST_EXPECTED:
-        _advise(_too_few(len(fers), fer), fer)
-    elif (worst := _fewest_with_half(fers)) <= _FEW:
-        _advise(_too_uneven(worst, len(fers)), fer)
+    validate_count(len(fers), fer)
+    if (worst := _fewest_with_half(fers)) <= _FEW and len(fers) * fer < _DRAWS_PER_FER:
+        raise _refusal(_too_uneven(worst, len(fers)), fer, 1.0)
 
 
 def _too_few(draws: int, fer: float) -> str:
@@ -60,25 +72,27 @@ def _too_uneven(worst: int, draws: int) -> str:
     return f"a few draws cause most errors ({worst} of {draws})"
 
 
-def _advise(flaw: str, fer: float, or_else: str = "") -> None:
-    wanted = float(f"{_DRAWS_PER_FER / fer:.1g}")
-    advise(
-        f"{flaw}, so the result holds for these draws and may be far off for their channel; "
-        f"give about {wanted:,.0f} draws{or_else}"
+def _remedy(fer: float, share: float = 1.0) -> str:
+    wanted = _DRAWS_PER_FER / fer / share
+    unit = 10 ** np.floor(np.log10(wanted) - 1)
+    return (
+        f"give {np.ceil(round(wanted / unit, 6)) * unit:,.0f} draws, or a function that makes new "
+        "ones: draws(count, rng), or --rayleigh with no number"
     )
 
 
-_OR_NEW_DRAWS = (
-    ", or a function that makes new ones: draws(count, rng), or --rayleigh with no number"
-)
+def _refusal(flaw: str | None, fer: float, share: float) -> ValueError:
+    return ValueError(f"{flaw}, so the answer could be decibels too good; {_remedy(fer, share)}")
 
 
-def advise_on(points: Iterable["SimulationResult"], wanted_fer: float = 1.0) -> None:
+def advise_on(points: Iterable["SimulationResult"]) -> None:
     """One warning, about the lowest of the points that have too few draws."""
     if flawed := [point for point in points if point.few_draws]:
         lowest, others = min(flawed, key=lambda point: point.fer), len(flawed) - 1
         where = f"at {lowest.power_db:.2f} dB" + f" (and {others} more of the powers)" * bool(
             others
         )
-        fer = min(lowest.fer or lowest.interval[1], wanted_fer)
-        _advise(f"{where}, {flaw_of(lowest)}", fer, _OR_NEW_DRAWS)
+        advise(
+            f"{where}, {flaw_of(lowest)}, so the result holds for these draws and may be far off "
+            f"for their channel; {_remedy(lowest.fer or lowest.interval[1])}"
+        )

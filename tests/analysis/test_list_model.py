@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sionna_parallel_polar.analysis.list_model import (
-    LINK_LAWS,
+    LAWS,
     add_harms,
     best_to_check,
     both_paths,
@@ -42,10 +42,8 @@ def plain_measures(free, bhattacharyya, laws):
 def test_survivors_and_crowding_run_on_through_the_stages(seed):
     free, bhattacharyya = random_code(seed)
     survivors, crowding = np.empty((2, 1))
-    measure(free, *both_paths(LINK_LAWS, bhattacharyya[None], FIRST_STAGE), survivors, crowding)
-    np.testing.assert_allclose(
-        [*survivors, *crowding], plain_measures(free, bhattacharyya, LINK_LAWS)
-    )
+    measure(free, *both_paths(LAWS, bhattacharyya[None], FIRST_STAGE), survivors, crowding)
+    np.testing.assert_allclose([*survivors, *crowding], plain_measures(free, bhattacharyya, LAWS))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -53,9 +51,9 @@ def test_the_bit_to_check_leaves_the_fewest_survivors(seed):
     free, bhattacharyya = random_code(seed)
 
     def survivors_with_a_check_at(bit):
-        return plain_measures(free & (np.arange(LENGTH) != bit), bhattacharyya, LINK_LAWS)[0]
+        return plain_measures(free & (np.arange(LENGTH) != bit), bhattacharyya, LAWS)[0]
 
-    paths = paths_of(LINK_LAWS.ml, bhattacharyya, FIRST_STAGE)
+    paths = paths_of(LAWS.ml, bhattacharyya, FIRST_STAGE)
     best, second, *_ = sorted(np.flatnonzero(free), key=survivors_with_a_check_at)
     assert best_to_check(free, np.zeros(LENGTH, bool), paths, np.empty(LENGTH)) == best
     assert best_to_check(free, np.arange(LENGTH) == best, paths, np.empty(LENGTH)) == second
@@ -65,11 +63,11 @@ def test_the_bit_to_check_leaves_the_fewest_survivors(seed):
 def test_a_bits_harm_is_what_freeing_it_adds_to_the_measures(seed):
     (free, first), (_, second) = random_code(seed), random_code(seed + 3)
     rows, slopes, harms = np.stack([first, second]), np.array([[1, 2], [3, 0.5]]), np.zeros(LENGTH)
-    paths = both_paths(LINK_LAWS, rows, FIRST_STAGE)
+    paths = both_paths(LAWS, rows, FIRST_STAGE)
     add_harms(free, *paths, slopes, np.empty((2, LENGTH)), harms)
 
     def weighed(mask):
-        return np.sum(slopes.T * [plain_measures(mask, row, LINK_LAWS) for row in rows])
+        return np.sum(slopes.T * [plain_measures(mask, row, LAWS) for row in rows])
 
     plain = [weighed(free | bit) - weighed(free & ~bit) for bit in np.eye(LENGTH, dtype=bool)]
     np.testing.assert_allclose(harms, plain)

@@ -19,7 +19,7 @@ from support import (
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.average import log_mean_hazard
-from sionna_parallel_polar.analysis.list_model import LINK_LAWS
+from sionna_parallel_polar.analysis.list_model import LAWS
 from sionna_parallel_polar.analysis.score import ErrorModel, log_hazards
 from sionna_parallel_polar.design import link_request
 from sionna_parallel_polar.scheme.scheme import shapes_of
@@ -266,7 +266,7 @@ def test_the_sparing_search_of_long_frames_is_nearly_as_good(monkeypatch, list_s
     full = make()
     monkeypatch.setattr(link_request, "_LONG_FRAME", 255)
     monkeypatch.setattr(link_request, "find_link_scheme", search := Mock(wraps=find_link_scheme))
-    sparing, model = make().scheme, ErrorModel(list_size or 1, LINK_LAWS)
+    sparing, model = make().scheme, ErrorModel(list_size or 1, LAWS)
     assert search.call_args.args[0].effort.is_sparing
     raised, reference = (
         log_mean_hazard(log_hazards(scheme, full.setting.own, power_db, model))

@@ -8,7 +8,7 @@ import pytest
 from support import rayleigh
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.analysis.list_model import LINK_LAWS
+from sionna_parallel_polar.analysis.list_model import LAWS
 from sionna_parallel_polar.analysis.score import mode_score
 from sionna_parallel_polar.scheme.knowledge import Draws
 from sionna_parallel_polar.scheme.scheme import Scheme
@@ -23,7 +23,7 @@ from sionna_parallel_polar.search.task import QUICK, Task
 
 def shaped_start(list_size):
     spec = validate_spec([1.0], 1280, 512, 13.0, None, "1024qam", list_size)
-    task = replace(Task.of(spec), laws=LINK_LAWS, swaps=True)
+    task = replace(Task.of(spec), laws=LAWS, swaps=True)
     task, (_, mapped, powers) = screened(loaded_tasks(task, Style(True, 3.0)))[0]
     return task, mapped, powers
 
@@ -60,7 +60,7 @@ def test_the_draws_that_choose_a_lists_bits_are_those_that_a_good_code_loses():
     draws = abs(rayleigh(11_000, 64, [(0, 0), (0.02, -2), (0.05, -4), (0.09, -6)]))
     seen, unseen = np.split(draws / np.sqrt(np.mean(draws**2, axis=1, keepdims=True)), [1000])
     spec = validate_spec(np.ones(64), 2560, 1536, 23.6, None, "1024qam", 8)
-    task = replace(Task.of(spec), laws=LINK_LAWS, effort=QUICK)
+    task = replace(Task.of(spec), laws=LAWS, effort=QUICK)
     task = loaded_tasks(task, Style(natural=True), more_offsets=(1.9,))[-1]
     wide, draws, _ = find_sc_template(for_sc(task), Draws(seen), csit=False)
     typical = at_real_power(task, wide, csit=False)[1].template

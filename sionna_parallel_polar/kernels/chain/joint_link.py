@@ -110,7 +110,7 @@ class JointLink:
     def __init__(self, code: JointCode, encoders: list[_Encoder]) -> None:
         self._code, self._encoders, first = code, encoders, encoders[0].link
         self.adaptations = [each.adaptation for each in encoders]
-        self.k, self.kernels, self.is_soft = first.k, first.kernels, first.decoder.soft
+        self.k, self.kernels = first.k, first.kernels
         self._repeats = code.rounds.construction == CHASE or len(encoders) == 1
 
     @cached_property
@@ -161,11 +161,7 @@ class JointLink:
         return StagedLink(whole, channel, first.k, StagedCode(whole, stages, first.code.shaper))
 
     def receive(self, rounds: list[Samples]) -> tuple[np.ndarray, np.ndarray]:
-        """The payloads and whether they pass.
-
-        Of 1024 wrong paths, one passes a 16-bit CRC in 1.6 % of the frames. So a decoder that knows
-        its confidence passes only a word that is more likely right than wrong.
-        """
+        """The payloads and whether they pass."""
         values, amplitudes = zip(*rounds, strict=True)
         if self._repeats:
             combined = np.hypot.reduce(amplitudes)
@@ -175,7 +171,7 @@ class JointLink:
             )
         else:
             out = self._link.receive(Samples(np.hstack(values), np.hstack(amplitudes)))
-        return out.bits, out.passed & (out.confidence > 0.5) if self.is_soft else out.passed
+        return out.bits, out.passed
 
 
 class JointLinks:

@@ -11,7 +11,7 @@ from ...simd.vectors import LANES, select, splat
 from ..decoding.bits import has_bit, polar_transform, remainders
 from ..decoding.checks import check_value, clear_registers, feed
 from ..decoding.decoder import Decoder
-from ..decoding.ladder import Workspace, decode_group, workspace
+from ..decoding.ladder import Workspace, decode_group, vouched_lanes, workspace
 from ..decoding.nodes import clear
 from .channel import Channel, make_scratch, transmit
 from .noise import STATE_WORDS, random_words, seed_group
@@ -143,6 +143,7 @@ def _run(
         encode_random(decoder, sender)
         transmit(channel, group, sender.code, sender.state, sender.scratch, root)
         passed = decode_group(decoder, space, (1 << high) - (1 << low))
+        passed = vouched_lanes(decoder, space.own.shortlist, passed)
         undetected = count_errors(decoder, k, sender, space.own.bits) & passed
         likelier = undetected & _likelier(decoder, sender, root) if undetected else 0
         report(errors, group * LANES - first, sender.counts, undetected, likelier)

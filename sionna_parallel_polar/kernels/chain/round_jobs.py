@@ -102,8 +102,6 @@ class RoundsJob:
                 wrong, passed = self._send_again(link, first + own, keys[own], numbers[own])
                 errors.bits[own], errors.undetected[own] = wrong, passed & (wrong > 0)
 
-        if self.links.link((0,)).is_soft:  # the first round has asked the CRC alone
-            decode(np.flatnonzero(errors.undetected), 1)
         errors.likelier[:] &= errors.undetected
         for number in range(1, self.draws.rounds):
             waiting = np.flatnonzero((errors.bits > 0) & ~errors.undetected)

@@ -20,7 +20,7 @@ from ...simd.vectors import (
     splat,
 )
 from ..decoding.decoder import Decoder
-from ..decoding.ladder import Rungs, Workspace, workspace
+from ..decoding.ladder import Rungs, Workspace, vouched_lanes, workspace
 from ..decoding.multilevel import (
     Stages,
     StageSpace,
@@ -173,6 +173,7 @@ def _run(parts: Parts, space: StageSpace, key: np.ndarray, first: int, errors: E
         k = _encode_random(parts, lanes)
         transmit(parts.channel, parts.stages, group, sender, space.own.llr)
         passed = decode_stages(parts.whole, parts.stages, space, lanes)
+        passed = vouched_lanes(parts.whole, space.own.shortlist, passed)
         undetected = count_errors(parts.whole, k, sender, space.own.bits) & passed
         likelier = undetected & _likelier(parts, k, space) if undetected else 0
         report(errors, group * LANES - first, sender.counts, undetected, likelier)

@@ -16,6 +16,7 @@ USUAL_LIST = 8
 LONGEST_PLAIN_LIST = 32
 """A design for a longer list is made for a decoder that stops on its confidence."""
 _DOUBT = 1e-5
+_AMPLE_CRC_LENGTH = 20  # of 1024 wrong paths, one passes such a CRC in 0.1 % of the frames
 
 
 class Decoder(NamedTuple):
@@ -107,13 +108,22 @@ def validate_list(code: PolarCode, decoder: Any, list_size: Any, check_node: Any
     return Choice(decoder, list_size, check_node)
 
 
+def distrusts_crc(list_size: int, crc_length: int, exact: bool) -> bool:
+    """Whether a word passes only if it is also more likely right than wrong.
+
+    A long list tries so many words that a wrong one often has a short CRC right.
+    """
+    return exact and list_size > LONGEST_PLAIN_LIST and 0 < crc_length < _AMPLE_CRC_LENGTH
+
+
 def settings_for(code: PolarCode, choice: Choice) -> dict[str, Any]:
     """The fields of a ``Decoder`` that follow from the choice."""
     decoder, list_size, check_node = validate_list(code, *choice)
     settings = {"list_size": list_size, "exact": check_node == "exact"}
     if _needs_confidence(code, decoder):
         return settings | {"adaptive": True, "soft": True, "doubt": _DOUBT}
-    return settings | {"adaptive": decoder == "adaptive"}
+    soft = distrusts_crc(list_size, code.crc_length, check_node == "exact")
+    return settings | {"adaptive": decoder == "adaptive", "soft": soft}
 
 
 def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any) -> Decoder:

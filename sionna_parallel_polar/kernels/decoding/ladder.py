@@ -17,7 +17,7 @@ from ...simd.targets import HOST, Target
 from ...simd.vectors import LANES
 from .bits import without_first
 from .buffers import Buffers, ListBuffers, Shortlist, group_buffers, list_buffers
-from .decoder import Decoder, make_decoder, span_of
+from .decoder import Decoder, distrusts_crc, make_decoder, span_of
 from .nodes import descend_left_quickly
 from .sc import decode_sc
 from .scl import list_kernel
@@ -46,7 +46,7 @@ def is_sure(decoder: Decoder, list_size: int, rest: Any) -> Any:
     return rest < decoder.doubt * list_size * list_size
 
 
-_inlined_is_sure = inline(is_sure)
+_inlined_is_sure, _distrusts_crc = inline(is_sure), inline(distrusts_crc)
 
 
 @inline
@@ -55,6 +55,14 @@ def settled_lanes(decoder: Decoder, list_size: int, shortlist: Shortlist, passin
     if not decoder.soft:
         return passing
     return passing & _inlined_is_sure(decoder, list_size, load(shortlist.rest, 0))
+
+
+@inline
+def vouched_lanes(decoder: Decoder, shortlist: Shortlist, passing: int) -> int:
+    """Those of the lanes that pass the CRC whose status says so."""
+    if _distrusts_crc(decoder.list_size, decoder.crc_length, decoder.exact):
+        return passing & (load(shortlist.confidence, 0) > 0.5)
+    return passing
 
 
 def _is_list(decoder: Decoder, size: int) -> bool:

@@ -12,7 +12,7 @@ from .bits import has_bit
 from .buffers import Buffers
 from .decoder import Decoder
 from .frames import flips_of, rows_by_key, unpack
-from .ladder import Rungs, list_sizes, settled_lanes
+from .ladder import Rungs, list_sizes, settled_lanes, vouched_lanes
 from .tally import Labels, Tally, add_up
 
 NO_LABELS = Labels.of_bits(np.empty(0))
@@ -23,7 +23,7 @@ class Decoded(NamedTuple):
 
     bits: Any
     passed: Any
-    """Whether the CRC holds, and the frame was heard."""
+    """Whether the CRC holds, the frame was heard, and a long list is confident enough."""
     confidence: Any = None
     rest: Any = None
     """The probability of the words that the list has dropped."""
@@ -114,10 +114,11 @@ def keep_results(
     shortlist = own.shortlist
     unpack(own.bits, sink.positions, sink.flips, sink.spare, lanes, rows, sink.bits)
     settled = settled_lanes(decoder, list_size, shortlist, passing)
+    passed = vouched_lanes(decoder, shortlist, passing) & heard
     for lane in range(len(rows)):
         if has_bit(lanes, lane):
             frame = rows[lane]
-            sink.passed[frame] = has_bit(passing & heard, lane)
+            sink.passed[frame] = has_bit(passed, lane)
             sink.settled[frame] = has_bit(settled, lane)
             if decoder.soft:
                 sink.confidence[frame] = shortlist.confidence[lane]

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...kernels.decoding.decoder import Decoder
+from ...kernels.decoding.decoder import Decoder, distrusts_crc
 from ...kernels.decoding.ladder import is_sure, list_sizes
 from ...kernels.decoding.results import Decoded
 from ...simd.targets import given_in, refilled
@@ -59,4 +59,6 @@ def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Decoded:
         left = 1 - ops.cast(settled, "int32")
         most = max(_MOST_CELLS // (size * len(decoder.kinds) // 2), 1)
         results = _retried(decode, size, most, left, inputs, results)
+    if distrusts_crc(decoder.list_size, decoder.crc_length, decoder.exact):
+        return results._replace(passed=results.passed & (results.confidence > 0.5))
     return results
