@@ -101,6 +101,13 @@ def log_hazards(
     return logs
 
 
+def list_fer(scheme: Scheme, draws: Draws) -> float:
+    """By the model, under the list that the scheme is made for. A dead draw is lost."""
+    live, model = draws.live(), ErrorModel(scheme.modes[0].paths, in_lanes=len(draws) > LANES)
+    lost = -np.expm1(-np.exp(scheme_score(scheme, live, model)))
+    return float(np.average([lost, 1], weights=[len(live), len(draws) - len(live)]))
+
+
 def scheme_score(
     scheme: Scheme, live: Draws, model: ErrorModel, edge: np.ndarray | None = None
 ) -> float:

@@ -180,7 +180,7 @@ class Design(PolarDesign):
             "gains": display.listing(self.gains),
             "power": display.describe_power(self.power_db, self.ebno_db, fades=False),
             "allocation": f"{self.allocation}: {display.listing(self.powers)}",
-            "estimated FER": f"{self.fer_estimate:.3g} under SC",
+            "estimated FER": self._own_fer,
         }
 
     def traits(self) -> dict[str, Any]:
@@ -223,7 +223,7 @@ class Design(PolarDesign):
     def __repr__(self) -> str:
         return (
             f"<Design n={self.n} k={self.k} channels={len(self.gains)} {self.modulation} "
-            f"power_db={self.power_db:g} fer_estimate={self.fer_estimate:.3g}>"
+            f"power_db={self.power_db:g} {self._decoder_in_repr()}>"
         )
 
 

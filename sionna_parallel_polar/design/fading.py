@@ -130,7 +130,7 @@ class FadingDesign(AveragedDesign):
             **display.describe_gains(self.draws),
             "power": display.describe_power(self.power_db, self.ebno_db, fades=True),
             "transmitter": transmitter,
-            "estimated FER": f"{self.fer_estimate:.3g} under SC, averaged over its own draws",
+            "estimated FER": self._own_fer,
         }
 
     def traits(self) -> dict[str, Any]:
@@ -167,7 +167,7 @@ class FadingDesign(AveragedDesign):
         return (
             f"<FadingDesign n={self.n} k={self.k} channels={channels} draws={count} "
             f"csit={self.csit} {self.modulation} power_db={self.power_db:g} "
-            f"fer_estimate={self.fer_estimate:.3g}>"
+            f"{self._decoder_in_repr()}>"
         )
 
 

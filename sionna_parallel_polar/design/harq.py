@@ -93,8 +93,10 @@ class HarqDesign(AnyDesign):
     def summary(self) -> dict[str, str]:
         rounds = display.describe_rounds(self.rounds, self.same_channel, self.setting.fades)
         later = enumerate(self.schemes.schemes[1:], 1)
+        first = self.design.summary()
+        first["estimated FER"] += ", in the first round"
         return {
-            **self.design.summary(),
+            **first,
             "rounds": f"{rounds}, by {display.CONSTRUCTIONS[self.schemes.construction]}",
             **{f"round {number}": display.describe_round(scheme) for number, scheme in later},
         }

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
 from .. import _validate
 from ..analysis.average import mean_fer
-from ..analysis.score import log_hazards
+from ..analysis.score import list_fer, log_hazards
 from ..coding.crc import Crc
 from ..files import storage
 from ..kernels.chain.jobs import JobMaker, polar_jobs
@@ -128,6 +129,8 @@ class PolarDesign(AnyDesign):
 
         @property
         def scheme(self) -> Scheme: ...
+        @property
+        def fer_estimate(self) -> float: ...
 
     def polar_scheme(self) -> Scheme:
         return self.scheme
@@ -137,6 +140,19 @@ class PolarDesign(AnyDesign):
 
     def jobs(self, choice: Choice) -> JobMaker:
         return polar_jobs(self.scheme, choice)
+
+    @cached_property
+    def _own_fer(self) -> str:
+        """The row of ``summary``."""
+        text = f"{self.fer_estimate:.3g} under SC"
+        if (paths := self.scheme.modes[0].paths) > 1:
+            fer = list_fer(self.scheme, self.setting.own)
+            text = f"{fer:.2g} under a list of {paths} (modelled, to a factor of about 2)"
+        return text + ", averaged over its own draws" * self.setting.fades
+
+    def _decoder_in_repr(self) -> str:
+        paths = self.scheme.modes[0].paths
+        return f"list_size={paths}" if paths > 1 else f"fer_estimate={self.fer_estimate:.3g}"
 
 
 class AveragedDesign(PolarDesign):

@@ -37,6 +37,7 @@ class LinkDesign(AveragedDesign):
 
     Attributes:
         fer_estimate: Estimated FER under SC decoding, averaged over the draws if there are any.
+            A list loses far fewer frames: ``print`` shows its modelled FER.
     """
 
     KIND = "link design"
@@ -130,18 +131,17 @@ class LinkDesign(AveragedDesign):
         link = f"k = {self.k} on {self.num_symbols} symbols, {display.describe_crc(self.crc)}"
         if self.list_size:
             link += f", for a list of {self.list_size}"
-        channels, estimate = str(self.scheme.channels), f"{self.fer_estimate:.3g} under SC"
+        channels = str(self.scheme.channels)
         if self.setting.fades:
             known = "known" if self.known_gains is None else "roughly known"
             channels += f", {known} to the transmitter" if self.csit else ", every frame sent alike"
-            estimate += ", averaged over its own draws"
         return {
             "link": link,
             "channels": channels,
             **display.describe_gains(self.gains),
             "power": display.describe_power(self.power_db, self.ebno_db, self.setting.fades),
             **display.describe_modes(self.scheme, self.setting.own),
-            "estimated FER": estimate,
+            "estimated FER": self._own_fer,
         }
 
     def traits(self) -> dict[str, Any]:
@@ -176,5 +176,5 @@ class LinkDesign(AveragedDesign):
         return (
             f"<LinkDesign num_symbols={self.num_symbols} k={self.k} "
             f"channels={self.scheme.channels} codes={len(self.scheme.modes)} "
-            f"power_db={self.power_db:g} fer_estimate={self.fer_estimate:.3g}>"
+            f"power_db={self.power_db:g} {self._decoder_in_repr()}>"
         )

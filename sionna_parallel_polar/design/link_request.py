@@ -32,6 +32,7 @@ from .link import LinkDesign
 from .underpower import PowerCheck
 
 _LONG_FRAME = 4096  # symbols
+_PATHS_BY_SYMBOLS, _LEAST_USUAL_LIST = 1 << 19, 128
 _LAYERS = "sionna_parallel_polar.layers"
 
 
@@ -48,8 +49,10 @@ def _shortest_length(task: Task, setting: Setting) -> int:
     return min(each.frame.length for each in loaded_tasks(typical, PLAIN, few=True))
 
 
-def _usual_list(num_symbols: int, k: int) -> int:
-    return 1024
+def _usual_list(largest: FrameFormat, num_symbols: int) -> int:
+    """The adaptive list that takes about the time of LDPC's 50 iterations, and fits the memory."""
+    paths = np.clip(_PATHS_BY_SYMBOLS // num_symbols, _LEAST_USUAL_LIST, _validate.MAX_LIST_SIZE)
+    return 1 << min(int(paths), _validate.MAX_LIST_CELLS // largest.length).bit_length() - 1
 
 
 def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
@@ -64,7 +67,7 @@ def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
         )
     if isinstance(list_size, str):
         _validate.choice("list_size", list_size, ("auto",), ", a number of paths, or None for SC")
-        list_size = _usual_list(setting.num_symbols, k)
+        list_size = _usual_list(frame, setting.num_symbols)
     list_size = _validate.optional_list_size(list_size)
     task = Task(gains, frame, k, 0.0, crc, list_size)
     if frame.length * task.paths > _validate.MAX_LIST_CELLS:

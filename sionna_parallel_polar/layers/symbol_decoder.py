@@ -87,7 +87,7 @@ class SymbolDecoder(DecodingBlock):
         logs = reshaped(log_likelihoods, (-1, *self._points_shape))
         if self.precision == "double":  # in float32 a common offset would take the digits
             logs = ops.where(logs < LEAST_LOG_LIKELIHOOD, LEAST_LOG_LIKELIHOOD, logs)
-            logs = logs - ops.max(logs, axis=-1, keepdims=True, initial=LEAST_LOG_LIKELIHOOD)
+            logs = logs - ops.amax(logs, axis=-1, keepdims=True)
         like = log_likelihoods[..., :1, 0, 0]
         return self._outputs(batch_of(like), logs, *self._given(like, gains))
 

@@ -14,7 +14,7 @@ from ..._jit import call_at, inline
 from ...coding.code import PolarCode
 from ...simd.memory import load
 from ...simd.targets import HOST, Target
-from ...simd.vectors import LANES
+from ...simd.vectors import LANES, splat
 from .bits import without_first
 from .buffers import Buffers, ListBuffers, Shortlist, group_buffers, list_buffers
 from .decoder import Decoder, distrusts_crc, make_decoder, span_of
@@ -61,7 +61,7 @@ def settled_lanes(decoder: Decoder, list_size: int, shortlist: Shortlist, passin
 def vouched_lanes(decoder: Decoder, shortlist: Shortlist, passing: int) -> int:
     """Those of the lanes that pass the CRC whose status says so."""
     if _distrusts_crc(decoder.list_size, decoder.crc_length, decoder.exact):
-        return passing & (load(shortlist.confidence, 0) > 0.5)
+        return passing & (splat(0.5) < load(shortlist.confidence, 0))
     return passing
 
 
