@@ -1,5 +1,7 @@
 """What ``design_fading`` loses by one code for all draws, and by its brief search."""
 
+from unittest import mock
+
 import numpy as np
 from fading_channels import K, N, scene, slot_draws
 from measuring import row
@@ -7,9 +9,10 @@ from scipy.optimize import brentq
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.score import log_hazards
+from sionna_parallel_polar.design import design_fading
 from sionna_parallel_polar.layers.backend import phy
 from sionna_parallel_polar.scheme.knowledge import Draws
-from sionna_parallel_polar.simulation.legacy import by_former_search
+from sionna_parallel_polar.search.task import FULL
 
 SEEN, UNSEEN, REDESIGNED = 1000, 5000, 200
 CASES = [("TDL-A", False), ("TDL-A", True), ("CDL-C", True), ("CDL-C 4×4", True)]
@@ -45,9 +48,9 @@ def brief_loss_db(blocks: int = 24, power_db: float = 13.3) -> float:
     worst = unseen[np.argsort(np.log1p(unseen**2 * 10).mean(axis=1))[:500]]
     run = {"decoder": "scl", "target_errors": 3000, "max_frames": 3000, "progress": False}
     powers_db = power_db + np.array([-0.1, 0.2])
-    ours, exact = (
-        spp.sweep(each, powers_db, worst, **run) for each in (brief, by_former_search(brief))
-    )
+    with mock.patch.object(design_fading, "QUICK", FULL):
+        full = spp.design_fading(brief.draws, n, n // 2, power_db, **options)
+    ours, exact = (spp.sweep(each, powers_db, worst, **run) for each in (brief, full))
     slope = np.diff(np.log(exact.fer))[0] / np.diff(powers_db)[0]
     return float(np.mean(np.log(exact.fer / ours.fer)) / slope)
 

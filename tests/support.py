@@ -137,7 +137,7 @@ LONG_LIST_DESIGNS = {
 
 def search_link_design(name):
     arguments, options, style = (LINK_DESIGNS | LONG_LIST_DESIGNS)[name]
-    design = spp.design_link(*arguments, **options)
+    design = spp.design_link(*arguments, **{"list_size": None} | options)
     loadings = [mode.frame.loading for mode in design.scheme.modes]
     assert style is None or style in [(each.natural, each.bias > 0) for each in loadings]
     return design

@@ -82,12 +82,12 @@ def test_simulate():
 
 def test_limits_and_targets():
     half_dead = {"gains": [1, 0], "n": 16, "k": 12, "target_fer": 0.01}
-    draws = {"gains": [[1, 0], [1, 1]]}
+    draws = {"gains": [[1, 0], [1, 1]] * 1500}
     link = {"gains": [1], "num_symbols": 4, "power_db": -20, "target_fer": 0.01}
     for function, mistake, advice, cure in [
         (spp.required_power_db, half_dead, "lower k", {"k": 8}),
         (spp.required_power_db, half_dead, "drop those channels", {"gains": [1]}),
-        (spp.required_power_db, half_dead | draws, "drop those draws", {"gains": [[1, 1]]}),
+        (spp.required_power_db, half_dead | draws, "drop those draws", {"gains": [[1, 1]] * 3000}),
         (spp.required_power_db, half_dead | draws, "lower k", {"k": 4}),
         (spp.required_power_db, half_dead | draws, "raise target_fer", {"target_fer": 0.6}),
         (

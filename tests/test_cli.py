@@ -107,7 +107,7 @@ def test_codes_for_lists_come_by_flag(run, tmp_path):
 
 
 def test_fading_designs_follow_their_flags(run):
-    code = "--rayleigh 50 --channels 4 --n 32 --k 16 --normalize-draws --no-csit --json"
+    code = "--rayleigh 300 --channels 4 --n 32 --k 16 --normalize-draws --no-csit --json"
     fading = spp.FadingDesign.from_dict(json.loads(run(f"design {code} --target-fer 0.1")[1]))
     assert not fading.csit and fading.fer_estimate == pytest.approx(0.1, rel=0.05)
     np.testing.assert_allclose(np.mean(fading.draws**2, axis=1), 1)
@@ -237,7 +237,8 @@ def test_design_and_adapt_take_known_gains(run):
     flags = "--channels 4 --known-gains-file known.npy --json"
     printed = json.loads(run(f"design {FADING} {flags}")[1])
     assert printed == spp.design_fading(draws, 16, 8, 5, known_gains=known).to_dict()
-    line = f"adapt --rayleigh 9 --symbols 4 --power-db 5 --target-fer 0.1 --no-shaping {flags}"
+    np.save("known.npy", known := abs(rayleigh(300, 4, seed=1)))
+    line = f"adapt --rayleigh 300 --symbols 4 --power-db 5 --target-fer 0.1 --no-shaping {flags}"
     found = spp.LinkDesign.from_dict(json.loads(run(line)[1]))
     assert found.fer_estimate <= 0.1 and np.array_equal(found.known_gains, known)
 

@@ -57,7 +57,6 @@ def design_fading(
     spec = validate_spec(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
     csit = _validate.flag("csit", csit)
     setting = Setting.of(magnitudes, spec.num_symbols, csit).told(known_gains)
-    # A short code for exact gains keeps the full search, which old checkpoints rely on.
     is_usual = csit and setting.known is None and spec.frame.length <= LONG
     task = replace(Task.of(spec), effort=FULL if is_usual else QUICK)
 

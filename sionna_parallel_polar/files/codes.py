@@ -21,7 +21,7 @@ def _whole_numbers(path: storage.PathLike) -> tuple[np.ndarray, str]:
         text = re.sub(r"(?i)\bfalse\b", "0", re.sub(r"(?i)\btrue\b", "1", text))
         content = content._replace(found=text)
     try:
-        found = content.column(Hints("point"))
+        found = content.column(Hints("point", is_counted=True))
     except OnlyAnIndexError as error:  # which is what a list of positions looks like
         found = error.column
     values = found.numbers()

@@ -38,6 +38,8 @@ class Hints(NamedTuple):
     """Whether a first row of numbers names the columns."""
     has_gaps: bool = False
     """Whether an empty cell stands for NaN."""
+    is_counted: bool = False
+    """Whether the caller will miss a first value that was taken for a heading."""
 
 
 class _Row(NamedTuple):
@@ -216,7 +218,7 @@ def _columns(table: _Table, names: Sequence[str | None], decimal: str) -> list[C
     return columns
 
 
-def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
+def _pick(table: _Table, wanted: str | int | None, decimal: str, hints: Hints) -> Column:
     header, rows, width = table.header, table.rows, table.width
     if len(header) > width and (wanted is not None or names_an_index(header[0])):
         width = len(header)  # the last columns are empty
@@ -238,7 +240,8 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str) -> Column:
         return Column(name, 1, parse, unit=" ".join(table.units))
     if width == 1 and header:
         names = [heading := " ".join(header)]
-        if not table.commented and re.search(r"[ :=][-+]?[\d.,]*\d([eE][-+]?\d+)?$", heading):
+        is_heading = table.commented or hints.header or hints.is_counted
+        if not is_heading and re.search(r"[ :=][-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?$", heading):
             raise ValueError(
                 f"{heading[:40]!r} may be a heading, or hold the first gain; put the words on a "
                 "line of their own, or start the heading's line with '# '"
@@ -306,7 +309,7 @@ def _load(text: str, wanted: str | int | None, hints: Hints) -> tuple[_Table, st
 
 def read_table(text: str, wanted: str | int | None, hints: Hints) -> Column:
     table, decimal = _load(text, wanted, hints)
-    return _pick(table, wanted, decimal)._replace(remarks=table.remarks)
+    return _pick(table, wanted, decimal, hints)._replace(remarks=table.remarks)
 
 
 def read_all_columns(text: str, hints: Hints, with_text: bool = False) -> list[Column]:

@@ -59,7 +59,7 @@ class Transmitter(SchemeBlock):
         engine: As for ``SCDecoder``.
 
     >>> from sionna_parallel_polar import design_link, to_numpy
-    >>> design = design_link([1.0, 0.1], num_symbols=4, k=2, power_db=3)
+    >>> design = design_link([1.0, 0.1], num_symbols=4, k=2, power_db=3, list_size=None)
     >>> abs(to_numpy(Transmitter.from_design(design)([1.0, 0.0]))).round(2)
     array([1.41, 0.  , 1.41, 0.  ], dtype=float32)
     """

@@ -73,7 +73,7 @@ def design_link(
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
     >>> design.bits_per_symbol
-    array([6, 4, 2, 0])
+    array([8, 6, 4, 0])
     """
     target_fer = validate_goal(power_db, target_fer)
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer)

@@ -165,7 +165,7 @@ def first_guesses(draws: Draws, csit: bool) -> tuple[tuple[str, ...], Inversion]
     return SCRAMBLED[:_INTERLEAVERS], Inversion()
 
 
-def find_sc_template(task: Task, draws: Draws, csit: bool, rounds: type[Round] = Round) -> Found:
+def find_sc_template(task: Task, draws: Draws, csit: bool) -> Found:
     size, found = sample_size(task), list[Found]()
     live = everything = draws.live()
 
@@ -177,7 +177,7 @@ def find_sc_template(task: Task, draws: Draws, csit: bool, rounds: type[Round] =
 
     def next_round() -> Round:
         logs = min(found, key=Found.value).log_hazards if found else np.zeros(len(live))
-        return rounds(task, live, pick_sample(logs, size), csit, everything)
+        return Round(task, live, pick_sample(logs, size), csit, everything)
 
     scrambled, inversion = first_guesses(draws, csit)
     mappings = [*candidate_mappings("auto", task.channels, fixed_frozen=False), *scrambled]

@@ -52,15 +52,15 @@ def at_real_power(task: Task, wide: Mode, csit: bool) -> tuple[Task, Adaptation,
     return task, Adaptation(mode, csit), subcodes.power_variants(task, powers) if csit else [powers]
 
 
-def for_list(task: Task, wide: Mode, draws: Draws, csit: bool, judge: Mode | None = None) -> Mode:
+def for_list(task: Task, wide: Mode, draws: Draws, csit: bool) -> Mode:
     """The answer to ``for_sc(task)``, at the real power and with bits chosen for the list.
 
-    They are chosen on the draws that are on the edge for ``wide``, or for another ``judge``.
+    They are chosen on the draws that are on the edge for ``wide``.
     """
     if task.paths == 1:
         return wide
     task, adaptation, variants = at_real_power(task, wide, csit)
-    edge = edge_of(task, Adaptation(judge or wide, csit), draws)
+    edge = edge_of(task, Adaptation(wide, csit), draws)
     choice = subcodes.final_choice(task, *sampled(task, adaptation, draws, variants, edge))
     return subcodes.with_choice(adaptation.template, choice)
 

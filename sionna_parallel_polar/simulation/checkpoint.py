@@ -122,9 +122,7 @@ class Checkpoint:
         stored = self._designs
         if design in stored:
             return design
-        bare = {each.digest.split()[0] for each in self._histories if each.design is None}
-        earlier = next((each for each in stored if difference(each, design) is None), None)
-        earlier = earlier or legacy.design_behind(bare, design)
+        earlier = next((each for each in stored if difference(each, design) is None), design)
         if earlier.fingerprint != design.fingerprint:
             warnings.warn(
                 f"{self._path} holds a slightly different design for {design.power_db:g} dB, as "

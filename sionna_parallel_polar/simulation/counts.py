@@ -74,7 +74,8 @@ def _validate_rounds(
 def validate_counts(record: Mapping[str, Any], k: int, rounds: int) -> Counts:
     frames = _validate.integer("frames", record["frames"], 0)
     lost = _validate.integer("frame_errors", record["frame_errors"], 0, frames)
-    bit_errors = _validate.integer("bit_errors", record["bit_errors"], lost, lost * k)
+    most = min(_validate.MAX_LENGTH, k)  # of an unknown design, k is NaN
+    bit_errors = _validate.integer("bit_errors", record["bit_errors"], lost, lost * most)
 
     def among_lost(name: str) -> int | None:
         value = record.get(name, None if lost else 0)

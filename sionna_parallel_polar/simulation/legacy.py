@@ -1,41 +1,24 @@
 """All that serves only the checkpoints of earlier releases.
 
 Versions 1 and 2 hold a digest of each design and not the design, so only the very same design
-resumes them. Fading designs that are long, blind or for a list are searched differently today, and
-their former search is kept here. Version 3 holds the designs, but not the requests that they
-answer.
+resumes them. Version 3 holds the designs, but not the requests that they answer.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._progress import designing
 from ..analysis.mapped_code import synthetic_log_snrs
-from ..analysis.objectives import finite_log, log_hazard
-from ..analysis.score import LONG
+from ..analysis.objectives import finite_log
 from ..design.code import Design
-from ..design.fading import FadingDesign, fading_design_of
-from ..design.interface import AnyDesign, only_mode
+from ..design.fading import FadingDesign
+from ..design.interface import AnyDesign
 from ..design.records import ROUNDING, is_close
 from ..files import storage
-from ..scheme.mappings import MAPPINGS
-from ..scheme.mode import Inversion
-from ..scheme.scheme import Scheme
-from ..search.fading import Round, find_sc_template
-from ..search.fading_subcodes import at_real_power, for_list, for_sc
-from ..search.powers import Candidate, best, search
-from ..search.task import Task
-from ..search.typical_gains import TypicalGains
 
 UNRECORDED = {"function": "unrecorded"}
 """The request behind a design in a checkpoint of version 3."""
-HOW_TO_READ_COUNTS = (
-    'the file is plain JSON: json.load(file)["counts"] has the frames and errors at each of '
-    '["settings"]["powers_db"]'
-)
 _FIRST_RELEASE = "0.1.0"
 _SEARCH_SLACK = 0.05
 """The share of the free bits in which two searches for one channel may differ."""
@@ -93,51 +76,9 @@ def could_answer(stored: AnyDesign, wanted: AnyDesign) -> bool:
     return bool(rule and stored.request == UNRECORDED and wanted.request and rule(stored, wanted))
 
 
-class _UngroupedRound(Round):
-    """Without knowledge of the channel, and with a power for each one."""
-
-    @staticmethod
-    def _blind_gains(draws: np.ndarray, edge: np.ndarray, weights: np.ndarray) -> TypicalGains:
-        return TypicalGains(np.average(edge, axis=0, weights=weights))
-
-    def start(self, mappings: Sequence[str | np.ndarray], inversion: Inversion) -> Candidate:
-        task, found = self.task, []
-        flat = np.full(len(task.gains), task.power)
-        for mapped_codes in map(task.mapped_codes, mappings):
-            if mapped_codes[0].name in MAPPINGS:
-                _, mapped, powers = search(mapped_codes, log_hazard, self._starts, task.power)
-                found.append(self.candidate(mapped, powers, inversion))
-            found += [self.candidate(mapped, flat, inversion) for mapped in mapped_codes]
-        return best(found)
-
-
-def by_former_search(design: AnyDesign) -> FadingDesign:
-    setting, mode = design.setting, only_mode(design)
-    task = replace(Task.of(mode), gains=setting.draws.max(axis=0))
-    with designing():
-        rounds = Round if setting.csit else _UngroupedRound
-        template, draws, _ = find_sc_template(for_sc(task), setting.own, setting.csit, rounds)
-        judge = at_real_power(task, template, setting.csit)[1].template
-        template = for_list(task, template, draws, setting.csit, judge)
-        return fading_design_of(Scheme((template,), setting.channels, setting.csit), setting)
-
-
-def design_behind(digests: set[str], design: AnyDesign) -> AnyDesign:
-    """The former answer to this design's request if it has one of the digests, or else this one."""
-    function, setting = (design.request or {}).get("function"), design.setting
-    if not digests or design.fingerprint in digests or function != "design_fading":
-        return design
-    mode = only_mode(design)
-    if setting.known is not None or (setting.csit and mode.code.length <= LONG and mode.paths == 1):
-        return design
-    former = by_former_search(design)
-    return former if former.fingerprint in digests else design
-
-
 def not_reproduced(path: storage.PathLike | None, power_db: float) -> ValueError:
     return ValueError(
-        f"{path} is from a run with another design at {power_db:g} dB, or from another CPU: a "
-        "checkpoint of version 1 or 2 holds only a digest of each design, which changes with the "
-        "rounding of the CPU and of NumPy. Repeat the call on the machine that began it, or name "
-        f"another checkpoint file. To read its counts anywhere, {HOW_TO_READ_COUNTS}"
+        f"{path} is from a run with another design at {power_db:g} dB, or from another CPU or "
+        "search: a checkpoint of version 1 or 2 holds only a digest of each design. Give the very "
+        "design that began it, or name another checkpoint file. SweepResult.load reads its counts"
     )

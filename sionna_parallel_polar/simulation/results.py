@@ -19,8 +19,8 @@ from . import checkpoint, reuse, tables
 from .counts import OF_ROUNDS, validate_counts
 from .history import History, Mark
 from .kinds import design_from_dict
-from .legacy import HOW_TO_READ_COUNTS
 from .rows import ABOUT_DRAWS, OPTIONAL, REQUIRED, csv_rows, optional_fields, row_of
+from .unknown_design import UnknownDesign
 
 FORMAT_VERSION = 3
 """Version 2 adds the optional fields, and other kinds of design. Version 3 adds the fields
@@ -291,21 +291,22 @@ def enclosing_points(curve: SweepResult, fer: float) -> tuple[SimulationResult, 
 
 
 def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> SimulationResult:
-    counts = mark.counts
-    if history.design is None:
-        raise ValueError(
-            f"this checkpoint of an earlier release lacks the design for {history.power_db:g} dB; "
-            "repeat its call once on the machine that began it, which adds the designs. "
-            f"To read its counts anywhere, {HOW_TO_READ_COUNTS}"
-        )
-    if history.design.crc is None:
+    counts, design, about_draws = mark.counts, history.design, dict(history.about_draws)
+    if design is None:
+        digest, *of_draws = (None if word == "None" else word for word in history.digest.split())
+        design = UnknownDesign(str(digest), fades=bool(of_draws))
+        if of_draws:
+            about_draws = dict(
+                zip(ABOUT_DRAWS, (int(str(of_draws[0])), *of_draws[1:]), strict=True)
+            )
+    elif design.crc is None:
         counts = counts._replace(undetected_errors=None)
-    if history.design.OWN_DECODER:  # which tells nothing of likelihoods
-        settings = {**settings, **history.design.OWN_DECODER}
+    if design.OWN_DECODER:  # which tells nothing of likelihoods
+        settings = {**settings, **design.OWN_DECODER}
         counts = counts._replace(ml_errors=None)
-    if history.design.rounds > 1:  # likelihoods are compared in the first round only
+    if design.rounds > 1:  # likelihoods are compared in the first round only
         counts = counts._replace(ml_errors=None)
-    about_draws, unused = dict(history.about_draws), OF_ROUNDS * (history.design.rounds == 1)
+    unused = OF_ROUNDS * (design.rounds == 1)
     if about_draws:
         draws = about_draws["num_draws"] = about_draws["num_draws"] or counts.frames
         about_draws["worst_draws"] = reuse.worst_draws(
@@ -313,7 +314,7 @@ def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> Simu
         )
     return SimulationResult(
         power_db=history.power_db,
-        design=history.design,
+        design=design,
         version=mark.version,
         **{name: getattr(counts, name) for name in counts._fields if name not in unused},
         **{name: settings[name] for name in checkpoint.FIXED_SETTINGS},

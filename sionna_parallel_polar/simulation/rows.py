@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import isnan
 from typing import TYPE_CHECKING, Any
 
 from .counts import OF_ROUNDS
@@ -22,7 +23,8 @@ def optional_fields(curve: SweepResult) -> list[str]:
 
 def row_of(point: SimulationResult, optional: list[str]) -> dict[str, Any]:
     low, high = point.interval
-    rates = {"fer": point.fer, "fer_low": low, "fer_high": high, "ber": point.ber}
+    rates = {"fer": point.fer, "fer_low": low, "fer_high": high}
+    rates |= {} if isnan(point.ber) else {"ber": point.ber}
     if point.design.rounds > 1:
         rates |= {f"fer_round_{at}": fer for at, fer in enumerate(point.fer_by_round.tolist())}
         rates |= {"mean_rounds": point.mean_rounds, "throughput": point.throughput}

@@ -92,7 +92,7 @@ def test_extreme_powers_and_gains_stay_finite(scale, power_db, fer, csit):
 
 
 def test_the_required_power_meets_the_averaged_target():
-    draws = rayleigh(200, 4)
+    draws = rayleigh(600, 4)
     power_db = spp.required_power_db(draws, 64, 32, 0.05, modulation="qpsk")
     fading = spp.design_fading(draws, 64, 32, power_db, modulation="qpsk")
     assert fading.fer_estimate == pytest.approx(0.05, rel=0.03)

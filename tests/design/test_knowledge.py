@@ -69,8 +69,12 @@ def test_a_design_keeps_its_known_gains_and_runs_on_them(told):
     )
     assert told.fer_estimate == pytest.approx(told.estimate_fer())
     assert_same_rate(1000, result.frames, told.fer_estimate * 1e7, 1e7, slack=0.3)
-    with pytest.warns(UserWarning, match="known_gains=draws"):
-        assert told.estimate_fer(told.draws) < told.fer_estimate
+    for call in (told.estimate_fer, partial(spp.simulate, told)):
+        with pytest.raises(ValueError, match="need known_gains too"):
+            call(told.draws)
+    with pytest.raises(ValueError, match="must return the pair"):
+        spp.simulate(told, lambda count, rng: rng.choice(told.draws, count))
+    assert told.estimate_fer(told.draws, known_gains=told.draws) < told.fer_estimate
 
 
 def test_a_design_that_chose_not_to_look_still_takes_known_gains(told):

@@ -66,7 +66,8 @@ def test_any_code_with_checks_decodes_and_follows_its_sc_estimate(n, k, modulati
     without = dataclasses.replace(
         design, checks=None, frozen_pos=np.append(design.frozen_pos, list(design.checks))
     )
-    runs = [spp.simulate(d, power_db=power_db - 2, target_errors=1000) for d in (design, without)]
+    options = {"decoder": "sc", "power_db": power_db - 2, "target_errors": 1000}
+    runs = [spp.simulate(d, **options) for d in (design, without)]
     assert_same_rate(
         1000, runs[0].frames, 1000, runs[1].frames, slack=0.1 * (modulation[-3:] == "qam")
     )
@@ -119,7 +120,7 @@ def test_adaptive_decoding_works_with_a_crc_beside_the_checks():
 def test_a_list_of_all_words_makes_only_ml_errors_and_sc_does_not():
     design = spp.design_code([1], 32, 8, -4, crc=0b111, list_size=4)
     full, sc = (spp.simulate(design, decoder="scl", list_size=size) for size in (1024, 1))
-    assert full.ml_errors == full.undetected_errors == full.frame_errors == 100
+    assert full.ml_errors == full.frame_errors == 100
     assert 0 < sc.ml_errors < sc.undetected_errors < 60
     assert (
         "ML errors" in str(sc)

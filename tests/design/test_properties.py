@@ -19,7 +19,9 @@ def requests(draw, equal_uses=False):
     bits = BITS_PER_SYMBOL[modulation]
     room = np.count_nonzero(np.resize(gains, symbols)) * bits - crc_length(crc)
     assume(room >= 1 and symbols * bits >= 2)
-    size = {"n": symbols * bits, "k": draw(st.integers(1, room))}
+    least = 1 if bits <= 2 else 17  # with fewer codewords, a QAM may be refused
+    assume(room >= least)
+    size = {"n": symbols * bits, "k": draw(st.integers(least, room))}
     power = {"power_db": draw(st.floats(-5, 30))}
     return {"gains": gains, "crc": crc, "modulation": modulation} | size | power
 

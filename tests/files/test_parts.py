@@ -136,6 +136,10 @@ def test_a_frozen_set_does_not_lose_a_first_value_behind_a_word(write, first, ot
     assert load_frozen(write("frozen.txt", f"N = 8\n0\n{lines}"), 8, 4).tolist() == [0, 1, 2, 4]
 
 
-def test_a_first_gain_behind_a_word_is_not_dropped_in_silence(write):
-    with pytest.warns(UserWarning, match="'first: 0.9' is read as a heading"):
-        assert load_gains(write("gains.txt", "first: 0.9\n0.5\n0.1\n")).tolist() == [0.5, 0.1]
+@pytest.mark.parametrize(
+    "first", ["gain 0.9", "first: 0.9", "gain 1", "g=9e-1", "gain -3.", "gain .9"]
+)
+def test_a_first_gain_behind_a_word_is_refused(write, first):
+    with pytest.raises(ValueError, match="may be a heading, or hold the first gain"):
+        load_gains(write("gains.txt", f"{first}\n0.5\n0.1\n"))
+    assert load_gains(write("gains.txt", f"# {first}\n0.5\n0.1\n")).tolist() == [0.5, 0.1]

@@ -26,7 +26,7 @@ def test_each_kind_of_design_loads_and_repeats_its_counts(stored, number, stored
     kind, name = FILES[number]
     design, result = stored["designs"][number], stored["results"][number]
     assert design == kind.load(FIXTURES / name)
-    again = spp.simulate(design, target_errors=20)
+    again = spp.simulate(design, decoder="sc", target_errors=20)
     assert (again.frames, again.bit_errors) == (result.frames, result.bit_errors)
 
 

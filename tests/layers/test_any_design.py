@@ -2,7 +2,9 @@
 
 import itertools
 import json
+import re
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from support import rayleigh
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.coding.crc import crc_length
+from sionna_parallel_polar.design import design_code
 
 
 def all_payloads(k):
@@ -62,7 +65,9 @@ def test_a_link_design_is_stored_whole_has_unit_power_and_decodes_without_noise(
 
 
 @pytest.mark.parametrize("k", [1, 2, 4])
-def test_a_given_modulation_warns_of_the_power_that_few_codewords_really_have(k):
-    with pytest.warns(UserWarning, match="too few codewords") as caught:
-        design = spp.design_code([1.0], 96, k, 10, modulation="64qam")
-    assert f"by {10 * np.log10(mean_power(design)):+.1f} dB" in str(caught[0].message)
+def test_a_given_modulation_is_refused_if_few_codewords_would_have_another_power(k):
+    with mock.patch.object(design_code, "validate_energy"):
+        excess_db = 10 * np.log10(mean_power(spp.design_code([1.0], 96, k, 10, modulation="64qam")))
+    with pytest.raises(ValueError, match=re.escape(f"by {excess_db:+.1f} dB")):
+        spp.design_code([1.0], 96, k, 10, modulation="64qam")
+    assert mean_power(spp.adapt_link([1.0], 16, -4 + k, 1e-2)) == pytest.approx(1, abs=0.03)

@@ -69,7 +69,7 @@ def test_a_wrong_shape_gets_one_line(name):
 
 def test_precision_follows_sionnas_config(monkeypatch):
     monkeypatch.setattr(phy.config, "precision", "double")
-    assert to_numpy(layers.PowerAllocator([2.0])([1 + 1e-12]))[0] == pytest.approx(
+    assert to_numpy(layers.PowerAllocator([2.0], normalize=False)([1 + 1e-12]))[0] == pytest.approx(
         2**0.5 * (1 + 1e-12), rel=1e-14, abs=0
     )
 

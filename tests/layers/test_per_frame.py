@@ -44,7 +44,7 @@ def test_the_adapter_gives_what_for_gains_gives(modulation, channels, csit, mode
     draws = rayleigh(12, channels)
     fading = spp.design_fading(draws, 120, 40, 9, csit=csit, modulation=modulation)
     draws[0, 1:], draws[1], draws[2], draws[3] = 0, 1, draws[2] * 1e-25, draws[3] * 1e25
-    adapter = in_mode(layers.ChannelAdapter.from_design(fading), mode)
+    adapter = in_mode(layers.ChannelAdapter.from_design(fading, normalize=False), mode)
     permutations, powers = (
         to_numpy(part).reshape(12, -1) for part in adapter(tensor(draws.reshape(3, 4, -1)))
     )

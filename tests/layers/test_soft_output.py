@@ -55,7 +55,8 @@ def test_a_list_that_holds_every_word_gives_the_exact_posteriors(engine, crc):
 
 @pytest.mark.parametrize(("list_size", "mean_error"), [(1, 0.06), (8, 0.015)])
 def test_shorter_lists_come_near_them(list_size, mean_error):
-    design = spp.design_code([1.0], 32, 11, 0.0, list_size=4)
+    code = {"frozen_pos": [*range(15), 16, 17, 18, 19], "checks": {20: [15], 24: [22]}}
+    design = spp.design_code([1.0], 32, 11, 0.0, **code)
     llr, exact, payloads, _ = enumerated(layers.PolarEncoder.from_design(design), 1000)
     build = layers.SCLDecoder.from_design
     soft = to_numpy(build(design, list_size, hard_out=False)(llr))

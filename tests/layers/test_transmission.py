@@ -38,7 +38,7 @@ def test_a_mapping_by_name_is_the_designs(mapping):
 
 
 def test_any_weights_meet_the_power_constraint():
-    layer = layers.PowerAllocator([6, 1, 2], num_symbols=4, trainable=True)
+    layer = layers.PowerAllocator([6, 1, 2], num_symbols=4, normalize=False, trainable=True)
     for weights in RNG(0).normal(size=(5, 3)).astype("f4"):
         layer.trainable_weights[0].assign(weights)
         assert np.mean(abs(to_numpy(layer(np.full(4, 1j)))) ** 2) == pytest.approx(15 / 4)

@@ -130,7 +130,8 @@ def test_the_command_prints_the_lead_and_overwrites_no_earlier_result(
         ({"target_fer": 1e-9}, "too low to simulate"),
         ({"max_frames": 50}, "allow 200"),
         ({"k": 41, "baseline": STORED.ldpc[0].design}, "differs from this comparison in k"),
-        ({"gains": [[1, 1], [0, 0]] * 50}, "no power reaches"),
+        ({"gains": [[1, 1], [0, 0]] * 600}, "no power reaches"),
+        ({"gains": [[1, 1], [1, 2]] * 50}, "50 draws are too few.*give 1,200 draws"),
     ],
 )
 def test_a_bad_request_gets_one_error(options, message):

@@ -1,7 +1,5 @@
 """Designs of ``design_link`` in the links."""
 
-import warnings
-
 import numpy as np
 import pytest
 from frameworks import (
@@ -18,6 +16,7 @@ from frameworks import (
 from support import assert_same_rate, frame_errors, link_design, offset_db_for
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar import layers
 from sionna_parallel_polar.models import OFDMLink, PolarLink
 
 RUN = {"target_errors": 10**6, "max_frames": 40_000}
@@ -95,8 +94,19 @@ def test_a_polar_link_is_saved_and_refuses_what_it_cannot_run(tmp_path):
         PolarLink(link_design("fading"))
 
 
-def test_a_link_warns_if_its_default_decoder_meets_a_design_for_a_list():
-    with pytest.warns(UserWarning, match='decoder="auto"'):
-        PolarLink(link_design("fixed list"))
-    with warnings.catch_warnings(action="error"):
-        PolarLink(link_design("fixed list"), "sc")
+def test_links_and_layers_take_the_designs_decoder():
+    long, code = link_design("long list"), spp.design_code([1.0], 64, 32, 2, list_size=64)
+    for receiver in (PolarLink(long).receiver, layers.Receiver.from_design(long)):
+        assert (receiver.decoder, receiver.list_size) == ("auto", 64)
+    for decoder in (PolarLink(code).decoder, layers.SCLDecoder.from_design(code)):
+        assert decoder.adaptive and decoder.list_size == 64
+    assert PolarLink(long, list_size=4).receiver.list_size == 4
+
+
+@pytest.mark.parametrize(("decoder", "paths"), [("sc", 1), ("auto", 64), ("scl", 8)])
+def test_a_released_config_has_a_list_size_that_only_some_decoders_took(decoder, paths):
+    config = PolarLink(link_design("long list"), list_size=128).get_config()
+    assert PolarLink.from_config(config).receiver.list_size == 128
+    del config["paths"]
+    stored = PolarLink.from_config(config | {"decoder": decoder, "list_size": 8})
+    assert stored.receiver.list_size == paths

@@ -35,10 +35,18 @@ def test_a_very_low_target_under_sc_comes_from_the_estimate():
     assert 1e-9 / 1.5 < design.fer_estimate < 1.5e-9
 
 
-def test_too_few_stored_draws_get_one_warning():
-    with pytest.warns(UserWarning, match="100 draws are too few") as caught:
-        spp.design_link(rayleigh(100, 4), 16, 32, target_fer=2e-3)
-    assert len(caught) == 1
+@pytest.mark.parametrize("count", [100, 600])
+@pytest.mark.parametrize("list_size", [None, 8])
+def test_too_few_stored_draws_are_refused_and_as_many_as_it_asks_for_will_do(count, list_size):
+    def design(draws):
+        return spp.design_link(rayleigh(draws, 1), 16, 32, target_fer=1e-2, list_size=list_size)
+
+    with pytest.raises(ValueError, match="give 3,000 draws"):
+        design(count)
+    enough = design(3000)
+    assert (
+        0.6e-2 < spp.simulate(enough, rayleigh(50_000, 1, seed=1), target_errors=400).fer < 1.7e-2
+    )
 
 
 @pytest.mark.parametrize(

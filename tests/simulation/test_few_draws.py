@@ -68,9 +68,18 @@ def test_the_mark_does_not_depend_on_an_interruption(tmp_path):
         assert spp.simulate(FADING, draws, target_errors=180, checkpoint=path).worst_draws == 9
 
 
-def test_the_power_for_an_estimate_warns_too():
-    with pytest.warns(UserWarning, match="200 draws are too few for a FER of 0.0001"):
+def test_a_power_on_too_few_of_the_designs_own_draws_is_refused():
+    with pytest.warns(UserWarning, match="draws"):
+        curve = spp.sweep(
+            spp.design_fading(rayleigh(100, 2), 32, 16, 15), range(40), target_fer=2e-3
+        )
+    with pytest.raises(ValueError, match=r"100 draws are too few.*give 15,000 draws"):
+        curve.power_db_at(2e-3)
+    assert 0 < curve.power_db_at(0.3) < 10
+    with pytest.raises(ValueError, match=r"200 draws are too few for a FER of 0.0001"):
         spp.required_power_db(rayleigh(200, 4), 32, 16, 1e-4)
+    with pytest.raises(ValueError, match=r"200 draws are too few for a FER of 0.001"):
+        spp.adapt_link(rayleigh(200, 4), 8, 15, 1e-3, shaping=False)
 
 
 def test_results_of_format_version_3_open_whole():

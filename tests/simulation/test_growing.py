@@ -112,7 +112,7 @@ def test_another_design_is_refused_and_the_file_kept(tmp_path, change):
     sweep(redesign, [7], checkpoint=(path := tmp_path / "run.json"))
     stored = path.read_bytes()
     with pytest.raises(ValueError, match="other designs or draws"):
-        sweep(partial(redesign, **change), [6, 7], checkpoint=path)
+        sweep(partial(redesign, **change), [6, 7], decoder="sc", checkpoint=path)
     assert path.read_bytes() == stored
 
 

@@ -75,7 +75,8 @@ def test_the_command_designs_and_runs_a_link(tmp_path, monkeypatch, capsys):
 
     capsys.readouterr()
     assert main(f"design --gains 1,0.3 {size} --no-shaping --target-fer 0.01 --json".split()) == 0
-    assert json.loads(capsys.readouterr().out)["fer_estimate"] == pytest.approx(0.01, rel=0.02)
+    in_python = spp.design_link([1, 0.3], 24, 50, target_fer=0.01, shaping=False)
+    assert json.loads(capsys.readouterr().out) == in_python.to_dict()
     assert (
         main(f"simulate --gains 1,0.3 {size} --no-shaping --power-db 9,10 --output r.json".split())
         == 0
@@ -93,7 +94,7 @@ def test_stored_link_designs_open_and_their_checkpoint_resumes(tmp_path):
     assert design.estimate_fer() == pytest.approx(design.fer_estimate)
     path = shutil.copy(FIXTURES / "link_checkpoint_v3.json", tmp_path)
     (stored,) = spp.SweepResult.load(path)
-    run = partial(spp.simulate, design)
+    run = partial(spp.simulate, design, decoder="sc")
     assert stored.design == design and stored.frames == run(target_errors=40).frames
     assert run(target_errors=90, checkpoint=path) == run(target_errors=90)
 

@@ -1,7 +1,6 @@
 """``decoder="auto"``, and the adaptive list that stops on its confidence."""
 
 import json
-import warnings
 from functools import partial
 
 import pytest
@@ -16,19 +15,37 @@ code = partial(spp.design_code, [1.0, 0.6], 128, 64, 3.7)
     ("list_size", "decoder", "paths"),
     [(None, "sc", 1), (1, "sc", 1), (4, "scl", 4), (32, "scl", 32)],
 )
-def test_auto_is_the_decoder_that_the_design_was_made_for(list_size, decoder, paths):
+def test_the_default_is_the_decoder_that_the_design_was_made_for(list_size, decoder, paths):
     run = partial(spp.simulate, code(list_size=list_size), target_errors=20)
-    assert run(decoder="auto", list_size=2) == run(decoder=decoder, list_size=paths)
+    assert run() == run(decoder=decoder, list_size=paths)
+    assert run(list_size=2) == run(decoder="scl", list_size=2) != run()
 
 
-def test_only_the_default_decoder_on_a_design_for_a_list_gets_a_warning():
-    run, for_list = partial(spp.simulate, max_frames=64), code(list_size=4)
-    with pytest.warns(UserWarning, match='decoder="auto"') as caught:
-        by_default = run(for_list)
-    assert [warning.filename for warning in caught] == [__file__]
-    with warnings.catch_warnings(action="error"):
-        assert run(for_list, decoder="sc") == by_default
-        run(code())
+def test_a_list_size_is_used_or_refused():
+    run = partial(spp.simulate, link_design("long list"), max_frames=16)
+    for options, used in [
+        ({}, ("auto", 64)),
+        ({"list_size": 128}, ("auto", 128)),
+        ({"list_size": 1}, ("sc", 1)),
+        ({"decoder": "scl"}, ("scl", 64)),
+        ({"check_node": "min-sum"}, ("scl", 64)),
+    ]:
+        assert (run(**options).decoder, run(**options).list_size) == used
+    with pytest.raises(ValueError, match="cannot take list_size=8"):
+        run(decoder="sc", list_size=8)
+
+
+@pytest.mark.parametrize(("symbols", "paths"), [(16, 1024), (1024, 512), (3456, 128)])
+def test_design_link_is_for_a_long_list_that_shrinks_with_the_frame(symbols, paths):
+    assert spp.design_link([1.0], symbols, symbols // 2, -1, shaping=False).list_size == paths
+
+
+@pytest.mark.parametrize("name", ["long list", "fixed list", "fading list"])
+def test_a_printed_design_has_the_fer_of_its_own_decoder(name):
+    design = link_design(name)
+    printed = float(design.summary()["estimated FER"].split()[0])
+    assert 0.4 < printed / spp.simulate(design, target_errors=300).fer < 2.5
+    assert "fer_estimate" not in repr(design)
 
 
 @pytest.mark.parametrize("name", ["long list", "long list, CRC6", "plain long list"])
@@ -37,7 +54,7 @@ def test_only_the_default_decoder_on_a_design_for_a_list_gets_a_warning():
 def test_a_long_list_that_stops_early_loses_what_the_whole_list_loses(name):
     design = code(list_size=64, crc="CRC6") if name.startswith("plain") else link_design(name)
     run = partial(spp.simulate, design, target_errors=10**6, max_frames=12_000)
-    early, whole, short = run(decoder="auto"), run(decoder="scl", list_size=64), run(decoder="scl")
+    early, whole, short = run(decoder="auto"), run(decoder="scl"), run(list_size=8)
     assert "adaptive SCL-64" in str(early) and whole.frame_errors > 60
     assert 0.95 * whole.frame_errors <= early.frame_errors < short.frame_errors
     assert early.frame_errors < 1.15 * whole.frame_errors
@@ -68,12 +85,12 @@ def test_a_curve_is_designed_once_for_each_power_and_needs_one_list_size():
 
     run = partial(spp.sweep, redesign, decoder="auto", target_errors=5, progress=False)
     assert [point.list_size for point in run([1, 2])] == [4, 4] and asked == [1, 2]
-    with pytest.raises(ValueError, match="same list_size in all designs"):
+    with pytest.raises(ValueError, match="name the list_size for all"):
         run([2, 3])
 
 
 def test_confidence_refuses_min_sum():
-    mistake = {"design": link_design("long list"), "decoder": "auto", "check_node": "min-sum"}
+    mistake = {"design": link_design("long list"), "decoder": "adaptive", "check_node": "min-sum"}
     run = partial(spp.simulate, target_errors=1)
     assert follow(run, mistake, "use check_node='exact'", {"check_node": "exact"}).list_size == 64
 

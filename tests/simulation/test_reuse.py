@@ -4,7 +4,7 @@ import dataclasses
 import json
 import re
 import shutil
-from functools import cache, partial
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -15,7 +15,6 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar.design import design_code, design_fading
 from sionna_parallel_polar.search.fading_subcodes import find_template
 from sionna_parallel_polar.search.fixed import find_mode
-from sionna_parallel_polar.simulation.legacy import by_former_search, design_behind
 
 GAINS, DRAWS = [1, 0.8, 0.5], abs(rayleigh(30, 4))
 sweep = partial(spp.sweep, progress=False, target_errors=20)
@@ -112,68 +111,44 @@ def test_a_saved_design_resumes_if_it_differs_by_rounding(tmp_path):
     )
 
 
-FORMER = json.loads((FIXTURES / "former_designs.json").read_text())
-each_file_without_designs = pytest.mark.parametrize(
-    "name", ["long_fading_checkpoint_v2.json", "blind_checkpoint_v2.json"]
+@pytest.mark.parametrize(
+    "name",
+    [
+        "checkpoint_v1",
+        "fading_checkpoint_v1",
+        "checkpoint_v2",
+        "blind_checkpoint_v2",
+        "long_fading_checkpoint_v2",
+    ],
 )
+def test_a_checkpoint_without_designs_opens_as_results(tmp_path, name):
+    path = FIXTURES / f"{name}.json"
+    record, curve = json.loads(path.read_text()), spp.SweepResult.load(path)
+    assert curve.power_db.tolist() == record["settings"]["powers_db"][: len(curve)]
+    for point, counts in zip(curve, record["counts"], strict=True):
+        assert {name: getattr(point, name) for name in counts} == counts
+        assert point.fer == counts["frame_errors"] / counts["frames"] and np.isnan(point.ber)
+    curve.save(tmp_path / "r.json"), curve.to_csv(tmp_path / "r.csv")
+    assert spp.SweepResult.load(tmp_path / "r.json") == curve
+    assert f"{curve[0].fer:.2e}" in str(curve) and curve.plot().lines
+    with pytest.raises(ValueError, match="only its digest"):
+        spp.simulate(curve[0].design, power_db=4)
 
 
-@cache
-def todays_and_former_design(name):
-    design = spp.design_fading(FORMER["draws"], power_db=4, **FORMER[name]["request"])
-    return design, by_former_search(design)
+def test_results_with_an_unknown_design_open():
+    stored = spp.SweepResult.load(FIXTURES / "unknown_design_v1.json")
+    assert stored == spp.SweepResult.load(FIXTURES / "blind_checkpoint_v2.json")
+    assert (stored[0].frames, stored[0].num_draws) == (104, 30)
 
 
-def with_design_digest(name, digest, path):
-    """The fixture as a machine writes it whose rounding gives the design this digest."""
-    record = json.loads((FIXTURES / name).read_text())
-    [stored] = record["settings"]["designs"]
-    record["settings"]["designs"] = [digest + stored[len(digest) :]]
-    path.write_text(json.dumps(record))
-    return record["counts"][0]
-
-
-@each_file_without_designs
-def test_the_former_search_finds_the_design_of_its_release(name):
-    (todays, former), stored = todays_and_former_design(name), FORMER[name]
-    # Between CPUs the search ends about 1e-5 apart. Today's search ends over 1e-2 away.
-    np.testing.assert_allclose(former.template.gains, stored["gains"], rtol=1e-3)
-    np.testing.assert_allclose(former.template.powers, stored["powers"], rtol=1e-3)
-    assert [former.exponent, former.floor] == stored["rule"]
-    assert former.info_pos.tolist() == stored["info_pos"]
-    assert not np.allclose(todays.template.gains, stored["gains"], rtol=1e-2)
-
-
-def test_the_former_search_chooses_the_bits_for_a_list_as_its_release_did():
-    stored = json.loads((FIXTURES / "former_list_design.json").read_text())
-    todays = spp.design_fading(FORMER["draws"], **stored["request"])
-    former = by_former_search(todays)
-    assert former.info_pos.tolist() == stored["info_pos"] != todays.info_pos.tolist()
-    assert design_behind({former.fingerprint}, todays) == former
-
-
-@each_file_without_designs
-def test_a_file_without_designs_resumes_with_the_design_of_the_former_search(tmp_path, name):
-    (todays, former), path = todays_and_former_design(name), tmp_path / name
-    stored = with_design_digest(name, former.fingerprint, path)
-    with pytest.warns(UserWarning, match="goes on with that one"):
-        [point] = sweep(todays, [4], checkpoint=path)
-    assert point.design == former
-    assert (point.frames, point.bit_errors) == (stored["frames"], stored["bit_errors"])
-
-
-def test_a_file_without_designs_from_another_cpu_says_so_and_how_to_read_it(tmp_path):
-    name, path = "blind_checkpoint_v2.json", tmp_path / "run.json"
-    todays, former = todays_and_former_design(name)
-    last_bit = dataclasses.replace(former.template, gains=np.nextafter(former.template.gains, 2))
-    with_design_digest(name, dataclasses.replace(former, template=last_bit).fingerprint, path)
-    stored, advice = path.read_bytes(), re.escape('json.load(file)["counts"]')
-    with pytest.raises(ValueError, match=f"another CPU.*{advice}"):
+def test_a_checkpoint_without_designs_is_kept_if_the_search_has_changed(tmp_path):
+    former = json.loads((FIXTURES / "former_designs.json").read_text())
+    name = "blind_checkpoint_v2.json"
+    todays = spp.design_fading(former["draws"], power_db=4, **former[name]["request"])
+    path = shutil.copy(FIXTURES / name, tmp_path)
+    with pytest.raises(ValueError, match=re.escape("SweepResult.load reads its counts")):
         sweep(todays, [4], checkpoint=path)
-    with pytest.raises(ValueError, match=advice):
-        spp.SweepResult.load(path)
-    assert path.read_bytes() == stored
-    assert json.loads(stored)["counts"][0]["frames"] == 104
+    assert (tmp_path / name).read_bytes() == (FIXTURES / name).read_bytes()
 
 
 def test_counts_keep_the_release_that_made_them(tmp_path):

@@ -51,11 +51,12 @@ class CompiledLink:
     def errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
         """Send and decode the frames from number ``first`` on."""
         errors, channel = self._errors(key, first, frames), self.channel
-        if self.decoder.crc_length and len(passing := np.flatnonzero(errors.undetected)):
+        passing = np.flatnonzero(errors.undetected | errors.likelier)
+        if self.decoder.crc_length and len(passing):
             draws = (first - channel.first_frame + passing) % len(channel.amplitudes)
             told = channel.amplitudes[draws][:, channel.columns] != 0
             heard = is_heard(self.decoder, told, channel.levels)
-            errors.undetected[passing] = heard
+            errors.undetected[passing] &= heard
             errors.likelier[passing] &= heard
         return errors
 

@@ -143,9 +143,9 @@ def _run(
         encode_random(decoder, sender)
         transmit(channel, group, sender.code, sender.state, sender.scratch, root)
         passed = decode_group(decoder, space, (1 << high) - (1 << low))
-        passed = vouched_lanes(decoder, space.own.shortlist, passed)
-        undetected = count_errors(decoder, k, sender, space.own.bits) & passed
-        likelier = undetected & _likelier(decoder, sender, root) if undetected else 0
+        wrong = count_errors(decoder, k, sender, space.own.bits) & passed
+        likelier = wrong & _likelier(decoder, sender, root) if wrong else 0
+        undetected = vouched_lanes(decoder, space.own.shortlist, wrong)
         report(errors, group * LANES - first, sender.counts, undetected, likelier)
 
 

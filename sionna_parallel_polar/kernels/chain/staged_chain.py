@@ -173,9 +173,9 @@ def _run(parts: Parts, space: StageSpace, key: np.ndarray, first: int, errors: E
         k = _encode_random(parts, lanes)
         transmit(parts.channel, parts.stages, group, sender, space.own.llr)
         passed = decode_stages(parts.whole, parts.stages, space, lanes)
-        passed = vouched_lanes(parts.whole, space.own.shortlist, passed)
-        undetected = count_errors(parts.whole, k, sender, space.own.bits) & passed
-        likelier = undetected & _likelier(parts, k, space) if undetected else 0
+        wrong = count_errors(parts.whole, k, sender, space.own.bits) & passed
+        likelier = wrong & _likelier(parts, k, space) if wrong else 0
+        undetected = vouched_lanes(parts.whole, space.own.shortlist, wrong)
         report(errors, group * LANES - first, sender.counts, undetected, likelier)
 
 
