@@ -71,9 +71,8 @@ def one_antenna(name: str, design: Any) -> None:
 
 
 def with_sionnas_blocks(name: str, design: Any, grid: Any, model: Any, perfect_csi: bool) -> None:
-    link = OFDMLink(
-        design, grid, model, decoder="scl", normalize_channel=True, perfect_csi=perfect_csi
-    )
+    receiver = {} if perfect_csi else {"perfect_csi": False, "estimator": "ls"}
+    link = OFDMLink(design, grid, model, decoder="scl", normalize_channel=True, **receiver)
     streams, no = grid.num_streams_per_tx, ops.convert_to_tensor(np.float32(0.1))
     generate, to_grid = (
         phy.channel.GenerateOFDMChannel(model, grid, True),

@@ -32,7 +32,7 @@ def links(batch: int) -> dict[str, Callable[[], Any]]:
     draws, options = tdl.draws(500), {"decoder": "scl", "normalize_channel": True}
     fading = spp.design_fading(draws, 6 * SYMBOLS, K, POWER_DB, modulation="64qam", list_size=8)
     whole = spp.design_link(draws, SYMBOLS, K, POWER_DB - 1.2, list_size=8)
-    ldpc = {"baseline": "5g-ldpc", "baseline_csit": True}
+    ldpc = {"baseline": "5g-ldpc"}
     on_grid = {
         "design_fading": OFDMLink(fading, *tdl, **options),
         "design_link": OFDMLink(whole, *tdl, **options),

@@ -70,9 +70,14 @@ def validate_noise(no: Any, batch_size: int) -> np.ndarray:
 
 
 def _as_one_array(h_freq: Any) -> np.ndarray:
-    """The ray tracer's ``cfr`` gives the real and the imaginary part as a pair, without a batch."""
+    """The ray tracer's ``cfr`` gives the real and the imaginary part as a pair."""
     if isinstance(h_freq, tuple | list) and len(h_freq) == 2:
         real, imaginary = (to_numpy(part) for part in h_freq)
+        if real.ndim >= 6 and real.ndim > imaginary.ndim:
+            raise ValueError(
+                "h_freq is a pair (a, tau) of paths, and no frequency response; pass the ray "
+                "tracer's cfr in place of its cir, or the result of cir_to_ofdm_channel"
+            )
         are_parts = real.shape == imaginary.shape and not np.iscomplexobj(real + imaginary)
         signed = isinstance(h_freq, tuple) and min(real.min(), imaginary.min()) < 0
         if are_parts and (real.ndim >= 6 or signed):
@@ -80,12 +85,17 @@ def _as_one_array(h_freq: Any) -> np.ndarray:
     return np.atleast_2d(to_numpy(h_freq))
 
 
-def _with_all_axes(response: np.ndarray) -> np.ndarray:
+def _with_all_axes(response: np.ndarray, users: int) -> np.ndarray:
     leading = response.shape[:-2]
     if len(leading) == 5:
         return response
-    if len(leading) == 4 and leading[0] == 1:  # h_freq[0], or the ray tracer's
-        return response[None]
+    if len(leading) == 4:  # h_freq[0], or the ray tracer's: each receiver is a draw
+        if leading[2] != users:
+            raise ValueError(
+                f"h_freq has {leading[2]} transmitters on its axis 2, and the grid has "
+                f"num_tx={users}; take as many, such as h_freq[:, :, :{users}]"
+            )
+        return response[:, None]
     if any(size != 1 for size in leading[1:]):
         raise ValueError(
             f"h_freq has shape {response.shape}; with several antennas it needs all of Sionna's "
@@ -110,7 +120,7 @@ def _data_elements(resource_grid: Any, h_freq: Any) -> np.ndarray:
             f"[num_ofdm_symbols, fft_size] = {list(data.shape)}. For draws [batch, fft_size] of a "
             "channel at rest, pass h_freq[:, None]"
         )
-    response = _with_all_axes(finite("h_freq", response))
+    response = _with_all_axes(finite("h_freq", response), resource_grid.num_tx)
     validate_streams(response.shape[1:5], resource_grid.num_tx, resource_grid.num_streams_per_tx)
     symbols, subcarriers = np.nonzero(data)
     elements = response[:, 0][..., symbols % response.shape[-2], subcarriers]
@@ -137,7 +147,7 @@ def resource_grid_gains(
         h_freq: The frequency response, as Sionna's OFDM channels give it. For one antenna at each
             end ``[batch, num_ofdm_symbols, fft_size]`` will do, and the axis of the OFDM symbols
             may have size 1. A single draw gives [L], also as a batch of one. The ray
-            tracer's pair of real and imaginary parts is one draw.
+            tracer's ``cfr``, complex or as a pair of parts, has a draw for each receiver.
         precoding: True confirms that several transmit antennas are precoded, and ends the warning.
     """
     if (users := getattr(resource_grid, "num_tx", 1)) != 1:

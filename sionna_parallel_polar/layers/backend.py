@@ -6,7 +6,7 @@ The package imports Keras and Sionna through this module alone.
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from importlib import import_module, metadata
 from typing import Any
 
@@ -22,12 +22,14 @@ _INSTALL = (
 def _sionna_version() -> str:
     try:
         return str(import_module("sionna").__version__)
-    except (ImportError, AttributeError):
-        pass  # Sionna 0.x often fails to import; its metadata still tells the version
-    try:
-        return metadata.version("sionna")
-    except metadata.PackageNotFoundError:
-        raise ImportError(f"the layers need Sionna, which is not installed: {_INSTALL}") from None
+    except AttributeError:  # the wheel of sionna-rt overwrites the file that has the version
+        names = ["sionna-no-rt", "sionna"]
+    except ImportError:  # Sionna 0.x often fails to import
+        names = ["sionna"]
+    for name in names:
+        with suppress(metadata.PackageNotFoundError):
+            return metadata.version(name)
+    raise ImportError(f"the layers need Sionna, which is not installed: {_INSTALL}")
 
 
 def _import_keras() -> Any:
@@ -99,20 +101,9 @@ def has_values(tensor: Tensor) -> bool:
     return is_eager() and not (getattr(tensor, "is_meta", False) or is_traced(tensor))
 
 
-@contextmanager
-def random_state_kept(seed: int | None = None) -> Iterator[None]:
-    """Draw from Sionna's generators, from any given seed, and leave them as they were."""
-    with ExitStack() as undo:
-        if ON_TENSORFLOW:
-            undo.callback(phy.config.tf_rng.reset, phy.config.tf_rng.state.numpy())
-            if seed is not None:
-                phy.config.tf_rng.reset_from_seed(seed)
-        else:
-            for generator in map(phy.config.torch_rng, phy.config.available_devices):
-                undo.callback(generator.set_state, generator.get_state())
-                if seed is not None:
-                    generator.manual_seed(seed)
-        yield
+def eagerly() -> AbstractContextManager[Any]:
+    """Step out of any graph that is being traced."""
+    return nullcontext() if is_eager() else framework.init_scope()
 
 
 def has_accelerator() -> bool:

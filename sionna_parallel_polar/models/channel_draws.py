@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _validate
-from ..layers.backend import exactly_on, on_cpu, ops, random_state_kept
+from ..layers.backend import exactly_on, on_cpu, ops
 from ..ofdm import validate_noise
+from ..simulation.sionna_random import random_state_kept
 from .streams import Streams
 
 if TYPE_CHECKING:
@@ -57,8 +58,8 @@ class ChannelDraws:
     ``simulate``, ``sweep``, ``design_link``, ``ldpc_baseline`` and ``compare`` take it in place of
     stored draws. It returns the gains ``[count, L]`` that ``OFDMLink`` meets with the same
     arguments, and with ``feedback`` the pair of true and known gains. They follow from ``rng``
-    alone, and Sionna's own random state is left as it was. With several transmitters, the frame of
-    each counts as a draw.
+    alone, and Sionna's own random state is left as it was. Threads may share it, and take turns.
+    With several transmitters, the frame of each counts as a draw.
 
     Args:
         resource_grid, channel_model, normalize_channel, precoding, feedback: As for ``OFDMLink``.

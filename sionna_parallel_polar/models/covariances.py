@@ -1,16 +1,15 @@
 """The channel's covariances over time and frequency, as users give them or as draws show them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._validate import to_numpy
-from ..layers.backend import exactly_on, ops, random_state_kept
+from .rehearsal import rehearsal
 from .streams import Streams
 
-_DRAWS, _VALUES_AT_ONCE = 1000, 1 << 18
-_SEED = 1 << 40  # none that a user is likely to run the link with
+_DRAWS = 1000
 _ROUNDING = 1e-5  # of the largest eigenvalue; Sionna's own matrices have single precision
 
 
@@ -48,18 +47,6 @@ def _validate_matrix(name: str, given: Any, sizes: set[int], meaning: str) -> np
     return matrix
 
 
-def _responses(grid: Any, streams: Streams) -> Iterator[np.ndarray]:
-    """Batches [draw, OFDM symbol or 1, effective subcarrier], of all antennas and streams."""
-    device, effective = getattr(grid, "device", None), to_numpy(grid.effective_subcarrier_ind)
-    wanted = max(_VALUES_AT_ONCE // (streams.total * int(np.prod(streams.shape))), 1)
-    with exactly_on(device), random_state_kept(_SEED):
-        batch_size = streams.sampler.natural_batch(min(wanted, _DRAWS))
-        no = ops.ones((batch_size,), streams.real)
-        for _ in range(-(-_DRAWS // batch_size)):
-            response = to_numpy(streams.draw(batch_size, no, device)[0])[..., effective]
-            yield response.reshape(-1, *response.shape[-2:]).astype(complex)
-
-
 def _over_last_axis(values: np.ndarray) -> np.ndarray:
     rows = values.reshape(-1, values.shape[-1])
     return rows.T @ rows.conj() / len(rows)
@@ -67,7 +54,10 @@ def _over_last_axis(values: np.ndarray) -> np.ndarray:
 
 def _measured(grid: Any, streams: Streams, windows: Sequence[slice]) -> Covariances:
     sums, batches = [np.zeros(())] * (1 + len(windows)), 0
-    for response in _responses(grid, streams):
+    effective = to_numpy(grid.effective_subcarrier_ind)
+    for batch in rehearsal(grid, streams, _DRAWS):
+        response = to_numpy(batch)[..., effective].astype(complex)
+        response = response.reshape(-1, *response.shape[-2:])  # all antennas and streams alike
         parts = response.swapaxes(1, 2), *(response[..., window] for window in windows)
         sums = [total + _over_last_axis(part) for total, part in zip(sums, parts, strict=True)]
         batches += 1

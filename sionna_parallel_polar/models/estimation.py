@@ -1,12 +1,14 @@
 """A link's channel estimator, and the part of its error that it does not report."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
-from ..layers.backend import Tensor, broadcast, has_values, ops, phy
+from ..layers.backend import Tensor, broadcast, ops, phy
 from ..layers.base import as_tensor, dtype_name
 from ..layers.foreign import visit
 from .lmmse import LMMSEEstimator
@@ -14,7 +16,6 @@ from .sampling import placement_of
 from .streams import Streams
 
 _ESTIMATORS, _INTERPOLATIONS = ("ls", "lmmse"), ("nn", "lin", "lin_time_avg")
-MEASURED_DRAWS = 128
 _TINY = 1e-30
 _LEAST_ERROR = 1e-5
 """Of an estimate, over the channel's power. With less, the equaliser rounds the noise of all
@@ -27,20 +28,13 @@ def _power(values: Tensor) -> Tensor:
 
 class Estimation:
     """Sionna's interpolators report the noise in an estimate, but not how far they miss the
-    channel between the pilots. That error is measured on the first draws, for each element."""
+    channel between the pilots. That error is measured beforehand, for each element."""
 
-    def __init__(self, block: Any, shape: tuple[int, ...]) -> None:
+    def __init__(self, make_block: Callable[[], Any], shape: tuple[int, ...]) -> None:
         """``shape`` is that of an estimate's last axes: tx, stream, OFDM symbol, subcarrier."""
-        self._block, self._shape, self._draws = block, shape, 0
+        self._make_block, self._shape, self._draws = make_block, shape, 0
         self._sums = np.zeros((3, *shape))
-
-    @property
-    def wants_draws(self) -> bool:
-        return self._draws < MEASURED_DRAWS
-
-    @property
-    def has_draws(self) -> bool:
-        return self._draws > 0
+        """Of the missed power, the reported one and the channel's."""
 
     @property
     def floor(self) -> float:
@@ -59,24 +53,20 @@ class Estimation:
         h_hat, error = ops.cast(results[0], dtype_name(y)), ops.cast(results[1], dtype_name(no))
         return h_hat, broadcast(error, tuple(ops.shape(h_hat)))
 
-    def measure(self, pilots: Tensor, h: Tensor, device: str | None) -> Tensor:
-        """From pilots received without noise, to the sums of the missed power, the reported one
-        and the channel's. They are kept, unless they are part of a graph."""
-        power = _power(h)
-        h_hat, error = self._by_block(pilots, _LEAST_ERROR * ops.mean(power) + _TINY, device)
-        by_draw = ops.mean(ops.stack([_power(h_hat - h), error, power]), axis=(2, 3))
-        sums = ops.sum(by_draw, axis=1)
-        if has_values(sums) and np.isfinite(values := to_numpy(sums)).all():
-            self._sums, self._draws = self._sums + values, self._draws + h.shape[0]
-        return sums
+    def learn(self, batches: Iterable[tuple[Tensor, Tensor]], device: str | None) -> None:
+        """Start anew, from pairs of pilots received without noise and of their channel."""
+        self._block, self._sums, self._draws = self._make_block(), np.zeros_like(self._sums), 0
+        for pilots, h in batches:
+            power = _power(h)
+            h_hat, error = self._by_block(pilots, _LEAST_ERROR * ops.mean(power) + _TINY, device)
+            by_draw = ops.mean(ops.stack([_power(h_hat - h), error, power]), axis=(2, 3))
+            if np.isfinite(sums := to_numpy(ops.sum(by_draw, axis=1))).all():
+                self._sums, self._draws = self._sums + sums, self._draws + h.shape[0]
 
-    def __call__(
-        self, y: Tensor, no: Tensor, device: str | None, sums: Tensor | None = None
-    ) -> tuple[Tensor, Tensor]:
-        """The estimate and the whole variance of its error. ``sums`` replace those kept."""
+    def __call__(self, y: Tensor, no: Tensor, device: str | None) -> tuple[Tensor, Tensor]:
+        """The estimate and the whole variance of its error."""
         h_hat, error = self._by_block(y, no, device)
-        if sums is None:
-            sums = as_tensor(self._sums.astype(dtype_name(error)))
+        sums = as_tensor(self._sums.astype(dtype_name(error)))
         mean_power = ops.mean(sums[2], axis=(-2, -1), keepdims=True)
         unreported = ops.relu(sums[0] - sums[1]) / (mean_power + _TINY)
         power = ops.mean(_power(h_hat), axis=(-2, -1), keepdims=True)
@@ -93,21 +83,30 @@ def estimation_for(
     **covariances: Any,
 ) -> Estimation | None:
     """From the arguments of ``OFDMLink``. It is None for a receiver that knows the channel."""
-    interpolation_type = _validate.choice("interpolation_type", interpolation_type, _INTERPOLATIONS)
-    name = None
-    if not callable(estimator) or isinstance(estimator, type):
-        name = _validate.choice("estimator", estimator, _ESTIMATORS, ", or an estimator block")
-    if name != "lmmse" and any(each is not None for each in covariances.values()):
-        raise ValueError("cov_mat_time and cov_mat_freq are for estimator='lmmse'")
+    has_covariances = any(each is not None for each in covariances.values())
     if _validate.flag("perfect_csi", perfect_csi):
-        if name != "ls":
-            raise ValueError("an estimator needs perfect_csi=False; otherwise nothing is estimated")
+        if has_covariances or estimator is not None or interpolation_type is not None:
+            raise ValueError(
+                "an estimator needs perfect_csi=False, and so do interpolation_type and "
+                "covariances; otherwise nothing is estimated"
+            )
         return None
+    name = None
+    if estimator is None:
+        name = "lmmse" if interpolation_type is None else "ls"
+    elif not callable(estimator) or isinstance(estimator, type):
+        name = _validate.choice("estimator", estimator, _ESTIMATORS, ", or an estimator block")
+    if name != "lmmse" and has_covariances:
+        raise ValueError("cov_mat_time and cov_mat_freq are for estimator='lmmse'")
+    if name != "ls" and interpolation_type is not None:
+        raise ValueError("interpolation_type is for estimator='ls'; leave out one of the two")
     if name and not int(grid.num_pilot_symbols):
         raise ValueError("perfect_csi=False needs pilots; give resource_grid a pilot_pattern")
+    shape = streams.users, streams.each, streams.shape[0], int(grid.num_effective_subcarriers)
+    if name == "lmmse":
+        return Estimation(partial(LMMSEEstimator, grid, streams, **covariances), shape)
     if name == "ls":
-        estimator = phy.ofdm.LSChannelEstimator(grid, interpolation_type, **placement_of(grid))
-    elif name == "lmmse":
-        estimator = LMMSEEstimator(grid, streams, **covariances)
-    elements = streams.shape[0], int(grid.num_effective_subcarriers)
-    return Estimation(estimator, (streams.users, streams.each, *elements))
+        between = "nn" if interpolation_type is None else interpolation_type
+        between = _validate.choice("interpolation_type", between, _INTERPOLATIONS)
+        estimator = phy.ofdm.LSChannelEstimator(grid, between, **placement_of(grid))
+    return Estimation(lambda: estimator, shape)

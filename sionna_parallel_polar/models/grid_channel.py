@@ -5,18 +5,31 @@ from typing import Any
 import numpy as np
 
 from .._validate import to_numpy
-from ..layers.backend import Tensor, broadcast, conjugate, has_values, ops, phy, to_complex
+from ..layers.backend import (
+    Tensor,
+    broadcast,
+    conjugate,
+    eagerly,
+    exactly_on,
+    is_eager,
+    ops,
+    phy,
+    to_complex,
+)
 from ..layers.base import dtype_name, is_finite, repeat_to
 from ..layers.estimate_error import noise_with_error
 from ..layers.foreign import visit
 from ..ofdm import data_mask
 from .estimation import Estimation
 from .link import Draw, Observed
+from .rehearsal import rehearsal
 from .sampling import placement_of
 from .streams import Streams
 
 _NOISE_RANGE = 1e-7, 1e12  # float32 cannot resolve less noise; with more, a stream is dead
 _TINY = 1e-37  # keeps a dead channel from dividing zero by zero
+_MEASURED_DRAWS = 128
+_ENOUGH_PLACES = 128  # a topology with so many stands for any later one
 
 
 class GridChannel:
@@ -29,7 +42,8 @@ class GridChannel:
         self._without_nulls = ofdm.RemoveNulledSubcarriers(grid, **options)
         self._equalizer = ofdm.LMMSEEqualizer(grid, management, **options)
         self._add_noise = phy.channel.AWGN(**options)
-        self._estimation = estimation
+        self._grid, self._estimation, self._has_learnt = grid, estimation, False
+        self._few_places: np.ndarray | None = None
         self._is_simple = estimation is None and streams.total == 1
         self._data = np.flatnonzero(data_mask(grid)[:, to_numpy(grid.effective_subcarrier_ind)])
 
@@ -50,26 +64,45 @@ class GridChannel:
         antennas = 1, response.shape[1], streams.users, streams.each
         return ops.reshape(response, (-1, *antennas, symbols, subcarriers))
 
-    def measure_estimator(self, response: Tensor, device: str | None) -> Tensor | None:
-        """Show it these draws, if it needs more. Only a graph gets the result, as it keeps none."""
-        estimation, streams, is_kept = self._estimation, self._streams, has_values(response)
-        if estimation is None or not estimation.wants_draws:
-            return None
-        if estimation.has_draws and not is_kept:
-            return None
+    def _noiseless_pilots(self, response: Tensor, device: str | None) -> tuple[Tensor, Tensor]:
         h_freq = self._with_all_axes(response)
-        shape = ops.shape(h_freq)[0] * streams.users, streams.symbols
+        shape = h_freq.shape[0] * self._streams.users, self._streams.symbols
         silence = self._on_grid(ops.zeros(shape, dtype_name(h_freq)), device)
         pilots = visit(self._apply, device, silence, h_freq)
-        sums = estimation.measure(pilots, visit(self._without_nulls, device, h_freq), device)
-        return None if is_kept else sums
+        return pilots, visit(self._without_nulls, device, h_freq)
+
+    def _has_moved(self) -> bool:
+        if self._few_places is None or not is_eager():
+            return False
+        return not np.array_equal(self._few_places, self._streams.sampler.places())
+
+    def prepare_estimator(self) -> None:
+        """Let it learn the channel's statistics: once, or again if a small topology has moved."""
+        if self._estimation is None or (self._has_learnt and not self._has_moved()):
+            return
+        device, sampler = getattr(self._grid, "device", None), self._streams.sampler
+        try:
+            with eagerly(), exactly_on(device):
+                responses = rehearsal(self._grid, self._streams, _MEASURED_DRAWS)
+                pairs = (self._noiseless_pilots(each, device) for each in responses)
+                self._estimation.learn(pairs, device)
+                is_small = sampler.has_topology and len(sampler.places()) < _ENOUGH_PLACES
+                self._few_places = sampler.places() if is_small else None
+        except TypeError as error:  # TensorFlow's, for a tensor of the graph
+            if is_eager():
+                raise
+            raise ValueError(
+                "the estimator learns from channel_model outside the graph, which failed; call "
+                "set_topology before you build the link, or call the link once eagerly"
+            ) from error
+        self._has_learnt = True
 
     def _estimate(self, y: Tensor, draw: Draw, device: str | None) -> tuple[Tensor, Tensor]:
         if self._estimation is None:
             h_hat = visit(self._without_nulls, device, self._with_all_axes(draw.response))
             return h_hat, ops.zeros_like(ops.real(h_hat))
         no = draw.no[:: self._streams.users] if draw.common_no is None else draw.common_no
-        return self._estimation(y, no, device, draw.measured)
+        return self._estimation(y, no, device)
 
     def _own_share(self, error: Tensor, no: Tensor) -> Tensor:
         """Of the noise that the equaliser reports, the part from the error of a symbol's stream."""

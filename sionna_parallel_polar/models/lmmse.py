@@ -28,26 +28,26 @@ _RESOURCE_BLOCK, _BLOCKS_IN_WINDOW = 12, 6
 _LEAST_NOISE, _LEAST_MODE, _ROUNDING = 1e-8, 1e-12, 1e-14  # all over the channel's power
 
 
-def _windows(subcarriers: int) -> list[slice]:
-    blocks = -(-subcarriers // _RESOURCE_BLOCK)
-    edges = np.linspace(0, blocks, -(-blocks // _BLOCKS_IN_WINDOW) + 1).round() * _RESOURCE_BLOCK
-    return [slice(int(first), min(int(stop), subcarriers)) for first, stop in pairwise(edges)]
-
-
-def _pilots_on_grid(grid: Any, spans: list[slice]) -> np.ndarray:
+def _pilots_on_grid(grid: Any) -> np.ndarray:
     """[u, t, f], with the streams of all transmitters."""
     mask = to_numpy(grid.pilot_pattern.mask).astype(bool)
-    if not mask.any():
-        raise ValueError("LMMSE estimation needs pilots; give resource_grid a pilot_pattern")
     pilots = np.zeros(mask.shape, complex)
     pilots[mask] = to_numpy(grid.pilot_pattern.pilots).ravel()
-    for span in spans:
-        if not pilots[..., span].any(axis=(2, 3)).all():
-            raise ValueError(
-                f"LMMSE estimation needs a pilot of each stream on the subcarriers {span.start} to "
-                f"{span.stop - 1}; use a denser pilot_pattern, or an estimator block of Sionna's"
-            )
     return pilots.reshape(-1, *mask.shape[2:])
+
+
+def _windows(pilots: np.ndarray) -> list[slice]:
+    """They are wider than usual if one would otherwise lack a pilot of some stream."""
+    subcarriers = pilots.shape[-1]
+    blocks = -(-subcarriers // _RESOURCE_BLOCK)
+    for count in range(-(-blocks // _BLOCKS_IN_WINDOW), 0, -1):
+        edges = np.linspace(0, blocks, count + 1).round() * _RESOURCE_BLOCK
+        spans = [slice(int(first), min(int(stop), subcarriers)) for first, stop in pairwise(edges)]
+        if all(pilots[..., span].any(axis=(1, 2)).all() for span in spans):
+            return spans
+    raise ValueError(
+        "LMMSE estimation needs pilots of each stream; give resource_grid a pilot_pattern"
+    )
 
 
 def _cover_code(pilots: np.ndarray, dmrs: Any) -> tuple[int, int]:
@@ -115,12 +115,14 @@ class LMMSEEstimator(Placed):
     """Sionna's LMMSE channel estimation on either Sionna line, with covariances from a model.
 
     ``(y, no)`` to ``(h_hat, err_var)``, with the shapes of Sionna's ``LSChannelEstimator``. It
-    filters over frequency and then over time, in windows of up to 72 subcarriers. ``no`` is one
-    value, or one for each frame or antenna. It has the precision and the device of the grid.
+    filters over frequency and then over time, in windows of up to 72 subcarriers, or wider ones if
+    the pilots lie further apart. ``no`` is one value, or one for each frame or antenna. It has
+    the precision and the device of the grid.
 
     Args:
         resource_grid: Sionna's ``ResourceGrid``, with pilots.
-        channel_model: It is asked for 1,000 draws, from which the covariances are measured.
+        channel_model: The covariances are measured on up to 1,000 of its draws, with a new phase
+            for each path. So they hold its delays, powers and Doppler, but no draw's phases.
         normalize_channel, precoding: As for ``OFDMLink``, but by default each antenna sends a
             stream of its own.
         cov_mat_time, cov_mat_freq: Covariances to use instead, over the OFDM symbols and over the
@@ -152,8 +154,7 @@ class LMMSEEstimator(Placed):
         self._set_placement(**placement_of(grid))
         if not isinstance(streams, Streams | None):  # a link gives its own
             streams = Streams(grid, channel_model, normalize_channel, precoding, None)
-        spans = _windows(int(grid.num_effective_subcarriers))
-        pilots = _pilots_on_grid(grid, spans)
+        spans = _windows(pilots := _pilots_on_grid(grid))
         cover, symbols = _cover_code(pilots, dmrs), np.flatnonzero(pilots.any(axis=(0, 2)))
         time, by_window = covariances_for(grid, streams, spans, cov_mat_time, cov_mat_freq)
         widths = np.array([len(each) for each in by_window])

@@ -9,14 +9,16 @@ import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
+from ..baseline.design import LDPCBaseline
 from ..design.interface import AnyDesign, only_mode, validate_fading
-from ..kernels.decoding.decoder import DECODERS
-from ..layers.backend import Tensor, exactly_on, has_values, is_eager, ops, phy, random_state_kept
+from ..kernels.decoding.decoder import DECODERS, USUAL_LIST, Wish
+from ..layers.backend import Tensor, exactly_on, has_values, is_eager, ops, phy
+from ..simulation.sionna_random import random_state_kept
 from . import survey
-from .baselines import ldpc_transceiver, nr_polar_transceiver
+from .baselines import USUAL_ITERATIONS, ldpc_transceiver, nr_polar_transceiver
 from .blocks import BlockTransceiver
 from .codes import DecoderOptions, decoder_for
-from .estimation import MEASURED_DRAWS, estimation_for
+from .estimation import estimation_for
 from .feedback import Feedback
 from .grid_channel import GridChannel
 from .link import Draw, Link, Observed
@@ -43,21 +45,22 @@ class OFDMLink(Link):
         channel_model: Any of Sionna's channel models, such as ``TDL``, ``CDL``, ``UMi`` or
             a ``CIRDataset``. The batch size of a topology must divide ``batch_size``.
         decoder, list_size, check_node, engine: As for ``PolarLink``. They serve the 5G polar
-            code too.
+            code too, whose list is by default the design's, and at least 8.
         perfect_csi: Whether the receiver knows the channel. If not, it estimates it from the
             pilots, and its demapper allows for the estimate's error.
-        estimator: "ls" for least squares, "lmmse" for ``LMMSEEstimator``, or any block
-            ``(y, no) -> (h_hat, err_var)`` for this grid, such as one of Sionna's.
+        estimator: "lmmse" for ``LMMSEEstimator``, which is the default, "ls" for least squares,
+            or any block ``(y, no) -> (h_hat, err_var)`` for this grid, such as one of Sionna's.
         cov_mat_time, cov_mat_freq: Covariances for "lmmse", as for ``LMMSEEstimator``. By default
-            they are measured on draws of the channel model, when the link is built.
+            they follow from the delays, powers and Doppler of the channel model.
         normalize_channel: Scale each draw to unit mean power. Do as for the design's draws.
-        interpolation_type: For "ls", that of Sionna's ``LSChannelEstimator``.
+        interpolation_type: That of Sionna's ``LSChannelEstimator``. Giving it selects "ls", which
+            otherwise takes the nearest pilot.
         baseline: "5g-ldpc" or "5g-polar" (uplink), to send in place of the code of
             ``design_fading``, with its modulation. ``ldpc_baseline`` makes a stronger rival.
         baseline_csit: Let the baseline use the gains: mercury/waterfilling at each ``ebno_db``,
             and for LDPC a mapping sorted by channel. Otherwise it has flat power and the
-            standard's interleaver.
-        num_iter: Iterations of that baseline's LDPC decoder.
+            standard's interleaver. By default it uses them if the design does.
+        num_iter: Iterations of that baseline's LDPC decoder, by default 50.
         precoding: Whether each transmitter precodes by SVD. If not, each antenna sends a stream,
             and the design's draws are those of ``equalized_gains``. By default a single
             transmitter does, and several do not.
@@ -73,16 +76,16 @@ class OFDMLink(Link):
         decoder: Any = "auto",
         list_size: int | None = None,
         perfect_csi: bool = True,
-        estimator: Any = "ls",
+        estimator: Any = None,
         cov_mat_time: Any = None,
         cov_mat_freq: Any = None,
         normalize_channel: bool = False,
-        interpolation_type: str = "nn",
+        interpolation_type: str | None = None,
         baseline: str | None = None,
-        baseline_csit: bool = False,
+        baseline_csit: bool | None = None,
         check_node: str = "exact",
         engine: str = "auto",
-        num_iter: int = 20,
+        num_iter: int | None = None,
         precoding: bool | None = None,
         feedback: Feedback | None = None,
         **kwargs: Any,
@@ -100,9 +103,14 @@ class OFDMLink(Link):
         )
         self._grid = GridChannel(resource_grid, streams, self._estimation)
 
+        list_size = self._list_size_for(decoder, list_size)
         decoder, options = decoder_for(fading, decoder, list_size, check_node, engine)
+        if baseline_csit is None:
+            baseline_csit = baseline is not None and bool(fading.setting.csit)
         if _validate.flag("baseline_csit", baseline_csit) and baseline is None:
             raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
+        if num_iter is not None and baseline != "5g-ldpc":
+            raise ValueError("num_iter is for baseline='5g-ldpc'; ldpc_baseline takes its own")
         if baseline is None:
             self._transceiver = transceiver_for(fading, self, decoder, options)
         else:
@@ -115,9 +123,21 @@ class OFDMLink(Link):
             survey.warn_if_told_nothing(fading.setting)
         if streams.sampler.is_stateless and is_eager():
             self._survey_ahead()
+        if streams.sampler.is_ready:
+            self._grid.prepare_estimator()
+            self._warn_below_floor(self._noise_at(self.ebno_db))
+
+    def _list_size_for(self, decoder: Any, list_size: int | None) -> int | None:
+        sends_ldpc = self.baseline == "5g-ldpc" or isinstance(self.design, LDPCBaseline)
+        if sends_ldpc and list_size is not None:
+            raise ValueError("the LDPC decoder has no list; leave list_size out")
+        takes_list = isinstance(decoder, str) and decoder.lower() not in ("sc", "sionna-sc")
+        if self.baseline == "5g-polar" and takes_list and list_size is None:
+            return max(self.design.resolve(Wish()).list_size, USUAL_LIST)
+        return list_size
 
     def _with_5g_code(
-        self, csit: bool, decoder: Any, options: DecoderOptions, num_iter: int
+        self, csit: bool, decoder: Any, options: DecoderOptions, num_iter: int | None
     ) -> BlockTransceiver:
         try:
             mode = only_mode(self.design)
@@ -129,6 +149,7 @@ class OFDMLink(Link):
         if self.baseline == "5g-polar":
             return nr_polar_transceiver(self, mode, csit, decoder, options)
         _validate.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
+        num_iter = USUAL_ITERATIONS if num_iter is None else num_iter
         return ldpc_transceiver(self, mode, csit, _validate.integer("num_iter", num_iter, 1))
 
     def _set_grid(self, grid: Any, streams: Streams) -> None:
@@ -167,9 +188,6 @@ class OFDMLink(Link):
             size = int(np.prod(draw(1)[0].shape))
             count = int(np.clip(_SURVEYED_VALUES // size, 1, _SURVEYED_DRAWS))
             self._survey(draw(count)[0])
-            for _ in range(0, MEASURED_DRAWS if self._estimation else 0, count):
-                self._grid.measure_estimator(draw(count)[0], self.device)
-        self._warn_below_floor(self._noise_at(self.ebno_db))
 
     def _warn_below_floor(self, no: float) -> None:
         if self._may_warn and self._estimation and no < self._estimation.floor:
@@ -177,16 +195,16 @@ class OFDMLink(Link):
             survey.warn_of_error_floor(self._estimation.floor, no, self._streams.total)
 
     def _draw(self, bits: Tensor, ebno_db: Tensor) -> Draw:
+        self._grid.prepare_estimator()
         no = self._noise_at(ops.reshape(ebno_db, (-1,)))
         common_no = no[0] if no.shape[0] == 1 else None
         no = no * ops.ones_like(bits[:: self._users, 0])
         response, gains = self._streams.draw(ops.shape(bits)[0] // self._users, no, self.device)
         self._survey(response)
-        unkept = self._grid.measure_estimator(response, self.device)
         if self._may_warn and self._estimation and self._estimation.floor and has_values(no):
             self._warn_below_floor(float(ops.min(no)))
         by_frame = no if self._users == 1 else ops.repeat(no, self._users)
-        return Draw(by_frame, gains, response, common_no, unkept)
+        return Draw(by_frame, gains, response, common_no)
 
     def carry(self, x: Tensor, powers: Tensor | None, draw: Draw) -> Observed:
         return self._grid.carry(x, powers, draw, self.device)

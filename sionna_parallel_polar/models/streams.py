@@ -112,11 +112,20 @@ class Streams:
             now = now[..., self._first : self._first + 1, :]
         return svd_precoder(now, self.each)
 
-    def draw(self, batch_size: Any, no: Tensor, device: str | None) -> tuple[Tensor, Tensor]:
-        """A response, and the gains [frame, L] that the transmitters know."""
+    def draw(
+        self,
+        batch_size: Any,
+        no: Tensor,
+        device: str | None,
+        phases: np.random.Generator | None = None,
+    ) -> tuple[Tensor, Tensor]:
+        """A response, and the gains [frame, L] that the transmitters know.
+
+        With ``phases``, each path gets a new phase from that generator.
+        """
         reports = self._reports
         past = (0, None) if reports is None else (reports.delay, self._first)
-        now, earlier = self.sampler(batch_size, *past)
+        now, earlier = self.sampler(batch_size, *past, phases)
         now = self._by_user(now, device)
         precodes = self._precodes and now.shape[2] > 1
         if reports is None:

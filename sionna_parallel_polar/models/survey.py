@@ -60,6 +60,6 @@ def warn_of_error_floor(error: float, no: float, streams: int) -> None:
     warnings.warn(
         f"expect an error floor: {gaps}between its pilots the estimator misses the channel by "
         f"{10 * np.log10(error / max(no, 1e-30)):.0f} dB more than the noise; use a denser pilot "
-        "pattern, or estimator='lmmse' with the channel's own covariances",
+        "pattern, and the default estimator if you chose another",
         stacklevel=4,
     )

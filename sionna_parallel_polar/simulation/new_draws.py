@@ -2,7 +2,8 @@
 
 Frames come in *blocks*. A block's draws follow from the seed and its number, so frame i meets the
 same draw at every power, whatever the threads or the interruptions. Only the caller's thread calls
-the function, and workers get what they would get of stored draws.
+the function, and workers get what they would get of stored draws. Sionna's generators are seeded
+for each call, so the function may draw from them as well as from its ``rng``.
 """
 
 import warnings
@@ -16,6 +17,7 @@ from .. import _validate
 from ..kernels.chain.jobs import Job, JobMaker
 from ..scheme.knowledge import Draws, validate_known
 from .runner import Blocks
+from .sionna_random import seeded_for_user
 
 DrawFunction = Callable[[int, np.random.Generator], Any]
 """To gains [count, L], or to a pair of those and of what the transmitter takes them for."""
@@ -23,7 +25,7 @@ FOR_RUNS, FOR_DESIGNS, FOR_POWERS, _FOR_PROBES = range(4)
 """Purposes. Each has draws of its own under any seed, so no run meets those of a design."""
 _GAINS_PER_BLOCK, _BLOCK_RANGE = 1 << 18, (64, 1 << 14)
 """Checkpoints rely on the size of a block."""
-_PROBED = 16
+_PROBED, _PROBED_AGAIN = 16, 512
 _RESULT = "the result of draws(count, rng)"
 
 
@@ -56,34 +58,50 @@ def refuse_known_gains(known_gains: Any) -> None:
 
 class DrawStream:
     def __init__(
-        self, function: DrawFunction, seed: int, purpose: int = FOR_RUNS, kept_bytes: int = 0
+        self,
+        function: DrawFunction,
+        seed: int,
+        purpose: int = FOR_RUNS,
+        kept_bytes: int = 0,
+        must_repeat: bool = False,
     ) -> None:
-        """It keeps its first block, and up to ``kept_bytes`` of the next ones."""
+        """It keeps its first block, and up to ``kept_bytes`` of the next ones.
+
+        ``must_repeat`` is for a run with a checkpoint.
+        """
         self._function, self._seed, self._purpose = function, seed, purpose
         self._kept: dict[int, Draws] = {}
-        self._room = kept_bytes
+        self._room, self._must_repeat = kept_bytes, must_repeat
 
     def _call(self, purpose: int, number: int, count: int, channels: int | None) -> Draws:
         sequence = np.random.SeedSequence(self._seed, spawn_key=(purpose, number, count))
-        result = self._function(count, np.random.default_rng(sequence))
+        with seeded_for_user(int(sequence.generate_state(1, np.uint64)[0]) >> 2):
+            result = self._function(count, np.random.default_rng(sequence))
         return _validate_result(result, count, channels)
+
+    def _ignores_seed(self, first: np.ndarray, other: np.ndarray) -> bool:
+        """A few draws from a few values may agree by chance, so more must confirm it."""
+        if not (np.array_equal(first, other) and np.ptp(first, axis=0).any()):
+            return False
+        more = (self._call(_FOR_PROBES, at, _PROBED_AGAIN, first.shape[1]).true for at in (0, 1))
+        return np.array_equal(*more)
 
     @cached_property
     def channels(self) -> int:
-        """Three small calls tell it, and whether the function takes its randomness from ``rng``."""
-        first = self._call(_FOR_PROBES, 0, _PROBED, None).true
-        again, other = (self._call(_FOR_PROBES, at, _PROBED, first.shape[1]).true for at in (0, 1))
+        """Three small calls tell it, and whether the draws follow from the seed."""
+        other = self._call(_FOR_PROBES, 1, _PROBED, None).true  # it may be what imports Sionna
+        first, again = (self._call(_FOR_PROBES, 0, _PROBED, other.shape[1]).true for _ in range(2))
         if not np.allclose(first, again, rtol=1e-4, atol=0):
-            warnings.warn(
-                "draws(count, rng) returns other gains for the same rng, so the counts will not "
-                "follow from the seed and no checkpoint can resume; draw from rng alone",
-                stacklevel=2,
-            )
-        elif np.array_equal(first, other) and np.ptp(first, axis=0).any():
-            warnings.warn(
-                "draws(count, rng) returns the same gains for any rng, so the frames will meet "
-                "a few draws again and again; draw from rng, and not from a seed of your own",
-                stacklevel=2,
+            fault = "draws(count, rng) returns other gains for the same rng, so"
+            cure = "draw from rng or Sionna's generators alone, or pass stored gains"
+            if self._must_repeat:
+                raise ValueError(f"{fault} its checkpoint could never resume; {cure}")
+            warnings.warn(f"{fault} the counts will not follow from the seed; {cure}", stacklevel=2)
+        elif self._ignores_seed(first, other):
+            raise ValueError(
+                "draws(count, rng) returns the same gains for any rng, so the frames would meet a "
+                "few draws again and again; draw from rng, and not from a seed of your own, or "
+                "pass the gains themselves in place of the function"
             )
         return first.shape[1]
 

@@ -195,6 +195,11 @@ def test_layers_in_one_cdm_group_are_told_apart_and_their_variance_is_true():
         ({"estimator": phy.ofdm.LSChannelEstimator}, "or an estimator block"),
         ({"estimator": lambda y, no: (y, no)}, "build it for this resource_grid"),
         ({"perfect_csi": True}, "needs perfect_csi=False"),
+        (
+            {"perfect_csi": True, "estimator": None, "interpolation_type": "lin"},
+            "perfect_csi=False",
+        ),
+        ({"interpolation_type": "lin"}, "is for estimator='ls'"),
     ],
 )
 def test_what_is_no_estimator_or_no_covariance_is_refused(given, message):
@@ -240,7 +245,7 @@ def test_more_power_loses_no_more_frames_although_the_interpolation_misses(mode)
     grid, model = pilot_grid(14, 24, [2]), tdl(speed=10, profile="C")
     design = design_for(grid, model, 20, bits=4, modulation="256qam")
     with warnings.catch_warnings(action="ignore"):
-        link = OFDMLink(design, grid, lambda *sizes: model(*sizes), **ESTIMATED)
+        link = OFDMLink(design, grid, lambda *sizes: model(*sizes), estimator="ls", **ESTIMATED)
         run = in_mode(lambda ebno_db: link(1000, ebno_db), mode)
         at_30_db, at_60_db = (
             frame_errors(*map(to_numpy, run(tensor(np.float32(link.ebno_db + more))))).sum()

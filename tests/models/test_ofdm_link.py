@@ -21,6 +21,7 @@ from sionna_parallel_polar import layers
 from sionna_parallel_polar.coding.nr import sionnas_code
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.models.mercury import Mercury
+from sionna_parallel_polar.planning.fair_ldpc import USUAL_ITERATIONS
 from sionna_parallel_polar.scheme.frame_format import FrameFormat
 from sionna_parallel_polar.theory.modulation import MODULATIONS
 
@@ -84,7 +85,7 @@ def test_sim_ber_runs_it_at_the_noise_of_ebnodb2no(mode):
 
 def test_a_link_of_stock_blocks_agrees_with_it_under_ls_estimation():
     fading, grid, model = scenario()
-    link = OFDMLink(fading, grid, model, perfect_csi=False)
+    link = OFDMLink(fading, grid, model, perfect_csi=False, estimator="ls")
     ebno_db = link.ebno_db + offset_db_for(0.1, fading) + 3  # about what the estimation costs
     no = phy.utils.ebnodb2no(ebno_db, 2, fading.k / fading.n, grid)
 
@@ -160,7 +161,8 @@ def test_a_dead_frame_is_lost_alone(name, options):
 @slow_on_tensorflow
 def test_flat_baselines_are_sionnas_own_links(baseline):
     fading, grid, model = scenario(modulation="16qam")
-    link = OFDMLink(fading, grid, model, baseline=baseline)
+    sionnas = {"num_iter": 20} if baseline == "5g-ldpc" else {"decoder": "sc"}
+    link = OFDMLink(fading, grid, model, baseline=baseline, baseline_csit=False, **sionnas)
     if baseline == "5g-ldpc":
         encoder = phy.fec.ldpc.LDPC5GEncoder(fading.k, fading.n, 4)
         decoder = phy.fec.ldpc.LDPC5GDecoder(encoder)
@@ -174,6 +176,28 @@ def test_flat_baselines_are_sionnas_own_links(baseline):
         to_numpy(decoder(layers.ParallelDemapper("16qam")(y, gains, no))), to_numpy(bits)
     )
     assert_same_rate(errors.sum(), 1000, lost_frames(link, link.ebno_db, 1000), 1000)
+
+
+@pytest.mark.parametrize(
+    ("baseline", "designed", "twin"),
+    [
+        ("5g-ldpc", {}, {"baseline_csit": True, "num_iter": USUAL_ITERATIONS}),
+        ("5g-ldpc", {"csit": False}, {"baseline_csit": False, "num_iter": USUAL_ITERATIONS}),
+        ("5g-polar", {}, {"baseline_csit": True, "decoder": "scl", "list_size": 8}),
+        ("5g-polar", {"list_size": 2}, {"baseline_csit": True, "decoder": "scl", "list_size": 8}),
+        ("5g-polar", {"list_size": 16}, {"baseline_csit": True, "decoder": "scl", "list_size": 16}),
+    ],
+)
+@slow_on_tensorflow
+def test_a_baseline_has_the_designs_knowledge_and_a_full_decoder(baseline, designed, twin):
+    (fading, grid, model), decoded = scenario(**designed), []
+    for options in ({}, twin):
+        link = OFDMLink(fading, grid, model, baseline=baseline, **options)
+        phy.config.seed = 1
+        bits, estimates = map(to_numpy, link(100, link.ebno_db - 4))
+        decoded.append(estimates)
+    assert frame_errors(bits, estimates).sum() > 10
+    np.testing.assert_array_equal(*decoded)
 
 
 def test_the_ldpc_baseline_gains_from_the_channel_knowledge():
@@ -251,6 +275,8 @@ def test_bad_arguments_say_what_to_change():
         ((fading, grid, "tdl"), {}, "such as TDL"),
         ((fading, grid, model), {"baseline": "turbo"}, "'5g-ldpc'"),
         ((fading, grid, model), {"baseline_csit": True}, "needs a baseline"),
+        ((fading, grid, model), {"baseline": "5g-ldpc", "list_size": 8}, "has no list"),
+        ((fading, grid, model), {"num_iter": 20}, "is for baseline='5g-ldpc'"),
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
             OFDMLink(*arguments, **options)

@@ -83,6 +83,49 @@ def test_the_ray_tracers_pair_is_one_channel():
     np.testing.assert_allclose(spp.equalized_gains(grid, pair, 1)[0], abs(expected), rtol=1e-6)
 
 
+def test_each_receiver_of_the_ray_tracer_is_a_draw():
+    grid = make_grid()
+    cfr = to_numpy(Paths(tdl(2, 2), grid, 5).h_freq)[:, 0]
+    used = cfr[:, :, 0, :, 0][..., to_numpy(grid.effective_subcarrier_ind)]
+    strongest = np.linalg.norm(used, 2, axis=(1, 2))
+    for given in (cfr, (cfr.real, cfr.imag)):
+        gains = spp.resource_grid_gains(grid, given, precoding=True)
+        np.testing.assert_allclose(gains, strongest, rtol=1e-5)
+    combined = np.linalg.norm(used[:, :, 0], axis=1)
+    np.testing.assert_allclose(spp.equalized_gains(grid, cfr[:, :, :, :1], 1), combined, rtol=1e-5)
+    with pytest.raises(ValueError, match=r"h_freq\[:, :, :1\]"):
+        spp.resource_grid_gains(grid, cfr.repeat(2, axis=2))
+
+
+@pytest.mark.parametrize("form", ["tensors", "arrays", "parts", "a delay for each antenna"])
+def test_the_ray_tracers_cir_is_one_channel(form):
+    grid = make_grid()
+    model = Paths(tdl(2), grid, 1)
+    a, tau = (to_numpy(part)[0] for part in model.paths)
+    cir = {
+        "tensors": (tensor(a), tensor(tau)),
+        "arrays": (a, tau),
+        "parts": ((a.real, a.imag), tau),
+        "a delay for each antenna": (a, np.broadcast_to(tau[:, None, :, None], a.shape[:-1])),
+    }[form]
+    expected = spp.resource_grid_gains(grid, model.h_freq)
+    link = OFDMLink(qpsk_design(expected[None], 72, 5), grid, lambda *_: cir)
+    np.testing.assert_allclose(responses(link, 3), [expected] * 3, rtol=1e-4)
+    with pytest.raises(ValueError, match="cfr in place of its cir"):
+        spp.resource_grid_gains(grid, cir)
+
+
+def test_paths_that_are_not_one_channel_are_refused():
+    design, a, tau = (
+        qpsk_design(np.ones((1, 24)), 72, 5),
+        np.ones((3, 1, 1, 1, 2, 1)),
+        np.ones((3, 1, 2)),
+    )
+    for paths, message in [((a, tau), "3 receivers.*CIRDataset"), ((a[0], tau), "must give a as")]:
+        with pytest.raises(ValueError, match=message):
+            OFDMLink(design, make_grid(), lambda *_, paths=paths: paths)(3, 0.0)
+
+
 @pytest.mark.parametrize(("users", "streams"), [(1, 2), (2, 1)])
 def test_without_precoding_it_agrees_with_the_simulator_on_equalized_gains(users, streams):
     grid = make_grid(num_tx=users, num_streams_per_tx=streams)
@@ -253,7 +296,7 @@ def test_an_error_floor_from_interpolation_is_announced_and_does_not_rise():
     grid = make_grid(num_streams_per_tx=2)
     model = Replay(tdl(2, 2), grid)
     design = spp.design_fading(model.draws, 576, 432, 16, modulation="16qam")
-    link = OFDMLink(design, grid, model, perfect_csi=False)
+    link = OFDMLink(design, grid, model, perfect_csi=False, estimator="ls")
     with pytest.warns(UserWarning, match="error floor: each of the 2 streams"):
         at_90_db = lost(link, 90.0, 1000).sum()
     at_45_db = lost(link, 45.0, 1000).sum()

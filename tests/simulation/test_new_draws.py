@@ -11,6 +11,7 @@ import pytest
 from support import FIXTURES, assert_same_rate, link_design, new_rayleigh, offset_db_for, rayleigh
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.simulation.new_draws import DrawStream
 
 FADING = spp.FadingDesign.load(FIXTURES / "fading_design_v1.json")
 CHANNELS = FADING.draws.shape[1]
@@ -113,16 +114,26 @@ def test_a_wrong_function_gets_one_error(options, message):
         spp.simulate(FADING, **options)
 
 
-@pytest.mark.parametrize(
-    ("draw", "message"),
-    [
-        (lambda count, rng: DRAW(count, np.random.default_rng()), "from rng alone"),
-        (lambda count, rng: DRAW(count, np.random.default_rng(0)), "seed of your own"),
-    ],
-)
-def test_a_function_that_ignores_its_generator_gets_a_warning(draw, message):
-    with pytest.warns(UserWarning, match=message):
+def test_a_function_that_does_not_repeat_gets_a_warning_or_no_checkpoint():
+    def draw(count, rng):
+        return DRAW(count, np.random.default_rng())
+
+    with pytest.warns(UserWarning, match="will not follow from the seed"):
         spp.simulate(FADING, draw, max_frames=16)
+    with pytest.raises(ValueError, match="could never resume"):
+        DrawStream(draw, 0, must_repeat=True).block(0)
+
+
+def test_a_function_with_a_seed_of_its_own_is_refused():
+    with pytest.raises(ValueError, match="seed of your own"):
+        spp.simulate(FADING, lambda count, rng: DRAW(count, np.random.default_rng(0)))
+
+
+def test_a_few_draws_that_agree_by_chance_are_not_refused():
+    def draw(count, rng):
+        return DRAW(count, rng if count > 16 else np.random.default_rng(0))
+
+    assert spp.simulate(FADING, draw, max_frames=99) == spp.simulate(FADING, DRAW, max_frames=99)
 
 
 def test_memory_does_not_grow_with_the_frames():
