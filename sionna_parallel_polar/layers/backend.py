@@ -22,10 +22,10 @@ _INSTALL = (
 def _sionna_version() -> str:
     try:
         return str(import_module("sionna").__version__)
-    except AttributeError:  # the wheel of sionna-rt overwrites the file that has the version
-        names = ["sionna-no-rt", "sionna"]
-    except ImportError:  # Sionna 0.x often fails to import
+    except ModuleNotFoundError:  # Sionna 0.x often fails to import
         names = ["sionna"]
+    except (AttributeError, ImportError):  # sionna-rt overwrites the file that has the version
+        names = ["sionna-no-rt", "sionna"]
     for name in names:
         with suppress(metadata.PackageNotFoundError):
             return metadata.version(name)

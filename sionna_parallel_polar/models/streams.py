@@ -124,8 +124,8 @@ class Streams:
         With ``phases``, each path gets a new phase from that generator.
         """
         reports = self._reports
-        past = (0, None) if reports is None else (reports.delay, self._first)
-        now, earlier = self.sampler(batch_size, *past, phases)
+        delay, first = (0, None) if reports is None else (reports.delay, self._first)
+        now, earlier = self.sampler(batch_size, delay, first, phases)
         now = self._by_user(now, device)
         precodes = self._precodes and now.shape[2] > 1
         if reports is None:

@@ -83,8 +83,8 @@ class DrawStream:
         """A few draws from a few values may agree by chance, so more must confirm it."""
         if not (np.array_equal(first, other) and np.ptp(first, axis=0).any()):
             return False
-        more = (self._call(_FOR_PROBES, at, _PROBED_AGAIN, first.shape[1]).true for at in (0, 1))
-        return np.array_equal(*more)
+        one, two = (self._call(_FOR_PROBES, at, _PROBED_AGAIN, first.shape[1]) for at in (0, 1))
+        return np.array_equal(one.true, two.true)
 
     @cached_property
     def channels(self) -> int:
