@@ -12,6 +12,7 @@ MOST_LENGTHS = {"bg1": 3, "bg2": 5}
 """In multiples of k. Sionna's encoder has no lower rate."""
 _VERSION_STARTS = {"bg1": (0, 17, 33, 56), "bg2": (0, 13, 25, 43)}
 """Of the redundancy versions, in multiples of the lifting size (Table 5.4.2.1-2)."""
+USUAL_ITERATIONS = 50
 
 
 def least_length(k: int) -> int:

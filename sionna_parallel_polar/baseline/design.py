@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -12,7 +13,15 @@ import numpy as np
 from .. import _validate
 from ..design import display
 from ..design.interface import AnyDesign
-from ..design.records import digest_of, pack_gains, pack_known, unpack_gains, unpack_known
+from ..design.records import (
+    digest_of,
+    pack_gains,
+    pack_known,
+    pack_options,
+    unpack_gains,
+    unpack_known,
+    unpack_options,
+)
 from ..files import storage
 from ..kernels.chain.jobs import JobMaker
 from ..kernels.decoding.decoder import Choice
@@ -71,6 +80,7 @@ class LDPCBaseline(AnyDesign):
         rounds: The most times that a frame is sent, with the redundancy versions 0, 2, 3 and 1. It
             is sent again until its payload is right, as under a perfect CRC.
         same_channel: As for ``design_harq``.
+        channel_options: As for ``LinkDesign``.
     """
 
     KIND = "LDPC baseline"
@@ -90,6 +100,7 @@ class LDPCBaseline(AnyDesign):
     former_graph: bool = False
     rounds: int = 1
     same_channel: bool = False
+    channel_options: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         setting = validate_setting(self.gains, self.num_symbols, self.csit)
@@ -117,7 +128,8 @@ class LDPCBaseline(AnyDesign):
 
     @cached_property
     def setting(self) -> Setting:
-        return Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
+        setting = Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
+        return replace(setting, channel_options=self.channel_options)
 
     @cached_property
     def frame(self) -> FrameFormat:
@@ -259,13 +271,16 @@ class LDPCBaseline(AnyDesign):
         if self.rounds > 1:
             plain |= {"rounds": self.rounds, "same_channel": self.same_channel}
             version = FORMAT_VERSION
-        return storage.header(self.KIND, version) | plain | arrays
+        return (
+            storage.header(self.KIND, version) | plain | arrays | pack_options(self.channel_options)
+        )
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LDPCBaseline:
         storage.validate_header(record, cls.KIND, FORMAT_VERSION)
         plain, gains = {name: record[name] for name in _PLAIN.split()}, unpack_gains(record)
         plain |= {name: record[name] for name in _OPTIONAL if name in record}
+        plain["channel_options"] = unpack_options(record)
         baseline = cls(gains=gains, known_gains=unpack_known(record, gains), **plain)
         if record["format_version"] > 1 or not baseline._is_new_code:
             return baseline

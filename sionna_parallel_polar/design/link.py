@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,7 +22,15 @@ from ..scheme.records import FORMAT_VERSION, scheme_from_record, scheme_record, 
 from ..scheme.scheme import Scheme
 from . import display
 from .interface import AveragedDesign, validate_estimate
-from .records import digest_of, pack_gains, pack_known, unpack_gains, unpack_known
+from .records import (
+    digest_of,
+    pack_gains,
+    pack_known,
+    pack_options,
+    unpack_gains,
+    unpack_known,
+    unpack_options,
+)
 
 
 def _of_modes(name: str, doc: str) -> Any:
@@ -38,6 +47,7 @@ class LinkDesign(AveragedDesign):
     Attributes:
         fer_estimate: Estimated FER under SC decoding, averaged over the draws if there are any.
             A list loses far fewer frames: ``print`` shows its modelled FER.
+        channel_options: The options of the ``ChannelDraws`` that it was made from, or None.
     """
 
     KIND = "link design"
@@ -46,6 +56,7 @@ class LinkDesign(AveragedDesign):
     fer_estimate: float
     scheme: Scheme
     known_gains: np.ndarray | None = None
+    channel_options: Mapping[str, Any] | None = None
 
     num_symbols = _of_modes("num_symbols", "Complex symbols in a frame.")
     k = _of_modes("k", "Payload bits, without the CRC.")
@@ -74,8 +85,11 @@ class LinkDesign(AveragedDesign):
         if not setting.fades:
             return cls.of_fixed(scheme.modes[0])
         estimate = mean_fer(log_hazards(scheme, setting.own, scheme.modes[0].power_db))
-        gains, known = setting.draws, setting.known
-        return cls(gains=gains, known_gains=known, fer_estimate=estimate, scheme=scheme)
+        told: dict[str, Any] = {
+            "known_gains": setting.known,
+            "channel_options": setting.channel_options,
+        }
+        return cls(gains=setting.draws, fer_estimate=estimate, scheme=scheme, **told)
 
     def at_power(self, power_db: float) -> LinkDesign:
         return self.of(self.scheme.at_power(power_db), self.setting).answering(self.request)
@@ -109,7 +123,8 @@ class LinkDesign(AveragedDesign):
 
     @cached_property
     def setting(self) -> Setting:
-        return Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
+        setting = Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
+        return replace(setting, channel_options=self.channel_options)
 
     def for_gains(self, gains: ArrayLike) -> LinkDesign:
         """The design for one fixed channel that a frame with these L gains is sent with.
@@ -154,7 +169,7 @@ class LinkDesign(AveragedDesign):
 
     def to_dict(self) -> dict[str, Any]:
         own = {"fer_estimate": self.fer_estimate} | pack_gains(self.gains)
-        own |= pack_known(self.known_gains)
+        own |= pack_known(self.known_gains) | pack_options(self.channel_options)
         header = storage.header(self.KIND, version_for(self.scheme))
         return header | scheme_record(self.scheme) | own
 
@@ -163,8 +178,11 @@ class LinkDesign(AveragedDesign):
         storage.validate_header(record, cls.KIND, FORMAT_VERSION)
         scheme = scheme_from_record(record)
         gains, estimate = unpack_gains(record), record["fer_estimate"]
-        known = unpack_known(record, gains)
-        return cls(gains=gains, known_gains=known, fer_estimate=estimate, scheme=scheme)
+        told: dict[str, Any] = {
+            "known_gains": unpack_known(record, gains),
+            "channel_options": unpack_options(record),
+        }
+        return cls(gains=gains, fer_estimate=estimate, scheme=scheme, **told)
 
     def plot(self, axes: Any = None) -> Any:
         """Draw gains, bits and powers by channel on three Matplotlib axes, and return those."""

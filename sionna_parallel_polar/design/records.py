@@ -3,6 +3,8 @@
 import base64
 import hashlib
 import json
+from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -48,6 +50,18 @@ def pack_known(known: np.ndarray | None) -> dict[str, Any]:
 def unpack_known(record: dict[str, Any], gains: np.ndarray) -> np.ndarray | None:
     packed = record.get("known_gains")
     return None if packed is None else unpack_draws(packed, gains.shape[-1])
+
+
+def pack_options(options: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {} if options is None else {"channel_options": deepcopy(dict(options))}
+
+
+def unpack_options(record: dict[str, Any]) -> dict[str, Any] | None:
+    if (options := record.get("channel_options")) is None:
+        return None
+    return {
+        name: deepcopy(options[name]) for name in ("normalize_channel", "precoding", "feedback")
+    }
 
 
 def digest_of(record: dict[str, Any]) -> str:

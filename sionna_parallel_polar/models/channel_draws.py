@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,7 +60,8 @@ class ChannelDraws:
     stored draws. It returns the gains ``[count, L]`` that ``OFDMLink`` meets with the same
     arguments, and with ``feedback`` the pair of true and known gains. They follow from ``rng``
     alone, and Sionna's own random state is left as it was. Threads may share it, and take turns.
-    With several transmitters, the frame of each counts as a draw.
+    With several transmitters, the frame of each counts as a draw. A design that is made from it
+    remembers ``normalize_channel``, ``precoding`` and ``feedback``, and ``OFDMLink`` follows those.
 
     Args:
         resource_grid, channel_model, normalize_channel, precoding, feedback: As for ``OFDMLink``.
@@ -87,6 +89,11 @@ class ChannelDraws:
         if no is None and streams.interfere:
             raise ValueError("the gains of streams that interfere depend on the noise; pass no=")
         self._is_told = feedback is not None
+        self.channel_options = {
+            "normalize_channel": bool(normalize_channel),
+            "precoding": None if precoding is None else bool(precoding),
+            "feedback": None if feedback is None else asdict(feedback),
+        }
         self._draw = Drawing(resource_grid, streams, feedback.delay if feedback else 0.0, no)
         with random_state_kept(seed=0):
             channels = streams.channels_for(self._draw(_SURVEYED)[0])

@@ -22,8 +22,6 @@ class Draw(NamedTuple):
     response: Tensor = None
     common_no: Tensor = None
     """The one value of ``no``, if the call gave all frames the same."""
-    measured: Tensor = None
-    """The estimator's error on this batch, in a graph that has seen no earlier one."""
 
 
 class Observed(NamedTuple):

@@ -9,13 +9,15 @@ import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
+from ..baseline.code import USUAL_ITERATIONS
 from ..baseline.design import LDPCBaseline
 from ..design.interface import AnyDesign, only_mode, validate_fading
 from ..kernels.decoding.decoder import DECODERS, USUAL_LIST, Wish
 from ..layers.backend import Tensor, exactly_on, has_values, is_eager, ops, phy
+from ..scheme.knowledge import Setting
 from ..simulation.sionna_random import random_state_kept
 from . import survey
-from .baselines import USUAL_ITERATIONS, ldpc_transceiver, nr_polar_transceiver
+from .baselines import ldpc_transceiver, nr_polar_transceiver
 from .blocks import BlockTransceiver
 from .codes import DecoderOptions, decoder_for
 from .estimation import estimation_for
@@ -27,6 +29,23 @@ from .transceivers import transceiver_for
 
 BASELINES = ("5g-ldpc", "5g-polar")
 _SURVEYED_VALUES, _SURVEYED_DRAWS = 1 << 16, 256
+
+
+def _as_designed(
+    setting: Setting, normalize: bool | None, precoding: bool | None, feedback: Feedback | None
+) -> tuple[bool, bool | None, Feedback | None]:
+    """The options that the user has left open are those of the design's draws."""
+    made = setting.channel_options or {}
+    if normalize is None:
+        normalize = made.get("normalize_channel", survey.look_normalised(setting.draws))
+    if feedback is None and made.get("feedback") is not None:
+        feedback = Feedback(**made["feedback"])
+    if feedback is None and setting.own.known is not None:
+        raise ValueError(
+            "the design is for imperfect knowledge; pass the feedback= that its known_gains came "
+            "from, or Feedback() if you mean a transmitter that knows the true gains"
+        )
+    return normalize, made.get("precoding") if precoding is None else precoding, feedback
 
 
 class OFDMLink(Link):
@@ -52,7 +71,8 @@ class OFDMLink(Link):
             or any block ``(y, no) -> (h_hat, err_var)`` for this grid, such as one of Sionna's.
         cov_mat_time, cov_mat_freq: Covariances for "lmmse", as for ``LMMSEEstimator``. By default
             they follow from the delays, powers and Doppler of the channel model.
-        normalize_channel: Scale each draw to unit mean power. Do as for the design's draws.
+        normalize_channel: Scale each draw to unit mean power. By default it does if the design's
+            draws were made so, or if they all have about that power.
         interpolation_type: That of Sionna's ``LSChannelEstimator``. Giving it selects "ls", which
             otherwise takes the nearest pilot.
         baseline: "5g-ldpc" or "5g-polar" (uplink), to send in place of the code of
@@ -62,9 +82,10 @@ class OFDMLink(Link):
             standard's interleaver. By default it uses them if the design does.
         num_iter: Iterations of that baseline's LDPC decoder, by default 50.
         precoding: Whether each transmitter precodes by SVD. If not, each antenna sends a stream,
-            and the design's draws are those of ``equalized_gains``. By default a single
-            transmitter does, and several do not.
-        feedback: What the transmitters know of the channel. By default they know it exactly.
+            and the design's draws are those of ``equalized_gains``. By default it is as for the
+            design's ``ChannelDraws``, or else a single transmitter does, and several do not.
+        feedback: What the transmitters know of the channel. By default that is what the design's
+            ``ChannelDraws`` told them, or else the true channel.
     """
 
     def __init__(
@@ -79,7 +100,7 @@ class OFDMLink(Link):
         estimator: Any = None,
         cov_mat_time: Any = None,
         cov_mat_freq: Any = None,
-        normalize_channel: bool = False,
+        normalize_channel: bool | None = None,
         interpolation_type: str | None = None,
         baseline: str | None = None,
         baseline_csit: bool | None = None,
@@ -95,7 +116,8 @@ class OFDMLink(Link):
             baseline = _validate.choice("baseline", baseline, BASELINES, ", or None")
         self.design, self.baseline = validate_fading(fading), baseline
         self._set_source(fading.k)
-        streams = Streams(resource_grid, channel_model, normalize_channel, precoding, feedback)
+        channel_options = _as_designed(fading.setting, normalize_channel, precoding, feedback)
+        streams = Streams(resource_grid, channel_model, *channel_options)
         self._set_grid(resource_grid, streams)
         covariances = {"cov_mat_time": cov_mat_time, "cov_mat_freq": cov_mat_freq}
         self._estimation = estimation_for(
@@ -117,10 +139,6 @@ class OFDMLink(Link):
             self._transceiver = self._with_5g_code(baseline_csit, decoder, options, num_iter)
 
         self._surveyed, self._may_warn = False, self._estimation is not None
-        if not normalize_channel:
-            survey.warn_if_normalised(fading.setting.draws)
-        if feedback is None:
-            survey.warn_if_told_nothing(fading.setting)
         if streams.sampler.is_stateless and is_eager():
             self._survey_ahead()
         if streams.sampler.is_ready:

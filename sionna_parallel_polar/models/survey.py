@@ -4,30 +4,14 @@ import warnings
 
 import numpy as np
 
-from ..scheme.knowledge import Setting
-
 _LEAST_DRAWS, _LEAST_GAP_DB, _STANDARD_ERRORS = 8, 1.0, 4.5
 _DEPTH = 1e-3  # gains further below their frame's best count as this
 
 
-def warn_if_normalised(draws: np.ndarray) -> None:
+def look_normalised(draws: np.ndarray) -> bool:
     """Not exactly 1, because Sionna's normalisation also counts the guard carriers."""
     powers = np.mean(draws**2, axis=1)
-    if len(powers) > 10 and abs(powers.mean() - 1) < 0.1 and powers.std() < 0.1:
-        warnings.warn(
-            "the design's draws look normalised, and the link's will not be; "
-            "pass normalize_channel=True",
-            stacklevel=4,
-        )
-
-
-def warn_if_told_nothing(setting: Setting) -> None:
-    if setting.own.known is not None:
-        warnings.warn(
-            "the design is for imperfect knowledge, but the link gives its transmitter the true "
-            "gains; pass the feedback= that its known_gains came from",
-            stacklevel=4,
-        )
+    return bool(len(powers) > 10 and abs(powers.mean() - 1) < 0.1 and powers.std() < 0.1)
 
 
 def _levels_db(gains: np.ndarray, streams: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The channel of a question: gains to design on, and perhaps a function that makes new ones."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,4 +35,7 @@ def validate_channel(
     refuse_known_gains(known_gains)
     stream = DrawStream(gains, 0, FOR_POWERS, KEPT_BYTES)
     seen = stream.sample(draws_to_design_on(stream.channels, fer), FOR_DESIGNS)
-    return Channel(validate_setting(seen.true, num_symbols, csit).told(seen.known), stream)
+    setting = validate_setting(seen.true, num_symbols, csit).told(seen.known)
+    return Channel(
+        replace(setting, channel_options=getattr(gains, "channel_options", None)), stream
+    )

@@ -15,6 +15,7 @@ from .. import _validate
 from .._advice import withheld
 from .._locks import only_run_on
 from .._progress import progress_stream
+from ..baseline.code import USUAL_ITERATIONS
 from ..baseline.code_blocks import joint_graph
 from ..baseline.design import LDPCBaseline
 from ..coding.crc import Crc
@@ -40,7 +41,7 @@ from .channels import KEPT_BYTES, Channel, draws_to_design_on, validate_channel
 from .comparison import Comparison
 from .comparison_checkpoint import ComparisonCheckpoint
 from .design_link import link_for_fer
-from .fair_ldpc import USUAL_ITERATIONS, baseline_for_fer, limit_for, make_field
+from .fair_ldpc import baseline_for_fer, limit_for, make_field
 from .rounds_for_fer import rounds_around
 from .target_fer import validate_simulated
 
@@ -261,7 +262,8 @@ def compare(
         options = Options(*limits, seed=seed, threads=threads, executor=executor, progress=progress)
     channel, unseen = validate_channel(gains, num_symbols, csit, known_gains, target_fer), Unseen()
     if callable(gains):
-        unseen = Unseen(DrawStream(gains, seed, kept_bytes=KEPT_BYTES))
+        resumes = checkpoint is not None
+        unseen = Unseen(DrawStream(gains, seed, kept_bytes=KEPT_BYTES, must_repeat=resumes))
     elif channel.setting.fades:
         channel, unseen = _split(channel, target_fer)
     setting = channel.setting

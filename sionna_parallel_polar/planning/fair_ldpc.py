@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _validate
 from .._advice import withheld
-from ..baseline.code import least_length
+from ..baseline.code import USUAL_ITERATIONS, least_length
 from ..baseline.design import MAPPINGS, QAMS, LDPCBaseline
 from ..design.interface import AnyDesign
 from ..scheme.knowledge import Draws, Setting
@@ -33,7 +33,6 @@ _RACE_FERS = 1e-2, 0.3  # below, a race takes too long; above, it says little
 _FER_SPAN = 4
 _FIRST_ERRORS, _LAST_ERRORS = 12, 192
 _FIRST_STEP_DB, _MOST_STEPS = 1.0, 16
-USUAL_ITERATIONS = 50
 _USUAL_GAP_DB = 2.0  # to the limit
 
 
@@ -94,6 +93,7 @@ def make_field(
             mapping=mapping,
             known_gains=setting.known,
             trust=trust,
+            channel_options=setting.channel_options,
             **shared,
         )
         for modulation, count, mapping in _settings(setting, k)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -61,6 +62,8 @@ class Setting:
     """Whether each frame follows its gains."""
     known: np.ndarray | None = None
     """What the transmitter takes each draw for. A design may have found it best not to look."""
+    channel_options: Mapping[str, Any] | None = None
+    """How ``ChannelDraws`` has made the draws, as plain values, for a link to do likewise."""
 
     @classmethod
     def of(

@@ -73,7 +73,9 @@ class Run:
             self._target_fer = _validate.probability("target_fer", options.target_fer)
         wish = validate_wish(options.decoder, options.list_size, options.check_node)
         seed = _validate.integer("seed", options.seed, 0)
-        self._draws = DrawStream(options.draws, seed) if callable(options.draws) else options.draws
+        self._draws = options.draws
+        if callable(function := options.draws):
+            self._draws = DrawStream(function, seed, must_repeat=options.checkpoint is not None)
 
         design_at = cache(design) if callable(design) else lambda _: design
         choice = validate_design(design_at(powers[0])).resolve(wish)

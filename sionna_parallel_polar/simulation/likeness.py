@@ -9,7 +9,15 @@ from ..design.interface import AnyDesign
 from ..design.records import is_close
 from .legacy import UNRECORDED, could_answer
 
-_DERIVED = {"reliabilities", "fer_estimate", "info_pos", "draws", "known_gains", "format_version"}
+_DERIVED = {
+    "reliabilities",
+    "fer_estimate",
+    "info_pos",
+    "draws",
+    "known_gains",
+    "format_version",
+    "channel_options",
+}
 
 
 def _unlike(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:

@@ -1,11 +1,14 @@
 """``compare``, and the draws of a Sionna channel model that it runs on."""
 
 import csv
+import errno
 import json
+import os
 import shutil
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from threading import Barrier
 from unittest import mock
 
 import numpy as np
@@ -15,7 +18,8 @@ from scipy import stats
 from support import FIXTURES, assert_same_rate, new_rayleigh, rayleigh
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.cli import main
+from sionna_parallel_polar.cli import commands, main
+from sionna_parallel_polar.cli.parser import parse
 from sionna_parallel_polar.models import ChannelDraws, Feedback, OFDMLink
 from sionna_parallel_polar.planning import comparing
 
@@ -167,3 +171,29 @@ def test_simulating_channel_draws_agrees_with_the_link(speed, feedback):
     lost = np.any(np.not_equal(*map(to_numpy, link(4000, link.ebno_db))), axis=-1).sum()
     result = spp.simulate(design, draw, target_errors=1000)
     assert_same_rate(lost, 4000, result.frame_errors, result.frames)
+
+
+def test_two_commands_at_once_keep_both_results(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    both, line = Barrier(2), "compare --gains 1,0.5 --symbols 16 --k 40 --target-fer 0.05"
+
+    def finish_together(*_, **__):
+        both.wait(60)
+        return STORED
+
+    monkeypatch.setattr(comparing, "compare", finish_together)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(commands.compare, [parse(line.split()) for _ in range(2)]))
+    names = [f"comparison{number}.{kind}" for number in ("", "-2") for kind in ("json", "png")]
+    assert {path.name for path in tmp_path.iterdir()} == set(names)
+
+
+def test_a_full_disk_does_not_keep_the_lead_back(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(comparing, "compare", lambda *_, **__: STORED)
+    monkeypatch.setattr(os, "fsync", mock.Mock(side_effect=OSError(errno.ENOSPC, "disk full")))
+    line = "compare --gains 1,0.5 --symbols 16 --k 40 --target-fer 0.05 --quiet"
+    assert main(line.split()) == 2
+    out, err = capsys.readouterr()
+    assert STORED.summary()["our lead"] in out and "disk full" in err
+    assert not list(tmp_path.iterdir())

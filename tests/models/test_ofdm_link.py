@@ -1,4 +1,3 @@
-import dataclasses
 from unittest import mock
 
 import numpy as np
@@ -262,9 +261,6 @@ def test_plot_ber_takes_it_with_sionnas_own_model_in_double_precision():
 
 def test_bad_arguments_say_what_to_change():
     fading, grid, model = scenario()
-    normalised = dataclasses.replace(fading, draws=np.ones_like(fading.draws))
-    with pytest.warns(UserWarning, match="normalize_channel=True"):
-        OFDMLink(normalised, grid, model)
     no_pilots = phy.ofdm.ResourceGrid(3, 24, 120e3)
     for arguments, options, message in [
         ((fading.template, grid, model), {}, "design_fading"),

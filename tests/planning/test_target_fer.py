@@ -1,3 +1,4 @@
+import json
 import warnings
 
 import numpy as np
@@ -5,6 +6,8 @@ import pytest
 from support import new_rayleigh, rayleigh
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.cli import main
+from sionna_parallel_polar.simulation.kinds import design_from_dict
 
 GAINS = [1.0, 0.6, 0.3]
 
@@ -64,3 +67,22 @@ def test_too_few_stored_draws_are_refused_and_as_many_as_it_asks_for_will_do(cou
 def test_a_bad_goal_gets_one_error(options, message):
     with pytest.raises(ValueError, match=message):
         spp.design_link(**{"gains": GAINS, "num_symbols": 16, "k": 32} | options)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--gains 1,0.6 --n 128 --k 64 --list-size 8",
+        "--gains 1,0.6 --symbols 32 --k 64 --crc CRC16 --rounds 2",
+        "--gains 1,0.6 --n 128 --k 64 --crc CRC16 --rounds 3",
+        "--rayleigh --channels 4 --n 64 --k 32 --list-size 4",
+        "--rayleigh --channels 4 --n 64 --k 32 --crc CRC16 --rounds 2",
+    ],
+)
+def test_the_commands_design_has_its_target_under_its_own_decoder_after_all_rounds(flags, capsys):
+    assert main(f"design {flags} --target-fer 0.02 --json".split()) == 0
+    design = design_from_dict(json.loads(capsys.readouterr().out))
+    draws = rayleigh(30_000, 4, seed=9) if design.setting.fades else None
+    assert 0.02 / 1.5 < spp.simulate(design, draws, target_errors=300).fer < 0.02 * 1.5
+    if flags.endswith("--list-size 8"):
+        assert design.power_db == spp.required_power_db([1, 0.6], 128, 64, 0.02, list_size=8)

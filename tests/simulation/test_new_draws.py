@@ -11,7 +11,6 @@ import pytest
 from support import FIXTURES, assert_same_rate, link_design, new_rayleigh, offset_db_for, rayleigh
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.simulation.new_draws import DrawStream
 
 FADING = spp.FadingDesign.load(FIXTURES / "fading_design_v1.json")
 CHANNELS = FADING.draws.shape[1]
@@ -114,14 +113,14 @@ def test_a_wrong_function_gets_one_error(options, message):
         spp.simulate(FADING, **options)
 
 
-def test_a_function_that_does_not_repeat_gets_a_warning_or_no_checkpoint():
+def test_a_function_that_does_not_repeat_gets_a_warning_or_no_checkpoint(tmp_path):
     def draw(count, rng):
         return DRAW(count, np.random.default_rng())
 
     with pytest.warns(UserWarning, match="will not follow from the seed"):
         spp.simulate(FADING, draw, max_frames=16)
     with pytest.raises(ValueError, match="could never resume"):
-        DrawStream(draw, 0, must_repeat=True).block(0)
+        spp.simulate(FADING, draw, max_frames=16, checkpoint=tmp_path / "run.json")
 
 
 def test_a_function_with_a_seed_of_its_own_is_refused():

@@ -8,11 +8,11 @@ from ..._jit import inline, kernel
 from ...coding.code import wrong_mask_count
 from ...simd.memory import load, load_some, store
 from ...simd.targets import Array, Result, Target
-from ...simd.vectors import ALL_LANES, LANES, MOST_LANES, first_lane, select, splat
+from ...simd.vectors import ALL_LANES, LANES, MOST_LANES, first_lane, minimum, select, splat
 from .bits import has_bit, with_bit
 from .decoder import Decoder
 from .frames import all_rows, load_columns
-from .ladder import Rungs, Workspace, decode_group, workspace
+from .ladder import SURE_SQUARE, Rungs, Workspace, decode_group, inlined_is_hopeless, workspace
 from .nodes import set_frozen
 from .results import (
     BITS_ONLY,
@@ -57,7 +57,7 @@ class _Source(NamedTuple):
     sent: np.ndarray
     """Scratch for the vectors of the sent bits."""
     varying: np.ndarray
-    """The code bits that count for being heard. Without any, all frames are."""
+    """The code bits that count for being heard or hopeless. Without any, all are heard."""
 
 
 @inline
@@ -79,6 +79,15 @@ def _heard(decoder: Decoder, varying: np.ndarray, root: np.ndarray) -> int:
     for index in range(len(varying)):
         told = select(load(root, varying[index] * LANES) != 0.0, told + 1, told)
     return heard_lanes(decoder, told) if len(varying) else ALL_LANES
+
+
+@inline
+def _hopeless_lanes(decoder: Decoder, source: _Source, root: np.ndarray) -> int:
+    squares = splat(0.0)
+    for index in range(len(source.varying)):
+        llr = load(root, source.varying[index] * LANES)
+        squares += minimum(llr * llr, SURE_SQUARE)
+    return inlined_is_hopeless(decoder, squares)
 
 
 @inline
@@ -121,6 +130,7 @@ def _decode_rows(
         if not _load_root(source, group, root):
             return _NAN
         pending, heard = (1 << len(group)) - 1, _heard(decoder, source.varying, root)
+        hopeless = _hopeless_lanes(decoder, source, root) if decoder.doubt < np.inf else 0
         while pending:
             lanes = pending if frozen is None else _adopt_mask(decoder, frozen, group, pending)
             if not lanes:
@@ -128,6 +138,9 @@ def _decode_rows(
             pending ^= lanes
             passing = decode_group(decoder, space, lanes)
             keep_results(decoder, own, list_size, group, lanes, passing, heard, sink, tallies)
+        for lane in range(len(group) if hopeless else 0):
+            if has_bit(hopeless, lane):
+                sink.settled[group[lane]] = 1
     return 0
 
 
@@ -155,7 +168,8 @@ class Decoding:
         sent = matching.positions if len(matching.positions) else np.arange(n)
         code = Labels.of_bits(sent, [(0, n)])
         self._readout = Readout.of(decoder.info_pos[kept], flipped, code)
-        self.varying = np.flatnonzero(wanted.crc_status and varying_bits(decoder)).astype(np.int32)
+        is_counted = wanted.crc_status or decoder.doubt < np.inf
+        self.varying = np.flatnonzero(is_counted and varying_bits(decoder)).astype(np.int32)
         self._faults = NAN_LLRS, wrong_mask_count(n, len(decoder.info_pos))
 
     def results(self, llr: Result, frozen: Result | None = None) -> Decoded:

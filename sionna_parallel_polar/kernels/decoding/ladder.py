@@ -12,6 +12,7 @@ import numpy as np
 from ..._compiling import compiling_ahead
 from ..._jit import call_at, inline
 from ...coding.code import PolarCode
+from ...simd.elementary import LN2
 from ...simd.memory import load
 from ...simd.targets import HOST, Target
 from ...simd.vectors import LANES, splat
@@ -24,6 +25,9 @@ from .scl import list_kernel
 
 SAFE_CRC_LENGTH = 16
 """From here on a wrong word rarely passes, so "adaptive" may try short lists as well."""
+SURE_SQUARE = 8 * LN2
+"""An LLR tells at most its square over this, in bits."""
+_SPARE_BITS = 16
 
 
 class Workspace(NamedTuple):
@@ -46,6 +50,16 @@ def is_sure(decoder: Decoder, list_size: int, rest: Any) -> Any:
     return rest < decoder.doubt * list_size * list_size
 
 
+def is_hopeless(decoder: Decoder, squares: Any) -> Any:
+    """From the sum of a frame's squared LLRs, each limited to that of ``SURE_SQUARE``.
+
+    By their own account such LLRs hold under half of the payload, so no list can help. If they are
+    only scaled down, SC still follows their signs, where a list's metrics drown in rounding.
+    """
+    return squares < SURE_SQUARE * (len(decoder.info_pos) / 2 - _SPARE_BITS)
+
+
+inlined_is_hopeless = inline(is_hopeless)
 _inlined_is_sure, _distrusts_crc = inline(is_sure), inline(distrusts_crc)
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from ...coding.checks import feed_bits
 from ...kernels.decoding.decoder import Decoder
 from ...kernels.decoding.dropped import KNOWN_LLR, odds_exponent
+from ...kernels.decoding.ladder import SURE_SQUARE, is_hopeless
 from ...kernels.decoding.nodes import FREE, FROZEN, LLR_LIMIT
 from ...kernels.decoding.results import Decoded, Wanted
+from ...kernels.decoding.silence import varying_bits
 from ..backend import Tensor, ops
 from ..base import as_tensor
 from .bits import parity, polar_transform
@@ -90,7 +92,11 @@ class TensorDecoder:
 
     def __call__(self, llr: Tensor, *frozen: Tensor) -> Decoded:
         """From LLRs [frames, n] with Sionna's sign, and perhaps masks."""
-        return climb(self._decoder, self._decode, ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT), *frozen)
+        decoder, llr, hopeless = self._decoder, ops.clip(-llr, -LLR_LIMIT, LLR_LIMIT), False
+        if decoder.doubt < np.inf:
+            varying = ops.take(llr, np.flatnonzero(varying_bits(decoder)), axis=1)
+            hopeless = is_hopeless(decoder, ops.sum(ops.minimum(varying**2, SURE_SQUARE), axis=1))
+        return climb(decoder, self._decode, llr, *frozen, hopeless=hopeless)
 
 
 class _CodeWalk(Walk):

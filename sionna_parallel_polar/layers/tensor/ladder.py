@@ -5,6 +5,7 @@ XLA needs fixed shapes, so those frames go through a loop, the same number in ea
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def _retried(
     return refilled(results, ops.while_loop(lambda first, *_: first < count, turn, start)[1:])
 
 
-def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Decoded:
+def climb(decoder: Decoder, decode: Decode, *inputs: Tensor, hopeless: Any = False) -> Decoded:
     """The results of the first list that is good enough, as in the kernels."""
     sizes = list_sizes(decoder)
     if decoder.list_size <= _SHORT_LIST:
@@ -56,7 +57,7 @@ def climb(decoder: Decoder, decode: Decode, *inputs: Tensor) -> Decoded:
         settled = results.passed
         if decoder.soft:
             settled = settled & is_sure(decoder, shorter, results.rest)
-        left = 1 - ops.cast(settled, "int32")
+        left = 1 - ops.cast(settled | hopeless, "int32")
         most = max(_MOST_CELLS // (size * len(decoder.kinds) // 2), 1)
         results = _retried(decode, size, most, left, inputs, results)
     if distrusts_crc(decoder.list_size, decoder.crc_length, decoder.exact):
