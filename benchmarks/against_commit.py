@@ -116,17 +116,19 @@ for name, design, no in [
     run(f"Plan, {name}", send.plan, gains, calls=100)
     run(f"Transmitter, {name}", send, bits, gains)
     for label, options in (
-        ("SC", {"decoder": "sc"}), ("list of 8", {}), ("posteriors", {"return_posteriors": True})
+        ("SC", {"decoder": "sc"}), ("list of 8", {"list_size": 8}),
+        ("posteriors", {"list_size": 8, "return_posteriors": True}),
     ):
         receive = layers.Receiver.from_design(design, **options)
         run(f"Receiver, {name}, {label}", receive, x_hat, no, gains, calls=10)
     parts = np.stack([x_hat.real, x_hat.imag], -1)[..., None]
     logs = -((parts - np.asarray(send.plan(gains).points)[:, :, None]) ** 2) / no[..., None, None]
-    run(f"SymbolDecoder, {name}", layers.SymbolDecoder.from_design(design), logs, gains, calls=10)
+    decode = layers.SymbolDecoder.from_design(design, 8)
+    run(f"SymbolDecoder, {name}", decode, logs, gains, calls=10)
 """
 ADAPT = """
 draws = draws_for(64, 120e3)
-spp.adapt_link(draws[:50], 64, 12, 0.1, list_size=8, progress=False)
+spp.adapt_link(draws[:300], 64, 12, 0.1, list_size=8, progress=False)
 for symbols, size in ((256, None), (256, 8), (2560, None)):
     search = lambda: spp.adapt_link(draws, symbols, 12, 1e-2, list_size=size, progress=False).k
     timed(f"k of adapt_link, {symbols} symbols, list {size}", search)

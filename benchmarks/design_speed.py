@@ -53,8 +53,9 @@ def memory() -> None:
     setup = """
 import numpy as np
 draws = np.random.default_rng(0).rayleigh(size=({}, 64))
-spp.simulate(spp.design_link(draws[:100], 256, 512, 5), max_frames=16)"""
-    work = "spp.simulate(spp.design_link(draws, 256, 512, 5), target_errors=10**9, max_frames={})"
+spp.simulate(spp.design_link(draws[:100], 256, 512, 5, list_size=1), max_frames=16)"""
+    design = "spp.design_link(draws, 256, 512, 5, list_size=1)"
+    work = f"spp.simulate({design}, target_errors=10**9, max_frames={{}})"
     for count, frames in ((2000, 10**4), (2000, 10**6), (100_000, 10**5)):
         before, after = peak_megabytes(setup.format(count), work.format(frames))
         row(f"Added peak memory, {count:,} draws, {frames:,} frames", f"{after - before:.0f} MB")

@@ -40,7 +40,14 @@ def trusting_db(design: spp.LinkDesign, draws: ChannelDraws) -> float:
 def run_kind(name: str, feedback: Feedback | None, trusting: spp.LinkDesign, folder: Path) -> None:
     draws, checkpoint = draws_with(feedback), folder / f"{name} checkpoint.json"
     found = spp.compare(
-        draws, SYMBOLS, K, FER, csit=feedback is not None, checkpoint=checkpoint, progress=False
+        draws,
+        SYMBOLS,
+        K,
+        FER,
+        list_size=8,
+        csit=feedback is not None,
+        checkpoint=checkpoint,
+        progress=False,
     )
     rival = found.ldpc[0].design
     row(

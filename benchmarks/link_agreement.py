@@ -33,7 +33,9 @@ def compare(
     draws, known = feedback.draws(grid, model, 2 * FRAMES, no=10 ** (-power_db / 10), **options)
     for csit in (False, True):
         told = {"known_gains": known} if csit else {"csit": False}
-        design = spp.design_link(draws, 64 * streams, 96 * streams, power_db, shaping=False, **told)
+        design = spp.design_link(
+            draws, 64 * streams, 96 * streams, power_db, shaping=False, list_size=None, **told
+        )
         link = OFDMLink(design, grid, model, feedback=feedback, **options)
         batches = (map(to_numpy, link(BATCH, link.ebno_db)) for _ in range(FRAMES // BATCH))
         fer = np.mean([np.any(bits != estimates, axis=-1) for bits, estimates in batches])

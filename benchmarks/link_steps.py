@@ -47,7 +47,7 @@ def steps(gains: np.ndarray, k: int) -> dict[str, float]:
             if 1.3 * k < bits * SYMBOLS <= 4 * k
         )
         needed[name] = min(needed_db(make, limit + 2.5) for make in codes)
-    link = partial(spp.design_link, gains, SYMBOLS, k)
+    link = partial(spp.design_link, gains, SYMBOLS, k, list_size=None)
     for name, make in {
         "Loading": partial(link, shaping=False, stages=False),
         "Stages": partial(link, shaping=False),

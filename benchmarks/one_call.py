@@ -66,7 +66,7 @@ def seconds_without(run: partial, pool: np.ndarray) -> float:
 
 def speed() -> None:
     pool = scene("TDL-A").new_draws()(FRAMES, np.random.default_rng(0))
-    seen, link = pool[:2000], partial(spp.design_link, pool[:2000], SYMBOLS, K)
+    seen, link = pool[:2000], partial(spp.design_link, pool[:2000], SYMBOLS, K, list_size=None)
     designs = {
         "design_fading, QPSK, SC": (spp.design_fading(seen, 1024, K, 3, modulation="qpsk"), 1),
         "design_link, SC": (link(8.5), 1),

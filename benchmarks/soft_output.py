@@ -103,9 +103,9 @@ def memory() -> None:
 import numpy as np
 from sionna_parallel_polar import layers
 from sionna_parallel_polar import to_numpy
-design = spp.design_link([1.0], 256, 2300, 30)
+design = spp.design_link([1.0], 256, 2300, 30, list_size=None)
 assert design.bits_per_symbol[0] == 10
-receiver = layers.Receiver.from_design(design, return_posteriors={})
+receiver = layers.Receiver.from_design(design, 8, return_posteriors={})
 x = to_numpy(layers.Transmitter.from_design(design)(np.ones((1, 2300))))
 receiver(x, 1e-3)
 x = np.tile(x, ({}, 1))
@@ -120,7 +120,7 @@ x = np.tile(x, ({}, 1))
 def main() -> None:
     seen, unseen = np.split(abs(scene("TDL-A").draws(41_000)), [1000])
     designs = {
-        name: spp.design_link(seen, 256, k, power_db, **options)
+        name: spp.design_link(seen, 256, k, power_db, **{"list_size": None} | options)
         for name, (k, power_db, options) in DESIGNS.items()
     }
     row("Layer", "Hard", "Confidence", "Payload LLRs", "Points or code bits", "SymbolDecoder")

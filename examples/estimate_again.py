@@ -35,7 +35,7 @@ class Polar:
     def __init__(self, design: spp.LinkDesign) -> None:
         self.design, self.transmitter = design, layers.Transmitter.from_design(design)
         soft = {"return_confidence": True, "return_posteriors": True}
-        self.receiver = layers.Receiver.from_design(design, decoder="auto", **soft)
+        self.receiver = layers.Receiver.from_design(design, **soft)
 
     def send(self, bits: Any, gains: np.ndarray, no: float) -> Any:
         return self.transmitter(bits, gains)

@@ -35,9 +35,7 @@ def table_entry(size: int, errors: int) -> dict[str, Any]:
     options: dict[str, Any] = {"crc": "CRC16", "list_size": 8, "target_fer": BLER_TARGET}
     design = spp.design_link([1.0], SYMBOLS, size - CRC_BITS, **options)
     limits: dict[str, Any] = {"target_errors": errors, "max_frames": 20 * errors}
-    curve = spp.sweep(
-        design, design.power_db + OFFSETS_DB, decoder="auto", progress=False, **limits
-    )
+    curve = spp.sweep(design, design.power_db + OFFSETS_DB, progress=False, **limits)
     by_size = {each: {"BLER": curve.fer.tolist()} for each in (size, size + 100)}
     return {"SNR_db": curve.power_db.tolist(), "CBS": by_size}
 

@@ -97,7 +97,7 @@ def our_chain(slot: Slot, mcs: int, no: float, csit: bool) -> Send:
     options = {"csit": csit, "crc": "CRC16" if k <= 3824 else "CRC24A", "list_size": LIST_SIZE}
     design = spp.design_link(draws, slot.symbols, k, target_fer=DESIGN_FER, **options)
     transmitter = layers.Transmitter.from_design(design)
-    receiver = layers.Receiver.from_design(design, decoder="auto")
+    receiver = layers.Receiver.from_design(design)
     to_layers = phy.nr.LayerMapper(slot.config.num_layers)
     to_grid = phy.ofdm.ResourceGridMapper(slot.grid)
     equalizer = phy.ofdm.LMMSEEqualizer(slot.grid, slot.streams)

@@ -118,7 +118,8 @@ def test_adaptive_decoding_works_with_a_crc_beside_the_checks():
 
 
 def test_a_list_of_all_words_makes_only_ml_errors_and_sc_does_not():
-    design = spp.design_code([1], 32, 8, -4, crc=0b111, list_size=4)
+    code = {"frozen_pos": [*range(15), *range(16, 22)], "checks": {24: [15, 23]}}
+    design = spp.design_code([1], 32, 8, -4, crc=0b111, **code)
     full, sc = (spp.simulate(design, decoder="scl", list_size=size) for size in (1024, 1))
     assert full.ml_errors == full.frame_errors == 100
     assert 0 < sc.ml_errors < sc.undetected_errors < 60

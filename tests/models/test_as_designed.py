@@ -27,7 +27,10 @@ def lost(design, **options):
     ("options", "otherwise"),
     [
         ({"normalize_channel": True}, {"normalize_channel": False}),
-        ({"normalize_channel": True, "feedback": Feedback(snr_db=6)}, {"feedback": Feedback()}),
+        (
+            {"normalize_channel": True, "feedback": Feedback(snr_db=15)},
+            {"feedback": Feedback(snr_db=0)},
+        ),
     ],
 )
 def test_a_link_follows_the_channel_draws_of_a_stored_design(tmp_path, options, otherwise):

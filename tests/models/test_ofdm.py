@@ -29,9 +29,10 @@ def test_a_design_crosses_the_resource_grid_and_back(model, speed, channels):
     x = phy.fec.polar.PolarEncoder(design.frozen_pos, design.mother_length)(bits)
     x = phy.mapping.Mapper("qam", 4)(layers.ChannelInterleaver.from_design(design)(x))
     x = phy.ofdm.ResourceGridMapper(grid)(layers.PowerAllocator.from_design(design)(x))
-    y = phy.channel.ApplyOFDMChannel()(x, h_freq, 1.0)
+    no = 10 ** (-design.power_db / 10)
+    y = phy.channel.ApplyOFDMChannel()(x, h_freq, no)
     y = phy.ofdm.ResourceGridDemapper(grid, phy.mimo.StreamManagement(np.ones((1, 1), int), 1))(y)
-    llr = layers.ParallelDemapper("16qam")(y, gains * np.sqrt(design.powers), 1.0)
+    llr = layers.ParallelDemapper("16qam")(y, gains * np.sqrt(design.powers * no), no)
     estimates = layers.SCDecoder.from_design(design)(
         layers.ChannelDeinterleaver.from_design(design)(llr)
     )

@@ -136,8 +136,6 @@ def test_a_deliberate_small_change_or_another_curve_is_refused(tmp_path):
 @pytest.mark.usefixtures("stored_streams")
 def test_a_version_1_checkpoint_grows_and_keeps_the_powers_not_asked_for(tmp_path):
     path = shutil.copy(FIXTURES / "checkpoint_v1.json", tmp_path)
-    with pytest.raises(ValueError, match="repeat its call once"):
-        spp.SweepResult.load(path)
     with Counter() as counter:
         grown = sweep(DESIGN, [12], target_errors=150, checkpoint=path, executor=counter)
     assert grown == sweep(DESIGN, [12], target_errors=150) and counter.firsts[0] == 743

@@ -124,8 +124,9 @@ def test_a_saved_design_resumes_if_it_differs_by_rounding(tmp_path):
 def test_a_checkpoint_without_designs_opens_as_results(tmp_path, name):
     path = FIXTURES / f"{name}.json"
     record, curve = json.loads(path.read_text()), spp.SweepResult.load(path)
-    assert curve.power_db.tolist() == record["settings"]["powers_db"][: len(curve)]
-    for point, counts in zip(curve, record["counts"], strict=True):
+    begun = [counts for counts in record["counts"] if counts["frames"]]
+    assert curve.power_db.tolist() == record["settings"]["powers_db"][: len(begun)]
+    for point, counts in zip(curve, begun, strict=True):
         assert {name: getattr(point, name) for name in counts} == counts
         assert point.fer == counts["frame_errors"] / counts["frames"] and np.isnan(point.ber)
     curve.save(tmp_path / "r.json"), curve.to_csv(tmp_path / "r.csv")

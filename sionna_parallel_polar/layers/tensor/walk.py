@@ -82,13 +82,16 @@ class Walk:
         llr, metrics = ops.reshape(llr, (-1, size)), ops.reshape(metrics, (-1, size))
         if self._exact:
             metrics += ops.log(1 + ops.exp(-ops.abs(llr)))
-        options = [metrics + ops.relu(-llr), metrics + ops.relu(llr)]
+        # The likelier bit comes first, so that it wins where rounding hides a faint LLR.
+        is_one, options = llr < 0, [metrics, metrics + ops.abs(llr)]
         if known is not None:
-            options[1] = ops.where(known, np.inf, options[1])
+            is_one, options[1] = is_one & ~known, ops.where(known, np.inf, options[1])
+            options[0] = ops.where(known, metrics + ops.relu(-llr), metrics)
         costs, chosen = least_of(ops.concatenate(options, axis=1), size * (1 + self._soft))
         scores, chosen = -costs, ops.reshape(chosen[:, :size], (-1,))
-        signs = 1 - 2 * ops.cast(chosen // size, dtype_name(llr))
         origin = rows - rows % size + chosen % size
+        is_one = ops.logical_xor(ops.take(ops.reshape(is_one, (-1,)), origin), chosen >= size)
+        signs = 1 - 2 * ops.cast(is_one, dtype_name(llr))
         paths = [origin, ops.reshape(scores[:, :1] - scores[:, :size], (-1,))]
         if self._soft:
             dropped = add_logs(ops.reshape(state[2], (-1, size)), scores[:, size:])
