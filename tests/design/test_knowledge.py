@@ -13,7 +13,7 @@ from sionna_parallel_polar.search.typical_gains import alike_channels
 PATHS = [(0.02 * tap, -1.5 * tap) for tap in range(10)]
 DESIGNERS = {
     "fading": partial(spp.design_fading, n=192, k=96, power_db=6.5, modulation="qpsk"),
-    "link": partial(spp.design_link, num_symbols=96, k=192, power_db=10.5),
+    "link": partial(spp.design_link, num_symbols=96, k=192, power_db=10.5, list_size=None),
 }
 """At FERs that 800 draws can tell apart. Far below, a single draw makes the average."""
 

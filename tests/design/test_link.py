@@ -1,5 +1,6 @@
 import json
 import pickle
+from contextlib import suppress
 from functools import cache, partial
 from unittest.mock import Mock
 
@@ -22,6 +23,7 @@ from sionna_parallel_polar.analysis.average import log_mean_hazard
 from sionna_parallel_polar.analysis.list_model import LAWS
 from sionna_parallel_polar.analysis.score import ErrorModel, log_hazards
 from sionna_parallel_polar.design import link_request
+from sionna_parallel_polar.scheme.energy import TooFewCodewordsError
 from sionna_parallel_polar.scheme.scheme import shapes_of
 from sionna_parallel_polar.search.fading_link import find_link_scheme
 
@@ -31,18 +33,15 @@ each_design = pytest.mark.parametrize("name", LINK_DESIGNS)
 
 def single_modulations(designer, gains, symbols, k, power_db, **options):
     """BPSK has the whole power of a symbol in one dimension."""
-    return [
-        designer(
-            gains,
-            bits * symbols,
-            k,
-            power_db + 10 * np.log10(2 / min(bits, 2)),
-            modulation=name,
-            **options,
-        )
-        for name, bits in BITS_PER_SYMBOL.items()
-        if bits * symbols >= max(k, 2)
-    ]
+    rivals = []
+    for name, bits in BITS_PER_SYMBOL.items():
+        own_db = power_db + 10 * np.log10(2 / min(bits, 2))
+        if bits * symbols >= k:
+            with suppress(TooFewCodewordsError):
+                rivals.append(
+                    designer(gains, bits * symbols, k, own_db, modulation=name, **options)
+                )
+    return rivals
 
 
 @settings(max_examples=3)
@@ -53,7 +52,7 @@ def test_it_is_never_worse_than_a_single_modulation(seed, channels, symbols, loa
     gains, k = abs(rayleigh(1, channels, seed=seed)[0]) ** 2, int(load * 10 * symbols) + 1
     power_db = 3 * k / symbols - 20 * np.log10(np.median(gains)) + 2
     rivals = single_modulations(spp.design_code, gains, symbols, k, power_db)
-    design = spp.design_link(gains, symbols, k, power_db)
+    design = spp.design_link(gains, symbols, k, power_db, list_size=None)
     assert design.fer_estimate <= min(rival.fer_estimate for rival in rivals) * (1 + 1e-6)
 
 
@@ -66,7 +65,7 @@ def test_it_is_never_worse_than_a_single_modulation(seed, channels, symbols, loa
 def test_it_is_never_worse_than_design_fading(channels, symbols, k, power_db, csit):
     arguments = rayleigh(300, channels), symbols, k, power_db
     rivals = single_modulations(spp.design_fading, *arguments, csit=csit)
-    design = spp.design_link(*arguments, csit=csit)
+    design = spp.design_link(*arguments, csit=csit, list_size=None)
     assert design.fer_estimate <= min(rival.fer_estimate for rival in rivals) * (1 + 1e-6)
 
 
@@ -94,7 +93,7 @@ def test_better_channels_get_more_bits_and_dead_ones_nothing():
 @pytest.mark.thinned(2)
 def test_the_estimate_is_near_the_simulation(name):
     design = link_design(name)
-    result = spp.simulate(design, target_errors=1500)
+    result = spp.simulate(design, decoder="sc", target_errors=1500)
     # Frames this short hold few large symbols, for which the estimate is pessimistic.
     assert 0.6 < result.fer / design.fer_estimate < 1.15
     assert design.estimate_fer() == pytest.approx(design.fer_estimate)

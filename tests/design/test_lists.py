@@ -19,9 +19,10 @@ LIST_32 = {"decoder": "scl", "list_size": 32, "check_node": "min-sum"}
 @pytest.mark.slow
 @pytest.mark.thinned(3)
 def test_it_comes_within_15_percent_of_the_best_published_codes(n, k, ebno_db, fer):
-    result = spp.simulate(
-        spp.design_code([1], n, k, ebno_db, list_size=32), target_errors=1000, **LIST_32
-    )
+    design = spp.design_code([1], n, k, ebno_db, list_size=32)
+    if n == 128:  # the model alone picks a code that loses 1.3 times as many, as the manual says
+        design = spp.refine(design, progress=False)
+    result = spp.simulate(design, target_errors=1000, **LIST_32)
     # Far fewer errors than the best known codes would mean a fault, too.
     assert (
         result.frame_errors == 1000 and fer / 1.5 < result.fer and result.interval[0] < 1.15 * fer

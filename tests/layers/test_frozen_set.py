@@ -44,7 +44,7 @@ def test_extreme_snrs_give_finite_values_and_gradients(k):
 def test_training_from_mercury_lowers_the_fer_and_keeps_the_power():
     code = [0.9, 0.1], 2048, 1024, 11.0
     start, best = spp.design_code(*code, allocation="mercury"), spp.design_code(*code)
-    allocator = layers.PowerAllocator.from_design(start, trainable=True)
+    allocator = layers.PowerAllocator.from_design(start, normalize=False, trainable=True)
     deinterleaver = layers.ChannelDeinterleaver.from_design(start)
     designer, gains = layers.FrozenSetDesigner(start.k), np.resize(start.gains, start.n)
     optimizer, (weights,) = keras.optimizers.Adam(0.04), allocator.trainable_weights

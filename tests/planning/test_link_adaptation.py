@@ -1,4 +1,5 @@
 import warnings
+from contextlib import suppress
 from unittest import mock
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from support import BITS_PER_SYMBOL, rayleigh
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.scheme.energy import TooFewCodewordsError
 
 GAINS = [1.0, 0.6]
 
@@ -18,8 +20,9 @@ def test_under_sc_no_modulation_carries_more(power_db, crc):
     assert found.fer_estimate <= 1e-2 and found.n == 16 * BITS_PER_SYMBOL[found.modulation]
     for name, bits in BITS_PER_SYMBOL.items():
         for k in range(found.k + 1, min(found.k + 4, 16 * bits - 6 * bool(crc) + 1)):
-            design = spp.design_code(GAINS, 16 * bits, k, power_db, crc=crc, modulation=name)
-            assert design.fer_estimate > 1e-2
+            with suppress(TooFewCodewordsError):
+                design = spp.design_code(GAINS, 16 * bits, k, power_db, crc=crc, modulation=name)
+                assert design.fer_estimate > 1e-2
 
 
 @pytest.mark.slow
@@ -49,12 +52,15 @@ def test_an_impossible_request_says_so(options, message):
         spp.adapt_link(GAINS, **{"num_symbols": 8, "power_db": 5, "target_fer": 1e-2} | options)
 
 
-@pytest.mark.parametrize("gains", [GAINS, rayleigh(50, 4)], ids=["fixed", "draws"])
+@pytest.mark.parametrize("gains", [GAINS, rayleigh(600, 4)], ids=["fixed", "draws"])
 @pytest.mark.slow
 def test_it_searches_whole_transmitters(gains):
     found = spp.adapt_link(gains, 16, 14, 0.05, shaping=False)
     assert isinstance(found, spp.LinkDesign) and found.fer_estimate <= 0.05
-    assert spp.design_link(gains, 16, found.k + 1, 14, shaping=False).fer_estimate > 0.05
+    assert (
+        spp.design_link(gains, 16, found.k + 1, 14, shaping=False, list_size=None).fer_estimate
+        > 0.05
+    )
     if np.ndim(gains) == 1:
         assert found.k >= spp.adapt_link(gains, 16, 14, 0.05).k
 

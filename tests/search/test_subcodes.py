@@ -1,7 +1,9 @@
 """The choice of bits for a list, against designs for shorter lists and for SC."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,13 +12,14 @@ from support import rayleigh
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.list_model import LAWS
 from sionna_parallel_polar.analysis.score import mode_score
+from sionna_parallel_polar.scheme.adaptation import Adaptation
 from sionna_parallel_polar.scheme.knowledge import Draws
 from sionna_parallel_polar.scheme.scheme import Scheme
 from sionna_parallel_polar.scheme.spec import validate_spec
-from sionna_parallel_polar.search import subcodes
+from sionna_parallel_polar.search import fading_subcodes, subcodes
 from sionna_parallel_polar.search.bit_loading import Style, loaded_tasks, screened
 from sionna_parallel_polar.search.fading import find_sc_template
-from sionna_parallel_polar.search.fading_subcodes import at_real_power, for_list, for_sc
+from sionna_parallel_polar.search.fading_subcodes import at_real_power, edge_of, for_list, for_sc
 from sionna_parallel_polar.search.shaping import with_shaper
 from sionna_parallel_polar.search.task import QUICK, Task
 
@@ -66,11 +69,17 @@ def test_the_draws_that_choose_a_lists_bits_are_those_that_a_good_code_loses():
     typical = at_real_power(task, wide, csit=False)[1].template
 
     def run(judge):
-        scheme = Scheme((for_list(task, wide, draws, False, judge),), 64)
+        edge = edge_of(task, Adaptation(judge, False), draws)
+        with (
+            mock.patch.object(fading_subcodes, "edge_of", lambda *_: edge)
+            if judge is typical
+            else nullcontext()
+        ):
+            scheme = Scheme((for_list(task, wide, draws, False),), 64)
         design = spp.LinkDesign(gains=seen, fer_estimate=0, scheme=scheme)
         return spp.simulate(design, unseen, decoder="auto", target_errors=10**6, max_frames=10_000)
 
-    assert run(None).interval[1] < run(typical).interval[0]
+    assert run(wide).interval[1] < run(typical).interval[0]
 
 
 @pytest.mark.slow

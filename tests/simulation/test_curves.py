@@ -23,7 +23,11 @@ PUBLISHED = {
 def test_the_papers_scenario_matches_aff3ct(name, allocation, power, errors, frames):
     decoder, crc = DECODERS[name]
     design = spp.design_code(*PAPER_CODE, power, allocation=allocation, mapping="sorted", crc=crc)
-    options = {"decoder": decoder, "list_size": 32, "check_node": "min-sum"}
+    options = {
+        "decoder": decoder,
+        "list_size": 1 if decoder == "sc" else 32,
+        "check_node": "min-sum",
+    }
     ours = spp.simulate(design, target_errors=2 * errors, max_frames=frames, **options)
     assert_same_rate(ours.frame_errors, ours.frames, errors, frames)
 
@@ -32,7 +36,11 @@ def test_the_papers_scenario_matches_aff3ct(name, allocation, power, errors, fra
 @pytest.mark.slow
 def test_published_aff3ct_curves(name):
     (n, k, decoder, crc), log_ratios, variance = PUBLISHED[name], [], 0
-    options = {"decoder": decoder, "list_size": 32, "check_node": "min-sum"}
+    options = {
+        "decoder": decoder,
+        "list_size": 1 if decoder == "sc" else 32,
+        "check_node": "min-sum",
+    }
     for ebno_db, fer, errors in REFERENCE["published"]["aff3ct"][name]:
         design = spp.design_code([1], n, k, ebno_db - 10 * np.log10(n / (2 * k)), crc=crc)
         wanted = errors * (4 if fer > 0.01 else 1)

@@ -227,7 +227,7 @@ def test_a_long_list_does_not_take_a_chance_pass_for_an_arrival():
     """In a hopeless first round, one of 64 paths passes a 6-bit CRC in 63 % of the frames."""
     harq = spp.design_harq(link_design("long list, CRC6"))
     run = {"power_db": harq.power_db - 3.5, "max_frames": 320, "target_errors": 320}
-    by_crc = spp.simulate(harq, decoder="scl", list_size=64, **run)
+    by_crc = spp.simulate(harq, check_node="min-sum", **run)
     by_confidence = spp.simulate(harq, decoder="auto", **run)
     assert by_crc.fer > 0.5 and by_confidence.fer_by_round[0] > 0.95
     assert by_confidence.fer < 0.03
