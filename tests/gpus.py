@@ -5,6 +5,7 @@ this process's own, so a tensor on the CPU passes for one on the card.
 """
 
 import ctypes
+import threading
 import weakref
 from contextlib import contextmanager
 from functools import cache
@@ -22,6 +23,9 @@ ATTRIBUTES = {
     "COMPUTE_CAPABILITY_MAJOR": 9,
     "COMPUTE_CAPABILITY_MINOR": 0,
     "MULTIPROCESSOR_COUNT": 1,
+    "PCI_DOMAIN_ID": 0,
+    "PCI_BUS_ID": None,
+    "PCI_DEVICE_ID": 0,
     "MAX_BLOCKS_PER_MULTIPROCESSOR": 2,  # so few that a block takes several turns
 }
 FINE = (0,)
@@ -45,7 +49,7 @@ class StandInDriver:
     CUpointer_attribute = SimpleNamespace(CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL=None)
 
     def __init__(self):
-        self.lent, self.most_lent = {}, 0
+        self.lent, self.most_lent, self.made_streams = {}, 0, 0
         self.arrays, self.edit, self.memory = [], lambda ptx: ptx, 1 << 34
         self.launches, self.downloads, self.streams, self._contexts = [], [], set(), 0
 
@@ -54,11 +58,26 @@ class StandInDriver:
         self.streams.add(stream)
         return FINE
 
+    def cuDeviceGetCount(self):
+        return 0, 2
+
+    def cuStreamCreate(self, flags):
+        self._on(0)
+        self.made_streams += 1
+        return 0, self.made_streams
+
+    def cuMemAllocAsync(self, size, stream):
+        assert size and self._on(stream)
+        return self.cuMemAlloc(size)
+
+    def cuMemFreeAsync(self, address, stream):
+        return self._on(stream) and self.cuMemFree(address)
+
     def cuDeviceGet(self, number):
         return 0, number
 
     def cuDeviceGetAttribute(self, name, device):
-        return 0, ATTRIBUTES[name]
+        return 0, f"stand-in{device}" if name == "PCI_BUS_ID" else ATTRIBUTES[name]
 
     def cuDeviceTotalMem(self, device):
         return 0, self.memory
@@ -81,7 +100,7 @@ class StandInDriver:
         memory = _noise(size + 256)
         address = memory.ctypes.data + -memory.ctypes.data % 256
         self.lent[address] = memory
-        self.most_lent = max(self.most_lent, sum(map(len, self.lent.values())))
+        self.most_lent = max(self.most_lent, sum(map(len, list(self.lent.values()))))
         return 0, address
 
     def cuMemFree(self, address):
@@ -141,9 +160,12 @@ def interpreted():
     """Within it the interpreter is the GPU, also on a machine that has one. Gives its driver."""
     stand_in, launch_on_card = StandInDriver(), Card._launch
 
+    one_at_a_time = threading.Lock()
+
     def launch(card, ptx, *described):
-        stand_in.arrays = _arrays_of(*described)
-        launch_on_card(card, ptx, *described)
+        with one_at_a_time:
+            stand_in.arrays = _arrays_of(*described)
+            launch_on_card(card, ptx, *described)
 
     driver.gpu.cache_clear()
     try:

@@ -254,6 +254,16 @@ def _access(words, operands, line):
     return steps[0] if len(steps) == 1 else lambda warp: [step(warp) for step in steps] and None
 
 
+def _joined(low, high):
+    return high.astype(np.uint64) << 32 | low
+
+
+def _permute_bytes(low, high, selectors):
+    assert not (selectors & 0x8888).any(), "signs are not spread"
+    chosen = (_joined(low, high) >> 8 * (selectors >> 4 * at & 7) & 0xFF for at in range(4))
+    return sum(byte << 8 * at for at, byte in enumerate(chosen)).astype(U32)
+
+
 def _computation(words, operands):
     """The function of an instruction that sets a register, and the types of its sources."""
     name, dtype = words[0], TYPES[words[-1]]
@@ -274,6 +284,13 @@ def _computation(words, operands):
         return lambda values: values.astype(TYPES[words[-2]]), [dtype]
     if name == "clz":
         return _by_lane(lambda value: 8 * dtype.itemsize - value.bit_length(), U32), [dtype]
+    if name == "shf":
+        assert words[2] == "wrap", words
+        side = {"l": lambda both, by: both << by >> 32, "r": operator.rshift}[words[1]]
+        return lambda a, b, by: side(_joined(a, b), by & 31).astype(U32), [U32] * 3
+    if name == "prmt":
+        assert words == ["prmt", "b32"], words
+        return _permute_bytes, [U32] * 3
     if "wide" in words:
         wide = np.dtype(f"{dtype.kind}{2 * dtype.itemsize}")
         return lambda a, b, c=0: a.astype(wide) * b + c, [dtype, dtype, wide]

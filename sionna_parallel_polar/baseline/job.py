@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiling import warm_up
+from ..kernels.chain.counting import Errors
+from ..kernels.chain.jobs import warm_up_on
 from ..kernels.chain.ldpc import Graph, Placement, Round, decode_missing
 from ..kernels.chain.noise import round_key
-from ..kernels.chain.plain_chain import Errors
 from ..kernels.chain.tables import make_channel, to_amplitudes
 from ..scheme.frame_format import FrameFormat
 from ..scheme.mappings import to_permutation
 from ..scheme.round_draws import RoundDraws
+from ..simd.targets import ONE_CORE, Target
 from ..simd.vectors import LANES
 
-_GAINS_AT_ONCE = 1 << 16
+_GAINS_AT_ONCE, _GAINS_FOR_A_CARD = 1 << 16, 1 << 21
 
 
 def ranked_members(frame: FrameFormat) -> np.ndarray:
@@ -75,34 +76,39 @@ class LdpcJob:
         parts = (np.array(part, np.int32) for part in (members, starts, orders[rows], ()))
         return Round(channel, Placement(*parts), round_key(self.key, number))
 
-    def _send(self, frames: np.ndarray, errors: Errors) -> None:
+    def _decode(
+        self, rounds: list[Round], first: int, wrong_bits: np.ndarray, target: Target
+    ) -> None:
+        graph, variables = self.codes[len(rounds) - 1]
+        placed = [
+            each._replace(placement=each.placement._replace(variables=own))
+            for each, own in zip(rounds, variables, strict=True)
+        ]
+        decode_missing(target, graph, placed, len(rounds) == len(self.codes), first, wrong_bits)
+
+    def _send(self, frames: np.ndarray, errors: Errors, target: Target) -> None:
         rounds = []
-        for number, (graph, variables) in enumerate(self.codes):
+        for number in range(len(self.codes)):
             if not errors.bits.any():
                 return
             errors.resent[errors.bits > 0] = number
             rounds.append(self._round(number, frames))
-            placed = [
-                each._replace(placement=each.placement._replace(variables=own))
-                for each, own in zip(rounds, variables, strict=True)
-            ]
-            decode_missing(
-                graph, placed, number + 1 == len(self.codes), int(frames[0]), errors.bits
-            )
+            self._decode(rounds, int(frames[0]), errors.bits, target)
 
-    def errors(self, first: int, frames: int) -> Errors:
+    def errors(self, first: int, frames: int, target: Target = ONE_CORE) -> Errors:
         errors, step = Errors.blank(frames), max(frames, 1)
         errors.bits[:] = 1
         if self.draws.count > 1:
-            step = max(_GAINS_AT_ONCE // len(self.frame.uses) // LANES, 1) * LANES
+            gains = _GAINS_AT_ONCE if target is ONE_CORE else _GAINS_FOR_A_CARD
+            step = max(gains // len(self.frame.uses) // LANES, 1) * LANES
         for part in (slice(at, at + step) for at in range(0, frames, step)):
-            self._send(first + np.arange(frames)[part], errors.of(part))
+            self._send(first + np.arange(frames)[part], errors.of(part), target)
         return errors
 
-    def warm_up(self) -> None:
+    def warm_up(self, target: Target = ONE_CORE) -> None:
         def without_frames() -> None:
             each = self._round(0, np.zeros(1, np.int64))
-            for count, (graph, _) in enumerate(self.codes, 1):
-                decode_missing(graph, [each] * count, True, 0, Errors.blank(0).bits)
+            for count in range(len(self.codes)):
+                self._decode([each] * (count + 1), 0, Errors.blank(0).bits, target)
 
-        warm_up(without_frames, ("ldpc", len(self.codes)))
+        warm_up_on(target, without_frames, ("ldpc", len(self.codes)))

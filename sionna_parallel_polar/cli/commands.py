@@ -112,7 +112,7 @@ def _curve(args: Namespace, workers: dict[str, Any]) -> Run:
         raise ValueError("give the power or powers with --power-db")
     else:
         source = inputs.with_rounds(args, inputs.request(args).at_power)
-    passed = "decoder list_size check_node target_errors max_frames target_fer checkpoint"
+    passed = "device decoder list_size check_node target_errors max_frames target_fer checkpoint"
     options = Options(
         draws=draws,
         known_gains=inputs.known_gains(args),
@@ -166,7 +166,7 @@ def compare(args: Namespace) -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
     stored = inputs.gains_or_draws(args)
     gains: Any = inputs.new_draws(args) or stored
-    passed = "crc target_errors max_frames checkpoint"
+    passed = "device crc target_errors max_frames checkpoint"
     options = {name: getattr(args, name) for name in passed.split()} | inputs.round_options(args)
     options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
     options |= {

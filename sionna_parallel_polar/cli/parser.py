@@ -245,6 +245,7 @@ def _add_simulation_flags(parser: ArgumentParser) -> None:
 
 def _add_running_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
+    add("--device", default="cpu", help="cpu (default), cuda or cuda:N")
     add("--threads", type=int, help="cores to use (default all)")
     add(
         "--checkpoint",

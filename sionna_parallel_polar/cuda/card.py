@@ -1,4 +1,4 @@
-"""A GPU as a ``Target``, on a stream and with memory that a framework lends."""
+"""A GPU as a ``Target``, on a stream and with memory that a framework or the driver lends."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -38,16 +38,21 @@ class Card:
         self._gpu.clear(array.address, array.nbytes, self._stream)
         return array
 
+    def filled(self, values: np.ndarray) -> CardArray:
+        array = self.empty(values.shape, values.dtype)
+        if array.nbytes:
+            self._gpu.upload(array.address, np.ascontiguousarray(values), self._stream)
+        return array
+
     def read_only(self, array: CardArray | np.ndarray) -> CardArray:
         """An array of the host is copied to the card."""
-        if isinstance(array, np.ndarray):
-            values, array = np.ascontiguousarray(array), self.empty(array.shape, array.dtype)
-            self._gpu.upload(array.address, values, self._stream)
-        return replace(array, writeable=False)
+        own = self.filled(array) if isinstance(array, np.ndarray) else array
+        return replace(own, writeable=False)
 
     def read(self, array: CardArray) -> np.ndarray:
         values = np.empty(array.shape, array.dtype)
-        self._gpu.download(values, array.address, self._stream)
+        if array.nbytes:
+            self._gpu.download(values, array.address, self._stream)
         return values
 
     def scratch(self, count: int, dtype: Any) -> Scratch:
@@ -70,6 +75,8 @@ class Card:
     ) -> None:
         layout, step = Layout(), self.frames_at_once(work.span)
         ptx = ptx_of(kernel, layout.describe(arguments()))
+        if not work.frames:
+            return
         affordable = int(self._gpu.memory * _SCRATCH_SHARE) // max(layout.scratch_bytes, 1)
         blocks = min(-(-work.frames // step), self._gpu.blocks_at_once, max(affordable, 1))
         scratch = self.empty((blocks, layout.scratch_bytes), np.uint8)

@@ -11,12 +11,13 @@ import numpy as np
 from .lanes import WARP
 from .ptx import ENTRY
 
-_INSTEAD = "or use engine='auto' for the CPU"
+_INSTEAD = "or stay on the CPU, with engine='auto' or device='cpu'"
 _OLDEST = 7, 5
+_NON_BLOCKING = 1
 
 
-class CudaError(RuntimeError):
-    pass
+class CudaError(OSError):
+    """As other failures of a device, the command prints it in one line."""
 
 
 @cache
@@ -25,7 +26,7 @@ def _bindings() -> Any:
         bindings = import_module("cuda.bindings.driver")
     except ImportError:
         raise ValueError(
-            "engine='cuda' needs an NVIDIA GPU and this package's extra 'cuda', which is not "
+            "'cuda' needs an NVIDIA GPU and this package's extra 'cuda', which is not "
             f"installed; pip install cuda-bindings, {_INSTEAD}"
         ) from None
     try:
@@ -34,7 +35,7 @@ def _bindings() -> Any:
         status = -1
     if status:
         raise ValueError(
-            f"engine='cuda' needs an NVIDIA GPU, and no driver finds one here; see what nvidia-smi "
+            f"'cuda' needs an NVIDIA GPU, and no driver finds one here; see what nvidia-smi "
             f"says, {_INSTEAD}"
         )
     return bindings
@@ -47,8 +48,26 @@ def require_gpu() -> None:
 def _call(name: str, *arguments: Any) -> Any:
     status, *results = getattr(_bindings(), name)(*arguments)
     if status:
-        raise CudaError(f"the GPU's driver failed in {name} with {status.name}")
+        advice = f"; end other work on the card, {_INSTEAD}" * ("OUT_OF_MEMORY" in status.name)
+        raise CudaError(f"the GPU's driver failed in {name} with {status.name}{advice}")
     return results[0] if results else None
+
+
+def count_gpus() -> int:
+    return _call("cuDeviceGetCount")
+
+
+def slot_of(number: int) -> str:
+    """It names a card alike in all processes, whichever cards each of them sees."""
+    device = _call("cuDeviceGet", number)
+    return "-".join(
+        str(_attribute(device, f"PCI_{part}_ID")) for part in ("DOMAIN", "BUS", "DEVICE")
+    )
+
+
+def _attribute(device: Any, name: str) -> int:
+    attribute = getattr(_bindings().CUdevice_attribute, f"CU_DEVICE_ATTRIBUTE_{name}")
+    return _call("cuDeviceGetAttribute", attribute, device)
 
 
 def number_of_gpu(address: int) -> int:
@@ -61,24 +80,22 @@ class Gpu:
     """One card, in the context that PyTorch and XLA use too. Call it within ``current``."""
 
     def __init__(self, number: int) -> None:
+        if number >= (count := count_gpus()):
+            raise ValueError(f"there is no cuda:{number}; the GPUs here are 0 to {count - 1}")
         self._device = _call("cuDeviceGet", number)
         self._functions: dict[str, Any] = {}
         version = tuple(
-            self._attribute(f"COMPUTE_CAPABILITY_{part}") for part in ("MAJOR", "MINOR")
+            _attribute(self._device, f"COMPUTE_CAPABILITY_{part}") for part in ("MAJOR", "MINOR")
         )
         if version < _OLDEST:
             raise ValueError(
-                f"engine='cuda' needs a GPU of compute capability 7.5 or later, not "
+                f"'cuda' needs a GPU of compute capability 7.5 or later, not "
                 f"{version[0]}.{version[1]}; take another, {_INSTEAD}"
             )
         self._context = _call("cuDevicePrimaryCtxRetain", self._device)
         self.memory = int(_call("cuDeviceTotalMem", self._device))
-        blocks_each = self._attribute("MAX_BLOCKS_PER_MULTIPROCESSOR")
-        self.blocks_at_once = self._attribute("MULTIPROCESSOR_COUNT") * blocks_each
-
-    def _attribute(self, name: str) -> int:
-        attribute = getattr(_bindings().CUdevice_attribute, f"CU_DEVICE_ATTRIBUTE_{name}")
-        return _call("cuDeviceGetAttribute", attribute, self._device)
+        blocks_each = _attribute(self._device, "MAX_BLOCKS_PER_MULTIPROCESSOR")
+        self.blocks_at_once = _attribute(self._device, "MULTIPROCESSOR_COUNT") * blocks_each
 
     @contextmanager
     def current(self) -> Iterator[None]:
@@ -87,6 +104,17 @@ class Gpu:
             yield
         finally:
             _call("cuCtxPopCurrent")
+
+    def new_stream(self) -> int:
+        """One that does not wait for the default stream."""
+        return int(_call("cuStreamCreate", _NON_BLOCKING))
+
+    def allocate(self, size: int, stream: int) -> int:
+        return int(_call("cuMemAllocAsync", size, stream))
+
+    def free(self, address: int, stream: int) -> None:
+        """After a failed launch this fails too, which must not hide that error."""
+        _bindings().cuMemFreeAsync(address, stream)
 
     def clear(self, address: int, size: int, stream: int) -> None:
         _call("cuMemsetD8Async", address, 0, size, stream)

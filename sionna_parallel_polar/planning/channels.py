@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..cuda.devices import CPU, validate_device
 from ..scheme.knowledge import Setting, validate_setting
 from ..simulation.new_draws import FOR_DESIGNS, FOR_POWERS, DrawStream, refuse_known_gains
 
@@ -20,6 +21,8 @@ class Channel(NamedTuple):
     """For finding a power. Without it, the setting's own draws have to do."""
     only_aims: bool = False
     """Whether the power that is found is no result, so that few draws will do."""
+    device: str = CPU
+    """Where it is simulated."""
 
 
 def draws_to_design_on(channels: int, fer: float | None) -> int:
@@ -28,14 +31,14 @@ def draws_to_design_on(channels: int, fer: float | None) -> int:
 
 
 def validate_channel(
-    gains: Any, num_symbols: Any, csit: Any, known_gains: Any, fer: float | None
+    gains: Any, num_symbols: Any, csit: Any, known_gains: Any, fer: float | None, device: Any = CPU
 ) -> Channel:
+    device = validate_device(device)
     if not callable(gains):
-        return Channel(validate_setting(gains, num_symbols, csit).told(known_gains))
+        return Channel(validate_setting(gains, num_symbols, csit).told(known_gains), device=device)
     refuse_known_gains(known_gains)
     stream = DrawStream(gains, 0, FOR_POWERS, KEPT_BYTES)
     seen = stream.sample(draws_to_design_on(stream.channels, fer), FOR_DESIGNS)
     setting = validate_setting(seen.true, num_symbols, csit).told(seen.known)
-    return Channel(
-        replace(setting, channel_options=getattr(gains, "channel_options", None)), stream
-    )
+    setting = replace(setting, channel_options=getattr(gains, "channel_options", None))
+    return Channel(setting, stream, device=device)

@@ -19,6 +19,7 @@ from ..baseline.code import USUAL_ITERATIONS
 from ..baseline.code_blocks import joint_graph
 from ..baseline.design import LDPCBaseline
 from ..coding.crc import Crc
+from ..cuda.devices import CPU
 from ..design.harq import HarqDesign
 from ..design.interface import AnyDesign
 from ..design.link_request import LinkRequest
@@ -90,7 +91,9 @@ def _split(channel: Channel, target_fer: float) -> tuple[Channel, Unseen]:
     count = min(draws_to_design_on(whole.channels, target_fer), len(order) // 2)
     seen, unseen = whole.own[order[:count]], whole.own[order[count:]]
     validate_count(len(unseen), target_fer, _SHARE_TO_RUN)
-    aiming = Channel(replace(whole, draws=seen.true, known=seen.known), only_aims=True)
+    aiming = channel._replace(
+        setting=replace(whole, draws=seen.true, known=seen.known), only_aims=True
+    )
     return aiming, Unseen(unseen.true, unseen.known)
 
 
@@ -228,6 +231,7 @@ def compare(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
+    device: str = "cpu",
     checkpoint: storage.PathLike | None = None,
     progress: bool = True,
 ) -> Comparison:
@@ -248,8 +252,9 @@ def compare(
         baseline: One to run in place of a new one, such as ``ldpc[0].design`` of an earlier call.
         target_errors: Frame errors a point.
         max_frames: Frames a point; by default four times what the errors take at the target.
-        seed, threads, executor: As for ``simulate``. They apply to the curves; the links are made
-            on this machine's cores, and do not depend on the seed.
+        seed, threads, executor, device: As for ``simulate``. They apply to the curves. The links
+            do not depend on the seed, and are made on this machine: without an executor on that
+            device, and with one on the CPU.
         checkpoint: A file that keeps both links and their counts. A later call resumes from it,
             and may ask for more errors.
         progress: Print each link and each point, and show bars in a terminal or a notebook.
@@ -258,9 +263,15 @@ def compare(
     validate_simulated(target_fer, "")
     limits = _validate_limits(target_fer, target_errors, max_frames)
     seed = _validate.integer("seed", seed, 0)
-    with open_workers(executor, threads):  # refuses bad ones now, and not after the designs
-        options = Options(*limits, seed=seed, threads=threads, executor=executor, progress=progress)
-    channel, unseen = validate_channel(gains, num_symbols, csit, known_gains, target_fer), Unseen()
+    with open_workers(executor, threads, device):  # refuses bad ones now, and not after the designs
+        options = Options(
+            *limits, seed=seed, threads=threads, executor=executor, progress=progress, device=device
+        )
+    here = device if executor is None else CPU
+    channel, unseen = (
+        validate_channel(gains, num_symbols, csit, known_gains, target_fer, here),
+        Unseen(),
+    )
     if callable(gains):
         resumes = checkpoint is not None
         unseen = Unseen(DrawStream(gains, seed, kept_bytes=KEPT_BYTES, must_repeat=resumes))

@@ -42,6 +42,7 @@ def design_link(
     crc: Crc = None,
     list_size: int | str | None = "auto",
     stages: bool = True,
+    device: str = "cpu",
 ) -> LinkDesign:
     """The best transmitter that we can find for k bits on so many complex symbols.
 
@@ -70,13 +71,14 @@ def design_link(
             only the few frames that need it meet, so that a frame takes about as long as under
             LDPC. For a ``target_fer`` below 1e-5 it is SC, since only SC has so good an estimate.
         stages: Whether it may use a multilevel code. If not, it keeps to one code with Gray labels.
+        device: Where ``target_fer`` is simulated, as for ``simulate``.
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
     >>> design.bits_per_symbol
     array([8, 6, 4, 0])
     """
     target_fer = validate_goal(power_db, target_fer)
-    channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer)
+    channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, device)
     if list_size == "auto" and (target_fer or 1) < _LEAST_SIMULATED_UNDER_SC:
         list_size = None
     request = LinkRequest(channel.setting, k, crc, list_size, shaping, stages)

@@ -45,21 +45,23 @@ def _settings(setting: Setting, k: int) -> Iterator[tuple[str, int, str]]:
             yield name, count, mapping
 
 
-def _counts(power_db: float, errors: int, link: LDPCBaseline) -> tuple[int, int]:
+def _counts(device: str, power_db: float, errors: int, link: LDPCBaseline) -> tuple[int, int]:
     frames = round(2 * errors / _RACE_FERS[0])
     with withheld():
-        result = simulate(link, power_db=power_db, target_errors=errors, max_frames=frames)
+        result = simulate(
+            link, power_db=power_db, target_errors=errors, max_frames=frames, device=device
+        )
     return result.frame_errors, result.frames
 
 
-def _race_power(link: LDPCBaseline, power_db: float, fer: float | None) -> float:
+def _race_power(link: LDPCBaseline, power_db: float, fer: float | None, device: str) -> float:
     """A power near this one at which the link has about this FER, or else any that tells it from
     its rivals. The curves of two QAMs may cross, so it lowers the power no more than it must."""
     step, last, has_turned = _FIRST_STEP_DB, 0, False
     least = (fer or _RACE_FERS[0]) / 2
     most = _RACE_FERS[1] if fer is None else _FER_SPAN * least
     for _ in range(_MOST_STEPS):
-        found = np.divide(*_counts(power_db, _FIRST_ERRORS, link))
+        found = np.divide(*_counts(device, power_db, _FIRST_ERRORS, link))
         direction = int(found > most) - int(found < least)
         if not direction:
             break
@@ -108,12 +110,12 @@ def make_field(
 
 
 def _winner(
-    field: list[LDPCBaseline], race_db: float, progress: bool, fer: float | None = None
+    field: list[LDPCBaseline], race_db: float, progress: bool, device: str, fer: float | None = None
 ) -> LDPCBaseline:
     def new_round(number: int, left: Sequence[LDPCBaseline]) -> Callable[..., tuple[int, int]]:
         nonlocal race_db
-        race_db = _race_power(left[0] if number else _likeliest(left), race_db, fer)
-        return partial(_counts, race_db, _FIRST_ERRORS << number)
+        race_db = _race_power(left[0] if number else _likeliest(left), race_db, fer, device)
+        return partial(_counts, device, race_db, _FIRST_ERRORS << number)
 
     def survivors(number: int, size: int) -> int:
         return min(better_half(number, size), _LAST_ERRORS // (_FIRST_ERRORS << number))
@@ -148,7 +150,7 @@ def baseline_for_fer(
     finder, race_fer = finder_for(target_fer), float(np.clip(target_fer, *_RACE_FERS))
     if np.isinf(race_db := finder_for(race_fer).roughly(_likeliest(field))):
         race_db = limit.power_db_at(race_fer) + _USUAL_GAP_DB
-    best = _winner(field, within_range(race_db), progress, race_fer)
+    best = _winner(field, within_range(race_db), progress, channel.device, race_fer)
     return _answer(replace(best, power_db=finder.exactly(best)))
 
 
@@ -165,6 +167,7 @@ def ldpc_baseline(
     progress: bool = True,
     rounds: int = 1,
     same_channel: bool = False,
+    device: str = "cpu",
 ) -> LDPCBaseline:
     """The rival of ``design_link``: the 5G LDPC code with one QAM and no shaping. Needs Sionna.
 
@@ -176,14 +179,15 @@ def ldpc_baseline(
     Args:
         gains, num_symbols, k, power_db, target_fer, known_gains, csit: As for ``design_link``.
         num_iter: Flooding iterations of sum-product decoding.
+        device: Where it simulates, as for ``simulate``.
         progress: Show a progress bar.
         rounds, same_channel: As for ``design_harq``, with the standard's redundancy versions. The
             race and ``target_fer`` are then for the frames that the last round leaves.
     """
     target_fer = validate_goal(power_db, target_fer)
-    channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer)
+    channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, device)
     shared = {"num_iter": num_iter, "rounds": rounds, "same_channel": same_channel}
     field = make_field(channel.setting, k, 0.0 if power_db is None else power_db, csit, **shared)
     if target_fer is None:
-        return _answer(_winner(field, field[0].power_db, progress))
+        return _answer(_winner(field, field[0].power_db, progress, channel.device))
     return baseline_for_fer(field, channel, target_fer, progress)

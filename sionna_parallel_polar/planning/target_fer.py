@@ -82,6 +82,7 @@ class PowerFinder:
         """By how much the log FER exceeds the target's."""
         frames = round(2 * errors / self._target_fer)
         options = Options(errors, frames, self._channel.stream, seed=_SEED + len(self._runs))
+        options = options._replace(device=self._channel.device)
         if design.setting.fades and self._channel.stream is None:  # which may be a trace, in order
             own = design.setting.own
             own = own[np.random.default_rng(len(self._runs)).permutation(len(own))[:frames]]

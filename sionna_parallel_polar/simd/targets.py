@@ -50,11 +50,14 @@ class Target(Protocol):
 
     def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array: ...
 
+    def filled(self, values: np.ndarray) -> Array:
+        """An array that starts with these values. On the host it is that very array."""
+
     def read_only(self, array: Array) -> Array:
         """For a kernel that only reads it: one compilation for all such arrays, and no fences."""
 
     def read(self, array: Array) -> np.ndarray:
-        """A few values, on the host."""
+        """Its values, on the host."""
 
     def scratch(self, count: int, dtype: Any) -> Array:
         """It may hold anything."""
@@ -111,6 +114,9 @@ class Host:
 
     def zeros(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
         return np.zeros(shape, dtype)
+
+    def filled(self, values: np.ndarray) -> np.ndarray:
+        return values
 
     def read_only(self, array: np.ndarray) -> np.ndarray:
         view = np.ascontiguousarray(array).view()

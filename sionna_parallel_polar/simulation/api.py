@@ -34,6 +34,7 @@ def sweep(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
+    device: str = "cpu",
     checkpoint: storage.PathLike | None = None,
     progress: bool = True,
 ) -> SweepResult:
@@ -66,6 +67,7 @@ def sweep(
         seed=seed,
         threads=threads,
         executor=executor,
+        device=device,
         checkpoint=checkpoint,
         progress=progress,
     )
@@ -90,6 +92,7 @@ def simulate(
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
+    device: str = "cpu",
     checkpoint: storage.PathLike | None = None,
     progress: bool = False,
 ) -> SimulationResult:
@@ -117,6 +120,8 @@ def simulate(
         seed: Fixes the counts, whatever the threads, the executor or the interruptions.
         threads: Cores to use; all by default. With an executor, the workers to keep busy.
         executor: Any ``concurrent.futures`` executor, such as Dask's ``client.get_executor()``.
+        device: "cpu", "cuda:N" for that NVIDIA GPU, or "cuda" for the first that no other run of
+            this machine has taken, so that each worker of an executor gets its own.
         checkpoint: A file that keeps the designs and the counts. A later call resumes from it, and
             may ask for other powers, errors or frames. A call is refused while another uses it.
         progress: Print each point as it ends, and show a bar in a terminal or a notebook.
@@ -141,6 +146,7 @@ def simulate(
         seed=seed,
         threads=threads,
         executor=executor,
+        device=device,
         checkpoint=checkpoint,
         progress=progress,
     )[0]

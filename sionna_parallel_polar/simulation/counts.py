@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _validate
-from ..kernels.chain.plain_chain import Errors
+from ..kernels.chain.counting import Errors
 from ..scheme.round_draws import MOST_ROUNDS
 
 OF_ROUNDS = "retransmissions", "late_frames"

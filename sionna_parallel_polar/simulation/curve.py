@@ -13,6 +13,7 @@ from .. import _validate
 from .._cores import available_cores
 from .._progress import progress_bar
 from .._version import __version__
+from ..cuda.devices import CPU, target_of, validate_device
 from ..design.interface import AnyDesign, validate_design
 from ..files import storage
 from ..kernels.decoding.decoder import validate_wish
@@ -43,6 +44,7 @@ class Options(NamedTuple):
     seed: int = 0
     threads: int | None = None
     executor: Executor | None = None
+    device: str = CPU
     checkpoint: storage.PathLike | Place | None = None
     progress: bool = False
 
@@ -72,6 +74,7 @@ class Run:
         if options.target_fer is not None:
             self._target_fer = _validate.probability("target_fer", options.target_fer)
         wish = validate_wish(options.decoder, options.list_size, options.check_node)
+        validate_device(options.device)
         seed = _validate.integer("seed", options.seed, 0)
         self._draws = options.draws
         if callable(function := options.draws):
@@ -108,7 +111,9 @@ class Run:
         threads = min(workers.size, available_cores())
         blocks = scenario.blocks(self._job_makers[scenario.design], history.power_db, key, threads)
         if self._options.executor is None:
-            blocks.job(counts.frames // blocks.size).warm_up()
+            job = blocks.job(counts.frames // blocks.size)
+            with target_of(workers.device) as target:
+                job.warm_up(target)
         if scenario.design.rounds > 1:
             workers = workers._replace(batch_seconds=_SECONDS_WITH_ROUNDS)
         began, first_frame = time.perf_counter(), counts.frames
@@ -127,7 +132,8 @@ class Run:
 
     def __iter__(self) -> Iterator[SimulationResult]:
         points = list(zip(self._scenarios, self._histories, strict=True))
-        with open_workers(self._options.executor, self._options.threads) as workers:
+        options = self._options
+        with open_workers(options.executor, options.threads, options.device) as workers:
             for number, (scenario, history) in enumerate(points, 1):
                 label = f"{history.power_db:.2f} dB" + f" ({number}/{len(points)})" * (
                     len(points) > 1

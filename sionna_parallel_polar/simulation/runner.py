@@ -15,8 +15,9 @@ import numpy as np
 
 from .. import _validate
 from .._cores import available_cores
+from ..cuda.devices import CPU, STREAMS, target_of, validate_device
+from ..kernels.chain.counting import Errors
 from ..kernels.chain.jobs import Job
-from ..kernels.chain.plain_chain import Errors
 from ..simd.vectors import LANES
 from .counts import Counts, Limits
 
@@ -28,6 +29,7 @@ class Workers(NamedTuple):
     executor: Executor
     size: int
     batch_seconds: float
+    device: str
 
 
 class Blocks(NamedTuple):
@@ -42,15 +44,19 @@ class Blocks(NamedTuple):
 
 
 @contextmanager
-def open_workers(executor: Executor | None, threads: int | None) -> Iterator[Workers]:
+def open_workers(
+    executor: Executor | None, threads: int | None, device: str = CPU
+) -> Iterator[Workers]:
+    device = validate_device(device)
     if threads is not None:
         threads = _validate.integer("threads", threads, 1, 1 << 16)
     if executor is None:
-        threads = threads or available_cores()
+        with target_of(device):  # a missing GPU is refused now
+            threads = threads or max(available_cores(), 0 if device == CPU else STREAMS)
         with ThreadPoolExecutor(threads) as pool:
-            yield Workers(pool, threads, batch_seconds=0.2)
+            yield Workers(pool, threads, 0.2, device)
     elif isinstance(executor, Executor):
-        yield Workers(executor, threads or getattr(executor, "_max_workers", 32), batch_seconds=1)
+        yield Workers(executor, threads or getattr(executor, "_max_workers", 32), 1, device)
     else:
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
@@ -64,11 +70,12 @@ def make_key(seed: int, power_db: float) -> np.ndarray:
     return np.random.SeedSequence(seed, spawn_key=(power_bits,)).generate_state(2, np.uint64)
 
 
-def run_batch(job: Job, first: int, frames: int) -> tuple[np.ndarray, Errors, float]:
+def run_batch(job: Job, first: int, frames: int, device: str) -> tuple[np.ndarray, Errors, float]:
     """What a worker runs. It returns the numbers of the frames that were lost or sent again, their
     errors, and the time."""
-    began = time.perf_counter()
-    errors = job.errors(first, frames)
+    with target_of(device) as target:
+        began = time.perf_counter()
+        errors = job.errors(first, frames, target)
     own = np.flatnonzero(errors.bits | errors.resent)
     return first + own, errors.of(own), time.perf_counter() - began
 
@@ -90,7 +97,7 @@ def count_errors(
     After each batch it yields the totals, and the numbers of the frames that the batch has lost.
     """
     pending: deque[tuple[Future, int]] = deque()
-    sent, size = counts.frames, LANES
+    sent, size, least_seconds = counts.frames, LANES, np.inf
     try:
         while not limits.reached(counts):
             # Order little more than the errors so far suggest is needed, shared among the workers.
@@ -103,7 +110,8 @@ def count_errors(
                 block, within = divmod(sent, blocks.size)
                 batch = min(frames, limits.max_frames - sent, blocks.size - within)
                 part = blocks.job(block).for_frames(sent, batch)
-                pending.append((workers.executor.submit(run_batch, part, sent, batch), batch))
+                future = workers.executor.submit(run_batch, part, sent, batch, workers.device)
+                pending.append((future, batch))
                 sent += batch
             future, batch = pending[0]
             numbers, troubled, seconds = future.result()
@@ -113,7 +121,9 @@ def count_errors(
                 int(wrong[missing - 1]) + 1 - counts.frames if len(wrong) >= missing else batch
             )
             counts = counts.plus(counted, troubled.of(numbers < counts.frames + counted))
-            growth = min(workers.batch_seconds / max(seconds, 1e-9), 16)
+            # On a card a few frames take as long as thousands, so a batch may take twice that.
+            least_seconds = min(least_seconds, seconds) * (workers.device != CPU)
+            growth = min(max(workers.batch_seconds, 2 * least_seconds) / max(seconds, 1e-9), 16)
             size = min(int(batch * growth) + 1, _LARGEST_BATCH)
             yield counts, wrong[:missing]
     finally:

@@ -154,7 +154,7 @@ def test_without_a_gpu_or_the_extra_there_is_one_clear_error(lacking, monkeypatc
     driver._bindings.cache_clear()
     advice = "pip install cuda-bindings" if lacking == "the extra" else "nvidia-smi"
     for name in WITH_ENGINE.split():
-        with pytest.raises(ValueError, match=rf"\Aengine='cuda' needs an NVIDIA GPU.*{advice}.*\Z"):
+        with pytest.raises(ValueError, match=rf"\A'cuda' needs an NVIDIA GPU.*{advice}.*\Z"):
             LAYERS[name][0](engine="cuda")
     with pytest.raises(ValueError, match=advice):
         models.PolarLink(DESIGN, engine="cuda")

@@ -222,5 +222,5 @@ def test_an_operation_goes_with_its_layer(lender):
 
 def test_without_a_gpu_the_cuda_engine_is_refused():
     if not tf.config.list_logical_devices("GPU"):
-        with pytest.raises(ValueError, match=r"\Aengine='cuda' needs .*engine='auto'"):
+        with pytest.raises(ValueError, match=r"\A(engine=)?'cuda' needs .*engine='auto'"):
             layers.SCDecoder.from_design(DESIGN, engine="cuda")

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..._jit import inline
 from ...simd.elementary import exp_minus, log
-from ...simd.memory import aligned_zeros, load, store
+from ...simd.memory import load, store
+from ...simd.targets import HOST, Target
 from ...simd.vectors import LANES, MOST_LANES, Vec, fma, minimum, select, splat
+from ..decoding.frames import load_columns
 from .noise import fill_normal
 
 CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
@@ -42,21 +44,30 @@ class Channel(NamedTuple):
         rows = (first - self.first_frame + np.arange(frames)) % len(self.amplitudes)
         return self._replace(amplitudes=self.amplitudes[rows], first_frame=first)
 
+    def on(self, target: Target) -> "Channel":
+        """With its amplitudes there, once for all launches."""
+        return self._replace(amplitudes=target.read_only(self.amplitudes))
 
-def make_scratch(channel: Channel) -> np.ndarray:
+
+def make_scratch(channel: Channel, target: Target = HOST) -> np.ndarray:
     """Room for noise, the demapper's table and, if draws differ, the amplitudes of a group."""
     draws, columns = channel.amplitudes.shape
-    return aligned_zeros(AMPLITUDES + (columns * LANES if draws > 1 else 0), np.float32)
+    vectors = in_whole_vectors(columns) if draws > 1 else 0
+    return target.scratch(AMPLITUDES + vectors * target.lanes, np.float32)
+
+
+def in_whole_vectors(count: int) -> int:
+    return -(-count // MOST_LANES) * MOST_LANES
 
 
 @inline
-def draw_amplitudes(channel: Channel, group: int, scratch: np.ndarray) -> None:
+def draw_amplitudes(channel: Channel, group: int, state: np.ndarray, scratch: np.ndarray) -> None:
     draws, columns = channel.amplitudes.shape
     if draws > 1:
+        rows, row = state[4 * LANES : 5 * LANES], (group * LANES - channel.first_frame) % draws
         for lane in range(LANES):
-            row = channel.amplitudes[(group * LANES + lane - channel.first_frame) % draws]
-            for column in range(columns):
-                scratch[np.uintp(AMPLITUDES + column * LANES + lane)] = row[column]
+            rows[lane], row = row, row + 1 if row + 1 < draws else 0
+        load_columns(channel.amplitudes, rows, 0, columns, 0.0, scratch[AMPLITUDES:])
 
 
 @inline
@@ -161,7 +172,7 @@ def transmit(
 ) -> None:
     """From the masks of the code bits to one vector of log p(0)/p(1) for each, in code order."""
     uses = len(channel.positions)
-    draw_amplitudes(channel, group, scratch)
+    draw_amplitudes(channel, group, state, scratch)
     for first in range(0, uses, CHUNK):
         count = min(CHUNK, uses - first)
         fill_normal(state, scratch, count + count % 2)
@@ -182,12 +193,13 @@ def transmit_with(
     group: int,
     code: np.ndarray,
     noise: np.ndarray,
+    state: np.ndarray,
     scratch: np.ndarray,
     llr: np.ndarray,
 ) -> None:
     """``transmit`` with given noise [lane, real dimension]."""
     uses = noise.shape[1]
-    draw_amplitudes(channel, group, scratch)
+    draw_amplitudes(channel, group, state, scratch)
     for first in range(0, uses, CHUNK):
         count = min(CHUNK, uses - first)
         _load_chunk(noise, first, count, scratch)

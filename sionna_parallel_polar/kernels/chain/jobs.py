@@ -1,6 +1,6 @@
 """From a scheme and its draws to the frames that workers count errors in."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -12,10 +12,11 @@ from ..._compiling import warm_up
 from ...scheme.adaptation import Adaptation
 from ...scheme.knowledge import Draws
 from ...scheme.scheme import Scheme
+from ...simd.targets import ONE_CORE, Target
 from ...simd.threads import in_parts
 from ..decoding.decoder import Choice
+from .counting import Errors
 from .links import CompiledLink, compile_link
-from .plain_chain import Errors
 from .tables import to_amplitudes
 
 
@@ -25,10 +26,18 @@ class Job(Protocol):
     def for_frames(self, first: int, frames: int) -> "Job":
         """The same without what these frames do not need."""
 
-    def errors(self, first: int, frames: int) -> Errors: ...
+    def errors(self, first: int, frames: int, target: Target = ONE_CORE) -> Errors: ...
 
-    def warm_up(self) -> None:
+    def warm_up(self, target: Target = ONE_CORE) -> None:
         """Load or compile its kernels."""
+
+
+def warm_up_on(target: Target, empty_call: Callable[[], object], kernels: Hashable) -> None:
+    """A card's kernels follow the code's sizes too, and only this thread may use the card."""
+    if target is ONE_CORE:
+        warm_up(empty_call, kernels)
+    else:
+        empty_call()
 
 
 JobMaker = Callable[[Draws, float, np.ndarray, int], Job]
@@ -63,15 +72,15 @@ class ModeJob(NamedTuple):
         channel = self.link.channel.for_frames(first, frames)
         return ModeJob(replace(self.link, channel=channel), self.key)
 
-    def errors(self, first: int, frames: int) -> Errors:
-        return self.link.errors(self.key, first, frames)
+    def errors(self, first: int, frames: int, target: Target = ONE_CORE) -> Errors:
+        return self.link.errors(self.key, first, frames, target)
 
     def streams(self, first: int, frames: int) -> tuple[np.ndarray, np.ndarray]:
         """The key and the number from which each of these frames has its payload and its noise."""
         return np.tile(self.key, (frames, 1)), first + np.arange(frames)
 
-    def warm_up(self) -> None:
-        warm_up(partial(self.errors, 0, 0), ("simulate", self.link.kernels))
+    def warm_up(self, target: Target = ONE_CORE) -> None:
+        warm_up_on(target, partial(self.errors, 0, 0, target), ("simulate", self.link.kernels))
 
 
 class MixedJob(NamedTuple):
@@ -102,17 +111,18 @@ class MixedJob(NamedTuple):
         places = np.argsort(np.argsort(picks, kind="stable"))
         return (np.concatenate(values)[places] for values in zip(*parts, strict=True))
 
-    def errors(self, first: int, frames: int) -> Errors:
-        parts = [job.errors(at, count) for job, at, count in self._spans(first, frames) if count]
+    def errors(self, first: int, frames: int, target: Target = ONE_CORE) -> Errors:
+        spans = self._spans(first, frames)
+        parts = [job.errors(at, count, target) for job, at, count in spans if count]
         return Errors(*self._in_order(parts, first, frames))
 
     def streams(self, first: int, frames: int) -> tuple[np.ndarray, ...]:
         parts = [job.streams(at, count) for job, at, count in self._spans(first, frames)]
         return tuple(self._in_order(parts, first, frames))
 
-    def warm_up(self) -> None:
+    def warm_up(self, target: Target = ONE_CORE) -> None:
         for job in self.jobs:
-            job.warm_up()
+            job.warm_up(target)
 
 
 def polar_jobs(

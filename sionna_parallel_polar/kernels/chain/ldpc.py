@@ -1,4 +1,4 @@
-"""An LDPC link for 16 frames at a time: flooding sum-product decoding behind our channel.
+"""An LDPC link for a group of frames at a time: flooding sum-product decoding behind our channel.
 
 It needs no encoder. A scrambled codeword is a row of random bits to the mapper, and unscrambling
 their LLRs gives those of the zero word. The code is linear and the decoder symmetric, so that
@@ -12,11 +12,12 @@ import numpy as np
 
 from ..._jit import inline, kernel
 from ...simd.elementary import LN2, exp_minus, log, root_of_softplus
-from ...simd.memory import aligned_zeros, load, store
+from ...simd.memory import load, store
+from ...simd.targets import HOST, Target, Work
 from ...simd.vectors import LANES, Vec, maximum, minimum, select, splat
-from ..decoding.bits import has_bit, with_bit
-from .channel import Channel, make_scratch, transmit
-from .noise import STATE_WORDS, random_words, seed_group
+from .channel import Channel, in_whole_vectors, make_scratch, transmit
+from .counting import Sheet, open_lanes, report
+from .noise import STATE_WORDS, fill_random, seed_group
 
 _MOST_LLR, _MOST_TANH = 20.0, 1 - 1.2e-7  # as in Sionna's decoder
 _HOPELESS_BITS = 30
@@ -49,6 +50,10 @@ class Round(NamedTuple):
     placement: Placement
     key: np.ndarray
 
+    def on(self, target: Target) -> "Round":
+        placement = self.placement._replace(orders=target.read_only(self.placement.orders))
+        return Round(self.channel.on(target), placement, self.key)
+
 
 class _Work(NamedTuple):
     state: np.ndarray
@@ -68,8 +73,7 @@ class _Work(NamedTuple):
 def _receive(channel: Channel, placement: Placement, group: int, work: _Work) -> None:
     """Add the LLRs of the zero word to ``received``."""
     sent = len(placement.members)
-    for index in range(0, sent, 2 * LANES):
-        store(work.bits, index, random_words(work.state))
+    fill_random(work.state, work.bits, sent)
     transmit(channel, group, work.bits, work.state, work.scratch, work.llr)
     for bit in range(sent):
         value = load(work.llr, bit * LANES)
@@ -150,57 +154,67 @@ def _hopeless(graph: Graph, received: np.ndarray) -> int:
 
 @kernel
 def _run(
+    first: int,
+    stop: int,
+    sheet: Sheet,
+    is_last: bool,
     graph: Graph,
     rounds: tuple[Round, ...],
-    is_last: bool,
-    first: int,
     work: _Work,
-    wrong_bits: np.ndarray,
 ) -> None:
-    stop = first + len(wrong_bits)
-    for group in range(first // LANES, (stop + LANES - 1) // LANES):
-        low, high, lanes = max(first - group * LANES, 0), min(stop - group * LANES, LANES), 0
-        for lane in range(low, high):
-            lanes = with_bit(lanes, lane, wrong_bits[group * LANES + lane - first] > 0)
-        for at in range(0, len(work.received), LANES):
-            store(work.received, at, splat(0.0))
-        for number in range(len(rounds) if lanes else 0):
-            seed_group(work.state, rounds[number].key, group)
-            _receive(rounds[number].channel, rounds[number].placement, group, work)
-        if lanes and not is_last:
-            lanes &= ~_hopeless(graph, work.received)
+    for at in range(first - first % LANES, stop, LANES):
+        lanes, group = open_lanes(sheet, at, first, stop), (sheet.start + at) // LANES
+        if lanes:
+            for place in range(0, len(work.received), LANES):
+                store(work.received, place, splat(0.0))
+            for number in range(len(rounds)):
+                seed_group(work.state, rounds[number].key, group)
+                _receive(rounds[number].channel, rounds[number].placement, group, work)
+            if not is_last:
+                lanes &= ~_hopeless(graph, work.received)
         if lanes:
             decode(graph, lanes, work)
-        for lane in range(low, high):
-            if has_bit(lanes, lane):
-                wrong_bits[group * LANES + lane - first] = work.counts[lane]
+            report(sheet, at, lanes, work.counts, 0, 0)
 
 
-def make_work(graph: Graph, channel: Channel, sent: int) -> _Work:
+def make_work(graph: Graph, channel: Channel, sent: int, target: Target = HOST) -> _Work:
     def vectors(count: int) -> np.ndarray:
-        return aligned_zeros(count * LANES, np.float32)
+        return target.scratch(count * target.lanes, np.float32)
 
     return _Work(
-        state=aligned_zeros(STATE_WORDS, np.uint32),
-        bits=aligned_zeros(sent, np.uint16),
-        scratch=make_scratch(channel),
+        state=target.scratch(STATE_WORDS, np.uint32),
+        bits=target.scratch(in_whole_vectors(sent), target.mask),
+        scratch=make_scratch(channel, target),
         llr=vectors(sent),
         received=vectors(graph.size),
         totals=vectors(graph.size),
         next_totals=vectors(graph.size),
         messages=vectors(len(graph.variables)),
         halves=vectors(2 * int(np.diff(graph.starts).max())),
-        counts=aligned_zeros(LANES, np.uint32),
+        counts=target.scratch(target.lanes, np.uint32),
     )
 
 
 def decode_missing(
-    graph: Graph, rounds: Sequence[Round], is_last: bool, first: int, wrong_bits: np.ndarray
+    target: Target,
+    graph: Graph,
+    rounds: Sequence[Round],
+    is_last: bool,
+    first: int,
+    wrong_bits: np.ndarray,
 ) -> None:
     """Count the wrong bits anew for those frames from number ``first`` on that still have some.
 
     Before the last round, a frame that is sure to fail is not decoded.
     """
-    sent = len(rounds[0].placement.members)
-    work = make_work(graph, max(rounds, key=lambda r: len(r.channel.amplitudes)).channel, sent)
-    _run(graph, tuple(rounds), is_last, first, work, wrong_bits)
+    sheet, sent = Sheet.of(first, wrong_bits > 0), len(rounds[0].placement.members)
+    own = slice(first - sheet.start, None)
+    sheet.bits[own] = wrong_bits
+    sheet, widest = sheet.moved(target.filled), max(rounds, key=lambda r: len(r.channel.amplitudes))
+    there = tuple(each.on(target) for each in rounds)
+
+    def arguments() -> tuple:
+        return sheet, is_last, graph, there, make_work(graph, widest.channel, sent, target)
+
+    target.run(_run, Work(len(sheet.bits), len(graph.variables)), arguments)
+    wrong_bits[:] = target.read(sheet.bits)[own]

@@ -19,7 +19,8 @@ from ..decoding.results import BITS_ONLY, Decoded, Readout, climb
 from ..decoding.silence import is_heard
 from ..decoding.tally import Labels
 from .channel import Channel
-from .plain_chain import Errors, frame_errors
+from .counting import Errors
+from .plain_chain import frame_errors
 from .receiving import (
     Likelihoods,
     receive_likelihoods,
@@ -48,9 +49,9 @@ class CompiledLink:
     def with_amplitudes(self, amplitudes: np.ndarray) -> Self:
         return replace(self, channel=self.channel._replace(amplitudes=amplitudes))
 
-    def errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
+    def errors(self, key: np.ndarray, first: int, frames: int, target: Target = ONE_CORE) -> Errors:
         """Send and decode the frames from number ``first`` on."""
-        errors, channel = self._errors(key, first, frames), self.channel
+        errors, channel = self._errors(key, first, frames, target), self.channel
         passing = np.flatnonzero(errors.undetected | errors.likelier)
         if self.decoder.crc_length and len(passing):
             draws = (first - channel.first_frame + passing) % len(channel.amplitudes)
@@ -60,8 +61,8 @@ class CompiledLink:
             errors.likelier[passing] &= heard
         return errors
 
-    def _errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
-        return frame_errors(self.decoder, self.channel, key, first, frames)
+    def _errors(self, key: np.ndarray, first: int, frames: int, target: Target) -> Errors:
+        return frame_errors(self.decoder, self.channel, key, first, frames, target)
 
     def softened(self) -> Self:
         return replace(self, decoder=self.decoder._replace(soft=True))
@@ -115,8 +116,8 @@ class StagedLink(CompiledLink):
         code, channel = staged_tables(mode, frame, permutation, choice)
         return cls(code.whole, channel, mode.k, code)
 
-    def _errors(self, key: np.ndarray, first: int, frames: int) -> Errors:
-        return staged_errors(self.code, self.channel, key, first, frames)
+    def _errors(self, key: np.ndarray, first: int, frames: int, target: Target) -> Errors:
+        return staged_errors(self.code, self.channel, key, first, frames, target)
 
     def _stages(self) -> ArrayLike:
         return np.column_stack([self.code.stages.starts, self.code.stages.lengths])

@@ -7,11 +7,14 @@ import numpy as np
 from ..._jit import inline
 from ...simd.elementary import log, polynomial
 from ...simd.memory import load, store
+from ...simd.shuffles import pick
 from ...simd.vectors import (
     LANES,
+    MOST_LANES,
     Vec,
     as_floats,
     fma,
+    lane_numbers,
     maximum,
     select,
     signed_to_floats,
@@ -19,7 +22,8 @@ from ...simd.vectors import (
     unsigned_to_floats,
 )
 
-STATE_WORDS = 4 * LANES
+STATE_WORDS = 5 * MOST_LANES
+"""Four vectors, and a spare one for the channel."""
 Generators = tuple[Vec, Vec, Vec, Vec]
 """The state as vectors, which a loop can keep in registers."""
 _SINE = tuple((-1) ** i / factorial(2 * i + 1) for i in (3, 2, 1, 0))
@@ -36,7 +40,7 @@ def _splitmix(key: np.uint64, counter: int) -> np.uint64:
 
 @inline
 def seed_group(state: np.ndarray, key: np.ndarray, group: int) -> None:
-    """Start the generators of frames 16·group onwards, from two uint64 and the frame number."""
+    """Start the generators of frames LANES·group onwards, from two uint64 and the frame number."""
     for lane in range(LANES):
         for half in range(2):
             mixed = _splitmix(key[half], group * LANES + lane)
@@ -79,6 +83,22 @@ def random_words(state: np.ndarray) -> Vec:
     words, generators = _draw(_read(state))
     _write(state, generators)
     return words
+
+
+@inline
+def fill_random(state: np.ndarray, masks: np.ndarray, count: int) -> None:
+    """Random masks, in a multiple of 32.
+
+    The words of 16 frames make 32 masks for those frames. A warp holds two such groups, so it joins
+    their halves, and a frame has the same bits on every target.
+    """
+    for index in range(0, count, MOST_LANES):
+        words = random_words(state)
+        if LANES == MOST_LANES:
+            source, shift = lane_numbers() >> 1, (lane_numbers() & 1) << 4
+            low, high = pick(words, words, source), pick(words, words, source + 16)
+            words = low >> shift & 0xFFFF | high >> shift << 16
+        store(masks, index, words)
 
 
 @inline

@@ -6,15 +6,23 @@ import numpy as np
 
 from ..._jit import inline, kernel
 from ...simd.memory import load, store
-from ...simd.targets import HOST, Target
+from ...simd.targets import HOST, ONE_CORE, Target
 from ...simd.vectors import LANES, select, splat
-from ..decoding.bits import has_bit, polar_transform, remainders
+from ..decoding.bits import polar_transform, remainders
 from ..decoding.checks import check_value, clear_registers, feed
 from ..decoding.decoder import Decoder
-from ..decoding.ladder import Workspace, decode_group, vouched_lanes, workspace
+from ..decoding.ladder import (
+    Rungs,
+    Workspace,
+    decode_group,
+    settled_lanes,
+    vouched_lanes,
+    workspace,
+)
 from ..decoding.nodes import clear
-from .channel import Channel, make_scratch, transmit
-from .noise import STATE_WORDS, random_words, seed_group
+from .channel import Channel, in_whole_vectors, make_scratch, transmit
+from .counting import Errors, Sheet, count_frames, open_lanes, report
+from .noise import STATE_WORDS, fill_random, seed_group
 
 
 class Sender(NamedTuple):
@@ -27,34 +35,14 @@ class Sender(NamedTuple):
     counts: np.ndarray
 
 
-class Errors(NamedTuple):
-    """For each frame."""
-
-    bits: np.ndarray
-    """Wrong payload bits."""
-    undetected: np.ndarray
-    """Whether it is lost although the decoder's word is a codeword, CRC included."""
-    likelier: np.ndarray
-    """Whether that codeword is also at least as likely as the one that was sent."""
-    resent: np.ndarray
-    """How often it was sent again. The other fields are for its last round."""
-
-    @classmethod
-    def blank(cls, frames: int) -> "Errors":
-        return cls(*(np.zeros(frames, kind) for kind in (np.uint32, bool, bool, np.uint8)))
-
-    def of(self, frames: np.ndarray | slice) -> "Errors":
-        return Errors(*(values[frames] for values in self))
-
-
 def make_sender(decoder: Decoder, channel: Channel | None = None, target: Target = HOST) -> Sender:
     n, scratch = len(decoder.kinds) // 2, target.scratch
     return Sender(
         state=scratch(STATE_WORDS, np.uint32),
-        payload=scratch(n, target.mask),
+        payload=scratch(in_whole_vectors(n), target.mask),
         code=scratch(n, target.mask),
         registers=scratch(len(decoder.checks.feeds) * target.lanes, np.uint32),
-        scratch=scratch(0, np.float32) if channel is None else make_scratch(channel),
+        scratch=scratch(0, np.float32) if channel is None else make_scratch(channel, target),
         difference=scratch(n, target.mask),
         counts=scratch(target.lanes, np.uint32),
     )
@@ -87,8 +75,7 @@ def encode(decoder: Decoder, payload: np.ndarray, registers: np.ndarray, code: n
 
 @inline
 def encode_random(decoder: Decoder, sender: Sender) -> None:
-    for index in range(0, len(decoder.info_pos) - decoder.crc_length, 2 * LANES):
-        store(sender.payload, index, random_words(sender.state))
+    fill_random(sender.state, sender.payload, len(decoder.info_pos) - decoder.crc_length)
     encode(decoder, sender.payload, sender.registers, sender.code)
 
 
@@ -116,54 +103,48 @@ def _likelier(decoder: Decoder, sender: Sender, llr: np.ndarray) -> int:
     return lead <= 0.0
 
 
-@inline
-def report(errors: Errors, frame: int, counts: np.ndarray, undetected: int, likelier: int) -> None:
-    """``frame`` is the place of lane 0 among the errors, which may leave out some lanes."""
-    for lane in range(max(-frame, 0), min(len(errors.bits) - frame, LANES)):
-        errors.bits[frame + lane] = counts[lane]
-        errors.undetected[frame + lane] = has_bit(undetected, lane)
-        errors.likelier[frame + lane] = has_bit(likelier, lane)
-
-
 @kernel
 def _run(
+    first: int,
+    stop: int,
+    sheet: Sheet,
+    is_last: bool,
+    decoder: Decoder,
+    channel: Channel,
+    key: np.ndarray,
+    sender: Sender,
+    space: Workspace,
+) -> None:
+    root, shortlist = space.own.llr[len(sender.code) * LANES :], space.own.shortlist
+    k = len(decoder.info_pos) - decoder.crc_length
+    for at in range(first - first % LANES, stop, LANES):
+        lanes, group = open_lanes(sheet, at, first, stop), (sheet.start + at) // LANES
+        if lanes:
+            seed_group(sender.state, key, group)
+            encode_random(decoder, sender)
+            transmit(channel, group, sender.code, sender.state, sender.scratch, root)
+            passed = decode_group(decoder, space, lanes)
+            if not is_last:
+                lanes &= settled_lanes(decoder, space.ladder[0][1], shortlist, passed)
+            wrong = count_errors(decoder, k, sender, space.own.bits) & passed & lanes
+            likelier = wrong & _likelier(decoder, sender, root) if wrong else 0
+            undetected = vouched_lanes(decoder, shortlist, wrong)
+            report(sheet, at, lanes, sender.counts, undetected, likelier)
+
+
+def frame_errors(
     decoder: Decoder,
     channel: Channel,
     key: np.ndarray,
     first: int,
-    sender: Sender,
-    space: Workspace,
-    errors: Errors,
-) -> None:
-    stop, root = first + len(errors.bits), space.own.llr[len(sender.code) * LANES :]
-    k = len(decoder.info_pos) - decoder.crc_length
-    for group in range(first // LANES, (stop + LANES - 1) // LANES):
-        low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
-        seed_group(sender.state, key, group)
-        encode_random(decoder, sender)
-        transmit(channel, group, sender.code, sender.state, sender.scratch, root)
-        passed = decode_group(decoder, space, (1 << high) - (1 << low))
-        wrong = count_errors(decoder, k, sender, space.own.bits) & passed
-        likelier = wrong & _likelier(decoder, sender, root) if wrong else 0
-        undetected = vouched_lanes(decoder, space.own.shortlist, wrong)
-        report(errors, group * LANES - first, sender.counts, undetected, likelier)
-
-
-def frame_errors(
-    decoder: Decoder, channel: Channel, key: np.ndarray, first: int, frames: int
+    frames: int,
+    target: Target = ONE_CORE,
 ) -> Errors:
-    """Send and decode the frames from number ``first`` on.
+    """Send and decode the frames from number ``first`` on."""
+    there = {ONE_CORE: channel.on(ONE_CORE), target: channel.on(target)}
 
-    A frame depends on the key and its number alone, not on how frames are split into calls.
-    """
-    errors = Errors.blank(frames)
-    _run(
-        decoder,
-        channel,
-        key,
-        first,
-        make_sender(decoder, channel),
-        workspace(decoder),
-        errors,
-    )
-    return errors
+    def arguments(rungs: Rungs) -> tuple:
+        sender = make_sender(decoder, channel, rungs.target)
+        return decoder, there[rungs.target], key, sender, workspace(decoder, rungs)
+
+    return count_frames(target, _run, decoder, arguments, first, frames)

@@ -1,7 +1,7 @@
 """Frames that are sent again, for the simulator's workers.
 
 The first round is the plain job. A frame that it loses gets the same payload and noise once more,
-now as arrays, and goes on through the later rounds.
+now as arrays, and goes on through the later rounds on the host.
 """
 
 from dataclasses import dataclass, replace
@@ -14,15 +14,16 @@ from ..._jit import kernel
 from ...scheme.knowledge import Draws
 from ...scheme.round_draws import RoundDraws
 from ...scheme.rounds import Rounds
-from ...simd.memory import aligned_zeros, store
+from ...simd.memory import aligned_zeros
+from ...simd.targets import ONE_CORE, Target
 from ...simd.vectors import LANES
 from ..decoding.bits import has_bit
 from ..decoding.decoder import Choice
 from .channel import CHUNK
+from .counting import Errors
 from .jobs import JobMaker, MixedJob, ModeJob, polar_jobs, received_amplitudes
 from .joint_link import JointLink, JointLinks
-from .noise import STATE_WORDS, fill_normal, random_words, round_key, seed_group
-from .plain_chain import Errors
+from .noise import STATE_WORDS, fill_normal, fill_random, round_key, seed_group
 from .symbols import Samples
 
 _SYMBOLS_AT_ONCE = 1 << 17
@@ -40,8 +41,7 @@ def _fill(
     for frame in range(len(numbers)):
         lane = numbers[frame] % LANES
         seed_group(state, keys[frame], numbers[frame] // LANES)
-        for index in range(0, k, 2 * LANES):
-            store(masks, index, random_words(state))
+        fill_random(state, masks, k)
         for index in range(k):
             payloads[frame, index] = has_bit(int(masks[index]), lane)
         for first in range(0, uses, CHUNK):
@@ -91,8 +91,8 @@ class RoundsJob:
         bits, passed = link.receive(rounds)
         return np.count_nonzero(bits != payloads, axis=1), passed
 
-    def errors(self, first: int, frames: int) -> Errors:
-        errors = self.first.errors(first, frames)
+    def errors(self, first: int, frames: int, target: Target = ONE_CORE) -> Errors:
+        errors = self.first.errors(first, frames, target)
         keys, numbers = self.first.streams(first, frames)
 
         def decode(waiting: np.ndarray, rounds: int) -> None:
@@ -109,8 +109,8 @@ class RoundsJob:
             decode(waiting, number + 1)
         return errors
 
-    def warm_up(self) -> None:
-        self.first.warm_up()
+    def warm_up(self, target: Target = ONE_CORE) -> None:
+        self.first.warm_up(target)
         link, frames = self.links.link((0, 0)), np.zeros(1, np.int64)
         empty = partial(self._send_again, link, frames, self.key[None].copy(), frames)
         warm_up(empty, ("rounds", link.kernels))

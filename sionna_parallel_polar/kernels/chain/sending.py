@@ -99,7 +99,9 @@ def _send_rows(
                 sender.payload[index] |= payloads[first + lane, index] << lane
         encode(decoder, sender.payload, sender.registers, sender.code)
         own_noise = noise[first : first + lanes]
-        transmit_with(channel, first // LANES, sender.code, own_noise, sender.scratch, vectors)
+        transmit_with(
+            channel, first // LANES, sender.code, own_noise, sender.state, sender.scratch, vectors
+        )
         for position in range(llr.shape[1]):
             for lane in range(lanes):
                 llr[first + lane, position] = -vectors[position * LANES + lane]

@@ -7,7 +7,7 @@ import numpy as np
 from ..._jit import inline, kernel
 from ...simd.elementary import log, root_of_softplus
 from ...simd.memory import load, store
-from ...simd.targets import HOST, Target
+from ...simd.targets import HOST, ONE_CORE, Target
 from ...simd.vectors import (
     ALL_LANES,
     LANES,
@@ -20,7 +20,7 @@ from ...simd.vectors import (
     splat,
 )
 from ..decoding.decoder import Decoder
-from ..decoding.ladder import Rungs, Workspace, vouched_lanes, workspace
+from ..decoding.ladder import Rungs, Workspace, settled_lanes, vouched_lanes, workspace
 from ..decoding.multilevel import (
     Stages,
     StageSpace,
@@ -40,8 +40,9 @@ from .channel import (
     make_scratch,
     weigh_points,
 )
-from .noise import fill_normal, random_words, seed_group
-from .plain_chain import Errors, Sender, count_errors, fill_free, make_sender, report
+from .counting import Errors, Sheet, count_frames, open_lanes, report
+from .noise import fill_normal, fill_random, seed_group
+from .plain_chain import Sender, count_errors, fill_free, make_sender
 from .shaper import ShapingTables, encode_stages, label_of, transform_stages
 
 
@@ -78,8 +79,7 @@ def _encode_random(parts: Parts, lanes: int) -> int:
     """Returns the length of the payload."""
     whole, stages, shaper, channel, sender, space = parts
     k = len(whole.info_pos) - whole.crc_length - shaper.num_bits
-    for index in range(0, k, 2 * LANES):
-        store(sender.payload, index, random_words(sender.state))
+    fill_random(sender.state, sender.payload, k)
     encode_stages(
         whole, stages, shaper, channel, space, sender.payload, sender.registers, sender.code, lanes
     )
@@ -122,7 +122,7 @@ def transmit(
     channel: Channel, stages: Stages, group: int, sender: Sender, table: np.ndarray
 ) -> None:
     uses, scratch = len(channel.positions), sender.scratch
-    draw_amplitudes(channel, group, scratch)
+    draw_amplitudes(channel, group, sender.state, scratch)
     for first in range(0, uses, CHUNK):
         count = min(CHUNK, uses - first)
         fill_normal(sender.state, scratch, count + count % 2)
@@ -163,30 +163,47 @@ def _likelier(parts: Parts, k: int, space: StageSpace) -> int:
 
 
 @kernel
-def _run(parts: Parts, space: StageSpace, key: np.ndarray, first: int, errors: Errors) -> None:
-    stop, sender = first + len(errors.bits), parts.sender
-    clear_table(parts.stages, space.own.llr)
-    for group in range(first // LANES, (stop + LANES - 1) // LANES):
-        low, high = max(first - group * LANES, 0), min(stop - group * LANES, LANES)
-        lanes = (1 << high) - (1 << low)
-        seed_group(sender.state, key, group)
-        k = _encode_random(parts, lanes)
-        transmit(parts.channel, parts.stages, group, sender, space.own.llr)
-        passed = decode_stages(parts.whole, parts.stages, space, lanes)
-        wrong = count_errors(parts.whole, k, sender, space.own.bits) & passed
-        likelier = wrong & _likelier(parts, k, space) if wrong else 0
-        undetected = vouched_lanes(parts.whole, space.own.shortlist, wrong)
-        report(errors, group * LANES - first, sender.counts, undetected, likelier)
+def _run(
+    first: int,
+    stop: int,
+    sheet: Sheet,
+    is_last: bool,
+    parts: Parts,
+    space: StageSpace,
+    key: np.ndarray,
+) -> None:
+    whole, sender, shortlist = parts.whole, parts.sender, space.own.shortlist
+    is_clear = False
+    for at in range(first - first % LANES, stop, LANES):
+        lanes, group = open_lanes(sheet, at, first, stop), (sheet.start + at) // LANES
+        if lanes:
+            if not is_clear:
+                clear_table(parts.stages, space.own.llr)
+                is_clear = True
+            seed_group(sender.state, key, group)
+            k = _encode_random(parts, lanes)
+            transmit(parts.channel, parts.stages, group, sender, space.own.llr)
+            passed = decode_stages(whole, parts.stages, space, lanes)
+            if not is_last:
+                lanes &= settled_lanes(whole, space.ladder[0][1], shortlist, passed)
+            wrong = count_errors(whole, k, sender, space.own.bits) & passed & lanes
+            likelier = wrong & _likelier(parts, k, space) if wrong else 0
+            undetected = vouched_lanes(whole, shortlist, wrong)
+            report(sheet, at, lanes, sender.counts, undetected, likelier)
 
 
 def staged_errors(
-    code: StagedCode, channel: Channel, key: np.ndarray, first: int, frames: int
+    code: StagedCode, channel: Channel, key: np.ndarray, first: int, frames: int, target: Target
 ) -> Errors:
     """As ``frame_errors``."""
-    errors, parts = Errors.blank(frames), parts_of(code, channel)
-    parts = parts._replace(sender=parts.sender._replace(scratch=make_scratch(channel)))
-    _run(parts, stage_space(code.whole, code.stages), key, first, errors)
-    return errors
+    there = {ONE_CORE: channel.on(ONE_CORE), target: channel.on(target)}
+
+    def arguments(rungs: Rungs) -> tuple:
+        parts = parts_of(code, there[rungs.target], rungs.target)
+        sender = parts.sender._replace(scratch=make_scratch(channel, rungs.target))
+        return parts._replace(sender=sender), stage_space(code.whole, code.stages, rungs), key
+
+    return count_frames(target, _run, code.whole, arguments, first, frames)
 
 
 @kernel
