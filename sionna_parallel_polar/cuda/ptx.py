@@ -70,6 +70,11 @@ def _pointer(builder: Any, address: Any, element: Any) -> Any:
     return builder.addrspacecast(in_global, element.as_pointer())
 
 
+def _afresh(builder: Any, number: Any) -> Any:
+    """LLVM would compute all that follows from it before the first turn, and then spill that."""
+    return builder.asm(ir.FunctionType(I64, [I64]), "mov.b64 $0, $1;", "=l,l", [number], True)
+
+
 class _Arguments(NamedTuple):
     """It makes Numba's values from the entry's parameters."""
 
@@ -122,11 +127,12 @@ def _entry(compiled: Any, described: tuple) -> ir.Module:
         for name in ("ctaid", "nctaid")
     )
     scratch = builder.add(launch.scratch, builder.mul(block, launch.scratch_bytes))
-    own = _Arguments(context, builder, parameters, _pointer(builder, scratch, ir.IntType(8)))
-    values = list(map(own.value, described))
     kernel = context.declare_function(module, compiled.fndesc)
     turns = builder.mul(block, launch.step), launch.frames, builder.mul(blocks, launch.step)
     with cgutils.for_range_slice(builder, *turns) as (first, _):
+        memory = _pointer(builder, _afresh(builder, scratch), ir.IntType(8))
+        own = _Arguments(context, builder, map(partial(_afresh, builder), parameters), memory)
+        values = list(map(own.value, described))
         stop = call(builder, "llvm.smin.i64", I64, builder.add(first, launch.step), launch.frames)
         _, fault = context.call_conv.call_function(
             builder, kernel, signature.return_type, signature.args, [first, stop, *values]

@@ -67,6 +67,13 @@ class Sheet(NamedTuple):
 
 
 @inline
+def group_starts(first: int, stop: int) -> range:
+    """A warp's turn lies within one group. Knowing so, the compiler keeps less in registers."""
+    start = first - first % LANES
+    return range(start, start + 1 if LANES == MOST_LANES else stop, LANES)
+
+
+@inline
 def open_lanes(sheet: Sheet, at: int, first: int, stop: int) -> int:
     """Of the group from place ``at`` on, as far as it lies between ``first`` and ``stop``."""
     low, high = max(at, first), min(at + LANES, stop)

@@ -16,7 +16,7 @@ from ...simd.memory import load, store
 from ...simd.targets import HOST, Target, Work
 from ...simd.vectors import LANES, Vec, maximum, minimum, select, splat
 from .channel import Channel, in_whole_vectors, make_scratch, transmit
-from .counting import Sheet, open_lanes, report
+from .counting import Sheet, group_starts, open_lanes, report
 from .noise import STATE_WORDS, fill_random, seed_group
 
 _MOST_LLR, _MOST_TANH = 20.0, 1 - 1.2e-7  # as in Sionna's decoder
@@ -162,7 +162,7 @@ def _run(
     rounds: tuple[Round, ...],
     work: _Work,
 ) -> None:
-    for at in range(first - first % LANES, stop, LANES):
+    for at in group_starts(first, stop):
         lanes, group = open_lanes(sheet, at, first, stop), (sheet.start + at) // LANES
         if lanes:
             for place in range(0, len(work.received), LANES):

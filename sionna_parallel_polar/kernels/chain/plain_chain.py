@@ -21,7 +21,7 @@ from ..decoding.ladder import (
 )
 from ..decoding.nodes import clear
 from .channel import Channel, in_whole_vectors, make_scratch, transmit
-from .counting import Errors, Sheet, count_frames, open_lanes, report
+from .counting import Errors, Sheet, count_frames, group_starts, open_lanes, report
 from .noise import STATE_WORDS, fill_random, seed_group
 
 
@@ -117,7 +117,7 @@ def _run(
 ) -> None:
     root, shortlist = space.own.llr[len(sender.code) * LANES :], space.own.shortlist
     k = len(decoder.info_pos) - decoder.crc_length
-    for at in range(first - first % LANES, stop, LANES):
+    for at in group_starts(first, stop):
         lanes, group = open_lanes(sheet, at, first, stop), (sheet.start + at) // LANES
         if lanes:
             seed_group(sender.state, key, group)

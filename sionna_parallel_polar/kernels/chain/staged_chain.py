@@ -40,7 +40,7 @@ from .channel import (
     make_scratch,
     weigh_points,
 )
-from .counting import Errors, Sheet, count_frames, open_lanes, report
+from .counting import Errors, Sheet, count_frames, group_starts, open_lanes, report
 from .noise import fill_normal, fill_random, seed_group
 from .plain_chain import Sender, count_errors, fill_free, make_sender
 from .shaper import ShapingTables, encode_stages, label_of, transform_stages
@@ -174,7 +174,7 @@ def _run(
 ) -> None:
     whole, sender, shortlist = parts.whole, parts.sender, space.own.shortlist
     is_clear = False
-    for at in range(first - first % LANES, stop, LANES):
+    for at in group_starts(first, stop):
         lanes, group = open_lanes(sheet, at, first, stop), (sheet.start + at) // LANES
         if lanes:
             if not is_clear:
