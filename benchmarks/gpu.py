@@ -1,4 +1,4 @@
-"""Checks and times engine="cuda" on Sionna 2.x, beside the CPU's kernels and Sionna's blocks.
+"""Checks and times the layers and the simulator on a GPU, beside the CPU and Sionna 2.x's blocks.
 
 Each row says in how many frames the card's bits differ from the host's. The script starts no row
 after --seconds, and fails if any frame differs. If you have a GPU, please report its output.
@@ -20,9 +20,10 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar._cores import available_cores
 from sionna_parallel_polar.layers.backend import phy
-from sionna_parallel_polar.models import OFDMLink
+from sionna_parallel_polar.models import ChannelDraws, OFDMLink
 
 MOST_LLRS = 1 << 27  # of a batch, times the paths of a list
+DEVICES, MOST_TIES = ("cuda", "cpu"), 1e-4  # the share of a simulation's frames that may differ
 Rows = Iterator[Callable[[], int]]
 """Each prints a row, and returns the frames that differ."""
 
@@ -32,6 +33,7 @@ class Sizes(NamedTuple):
     batches: tuple[int, ...] = (20_000, 100, 2000, 100_000)
     symbols: int = 256
     turns: int = 3
+    simulated: int = 1_000_000
 
 
 def wait() -> None:
@@ -165,10 +167,52 @@ def links(sizes: Sizes) -> Rows:
         yield memory
 
 
+def simulations(sizes: Sizes) -> Rows:
+    def measure(name: str, design: Any, frames: int, draws: Any = None, **options: Any) -> int:
+        results, limits = {}, {"target_errors": frames, "max_frames": frames}
+
+        def on(device: str) -> None:
+            results[device] = spp.simulate(design, draws, device=device, **limits, **options)
+
+        card, host = rates(frames, 1, card=partial(on, "cuda"), host=partial(on, "cpu"))
+        differing = abs(results["cuda"].frame_errors - results["cpu"].frame_errors)
+        cells = f"{frames}", f"{card:,.0f}", f"{host:,.0f}", f"{card / host:.2f}×", f"{differing}"
+        row(f"simulate, {name}", *cells)
+        return int(differing > MOST_TIES * frames)
+
+    def compare(*request: Any, **options: Any) -> int:
+        on = {name: partial(spp.compare, *request, device=name, **options) for name in DEVICES}
+        card, host = (seconds(call) for call in on.values())
+        row("The README's compare", "", f"{card:.0f} s", f"{host:.0f} s", f"{host / card:.2f}×", "")
+        return 0
+
+    n, frames, symbols = sizes.lengths[0], sizes.simulated, sizes.symbols
+    plain = spp.design_code([1], n, n // 2, 2.0, list_size=8)
+    yield partial(measure, "list of 8, min-sum", plain, frames, check_node="min-sum")
+    yield partial(measure, "SC", plain, 4 * frames, decoder="sc")
+    paper = [0.9, 0.1], sizes.lengths[-1], sizes.lengths[-1] // 2
+    yield partial(measure, "figure 6, SC", spp.design_code(*paper, 9.5), -(-frames // 8))
+    if sizes.lengths[-1] < 1024:  # the interpreter would take hours for the others
+        return
+    long = spp.design_code(*paper, 8.3, list_size=1024)
+    yield partial(measure, "figure 6, long list", long, frames // 400)
+    draws = scene("TDL-A", symbols).draws(2000)
+    for name, size, power_db in (("list of 8", 8, 15.6), ("long list", "auto", 15.3)):
+        design = spp.design_link(draws, symbols, 4 * symbols, power_db, list_size=size)
+        yield partial(measure, f"design_link, {name}", design, frames // 4)
+    yield partial(
+        measure, "that on new draws", design, frames // 4, lambda c, g: g.choice(draws, c)
+    )
+    rival = spp.ldpc_baseline(draws, symbols, 4 * symbols, 16.9, progress=False, device="cuda")
+    yield partial(measure, "LDPC", rival, frames // 4)
+    grid, tdl = phy.ofdm.ResourceGrid(2, 32, 120e3), phy.channel.tr38901.TDL("A", 300e-9, 3.5e9)
+    yield partial(compare, ChannelDraws(grid, tdl), 64, 256, 0.05, progress=False)
+
+
 def run(sizes: Sizes, limit: float) -> int:
     """The parts take turns, so that each has its first rows if the time runs out."""
     end, differing = time.monotonic() + limit, 0
-    parts = [part(sizes) for part in (decoders, swap_and_5g, links)]
+    parts = [part(sizes) for part in (decoders, swap_and_5g, links, simulations)]
     row(
         "Frames/s",
         "Batch",

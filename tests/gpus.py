@@ -49,7 +49,7 @@ class StandInDriver:
     CUpointer_attribute = SimpleNamespace(CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL=None)
 
     def __init__(self):
-        self.lent, self.most_lent, self.made_streams = {}, 0, 0
+        self.lent, self.most_lent, self.made_streams, self.opened = {}, 0, 0, []
         self.arrays, self.edit, self.memory = [], lambda ptx: ptx, 1 << 34
         self.launches, self.downloads, self.streams, self._contexts = [], [], set(), 0
 
@@ -83,6 +83,7 @@ class StandInDriver:
         return 0, self.memory
 
     def cuDevicePrimaryCtxRetain(self, device):
+        self.opened.append(device)
         return 0, device
 
     def cuCtxPushCurrent(self, context):

@@ -16,6 +16,8 @@ from . import subcodes
 from .powers import Candidate, best, search, starting_powers
 from .task import Task, make_mode
 
+_SHORT = 128
+
 
 def candidate_mappings(
     mapping: Any, channels: Channels, fixed_frozen: bool
@@ -57,11 +59,14 @@ def candidates(
 
 
 def _choose_for_list(task: Task, allocation: Any, mapping: Any) -> subcodes.FreeBits:
-    widened = replace(task, k=task.k + subcodes.usual_trades(task))
+    sizes = [task.k + subcodes.usual_trades(task)]
+    if task.frame.length <= _SHORT and sizes[0] > task.k:  # a few more bits can move its powers far
+        sizes.append(task.k)
     is_polar = isinstance(allocation, str) and allocation == "polar"
     starts = [
         (mapped, variant)
-        for _, mapped, powers in candidates(widened, allocation, mapping)
+        for k in sizes
+        for _, mapped, powers in candidates(replace(task, k=k), allocation, mapping)
         for variant in (subcodes.power_variants(task, powers) if is_polar else [powers])
     ]
     return subcodes.final_choice(task, starts)

@@ -4,6 +4,7 @@ Frames are numbered, and counted in that order up to the very frame that reaches
 So the counts do not depend on batch sizes, workers or interruptions.
 """
 
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -53,8 +54,11 @@ def open_workers(
     if executor is None:
         with target_of(device):  # a missing GPU is refused now
             threads = threads or max(available_cores(), 0 if device == CPU else STREAMS)
-        with ThreadPoolExecutor(threads) as pool:
+        pool = ThreadPoolExecutor(threads)
+        try:
             yield Workers(pool, threads, 0.2, device)
+        finally:  # a card cannot leave a launch, so Ctrl-C does not wait for that
+            pool.shutdown(wait=device == CPU or not isinstance(sys.exception(), KeyboardInterrupt))
     elif isinstance(executor, Executor):
         yield Workers(executor, threads or getattr(executor, "_max_workers", 32), 1, device)
     else:

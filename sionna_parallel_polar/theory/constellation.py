@@ -10,6 +10,7 @@ prior LLR is ``bias`` times the difference in energy over the squared number of 
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import log_expit
@@ -26,6 +27,9 @@ MOST_LEVELS = max(levels for _, levels in _PLAIN)
 class Constellation(Modulation):
     natural: bool = False
     bias: float = 0.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return constellation, (self.dimensions, self.levels, self.natural, self.bias)
 
     @cached_property
     def odd_points(self) -> np.ndarray:

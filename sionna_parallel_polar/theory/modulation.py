@@ -25,6 +25,10 @@ class Modulation:
     levels: int
     """Bits per real dimension. Bit b of a symbol has level b // dimensions."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its tables take megabytes, and a worker makes them once."""
+        return get_modulation, (self.name,)
+
     @property
     def bits_per_symbol(self) -> int:
         return self.dimensions * self.levels

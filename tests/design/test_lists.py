@@ -2,6 +2,7 @@ import dataclasses
 import hashlib
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -116,6 +117,12 @@ def test_adaptive_decoding_works_with_a_crc_beside_the_checks():
     )
     assert design.checks and full.frame_errors > 30
     assert adaptive.frame_errors == pytest.approx(full.frame_errors, abs=3)
+
+
+def test_a_short_design_for_a_list_is_no_worse_than_that_for_sc():
+    code = [0.49, 0.94, 0.32, 1.85], 64, 43, 8.8
+    run = partial(spp.simulate, list_size=8, target_errors=1000)
+    assert run(spp.design_code(*code, list_size=8)).fer < run(spp.design_code(*code)).interval[1]
 
 
 def test_a_list_of_all_words_makes_only_ml_errors_and_sc_does_not():

@@ -175,6 +175,6 @@ def test_the_cuda_engine_is_a_custom_operator_too(gpu, monkeypatch):
 def test_the_benchmark_runs_and_finds_no_frame_that_differs(card, capsys, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     benchmark = runpy.run_path(ROOT / "benchmarks/gpu.py")
-    sizes = benchmark["Sizes"](lengths=(32,), batches=(2,), symbols=64, turns=1)
+    sizes = benchmark["Sizes"](lengths=(32,), batches=(2,), symbols=64, turns=1, simulated=8)
     assert benchmark["run"](sizes, limit=np.inf) == 0
     assert "over the LDPC link" in capsys.readouterr().out

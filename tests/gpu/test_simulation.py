@@ -3,9 +3,9 @@
 import json
 import os
 import signal
-import time
+import threading
 from functools import partial
-from threading import Timer
+from threading import Event
 from types import SimpleNamespace
 
 import numpy as np
@@ -150,20 +150,24 @@ def test_a_point_that_needs_few_frames_orders_few(interpreter):
     assert sum(interpreter.downloads) / 6 < result.frames + 200
 
 
-def test_ctrl_c_starts_no_further_batch(interpreter):
-    design, launch = CASES["plain"](), interpreter.cuLaunchKernel
-    spp.simulate(design, max_frames=16, device="cuda")
+def test_ctrl_c_does_not_wait_for_a_launch(interpreter):
+    launch, has_ended, may_go_on = interpreter.cuLaunchKernel, Event(), Event()
 
-    def interrupt(*arguments):
-        if len(interpreter.launches) == 3:
-            Timer(0, os.kill, (os.getpid(), signal.SIGINT)).start()
-            time.sleep(0.3)
+    def endless(*arguments):
+        if len(interpreter.launches) == 2:
+            os.kill(os.getpid(), signal.SIGINT)
+            may_go_on.wait(60)
+            has_ended.set()
         return launch(*arguments)
 
-    interpreter.cuLaunchKernel = interrupt
+    interpreter.cuLaunchKernel, before = endless, set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        spp.simulate(design, target_errors=10**6, device="cuda", threads=1)
-    assert len(interpreter.launches) == 4 and not interpreter.lent
+        spp.simulate(CASES["plain"](), target_errors=10**6, device="cuda", threads=1)
+    assert not has_ended.is_set()
+    may_go_on.set()
+    for thread in set(threading.enumerate()) - before:
+        thread.join(60)
+    assert len(interpreter.launches) == 3 and not interpreter.lent
 
 
 def test_compare_runs_both_links_on_the_card(gpu):

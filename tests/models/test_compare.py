@@ -4,10 +4,12 @@ import csv
 import errno
 import json
 import os
+import pickle
 import shutil
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from threading import Barrier
 from unittest import mock
 
@@ -197,3 +199,26 @@ def test_a_full_disk_does_not_keep_the_lead_back(tmp_path, monkeypatch, capsys):
     out, err = capsys.readouterr()
     assert STORED.summary()["our lead"] in out and "disk full" in err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_compares_as_this_machine_does_and_gets_small_batches():
+    from distributed import Client, LocalCluster
+
+    options = {"crc": "CRC16", "rounds": 2, "list_size": 4, "target_errors": 30, "progress": False}
+    run = partial(spp.compare, new_rayleigh(8), 32, 64, 0.1, **options)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        executor, sizes = client.get_executor(pure=False), []
+
+        def submit(*call, original=executor.submit):
+            sizes.append(len(pickle.dumps(call)))
+            return original(*call)
+
+        executor.submit = submit
+        result = run(executor=executor, threads=2)
+    assert result == run()
+    assert len(sizes) > 20 and np.mean(sizes) < 300_000  # the tables of one QAM have megabytes

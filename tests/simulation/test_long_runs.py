@@ -4,12 +4,15 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
+import gpus
 import pytest
-from support import FIXTURES, run_python
+from support import FIXTURES, ROOT, run_python
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
@@ -154,3 +157,31 @@ def test_a_dask_cluster_gives_the_local_counts_although_a_worker_dies(tmp_path, 
     assert killed_at[0] < LONG["max_frames"]
     assert spp.SweepResult.from_dict(json.loads(capsys.readouterr().out))[0] == unbroken
     assert not any(loaded.values())
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(gpus.has_gpu(), reason="its workers have the two cards of the interpreter")
+def test_each_dask_worker_takes_a_card_of_its_own(tmp_path):
+    from distributed import Client, LocalCluster
+
+    def give_cards():
+        sys.path.insert(0, str(ROOT / "tests"))
+        import gpus
+
+        gpus.kept = gpus.interpreted()
+        gpus.driver_here, tempfile.tempdir = gpus.kept.__enter__(), str(tmp_path)
+
+    def cards_used():
+        import gpus
+
+        return gpus.driver_here.opened, len(gpus.driver_here.launches) > 0
+
+    run = partial(spp.simulate, spp.Design.load(STORED), power_db=9, target_errors=150)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        client.run(give_cards)
+        assert run(executor=client.get_executor(pure=False), threads=4, device="cuda") == run()
+        assert sorted(client.run(cards_used).values()) == [([0], True), ([1], True)]

@@ -3,6 +3,8 @@
 Arrays have a row for each frame and a column for each use, as in ``placing``.
 """
 
+import json
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
@@ -16,6 +18,8 @@ from ..._jit import kernel
 from ...coding.checks import NO_CHECKS
 from ...scheme.adaptation import Adaptation
 from ...scheme.frame_format import ABSENT
+from ...scheme.records import scheme_from_record, scheme_record, version_for
+from ...scheme.round_records import rounds_from_record, rounds_record
 from ...scheme.rounds import CHASE, JointCode, Picks, Rounds, cells_of
 from ...simd.memory import store
 from ...simd.vectors import LANES
@@ -185,8 +189,15 @@ class JointLinks:
         longest = sum(max(mode.code.length for mode in each.modes) for each in rounds.schemes)
         validate_list(replace(rounds.schemes[0].modes[0].code, length=longest), *choice)
 
+    @cached_property
+    def _packed(self) -> bytes:
+        """Without the tables that a worker can derive."""
+        first = self._rounds.schemes[0]
+        record = {"format_version": version_for(first)} | scheme_record(first)
+        return zlib.compress(json.dumps([record, rounds_record(self._rounds)]).encode())
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return _of_worker, (self._name, self._rounds, self._choice)
+        return _of_worker, (self._name, self._packed, self._choice)
 
     def _new_link(self, picks: Picks) -> JointLink:
         encoders = [self._encoder(*pair) for pair in enumerate(picks)]
@@ -208,9 +219,11 @@ class JointLinks:
 _of_last_run: dict[UUID, JointLinks] = {}
 
 
-def _of_worker(name: UUID, rounds: Rounds, choice: Choice) -> JointLinks:
+def _of_worker(name: UUID, packed: bytes, choice: Choice) -> JointLinks:
     """A worker gets the links with every batch, and keeps those that it has built."""
     if (links := _of_last_run.get(name)) is None:
         _of_last_run.clear()
+        first, later = json.loads(zlib.decompress(packed))
+        rounds = rounds_from_record(scheme_from_record(first), later)
         links = _of_last_run[name] = JointLinks(rounds, choice)
     return links
