@@ -252,3 +252,12 @@ def test_rayleigh_without_a_number_makes_a_draw_for_each_frame(run):
     assert point.num_draws == point.frames > 2 * len(point.design.draws) and not err
     err = run("simulate --design d.json --rayleigh 50 --channels 4 --power-db 15 --quiet")[2]
     assert "50 draws are too few" in err and err.count("\n") == 1
+
+
+def test_no_flag_of_a_design_is_ignored(run):
+    code = "--rayleigh --channels 2 --symbols 4 --k 4 --list-size 1 --target-fer 0.2 --json"
+    assert run(f"design {code} --seed 1")[1] != run(f"design {code} --seed 2")[1]
+    run("design --gains 1 --n 32 --k 8 --crc CRC6 --power-db 0 --rounds 3 --output h.json")
+    for rounds in (1, 2):
+        status, _, error = run(f"simulate --design h.json --rounds {rounds}")
+        assert status == 2 and "--rounds does not go with" in error

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _validate
+from ..baseline.design import LDPCBaseline
 from ..coding.crc import crc_length, validate_crc
 from ..coding.rate_matching import mother_length
 from ..design.design_code import design_code
@@ -90,7 +91,11 @@ def _magnitudes(args: Namespace, gains: np.ndarray) -> np.ndarray:
 
 
 def new_draws(args: Namespace) -> DrawFunction | None:
-    return partial(_rayleigh, args) if args.rayleigh is NEW_DRAWS else None
+    if args.rayleigh is not NEW_DRAWS:
+        return None
+    if args.command == "design" and args.seed:  # a run has the seed already, and a design has none
+        return lambda count, rng: _rayleigh(args, count, int(rng.integers(1 << 62)) ^ args.seed)
+    return partial(_rayleigh, args)
 
 
 def draws(args: Namespace, default_seed: int = 0) -> np.ndarray | None:
@@ -277,6 +282,8 @@ def saved_design(args: Namespace) -> AnyDesign:
         fixed += (*_UNIT_FLAGS, *_FILE_FLAGS)
     _refuse(args, fixed, "does not go with --design, which fixes the code")
     design = storage.read_json(args.design, design_from_dict, storage.MAX_RESULT_BYTES)
+    if design.rounds > 1 or isinstance(design, LDPCBaseline):
+        _refuse(args, ("rounds", "same_channel"), "does not go with a --design that has its own")
     if not design.setting.fades:
         fading = ("draws_file", "rayleigh", "known_gains_file")
         _refuse(args, fading, "needs a --design that was made for draws")

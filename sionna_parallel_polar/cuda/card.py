@@ -15,7 +15,6 @@ from .ptx import Launch, ptx_of
 Allocate = Callable[[int], tuple[int, Any]]
 """From a number of bytes to their address, and an object that keeps them. Once that object is gone,
 later work on the same stream may get the memory."""
-_SCRATCH_SHARE = 1 / 16  # of the card's memory
 
 
 class Card:
@@ -25,7 +24,10 @@ class Card:
     mask: Any = np.uint32
     values_at_once = 1 << 26
 
-    def __init__(self, gpu: Gpu, stream: int, allocate: Allocate) -> None:
+    def __init__(
+        self, gpu: Gpu, stream: int, allocate: Allocate, scratch_share: float = 1 / 16
+    ) -> None:
+        self._most_scratch = int(gpu.memory * scratch_share)
         self._gpu, self._stream, self._allocate = gpu, stream, allocate
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> CardArray:
@@ -75,9 +77,10 @@ class Card:
     ) -> None:
         layout, step = Layout(), self.frames_at_once(work.span)
         ptx = ptx_of(kernel, layout.describe(arguments()))
+        self._gpu.load(ptx)
         if not work.frames:
             return
-        affordable = int(self._gpu.memory * _SCRATCH_SHARE) // max(layout.scratch_bytes, 1)
+        affordable = self._most_scratch // max(layout.scratch_bytes, 1)
         blocks = min(-(-work.frames // step), self._gpu.blocks_at_once, max(affordable, 1))
         scratch = self.empty((blocks, layout.scratch_bytes), np.uint8)
         tables, fault = self.empty((layout.table_bytes,), np.uint8), self.zeros((1,), np.int32)

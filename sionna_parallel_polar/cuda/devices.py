@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._locks import take
 from ..simd.targets import ONE_CORE, Target
@@ -19,8 +18,8 @@ from . import driver
 from .card import Card
 
 CPU, ANY_CARD = "cpu", "cuda"
-STREAMS = 8
-"""Of a card. So many threads work on it at once, with at most half of its memory for scratch."""
+LEAST_STREAMS = 8
+"""So many threads work on a card at once, or one for each core."""
 _opening = threading.Lock()
 
 
@@ -33,7 +32,7 @@ def validate_device(device: Any) -> str:
 
 @cache
 def _own_card(process: int) -> int:
-    """The first that no other process of this machine has taken. It keeps that until it ends."""
+    """The first that no other worker of this machine has taken. It keeps that until it ends."""
     count = driver.count_gpus()
     for number in range(count):
         lock = Path(tempfile.gettempdir(), f"sionna-parallel-polar-{driver.slot_of(number)}.lock")
@@ -44,13 +43,14 @@ def _own_card(process: int) -> int:
     return process % count
 
 
+class _Streams(NamedTuple):
+    made: list[int]
+    free: list[int]
+
+
 @cache
-def _free_streams(gpu: driver.Gpu) -> SimpleQueue[int]:
-    streams: SimpleQueue[int] = SimpleQueue()
-    with gpu.current():
-        for _ in range(STREAMS):
-            streams.put(gpu.new_stream())
-    return streams
+def _streams_of(gpu: driver.Gpu) -> _Streams:
+    return _Streams([], [])
 
 
 class _Memory:
@@ -63,16 +63,19 @@ def target_of(device: str) -> Iterator[Target]:
     if device == CPU:
         yield ONE_CORE
         return
-    with _opening:
-        number = _own_card(os.getpid()) if device == ANY_CARD else int(device.partition(":")[2])
-        streams = _free_streams(gpu := driver.gpu(number))
     with ExitStack() as release:
-        release.callback(streams.put, stream := streams.get())
-        release.enter_context(gpu.current())
+        with _opening:
+            number = _own_card(os.getpid()) if device == ANY_CARD else int(device.partition(":")[2])
+            made, free = _streams_of(gpu := driver.gpu(number))
+            release.enter_context(gpu.current())
+            if not free:
+                made.append(gpu.new_stream())
+                free.append(made[-1])
+            release.callback(free.append, stream := free.pop())
 
         def allocate(size: int) -> tuple[int, _Memory]:
             address, owner = gpu.allocate(size, stream), _Memory()
             release.callback(weakref.finalize(owner, gpu.free, address, stream))
             return address, owner
 
-        yield Card(gpu, stream, allocate)
+        yield Card(gpu, stream, allocate, scratch_share=0.5 / max(len(made), LEAST_STREAMS))

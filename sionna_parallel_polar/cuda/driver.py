@@ -1,5 +1,6 @@
 """The few calls of NVIDIA's driver that the kernels need, through ``cuda-bindings``."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -12,6 +13,10 @@ from .lanes import WARP
 from .ptx import ENTRY
 
 _INSTEAD = "or stay on the CPU, with engine='auto' or device='cpu'"
+_ADVICE = {
+    "CUDA_ERROR_OUT_OF_MEMORY": f"; end other work on the card, {_INSTEAD}",
+    "CUDA_ERROR_NOT_INITIALIZED": "; a forked process cannot use a GPU, so spawn the workers",
+}
 _OLDEST = 7, 5
 _NON_BLOCKING = 1
 
@@ -48,7 +53,7 @@ def require_gpu() -> None:
 def _call(name: str, *arguments: Any) -> Any:
     status, *results = getattr(_bindings(), name)(*arguments)
     if status:
-        advice = f"; end other work on the card, {_INSTEAD}" * ("OUT_OF_MEMORY" in status.name)
+        advice = _ADVICE.get(status.name, "")
         raise CudaError(f"the GPU's driver failed in {name} with {status.name}{advice}")
     return results[0] if results else None
 
@@ -84,6 +89,7 @@ class Gpu:
             raise ValueError(f"there is no cuda:{number}; the GPUs here are 0 to {count - 1}")
         self._device = _call("cuDeviceGet", number)
         self._functions: dict[str, Any] = {}
+        self._loading = threading.Lock()
         version = tuple(
             _attribute(self._device, f"COMPUTE_CAPABILITY_{part}") for part in ("MAJOR", "MINOR")
         )
@@ -127,11 +133,16 @@ class Gpu:
         _call("cuMemcpyDtoHAsync", array.ctypes.data, address, array.nbytes, stream)
         _call("cuStreamSynchronize", stream)
 
+    def load(self, ptx: str) -> None:
+        """The driver assembles it, which takes seconds the first time."""
+        with self._loading:
+            if ptx not in self._functions:
+                text = np.frombuffer(ptx.encode() + b"\0", np.uint8)
+                module = _call("cuModuleLoadData", text.ctypes.data)
+                self._functions[ptx] = _call("cuModuleGetFunction", module, ENTRY.encode())
+
     def launch(self, ptx: str, blocks: int, parameters: Sequence[int], stream: int) -> None:
-        if ptx not in self._functions:
-            text = np.frombuffer(ptx.encode() + b"\0", np.uint8)
-            module = _call("cuModuleLoadData", text.ctypes.data)
-            self._functions[ptx] = _call("cuModuleGetFunction", module, ENTRY.encode())
+        """After ``load``."""
         values = np.array(parameters, np.int64)
         pointers = values.ctypes.data + values.itemsize * np.arange(len(values), dtype=np.int64)
         grid, block = (blocks, 1, 1), (WARP, 1, 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _validate
 from ..design.interface import AnyDesign, scheme_of
-from ..kernels.decoding.decoder import validate_list, validate_wish
+from ..kernels.decoding.decoder import Wish, validate_list, validate_wish
 from ..kernels.decoding.results import Decoded
 from ..kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_BIAS
 from ..kernels.ends.receiving import Receiving, SymbolDecoding
@@ -33,6 +33,14 @@ _OPTIONS = (
 )
 
 
+def _with_flag(wish: Wish, adaptive: bool, own_list: int | None) -> Wish:
+    if (wish.for_design(own_list).decoder in ("adaptive", "auto")) == adaptive:
+        return wish
+    if wish.decoder not in ("auto", "scl"):
+        raise ValueError(f"adaptive={adaptive} contradicts decoder={wish.decoder!r}; leave it out")
+    return wish._replace(decoder="adaptive" if adaptive else "scl")
+
+
 class DecodingBlock(SchemeBlock):
     """Subclasses say what their *observations*, some tensors [frames, symbol, ...], mean."""
 
@@ -45,7 +53,7 @@ class DecodingBlock(SchemeBlock):
         list_size: int | None = None,
         *,
         decoder: str = "auto",
-        adaptive: bool = False,
+        adaptive: bool | None = None,
         hard_out: bool = True,
         return_crc_status: bool = False,
         return_confidence: bool = False,
@@ -58,8 +66,8 @@ class DecodingBlock(SchemeBlock):
             validate_wish(decoder, list_size, check_node),
             self._scheme.modes[0].list_size,
         )
-        if _validate.flag("adaptive", adaptive) and wish.for_design(own_list).decoder != "auto":
-            wish = wish._replace(decoder="adaptive")
+        if adaptive is not None:
+            wish = _with_flag(wish, _validate.flag("adaptive", adaptive), own_list)
         for mode in self._tables.modes:
             choice = validate_list(mode.code, *wish.for_design(own_list))
         self.decoder, self.list_size, self.check_node = choice

@@ -36,8 +36,9 @@ def decoder_for(
 ) -> tuple[Any, DecoderOptions]:
     """A link's decoder and its options, which are the design's where the user names none."""
     if callable(decoder) and not isinstance(decoder, type):
-        if list_size not in (None, getattr(decoder, "list_size", 1)):
-            raise ValueError("a decoder block has its own list_size; leave that of the link out")
+        lists = None, getattr(decoder, "list_size", 1)
+        if list_size not in lists or check_node not in ("exact", getattr(decoder, "check_node", 0)):
+            raise ValueError("a decoder block has its own list_size and check_node; leave them out")
         return decoder, DecoderOptions(list_size or 1, check_node, engine)
     name = _validate.choice("decoder", decoder, _NAMES, ", or a decoder block")
     validate_one_path(name, list_size)

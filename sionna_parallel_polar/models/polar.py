@@ -90,5 +90,6 @@ class PolarLink(FixedLink):
         took_list = str(config["decoder"]).lower() in ("scl", "adaptive", "sionna-scl")
         config["list_size"] = config.pop("paths", config.get("list_size") if took_list else None)
         if not isinstance(config["decoder"], str):
+            config["check_node"] = "exact"  # the block has its own
             config["decoder"] = keras.saving.deserialize_keras_object(config["decoder"])
         return cls(**config)

@@ -120,8 +120,8 @@ def simulate(
         seed: Fixes the counts, whatever the threads, the executor or the interruptions.
         threads: Cores to use; all by default. With an executor, the workers to keep busy.
         executor: Any ``concurrent.futures`` executor, such as Dask's ``client.get_executor()``.
-        device: "cpu", "cuda:N" for that NVIDIA GPU, or "cuda" for the first that no other run of
-            this machine has taken, so that each worker of an executor gets its own.
+        device: "cpu", "cuda:N" for that NVIDIA GPU, or "cuda" for the first. With an
+            executor, "cuda" gives each worker process of a machine a card of its own.
         checkpoint: A file that keeps the designs and the counts. A later call resumes from it, and
             may ask for other powers, errors or frames. A call is refused while another uses it.
         progress: Print each point as it ends, and show a bar in a terminal or a notebook.

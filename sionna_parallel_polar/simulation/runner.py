@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import _validate
 from .._cores import available_cores
-from ..cuda.devices import CPU, STREAMS, target_of, validate_device
+from ..cuda.devices import ANY_CARD, CPU, LEAST_STREAMS, target_of, validate_device
 from ..kernels.chain.counting import Errors
 from ..kernels.chain.jobs import Job
 from ..simd.vectors import LANES
@@ -24,6 +24,7 @@ from .counts import Counts, Limits
 
 _LARGEST_BATCH = 1 << 20
 _BATCHES_TO_WAIT = 4
+_CLEAR_GAIN = 1.25
 
 
 class Workers(NamedTuple):
@@ -52,8 +53,9 @@ def open_workers(
     if threads is not None:
         threads = _validate.integer("threads", threads, 1, 1 << 16)
     if executor is None:
+        device = "cuda:0" if device == ANY_CARD else device
         with target_of(device):  # a missing GPU is refused now
-            threads = threads or max(available_cores(), 0 if device == CPU else STREAMS)
+            threads = threads or max(available_cores(), 0 if device == CPU else LEAST_STREAMS)
         pool = ThreadPoolExecutor(threads)
         try:
             yield Workers(pool, threads, 0.2, device)
@@ -93,6 +95,26 @@ def _drop(batches: list[Future], workers: Workers) -> None:
         wait(batches, timeout=_BATCHES_TO_WAIT * workers.batch_seconds)
 
 
+class BatchSizer:
+    """It aims at batches that take the workers' ``batch_seconds``.
+
+    On a card one frame that needs a long list may take longer than that, and thousands no longer
+    than one. So there a batch never shrinks, and a slow one doubles for as long as that pays.
+    """
+
+    def __init__(self, workers: Workers) -> None:
+        self.size, self._workers, self._best_slow_rate = LANES, workers, 0.0
+
+    def note(self, frames: int, seconds: float) -> None:
+        growth, least = min(self._workers.batch_seconds / max(seconds, 1e-9), 16), 0
+        if self._workers.device != CPU:
+            least = self.size
+            if growth < 1:
+                growth = 2 if frames / seconds > _CLEAR_GAIN * self._best_slow_rate else 1
+                self._best_slow_rate = max(self._best_slow_rate, frames / seconds)
+        self.size = min(max(int(frames * growth) + 1, least), _LARGEST_BATCH)
+
+
 def count_errors(
     blocks: Blocks, limits: Limits, workers: Workers, counts: Counts
 ) -> Generator[tuple[Counts, np.ndarray], None, None]:
@@ -101,13 +123,13 @@ def count_errors(
     After each batch it yields the totals, and the numbers of the frames that the batch has lost.
     """
     pending: deque[tuple[Future, int]] = deque()
-    sent, size, least_seconds = counts.frames, LANES, np.inf
+    sent, sizer = counts.frames, BatchSizer(workers)
     try:
         while not limits.reached(counts):
             # Order little more than the errors so far suggest is needed, shared among the workers.
             expected = limits.target_errors * (counts.frames + 1) // (counts.frame_errors + 1)
             needed = min(expected, limits.max_frames) - counts.frames
-            frames = -(-min(size, needed // workers.size + 1) // LANES) * LANES
+            frames = -(-min(sizer.size, needed // workers.size + 1) // LANES) * LANES
             while sent < limits.max_frames and (
                 len(pending) < workers.size or (len(pending) < 2 * workers.size and sent < expected)
             ):
@@ -125,10 +147,7 @@ def count_errors(
                 int(wrong[missing - 1]) + 1 - counts.frames if len(wrong) >= missing else batch
             )
             counts = counts.plus(counted, troubled.of(numbers < counts.frames + counted))
-            # On a card a few frames take as long as thousands, so a batch may take twice that.
-            least_seconds = min(least_seconds, seconds) * (workers.device != CPU)
-            growth = min(max(workers.batch_seconds, 2 * least_seconds) / max(seconds, 1e-9), 16)
-            size = min(int(batch * growth) + 1, _LARGEST_BATCH)
+            sizer.note(batch, seconds)
             yield counts, wrong[:missing]
     finally:
         _drop([future for future, _ in pending], workers)

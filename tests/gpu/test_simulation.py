@@ -20,7 +20,7 @@ from sionna_parallel_polar.cuda.devices import target_of
 from sionna_parallel_polar.kernels.chain import counting
 from sionna_parallel_polar.kernels.decoding.batch import Decoding
 from sionna_parallel_polar.kernels.decoding.decoder import Wish
-from sionna_parallel_polar.simulation.runner import make_key
+from sionna_parallel_polar.simulation.runner import BatchSizer, Workers, make_key
 
 pytestmark = pytest.mark.cuda
 DRAWS = abs(rayleigh(130, 3))
@@ -202,3 +202,13 @@ def test_the_chains_for_one_code_spill_little(name, interpreter, assemble, monke
     with target_of("cuda") as target:
         job_of(CASES["LDPC"]() if name == "LDPC" else design).warm_up(target)
     assert assemble(texts[0])["spills"] <= 256
+
+
+@pytest.mark.parametrize("latency", [0.0, 0.5, 3.0])
+def test_batches_grow_until_the_card_is_busy_however_long_one_hard_frame_takes(latency):
+    """In a model of a card that takes 10 µs a frame, where every 1,000th is hard."""
+    sizer = BatchSizer(Workers(None, 8, 0.2, "cuda:0"))
+    for _ in range(40):
+        frames = sizer.size
+        sizer.note(frames, seconds := 0.003 + 1e-5 * frames + latency * (frames > 1000))
+    assert frames / seconds > 0.5e5 and seconds < max(0.5, 6 * latency)

@@ -59,6 +59,9 @@ def test_a_decoders_name_agrees_with_the_flag_in_a_config():
     design = link_design("long list")
     config = layers.Receiver.from_design(design, decoder="SCL", adaptive=True).get_config()
     assert layers.Receiver.from_config(config).decoder == "adaptive"
+    assert layers.Receiver.from_design(design, adaptive=False).decoder == "scl"
+    with pytest.raises(ValueError, match="contradicts decoder='sc'"):
+        layers.Receiver.from_design(design, decoder="sc", adaptive=True)
     del config["decoder"]  # as a released file has it
     assert layers.Receiver.from_config(config).decoder == "adaptive"
     assert layers.Receiver.from_config(config | {"adaptive": False}).decoder == "scl"

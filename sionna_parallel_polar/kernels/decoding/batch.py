@@ -130,7 +130,8 @@ def _decode_rows(
         if not _load_root(source, group, root):
             return _NAN
         pending, heard = (1 << len(group)) - 1, _heard(decoder, source.varying, root)
-        hopeless = _hopeless_lanes(decoder, source, root) if decoder.doubt < np.inf else 0
+        may_climb = decoder.adaptive and decoder.soft and decoder.doubt < np.inf
+        hopeless = _hopeless_lanes(decoder, source, root) if may_climb else 0
         while pending:
             lanes = pending if frozen is None else _adopt_mask(decoder, frozen, group, pending)
             if not lanes:
