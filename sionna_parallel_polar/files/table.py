@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -27,6 +28,7 @@ _UNIT = re.compile(
 )
 _COMMENT_MARKS = ("#", "!", "%")
 _END = re.compile(r"(?i)end|eof")
+_ENDS_IN_NUMBER = re.compile(r"(^|[ :=])[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?$")
 _ASK_DECIMAL = "pass --decimal point or --decimal comma (decimal=)"
 
 
@@ -241,7 +243,7 @@ def _pick(table: _Table, wanted: str | int | None, decimal: str, hints: Hints) -
     if width == 1 and header:
         names = [heading := " ".join(header)]
         is_heading = table.commented or hints.header or hints.is_counted
-        if not is_heading and re.search(r"[ :=][-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?$", heading):
+        if not is_heading and _ENDS_IN_NUMBER.search(unicodedata.normalize("NFKC", heading)):
             raise ValueError(
                 f"{heading[:40]!r} may be a heading, or hold the first gain; put the words on a "
                 "line of their own, or start the heading's line with '# '"

@@ -137,7 +137,8 @@ def test_a_frozen_set_does_not_lose_a_first_value_behind_a_word(write, first, ot
 
 
 @pytest.mark.parametrize(
-    "first", ["gain 0.9", "first: 0.9", "gain 1", "g=9e-1", "gain -3.", "gain .9"]
+    "first",
+    ["gain 0.9", "first: 0.9", "gain 1", "g=9e-1", "gain -3.", "gain .9", "\uff10\uff0e\uff19"],
 )
 def test_a_first_gain_behind_a_word_is_refused(write, first):
     with pytest.raises(ValueError, match="may be a heading, or hold the first gain"):
