@@ -1,7 +1,6 @@
 """``simulate`` on a GPU, or in the interpreter, against the CPU."""
 
 import json
-import os
 import signal
 import threading
 from functools import partial
@@ -150,19 +149,21 @@ def test_a_point_that_needs_few_frames_orders_few(interpreter):
     assert sum(interpreter.downloads) / 6 < result.frames + 200
 
 
-def test_ctrl_c_does_not_wait_for_a_launch(interpreter):
+def test_ctrl_c_does_not_wait_for_a_launch(interpreter, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, inherited))
     launch, has_ended, may_go_on = interpreter.cuLaunchKernel, Event(), Event()
 
     def endless(*arguments):
         if len(interpreter.launches) == 2:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             may_go_on.wait(60)
             has_ended.set()
         return launch(*arguments)
 
     interpreter.cuLaunchKernel, before = endless, set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        spp.simulate(CASES["plain"](), target_errors=10**6, device="cuda", threads=1)
+        spp.simulate(CASES["plain"](), max_frames=600, target_errors=600, device="cuda", threads=1)
     assert not has_ended.is_set()
     may_go_on.set()
     for thread in set(threading.enumerate()) - before:
