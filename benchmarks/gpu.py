@@ -130,7 +130,7 @@ def peak_bytes(call: Callable[[], object]) -> int:
 def links(sizes: Sizes) -> Rows:
     symbols, frames, turns = sizes.symbols, sizes.batches[0] // 2, sizes.turns
     tdl, k, power_db = scene("TDL-A", symbols), 4 * symbols, 15.6
-    draws = tdl.draws(500)
+    draws = abs(tdl.draws(500))
     design = spp.design_link(draws, symbols, k, power_db, list_size=8)
     gains, bits = draws[np.arange(frames) % len(draws)].astype("f4"), payloads(frames, k)
     send, receive = (

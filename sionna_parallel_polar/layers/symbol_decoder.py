@@ -85,7 +85,8 @@ class SymbolDecoder(DecodingBlock):
 
     def call(self, log_likelihoods: Tensor, gains: Tensor | Plan | None = None) -> Tensor:
         logs = reshaped(log_likelihoods, (-1, *self._points_shape))
-        if self.precision == "double":  # in float32 a common offset would take the digits
+        # In float32 a common offset would take the digits.
+        if self.precision == "double" and logs.shape[0] != 0:
             logs = ops.where(logs < LEAST_LOG_LIKELIHOOD, LEAST_LOG_LIKELIHOOD, logs)
             logs = logs - ops.amax(logs, axis=-1, keepdims=True)
         like = log_likelihoods[..., :1, 0, 0]

@@ -14,7 +14,7 @@ from support import FIXTURES, ROOT, new_rayleigh, rayleigh, run_python
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
-from sionna_parallel_polar.cuda import card
+from sionna_parallel_polar.cuda import driver
 from sionna_parallel_polar.cuda.devices import target_of
 from sionna_parallel_polar.kernels.chain import counting
 from sionna_parallel_polar.kernels.decoding.batch import Decoding
@@ -198,8 +198,8 @@ def test_the_chains_for_one_code_spill_little(name, interpreter, assemble, monke
     if not assemble:
         pytest.skip("needs ptxas")
     design = spp.design_code([1, 0.5], 1024, 512, 2, list_size=8 if name == "list" else None)
-    texts, ptx_of = [], card.ptx_of
-    monkeypatch.setattr(card, "ptx_of", lambda *described: texts.append(ptx_of(*described)))
+    texts = []
+    monkeypatch.setattr(driver.Gpu, "load", lambda _, ptx: texts.append(ptx))
     with target_of("cuda") as target:
         job_of(CASES["LDPC"]() if name == "LDPC" else design).warm_up(target)
     assert assemble(texts[0])["spills"] <= 256
@@ -212,4 +212,5 @@ def test_batches_grow_until_the_card_is_busy_however_long_one_hard_frame_takes(l
     for _ in range(40):
         frames = sizer.size
         sizer.note(frames, seconds := 0.003 + 1e-5 * frames + latency * (frames > 1000))
-    assert frames / seconds > 0.5e5 and seconds < max(0.5, 6 * latency)
+    # A doubling gains a quarter only from under 1.5 latencies of work, and one more follows.
+    assert frames / seconds > 0.5e5 and seconds < max(0.5, (1 + 4 * 1.5) * latency)
