@@ -62,7 +62,7 @@ class StandInDriver:
         return 0, 2
 
     def cuStreamCreate(self, flags):
-        self._on(0)
+        assert self._contexts, "no context is current"
         self.made_streams += 1
         return 0, self.made_streams
 
