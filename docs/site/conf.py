@@ -23,7 +23,13 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 # The source folder is the whole checkout, so that one link serves both here and on GitHub.
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/site/*.rst", "tutorials/*.ipynb"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "docs/*.md",
+    "docs/site/*.rst",
+    "tutorials/*.ipynb",
+]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -123,6 +124,7 @@ def count_errors(
     After each batch it yields the totals, and the numbers of the frames that the batch has lost.
     """
     pending: deque[tuple[Future, int]] = deque()
+    run = partial(run_batch, device=workers.device)
     sent, sizer = counts.frames, BatchSizer(workers)
     try:
         while not limits.reached(counts):
@@ -136,8 +138,7 @@ def count_errors(
                 block, within = divmod(sent, blocks.size)
                 batch = min(frames, limits.max_frames - sent, blocks.size - within)
                 part = blocks.job(block).for_frames(sent, batch)
-                future = workers.executor.submit(run_batch, part, sent, batch, workers.device)
-                pending.append((future, batch))
+                pending.append((workers.executor.submit(run, part, sent, batch), batch))
                 sent += batch
             future, batch = pending[0]
             numbers, troubled, seconds = future.result()

@@ -113,10 +113,10 @@ def test_a_k_that_does_not_fit_is_refused(k, message):
 def test_the_race_stays_near_its_fer_where_the_curves_of_two_qams_cross(target_fer, monkeypatch):
     """The steeper curve is the better one below a FER of 0.04."""
 
-    def counts(power_db, errors, link):
+    def counts(device, power_db, errors, link):
         fer = 0.04 * np.exp(-power_db * {"16qam": 2, "64qam": 4}[link.modulation])
         return errors, round(errors / min(fer, 1))
 
     monkeypatch.setattr(fair_ldpc, "_counts", counts)
     field = [dataclasses.replace(STORED, modulation=name) for name in ("16qam", "64qam")]
-    assert fair_ldpc._winner(field, 2.6, False, target_fer).modulation == "64qam"
+    assert fair_ldpc._winner(field, 2.6, False, "cpu", target_fer).modulation == "64qam"
