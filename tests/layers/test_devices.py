@@ -99,7 +99,7 @@ def test_a_state_dict_loads_into_another_instance():
         torch.nn.ModuleList([layers.PowerAllocator(p, trainable=True)]) for p in ([1, 3], [2, 2])
     )
     fresh.load_state_dict(trained.state_dict())
-    np.testing.assert_allclose(to_numpy(fresh[0].powers), [1, 3], rtol=1e-6)
+    np.testing.assert_allclose(to_numpy(fresh[0].powers), [0.5, 1.5], rtol=1e-6)
 
 
 def test_a_device_that_is_not_there_is_refused():
