@@ -161,7 +161,7 @@ def example(name, **sizes):
 
 @pytest.mark.slow
 def test_the_pusch_example_delivers(copies):
-    pusch = example("pusch", DRAWS=50, LIST_SIZE=8)
+    pusch = example("pusch", DRAWS=300, LIST_SIZE=8)
     config = phy.nr.PUSCHConfig(num_layers=2, num_antenna_ports=4, precoding="codebook", tpmi=7)
     config.carrier.n_size_grid, config.dmrs.num_cdm_groups_without_data = 1, 1
     slot = pusch.Slot(config, tdl(4))
