@@ -181,6 +181,7 @@ def lender(monkeypatch):
         monkeypatch.setitem(xla_handler._RUNS, b"Host", run_on_stand_in)
         monkeypatch.setattr(tensorflow, "_CARD", "CPU")
         monkeypatch.setattr(tensorflow, "require_gpu", driver.require_gpu)
+        assert tensorflow.has_interface()  # which registers the handlers, as require_gpu would
         yield own
     assert stand_in.launches and stand_in.streams == {own.STREAM} and not stand_in.lent
 
