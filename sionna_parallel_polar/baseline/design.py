@@ -128,8 +128,9 @@ class LDPCBaseline(AnyDesign):
 
     @cached_property
     def setting(self) -> Setting:
-        setting = Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
-        return replace(setting, channel_options=self.channel_options)
+        return Setting.of(
+            self.gains, self.num_symbols, self.csit, self.known_gains, self.channel_options
+        )
 
     @cached_property
     def frame(self) -> FrameFormat:

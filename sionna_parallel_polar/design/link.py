@@ -85,11 +85,13 @@ class LinkDesign(AveragedDesign):
         if not setting.fades:
             return cls.of_fixed(scheme.modes[0])
         estimate = mean_fer(log_hazards(scheme, setting.own, scheme.modes[0].power_db))
-        told: dict[str, Any] = {
-            "known_gains": setting.known,
-            "channel_options": setting.channel_options,
-        }
-        return cls(gains=setting.draws, fer_estimate=estimate, scheme=scheme, **told)
+        return cls(
+            gains=setting.draws,
+            known_gains=setting.known,
+            channel_options=setting.channel_options,
+            fer_estimate=estimate,
+            scheme=scheme,
+        )
 
     def at_power(self, power_db: float) -> LinkDesign:
         return self.of(self.scheme.at_power(power_db), self.setting).answering(self.request)
@@ -123,8 +125,9 @@ class LinkDesign(AveragedDesign):
 
     @cached_property
     def setting(self) -> Setting:
-        setting = Setting.of(self.gains, self.num_symbols, self.csit, self.known_gains)
-        return replace(setting, channel_options=self.channel_options)
+        return Setting.of(
+            self.gains, self.num_symbols, self.csit, self.known_gains, self.channel_options
+        )
 
     def for_gains(self, gains: ArrayLike) -> LinkDesign:
         """The design for one fixed channel that a frame with these L gains is sent with.
@@ -178,11 +181,13 @@ class LinkDesign(AveragedDesign):
         storage.validate_header(record, cls.KIND, FORMAT_VERSION)
         scheme = scheme_from_record(record)
         gains, estimate = unpack_gains(record), record["fer_estimate"]
-        told: dict[str, Any] = {
-            "known_gains": unpack_known(record, gains),
-            "channel_options": unpack_options(record),
-        }
-        return cls(gains=gains, fer_estimate=estimate, scheme=scheme, **told)
+        return cls(
+            gains=gains,
+            known_gains=unpack_known(record, gains),
+            channel_options=unpack_options(record),
+            fer_estimate=estimate,
+            scheme=scheme,
+        )
 
     def plot(self, axes: Any = None) -> Any:
         """Draw gains, bits and powers by channel on three Matplotlib axes, and return those."""

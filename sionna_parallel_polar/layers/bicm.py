@@ -10,7 +10,7 @@ from .. import _validate
 from ..coding.code import validate_dimensions
 from ..design.interface import AnyDesign, scheme_of
 from ..kernels.chain.sending import NOT_BITS, Encoding, Sent
-from ..kernels.decoding.decoder import SC_DECODER, make_decoder
+from ..kernels.decoding.decoder import SC_DECODER, USUAL_LIST, make_decoder
 from ..scheme.mode import Mode
 from ..scheme.scheme import Scheme
 from ..search.bicm import bicm_mode
@@ -27,7 +27,6 @@ from .scheme_block import layer_record, layer_scheme
 
 _BY_BITS = {each.bits_per_symbol: name for name, each in MODULATIONS.items()} | {2: "bpsk"}
 """The two bits of QPSK are alike, so they need not come in pairs."""
-_DEFAULT_LIST = 8
 _OF_LDPC = "num_iter", "cn_update", "vn_update", "cn_schedule", "llr_max", "return_state"
 
 
@@ -176,7 +175,7 @@ class BICMDecoder(Block):
         options = self.hard_out or wants_code, return_crc_status, return_confidence, wants_code
         self._wanted = validate_wanted(mode.crc, "exact", *options)
         self.return_crc_status, self.return_confidence = self._wanted[:2]
-        longest = (mode.list_size or _DEFAULT_LIST) if list_size is None else list_size
+        longest = (mode.list_size or USUAL_LIST) if list_size is None else list_size
         decoder = make_decoder(mode.code, "auto", longest, "exact")
         self.list_size = decoder.list_size
         matching = matching_for(mode.permutation, mode.code.length, mode.shortened)

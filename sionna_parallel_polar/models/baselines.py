@@ -21,7 +21,6 @@ from .codes import DecoderOptions, ldpc_code, polar_decoder, polar_encoder, segm
 from .link import Draw, Link
 from .mercury import Mercury
 
-"""Of the LDPC decoder, as in ``ldpc_baseline``."""
 _DEC_TYPES = {"sc": "SC", "scl": "SCL", "adaptive": "hybSCL", "auto": "hybSCL"}
 
 

@@ -37,7 +37,7 @@ def _as_designed(
     """The options that the user has left open are those of the design's draws."""
     made = setting.channel_options or {}
     if normalize is None:
-        normalize = made.get("normalize_channel", survey.look_normalised(setting.draws))
+        normalize = made["normalize_channel"] if made else survey.look_normalised(setting.draws)
     if feedback is None and made.get("feedback") is not None:
         feedback = Feedback(**made["feedback"])
     if feedback is None and setting.own.known is not None:

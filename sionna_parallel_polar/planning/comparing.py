@@ -268,10 +268,8 @@ def compare(
             *limits, seed=seed, threads=threads, executor=executor, progress=progress, device=device
         )
     here = device if executor is None else CPU
-    channel, unseen = (
-        validate_channel(gains, num_symbols, csit, known_gains, target_fer, here),
-        Unseen(),
-    )
+    channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, here)
+    unseen = Unseen()
     if callable(gains):
         resumes = checkpoint is not None
         unseen = Unseen(DrawStream(gains, seed, kept_bytes=KEPT_BYTES, must_repeat=resumes))

@@ -67,11 +67,16 @@ class Setting:
 
     @classmethod
     def of(
-        cls, gains: np.ndarray, num_symbols: int, csit: bool, known: np.ndarray | None = None
+        cls,
+        gains: np.ndarray,
+        num_symbols: int,
+        csit: bool,
+        known: np.ndarray | None = None,
+        channel_options: Mapping[str, Any] | None = None,
     ) -> Setting:
         """From the gains [L] of a fixed channel, or from draws [D, L]."""
         fades = gains.ndim == 2
-        return cls(np.atleast_2d(gains), num_symbols, fades, fades and csit, known)
+        return cls(np.atleast_2d(gains), num_symbols, fades, fades and csit, known, channel_options)
 
     @property
     def gains(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from ...simd.elementary import exp_minus, log
 from ...simd.memory import load, store
 from ...simd.targets import HOST, Target
 from ...simd.vectors import LANES, MOST_LANES, Vec, fma, minimum, select, splat
-from ..decoding.frames import load_columns
+from ..decoding.frames import in_whole_vectors, load_columns
 from .noise import fill_normal
 
 CHUNK = 128  # noise vectors at a time, to stay in the first-level cache
@@ -54,10 +54,6 @@ def make_scratch(channel: Channel, target: Target = HOST) -> np.ndarray:
     draws, columns = channel.amplitudes.shape
     vectors = in_whole_vectors(columns) if draws > 1 else 0
     return target.scratch(AMPLITUDES + vectors * target.lanes, np.float32)
-
-
-def in_whole_vectors(count: int) -> int:
-    return -(-count // MOST_LANES) * MOST_LANES
 
 
 @inline

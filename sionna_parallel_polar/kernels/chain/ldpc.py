@@ -15,7 +15,8 @@ from ...simd.elementary import LN2, exp_minus, log, root_of_softplus
 from ...simd.memory import load, store
 from ...simd.targets import HOST, Target, Work
 from ...simd.vectors import LANES, Vec, maximum, minimum, select, splat
-from .channel import Channel, in_whole_vectors, make_scratch, transmit
+from ..decoding.frames import in_whole_vectors
+from .channel import Channel, make_scratch, transmit
 from .counting import Sheet, group_starts, open_lanes, report
 from .noise import STATE_WORDS, fill_random, seed_group
 

@@ -11,6 +11,7 @@ from ...simd.vectors import LANES, select, splat
 from ..decoding.bits import polar_transform, remainders
 from ..decoding.checks import check_value, clear_registers, feed
 from ..decoding.decoder import Decoder
+from ..decoding.frames import in_whole_vectors
 from ..decoding.ladder import (
     Rungs,
     Workspace,
@@ -20,7 +21,7 @@ from ..decoding.ladder import (
     workspace,
 )
 from ..decoding.nodes import clear
-from .channel import Channel, in_whole_vectors, make_scratch, transmit
+from .channel import Channel, make_scratch, transmit
 from .counting import Errors, Sheet, count_frames, group_starts, open_lanes, report
 from .noise import STATE_WORDS, fill_random, seed_group
 

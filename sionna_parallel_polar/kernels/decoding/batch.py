@@ -8,10 +8,10 @@ from ..._jit import inline, kernel
 from ...coding.code import wrong_mask_count
 from ...simd.memory import load, load_some, store
 from ...simd.targets import Array, Result, Target
-from ...simd.vectors import ALL_LANES, LANES, MOST_LANES, first_lane, minimum, select, splat
+from ...simd.vectors import ALL_LANES, LANES, first_lane, minimum, select, splat
 from .bits import has_bit, with_bit
 from .decoder import Decoder
-from .frames import all_rows, load_columns
+from .frames import all_rows, in_whole_vectors, load_columns
 from .ladder import SURE_SQUARE, Rungs, Workspace, decode_group, inlined_is_hopeless, workspace
 from .nodes import set_frozen
 from .results import (
@@ -183,7 +183,7 @@ class Decoding:
     def __call__(
         self, target: Target, out: Decoded, llr: Array, frozen: Array | None = None
     ) -> None:
-        sent = -(-len(self._matching.positions) // MOST_LANES) * MOST_LANES * target.lanes
+        sent = in_whole_vectors(len(self._matching.positions)) * target.lanes
 
         def arguments(rungs: Rungs, sink: Sink, tallies: Tallies | None) -> tuple:
             decoder, space = self.decoder, workspace(self.decoder, rungs)

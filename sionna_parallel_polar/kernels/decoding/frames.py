@@ -35,6 +35,10 @@ def all_rows(target: Target, frames: int) -> Array:
     return target.read_only(np.arange(frames, dtype=np.int32))
 
 
+def in_whole_vectors(count: int) -> int:
+    return -(-count // MOST_LANES) * MOST_LANES
+
+
 def flips_of(bits: np.ndarray) -> np.ndarray:
     """For each bit, a mask that flips it in all lanes, or in none."""
     return np.where(bits, 0xFFFFFFFF, 0).astype(np.uint32)
