@@ -70,7 +70,7 @@ for path, decoder, size, frames in [
 LAYERS = """
 import zlib
 from sionna_parallel_polar import layers
-from sionna_parallel_polar.layers.backend import ops
+from sionna_parallel_polar.backend import ops
 
 rng = np.random.default_rng(0)
 def run(name, layer, *inputs, calls=20):

@@ -15,7 +15,7 @@ import numpy as np
 from measuring import crossing_db, row
 
 from sionna_parallel_polar import layers, to_numpy
-from sionna_parallel_polar.layers.backend import Tensor, compiled, keras, phy
+from sionna_parallel_polar.backend import Tensor, compiled, keras, phy
 
 K, N, SIZE, STREAMS, BATCH = 512, 1024, 4, 4, 256
 USES = N // SIZE // STREAMS

@@ -12,12 +12,12 @@ from shaped_ldpc import undecoded
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import to_numpy
+from sionna_parallel_polar.backend import phy
 from sionna_parallel_polar.baseline.code_blocks import joint_graph
 from sionna_parallel_polar.baseline.design import QAMS
 from sionna_parallel_polar.kernels.chain import ldpc
 from sionna_parallel_polar.kernels.chain.tables import make_channel
-from sionna_parallel_polar.layers.backend import phy
-from sionna_parallel_polar.layers.base import as_tensor
+from sionna_parallel_polar.layers.core.base import as_tensor
 from sionna_parallel_polar.models import ChannelDraws, OFDMLink
 from sionna_parallel_polar.simd.vectors import LANES
 

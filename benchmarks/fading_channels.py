@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.layers.backend import phy
+from sionna_parallel_polar.backend import phy
 from sionna_parallel_polar.models import ChannelDraws
 from sionna_parallel_polar.scheme.ranked_gains import relative
 from sionna_parallel_polar.theory.rayleigh import rayleigh_draws

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.score import log_hazards
+from sionna_parallel_polar.backend import phy
 from sionna_parallel_polar.design import design_fading
-from sionna_parallel_polar.layers.backend import phy
 from sionna_parallel_polar.scheme.knowledge import Draws
 from sionna_parallel_polar.search.task import FULL
 

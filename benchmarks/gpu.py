@@ -19,7 +19,7 @@ from measuring import in_turns, row, seconds
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar._cores import available_cores
-from sionna_parallel_polar.layers.backend import phy
+from sionna_parallel_polar.backend import phy
 from sionna_parallel_polar.models import ChannelDraws, OFDMLink
 
 MOST_LLRS = 1 << 27  # of a batch, times the paths of a list

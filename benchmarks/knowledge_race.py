@@ -8,7 +8,7 @@ from fading_channels import CARRIER, DELAY_SPREAD, SPACING
 from measuring import row
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.layers.backend import phy
+from sionna_parallel_polar.backend import phy
 from sionna_parallel_polar.models import ChannelDraws, Feedback
 
 SYMBOLS, K, FER, SPEED = 256, 512, 1e-2, 30 / 3.6

@@ -15,8 +15,8 @@ from measuring import in_turns, row, seconds, zero_word_llrs
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import to_numpy
+from sionna_parallel_polar.backend import ON_TENSORFLOW, compiled, ops, phy
 from sionna_parallel_polar.layers import NRPolarEncoder, Polar5GDecoder, SCDecoder, SCLDecoder
-from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, compiled, ops, phy
 
 PATIENCE = 60  # seconds; Sionna 1.x needs many minutes for one long SCL frame
 # (n, list size, batch size)

@@ -6,7 +6,7 @@ from measuring import row
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import to_numpy
-from sionna_parallel_polar.layers.backend import ops, phy
+from sionna_parallel_polar.backend import ops, phy
 from sionna_parallel_polar.models import Feedback, OFDMLink
 
 FRAMES, BATCH = 3000, 500

@@ -10,7 +10,7 @@ from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
-from sionna_parallel_polar.layers.backend import ops, phy
+from sionna_parallel_polar.backend import ops, phy
 from sionna_parallel_polar.models import OFDMLink, PolarLink
 
 BATCH, SYMBOLS, ROUNDS = 1000, 256, 5

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
-from sionna_parallel_polar.layers.backend import phy
+from sionna_parallel_polar.backend import phy
 
 SYMBOLS, FER, ERRORS, SLOPE = 256, 1e-2, 400, 5.0  # the slope of ln FER over dB, roughly
 Make = Callable[[float], Any]

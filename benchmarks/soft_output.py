@@ -15,7 +15,7 @@ from scipy.special import expit, softmax
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
-from sionna_parallel_polar.layers.backend import keras
+from sionna_parallel_polar.backend import keras
 
 BATCH, DECADES = 2000, (1, 0.1, 1e-2, 1e-3, 1e-4, -1)
 OUTPUTS = {"return_confidence": True}, {"hard_out": False}

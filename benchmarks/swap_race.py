@@ -13,7 +13,7 @@ from measuring import crossing_db, in_turns, row, seconds
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
-from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, Tensor, framework, phy
+from sionna_parallel_polar.backend import ON_TENSORFLOW, Tensor, framework, phy
 
 SIZES = [  # n, k, QAM, and a power near the LDPC code's
     (256, 128, 4, 2.5),

@@ -9,8 +9,8 @@ from fading_channels import scene
 from measuring import in_turns, row, seconds
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.backend import framework, phy
 from sionna_parallel_polar.layers import BICMDecoder, BICMEncoder
-from sionna_parallel_polar.layers.backend import framework, phy
 from sionna_parallel_polar.models import OFDMLink
 
 SYMBOLS, K, POWER_DB = 256, 1024, 16.8

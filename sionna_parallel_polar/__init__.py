@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     from ._validate import to_numpy as to_numpy
     from .baseline.design import LDPCBaseline as LDPCBaseline
     from .design.code import Design as Design
-    from .design.design_code import design_code as design_code
-    from .design.design_fading import design_fading as design_fading
-    from .design.design_harq import design_harq as design_harq
     from .design.fading import FadingDesign as FadingDesign
     from .design.harq import HarqDesign as HarqDesign
     from .design.link import LinkDesign as LinkDesign
@@ -25,6 +22,9 @@ if TYPE_CHECKING:
     from .ofdm import equalized_gains as equalized_gains, resource_grid_gains as resource_grid_gains
     from .planning.comparing import compare as compare
     from .planning.comparison import Comparison as Comparison
+    from .planning.design_code import design_code as design_code
+    from .planning.design_fading import design_fading as design_fading
+    from .planning.design_harq import design_harq as design_harq
     from .planning.design_link import design_link as design_link
     from .planning.fair_ldpc import ldpc_baseline as ldpc_baseline
     from .planning.link_adaptation import adapt_link as adapt_link
@@ -54,9 +54,9 @@ _HOMES = {
     "SweepResult": "simulation.results",
     "adapt_link": "planning.link_adaptation",
     "compare": "planning.comparing",
-    "design_code": "design.design_code",
-    "design_fading": "design.design_fading",
-    "design_harq": "design.design_harq",
+    "design_code": "planning.design_code",
+    "design_fading": "planning.design_fading",
+    "design_harq": "planning.design_harq",
     "design_link": "planning.design_link",
     "equalized_gains": "ofdm",
     "ldpc_baseline": "planning.fair_ldpc",

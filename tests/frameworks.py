@@ -5,8 +5,8 @@ import pytest
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar._validate import to_numpy
-from sionna_parallel_polar.layers.backend import ON_TENSORFLOW, keras, ops, phy
-from sionna_parallel_polar.layers.base import is_variable
+from sionna_parallel_polar.backend import ON_TENSORFLOW, keras, ops, phy
+from sionna_parallel_polar.layers.core.base import is_variable
 
 __all__ = ["keras", "ops", "phy", "to_numpy"]
 

@@ -120,9 +120,9 @@ DIAGRAMS: dict[str, Rows] = {
         ],
         "Link": [
             ("Source", "models/link.py", SIONNA),
-            ("Transmitter", "layers/transmitter.py", OURS),
+            ("Transmitter", "layers/ends/transmitter.py", OURS),
             ("Channel, equaliser", "models/grid_channel.py", SIONNA),
-            ("Receiver", "layers/receiver.py", OURS),
+            ("Receiver", "layers/ends/receiver.py", OURS),
             ("sim_ber", "", SIONNA),
         ],
     },

@@ -41,7 +41,7 @@ def validate_ldpc_size(n: int, k: int) -> None:
 @lru_cache(maxsize=32)
 def _encoder(n: int, k: int, base_graph: str | None) -> Any:
     """Its matrix is the whole code's, whatever n is."""
-    from ..layers.backend import phy  # only now, so that the baseline's files open without Sionna
+    from ..backend import phy  # only now, so that the baseline's files open without Sionna
 
     if base_graph is None:
         validate_ldpc_size(n, k)

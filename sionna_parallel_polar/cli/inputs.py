@@ -14,9 +14,6 @@ from .. import _validate
 from ..baseline.design import LDPCBaseline
 from ..coding.crc import crc_length, validate_crc
 from ..coding.rate_matching import mother_length
-from ..design.design_code import design_code
-from ..design.design_fading import design_fading
-from ..design.design_harq import design_harq
 from ..design.interface import AnyDesign
 from ..design.records import draws_digest
 from ..files import storage
@@ -25,6 +22,9 @@ from ..files.reader import load_draws, load_gains
 from ..files.units import UNITS, to_amplitudes, validate_unit
 from ..kernels.decoding.decoder import USUAL_LIST
 from ..planning.channels import Channel, draws_to_design_on
+from ..planning.design_code import design_code
+from ..planning.design_fading import design_fading
+from ..planning.design_harq import design_harq
 from ..planning.design_link import design_link
 from ..planning.refinement import refine
 from ..planning.required_power import required_power_db

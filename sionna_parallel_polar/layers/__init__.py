@@ -6,23 +6,23 @@ it also takes ``device``, which defaults to Sionna's ``config.device``, and move
 
 from typing import NoReturn
 
-from .adapter import ChannelAdapter
-from .bicm import BICMDecoder, BICMEncoder
-from .bit_snr import CodeBitSNR
-from .channel import ParallelAWGN
-from .crc import CRCEncoder
-from .decoders import SCDecoder, SCLDecoder
-from .demapper import ParallelDemapper
-from .encoder import ParityCheckEncoder, PolarEncoder
-from .frozen_set import FrozenSetDesigner
-from .interleaving import ChannelDeinterleaver, ChannelInterleaver
-from .nr_decoder import Polar5GDecoder
-from .nr_encoder import NRPolarEncoder
-from .plan import FramePlan
-from .power import PowerAllocator
-from .receiver import Receiver
-from .symbol_decoder import SymbolDecoder
-from .transmitter import Transmitter
+from .blocks.adapter import ChannelAdapter
+from .blocks.bit_snr import CodeBitSNR
+from .blocks.channel import ParallelAWGN
+from .blocks.crc import CRCEncoder
+from .blocks.decoders import SCDecoder, SCLDecoder
+from .blocks.demapper import ParallelDemapper
+from .blocks.encoder import ParityCheckEncoder, PolarEncoder
+from .blocks.frozen_set import FrozenSetDesigner
+from .blocks.interleaving import ChannelDeinterleaver, ChannelInterleaver
+from .blocks.power import PowerAllocator
+from .ends.bicm import BICMDecoder, BICMEncoder
+from .ends.nr_decoder import Polar5GDecoder
+from .ends.nr_encoder import NRPolarEncoder
+from .ends.plan import FramePlan
+from .ends.receiver import Receiver
+from .ends.symbol_decoder import SymbolDecoder
+from .ends.transmitter import Transmitter
 
 __all__ = [
     "BICMDecoder",

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._validate import to_numpy
+from ..backend import Tensor, ops, phy
 from ..baseline.design import LDPCBaseline
 from ..coding.nr import NRCode, sionnas_code
 from ..layers import ChannelInterleaver, NRPolarEncoder, Polar5GDecoder
-from ..layers.backend import Tensor, ops, phy
-from ..layers.base import as_tensor
-from ..layers.foreign import Follower
-from ..layers.nr_encoder import standard_code
+from ..layers.core.base import as_tensor
+from ..layers.core.foreign import Follower
+from ..layers.ends.nr_encoder import standard_code
 from ..scheme.frame_format import FrameFormat
 from ..scheme.spec import Spec
 from .blocks import Adapt, BlockTransceiver

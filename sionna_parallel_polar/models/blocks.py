@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from ..backend import Tensor, phy
 from ..layers import ChannelDeinterleaver, ChannelInterleaver, ParallelDemapper, PowerAllocator
-from ..layers.backend import Tensor, phy
-from ..layers.channel import sionna_constellation
-from ..layers.foreign import Follower, visit
+from ..layers.blocks.channel import sionna_constellation
+from ..layers.core.foreign import Follower, visit
 from ..scheme.frame_format import FrameFormat
 from .link import Draw, Link
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _validate
-from ..layers.backend import exactly_on, on_cpu, ops
+from .._sionna_random import random_state_kept
+from ..backend import exactly_on, on_cpu, ops
 from ..ofdm import validate_noise
-from ..simulation.sionna_random import random_state_kept
 from .streams import Streams
 
 if TYPE_CHECKING:

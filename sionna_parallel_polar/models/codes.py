@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _validate
+from ..backend import Tensor, Untracked, keras, ops, phy
 from ..baseline.code import validate_ldpc_size
 from ..baseline.code_blocks import CRC, CodeBlocks
 from ..coding.code import PolarCode
@@ -14,9 +15,8 @@ from ..coding.crc import POLYNOMIALS
 from ..design.interface import AnyDesign
 from ..kernels.decoding.decoder import DECODERS, validate_one_path, validate_wish
 from ..layers import CRCEncoder, ParityCheckEncoder, SCDecoder, SCLDecoder
-from ..layers.backend import Tensor, Untracked, keras, ops, phy
-from ..layers.decoders import LongListDecoder
-from ..layers.foreign import Follower
+from ..layers.blocks.decoders import LongListDecoder
+from ..layers.core.foreign import Follower
 
 _NAMES = (*DECODERS, "sionna-sc", "sionna-scl")
 _LACKS_CHECKS = (

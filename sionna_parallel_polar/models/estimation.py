@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
-from ..layers.backend import Tensor, broadcast, ops, phy
-from ..layers.base import as_tensor, dtype_name
-from ..layers.foreign import visit
+from ..backend import Tensor, broadcast, ops, phy
+from ..layers.core.base import as_tensor, dtype_name
+from ..layers.core.foreign import visit
 from .lmmse import LMMSEEstimator
 from .sampling import placement_of
 from .streams import Streams

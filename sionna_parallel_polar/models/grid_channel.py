@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._validate import to_numpy
-from ..layers.backend import (
+from ..backend import (
     Tensor,
     broadcast,
     conjugate,
@@ -16,9 +16,9 @@ from ..layers.backend import (
     phy,
     to_complex,
 )
-from ..layers.base import dtype_name, is_finite, repeat_to
-from ..layers.estimate_error import noise_with_error
-from ..layers.foreign import visit
+from ..layers.core.base import dtype_name, is_finite, repeat_to
+from ..layers.core.foreign import visit
+from ..layers.ends.estimate_error import noise_with_error
 from ..ofdm import data_mask
 from .estimation import Estimation
 from .link import Draw, Observed

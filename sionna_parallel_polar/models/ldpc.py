@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _validate
 from ..design.interface import AnyDesign, only_mode, validate_fixed
 from ..layers import ChannelInterleaver
-from ..layers.base import serializable
+from ..layers.core.base import serializable
 from ..scheme.spec import Channels, validate_spec
 from .blocks import BlockTransceiver
 from .codes import ldpc_code

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .. import _validate
+from ..backend import Tensor, exactly_on, keras, ops, outside_torch_compile, phy
 from ..layers import ParallelAWGN
-from ..layers.backend import Tensor, exactly_on, keras, ops, outside_torch_compile, phy
-from ..layers.base import Placed
-from ..layers.foreign import Follower
-from ..layers.replicas import ReplicaRandom, replica_device
+from ..layers.core.base import Placed
+from ..layers.core.foreign import Follower
+from ..layers.core.replicas import ReplicaRandom, replica_device
 
 
 class Draw(NamedTuple):

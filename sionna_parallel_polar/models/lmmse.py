@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from .._validate import to_numpy
-from ..layers.backend import Tensor, conjugate, einsum, exactly_on, has_values, ops, phy, require
-from ..layers.base import Placed, as_tensor
+from ..backend import Tensor, conjugate, einsum, exactly_on, has_values, ops, phy, require
+from ..layers.core.base import Placed, as_tensor
 from ..ofdm import data_mask
 from .covariances import covariances_for
 from .sampling import placement_of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..layers.backend import Tensor, ops
-from ..layers.base import as_tensor
+from ..backend import Tensor, ops
+from ..layers.core.base import as_tensor
 from ..layers.tensor.curves import level_snrs, level_table, look_up, tabulate
 from ..scheme.frame_format import FrameFormat
 from ..scheme.mappings import to_permutation

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
+from .._sionna_random import random_state_kept
 from .._validate import to_numpy
+from ..backend import Tensor, exactly_on, has_values, is_eager, ops, phy
 from ..baseline.code import USUAL_ITERATIONS
 from ..baseline.design import LDPCBaseline
 from ..design.interface import AnyDesign, only_mode, validate_fading
 from ..kernels.decoding.decoder import DECODERS, USUAL_LIST, Wish
-from ..layers.backend import Tensor, exactly_on, has_values, is_eager, ops, phy
 from ..scheme.knowledge import Setting
-from ..simulation.sionna_random import random_state_kept
 from . import survey
 from .baselines import ldpc_transceiver, nr_polar_transceiver
 from .blocks import BlockTransceiver

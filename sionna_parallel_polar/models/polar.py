@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _validate
+from ..backend import Tensor, Untracked, keras
+from ..design.harq import first_round_from_dict
 from ..design.interface import AnyDesign, scheme_of, validate_fixed
-from ..layers.backend import Tensor, Untracked, keras
-from ..layers.base import serializable
-from ..simulation.kinds import design_from_dict
+from ..layers.core.base import serializable
 from .codes import decoder_for
 from .link import FixedLink
 from .transceivers import transceiver_for
@@ -85,7 +85,7 @@ class PolarLink(FixedLink):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> PolarLink:
-        config = config | {"design": design_from_dict(config["design"])}
+        config = config | {"design": first_round_from_dict(config["design"])}
         # Files without "paths" have a list_size also beside the decoders that took none.
         took_list = str(config["decoder"]).lower() in ("scl", "adaptive", "sionna-scl")
         config["list_size"] = config.pop("paths", config.get("list_size") if took_list else None)

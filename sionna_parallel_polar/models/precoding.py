@@ -5,8 +5,8 @@ Responses here are [batch, rx antenna, tx antenna or stream, OFDM symbol, subcar
 
 import numpy as np
 
-from ..layers.backend import Tensor, conjugate, eigenvectors, einsum, ops, to_complex
-from ..layers.base import as_tensor, dtype_name
+from ..backend import Tensor, conjugate, eigenvectors, einsum, ops, to_complex
+from ..layers.core.base import as_tensor, dtype_name
 
 _LEAST_NOISE = 1e-6  # over the strongest stream's power; float32 cannot invert with less
 

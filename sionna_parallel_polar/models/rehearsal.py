@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..layers.backend import Tensor, exactly_on, ops
-from ..simulation.sionna_random import random_state_kept
+from .._sionna_random import random_state_kept
+from ..backend import Tensor, exactly_on, ops
 from .streams import Streams
 
 _VALUES_AT_ONCE, _MOST_VALUES, _LEAST_DRAWS = 1 << 18, 1 << 24, 128

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._validate import to_numpy
-from ..layers.backend import Tensor, ops, phy, to_complex
-from ..layers.base import as_tensor
-from ..layers.foreign import visit
+from ..backend import Tensor, ops, phy, to_complex
+from ..layers.core.base import as_tensor
+from ..layers.core.foreign import visit
 from .precoding import svd_precoder
 from .sampling import placement_of
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._validate import to_numpy
-from ..layers.backend import (
+from ..backend import (
     Tensor,
     device_of,
     is_eager,
@@ -20,7 +20,7 @@ from ..layers.backend import (
     to_device,
     with_control_flow,
 )
-from ..layers.base import DTYPES, as_tensor, dtype_name
+from ..layers.core.base import DTYPES, as_tensor, dtype_name
 
 Paths = tuple[Tensor, Tensor]
 """Sionna's coefficients and delays."""

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _validate
-from ..layers.backend import Tensor, ops, to_device
-from ..layers.base import DTYPES
+from ..backend import Tensor, ops, to_device
+from ..layers.core.base import DTYPES
 from ..ofdm import data_mask, data_period, is_at_rest, validate_streams, validate_unprecoded
 from .precoding import lmmse_gains, precoded, svd_precoder
 from .reports import Reports

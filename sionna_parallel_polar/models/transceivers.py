@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
+from ..backend import Tensor, ops, phy
 from ..baseline.design import LDPCBaseline
 from ..design.interface import AnyDesign, only_mode
 from ..kernels.chain.sending import Sending
@@ -19,12 +20,11 @@ from ..layers import (
     SCLDecoder,
     Transmitter,
 )
-from ..layers.backend import Tensor, ops, phy
-from ..layers.base import as_tensor
+from ..layers.blocks.interleaving import SHORTENED_LLR
+from ..layers.core.base import as_tensor
+from ..layers.core.foreign import Follower
+from ..layers.core.replicas import replica_device
 from ..layers.engines import Step, uses_kernels
-from ..layers.foreign import Follower
-from ..layers.interleaving import SHORTENED_LLR
-from ..layers.replicas import replica_device
 from ..scheme.mode import Mode
 from .baselines import fair_ldpc_transceiver
 from .blocks import BlockTransceiver

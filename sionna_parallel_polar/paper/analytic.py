@@ -13,7 +13,7 @@ from .. import _validate
 from ..analysis.evolution import evolve
 from ..analysis.objectives import finite_log, information
 from ..design.code import Design
-from ..design.design_code import design_code
+from ..planning.design_code import design_code
 from ..plots import COLOURS, POWER_LABEL, legend_beside, plot_counts, styled
 from ..scheme.mappings import assign
 from ..theory.biawgn import j_inverse

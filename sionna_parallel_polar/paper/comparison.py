@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..design.design_code import design_code
+from ..planning.design_code import design_code
 from ..theory.bounds import normal_approximation_db, shannon_limit_db
 from ..theory.statistics import crossing
 from .analytic import frozen_information, share

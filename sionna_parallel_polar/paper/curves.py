@@ -16,7 +16,7 @@ from .. import _validate
 from ..baseline.code import validate_ldpc_size
 from ..coding.crc import Crc
 from ..design.code import Design
-from ..design.design_code import design_code
+from ..planning.design_code import design_code
 from ..plots import COLOURS, legend_beside, plot_counts
 from ..simulation.api import simulate, sweep
 from ..theory.bounds import normal_approximation_db

@@ -22,7 +22,6 @@ from ..coding.crc import Crc
 from ..cuda.devices import CPU
 from ..design.harq import HarqDesign
 from ..design.interface import AnyDesign
-from ..design.link_request import LinkRequest
 from ..design.records import draws_digest
 from ..files import storage
 from ..scheme.knowledge import Setting
@@ -43,6 +42,7 @@ from .comparison import Comparison
 from .comparison_checkpoint import ComparisonCheckpoint
 from .design_link import link_for_fer
 from .fair_ldpc import baseline_for_fer, limit_for, make_field
+from .link_request import LinkRequest
 from .rounds_for_fer import rounds_around
 from .target_fer import validate_simulated
 

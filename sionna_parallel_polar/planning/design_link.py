@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from ..coding.crc import Crc
 from ..design.link import LinkDesign
-from ..design.link_request import LinkRequest
-from ..design.underpower import holds_payload
 from ..simulation.new_draws import DrawFunction
 from .channels import Channel, validate_channel
+from .link_request import LinkRequest
 from .required_power import power_for_fer
 from .target_fer import aimed_at_fer, out_of_reach, validate_goal, validate_simulated
+from .underpower import holds_payload
 
 _LEAST_SIMULATED_UNDER_SC = 1e-5
 

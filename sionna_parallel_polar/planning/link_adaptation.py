@@ -17,9 +17,7 @@ from ..analysis.list_model import list_gain_db
 from ..analysis.score import log_hazards
 from ..coding.crc import Crc, crc_length, validate_crc
 from ..design.code import Design
-from ..design.design_code import design_code
 from ..design.link import LinkDesign
-from ..design.link_request import most_bits
 from ..scheme.energy import TooFewCodewordsError
 from ..scheme.knowledge import Setting, validate_setting
 from ..search.aiming import usual_gap_db
@@ -27,7 +25,9 @@ from ..simulation.reuse import validate_estimates
 from ..theory.limit import Limit
 from ..theory.modulation import MODULATIONS
 from ..theory.waterfilling import fill_each
+from .design_code import design_code
 from .design_link import design_link
+from .link_request import most_bits
 from .payload import Margin, by_estimate, by_simulation, largest, next_code_size, next_link_size
 from .target_fer import validate_simulated
 

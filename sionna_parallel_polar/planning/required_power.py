@@ -16,14 +16,14 @@ from ..analysis.average import log_mean_hazard
 from ..analysis.mapped_code import synthetic_log_snrs
 from ..analysis.objectives import finite_log, log_hazard
 from ..analysis.score import log_hazards
-from ..design.design_code import design_code
-from ..design.design_fading import design_fading
 from ..design.interface import AnyDesign, scheme_of
 from ..scheme.knowledge import MAX_SYMBOLS
 from ..scheme.spec import validate_spec
 from ..simulation.new_draws import DrawFunction
 from ..simulation.reuse import validate_estimates
 from .channels import Channel, validate_channel
+from .design_code import design_code
+from .design_fading import design_fading
 from .target_fer import aimed_at_fer, out_of_reach, validate_simulated
 
 _FIRST_SNR_DB, _FIRST_STEP_DB = 5.0, 3.0

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from ..design.design_harq import design_harq
 from ..design.harq import FirstRound, HarqDesign
 from ..search.aiming import usual_gap_db
 from .channels import Channel
+from .design_harq import design_harq
 from .fair_ldpc import limit_for
 from .target_fer import PowerFinder, validate_simulated
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
+from .._sionna_random import seeded_for_user
 from ..kernels.chain.jobs import Job, JobMaker
 from ..scheme.knowledge import Draws, validate_known
 from .runner import Blocks
-from .sionna_random import seeded_for_user
 
 DrawFunction = Callable[[int, np.random.Generator], Any]
 """To gains [count, L], or to a pair of those and of what the transmitter takes them for."""

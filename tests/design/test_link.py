@@ -22,7 +22,7 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar.analysis.average import log_mean_hazard
 from sionna_parallel_polar.analysis.list_model import LAWS
 from sionna_parallel_polar.analysis.score import ErrorModel, log_hazards
-from sionna_parallel_polar.design import link_request
+from sionna_parallel_polar.planning import link_request
 from sionna_parallel_polar.scheme.energy import TooFewCodewordsError
 from sionna_parallel_polar.scheme.scheme import shapes_of
 from sionna_parallel_polar.search.fading_link import find_link_scheme

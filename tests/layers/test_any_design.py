@@ -15,7 +15,7 @@ from support import rayleigh
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.coding.crc import crc_length
-from sionna_parallel_polar.design import design_code
+from sionna_parallel_polar.planning import design_code
 
 
 def all_payloads(k):

@@ -5,7 +5,7 @@ from importlib import metadata
 import pytest
 import sionna
 
-from sionna_parallel_polar.layers import backend
+from sionna_parallel_polar import backend
 
 
 def test_the_version_is_found_without_the_attribute(monkeypatch):

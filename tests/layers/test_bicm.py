@@ -11,7 +11,7 @@ from support import FIXTURES, assert_same_rate, frame_errors, link_design
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.coding.crc import POLYNOMIALS
-from sionna_parallel_polar.layers import bicm
+from sionna_parallel_polar.layers.ends import bicm
 
 
 def received(encoder, size, count, power_db, gains=1.0):

@@ -20,8 +20,8 @@ from layer_samples import DESIGN, EXTRA, LAYERS, each_layer, outputs, sample
 from support import link_design
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import layers, models
-from sionna_parallel_polar.layers import backend, engines
+from sionna_parallel_polar import backend, layers, models
+from sionna_parallel_polar.layers import engines
 
 if ON_TENSORFLOW:
     import tensorflow as tf

@@ -7,7 +7,7 @@ from layer_samples import equalised, frames_of
 from support import frame_errors, link_design, offset_db_for
 
 from sionna_parallel_polar import layers
-from sionna_parallel_polar.layers.estimate_error import noise_with_error
+from sionna_parallel_polar.layers.ends.estimate_error import noise_with_error
 
 
 def test_the_noise_is_the_mean_square_error_of_gaussian_symbols_of_each_size():

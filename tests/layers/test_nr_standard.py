@@ -11,7 +11,7 @@ from support import FIXTURES, frame_errors
 
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.coding.nr import sionnas_code
-from sionna_parallel_polar.layers.nr_encoder import standard_code
+from sionna_parallel_polar.layers.ends.nr_encoder import standard_code
 
 ROWS = json.loads((FIXTURES / "ts_38_212_codewords.json").read_text())["rows"]
 SIONNA = phy.fec.polar.Polar5GEncoder

@@ -12,7 +12,7 @@ from support import assert_calibrated, frame_errors, link_design, offset_db_for
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
-from sionna_parallel_polar.layers.scheme_block import layer_record
+from sionna_parallel_polar.layers.ends.scheme_block import layer_record
 from sionna_parallel_polar.scheme.frame_format import FrameFormat
 from sionna_parallel_polar.scheme.scheme import Scheme
 from sionna_parallel_polar.search.fixed import find_mode

@@ -8,7 +8,7 @@ from frameworks import phy, tensor, to_numpy, torch_only
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
 from sionna_parallel_polar.coding.crc import POLYNOMIALS
-from sionna_parallel_polar.layers.channel import sionna_constellation
+from sionna_parallel_polar.layers.blocks.channel import sionna_constellation
 from sionna_parallel_polar.theory.modulation import MODULATIONS
 
 RNG = np.random.default_rng

@@ -12,7 +12,7 @@ import pytest
 from support import FIXTURES, rayleigh
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar.design import design_code, design_fading
+from sionna_parallel_polar.planning import design_code, design_fading
 from sionna_parallel_polar.search.fading_subcodes import find_template
 from sionna_parallel_polar.search.fixed import find_mode
 

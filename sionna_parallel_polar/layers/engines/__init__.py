@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import _validate
+from ...backend import ON_TENSORFLOW, Tensor, has_accelerator, on_cpu, ops, under_xla
 from ...simd.targets import Operation, each_given
-from ..backend import ON_TENSORFLOW, Tensor, has_accelerator, on_cpu, ops, under_xla
-from ..base import dtype_name
+from ..core.base import dtype_name
 from . import pytorch, tensorflow
 
 _line = tensorflow if ON_TENSORFLOW else pytorch

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ...backend import Tensor, framework as torch, is_traced
 from ...cuda import driver
 from ...cuda.arguments import CardArray
 from ...cuda.card import Card
 from ...simd.targets import Operation, compute, each_given, fill_results, given_in, refilled
-from ..backend import Tensor, framework as torch, is_traced
-from ..base import dtype_name, results_for
-from ..handles import handle_of, object_of
-from ..tracing import CAN_TRACE
+from ..core.base import dtype_name, results_for
+from ..core.handles import handle_of, object_of
+from ..core.tracing import CAN_TRACE
 
 
 def require_gpu() -> None:

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from ...backend import Tensor, framework as tf, has_accelerator, under_xla
 from ...cuda import driver
 from ...simd.targets import Operation, Result, compute, each_given, given_in, refilled
-from ..backend import Tensor, framework as tf, has_accelerator, under_xla
-from ..base import results_for
-from ..handles import handle_of
+from ..core.base import results_for
+from ..core.handles import handle_of
 from . import xla_handler
 
 _WORTH_SHARING = 1 << 22  # bytes

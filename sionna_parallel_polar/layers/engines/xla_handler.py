@@ -18,7 +18,7 @@ from ...cuda import driver
 from ...cuda.arguments import CardArray
 from ...cuda.card import Card
 from ...simd.targets import HOST, Array, Target, fill_results, refilled, row_of
-from ..handles import object_of
+from ..core.handles import object_of
 
 NAME = "sionna_parallel_polar"
 PROCESS = secrets.randbits(62)

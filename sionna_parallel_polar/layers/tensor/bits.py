@@ -1,7 +1,7 @@
 """Arithmetic over GF(2) in tensor operations."""
 
-from ..backend import Tensor, ops
-from ..base import dtype_name
+from ...backend import Tensor, ops
+from ..core.base import dtype_name
 
 _EXACT_SUM = 256  # bfloat16 holds every integer up to this
 

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ...backend import Tensor, ops
 from ...theory.duality import CELLS_PER_UNIT, REACH
 from ...theory.modulation import Modulation
-from ..backend import Tensor, ops
 
 LEAST_SNR = float(np.exp(-REACH))
 

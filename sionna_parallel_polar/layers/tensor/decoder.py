@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backend import Tensor, ops
 from ...coding.checks import feed_bits
 from ...kernels.decoding.decoder import Decoder
 from ...kernels.decoding.dropped import KNOWN_LLR, odds_exponent
@@ -12,8 +13,7 @@ from ...kernels.decoding.ladder import SURE_SQUARE, is_hopeless
 from ...kernels.decoding.nodes import FREE, FROZEN, LLR_LIMIT
 from ...kernels.decoding.results import Decoded, Wanted
 from ...kernels.decoding.silence import varying_bits
-from ..backend import Tensor, ops
-from ..base import as_tensor
+from ..core.base import as_tensor
 from .bits import parity, polar_transform
 from .ladder import climb
 from .lists import hard_results, soft_results

@@ -1,6 +1,6 @@
 """From code bits to the labels that they are sent as."""
 
-from ..backend import Tensor, ops
+from ...backend import Tensor, ops
 from .mode_tables import ModeTables
 from .planner import of_mode
 

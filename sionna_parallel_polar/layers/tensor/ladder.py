@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ...backend import Tensor, is_eager, ops
 from ...kernels.decoding.decoder import Decoder, distrusts_crc
 from ...kernels.decoding.ladder import is_sure, list_sizes
 from ...kernels.decoding.results import Decoded
 from ...simd.targets import given_in, refilled
-from ..backend import Tensor, is_eager, ops
-from ..base import as_tensor
+from ..core.base import as_tensor
 from .walk import Tensors
 
 Decode = Callable[..., Decoded]

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...backend import Tensor, ops, sum_into
 from ...kernels.decoding.dropped import LN2
 from ...kernels.decoding.results import Decoded
-from ..backend import Tensor, ops, sum_into
 from .walk import State
 
 

@@ -2,10 +2,10 @@
 
 from functools import partial
 
+from ...backend import Tensor, ops
 from ...kernels.decoding.dropped import KNOWN_LLR
 from ...kernels.decoding.nodes import FREE
-from ..backend import Tensor, ops
-from ..base import as_tensor, dtype_name
+from ..core.base import as_tensor, dtype_name
 from .mode_tables import Trees
 from .walk import State, Tensors, Walk, either
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...backend import Tensor, magnitude, ops, sum_into
 from ...scheme.adaptation import Plan
 from ...scheme.ranked_gains import LEAST_PROFILE, is_below_last, relative
 from ...scheme.scheme import LEAST_RATIO, Scheme
-from ..backend import Tensor, magnitude, ops, sum_into
-from ..base import as_tensor, is_complex, is_finite, repeat_to
+from ..core.base import as_tensor, is_complex, is_finite, repeat_to
 
 
 def _ranks(order: Tensor) -> Tensor:

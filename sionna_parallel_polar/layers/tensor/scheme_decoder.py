@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from ...backend import Tensor, ops
 from ...coding.checks import feed_bits
 from ...kernels.decoding.decoder import Decoder
 from ...kernels.decoding.dropped import odds_exponent
 from ...kernels.decoding.nodes import LLR_LIMIT
 from ...kernels.decoding.results import Decoded, Wanted
-from ..backend import Tensor, ops
-from ..base import as_tensor
+from ..core.base import as_tensor
 from .bits import parity, polar_transform
 from .labels import cells_of
 from .ladder import climb

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..backend import Tensor, ops, under_xla
-from ..base import as_tensor
+from ...backend import Tensor, ops, under_xla
+from ..core.base import as_tensor
 
 _MOST_COMPARED = 64
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...backend import Tensor, ops
 from ...scheme.shaping import SURE, shaping_code, shaping_weights
 from ...theory.constellation import Constellation
 from ...theory.modulation import Modulation
-from ..backend import Tensor, ops
-from ..base import as_tensor
+from ..core.base import as_tensor
 from .lists import best_paths
 from .mixed_walk import MixedWalk
 from .mode_tables import ModeTables, Trees

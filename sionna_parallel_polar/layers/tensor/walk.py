@@ -12,10 +12,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ...backend import Tensor, ops
 from ...kernels.decoding.dropped import KNOWN_LLR, LN2, NEGLIGIBLE
 from ...kernels.decoding.nodes import FROZEN, LEAST_MAGNITUDE
-from ..backend import Tensor, ops
-from ..base import dtype_name
+from ..core.base import dtype_name
 from .curves import add_logs
 from .selection import least_of
 

@@ -1,0 +1,1 @@
+"""Layers that do one step of a link."""

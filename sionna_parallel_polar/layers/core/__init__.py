@@ -1,0 +1,1 @@
+"""What all layers build on: placement, Sionna's conventions and tracing."""

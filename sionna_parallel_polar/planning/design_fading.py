@@ -1,0 +1,78 @@
+"""Designing one code for many draws of a channel."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from .. import _validate
+from .._progress import designing
+from ..analysis.score import LONG
+from ..coding.crc import Crc
+from ..design.fading import FadingDesign, fading_design_of
+from ..scheme.energy import validate_energy
+from ..scheme.knowledge import Draws, Setting
+from ..scheme.scheme import Scheme
+from ..scheme.spec import validate_spec
+from ..search.fading_subcodes import find_template
+from ..search.selection import best_for_knowledge
+from ..search.task import FULL, QUICK, Task
+from .underpower import KEEPS_FAILING, PowerCheck
+
+
+def design_fading(
+    draws: ArrayLike,
+    n: int,
+    k: int,
+    power_db: float,
+    *,
+    csit: bool = True,
+    crc: Crc = None,
+    modulation: str = "bpsk",
+    list_size: int | None = None,
+    known_gains: ArrayLike | None = None,
+) -> FadingDesign:
+    """Choose one frozen set, and how each frame is sent, for the least FER averaged over draws.
+
+    Args:
+        draws: Amplitudes [D, L]: D samples of the L gains, normalised or not. Complex values count
+            by magnitude. Give enough draws that some dozens are near failing.
+        n, k, crc, modulation, list_size: As for ``design_code``.
+        power_db: Mean symbol power of every frame; no frame borrows from another. If it is far
+            too little, a warning names the power that is needed.
+        csit: Whether the transmitter knows each frame's gains. If so, each frame gets its own
+            mapping and powers. If not, all frames are sent alike.
+        known_gains: What the transmitter takes each draw for, [D, L], such as old or coarse gains.
+            The design follows them as far as they deserve. If they are of no use, its ``csit`` is
+            False, and it ignores the gains that it is given.
+
+    >>> import numpy as np
+    >>> draws = np.random.default_rng(0).rayleigh(size=(200, 8))
+    >>> fading = design_fading(draws, n=128, k=64, power_db=3)
+    >>> fading.fer_estimate < design_fading(draws, 128, 64, 3, csit=False).fer_estimate
+    True
+    """
+    magnitudes = _validate.draws(draws)
+    spec = validate_spec(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
+    csit = _validate.flag("csit", csit)
+    setting = Setting.of(magnitudes, spec.num_symbols, csit).told(known_gains)
+    is_usual = csit and setting.known is None and spec.frame.length <= LONG
+    task = replace(Task.of(spec), effort=FULL if is_usual else QUICK)
+
+    def search(power_db: float) -> Scheme:
+        def for_knowledge(live: Draws, follows: bool) -> Scheme:
+            template = find_template(replace(task, power_db=power_db), live, follows)
+            return Scheme((template,), setting.channels, follows)
+
+        with designing():
+            return best_for_knowledge(for_knowledge, setting, task.model)
+
+    design, check = (
+        fading_design_of(search(task.power_db), setting),
+        PowerCheck(task, setting, search),
+    )
+    if check.is_hopeless() or check.has_floor(design.scheme, design.fer_estimate):
+        check.advise(KEEPS_FAILING)
+    validate_energy(design.scheme.modes[0])
+    return design

@@ -1,0 +1,51 @@
+"""``design_harq``: retransmissions for a design."""
+
+from __future__ import annotations
+
+from .. import _validate
+from .._advice import advise
+from .._progress import designing
+from ..design.harq import FirstRound, HarqDesign
+from ..scheme.round_draws import MOST_ROUNDS
+from ..scheme.rounds import validate_first_round
+from ..search.rounds import RoundSearch
+
+
+def design_harq(design: FirstRound, rounds: int = 2, *, same_channel: bool = False) -> HarqDesign:
+    """Add retransmissions with incremental redundancy to a design that has a CRC.
+
+    The first round is that design, bit for bit. Each later round has as many symbols and the same
+    mean power, and follows its own gains if the design does. It is made for the power at which
+    the rounds so far lose about 1 % of the frames.
+
+    Args:
+        design: The result of ``design_link``, ``design_code`` or ``design_fading``.
+        rounds: The most times that a frame is sent, from 2 to 4.
+        same_channel: Whether all rounds of a frame meet one draw. By default each meets a new one.
+            The layers take any gains either way.
+
+    >>> from sionna_parallel_polar import design_link, simulate
+    >>> first = design_link([1.0, 0.5], num_symbols=64, k=128, power_db=12, crc="CRC16")
+    >>> simulate(design_harq(first), power_db=7, max_frames=100).fer_by_round.round(1)
+    array([1., 0.])
+    """
+    if not isinstance(design, FirstRound):
+        raise TypeError(
+            "design must be the result of design_link, design_code or design_fading, not "
+            f"{type(design).__name__}; for LDPC, give ldpc_baseline the rounds"
+        )
+    rounds = _validate.integer("rounds", rounds, 2, MOST_ROUNDS)
+    same_channel = _validate.flag("same_channel", same_channel)
+    first, setting = design.scheme, design.setting
+    validate_first_round(first, rounds)
+    is_blind = setting.fades and not setting.csit
+    if is_blind and first.modes[0].frame.loading.natural and not same_channel:
+        advise(
+            "this design has a multilevel code, whose rounds cannot make up for each other's "
+            "fades; with stages=False and shaping=False in design_link, retransmissions need "
+            "0.2 to 2 dB less power"
+        )
+    with designing():
+        schemes = RoundSearch(first, setting, rounds, same_channel).best()
+    request = design.request and {**design.request, "retransmissions": "design_harq"}
+    return HarqDesign(design=design, schemes=schemes, same_channel=same_channel).answering(request)
