@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .design.harq import HarqDesign as HarqDesign
     from .design.link import LinkDesign as LinkDesign
     from .files.reader import load_draws as load_draws, load_gains as load_gains
+    from .loading import load as load
     from .ofdm import equalized_gains as equalized_gains, resource_grid_gains as resource_grid_gains
     from .planning.comparing import compare as compare
     from .planning.comparison import Comparison as Comparison
@@ -60,6 +61,7 @@ _HOMES = {
     "design_link": "planning.design_link",
     "equalized_gains": "ofdm",
     "ldpc_baseline": "planning.fair_ldpc",
+    "load": "loading",
     "load_draws": "files.reader",
     "load_gains": "files.reader",
     "mercury_waterfilling": "theory.waterfilling",
@@ -88,7 +90,8 @@ def __dir__() -> list[str]:
     return list(__all__)
 
 
-# Stored pickles name the modules that FadingDesign, LinkDesign and design_link were released in.
-for _name in ("fading", "fading.design", "link", "link.design", "design.design_link"):
+# Stored pickles name the modules in which classes and functions were released.
+_MOVED = (f"design.design_{name}" for name in ("code", "fading", "harq", "link"))
+for _name in ("fading", "fading.design", "link", "link.design", *_MOVED):
     sys.modules[f"{__name__}.{_name}"] = _former = ModuleType(f"{__name__}.{_name}")
     vars(_former)["__getattr__"] = __getattr__

@@ -5,17 +5,14 @@ import os
 import pickle
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching, serialize
 
-from ._compiling import announce, before_compiling
-from ._locks import wait_for
-
-_LONGEST_WAIT = 60  # seconds; the other process may have been stopped
+from ._compiling import announce
 
 
 class _CheckedFiles:
@@ -72,22 +69,13 @@ class KernelCache(caching.FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base)
-        self.turn = ExitStack()
-        """Holds the lock of a kernel that was not found, until it has been compiled."""
-
-    def _load(self, *arguments: Any) -> Any:
-        with suppress(OSError):
-            return super().load_overload(*arguments)
-        return None
 
     def load_overload(self, *arguments: Any) -> Any:
-        """If another process is compiling the kernel, wait for that one."""
-        if (found := self._load(*arguments)) is not None:
-            return found
-        before_compiling()
-        lock = Path(self.cache_path) / f"{self._impl.filename_base}.lock"
-        wait_for(lock, self.turn, _LONGEST_WAIT)
-        return self._load(*arguments)
+        with suppress(OSError):
+            if (found := super().load_overload(*arguments)) is not None:
+                return found
+        announce()
+        return None
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(OSError):

@@ -1,11 +1,10 @@
-"""One process at a time on a checkpoint, a file that is being written or a kernel's compilation.
+"""One process at a time on a checkpoint, or on a file that is being written.
 
 The operating system holds the lock, so it ends with a process that is killed. It is a record
 lock, which forked workers do not inherit, unlike those of ``flock`` and of the libraries on it.
 """
 
 import errno
-import math
 import os
 import sys
 import threading
@@ -78,10 +77,9 @@ def take(lock: Path, release: ExitStack) -> bool:
                 return True
 
 
-def wait_for(lock: Path, release: ExitStack, seconds: float = math.inf) -> None:
-    """Take the lock as soon as it is free, or give up after so long."""
-    deadline = time.monotonic() + seconds
-    while not take(lock, release) and time.monotonic() < deadline:
+def wait_for(lock: Path, release: ExitStack) -> None:
+    """Take the lock as soon as it is free."""
+    while not take(lock, release):
         release.close()
         time.sleep(_PAUSE)
 

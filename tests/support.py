@@ -1,5 +1,6 @@
 """Reference values and statistics that the tests share."""
 
+import dataclasses
 import io
 import itertools
 import json
@@ -80,6 +81,11 @@ def decoded(decoder, llr, *options, threads=None):
 
 def frame_errors(bits, estimates):
     return np.any(np.asarray(bits) != np.asarray(estimates), axis=-1)
+
+
+def with_mode(design, **changes):
+    """A design that was changed by hand."""
+    return design.with_mode(dataclasses.replace(design.mode, **changes))
 
 
 def run_python(code, **options):

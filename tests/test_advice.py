@@ -119,9 +119,9 @@ def test_results(tmp_path):
     assert 4 < spp.sweep(design, [3, 4, 9], progress=False).power_db_at(0.01) < 9
     curve.save(path)
     for wrong_loader in (spp.SimulationResult.load, spp.Design.load):
-        with pytest.raises(ValueError, match=re.escape("SweepResult.load")):
+        with pytest.raises(ValueError, match=re.escape("load(path)")):
             wrong_loader(path)
-    assert spp.SweepResult.load(path) == curve
+    assert spp.load(path) == curve
 
     run = {"design": design, "checkpoint": tmp_path / "c.json"}
     first = spp.simulate(**run)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cores import available_cores
-from .._progress import in_steps
+from .._progress import note_candidates
 from ..coding.crc import crc_length
 from ..scheme.adaptation import Adaptation
 from ..scheme.knowledge import Draws
@@ -79,6 +79,8 @@ def adapted_log_hazards(
     mode, adapted = adaptation.template, AdaptedCode.on(adaptation, draws[:1], model.in_lanes)
     powers = mode.ranked_powers * 10 ** ((power_db - mode.power_db) / 10)
 
+    note_candidates()
+
     def of_part(rows: slice) -> np.ndarray:
         adapted.ranked = adaptation.ranked(draws[rows])
         log_snr = adapted.synthetic(powers)
@@ -87,7 +89,7 @@ def adapted_log_hazards(
     if model.paths > 1:  # the list model scales all frames by the worst
         return of_part(slice(None))
     unit = LANES * min(available_cores(), _MOST_GROUPS) if model.in_lanes else 1
-    return np.concatenate(in_steps(of_part, in_parts(len(draws), mode.code.length, unit)))
+    return np.concatenate([of_part(rows) for rows in in_parts(len(draws), mode.code.length, unit)])
 
 
 def log_hazards(

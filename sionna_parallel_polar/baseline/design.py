@@ -13,15 +13,7 @@ import numpy as np
 from .. import _validate
 from ..design import display
 from ..design.interface import AnyDesign
-from ..design.records import (
-    digest_of,
-    pack_gains,
-    pack_known,
-    pack_options,
-    unpack_gains,
-    unpack_known,
-    unpack_options,
-)
+from ..design.records import channel_fields, channel_record, digest_of
 from ..files import storage
 from ..kernels.chain.jobs import JobMaker
 from ..kernels.decoding.decoder import Choice
@@ -267,22 +259,19 @@ class LDPCBaseline(AnyDesign):
         plain = {name: getattr(self, name) for name in _PLAIN.split()}
         if self.trust != 1:
             plain["trust"] = self.trust
-        arrays = pack_gains(self.gains) | pack_known(self.known_gains)
+        arrays = channel_record(self.gains, self.known_gains, self.channel_options)
         version = FORMAT_VERSION if self._is_new_code and not self.former_graph else 1
         if self.rounds > 1:
             plain |= {"rounds": self.rounds, "same_channel": self.same_channel}
             version = FORMAT_VERSION
-        return (
-            storage.header(self.KIND, version) | plain | arrays | pack_options(self.channel_options)
-        )
+        return storage.header(self.KIND, version) | plain | arrays
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LDPCBaseline:
         storage.validate_header(record, cls.KIND, FORMAT_VERSION)
-        plain, gains = {name: record[name] for name in _PLAIN.split()}, unpack_gains(record)
+        plain = {name: record[name] for name in _PLAIN.split()}
         plain |= {name: record[name] for name in _OPTIONAL if name in record}
-        plain["channel_options"] = unpack_options(record)
-        baseline = cls(gains=gains, known_gains=unpack_known(record, gains), **plain)
+        baseline = cls(**channel_fields(record), **plain)
         if record["format_version"] > 1 or not baseline._is_new_code:
             return baseline
         if baseline.k > FIRST_GRAPH.most_k:

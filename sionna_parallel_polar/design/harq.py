@@ -12,6 +12,7 @@ from ..kernels.chain.jobs import JobMaker
 from ..kernels.chain.round_jobs import round_jobs
 from ..kernels.decoding.decoder import Choice, Wish
 from ..scheme.knowledge import Setting
+from ..scheme.mode import Mode
 from ..scheme.round_records import rounds_from_record, rounds_record
 from ..scheme.rounds import Rounds
 from ..scheme.scheme import Scheme
@@ -20,19 +21,15 @@ from .code import Design
 from .fading import FadingDesign
 from .interface import AnyDesign
 from .link import LinkDesign
+from .polar import PolarDesign, of_mode
 from .records import digest_of
 
 FORMAT_VERSION = 1
-FirstRound = Design | FadingDesign | LinkDesign
 
 
-def first_round_from_dict(record: Any) -> FirstRound:
+def polar_design_from_dict(record: Any) -> PolarDesign:
     found = (kind for kind in (FadingDesign, LinkDesign) if storage.kind_of(record) == kind.KIND)
     return next(found, Design).from_dict(record)
-
-
-def _of_first_round(name: str, doc: str) -> Any:
-    return property(lambda self: getattr(self.design.scheme.modes[0], name), doc=doc)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,21 +43,25 @@ class HarqDesign(AnyDesign):
 
     KIND = "HARQ design"
 
-    design: FirstRound
+    design: PolarDesign
     schemes: Rounds
     same_channel: bool = False
 
-    num_symbols = _of_first_round("num_symbols", "Symbols in each round.")
-    k = _of_first_round("k", "Payload bits, without the CRC.")
-    power_db = _of_first_round("power_db", "Mean power of the symbols, the same in each round.")
-    ebno_db = _of_first_round("ebno_db", "``power_db`` as transmit Eb/N0 of one round.")
-    crc = _of_first_round("crc", "A name or a polynomial.")
-    list_size = _of_first_round("list_size", "The list that it was designed for, or None.")
+    num_symbols = of_mode("num_symbols", "Symbols in each round.")
+    k = of_mode("k", "Payload bits, without the CRC.")
+    power_db = of_mode("power_db", "Mean power of the symbols, the same in each round.")
+    ebno_db = of_mode("ebno_db", "``power_db`` as transmit Eb/N0 of one round.")
+    crc = of_mode("crc", "A name or a polynomial.")
+    list_size = of_mode("list_size", "The list that it was designed for, or None.")
 
     @property
     def rounds(self) -> int:  # type: ignore[override]
         """The most times that a frame is sent."""
         return len(self.schemes.schemes)
+
+    @property
+    def mode(self) -> Mode:
+        return self.design.mode
 
     @property
     def setting(self) -> Setting:
@@ -114,7 +115,7 @@ class HarqDesign(AnyDesign):
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> HarqDesign:
         storage.validate_header(record, cls.KIND, FORMAT_VERSION)
-        design = first_round_from_dict(record["design"])
+        design = polar_design_from_dict(record["design"])
         same_channel = _validate.flag("same_channel", record["same_channel"])
         schemes = rounds_from_record(design.scheme, record)
         return cls(design=design, schemes=schemes, same_channel=same_channel)

@@ -4,17 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from numpy.typing import ArrayLike
-
-from .. import _validate
-from ..analysis.average import mean_fer
-from ..analysis.score import list_fer, log_hazards
 from ..coding.crc import Crc
 from ..files import storage
-from ..kernels.chain.jobs import JobMaker, polar_jobs
+from ..kernels.chain.jobs import JobMaker
 from ..kernels.decoding.decoder import Choice, Wish
 from ..scheme.knowledge import Setting
 from ..scheme.mode import Mode
@@ -27,7 +21,6 @@ class AnyDesign(ABC):
 
     KIND: ClassVar[str]
     """Its name in files."""
-    MOST_BYTES: ClassVar[int] = storage.MAX_RESULT_BYTES
     OWN_DECODER: ClassVar[dict[str, Any]] = {}
     """The settings of a result that do not follow the caller's choice of polar decoder."""
 
@@ -104,7 +97,7 @@ class AnyDesign(ABC):
     @classmethod
     def load(cls, path: storage.PathLike) -> Self:
         """Read a file that ``save`` wrote."""
-        return storage.read_json(path, cls.from_dict, cls.MOST_BYTES)
+        return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_dict, (self.to_dict(),)  # copies get read-only arrays too
@@ -124,64 +117,11 @@ class AnyDesign(ABC):
         return display.as_html(self.summary())
 
 
-class PolarDesign(AnyDesign):
-    if TYPE_CHECKING:
-
-        @property
-        def scheme(self) -> Scheme: ...
-        @property
-        def fer_estimate(self) -> float: ...
-
-    def polar_scheme(self) -> Scheme:
-        return self.scheme
-
-    def resolve(self, wish: Wish) -> Choice:
-        return wish.for_design(self.scheme.modes[0].list_size)
-
-    def jobs(self, choice: Choice) -> JobMaker:
-        return polar_jobs(self.scheme, choice)
-
-    @cached_property
-    def _own_fer(self) -> str:
-        """The row of ``summary``."""
-        text = f"{self.fer_estimate:.3g} under SC"
-        if (paths := self.scheme.modes[0].paths) > 1:
-            fer = list_fer(self.scheme, self.setting.own)
-            text = f"{fer:.2g} under a list of {paths} (modelled, to a factor of about 2)"
-        return text + ", averaged over its own draws" * self.setting.fades
-
-    def _decoder_in_repr(self) -> str:
-        paths = self.scheme.modes[0].paths
-        return f"list_size={paths}" if paths > 1 else f"fer_estimate={self.fer_estimate:.3g}"
-
-
-class AveragedDesign(PolarDesign):
-    """A design that can be judged on other draws than its own."""
-
-    def estimate_fer(
-        self,
-        draws: ArrayLike | None = None,
-        *,
-        known_gains: ArrayLike | None = None,
-        power_db: float | None = None,
-    ) -> float:
-        """The estimated SC FER, averaged over any draws. The arguments are as for ``simulate``."""
-        power_db = self.power_db if power_db is None else _validate.power_db(power_db)
-        checked = self.setting.validate_draws(draws, known_gains)
-        return mean_fer(log_hazards(self.scheme, checked, power_db))
-
-
-def validate_estimate(value: Any) -> float:
-    if not 0 <= (estimate := _validate.real("fer_estimate", value)) <= 1:
-        raise ValueError(f"fer_estimate={estimate:g} is no probability")
-    return estimate
-
-
 def validate_design(design: object) -> AnyDesign:
     if not isinstance(design, AnyDesign):
         raise TypeError(
             f"design must be a Design, not {type(design).__name__}; "
-            "make one with design_code or Design.load"
+            "make one with design_link, design_code or load"
         )
     return design
 

@@ -21,17 +21,6 @@ MAX_RESULT_BYTES = 8 << 30
 _BYTES_AT_ONCE = 1 << 20
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)
 _PREFIX = "sionna-parallel-polar "
-_LOADERS: dict[str | None, str] = {
-    "design": "Design.load",
-    "fading design": "FadingDesign.load",
-    "link design": "LinkDesign.load",
-    "HARQ design": "HarqDesign.load",
-    "LDPC baseline": "LDPCBaseline.load",
-    "results": "SweepResult.load",
-    "checkpoint": "SweepResult.load",
-    "comparison": "Comparison.load",
-    "comparison checkpoint": "compare(..., checkpoint=path)",
-}
 
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -102,7 +91,7 @@ def kind_of(record: Any) -> str | None:
 
 def validate_header(record: Any, kind: str, version: int) -> None:
     if (other := kind_of(record)) != kind:
-        hint = f", but a {other} file; open it with {_LOADERS[other]}" if other in _LOADERS else ""
+        hint = f", but a {other} file; open it with load(path)" if other else ""
         raise ValueError(f"it is not a {kind} file of sionna-parallel-polar{hint}")
     found = record["format_version"]
     if type(found) is not int or found < 1:

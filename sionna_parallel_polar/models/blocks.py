@@ -12,6 +12,7 @@ from ..layers.core.foreign import Follower, visit
 from ..scheme.frame_format import FrameFormat
 from .link import Draw, Link
 
+BLOCKS = "encoder", "interleaver", "allocator", "demapper", "deinterleaver", "decoder"
 Adapt = Callable[[Draw], tuple[Tensor | None, Tensor | None]]
 """To each frame's permutation and powers. None stands for those of the blocks."""
 
@@ -46,17 +47,14 @@ class BlockTransceiver:
         link.deinterleaver = ChannelDeinterleaver.from_config(config)
         link.allocator = PowerAllocator(powers, len(frame.symbols), normalize=False, **placement)
 
-    def decode(self, llr: Tensor) -> Tensor:
-        link = self._link
-        decoded = visit(link.decoder, link.device, llr)
-        if isinstance(decoded, tuple):  # with the CRC's status
-            decoded = decoded[0]
-        return decoded[:, : link.k]
-
     def deliver(self, bits: Tensor, draw: Draw) -> Tensor:
         link = self._link
         permutation, powers = self._adapt(draw) if self._adapt else (None, None)
         labels = link.interleaver(link.encoder(bits), *_if_given(permutation))
         x = link.allocator(self._mapper(labels), *_if_given(powers))
         llr = link.demapper(*link.carry(x, powers, draw))
-        return self.decode(link.deinterleaver(llr, *_if_given(permutation)))
+        llr = link.deinterleaver(llr, *_if_given(permutation))
+        decoded = visit(link.decoder, link.device, llr)
+        if isinstance(decoded, tuple):  # with the CRC's status
+            decoded = decoded[0]
+        return decoded[:, : link.k]

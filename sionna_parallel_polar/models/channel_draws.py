@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from .. import _validate
 from .._sionna_random import random_state_kept
 from ..backend import exactly_on, on_cpu, ops
 from ..ofdm import validate_noise
+from .reports import Reporting
 from .streams import Streams
-
-if TYPE_CHECKING:
-    from .feedback import Feedback
 
 _VALUES_AT_ONCE = 1 << 16  # resource elements of a batch, over all its frames and streams
 _VALUES_ON_A_CARD = 1 << 22  # over all its frames and pairs of antennas
@@ -82,7 +80,7 @@ class ChannelDraws:
         *,
         normalize_channel: bool = False,
         precoding: bool | None = None,
-        feedback: Feedback | None = None,
+        feedback: Reporting | None = None,
         no: float | None = None,
     ) -> None:
         streams = Streams(resource_grid, channel_model, normalize_channel, precoding, feedback)

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _validate
 from .channel_draws import Drawing
+from .reports import Reporting
 from .streams import Streams
 
 
-@dataclass(frozen=True, kw_only=True)
-class Feedback:
+class Feedback(Reporting):
     """One report of the channel for each frame, from which code, powers and precoder follow.
 
     Give it to ``OFDMLink``, and make the design from its ``draws``.
@@ -26,22 +25,6 @@ class Feedback:
         subband: So many neighbouring subcarriers share one precoder, and one gain for each stream.
         step_db: The gains are rounded to multiples of this. The precoder is not rounded.
     """
-
-    delay: float = 0.0
-    snr_db: float | None = None
-    subband: int = 1
-    step_db: float = 0.0
-
-    def __post_init__(self) -> None:
-        checked = {
-            "delay": _validate.real("delay", self.delay),
-            "snr_db": None if self.snr_db is None else _validate.power_db(self.snr_db, "snr_db"),
-            "subband": _validate.integer("subband", self.subband, 1),
-            "step_db": _validate.real("step_db", self.step_db),
-        }
-        _validate.store(self, checked)
-        if self.delay < 0 or self.step_db < 0:
-            raise ValueError(f"delay={self.delay:g} and step_db={self.step_db:g} must be 0 or more")
 
     def draws(
         self,

@@ -41,7 +41,6 @@ class Link(Placed, keras.Model):
     """Subclasses bring ``_transceiver``, ``_draw``, ``carry`` and ``carry_equalized``."""
 
     _transceiver: Transceiver
-    stock_blocks = False
     _users = 1
     """The frames that share one draw."""
 

@@ -17,7 +17,7 @@ from ..design.interface import AnyDesign, only_mode, validate_fading
 from ..kernels.decoding.decoder import DECODERS, USUAL_LIST, Wish
 from ..scheme.knowledge import Setting
 from . import survey
-from .baselines import ldpc_transceiver, nr_polar_transceiver
+from .baselines import fair_ldpc_transceiver, ldpc_transceiver, nr_polar_transceiver
 from .blocks import BlockTransceiver
 from .codes import DecoderOptions, decoder_for
 from .estimation import estimation_for
@@ -58,13 +58,13 @@ class OFDMLink(Link):
     design, and the bits are ``[batch_size, num_tx, k]``.
 
     Args:
-        fading: What ``design_link``, ``design_fading`` or ``ldpc_baseline`` made for draws. It must
+        design: What ``design_link``, ``design_fading`` or ``ldpc_baseline`` made for draws. It must
             fill the data symbols of all streams.
         resource_grid: Sionna's ``ResourceGrid``.
         channel_model: Any of Sionna's channel models, such as ``TDL``, ``CDL``, ``UMi`` or
             a ``CIRDataset``. The batch size of a topology must divide ``batch_size``.
-        decoder, list_size, check_node, engine: As for ``PolarLink``. They serve the 5G polar
-            code too, whose list is by default the design's, and at least 8.
+        decoder, list_size, check_node, engine, stock_blocks: As for ``PolarLink``. They serve the
+            5G polar code too, whose list is by default the design's, and at least 8.
         perfect_csi: Whether the receiver knows the channel. If not, it estimates it from the
             pilots, and its demapper allows for the estimate's error.
         estimator: "lmmse" for ``LMMSEEstimator``, which is the default, "ls" for least squares,
@@ -76,10 +76,9 @@ class OFDMLink(Link):
         interpolation_type: That of Sionna's ``LSChannelEstimator``. Giving it selects "ls", which
             otherwise takes the nearest pilot.
         baseline: "5g-ldpc" or "5g-polar" (uplink), to send in place of the code of
-            ``design_fading``, with its modulation. ``ldpc_baseline`` makes a stronger rival.
-        baseline_csit: Let the baseline use the gains: mercury/waterfilling at each ``ebno_db``,
-            and for LDPC a mapping sorted by channel. Otherwise it has flat power and the
-            standard's interleaver. By default it uses them if the design does.
+            ``design_fading``, with its modulation. If the design follows the gains, so does this
+            code: by mercury/waterfilling, and for LDPC by a mapping sorted by channel. Otherwise it
+            has flat power and the standard's interleaver. ``ldpc_baseline`` makes a stronger rival.
         num_iter: Iterations of that baseline's LDPC decoder, by default 50.
         precoding: Whether each transmitter precodes by SVD. If not, each antenna sends a stream,
             and the design's draws are those of ``equalized_gains``. By default it is as for the
@@ -90,7 +89,7 @@ class OFDMLink(Link):
 
     def __init__(
         self,
-        fading: AnyDesign,
+        design: AnyDesign,
         resource_grid: Any,
         channel_model: Any,
         *,
@@ -103,9 +102,9 @@ class OFDMLink(Link):
         normalize_channel: bool | None = None,
         interpolation_type: str | None = None,
         baseline: str | None = None,
-        baseline_csit: bool | None = None,
         check_node: str = "exact",
         engine: str = "auto",
+        stock_blocks: bool = False,
         num_iter: int | None = None,
         precoding: bool | None = None,
         feedback: Feedback | None = None,
@@ -114,9 +113,9 @@ class OFDMLink(Link):
         super().__init__(**kwargs)
         if baseline is not None:
             baseline = _validate.choice("baseline", baseline, BASELINES, ", or None")
-        self.design, self.baseline = validate_fading(fading), baseline
-        self._set_source(fading.k)
-        channel_options = _as_designed(fading.setting, normalize_channel, precoding, feedback)
+        self.design, self.baseline = validate_fading(design), baseline
+        self._set_source(design.k)
+        channel_options = _as_designed(design.setting, normalize_channel, precoding, feedback)
         streams = Streams(resource_grid, channel_model, *channel_options)
         self._set_grid(resource_grid, streams)
         covariances = {"cov_mat_time": cov_mat_time, "cov_mat_freq": cov_mat_freq}
@@ -126,17 +125,16 @@ class OFDMLink(Link):
         self._grid = GridChannel(resource_grid, streams, self._estimation)
 
         list_size = self._list_size_for(decoder, list_size)
-        decoder, options = decoder_for(fading, decoder, list_size, check_node, engine)
-        if baseline_csit is None:
-            baseline_csit = baseline is not None and bool(fading.setting.csit)
-        if _validate.flag("baseline_csit", baseline_csit) and baseline is None:
-            raise ValueError("baseline_csit=True needs a baseline; the design has its own csit")
+        decoder, options = decoder_for(design, decoder, list_size, check_node, engine)
         if num_iter is not None and baseline != "5g-ldpc":
             raise ValueError("num_iter is for baseline='5g-ldpc'; ldpc_baseline takes its own")
-        if baseline is None:
-            self._transceiver = transceiver_for(fading, self, decoder, options)
+        stock_blocks = _validate.flag("stock_blocks", stock_blocks)
+        if baseline is not None:
+            self._transceiver = self._with_5g_code(decoder, options, num_iter)
+        elif isinstance(design, LDPCBaseline):
+            self._transceiver = fair_ldpc_transceiver(self, design)
         else:
-            self._transceiver = self._with_5g_code(baseline_csit, decoder, options, num_iter)
+            self._transceiver = transceiver_for(design, self, decoder, options, stock_blocks)
 
         self._surveyed, self._may_warn = False, self._estimation is not None
         if streams.sampler.is_stateless and is_eager():
@@ -155,7 +153,7 @@ class OFDMLink(Link):
         return list_size
 
     def _with_5g_code(
-        self, csit: bool, decoder: Any, options: DecoderOptions, num_iter: int | None
+        self, decoder: Any, options: DecoderOptions, num_iter: int | None
     ) -> BlockTransceiver:
         try:
             mode = only_mode(self.design)
@@ -164,6 +162,7 @@ class OFDMLink(Link):
                 "baseline= takes its modulation from a design of design_fading; for the rival of "
                 "any other, leave it out and give the link the result of ldpc_baseline"
             ) from None
+        csit = self.design.setting.csit
         if self.baseline == "5g-polar":
             return nr_polar_transceiver(self, mode, csit, decoder, options)
         _validate.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .. import _validate
+from .. import _validate, migrations
 from ..backend import Tensor, Untracked, keras
-from ..design.harq import first_round_from_dict
+from ..design.harq import polar_design_from_dict
 from ..design.interface import AnyDesign, scheme_of, validate_fixed
 from ..layers.core.base import serializable
 from .codes import decoder_for
 from .link import FixedLink
-from .transceivers import transceiver_for
+from .transceivers import LayerTransceiver, transceiver_for
 
 
 @serializable
@@ -24,15 +24,16 @@ class PolarLink(FixedLink):
 
     Args:
         design: One of ``design_code``, or of ``design_link`` for a fixed channel. The latter runs
-            through ``Transmitter`` and ``Receiver``, and so with our decoders only.
+            only through ``Transmitter`` and ``Receiver``, and so with our decoders.
         decoder: "auto", "sc", "scl" or "adaptive", as for ``simulate``; "sionna-sc" or
             "sionna-scl" for Sionna's; or any block from the mother code's LLRs to its unfrozen
             bits.
         list_size: As for ``simulate``, for a decoder that is given by name.
         check_node: "exact" or "min-sum", for our decoders.
         engine: "auto", "compiled", "cuda" or "tensor", for our layers.
-        stock_blocks: Always run Sionna's polar encoder, mapper and demapper. Otherwise one kernel
-            does their work where a CPU runs the compiled engine, on the same bits and noise.
+        stock_blocks: Run a chain of single blocks, with Sionna's polar encoder and mapper, in place
+            of ``Transmitter`` and ``Receiver``. Any decoder but our named ones does so too. The
+            blocks are attributes such as ``link.demapper``, which you may replace.
 
     >>> from sionna import phy
     >>> from sionna_parallel_polar import design_code
@@ -61,12 +62,12 @@ class PolarLink(FixedLink):
         self.stock_blocks = _validate.flag("stock_blocks", stock_blocks)
         self._set_source(design.k)
         scheme, gains = scheme_of(design), design.setting.gains
+        self._transceiver = transceiver_for(design, self, decoder, options, self.stock_blocks)
         # A chain sends its absolute powers, and Transmitter symbols of unit mean power.
         no = 2 / scheme.modes[0].frame.loading.dimensions
-        if not scheme.is_single_code:
+        if isinstance(self._transceiver, LayerTransceiver):
             no *= 10 ** (-design.power_db / 10)
         self._set_channel(gains, design.ebno_db, no)
-        self._transceiver = transceiver_for(design, self, decoder, options)
 
     def get_config(self) -> dict[str, Any]:
         if self._decoder_name is None and isinstance(self.decoder, Untracked):
@@ -85,10 +86,9 @@ class PolarLink(FixedLink):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> PolarLink:
-        config = config | {"design": first_round_from_dict(config["design"])}
-        # Files without "paths" have a list_size also beside the decoders that took none.
-        took_list = str(config["decoder"]).lower() in ("scl", "adaptive", "sionna-scl")
-        config["list_size"] = config.pop("paths", config.get("list_size") if took_list else None)
+        config = migrations.link_config(config)
+        config["design"] = polar_design_from_dict(config["design"])
+        config["list_size"] = config.pop("paths")
         if not isinstance(config["decoder"], str):
             config["check_node"] = "exact"  # the block has its own
             config["decoder"] = keras.saving.deserialize_keras_object(config["decoder"])

@@ -5,10 +5,12 @@ Responses here are [frame, rx antenna, tx antenna or stream, 1, subcarrier].
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .. import _validate
 from .._validate import to_numpy
 from ..backend import Tensor, ops, phy, to_complex
 from ..layers.core.base import as_tensor
@@ -16,14 +18,32 @@ from ..layers.core.foreign import visit
 from .precoding import svd_precoder
 from .sampling import placement_of
 
-if TYPE_CHECKING:
-    from .feedback import Feedback
-
 _MOST_DELAY = 20_000  # OFDM symbols, each of which the model has to compute
 
 
+@dataclass(frozen=True, kw_only=True)
+class Reporting:
+    """The values of a ``Feedback``."""
+
+    delay: float = 0.0
+    snr_db: float | None = None
+    subband: int = 1
+    step_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        checked = {
+            "delay": _validate.real("delay", self.delay),
+            "snr_db": None if self.snr_db is None else _validate.power_db(self.snr_db, "snr_db"),
+            "subband": _validate.integer("subband", self.subband, 1),
+            "step_db": _validate.real("step_db", self.step_db),
+        }
+        _validate.store(self, checked)
+        if self.delay < 0 or self.step_db < 0:
+            raise ValueError(f"delay={self.delay:g} and step_db={self.step_db:g} must be 0 or more")
+
+
 class Reports:
-    def __init__(self, feedback: Feedback, grid: Any, dtype: str) -> None:
+    def __init__(self, feedback: Reporting, grid: Any, dtype: str) -> None:
         self._feedback, self._add_noise = feedback, phy.channel.AWGN(**placement_of(grid))
         self.delay = round(feedback.delay / grid.ofdm_symbol_duration)
         if self.delay > _MOST_DELAY:

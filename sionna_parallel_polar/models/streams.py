@@ -7,7 +7,7 @@ Symbol t of a frame goes on stream t mod streams of data element t // streams.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +16,8 @@ from ..backend import Tensor, ops, to_device
 from ..layers.core.base import DTYPES
 from ..ofdm import data_mask, data_period, is_at_rest, validate_streams, validate_unprecoded
 from .precoding import lmmse_gains, precoded, svd_precoder
-from .reports import Reports
+from .reports import Reporting, Reports
 from .sampling import Sampler
-
-if TYPE_CHECKING:
-    from .feedback import Feedback
 
 
 def _at(values: Tensor, elements: np.ndarray) -> Tensor:
@@ -34,9 +31,9 @@ def _at(values: Tensor, elements: np.ndarray) -> Tensor:
 
 class Streams:
     def __init__(
-        self, grid: Any, model: Any, normalize: Any, precoding: Any, feedback: Feedback | None
+        self, grid: Any, model: Any, normalize: Any, precoding: Any, feedback: Reporting | None
     ) -> None:
-        if feedback is not None and not hasattr(feedback, "subband"):
+        if feedback is not None and not isinstance(feedback, Reporting):
             raise TypeError(f"feedback must be a Feedback or None, not {type(feedback).__name__}")
         data = data_mask(grid)
         self.users, self.each = int(grid.num_tx), int(grid.num_streams_per_tx)

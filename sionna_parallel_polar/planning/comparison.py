@@ -161,7 +161,7 @@ class Comparison:
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each point, with ours first. Eb/N0 and throughput count our payload."""
         shift = self.ours[0].ebno_db - self.ours[0].power_db
-        rows = csv_rows(SweepResult((*self.ours, *self.ldpc)))
+        rows = csv_rows([*self.ours, *self.ldpc])
         links = [name for name in _CURVES for _ in getattr(self, name)]
         for link, row in zip(links, rows, strict=True):
             row["ebno_db"] = row["power_db"] + shift

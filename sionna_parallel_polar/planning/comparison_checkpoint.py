@@ -1,15 +1,35 @@
 """One file for a comparison that is under way: its request, its two links and their counts."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from ..design.interface import AnyDesign
 from ..files import storage
-from ..simulation.checkpoint import Parsed, Place, read_histories, validate_settings
+from ..simulation.checkpoint import Parsed, Place, validate_settings
 from ..simulation.kinds import design_from_dict
+from ..simulation.results import SweepResult
 
 KIND, FORMAT_VERSION = "comparison checkpoint", 1
 _ONE_ROUND = {"rounds": 1, "same_channel": False}  # unless a request says otherwise
+
+
+class ComparisonSoFar(NamedTuple):
+    """What the checkpoint of ``compare`` holds. A curve that has not begun is empty."""
+
+    target_fer: float
+    designs: dict[str, AnyDesign]
+    ours: SweepResult = SweepResult(())
+    ldpc: SweepResult = SweepResult(())
+
+    @classmethod
+    def from_dict(cls, record: Any) -> Self:
+        storage.validate_header(record, KIND, FORMAT_VERSION)
+        designs, curves = {}, {}
+        for name, entry in dict(record["links"]).items():
+            [designs[name]] = map(design_from_dict, entry["designs"])
+            if "counts" in entry:
+                curves[name] = SweepResult.from_dict(entry)
+        return cls(record["request"]["target_fer"], designs, **curves)
 
 
 class ComparisonCheckpoint:
@@ -23,13 +43,8 @@ class ComparisonCheckpoint:
             self._file.read(self._parse)
 
     def _parse(self, record: Any) -> None:
-        storage.validate_header(record, KIND, FORMAT_VERSION)
+        self._designs, self.links = ComparisonSoFar.from_dict(record).designs, record["links"]
         validate_settings(_ONE_ROUND | record["request"], self._request)
-        for name, entry in dict(record["links"]).items():
-            [design] = entry["designs"]
-            self.links[name], self._designs[name] = entry, design_from_dict(design)
-            if "counts" in entry:
-                read_histories(entry)
 
     def keep(self, name: str, entry: dict[str, Any]) -> None:
         self.links[name] = entry

@@ -19,7 +19,7 @@ from ..coding.code import code_with, validate_frozen
 from ..coding.crc import Crc
 from ..coding.rate_matching import mother_length, unsent_positions
 from ..coding.slips import likely_slip
-from ..design.code import Design, design_of
+from ..design.code import Design
 from ..design.records import digest_of
 from ..scheme.energy import validate_energy
 from ..scheme.scheme import Scheme
@@ -153,7 +153,7 @@ def design_code(
         "frozen_pos": None if own_code is None else _digest(own_code),
         "convolution": None if taps is None else _digest(np.asarray(taps).tolist()),
     }
-    design = design_of(mode, name).answering(request)
+    design = Design.of_fixed(mode, name).answering(request)
     validate_energy(mode)
     if info_pos is None and name != "custom":
         _warn_of_floor(task, allocation, mapping, design)

@@ -10,7 +10,7 @@ from .. import _validate
 from .._progress import designing
 from ..analysis.score import LONG
 from ..coding.crc import Crc
-from ..design.fading import FadingDesign, fading_design_of
+from ..design.fading import FadingDesign
 from ..scheme.energy import validate_energy
 from ..scheme.knowledge import Draws, Setting
 from ..scheme.scheme import Scheme
@@ -68,10 +68,9 @@ def design_fading(
         with designing():
             return best_for_knowledge(for_knowledge, setting, task.model)
 
-    design, check = (
-        fading_design_of(search(task.power_db), setting),
-        PowerCheck(task, setting, search),
-    )
+    request = {"function": "design_fading", "modulation": task.frame.modulation.name}
+    design = FadingDesign.of(search(task.power_db), setting).answering(request)
+    check = PowerCheck(task, setting, search)
     if check.is_hopeless() or check.has_floor(design.scheme, design.fer_estimate):
         check.advise(KEEPS_FAILING)
     validate_energy(design.scheme.modes[0])

@@ -5,13 +5,14 @@ from __future__ import annotations
 from .. import _validate
 from .._advice import advise
 from .._progress import designing
-from ..design.harq import FirstRound, HarqDesign
+from ..design.harq import HarqDesign
+from ..design.polar import PolarDesign
 from ..scheme.round_draws import MOST_ROUNDS
 from ..scheme.rounds import validate_first_round
 from ..search.rounds import RoundSearch
 
 
-def design_harq(design: FirstRound, rounds: int = 2, *, same_channel: bool = False) -> HarqDesign:
+def design_harq(design: PolarDesign, rounds: int = 2, *, same_channel: bool = False) -> HarqDesign:
     """Add retransmissions with incremental redundancy to a design that has a CRC.
 
     The first round is that design, bit for bit. Each later round has as many symbols and the same
@@ -29,7 +30,7 @@ def design_harq(design: FirstRound, rounds: int = 2, *, same_channel: bool = Fal
     >>> simulate(design_harq(first), power_db=7, max_frames=100).fer_by_round.round(1)
     array([1., 0.])
     """
-    if not isinstance(design, FirstRound):
+    if not isinstance(design, PolarDesign):
         raise TypeError(
             "design must be the result of design_link, design_code or design_fading, not "
             f"{type(design).__name__}; for LDPC, give ldpc_baseline the rounds"

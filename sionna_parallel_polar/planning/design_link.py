@@ -24,8 +24,7 @@ def link_for_fer(request: LinkRequest, channel: Channel, target_fer: float) -> L
     if task.paths == 1 and target_fer < _LEAST_SIMULATED_UNDER_SC:
         return request.design(power_for_fer(request.design, channel, task.k, target_fer))
     validate_simulated(target_fer, ", or design for SC with list_size=None")
-    with request.preparing(will_simulate=True):
-        design, finder = aimed_at_fer(request.design, task, channel, target_fer)
+    design, finder = aimed_at_fer(request.design, task, channel, target_fer)
     return design.at_power(finder.closely(design))
 
 
@@ -84,5 +83,4 @@ def design_link(
     request = LinkRequest(channel.setting, k, crc, list_size, shaping, stages)
     if target_fer is not None:
         return link_for_fer(request, channel, target_fer)
-    with request.preparing(will_simulate=False):
-        return request.design(power_db)
+    return request.design(power_db)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,16 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
-from .._compiling import Call, compiling_ahead
 from .._progress import designing
 from ..coding.crc import crc_length, validate_crc
 from ..design.link import LinkDesign
-from ..kernels.chain.ahead import compile_receiver, compile_simulator
-from ..kernels.decoding.ladder import compile_list
 from ..scheme.energy import with_unit_energy
 from ..scheme.frame_format import FrameFormat
 from ..scheme.knowledge import Setting
-from ..scheme.mode import USUAL_SHAPING_LIST
 from ..scheme.scheme import Scheme
 from ..search.bit_loading import PLAIN, allowed_styles, loaded_tasks
 from ..search.fading_link import find_link_scheme
@@ -33,7 +27,6 @@ from .underpower import PowerCheck
 
 _LONG_FRAME = 4096  # symbols
 _PATHS_BY_SYMBOLS, _LEAST_USUAL_LIST = 1 << 19, 128
-_LAYERS = "sionna_parallel_polar.layers"
 
 
 def most_bits(setting: Setting) -> int:
@@ -85,15 +78,6 @@ class LinkRequest:
         shaping, stages = _validate.flag("shaping", shaping), _validate.flag("stages", stages)
         self._styles = allowed_styles(shaping, stages)
         self._record = {"function": "design_link", "shaping": shaping, "stages": stages}
-
-    def preparing(self, will_simulate: bool) -> AbstractContextManager[None]:
-        """On a first run, spare cores compile what follows the search's own kernels."""
-        calls: list[Call] = [partial(compile_list, USUAL_SHAPING_LIST)]
-        if will_simulate:
-            calls.append(compile_simulator)
-        if _LAYERS in sys.modules:
-            calls.append(compile_receiver)
-        return compiling_ahead(calls)
 
     def _search(self, power_db: float) -> Scheme:
         task = replace(self.task, power_db=power_db)

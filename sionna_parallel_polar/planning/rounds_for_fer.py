@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from ..design.harq import FirstRound, HarqDesign
+from ..design.harq import HarqDesign
+from ..design.polar import PolarDesign
 from ..search.aiming import usual_gap_db
 from .channels import Channel
 from .design_harq import design_harq
@@ -13,7 +14,7 @@ _FIRST_ROUND_FER = 0.1  # the usual aim of a link that retransmits
 
 
 def rounds_around(
-    first_for: Callable[[float], FirstRound], target_fer: float, rounds: int, same_channel: bool
+    first_for: Callable[[float], PolarDesign], target_fer: float, rounds: int, same_channel: bool
 ) -> HarqDesign:
     """Its power is that of the first round, which ``first_for`` makes for a FER."""
     first = first_for(max(target_fer, _FIRST_ROUND_FER))

@@ -131,7 +131,7 @@ def _mode_of(shared: dict[str, Any], own: dict[str, Any]) -> Mode:
         raise ValueError("gains and powers do not fit bits_per_dimension")
     power_db = _validate.power_db(shared["power_db"])
     spec = Spec(gains, frame, k, power_db, crc, _validate.optional_list_size(shared["list_size"]))
-    shaping_list = shared["shaping_list"] if shared["format_version"] > 1 else USUAL_SHAPING_LIST
+    shaping_list = shared.get("shaping_list", USUAL_SHAPING_LIST)
     mode = Mode(
         **spec.spec_fields(),
         code=_code_of(spec, own),

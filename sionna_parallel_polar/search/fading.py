@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._progress import in_steps, step
 from ..analysis.average import Sample, log_mean_hazard, pick_sample
 from ..analysis.mapped_code import AdaptedCode, MappedCode
 from ..analysis.objectives import log_hazard
@@ -170,10 +169,9 @@ def find_sc_template(task: Task, draws: Draws, csit: bool) -> Found:
     live = everything = draws.live()
 
     def judge(template: Mode) -> None:
-        with step(0.2):
-            adaptation, model = Adaptation(template, csit), task.model.under_sc
-            logs = adapted_log_hazards(adaptation, live, task.power_db, model)
-            found.append(Found(template, live, logs))
+        adaptation, model = Adaptation(template, csit), task.model.under_sc
+        logs = adapted_log_hazards(adaptation, live, task.power_db, model)
+        found.append(Found(template, live, logs))
 
     def next_round() -> Round:
         logs = min(found, key=Found.value).log_hazards if found else np.zeros(len(live))
@@ -184,8 +182,7 @@ def find_sc_template(task: Task, draws: Draws, csit: bool) -> Found:
 
     # The first round only finds out which draws matter, so any one mapping will do.
     current = next_round()
-    with step(0.1):
-        start = current.start(mappings[-1:], inversion)
+    start = current.start(mappings[-1:], inversion)
     judge(current.template(start, inversion))
     if task.is_brief:
         rows = pick_sample(found[0].log_hazards, _SHORTLIST).rows
@@ -193,12 +190,11 @@ def find_sc_template(task: Task, draws: Draws, csit: bool) -> Found:
         found[0] = Found(found[0].template, live, found[0].log_hazards[rows])
 
     current = next_round()
-    start = best(in_steps(lambda mapping: current.start([mapping], inversion), mappings, 0.2))
+    start = best([current.start([mapping], inversion) for mapping in mappings])
     judge(current.template(start, inversion))
 
     current = next_round()
-    with step(0.1):
-        start = current.start([start.mapped.mapping], inversion)
+    start = current.start([start.mapped.mapping], inversion)
     if csit:
         inversion = current.best_inversion(start, inversion)
     judge(current.template(current.refined(start, inversion), inversion))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._progress import in_steps, step
 from ..analysis.average import Sample, log_influence, pick_sample
 from ..analysis.mapped_code import MappedCode
 from ..analysis.score import log_hazards
@@ -69,9 +68,7 @@ def _loaded_scheme(task: Task, draws: Draws, guessed: np.ndarray, style: Style) 
     picks = np.zeros(len(draws), int) if centres is None else nearest(shapes, centres)
     members, even = [picks == number for number in np.unique(picks)], _by_symbols_if_uneven(task)
     inversion = FIRST_INVERSION if task.effort.is_sparing else None
-    modes = in_steps(
-        lambda rows: _loaded_mode(even, draws[rows], guessed[rows], style, inversion), members
-    )
+    modes = [_loaded_mode(even, draws[rows], guessed[rows], style, inversion) for rows in members]
     return Scheme(tuple(modes), len(task.gains), True, centres, scrambled=True)
 
 
@@ -87,7 +84,7 @@ def _leaders(tasks: list[Task], draws: Draws, sample: Sample, csit: bool) -> lis
             return start.value
         return list_score(task, current.template(start, inversion), own, sample, csit)
 
-    values = np.array(in_steps(value, tasks))
+    values = np.array([value(task) for task in tasks])
     reach = values.min() + _NEAR * max(1, abs(values.min()) / 5)
     return [tasks[at] for at in np.argsort(values)[:_MOST_RIVALS] if values[at] <= reach]
 
@@ -123,21 +120,16 @@ def _robust_tasks(
 def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> Scheme:
     """One code, for a transmitter that knows the gains roughly or not at all."""
     guessed = guessed_log_hazards(for_sc(task), live.true, Style())
-    with step(0.1):
-        first, *others = _single_modulations(task, live, guessed, csit)
-    with step(0.3):
-        schemes = [_single_scheme(task, first, live, csit)]
-    with step(0.05):
-        edge = log_hazards(schemes[0], live, for_sc(task).power_db, task.model.under_sc)
+    first, *others = _single_modulations(task, live, guessed, csit)
+    schemes = [_single_scheme(task, first, live, csit)]
+    edge = log_hazards(schemes[0], live, for_sc(task).power_db, task.model.under_sc)
     sample = pick_sample(edge, sample_size(task) // 2)
     tasks = _robust_tasks(task, live, sample, csit, styles)
     if task.paths > 1:  # only under SC must the result be as good as any of design_fading
         tasks, others = tasks + others, []
-    with step(0.2):
-        others += _leaders(tasks, live, sample, csit)[:1] if tasks else []
-    schemes += in_steps(lambda rival: _single_scheme(task, rival, live, csit), others, 0.3)
-    with step(0.05):
-        return best_scheme(schemes, live, task.model, edge)
+    others += _leaders(tasks, live, sample, csit)[:1] if tasks else []
+    schemes += [_single_scheme(task, rival, live, csit) for rival in others]
+    return best_scheme(schemes, live, task.model, edge)
 
 
 def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:
@@ -148,13 +140,10 @@ def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:
     guessed = guessed_log_hazards(for_sc(task), live.true, style)
     if task.effort.is_sparing and task.paths > 1:  # a single modulation is one of the loadings
         return _loaded_scheme(task, live, guessed, style)
-    with step(0.1):
-        singles = _single_modulations(task, live, guessed, csit=True)
-    schemes = in_steps(lambda single: _single_scheme(task, single, live, True), singles, 0.3)
-    with step(0.5):
-        schemes.append(_loaded_scheme(task, live, guessed, style))
-    with step(0.1):
-        return best_scheme(schemes, live, task.model, guessed)
+    singles = _single_modulations(task, live, guessed, csit=True)
+    schemes = [_single_scheme(task, single, live, True) for single in singles]
+    schemes.append(_loaded_scheme(task, live, guessed, style))
+    return best_scheme(schemes, live, task.model, guessed)
 
 
 def find_link_scheme(task: Task, styles: list[Style], live: Draws, csit: bool) -> Scheme:

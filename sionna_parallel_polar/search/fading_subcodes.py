@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._progress import step
 from ..analysis.average import Sample, pick_sample
 from ..analysis.list_model import list_gain_db
 from ..analysis.mapped_code import AdaptedCode, MappedCode
@@ -74,7 +73,5 @@ def list_score(task: Task, wide: Mode, draws: Draws, sample: Sample, csit: bool)
 
 def find_template(task: Task, draws: Draws, csit: bool) -> Mode:
     """For the task's decoder, which may be SC."""
-    with step(0.85):
-        wide = find_sc_template(for_sc(task), draws, csit)
-    with step(0.15):
-        return for_list(task, wide.template, wide.draws, csit)
+    wide = find_sc_template(for_sc(task), draws, csit)
+    return for_list(task, wide.template, wide.draws, csit)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
-from .._progress import in_steps
 from ..analysis.objectives import OBJECTIVES, log_hazard
 from ..coding.rate_matching import mother_length, validate_permutation
 from ..scheme.mappings import MAPPINGS, SCRAMBLED
@@ -44,16 +43,13 @@ def candidates(
     """Powers for each mapping, with the SC estimate as their value."""
     channels, power = task.channels, task.power
     mappings = candidate_mappings(mapping, channels, fixed_frozen=info_pos is not None)
+    groups = (task.mapped_codes(m, info_pos, unfrozen) for m in mappings)
     if isinstance(allocation, str) and allocation in OBJECTIVES:
         starts = starting_powers(channels, power)
         objective = OBJECTIVES[allocation]
-        found = in_steps(
-            lambda m: search(task.mapped_codes(m, info_pos, unfrozen), objective, starts, power),
-            mappings,
-        )
+        found = [search(mapped_codes, objective, starts, power) for mapped_codes in groups]
     else:
         powers = channels.classic_powers(allocation, power)
-        groups = (task.mapped_codes(m, info_pos, unfrozen) for m in mappings)
         found = [Candidate(0, mapped, powers) for mapped_codes in groups for mapped in mapped_codes]
     return [c._replace(value=c.mapped.value(log_hazard, c.powers)) for c in found]
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cache, partial
 
-from .._progress import in_steps, step
 from ..analysis.score import mode_score
 from ..scheme.mode import Mode
 from .bit_loading import Style, best_style, loaded_tasks, on_both_axes, screened, uniform_tasks
@@ -18,12 +17,10 @@ _HEAD_START_DB = 2.0  # more than the search has been seen to gain over mercury/
 def find_link_mode(task: Task, styles: list[Style]) -> Mode:
     """The best of two bit loadings, and of each single modulation that might beat them."""
     loaded = screened(loaded_tasks(task, best_style(task, styles)))[:_LOADINGS_SEARCHED]
-    modes = in_steps(lambda pair: with_shaper(find_mode(pair[0])), loaded, 0.6)
+    modes = [with_shaper(find_mode(each)) for each, _ in loaded]
     score = cache(partial(mode_score, model=task.model))
     for each in uniform_tasks(task):
         [(_, quick)] = screened([replace(each, power_db=each.power_db + _HEAD_START_DB)])
         if quick.value <= min(map(score, modes)):
-            with step(0.1):
-                mode = find_mode(each)
-            modes.append(on_both_axes(mode, task.power_db))
+            modes.append(on_both_axes(find_mode(each), task.power_db))
     return min(modes, key=score)

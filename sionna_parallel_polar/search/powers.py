@@ -5,14 +5,14 @@ leave channels unpowered. So every search looks widely before it refines.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
-from .._progress import in_steps
+from .._progress import note_candidates
 from ..analysis.mapped_code import MappedCode
 from ..analysis.objectives import Objective
 from ..scheme.spec import Channels
@@ -102,6 +102,7 @@ def _scan_split(mapped: MappedCode, objective: Objective, power: float) -> Candi
         result = minimize_scalar(value, bounds=bounds, method="bounded", options={"xatol": 2e-4})
         found.append(Candidate(values[dip], mapped, powers(grid[dip])))
         found.append(Candidate(result.fun, mapped, powers(result.x)))
+    note_candidates(len(found))
     return best(found)
 
 
@@ -200,7 +201,7 @@ def search(
     if live == 2:
         found += [_scan_split(mapped, objective, power) for mapped in mapped_codes]
     elif live > 2:
-        refine = partial(descend, objective=objective, power=power)
-        found += in_steps(refine, _promising(found, live), 0.8)
+        found += [descend(each, objective, power) for each in _promising(found, live)]
         found.append(descend(best(found), objective, power))
+    note_candidates(len(found))
     return best(found)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._progress import in_steps, step
 from ..analysis.rounds import Reliabilities, code_bit_log_snrs
 from ..scheme.knowledge import Draws, Setting
 from ..scheme.mappings import hashed
@@ -125,9 +124,8 @@ class RoundSearch:
     def built(self, construction: str) -> Ranked:
         ranked = Ranked(Rounds((self._first,), construction))
         for aim in self._aims:
-            with step(1 / len(self._aims)):
-                schemes = self._next_schemes(ranked.rounds, aim)
-                field = [self._with_round(ranked, scheme) for scheme in schemes]
+            schemes = self._next_schemes(ranked.rounds, aim)
+            field = [self._with_round(ranked, scheme) for scheme in schemes]
             ranked = min(field, key=lambda each: each.scores[-1])
         return ranked
 
@@ -135,6 +133,6 @@ class RoundSearch:
         """By the estimate, of those that are in no round worse than sending the frame again."""
         loading, chase = self._first.modes[0].frame.loading, self.built(CHASE)
         names = [EXTENSION] * (not loading.natural) + [FREEZING] * (loading.dimensions == 2)
-        others = in_steps(self.built, names)
+        others = map(self.built, names)
         allowed = [each for each in others if np.less_equal(each.scores, chase.scores).all()]
         return min([chase, *allowed], key=lambda each: sum(each.scores)).rounds

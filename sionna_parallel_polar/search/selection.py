@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._progress import in_steps, step
 from ..analysis.score import ErrorModel, scheme_score
 from ..scheme.knowledge import Draws, Setting
 from ..scheme.scheme import Scheme
@@ -15,7 +14,7 @@ def best_scheme(
 ) -> Scheme:
     if len(schemes) == 1:
         return schemes[0]
-    scores = in_steps(lambda scheme: scheme_score(scheme, live, model, edge), schemes)
+    scores = [scheme_score(scheme, live, model, edge) for scheme in schemes]
     return schemes[int(np.argmin(scores))]
 
 
@@ -31,6 +30,4 @@ def best_for_knowledge(
     cases = [(live, setting.csit)]
     if live.known is not None:
         cases += [(live.exact, True), (live.exact, False)]
-    schemes = in_steps(lambda case: search(*case), cases, 0.95)
-    with step(0.05):
-        return best_scheme(schemes, live, model)
+    return best_scheme([search(*case) for case in cases], live, model)

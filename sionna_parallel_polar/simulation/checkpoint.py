@@ -7,11 +7,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .. import _validate
+from .. import _validate, migrations
 from .._version import __version__
 from ..design.interface import AnyDesign
 from ..files import storage
-from . import legacy
 from .history import History, Mark
 from .kinds import design_from_dict
 from .likeness import difference, other_curve
@@ -21,10 +20,12 @@ Parsed = TypeVar("Parsed")
 KIND, FORMAT_VERSION = "checkpoint", 5
 """Covers the random streams too: counts continue only with the frames that they began with.
 
-All versions have the same streams. Version 5 adds new draws and the lost frames, and ``legacy`` has
-what only the versions before 4 need.
+All versions have the same streams. Version 5 adds new draws and the lost frames.
 """
 FIXED_SETTINGS = ("decoder", "list_size", "check_node", "seed")
+_ONLY_A_DIGEST = (
+    "the digest of another design, perhaps of an earlier search (load still reads its counts)"
+)
 _RUN_TIME_PER_SAVE = 20  # long designs are saved less often, to cost at most one part in this
 
 
@@ -38,8 +39,7 @@ def validate_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> N
 
 
 def read_histories(record: Any) -> list[History]:
-    storage.validate_header(record, KIND, FORMAT_VERSION)
-    record = legacy.as_version_4(record)
+    record = migrations.current(record, KIND, FORMAT_VERSION)
     powers, digests = record["settings"]["powers_db"], record["settings"]["designs"]
     if not len(powers) == len(digests) == len(record["counts"]):
         raise ValueError("the checkpoint does not hold one count for each power")
@@ -75,7 +75,7 @@ def _obstacle(history: History, scenario: Scenario) -> str | None:
     if stored is not None:
         is_redesigned = stored.power_db != wanted.power_db
         if reason := (other_curve if is_redesigned else difference)(stored, wanted):
-            return reason
+            return str(reason)
     old, new = history.digest.split()[1:], scenario.digest.split()[1:]
     if old == new:
         return None
@@ -144,9 +144,7 @@ class Checkpoint:
             stored = [each for each in self._histories if each.power_db == power_db]
             if stored and scenario.digest not in (each.digest for each in stored):
                 obstacle = _obstacle(stored[0], scenario)
-                if obstacle is None and stored[0].design is None:
-                    raise legacy.not_reproduced(self._path, power_db)
-                reason = obstacle or "another design"
+                reason = obstacle or ("another design" if stored[0].design else _ONLY_A_DIGEST)
                 raise self._refusal(f"at {power_db:g} dB it has {reason}")
         obstacles = []
         for history, scenario in product(self._histories, dict.fromkeys(scenarios)):

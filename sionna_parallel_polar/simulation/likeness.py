@@ -1,80 +1,89 @@
-"""Whether a checkpoint's design may stand for a call's, and if not, what tells them apart."""
+"""Whether a checkpoint's design may stand for a call's, and if not, what tells them apart.
 
-from collections.abc import Iterator
-from typing import Any
+Two designs are alike if they answer the same *question*, even where a search ends elsewhere, or if
+their *answers* are equal up to rounding.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..design.interface import AnyDesign
-from ..design.records import is_close
-from .legacy import UNRECORDED, could_answer
 
-_DERIVED = {
-    "reliabilities",
-    "fer_estimate",
-    "info_pos",
-    "draws",
-    "known_gains",
-    "format_version",
-    "channel_options",
-}
+_ROUNDING = 1e-4
+"""Of gains and powers, relative to the largest."""
+_NOT_SENT = {"reliabilities", "fer_estimate", "format_version", "channel_options"}
+_IN_THE_QUESTION = {"draws", "known_gains"}
 
 
-def _unlike(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
-    """The fields of two records that differ by more than rounding."""
-    for name in dict.fromkeys([*stored, *wanted]):
-        old, new = stored.get(name), wanted.get(name)
-        if name in _DERIVED or (np.isscalar(old) and old == new):
-            continue
-        if name == "codes" and len(old or ()) == len(new or ()):
-            yield from (each for pair in zip(old, new, strict=True) for each in _unlike(*pair))  # type: ignore[arg-type]
-        elif isinstance(old, dict) and isinstance(new, dict):
-            yield from _unlike(old, new)
-        elif name == "checks" or not isinstance(old, list | np.ndarray | float):
-            if old != new:
-                is_short = not isinstance(old, list) and not isinstance(new, list)
-                yield f"{name}={old}, not {new}" if is_short else f"other {name}"
-        elif not is_close(old, new):
-            yield f"{name}={old:g}, not {new}" if isinstance(old, float) else f"other {name}"
+class Difference(NamedTuple):
+    name: str
+    stored: Any
+    wanted: Any
+
+    def __str__(self) -> str:
+        if any(isinstance(value, list | np.ndarray) for value in (self.stored, self.wanted)):
+            return f"other {self.name}"
+        return f"{self.name}={self.stored}, not {self.wanted}"
 
 
-def _problem(design: AnyDesign) -> dict[str, Any]:
-    """What is the same along a curve."""
-    setting, traits = design.setting, design.traits()
-    sizes = {name: traits[name] for name in ("n", "k", "crc", "modulation", "allocation")}
-    told = setting.known is not None
-    return {"kind": design.KIND, **sizes, "list_size": getattr(design, "list_size", None)} | {
+def _is_close(first: Any, second: Any) -> bool:
+    first, second = np.asarray(first), np.asarray(second)
+    if first.shape != second.shape or first.dtype.kind != "f" or second.dtype.kind != "f":
+        return np.array_equal(first, second)
+    return bool(np.all(np.abs(first - second) <= _ROUNDING * np.abs(first).max(initial=0)))
+
+
+def _first_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> Difference | None:
+    for path in dict.fromkeys([*stored, *wanted]):
+        if not _is_close(old := stored.get(path), new := wanted.get(path)):
+            return Difference(path.rpartition("/")[2], old, new)
+    return None
+
+
+def _answer(record: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """The values of a design's file, under paths such as "codes/0/powers"."""
+    values: dict[str, Any] = {}
+    for name, value in record.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = dict(enumerate(value))
+        if name not in _NOT_SENT | _IN_THE_QUESTION:
+            path = f"{prefix}{name}"
+            values |= _answer(value, f"{path}/") if isinstance(value, dict) else {path: value}
+    return values
+
+
+def _question(design: AnyDesign, as_asked: bool) -> dict[str, Any]:
+    """What is the same along a curve. A call that leaves the sizes open may find others."""
+    setting, traits, told = design.setting, design.traits(), design.setting.known is not None
+    names = ("k", "crc", "allocation") + ("n", "modulation") * (not as_asked)
+    return {
+        "kind": design.KIND,
+        **{name: traits[name] for name in names},
+        "list_size": getattr(design, "list_size", None),
         "num_symbols": setting.num_symbols,
         "rounds": design.rounds,
         "same_channel": design.same_channel,
         "csit": setting.csit or told,
         "gains": setting.draws,
-        "known gains": setting.known if told else np.empty(0),
+        "known gains": setting.known,
+        **(design.request or {} if as_asked else {}),
     }
 
 
-def _are_recorded(stored: AnyDesign, wanted: AnyDesign) -> bool:
-    return stored.request not in (None, UNRECORDED) and wanted.request is not None
-
-
-def other_curve(stored: AnyDesign, wanted: AnyDesign) -> str | None:
+def other_curve(stored: AnyDesign, wanted: AnyDesign) -> Difference | None:
     """What keeps two designs, which may be for different powers, from being points of one curve."""
-    old, new = _problem(stored), _problem(wanted)
-    if _are_recorded(stored, wanted):
-        for name in ("n", "modulation"):  # a request that leaves them open may answer otherwise
-            del old[name], new[name]
-        old, new = old | dict(stored.request or {}), new | dict(wanted.request or {})
-    return next(_unlike(old, new), None)
+    as_asked = bool(stored.request and wanted.request)
+    return _first_difference(_question(stored, as_asked), _question(wanted, as_asked))
 
 
-def difference(stored: AnyDesign, wanted: AnyDesign) -> str | None:
-    """None if both answer one request, or are equal up to rounding."""
+def difference(stored: AnyDesign, wanted: AnyDesign) -> Difference | None:
+    """None if the two are alike."""
     if abs(stored.power_db - wanted.power_db) > 1e-9:
-        return f"a design for power_db={stored.power_db:g}, not {wanted.power_db:g}"
-    in_the_problem = other_curve(stored, wanted)
-    if in_the_problem is None and (_are_recorded(stored, wanted) or could_answer(stored, wanted)):
+        return Difference("power_db", stored.power_db, wanted.power_db)
+    in_question = other_curve(stored, wanted)
+    if in_question is None and stored.request and wanted.request:
         return None
-    in_the_answer = next(_unlike(_problem(stored), _problem(wanted)), None) or next(
-        _unlike(stored.to_dict(), wanted.to_dict()), None
-    )
-    return in_the_answer and (in_the_problem or in_the_answer)
+    old, new = (_question(each, False) | _answer(each.to_dict(), "/") for each in (stored, wanted))
+    in_answer = _first_difference(old, new)
+    return in_answer and (in_question or in_answer)

@@ -2,38 +2,30 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _validate
-from ..design.interface import AnyDesign
 from ..design.records import draws_digest
 from ..files import storage
-from ..kernels.decoding.decoder import CHECK_NODES, DECODERS
-from ..theory.statistics import confidence_interval, enclosing, interpolated
+from ..theory.statistics import enclosing, interpolated
 from . import checkpoint, reuse, tables
-from .counts import OF_ROUNDS, validate_counts
+from .counts import OF_ROUNDS
 from .history import History, Mark
 from .kinds import design_from_dict
-from .rows import ABOUT_DRAWS, OPTIONAL, REQUIRED, csv_rows, optional_fields, row_of
+from .point import ABOUT_DRAWS, Point
+from .rows import OPTIONAL, REQUIRED, csv_rows, optional_fields, row_of
 from .unknown_design import UnknownDesign
 
-FORMAT_VERSION = 3
+KIND, FORMAT_VERSION = "results", 3
 """Version 2 adds the optional fields, and other kinds of design. Version 3 adds the fields
 from ``worst_draws`` on."""
 
 
-def _validate_digest(name: str, value: Any) -> None:
-    if not isinstance(value, str) or not re.fullmatch(r"sha256:[0-9a-f]{16}", value):
-        raise ValueError(f"{name}={value!r} is not a digest")
-
-
-@dataclass(frozen=True, kw_only=True)
-class SimulationResult:
+class SimulationResult(Point):
     """The counts at one power, and what produced them. Errors count payload bits only.
 
     ``ml_errors`` are the lost frames in which the decoder found a codeword at least as likely as
@@ -52,95 +44,9 @@ class SimulationResult:
     passes stays lost.
     """
 
-    power_db: float
-    frames: int
-    frame_errors: int
-    bit_errors: int
-    decoder: str
-    list_size: int
-    check_node: str
-    seed: int
-    version: str = field(compare=False)
-    design: AnyDesign = field(repr=False)
-    ml_errors: int | None = field(default=None, compare=False)
-    undetected_errors: int | None = field(default=None, compare=False)
-    num_draws: int | None = None
-    draws_digest: str | None = field(default=None, repr=False)
-    known_digest: str | None = field(default=None, repr=False)
-    worst_draws: int | None = field(default=None, repr=False, compare=False)
-    retransmissions: int | None = None
-    late_frames: tuple[int, ...] | None = None
-
-    def __post_init__(self) -> None:
-        _validate.power_db(self.power_db)
-        _validate.integer("frames", self.frames, 1)
-        late = validate_counts(vars(self), self.design.k, self.design.rounds).late_frames
-        if self.design.rounds > 1:
-            _validate.integer("retransmissions", self.retransmissions, 0)
-            object.__setattr__(self, "late_frames", late[: self.design.rounds - 1])
-        _validate.integer("list_size", self.list_size, 1)
-        for name, allowed in (("decoder", (*DECODERS, "bp")), ("check_node", CHECK_NODES)):
-            object.__setattr__(self, name, _validate.choice(name, getattr(self, name), allowed))
-        _validate.integer("seed", self.seed, 0)
-        if not re.fullmatch(r"\d[\w.+]*", self.version):
-            raise ValueError(f"version={self.version!r} is not a version number")
-        if self.design.setting.fades:
-            _validate.integer("num_draws", self.num_draws, 1)
-            _validate_digest("draws_digest", self.draws_digest)
-            if self.known_digest is not None:
-                _validate_digest("known_digest", self.known_digest)
-        elif any(getattr(self, name) is not None for name in ABOUT_DRAWS):
-            raise ValueError("num_draws and the digests of draws need a design for draws")
-        if self.worst_draws is not None:
-            _validate.integer("worst_draws", self.worst_draws, 1, self.num_draws or 0)
-
-    @property
-    def ebno_db(self) -> float:
-        return self.design.ebno_db + self.power_db - self.design.power_db
-
-    @property
-    def fer(self) -> float:
-        return self.frame_errors / self.frames
-
-    @property
-    def ber(self) -> float:
-        return self.bit_errors / (self.frames * self.design.k)
-
-    @property
-    def fer_by_round(self) -> np.ndarray:
-        """The share of the frames that have not arrived after each round. The last is ``fer``."""
-        still_missing = np.cumsum([self.frame_errors, *(self.late_frames or ())[::-1]])[::-1]
-        return still_missing / self.frames
-
-    @property
-    def mean_rounds(self) -> float:
-        return 1 + (self.retransmissions or 0) / self.frames
-
-    @property
-    def throughput(self) -> float:
-        """The payload bits that arrive, for each symbol that is sent."""
-        return self.design.k * (1 - self.fer) / (self.mean_rounds * self.design.setting.num_symbols)
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The 95 % Clopper-Pearson interval of the FER. With no errors it starts at zero.
-
-        If the frames met stored draws more than once, it holds for those draws; see ``few_draws``.
-        """
-        return confidence_interval(self.frame_errors, self.frames)
-
-    @property
-    def few_draws(self) -> bool:
-        """Whether other draws of the channel could well give quite another FER.
-
-        That is so if the frames met each draw at least twice, and either draws × FER is below 5,
-        or at most 10 draws caused half of the errors. Tables and plots mark such a point.
-        """
-        return reuse.flaw_of(self) is not None
-
     def save(self, path: storage.PathLike) -> None:
         """Write JSON, as a sweep of one point."""
-        SweepResult((self,)).save(path)
+        storage.write_json(path, SweepResult((self,)).to_dict() | {"single": True})
 
     @classmethod
     def load(cls, path: storage.PathLike) -> SimulationResult:
@@ -224,9 +130,10 @@ class SweepResult:
     def to_dict(self) -> dict[str, Any]:
         """The content of a results file. Each point names its design by its place in a list."""
         designs = list(dict.fromkeys(point.design for point in self))
-        return storage.header("results", FORMAT_VERSION) | {
+        return storage.header(KIND, FORMAT_VERSION) | {
             "points": [
-                row_of(point, optional_fields(self)) | {"design": designs.index(point.design)}
+                row_of(point, optional_fields(self.points))
+                | {"design": designs.index(point.design)}
                 for point in self
             ],
             "designs": [design.to_dict() for design in designs],
@@ -253,7 +160,7 @@ class SweepResult:
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each point. It describes the design; only ``save`` stores it."""
-        storage.write_text(path, tables.as_csv(csv_rows(self)))
+        storage.write_text(path, tables.as_csv(csv_rows(self.points)))
 
     def plot(self, ax: Any = None, *, x: str = "power_db", y: str = "fer", **style: Any) -> Any:
         """Draw ``y``, "fer" with its intervals or "throughput", over "power_db" or "ebno_db".
@@ -279,6 +186,12 @@ class SweepResult:
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+def from_dict(record: dict[str, Any]) -> SweepResult | SimulationResult:
+    """Whichever of the two was saved."""
+    curve = SweepResult.from_dict(record)
+    return curve[0] if record.get("single") and len(curve) == 1 else curve
 
 
 def enclosing_points(curve: SweepResult, fer: float) -> tuple[SimulationResult, SimulationResult]:
@@ -331,7 +244,7 @@ def _points_of_checkpoint(record: dict[str, Any]) -> list[SimulationResult]:
 
 
 def _points_of_results(record: dict[str, Any]) -> list[SimulationResult]:
-    storage.validate_header(record, "results", FORMAT_VERSION)
+    storage.validate_header(record, KIND, FORMAT_VERSION)
     designs = [design_from_dict(design) for design in record["designs"]]
     return [
         SimulationResult(

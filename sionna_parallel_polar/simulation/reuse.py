@@ -1,22 +1,14 @@
 """Whether a point's FER holds for the channel, although its frames met each draw many times."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._advice import advise
-
-if TYPE_CHECKING:
-    from .results import SimulationResult
+from .point import FEW, LEAST_EXPECTED, LEAST_PASSES, Point, too_few, too_uneven
 
 TRACED_ERRORS = 256
 """The lost frames whose numbers a run keeps."""
-_LEAST_PASSES = 2  # with fewer over the draws, the interval is all but that of new draws
-_LEAST_EXPECTED = 5
-"""Of draws × FER. D draws can lack a bad kind of draw whose share is up to 3 / D."""
-_FEW = 10
-"""If no more draws cause most errors, other draws may change the FER by a factor of 1.5."""
 _DRAWS_PER_FER = 30
 
 
@@ -27,49 +19,30 @@ def _fewest_with_half(errors: np.ndarray) -> int:
 def worst_draws(lost_frames: Sequence[int], errors: int, frames: int, draws: int) -> int | None:
     """The fewest draws that cause half of the traced errors. None if few are met twice."""
     traced = min(errors, TRACED_ERRORS)
-    if frames < _LEAST_PASSES * draws or not 0 < traced <= len(lost_frames):
+    if frames < LEAST_PASSES * draws or not 0 < traced <= len(lost_frames):
         return None
     return _fewest_with_half(np.unique(np.mod(lost_frames[:traced], draws), return_counts=True)[1])
 
 
-def flaw_of(point: "SimulationResult") -> str | None:
-    draws, worst = point.num_draws, point.worst_draws
-    if draws is None or point.frames < _LEAST_PASSES * draws:
-        return None
-    if draws * point.fer < _LEAST_EXPECTED:
-        return _too_few(draws, point.fer or point.interval[1])
-    if worst is not None and worst <= min(_FEW, point.frame_errors / 4):  # each fails repeatedly
-        return _too_uneven(worst, draws)
-    return None
-
-
 def validate_count(draws: int, fer: float, share: float = 1.0) -> None:
     """Before a power is sought on stored draws, which are this share of all that the user gave."""
-    if draws * fer < _LEAST_EXPECTED:
-        raise _refusal(_too_few(draws, fer), fer, share)
+    if draws * fer < LEAST_EXPECTED:
+        raise _refusal(too_few(draws, fer), fer, share)
 
 
-def validate_enough(points: Iterable["SimulationResult"], fer: float, share: float = 1.0) -> None:
+def validate_enough(points: Iterable[Point], fer: float, share: float = 1.0) -> None:
     """For a power at this FER that rests on these points."""
     for point in points:
         if point.few_draws and (point.num_draws or 0) * fer < _DRAWS_PER_FER:
-            raise _refusal(flaw_of(point), fer, share)
+            raise _refusal(point.flaw, fer, share)
 
 
 def validate_estimates(log_hazards: np.ndarray, fer: float) -> None:
     """The same, for an estimate of each draw whose mean is about this FER."""
     fers = -np.expm1(-np.exp(log_hazards))
     validate_count(len(fers), fer)
-    if (worst := _fewest_with_half(fers)) <= _FEW and len(fers) * fer < _DRAWS_PER_FER:
-        raise _refusal(_too_uneven(worst, len(fers)), fer, 1.0)
-
-
-def _too_few(draws: int, fer: float) -> str:
-    return f"{draws} draws are too few for a FER of {fer:.2g}"
-
-
-def _too_uneven(worst: int, draws: int) -> str:
-    return f"a few draws cause most errors ({worst} of {draws})"
+    if (worst := _fewest_with_half(fers)) <= FEW and len(fers) * fer < _DRAWS_PER_FER:
+        raise _refusal(too_uneven(worst, len(fers)), fer, 1.0)
 
 
 def _remedy(fer: float, share: float = 1.0) -> str:
@@ -85,7 +58,7 @@ def _refusal(flaw: str | None, fer: float, share: float) -> ValueError:
     return ValueError(f"{flaw}, so the answer could be decibels too good; {_remedy(fer, share)}")
 
 
-def advise_on(points: Iterable["SimulationResult"]) -> None:
+def advise_on(points: Iterable[Point]) -> None:
     """One warning, about the lowest of the points that have too few draws."""
     if flawed := [point for point in points if point.few_draws]:
         lowest, others = min(flawed, key=lambda point: point.fer), len(flawed) - 1
@@ -93,6 +66,6 @@ def advise_on(points: Iterable["SimulationResult"]) -> None:
             others
         )
         advise(
-            f"{where}, {flaw_of(lowest)}, so the result holds for these draws and may be far off "
+            f"{where}, {lowest.flaw}, so the result holds for these draws and may be far off "
             f"for their channel; {_remedy(lowest.fer or lowest.interval[1])}"
         )

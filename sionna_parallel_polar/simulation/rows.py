@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import isnan
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .counts import OF_ROUNDS
-
-if TYPE_CHECKING:
-    from .results import SimulationResult, SweepResult
+from .point import ABOUT_DRAWS, Point
 
 _COUNTS = "power_db", "frames", "frame_errors", "bit_errors"
 REQUIRED = *_COUNTS, "decoder", "list_size", "check_node", "seed", "version"
-ABOUT_DRAWS = "num_draws", "draws_digest", "known_digest"
 OPTIONAL = "ml_errors", "undetected_errors", *ABOUT_DRAWS, "worst_draws", *OF_ROUNDS
 
 
-def optional_fields(curve: SweepResult) -> list[str]:
+def optional_fields(curve: Sequence[Point]) -> list[str]:
     """Those that some point has."""
     return [name for name in OPTIONAL if any(getattr(p, name) is not None for p in curve)]
 
 
-def row_of(point: SimulationResult, optional: list[str]) -> dict[str, Any]:
+def row_of(point: Point, optional: list[str]) -> dict[str, Any]:
     low, high = point.interval
     rates = {"fer": point.fer, "fer_low": low, "fer_high": high}
     rates |= {} if isnan(point.ber) else {"ber": point.ber}
@@ -32,7 +30,7 @@ def row_of(point: SimulationResult, optional: list[str]) -> dict[str, Any]:
     return {"power_db": point.power_db} | rates | {name: getattr(point, name) for name in names}
 
 
-def csv_rows(curve: SweepResult) -> list[dict[str, Any]]:
+def csv_rows(curve: Sequence[Point]) -> list[dict[str, Any]]:
     optional = optional_fields(curve)
     return [
         row_of(point, [name for name in optional if name != "late_frames"])

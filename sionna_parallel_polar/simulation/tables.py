@@ -4,32 +4,32 @@ import csv
 import html
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO, TypeVar
 
-if TYPE_CHECKING:
-    from .results import SimulationResult
+from .point import Point
 
+Printed = TypeVar("Printed", bound=Point)
 _KINDS_OF_ERROR = {"ml_errors": "ML errors", "undetected_errors": "undetected"}
 
 
-def decoder_name(point: "SimulationResult") -> str:
+def decoder_name(point: Point) -> str:
     names = {"sc": "SC", "scl": "SCL-{}", "bp": "BP"}
     return names.get(point.decoder, "adaptive SCL-{}").format(point.list_size)
 
 
-def _title(point: "SimulationResult") -> str:
+def _title(point: Point) -> str:
     told = ", a transmitter with other gains than the channel's" * bool(point.known_digest)
     return f"{decoder_name(point)}, {point.check_node} check node, seed {point.seed}{told}"
 
 
-def _known_kinds(points: Sequence["SimulationResult"]) -> list[str]:
+def _known_kinds(points: Sequence[Point]) -> list[str]:
     """The headings of the columns that only some curves have."""
     headings = dict.fromkeys(heading for point in points for heading in _optional_cells(point))
     kinds = [heading for heading in _KINDS_OF_ERROR.values() if heading in headings]
     return kinds + [heading for heading in headings if heading not in kinds]
 
 
-def _optional_cells(point: "SimulationResult") -> dict[str, str]:
+def _optional_cells(point: Point) -> dict[str, str]:
     counts = {heading: getattr(point, name) for name, heading in _KINDS_OF_ERROR.items()}
     cells = {heading: str(count) for heading, count in counts.items() if count is not None}
     if point.design.rounds > 1:
@@ -38,27 +38,27 @@ def _optional_cells(point: "SimulationResult") -> dict[str, str]:
     return cells
 
 
-def _kind_counts(point: "SimulationResult", kinds: list[str]) -> list[str]:
+def _kind_counts(point: Point, kinds: list[str]) -> list[str]:
     return [_optional_cells(point).get(heading, "?") for heading in kinds]
 
 
-def _mark(point: "SimulationResult") -> str:
+def _mark(point: Point) -> str:
     return "  *" * point.few_draws
 
 
-def footnote(points: Sequence["SimulationResult"]) -> list[str]:
+def footnote(points: Sequence[Point]) -> list[str]:
     draws = [point.num_draws or 0 for point in points if point.few_draws]
     if not draws:
         return []
     return [f"* Too few draws: this FER holds for these {max(draws)} draws, not for their channel."]
 
 
-def _heading(point: "SimulationResult", kinds: list[str]) -> list[str]:
+def _heading(point: Point, kinds: list[str]) -> list[str]:
     names = "power [dB]        FER         95 % interval        BER   errors      frames"
     return [_title(point), names + "".join(f"  {name:>10}" for name in kinds)]
 
 
-def _line(point: "SimulationResult", kinds: list[str]) -> str:
+def _line(point: Point, kinds: list[str]) -> str:
     low, high = point.interval
     return (
         (
@@ -70,17 +70,15 @@ def _line(point: "SimulationResult", kinds: list[str]) -> str:
     )
 
 
-def as_text(points: Sequence["SimulationResult"]) -> str:
+def as_text(points: Sequence[Point]) -> str:
     kinds = _known_kinds(points)
     lines = [_line(point, kinds) for point in points]
     return "\n".join([*_heading(points[0], kinds), *lines, *footnote(points)])
 
 
-def printed(
-    points: Iterable["SimulationResult"], stream: TextIO | None
-) -> Iterator["SimulationResult"]:
+def printed(points: Iterable[Printed], stream: TextIO | None) -> Iterator[Printed]:
     """Pass the points on, and print each one's part of ``as_text`` as it arrives."""
-    seen: list[SimulationResult] = []
+    seen: list[Point] = []
     for point in points:
         seen.append(point)
         kinds = _known_kinds(seen[:1])
@@ -95,7 +93,7 @@ def _html_row(tag: str, cells: Iterable[str]) -> str:
     return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def as_html(points: Sequence["SimulationResult"]) -> str:
+def as_html(points: Sequence[Point]) -> str:
     kinds = _known_kinds(points)
     names = ["power (dB)", "Eb/N0 (dB)", "FER", "95 % interval", "BER", "errors", "frames"]
     rows = [_html_row("th", [*names, *kinds])]

@@ -127,7 +127,7 @@ def test_copies_are_equal_and_immutable(fading, tmp_path):
         assert twin == fading and hash(twin) == hash(fading)
         with pytest.raises(ValueError, match="read-only"):
             twin.draws[0] = 1
-    assert fading != dataclasses.replace(fading, draws=2 * fading.draws)
+    assert fading != dataclasses.replace(fading, gains=2 * fading.draws)
     with pytest.raises(ValueError, match=r"FadingDesign\.load"):
         spp.Design.load(STORED)
 

@@ -4,18 +4,11 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
-from functools import partial
-from unittest import mock
 
 import pytest
-from support import ROOT, link_design, run_python
+from support import ROOT, run_python
 
-import sionna_parallel_polar as spp
-from sionna_parallel_polar import _compiling
 from sionna_parallel_polar._jit import fingerprint
-from sionna_parallel_polar.kernels.chain import ahead, receiving, staged_chain
-from sionna_parallel_polar.kernels.decoding import ladder, scl
 
 PACKAGE, NO_CACHES = ROOT / "sionna_parallel_polar", shutil.ignore_patterns("__pycache__")
 SIMULATE = """
@@ -107,40 +100,6 @@ mock.patch.object(_CheckedFiles, "{fault}", side_effect=OSError(28, "No space"))
     assert result.stdout == "2.0\n", result.stderr
 
 
-def test_two_processes_compile_a_kernel_once(tmp_path):
-    code = f"""{EVOLVE}
-from sionna_parallel_polar.analysis.evolution import _forward_rows
-print(sum(_forward_rows.stats.cache_misses.values()))"""
-    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "stdout": subprocess.PIPE}
-    runs = [subprocess.Popen([sys.executable, "-c", code], cwd=ROOT, **options) for _ in range(2)]
-    assert sorted(run.communicate()[0].split() for run in runs) == [[b"2.0", b"0"], [b"2.0", b"1"]]
-
-
-@pytest.mark.parametrize(("cores", "shares"), [(1, []), (2, [3]), (3, [2, 1]), (8, [1, 1, 1])])
-def test_spare_cores_make_the_calls_once_a_kernel_is_missing(tmp_path, monkeypatch, cores, shares):
-    monkeypatch.setattr(_compiling, "available_cores", lambda: cores)
-    calls = [partial(os.mkdir, tmp_path / name) for name in "abc"]
-    with mock.patch.object(_compiling, "_start_helper", wraps=_compiling._start_helper) as start:
-        with _compiling.compiling_ahead(calls):
-            pass
-        _compiling.before_compiling()
-        assert not start.called
-        with _compiling.compiling_ahead(calls):
-            _compiling.before_compiling()
-            _compiling.before_compiling()
-    assert [len(call.args[0]) for call in start.call_args_list] == shares
-    deadline = time.monotonic() + 60
-    while len(os.listdir(tmp_path)) < sum(shares) and time.monotonic() < deadline:
-        time.sleep(0.05)
-    assert len(os.listdir(tmp_path)) == sum(shares)
-
-
-def test_the_helpers_compile_the_very_kernels_that_a_link_runs():
-    spp.simulate(link_design("fixed list"), decoder="scl", max_frames=16)
-    ahead.compile_simulator(), ahead.compile_receiver(), ladder.compile_list(8)
-    for kernel in (staged_chain._run, scl.list_kernel(16)):
-        assert len(kernel.signatures) == 1
-    without_tallies = [
-        each for each in receiving.receive_staged.signatures if str(each[-1]) == "none"
-    ]
-    assert len(without_tallies) == 1
+def test_numba_without_its_compiler_is_refused():
+    result = run_python(SIMULATE, cwd=ROOT, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert "ImportError: NUMBA_DISABLE_JIT is set" in result.stderr.splitlines()[-1]

@@ -42,7 +42,7 @@ LINKS = {
     "checks": lambda **k: models.PolarLink(spp.design_code([1], 32, 12, 3, list_size=4), **k),
     "ldpc": lambda **k: models.LDPCLink([1, 0.5], 60, 20, 2, num_iter=5, **k),
     "ofdm": ofdm_link,
-    "baseline": lambda **k: ofdm_link(baseline="5g-ldpc", baseline_csit=True, num_iter=5, **k),
+    "baseline": lambda **k: ofdm_link(baseline="5g-ldpc", num_iter=5, **k),
 }
 
 

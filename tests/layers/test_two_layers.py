@@ -194,7 +194,7 @@ def test_bad_input_gets_one_clear_error():
         (lambda: receiver(x, np.ones((48, 6)), gains), "axes of x_hat"),
         (lambda: receiver(x, np.ones(48), gains), "axes of x_hat"),
         (lambda: layers.Transmitter(design), "from_design"),
-        (lambda: ends(link_design("fixed"), adaptive=True), "needs a CRC"),
+        (lambda: ends(link_design("fixed"), decoder="adaptive"), "needs a CRC"),
         (lambda: layers.PolarEncoder.from_design(design), "use Transmitter and Receiver"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -86,7 +86,7 @@ def test_a_polar_link_is_saved_and_refuses_what_it_cannot_run(tmp_path):
     design = link_design("fixed list")
     PolarLink(design, "adaptive", list_size=4).save(tmp_path / "link.keras")
     link = keras.saving.load_model(tmp_path / "link.keras")
-    assert link.design == design and link.receiver.adaptive
+    assert link.design == design and link.receiver.decoder == "adaptive"
     np.testing.assert_array_equal(*map(to_numpy, link(5, 60.0)))
     with pytest.raises(ValueError, match="for a design of design_link"):
         PolarLink(design, "sionna-sc")

@@ -57,8 +57,8 @@ LINKS = {
     "LS": {"perfect_csi": False},
     "LMMSE": {"perfect_csi": False, "estimator": "lmmse"},
     "feedback": {"feedback": Feedback(delay=1e-5, snr_db=20, subband=4, step_db=1)},
-    "5G LDPC": {"baseline": "5g-ldpc", "baseline_csit": True, "num_iter": 2},
-    "5G polar": {"baseline": "5g-polar", "baseline_csit": True},
+    "5G LDPC": {"baseline": "5g-ldpc", "num_iter": 2},
+    "5G polar": {"baseline": "5g-polar"},
     "fair LDPC": {},
 }
 

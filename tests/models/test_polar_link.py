@@ -1,5 +1,4 @@
 import json
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -57,36 +56,29 @@ def test_the_link_agrees_with_the_simulator(modulation, n, k):
     ],
 )
 @pytest.mark.thinned(2)
-def test_the_fused_link_loses_the_frames_that_sionnas_blocks_lose(modulation, n, k, list_size):
+def test_our_two_layers_lose_the_frames_that_sionnas_blocks_lose(modulation, n, k, list_size):
     code, options = ([1, 0.7j, 0.4, 0, 0.9], n, k), {"modulation": modulation, "crc": "CRC6"}
     power_db = spp.required_power_db(*code, 0.1, **options)
     design = spp.design_code(*code, power_db, list_size=list_size, **options)
     ebno_db, results = design.ebno_db + np.linspace(-3, 1, 1101), []
     for stock_blocks in (True, False):
         link = PolarLink(design, stock_blocks=stock_blocks)
-        link.allocator.weights[0].assign(
-            link.allocator.amplitudes * tensor(np.float32([1, 1, 1, 1, 0.8]))
-        )
         phy.config.seed = 3
         results.append([to_numpy(part) for part in link(1101, ebno_db)])
     np.testing.assert_array_equal(results[0][0], results[1][0])
-    stock, fused = (frame_errors(*result) for result in results)
-    assert 0.1 < stock.mean() < 0.9 and np.sum(stock != fused) <= 2  # rounding may tip a near tie
+    stock, ours = (frame_errors(*result) for result in results)
+    assert 0.1 < stock.mean() < 0.9 and np.sum(stock != ours) <= 2  # rounding may tip a near tie
 
 
-def test_the_fused_kernel_serves_any_of_our_decoders_until_stock_blocks_is_set():
+def test_a_block_that_a_link_would_not_run_is_reours():
     link = PolarLink(SMALL)
     link.decoder = SCLDecoder.from_design(SMALL)
-    with mock.patch.object(link.demapper, "call", wraps=link.demapper.call) as demap:
+    with pytest.raises(ValueError, match="no decoder; build it with stock_blocks=True"):
         link(4, 10.0)
-        assert not demap.called
-        link.stock_blocks = True
-        link(4, 10.0)
-        assert demap.called
 
 
 def test_a_block_that_the_user_puts_in_is_used():
-    link = PolarLink(SMALL)
+    link = PolarLink(SMALL, stock_blocks=True)
     assert not frame_errors(*link(100, 30.0)).any()
     link.deinterleaver = ChannelDeinterleaver(np.roll(SMALL.permutation, 1), 32)
     assert frame_errors(*link(100, 30.0)).mean() > 0.9
@@ -161,9 +153,7 @@ def test_a_link_survives_a_keras_file(build, tmp_path):
 
 
 def test_links_saved_by_the_first_release_open():
-    polar, ldpc = (
-        keras.saving.load_model(FIXTURES / f"{n}_link_v1.keras") for n in ("polar", "ldpc")
-    )
+    polar, ldpc = (spp.load(FIXTURES / f"{n}_link_v1.keras") for n in ("polar", "ldpc"))
     assert polar.design == spp.Design.load(FIXTURES / "design_v1.json")
     assert (polar.decoder.list_size, ldpc.num_iter) == (4, 7)
     assert not frame_errors(*polar(10, 30)).any() and not frame_errors(*ldpc(10, 30)).any()

@@ -2,14 +2,13 @@
 
 import dataclasses
 import json
-import re
 import shutil
 from functools import partial
 from unittest import mock
 
 import numpy as np
 import pytest
-from support import FIXTURES, rayleigh
+from support import FIXTURES, rayleigh, with_mode
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.planning import design_code, design_fading
@@ -25,13 +24,13 @@ link = partial(spp.design_link, GAINS, 12, 12)
 
 def swapped(power_db):
     design = fixed(power_db)
-    return dataclasses.replace(design, powers=design.powers[::-1])
+    return with_mode(design, powers=design.powers[::-1])
 
 
 def flattened(power_db):
     design = fading(power_db)
     flat = np.full(4, 10 ** (power_db / 10))
-    return dataclasses.replace(design, template=dataclasses.replace(design.template, powers=flat))
+    return with_mode(design, powers=flat)
 
 
 def as_version_3(path):
@@ -89,15 +88,15 @@ def test_a_run_resumes_with_its_own_design_after_the_search_has_changed(tmp_path
     assert resumed == sweep(fixed, [4], target_errors=50)
 
 
-def test_a_released_checkpoint_resumes_after_the_search_for_draws_has_changed(tmp_path):
+def test_a_checkpoint_of_version_3_resumes_with_the_same_design_only(tmp_path):
     before = sweep(fading, [4], checkpoint=(path := tmp_path / "run.json"))
     as_version_3(path)
     few = before[0].design.setting.own[:3]
-    with (
-        mock.patch.object(design_fading, "find_template", lambda t, _, c: find_template(t, few, c)),
-        pytest.warns(UserWarning, match="goes on with that one"),
+    with mock.patch.object(
+        design_fading, "find_template", lambda t, _, c: find_template(t, few, c)
     ):
-        assert sweep(fading, [4], checkpoint=path) == before
+        assert_refused(path, "at 4 dB", fading, [4])
+    assert sweep(fading, [4], checkpoint=path) == before == spp.load(path)
 
 
 def test_a_saved_design_resumes_if_it_differs_by_rounding(tmp_path):
@@ -147,7 +146,7 @@ def test_a_checkpoint_without_designs_is_kept_if_the_search_has_changed(tmp_path
     name = "blind_checkpoint_v2.json"
     todays = spp.design_fading(former["draws"], power_db=4, **former[name]["request"])
     path = shutil.copy(FIXTURES / name, tmp_path)
-    with pytest.raises(ValueError, match=re.escape("SweepResult.load reads its counts")):
+    with pytest.raises(ValueError, match="load still reads its counts"):
         sweep(todays, [4], checkpoint=path)
     assert (tmp_path / name).read_bytes() == (FIXTURES / name).read_bytes()
 

@@ -174,30 +174,3 @@ def transmit(
         fill_normal(state, scratch, count + count % 2)
         _send_chunk(channel, first, count, code, scratch, llr)
     fill_unsent(channel, llr)
-
-
-@inline
-def _load_chunk(samples: np.ndarray, first: int, count: int, scratch: np.ndarray) -> None:
-    for lane in range(len(samples)):
-        for index in range(count):
-            scratch[np.uintp(index * LANES + lane)] = samples[lane, np.uintp(first + index)]
-
-
-@inline
-def transmit_with(
-    channel: Channel,
-    group: int,
-    code: np.ndarray,
-    noise: np.ndarray,
-    state: np.ndarray,
-    scratch: np.ndarray,
-    llr: np.ndarray,
-) -> None:
-    """``transmit`` with given noise [lane, real dimension]."""
-    uses = noise.shape[1]
-    draw_amplitudes(channel, group, state, scratch)
-    for first in range(0, uses, CHUNK):
-        count = min(CHUNK, uses - first)
-        _load_chunk(noise, first, count, scratch)
-        _send_chunk(channel, first, count, code, scratch, llr)
-    fill_unsent(channel, llr)

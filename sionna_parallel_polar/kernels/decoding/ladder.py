@@ -4,21 +4,18 @@ A *rung* decodes the frames that are not settled yet. Each is a kernel of its ow
 address, so a run compiles only the rungs that it needs, and each of them once.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compiling import compiling_ahead
 from ..._jit import call_at, inline
-from ...coding.code import PolarCode
 from ...simd.elementary import LN2
 from ...simd.memory import load
 from ...simd.targets import HOST, Target
 from ...simd.vectors import LANES, splat
 from .bits import without_first
 from .buffers import Buffers, ListBuffers, Shortlist, group_buffers, list_buffers
-from .decoder import Decoder, distrusts_crc, make_decoder, span_of
+from .decoder import Decoder, distrusts_crc, span_of
 from .nodes import descend_left_quickly
 from .sc import decode_sc
 from .scl import list_kernel
@@ -83,11 +80,6 @@ def _is_list(decoder: Decoder, size: int) -> bool:
     return size > 1 or decoder.soft
 
 
-def compile_list(list_size: int) -> None:
-    """For a helper process."""
-    workspace(make_decoder(PolarCode(2, np.zeros(1, int)), "scl", list_size, "exact"))
-
-
 class Rungs(NamedTuple):
     """The rungs of a ladder that a kernel runs, and where."""
 
@@ -107,9 +99,7 @@ class Rungs(NamedTuple):
             is_sc = has_sc and not _is_list(decoder, size)
             row = max(span, self.target.lanes)
             rows.append((decode_sc if is_sc else list_kernel(row), size, span))
-        long_lists = [size for size in sizes[:0:-1] if size > LANES]
-        with compiling_ahead([partial(compile_list, size) for size in long_lists]):
-            return self.target.calls(rows, decoder, own, paths, 0)[self.first : self.stop]
+        return self.target.calls(rows, decoder, own, paths, 0)[self.first : self.stop]
 
     def key(self, decoder: Decoder) -> tuple:
         """Decoders that agree in this can share their working memory."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import _validate
+from ... import _validate, migrations
 from ...backend import Tensor, exactly_on, ops, require
 from ...design.interface import AnyDesign, only_mode
 from ..core.base import Block, is_complex, is_finite, repeat_to, serializable
@@ -145,5 +145,4 @@ class PowerAllocator(Block):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> PowerAllocator:
-        """A file without ``normalize`` has absolute powers."""
-        return cls(**config | {"normalize": config.get("normalize", False)})
+        return cls(**migrations.allocator_config(config))

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ... import _validate
+from ... import _validate, migrations
 from ...backend import Tensor, broadcast, keras, ops, reshaped
 from ...design.interface import AnyDesign, scheme_of
-from ...kernels.decoding.decoder import Wish, validate_list, validate_wish
+from ...kernels.decoding.decoder import validate_list, validate_wish
 from ...kernels.decoding.results import Decoded
 from ...kernels.decoding.tally import LEAST_POSTERIOR, LEAST_REST, POINT_BIAS
 from ...kernels.ends.receiving import Receiving, SymbolDecoding
@@ -24,21 +24,12 @@ from .scheme_block import SchemeBlock, layer_record
 _OPTIONS = (
     "list_size",
     "decoder",
-    "adaptive",
     "return_crc_status",
     "check_node",
     "hard_out",
     "return_confidence",
     "return_posteriors",
 )
-
-
-def _with_flag(wish: Wish, adaptive: bool, own_list: int | None) -> Wish:
-    if (wish.for_design(own_list).decoder in ("adaptive", "auto")) == adaptive:
-        return wish
-    if wish.decoder not in ("auto", "scl"):
-        raise ValueError(f"adaptive={adaptive} contradicts decoder={wish.decoder!r}; leave it out")
-    return wish._replace(decoder="adaptive" if adaptive else "scl")
 
 
 class DecodingBlock(SchemeBlock):
@@ -53,7 +44,6 @@ class DecodingBlock(SchemeBlock):
         list_size: int | None = None,
         *,
         decoder: str = "auto",
-        adaptive: bool | None = None,
         hard_out: bool = True,
         return_crc_status: bool = False,
         return_confidence: bool = False,
@@ -62,16 +52,10 @@ class DecodingBlock(SchemeBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(scheme, **kwargs)
-        wish, own_list = (
-            validate_wish(decoder, list_size, check_node),
-            self._scheme.modes[0].list_size,
-        )
-        if adaptive is not None:
-            wish = _with_flag(wish, _validate.flag("adaptive", adaptive), own_list)
+        wish = validate_wish(decoder, list_size, check_node)
         for mode in self._tables.modes:
-            choice = validate_list(mode.code, *wish.for_design(own_list))
+            choice = validate_list(mode.code, *wish.for_design(mode.list_size))
         self.decoder, self.list_size, self.check_node = choice
-        self.adaptive = self.decoder in ("adaptive", "auto")
         self.return_posteriors = _validate.flag("return_posteriors", return_posteriors)
         options = hard_out, return_crc_status, return_confidence, self.return_posteriors
         self._wanted = wanted = validate_wanted(self._crc, self.check_node, *options)
@@ -181,5 +165,4 @@ class DecodingBlock(SchemeBlock):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
-        """A file that names no decoder has a list decoder, whatever its design is for."""
-        return cls(**config | {"decoder": config.get("decoder", "scl")})
+        return cls(**migrations.receiver_config(config))

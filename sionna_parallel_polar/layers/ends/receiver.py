@@ -63,8 +63,7 @@ class Receiver(DecodingBlock):
 
     Args:
         list_size, decoder: As for ``simulate``. By default they are the design's own.
-        adaptive, hard_out, return_crc_status, return_confidence, check_node, engine: As for
-            ``SCLDecoder``.
+        hard_out, return_crc_status, return_confidence, check_node, engine: As for ``SCLDecoder``.
         return_posteriors: Also return, after all else, the log posterior of each of the plan's
             points, ``[..., num_symbols, 2, M]``.
 

@@ -27,7 +27,7 @@ class SymbolDecoder(DecodingBlock):
     Build it with ``from_design``.
 
     Args:
-        list_size, decoder, adaptive, hard_out, return_crc_status, return_confidence,
+        list_size, decoder, hard_out, return_crc_status, return_confidence,
             return_posteriors, check_node, engine: As for ``Receiver``.
 
     >>> from sionna_parallel_polar import design_link, to_numpy
