@@ -150,9 +150,9 @@ def links(sizes: Sizes) -> Rows:
         own = OFDMLink(design, *tdl, decoder="scl", normalize_channel=True, **options)
         return partial(own, frames, own.ebno_db)
 
-    gray = spp.design_fading(draws, 6 * symbols, k, power_db + 1.2, modulation="64qam")
+    gray = spp.design_fading(draws, 6 * symbols, k, power_db + 1.2, modulation="64qam", csit=False)
     ours = link(design, engine="cuda")
-    rival = link(gray, baseline="5g-ldpc", baseline_csit=False, num_iter=20)
+    rival = link(gray, baseline="5g-ldpc", num_iter=20)
     yield partial(against_rival, "OFDMLink, over 'auto'", frames, turns, ours, link(design))
     yield partial(against_rival, "OFDMLink, over the LDPC link", frames, turns, ours, rival)
 

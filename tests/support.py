@@ -83,9 +83,33 @@ def frame_errors(bits, estimates):
     return np.any(np.asarray(bits) != np.asarray(estimates), axis=-1)
 
 
+def assert_opens_whole(design, record):
+    """Today's file of the design has every field that the stored one has."""
+    written = design.to_dict()
+    if "template" in record:  # of a fading design before version 3
+        written |= {"exponent": design.exponent, "floor": design.floor}
+        assert_opens_whole(design.template, record["template"] | {"reliabilities": None})
+        snrs = record["template"]["reliabilities"]
+        np.testing.assert_allclose(design.template.reliabilities, snrs, rtol=1e-9)
+    if "design" in record:
+        assert_opens_whole(design.design, record["design"])
+    for name in record.keys() - {"format_version", "template", "design"}:
+        if name == "fer_estimate":  # a template's is computed anew
+            assert written[name] == pytest.approx(record[name], rel=1e-9)
+        elif record[name] is not None:
+            assert written[name] == record[name], name
+
+
+def without_csit(design):
+    return dataclasses.replace(design, scheme=dataclasses.replace(design.scheme, csit=False))
+
+
 def with_mode(design, **changes):
     """A design that was changed by hand."""
-    return design.with_mode(dataclasses.replace(design.mode, **changes))
+    mode = dataclasses.replace(design.mode, **changes)
+    if not design.setting.fades:
+        return design.with_mode(mode)
+    return design.of(dataclasses.replace(design.scheme, modes=(mode,)), design.setting)
 
 
 def run_python(code, **options):

@@ -119,7 +119,7 @@ def test_results(tmp_path):
     assert 4 < spp.sweep(design, [3, 4, 9], progress=False).power_db_at(0.01) < 9
     curve.save(path)
     for wrong_loader in (spp.SimulationResult.load, spp.Design.load):
-        with pytest.raises(ValueError, match=re.escape("load(path)")):
+        with pytest.raises(ValueError, match=re.escape("with load(path)")):
             wrong_loader(path)
     assert spp.load(path) == curve
 

@@ -3,9 +3,8 @@
 import json
 import warnings
 
-import numpy as np
 import pytest
-from support import FIXTURES
+from support import FIXTURES, assert_opens_whole
 
 import sionna_parallel_polar as spp
 
@@ -45,21 +44,19 @@ def test_a_file_opens_as_its_class_and_can_be_saved_again(name, tmp_path):
     assert load(tmp_path / "again.json") == stored
 
 
-def assert_has_fields(design, record):
-    for name in record.keys() & set(dir(design)) - {"draws", "known_gains", "checks", "template"}:
-        if name == "reliabilities" or name == "fer_estimate":
-            np.testing.assert_allclose(getattr(design, name), record[name], rtol=1e-6)
-        else:
-            assert np.asarray(getattr(design, name)).tolist() == record[name], name
-    assert design.checks.to_record() == record.get("checks", design.checks.to_record())
-
-
-@of_kinds("design", "fading design")
-def test_each_stored_field_is_an_attribute(name):
-    design, record = load(FIXTURES / name), RECORDS[name]
-    assert_has_fields(design, record)
-    if "template" in record:
-        assert_has_fields(design.template, record["template"])
+@of_kinds(*CLASSES)
+def test_its_designs_have_every_stored_field(name):
+    stored, record = load(FIXTURES / name), RECORDS[name]
+    if KINDS[name] == "comparison":
+        stored, record = stored.ours, record["ours"]
+    if not isinstance(stored, spp.SweepResult):
+        assert_opens_whole(stored, record)
+    elif record.get("designs") and "unknown" not in name:
+        designs = dict.fromkeys(point.design for point in stored)
+        for design, own in zip(designs, record["designs"], strict=True):
+            assert_opens_whole(design, own)
+    else:
+        assert all(point.design.KIND == "unknown design" for point in stored)
 
 
 @of_kinds("comparison checkpoint")

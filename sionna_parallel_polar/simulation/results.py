@@ -52,7 +52,7 @@ class SimulationResult(Point):
     def load(cls, path: storage.PathLike) -> SimulationResult:
         points = SweepResult.load(path)
         if len(points) > 1:
-            raise ValueError(f"{path} holds {len(points)} points; use SweepResult.load")
+            raise ValueError(f"{path} holds {len(points)} points; open it with load(path)")
         return points[0]
 
     def to_csv(self, path: storage.PathLike) -> None:

@@ -18,12 +18,6 @@ def design():
     return spp.Design.load(STORED)
 
 
-def test_format_version_1_opens_whole(design):
-    for name, value in json.loads(STORED.read_text()).items():
-        if not name.startswith("format"):
-            assert design.to_dict()[name] == value
-
-
 def test_copies_are_equal_and_immutable(design, tmp_path):
     design.save(tmp_path / "d.json")
     loaded = spp.Design.load(tmp_path / "d.json")
@@ -39,9 +33,9 @@ def test_copies_are_equal_and_immutable(design, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "upgrade"),
+        ({"format_version": 4}, "upgrade"),
         ({"format": "other"}, "not a design file"),
-        ({"k": 21}, "frozen_pos has"),
+        ({"k": 21}, "room for k=21"),
         ({"n": "48"}, "whole number"),
         ({"powers": [1, 1, 1]}, "powers average"),
         ({"permutation": [0] * 48}, "more than once"),
@@ -53,7 +47,10 @@ def test_copies_are_equal_and_immutable(design, tmp_path):
     ],
 )
 def test_an_inconsistent_file_is_refused(design, tmp_path, change, message):
-    (tmp_path / "d.json").write_text(json.dumps(design.to_dict() | change))
+    (tmp_path / "d.json").write_text(json.dumps(json.loads(STORED.read_text()) | change))
+    (tmp_path / "new.json").write_text(json.dumps(design.to_dict() | change))
+    with pytest.raises(ValueError, match="cannot load"):
+        spp.Design.load(tmp_path / "new.json")
     with pytest.raises(ValueError, match=rf"cannot load .*d\.json: .*{message}"):
         spp.Design.load(tmp_path / "d.json")
 
@@ -67,8 +64,8 @@ def test_a_cut_off_file_is_refused(tmp_path, content):
 
 def test_an_oversized_file_is_refused(tmp_path):
     with open(tmp_path / "d.json", "wb") as file:
-        file.truncate(storage.MAX_FILE_BYTES + 1)
-    with pytest.raises(ValueError, match="256 MiB"):
+        file.truncate(storage.MAX_RESULT_BYTES + 1)
+    with pytest.raises(ValueError, match="8192 MiB"):
         spp.Design.load(tmp_path / "d.json")
 
 

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import BITS_PER_SYMBOL, FIXTURES, rayleigh
+from support import BITS_PER_SYMBOL, FIXTURES, assert_opens_whole, rayleigh
 
 import sionna_parallel_polar as spp
 
@@ -116,7 +116,7 @@ def test_bad_draws_get_one_line(draws, message):
 
 
 def test_format_version_1_opens_whole(fading):
-    assert fading.to_dict() == json.loads(STORED.read_text())
+    assert_opens_whole(fading, json.loads(STORED.read_text()))
     assert fading.estimate_fer() == pytest.approx(fading.fer_estimate)
 
 
@@ -128,16 +128,16 @@ def test_copies_are_equal_and_immutable(fading, tmp_path):
         with pytest.raises(ValueError, match="read-only"):
             twin.draws[0] = 1
     assert fading != dataclasses.replace(fading, gains=2 * fading.draws)
-    with pytest.raises(ValueError, match=r"FadingDesign\.load"):
+    with pytest.raises(ValueError, match=r"a fading design file; open it with load"):
         spp.Design.load(STORED)
 
 
 @pytest.mark.parametrize(
     "change", [{"num_draws": 3}, {"draws": "?"}, {"csit": "no"}, {"floor": 0}, {"fer_estimate": 2}]
 )
-def test_a_damaged_file_is_refused(fading, change):
+def test_a_damaged_file_is_refused(change):
     with pytest.raises(ValueError, match=next(iter(change)).removeprefix("num_")):
-        spp.FadingDesign.from_dict(fading.to_dict() | change)
+        spp.FadingDesign.from_dict(json.loads(STORED.read_text()) | change)
 
 
 def test_it_summarises_and_plots_itself(fading):

@@ -188,7 +188,7 @@ def test_it_is_stored_copied_and_shown(name, tmp_path):
     assert f"k = {design.k} on {design.num_symbols} symbols" in design._repr_html_()
     drawn = [patch.get_data().values for patch in design.plot()[1].patches]
     np.testing.assert_array_equal(drawn, np.atleast_2d(design.bits_per_symbol))
-    with pytest.raises(ValueError, match=r"LinkDesign\.load"):
+    with pytest.raises(ValueError, match=r"a link design file; open it with load"):
         spp.Design.load(tmp_path / "d.json")
 
 

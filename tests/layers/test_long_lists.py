@@ -55,16 +55,11 @@ def test_both_engines_shape_and_decode_a_design_for_a_long_list_alike():
     assert frame_errors(decoded[1], bits).sum() < frame_errors(to_numpy(by_sc), bits).sum()
 
 
-def test_a_decoders_name_agrees_with_the_flag_in_a_config():
-    design = link_design("long list")
-    config = layers.Receiver.from_design(design, decoder="SCL", adaptive=True).get_config()
-    assert layers.Receiver.from_config(config).decoder == "adaptive"
-    assert layers.Receiver.from_design(design, adaptive=False).decoder == "scl"
-    with pytest.raises(ValueError, match="contradicts decoder='sc'"):
-        layers.Receiver.from_design(design, decoder="sc", adaptive=True)
-    del config["decoder"]  # as a released file has it
-    assert layers.Receiver.from_config(config).decoder == "adaptive"
-    assert layers.Receiver.from_config(config | {"adaptive": False}).decoder == "scl"
+@pytest.mark.parametrize(("adaptive", "decoder"), [(True, "adaptive"), (False, "scl")])
+def test_a_released_config_has_a_flag_in_place_of_the_decoders_name(adaptive, decoder):
+    config = layers.Receiver.from_design(link_design("long list")).get_config()
+    del config["decoder"]
+    assert layers.Receiver.from_config(config | {"adaptive": adaptive}).decoder == decoder
 
 
 def test_the_longer_shaper_has_unit_power():

@@ -133,7 +133,7 @@ def test_links(tmp_path):
     def fading(n, channels=24):
         return spp.design_fading(draws.reshape(3, 32)[:, :channels], n, 20, 9)
 
-    ofdm = {"fading": fading(72), "resource_grid": grid, "channel_model": tdl}
+    ofdm = {"design": fading(72), "resource_grid": grid, "channel_model": tdl}
     bare = {"resource_grid": phy.ofdm.ResourceGrid(3, 24, 120e3), "perfect_csi": False}
     ldpc = {"gains": [1], "n": 101, "k": 20, "power_db": 5, "num_iter": 5}
     sionnas = {"design": spp.design_code([1], 16, 8, 3), "decoder": "sionna-sc"}
@@ -155,26 +155,20 @@ def test_links(tmp_path):
         ),
         (
             models.PolarLink,
-            {"design": ofdm["fading"]},
+            {"design": ofdm["design"]},
             "for_gains",
-            {"design": ofdm["fading"].for_gains(np.ones(24))},
+            {"design": ofdm["design"].for_gains(np.ones(24))},
         ),
         (models.LDPCLink, ldpc, "n from 22 to 100", {"n": 100}),
         (models.LDPCLink, ldpc | {"n": 40, "k": 9}, "k from 12", {"k": 12}),
-        (models.OFDMLink, ofdm | {"fading": fading(64)}, "n=72", ofdm),
-        (models.OFDMLink, ofdm | {"fading": fading(72, 32)}, "resource_grid_gains", ofdm),
+        (models.OFDMLink, ofdm | {"design": fading(64)}, "n=72", ofdm),
+        (models.OFDMLink, ofdm | {"design": fading(72, 32)}, "resource_grid_gains", ofdm),
         (models.OFDMLink, ofdm | bare, "pilot_pattern", ofdm),
-        (models.OFDMLink, ofdm | {"fading": DESIGN}, "design_fading", ofdm),
+        (models.OFDMLink, ofdm | {"design": DESIGN}, "design_fading", ofdm),
         (models.OFDMLink, ofdm | {"precision": "double"}, "same prec", {"precision": "single"}),
-        (
-            models.OFDMLink,
-            ofdm | {"baseline_csit": True},
-            "needs a baseline",
-            {"baseline": "5g-polar"},
-        ),
     ]:
         assert not frame_errors(*follow(link, mistake, advice, cure)(2, 70.0)).any()
     with pytest.raises(ValueError, match=r"link\.design\.save"):
         (link := models.OFDMLink(**ofdm)).save(tmp_path / "link.keras")
     link.design.save(tmp_path / "design.json")
-    assert spp.FadingDesign.load(tmp_path / "design.json") == ofdm["fading"]
+    assert spp.FadingDesign.load(tmp_path / "design.json") == ofdm["design"]

@@ -13,7 +13,14 @@ from frameworks import (
     tensor,
     to_numpy,
 )
-from support import BITS_PER_SYMBOL, assert_same_rate, frame_errors, offset_db_for, rayleigh
+from support import (
+    BITS_PER_SYMBOL,
+    assert_same_rate,
+    frame_errors,
+    offset_db_for,
+    rayleigh,
+    without_csit,
+)
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
@@ -111,8 +118,7 @@ def test_a_link_of_stock_blocks_agrees_with_it_under_ls_estimation():
 def test_the_two_layers_decide_as_the_chain_of_blocks_does(name, perfect_csi):
     fading, grid, model = scenario(name, "16qam", list_size=4)
     options = {"perfect_csi": perfect_csi, "decoder": "scl", "list_size": 4}
-    quick, chain = (OFDMLink(fading, grid, model, **options) for _ in range(2))
-    chain.demapper = layers.ParallelDemapper("16qam")  # a block of the user's is not passed over
+    quick, chain = (OFDMLink(fading, grid, model, stock_blocks=s, **options) for s in (False, True))
     errors, ebno_db = [], quick.ebno_db + offset_db_for(0.2, fading, decoder="scl", list_size=4)
     for link in (quick, chain):
         phy.config.seed = 1
@@ -125,7 +131,7 @@ def test_the_two_layers_decide_as_the_chain_of_blocks_does(name, perfect_csi):
 
 def test_a_users_demapper_gets_unit_points_and_finite_noise():
     fading, grid, model = scenario("tdl", "qpsk")
-    link = OFDMLink(fading, grid, model)
+    link = OFDMLink(fading, grid, model, stock_blocks=True)
     link.demapper = layers.ParallelDemapper("qpsk")
     with mock.patch.object(link.demapper, "call", wraps=link.demapper.call) as demap:
         link(20, link.ebno_db + 50)
@@ -140,9 +146,7 @@ def test_precoded_pilots_can_be_interpolated():
     assert lost_frames(link, link.ebno_db + 15, 300) <= 3
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"perfect_csi": False}, {"baseline": "5g-ldpc", "baseline_csit": True}]
-)
+@pytest.mark.parametrize("options", [{}, {"perfect_csi": False}, {"baseline": "5g-ldpc"}])
 @pytest.mark.parametrize("name", ["tdl", "cdl"])
 def test_a_dead_frame_is_lost_alone(name, options):
     fading, grid, model = scenario(name)
@@ -161,7 +165,7 @@ def test_a_dead_frame_is_lost_alone(name, options):
 def test_flat_baselines_are_sionnas_own_links(baseline):
     fading, grid, model = scenario(modulation="16qam")
     sionnas = {"num_iter": 20} if baseline == "5g-ldpc" else {"decoder": "sc"}
-    link = OFDMLink(fading, grid, model, baseline=baseline, baseline_csit=False, **sionnas)
+    link = OFDMLink(without_csit(fading), grid, model, baseline=baseline, **sionnas)
     if baseline == "5g-ldpc":
         encoder = phy.fec.ldpc.LDPC5GEncoder(fading.k, fading.n, 4)
         decoder = phy.fec.ldpc.LDPC5GDecoder(encoder)
@@ -180,15 +184,14 @@ def test_flat_baselines_are_sionnas_own_links(baseline):
 @pytest.mark.parametrize(
     ("baseline", "designed", "twin"),
     [
-        ("5g-ldpc", {}, {"baseline_csit": True, "num_iter": USUAL_ITERATIONS}),
-        ("5g-ldpc", {"csit": False}, {"baseline_csit": False, "num_iter": USUAL_ITERATIONS}),
-        ("5g-polar", {}, {"baseline_csit": True, "decoder": "scl", "list_size": 8}),
-        ("5g-polar", {"list_size": 2}, {"baseline_csit": True, "decoder": "scl", "list_size": 8}),
-        ("5g-polar", {"list_size": 16}, {"baseline_csit": True, "decoder": "scl", "list_size": 16}),
+        ("5g-ldpc", {}, {"num_iter": USUAL_ITERATIONS}),
+        ("5g-polar", {}, {"decoder": "scl", "list_size": 8}),
+        ("5g-polar", {"list_size": 2}, {"decoder": "scl", "list_size": 8}),
+        ("5g-polar", {"list_size": 16}, {"decoder": "scl", "list_size": 16}),
     ],
 )
 @slow_on_tensorflow
-def test_a_baseline_has_the_designs_knowledge_and_a_full_decoder(baseline, designed, twin):
+def test_a_baseline_has_a_full_decoder(baseline, designed, twin):
     (fading, grid, model), decoded = scenario(**designed), []
     for options in ({}, twin):
         link = OFDMLink(fading, grid, model, baseline=baseline, **options)
@@ -202,7 +205,7 @@ def test_a_baseline_has_the_designs_knowledge_and_a_full_decoder(baseline, desig
 def test_the_ldpc_baseline_gains_from_the_channel_knowledge():
     fading, grid, model = scenario()
     flat, aware = (
-        OFDMLink(fading, grid, model, baseline="5g-ldpc", baseline_csit=c) for c in (False, True)
+        OFDMLink(d, grid, model, baseline="5g-ldpc") for d in (without_csit(fading), fading)
     )
     ebno_db = flat.ebno_db + offset_db_for(0.1, fading)
     assert lost_frames(aware, ebno_db) < lost_frames(flat, ebno_db) - 40
@@ -270,7 +273,6 @@ def test_bad_arguments_say_what_to_change():
         ((fading, grid, model), {"precision": "double"}, "same precision"),
         ((fading, grid, "tdl"), {}, "such as TDL"),
         ((fading, grid, model), {"baseline": "turbo"}, "'5g-ldpc'"),
-        ((fading, grid, model), {"baseline_csit": True}, "needs a baseline"),
         ((fading, grid, model), {"baseline": "5g-ldpc", "list_size": 8}, "has no list"),
         ((fading, grid, model), {"num_iter": 20}, "is for baseline='5g-ldpc'"),
     ]:

@@ -70,7 +70,6 @@ def test_results_export_and_plot(tmp_path):
 def test_results_of_format_version_1_open_whole():
     stored = json.loads((FIXTURES / "results_v1.json").read_text())
     loaded = spp.SweepResult.load(FIXTURES / "results_v1.json").to_dict()
-    assert loaded["designs"] == stored["designs"]
     assert loaded["points"] == [pytest.approx(point) for point in stored["points"]]
 
 

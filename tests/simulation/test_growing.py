@@ -12,11 +12,12 @@ from functools import partial
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
-from support import FIXTURES, rayleigh
+from support import FIXTURES, rayleigh, with_mode
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
 from sionna_parallel_polar.files import storage
+from sionna_parallel_polar.scheme.mode import Inversion
 from sionna_parallel_polar.simulation import runner
 
 DESIGN = spp.Design.load(FIXTURES / "design_v1.json")
@@ -124,7 +125,7 @@ def test_a_deliberate_small_change_or_another_curve_is_refused(tmp_path):
         [
             ((fixed, [2]), (swapped, [2])),
             ((fixed, [2]), (DESIGN, [3])),
-            ((fading, [5]), (dataclasses.replace(fading, exponent=0.123), [5])),
+            ((fading, [5]), (with_mode(fading, inversion=Inversion(0.123, 0.5)), [5])),
             ((fading, [5]), (fading, [6], fading.draws[:9])),
         ]
     ):

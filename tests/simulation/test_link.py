@@ -90,7 +90,6 @@ def test_the_command_designs_and_runs_a_link(tmp_path, monkeypatch, capsys):
 @pytest.mark.usefixtures("stored_streams")
 def test_stored_link_designs_open_and_their_checkpoint_resumes(tmp_path):
     design = spp.LinkDesign.load(FIXTURES / "link_design_v1.json")
-    assert design.to_dict() == json.loads((FIXTURES / "link_design_v1.json").read_text())
     assert design.estimate_fer() == pytest.approx(design.fer_estimate)
     path = shutil.copy(FIXTURES / "link_checkpoint_v3.json", tmp_path)
     (stored,) = spp.SweepResult.load(path)

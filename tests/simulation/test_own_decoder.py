@@ -98,13 +98,13 @@ def test_confidence_refuses_min_sum():
 def test_version_2_of_a_link_design_keeps_its_longer_shaper():
     record = json.loads((FIXTURES / "link_design_v2.json").read_text())
     design = spp.LinkDesign.from_dict(record)
-    assert design.to_dict() == record and design.scheme.shaping_list == 32
-    assert link_design("fixed list").to_dict()["format_version"] == 1
+    assert design.scheme.shaping_list == record["shaping_list"] == 32
+    assert link_design("fixed list").to_dict().get("shaping_list") is None
     # A release that knew only version 1 wrote its designs for long lists so.
     earlier = {name: value for name, value in record.items() if name != "shaping_list"}
     earlier["format_version"] = 1
     assert spp.LinkDesign.from_dict(earlier).scheme.shaping_list == 8
-    assert spp.LinkDesign.from_dict(earlier).to_dict() == earlier
+    assert spp.LinkDesign.from_dict(earlier).to_dict() == earlier | {"format_version": 3}
     for value in (0, 33, 8.5, None):
         with pytest.raises((ValueError, TypeError), match="shaping_list"):
             spp.LinkDesign.from_dict(record | {"shaping_list": value})
