@@ -40,6 +40,28 @@ def test_design_finds_the_power_for_a_target(run):
     assert printed["fer_estimate"] == pytest.approx(1e-3, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("design", "gains", "options"),
+    [
+        (spp.design_code, [1, 0.5], {"allocation": "mercury", "mapping": "folded", "crc": "CRC6"}),
+        (spp.design_code, [1, 0.5], {"frozen_pos": "reed-muller", "convolution": 0o133}),
+        (spp.design_fading, rayleigh(300, 4), {"csit": False, "modulation": "qpsk"}),
+    ],
+)
+def test_a_design_for_a_target_is_that_for_its_required_power(design, gains, options):
+    power_db = spp.required_power_db(gains, 32, 16, 0.1, **options)
+    expected = design(gains, 32, 16, power_db, **options)
+    assert design(gains, 32, 16, target_fer=0.1, **options) == expected
+    with pytest.raises(ValueError, match="both are given"):
+        design(gains, 32, 16, power_db, target_fer=0.1)
+
+
+def test_a_sweep_hands_over_each_point_in_place_of_printing_it(capsys):
+    design, points = spp.design_code([1, 0.5], 16, 8, 3), []
+    curve = spp.sweep(design, [1, 3], max_frames=100, on_point=points.append)
+    assert points == list(curve) and "power [dB]" not in capsys.readouterr().err
+
+
 def test_gains_and_frozen_set_come_from_files_or_in_db(run, tmp_path):
     (tmp_path / "h.csv").write_text("tone;level (dB);x\n1;-20,0;a\n2;0;b\n")
     (tmp_path / "f.txt").write_text("0 1 2 3")

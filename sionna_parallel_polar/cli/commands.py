@@ -1,25 +1,22 @@
-"""What each subcommand does."""
+"""Each subcommand translates its flags for the library, and reports the result."""
 
 import json
-import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._locks import only_run_on, take
+import sionna_parallel_polar as spp
+
+from .._locks import take
 from ..files import storage
-from ..planning import comparing
-from ..planning.comparison import Comparison
-from ..planning.link_adaptation import adapt_link
-from ..simulation.curve import Options, Run
-from ..simulation.results import SimulationResult, SweepResult
-from ..simulation.reuse import advise_on
-from ..simulation.tables import printed
+from ..simulation.tables import live_table
 from . import inputs
+
+_RUN_FLAGS = ("target_errors", "max_frames", "seed", "threads", "device", "checkpoint")
 
 
 def _validate_files(args: Namespace) -> None:
@@ -40,7 +37,7 @@ def _validate_files(args: Namespace) -> None:
 def _save_plot(subject: Any, path: str, **options: Any) -> None:
     from matplotlib.figure import Figure  # needs no screen, and leaves pyplot alone
 
-    is_curve = isinstance(subject, SweepResult | Comparison)
+    is_curve = isinstance(subject, spp.SweepResult | spp.Comparison)
     figure = Figure(figsize=(8.5, 4.5) if is_curve else (12, 3.6), layout="constrained")
     subject.plot(figure.subplots(1, 1 if is_curve else 3), **options)
     figure.savefig(path, dpi=120)
@@ -58,91 +55,75 @@ def _report(args: Namespace, subject: Any, text: object = None, **plot_options: 
         _save_plot(subject, args.plot, **plot_options)
 
 
-def _report_curves(args: Namespace, results: SweepResult | Comparison, text: object = None) -> None:
-    design = (results if isinstance(results, SweepResult) else results.ours)[0].design
+def _report_curves(
+    args: Namespace, results: spp.SweepResult | spp.Comparison, text: object = None
+) -> None:
+    design = (results if isinstance(results, spp.SweepResult) else results.ours)[0].design
     y = "fer" if design.rounds == 1 else "throughput"
     _report(args, results, text, x="ebno_db" if args.plot_ebno else "power_db", y=y)
 
 
 def design(args: Namespace) -> None:
     _validate_files(args)
-    wanted = inputs.request(args)
+    make = inputs.designer(args)
     if args.power_db is None:
-        found = inputs.design_for_fer(args, wanted)
+        found = inputs.design_for_fer(args, make)
     else:
-        found = inputs.with_rounds(args, wanted.at_power)(args.power_db)
+        found = inputs.with_rounds(args, make)(args.power_db)
     _report(args, found, found)
 
 
 def adapt(args: Namespace) -> None:
     _validate_files(args)
     gains = inputs.gains_or_draws(args)
-    options = {name: getattr(args, name) for name in ("crc", "list_size", "shaping")}
-    options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
-    found = adapt_link(gains, args.symbols, args.power_db, args.target_fer, **options)
+    options = inputs.given(args, "crc", "list_size", "shaping", "csit")
+    options["known_gains"] = inputs.known_gains(args)
+    found = spp.adapt_link(gains, args.symbols, args.power_db, args.target_fer, **options)
     _report(args, found, found)
 
 
 @contextmanager
-def _cluster(address: str | None, threads: int | None) -> Iterator[dict[str, Any]]:
-    """The arguments of ``sweep`` that say where to run."""
-    if address is None:
-        yield {"executor": None, "threads": threads}
+def _running(args: Namespace) -> Iterator[dict[str, Any]]:
+    """The arguments that ``sweep`` and ``compare`` share. A cluster's client lasts as long."""
+    options = inputs.given(args, *_RUN_FLAGS)
+    options |= {"known_gains": inputs.known_gains(args), "progress": not args.quiet}
+    if args.scheduler is None:
+        yield options
         return
     try:
         from distributed import Client
     except ImportError:
         raise ImportError("--scheduler needs Dask: pip install distributed") from None
-    if not address.strip():
+    if not args.scheduler.strip():
         raise ValueError("--scheduler is empty; give an address such as tcp://127.0.0.1:8786")
-    with Client(address, timeout=10, set_as_default=False) as client:
+    with Client(args.scheduler, timeout=10, set_as_default=False) as client:
         cores = sum(client.nthreads().values())
         if not cores:
             print("The cluster has no workers yet; waiting for them.", file=sys.stderr)
-        yield {"executor": client.get_executor(pure=False), "threads": threads or cores or None}
-
-
-def _curve(args: Namespace, workers: dict[str, Any]) -> Run:
-    source: Any
-    draws: Any = inputs.new_draws(args)
-    if args.design is not None:
-        source = inputs.with_rounds(args, inputs.saved_design)(args)
-        draws = inputs.draws_to_meet(source, args)
-    elif args.power_db is None:
-        raise ValueError("give the power or powers with --power-db")
-    else:
-        source = inputs.with_rounds(args, inputs.request(args).at_power)
-    passed = "device decoder list_size check_node target_errors max_frames target_fer checkpoint"
-    options = Options(
-        draws=draws,
-        known_gains=inputs.known_gains(args),
-        seed=args.seed or 0,
-        progress=not args.quiet,
-        **{name: getattr(args, name) for name in passed.split()},
-        **workers,
-    )
-    return Run(source, args.power_db or [source.power_db], options)
-
-
-def _shown(args: Namespace, curve: Run) -> Iterable[SimulationResult]:
-    if args.json:
-        return curve if args.quiet else printed(curve, sys.stderr)
-    if len(curve.designs) == 1:
-        print(f"{curve.designs[0]}\n", flush=True)
-    return printed(curve, sys.stdout)
+        options["threads"] = args.threads or cores or None
+        yield options | {"executor": client.get_executor(pure=False)}
 
 
 def simulate(args: Namespace) -> None:
     _validate_files(args)
-    points: list[SimulationResult] = []
+    source, powers_db, draws = inputs.curve(args)
+    options = inputs.given(args, "decoder", "list_size", "check_node", "target_fer")
+    has_one_design = args.design is not None or len(set(powers_db)) == 1
+    points: list[spp.SimulationResult] = []
+
+    def keep(point: spp.SimulationResult) -> None:
+        points.append(point)
+        if has_one_design and len(points) == 1 and not args.json:
+            print(f"{point.design}\n")
+        if not (args.json and args.quiet):
+            show(point)
+
     try:
-        with only_run_on(args.checkpoint), _cluster(args.scheduler, args.threads) as workers:
-            for point in _shown(args, _curve(args, workers)):
-                points.append(point)
+        with _running(args) as running, live_table(sys.stderr if args.json else sys.stdout) as show:
+            spp.sweep(source, powers_db, draws, on_point=keep, **options, **running)
     finally:  # after Ctrl-C too
         if points:
-            _report_curves(args, SweepResult(tuple(points)))
-            advise_on(points)
+            _report_curves(args, spp.SweepResult(tuple(points)))
 
 
 def _name_missing_outputs(args: Namespace, release: ExitStack) -> None:
@@ -163,22 +144,11 @@ def compare(args: Namespace) -> None:
     _validate_files(args)
     if args.output is None or args.plot is None:
         storage.validate_writable("comparison.json")
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
     stored = inputs.gains_or_draws(args)
     gains: Any = inputs.new_draws(args) or stored
-    passed = "device crc target_errors max_frames checkpoint"
-    options = {name: getattr(args, name) for name in passed.split()} | inputs.round_options(args)
-    options |= {"known_gains": inputs.known_gains(args), "csit": args.csit is not False}
-    options |= {
-        "shaping": args.shaping is not False,
-        "seed": args.seed or 0,
-        "progress": not args.quiet,
-        "list_size": inputs.designed_list(args),
-    }
-    with _cluster(args.scheduler, args.threads) as workers:
-        result = comparing.compare(
-            gains, args.symbols, args.k, args.target_fer, **options, **workers
-        )
+    options = inputs.given(args, "crc", "list_size", "shaping", "csit") | inputs.round_options(args)
+    with _running(args) as running:
+        result = spp.compare(gains, args.symbols, args.k, args.target_fer, **options, **running)
     with ExitStack() as release:
         _name_missing_outputs(args, release)
         _report_curves(args, result, result)
@@ -190,5 +160,4 @@ def reproduce(args: Namespace) -> None:
     from ..paper import reproduce as run
     from ..paper.scenario import FULL, QUICK
 
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
     run.reproduce(args.output, FULL if args.full else QUICK)

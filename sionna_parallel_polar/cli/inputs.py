@@ -6,9 +6,11 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+
+import sionna_parallel_polar as spp
 
 from .. import _validate
 from ..baseline.design import LDPCBaseline
@@ -22,17 +24,11 @@ from ..files.reader import load_draws, load_gains
 from ..files.units import UNITS, to_amplitudes, validate_unit
 from ..kernels.decoding.decoder import USUAL_LIST
 from ..planning.channels import Channel, draws_to_design_on
-from ..planning.design_code import design_code
-from ..planning.design_fading import design_fading
 from ..planning.design_harq import design_harq
-from ..planning.design_link import design_link
-from ..planning.refinement import refine
-from ..planning.required_power import required_power_db
 from ..planning.rounds_for_fer import at_last_round, rounds_around
 from ..scheme.ranked_gains import relative
 from ..scheme.round_draws import validate_rounds
 from ..scheme.rounds import validate_has_crc
-from ..simulation.checkpoint import read_histories
 from ..simulation.kinds import design_from_dict
 from ..simulation.new_draws import FOR_POWERS, DrawFunction, DrawStream
 from ..theory.rayleigh import rayleigh_draws
@@ -48,11 +44,18 @@ _CODE_FLAGS = ("frozen_file", "checks_file", "reed_muller")
 _UNSEEN_SEED = 1 << 62  # none that a user is likely to have designed with
 _ONLY_FADING = "needs draws: --draws-file or --rayleigh"
 
+Designer = Callable[..., Any]
+"""A design function that lacks only its ``power_db``, or ``target_fer=``."""
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that the line has. The others keep the library's defaults."""
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
 
 def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
-    for name in names:
-        if getattr(args, name, None) is not None:
-            raise ValueError(f"--{name.replace('_', '-')} {reason}")
+    for name in given(args, *names):
+        raise ValueError(f"--{name.replace('_', '-')} {reason}")
 
 
 def _read(load: Callable[..., np.ndarray], path: str, args: Namespace) -> np.ndarray:
@@ -112,11 +115,9 @@ def draws(args: Namespace, default_seed: int = 0) -> np.ndarray | None:
         _refuse(args, (*_FILE_FLAGS, *_UNIT_FLAGS), "does not apply to --rayleigh")
     if (count := args.rayleigh) is NEW_DRAWS:
         _refuse(args, ("known_gains_file",), "needs the number of draws after --rayleigh")
-        fer = (
-            None
-            if args.command == "simulate"
-            else _validate.probability("target_fer", args.target_fer or 0.5)
-        )
+        fer = None
+        if args.command != "simulate" and args.target_fer is not None:
+            fer = _validate.probability("target_fer", args.target_fer)
         count = draws_to_design_on(max(args.channels or 1, 1), fer)
     return _rayleigh(args, count, default_seed if args.seed is None else args.seed)
 
@@ -124,11 +125,11 @@ def draws(args: Namespace, default_seed: int = 0) -> np.ndarray | None:
 def _is_begun_on(args: Namespace, met: np.ndarray) -> bool:
     if args.checkpoint is None or not Path(args.checkpoint).exists():
         return False
-    read = partial(storage.read_json, limit=storage.MAX_RESULT_BYTES)
-    return any(draws_digest(met) in each.digest for each in read(args.checkpoint, read_histories))
+    begun = spp.SweepResult.load(args.checkpoint)
+    return draws_digest(met) in (point.draws_digest for point in begun)
 
 
-def draws_to_meet(design: AnyDesign, args: Namespace) -> np.ndarray | DrawFunction | None:
+def _draws_to_meet(design: AnyDesign, args: Namespace) -> np.ndarray | DrawFunction | None:
     """Others than a design's own, unless a seed or a begun checkpoint asks for those."""
     met = draws(args)
     if met is None or args.rayleigh in (None, NEW_DRAWS):
@@ -147,13 +148,8 @@ def gains_or_draws(args: Namespace) -> np.ndarray:
     if (found := draws(args)) is not None:
         return found
     _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
-    return fixed_gains(args)
-
-
-def fixed_gains(args: Namespace) -> np.ndarray:
     if args.gains_file is not None:
         return _read(partial(load_gains, row=args.row), args.gains_file, args)
-    _refuse(args, ("row",), "applies only to --gains-file")
     _refuse(args, _FILE_FLAGS, "applies only to --gains-file and --draws-file")
     return to_amplitudes(args.gains, args.gains_unit, args.gains_db)
 
@@ -169,20 +165,13 @@ def _frozen_set(args: Namespace, checks: int) -> np.ndarray:
     return load_frozen(args.frozen_file, length, length - unfrozen)
 
 
-class Designer(NamedTuple):
-    """A design but for its power."""
-
-    at_power: Callable[[float], Any]
-    for_fer: Callable[[float], Any]
-
-
-def designed_list(args: Namespace) -> int | str | None:
-    if args.symbols is not None:
-        unnamed = None if getattr(args, "decoder", None) == "sc" else "auto"
-        return unnamed if args.list_size is None else args.list_size
+def _designed_list(args: Namespace) -> dict[str, Any]:
+    """``simulate`` decodes with its list, and designs for it only on request or with --symbols."""
     if args.command == "design":
-        return args.list_size
-    return (args.list_size or USUAL_LIST) if args.design_for_list else None
+        return given(args, "list_size")
+    if args.symbols is not None:
+        return given(args, "list_size") or ({"list_size": None} if args.decoder == "sc" else {})
+    return {"list_size": args.list_size or USUAL_LIST} if args.design_for_list else {}
 
 
 def _knowledge(args: Namespace) -> dict[str, Any]:
@@ -191,41 +180,19 @@ def _knowledge(args: Namespace) -> dict[str, Any]:
     return {"known_gains": known_gains(args)} if is_told else {}
 
 
-def _link_request(args: Namespace) -> Designer:
+def _link_designer(args: Namespace) -> Designer:
     chosen = "n", "modulation", "allocation", "mapping", "convolution", "refine", *_CODE_FLAGS
     _refuse(args, chosen, "does not go with --symbols, which chooses the whole transmitter")
-    gains = gains_or_draws(args)
-    options: dict[str, Any] = _knowledge(args) | {
-        "crc": args.crc,
-        "csit": args.csit is not False,
-        "list_size": designed_list(args),
-    }
-    options |= {name: getattr(args, name) is not False for name in ("shaping", "stages")}
-    sizes = args.symbols, args.k
-    return Designer(
-        lambda power_db: design_link(gains, *sizes, power_db, **options),
-        lambda fer: design_link(new_draws(args) or gains, *sizes, target_fer=fer, **options),
-    )
+    gains: Any = gains_or_draws(args)
+    if args.power_db is None:
+        gains = new_draws(args) or gains
+    options = given(args, "crc", "csit", "shaping", "stages")
+    options |= _designed_list(args) | _knowledge(args)
+    return partial(spp.design_link, gains, args.symbols, args.k, **options)
 
 
-def request(args: Namespace) -> Designer:
-    if args.symbols is not None and args.k is not None:
-        return _link_request(args)
-    if args.n is None or args.k is None:
-        raise ValueError("give the code's size with --n and --k, or with --symbols and --k")
-    _refuse(args, ("shaping", "stages"), "applies only to --symbols")
-    designer: Any = design_code
-    if (gains := draws(args)) is not None:
-        designer = design_fading
-        for_fixed_gains = ("allocation", "mapping", "convolution", *_CODE_FLAGS)
-        _refuse(args, for_fixed_gains, "applies only to fixed gains")
-    else:
-        _refuse(args, ("csit", "known_gains_file"), _ONLY_FADING)
-        gains = fixed_gains(args)
-    options = {name: getattr(args, name) for name in _DESIGN_FLAGS}
-    options = {name: value for name, value in options.items() if value is not None}
-    if designer is design_fading:
-        options = {"csit": True} | options | _knowledge(args)
+def _given_code(args: Namespace) -> dict[str, Any]:
+    options: dict[str, Any] = {}
     if args.checks_file is not None:
         options["checks"] = load_checks(args.checks_file)
     if args.frozen_file is not None:
@@ -233,20 +200,38 @@ def request(args: Namespace) -> Designer:
     if args.reed_muller:
         _refuse(args, ("frozen_file",), "does not go with --reed-muller")
         options["frozen_pos"] = "reed-muller"
-    options["list_size"] = designed_list(args)
+    return options
+
+
+def _code_designer(args: Namespace) -> Designer:
+    _refuse(args, ("shaping", "stages"), "applies only to --symbols")
+    gains, function = gains_or_draws(args), new_draws(args)
+    if fades := gains.ndim == 2:
+        for_fixed_gains = ("allocation", "mapping", "convolution", *_CODE_FLAGS)
+        _refuse(args, for_fixed_gains, "applies only to fixed gains")
+    options = given(args, *_DESIGN_FLAGS) | _given_code(args)
+    options |= _designed_list(args) | _knowledge(args)
     if args.refine and (
-        options.get("list_size") is None or options.keys() & {"frozen_pos", "convolution"}
+        "list_size" not in options or options.keys() & {"frozen_pos", "convolution"}
     ):
         raise ValueError(
             "--refine needs a design for a list, with no frozen set or convolution given"
         )
+    design_for: Any = spp.design_fading if fades else spp.design_code
 
-    def at_power(power_db: float) -> AnyDesign:
-        design = designer(gains, args.n, args.k, power_db, **options)
-        return refine(design) if args.refine else design
+    def make(power_db: float | None = None, target_fer: float | None = None) -> AnyDesign:
+        if target_fer is not None and function is not None:  # design_fading takes no new draws
+            return make(spp.required_power_db(function, args.n, args.k, target_fer, **options))
+        design = design_for(gains, args.n, args.k, power_db, target_fer=target_fer, **options)
+        return spp.refine(design) if args.refine else design
 
-    code = new_draws(args) or gains, args.n, args.k
-    return Designer(at_power, lambda fer: at_power(required_power_db(*code, fer, **options)))
+    return make
+
+
+def designer(args: Namespace) -> Designer:
+    if args.k is None or (args.n is None and args.symbols is None):
+        raise ValueError("give the code's size with --n and --k, or with --symbols and --k")
+    return _code_designer(args) if args.symbols is None else _link_designer(args)
 
 
 def round_options(args: Namespace) -> dict[str, Any]:
@@ -266,17 +251,17 @@ def with_rounds(args: Namespace, make: Callable[..., Any]) -> Callable[..., AnyD
     return lambda *arguments: design_harq(make(*arguments), **options)
 
 
-def design_for_fer(args: Namespace, designer: Designer) -> AnyDesign:
+def design_for_fer(args: Namespace, make: Designer) -> AnyDesign:
     if (options := round_options(args))["rounds"] == 1:
-        return designer.for_fer(args.target_fer)
+        return make(target_fer=args.target_fer)
     validate_has_crc(args.crc)
     fer, function = _validate.probability("target_fer", args.target_fer), new_draws(args)
-    harq = rounds_around(designer.for_fer, fer, **options)
+    harq = rounds_around(lambda first: make(target_fer=first), fer, **options)
     stream = None if function is None else DrawStream(function, 0, FOR_POWERS)
     return at_last_round(harq, Channel(harq.setting, stream), fer)
 
 
-def saved_design(args: Namespace) -> AnyDesign:
+def _saved_design(args: Namespace) -> AnyDesign:
     fixed: tuple[str, ...] = (*_SIZE_FLAGS, *_SEARCH_FLAGS, *_CODE_FLAGS, *_DESIGN_FLAGS)
     if args.draws_file is None and args.known_gains_file is None:
         fixed += (*_UNIT_FLAGS, *_FILE_FLAGS)
@@ -288,3 +273,13 @@ def saved_design(args: Namespace) -> AnyDesign:
         fading = ("draws_file", "rayleigh", "known_gains_file")
         _refuse(args, fading, "needs a --design that was made for draws")
     return design
+
+
+def curve(args: Namespace) -> tuple[Any, list[float], Any]:
+    """The design, the powers and the draws, as ``sweep`` takes them."""
+    if args.design is not None:
+        design = with_rounds(args, _saved_design)(args)
+        return design, args.power_db or [design.power_db], _draws_to_meet(design, args)
+    if args.power_db is None:
+        raise ValueError("give the power or powers with --power-db")
+    return with_rounds(args, designer(args)), args.power_db, new_draws(args)

@@ -234,18 +234,18 @@ def _add_simulation_flags(parser: ArgumentParser) -> None:
         type=_powers_db,
         help="a power, a list 9,9.5 or a range 9:10:0.25; the code is redesigned at each",
     )
-    add("--decoder", default="auto", help="auto (the design's own), sc, scl or adaptive")
+    add("--decoder", help="auto (the design's own), sc, scl or adaptive")
     add("--list-size", type=int, help="paths, 1 to 1024 (default: the design's)")
-    add("--check-node", default="exact", help="exact (default) or min-sum")
-    add("--target-errors", type=int, default=100, help="frame errors a point (default 100)")
-    add("--max-frames", type=float, default=1_000_000, help="frames a point (default 1000000)")
+    add("--check-node", help="exact (default) or min-sum")
+    add("--target-errors", type=int, help="frame errors a point (default 100)")
+    add("--max-frames", type=float, help="frames a point (default 1000000)")
     add("--target-fer", type=float, help="stop after the first point at or below this FER")
     _add_running_flags(parser)
 
 
 def _add_running_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
-    add("--device", default="cpu", help="cpu (default), cuda or cuda:N")
+    add("--device", help="cpu (default), cuda or cuda:N")
     add("--threads", type=int, help="cores to use (default all)")
     add(
         "--checkpoint",
@@ -270,7 +270,7 @@ def _add_comparison_flags(parser: ArgumentParser) -> None:
     )
     add("--crc", type=_crc, help="as for design; the LDPC link carries as many bits more")
     add("--shaping", action=BooleanOptionalAction, help="whether ours may shape (default: it may)")
-    add("--target-errors", type=int, default=200, help="frame errors a point (default 200)")
+    add("--target-errors", type=int, help="frame errors a point (default 200)")
     add("--max-frames", type=float, help="frames a point (default: enough for the target)")
 
 

@@ -126,7 +126,7 @@ def ldpc_curve(study: Study, budget: Budget, folder: Path | None) -> Rows:
 def ldpc_obstacle(study: Study) -> str | None:
     """Why the LDPC baseline cannot run, if it cannot."""
     try:
-        import_module("..layers.backend", __package__)
+        import_module("..backend", __package__)
         validate_ldpc_size(*study.ldpc_size)
     except (ImportError, ValueError) as error:
         return str(error)

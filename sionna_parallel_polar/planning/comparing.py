@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,43 +14,31 @@ from .. import _validate
 from .._advice import withheld
 from .._locks import only_run_on
 from .._progress import progress_stream
-from ..baseline.code import USUAL_ITERATIONS
-from ..baseline.code_blocks import joint_graph
 from ..baseline.design import LDPCBaseline
 from ..coding.crc import Crc
 from ..cuda.devices import CPU
-from ..design.harq import HarqDesign
 from ..design.interface import AnyDesign
-from ..design.records import draws_digest
 from ..files import storage
-from ..scheme.knowledge import Setting
-from ..scheme.round_draws import validate_rounds
-from ..scheme.rounds import validate_has_crc
 from ..search.aiming import usual_gap_db
-from ..simulation.counts import Limits
 from ..simulation.curve import Options, Run
-from ..simulation.new_draws import DrawFunction, DrawStream
+from ..simulation.new_draws import DrawFunction
 from ..simulation.results import SimulationResult, SweepResult, enclosing_points
-from ..simulation.reuse import validate_count, validate_enough
+from ..simulation.reuse import validate_enough
 from ..simulation.runner import open_workers
-from ..simulation.tables import printed
-from ..theory.limit import Limit
+from ..simulation.tables import live_table
 from ..theory.statistics import crossing
-from .channels import KEPT_BYTES, Channel, draws_to_design_on, validate_channel
+from .channels import validate_channel
 from .comparison import Comparison
 from .comparison_checkpoint import ComparisonCheckpoint
+from .contest import SHARE_TO_RUN, Contest, Unseen, set_aside, validate_limits
 from .design_link import link_for_fer
-from .fair_ldpc import baseline_for_fer, limit_for, make_field
-from .link_request import LinkRequest
+from .fair_ldpc import baseline_for_fer, limit_for
 from .rounds_for_fer import rounds_around
 from .target_fer import validate_simulated
 
 _STEPS_DB = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 1, 2, 5])
 _FALL_PER_STEP = 1.2  # of the limit's log FER
 _STEPS_ABOVE, _MOST_STEPS, _MOST_HALVINGS = 3, 40, 4
-_FRAMES_PER_ERROR = 4  # over the target; a point with a lower FER weighs little in the lead
-_LEAST_ERRORS = 10
-_SHARE_TO_RUN = 0.5  # of stored draws, at least
 _LIMIT_DRAWS_PER_FER, _MOST_LIMIT_GAINS = 400, 1 << 24
 _LIMIT_FALLS = np.linspace(-6, 6, 37)  # of the log FER, from the target
 _THROUGHPUT_POINTS, _THROUGHPUT_FRAMES, _ABOVE_FIRST_ROUND_DB = 20, 1000, 4.0
@@ -63,38 +50,6 @@ class Grid(NamedTuple):
     step_db: float
     top_db: float
     """Where a curve of throughput ends."""
-
-
-class Unseen(NamedTuple):
-    """What the runs meet, as ``simulate`` takes it. A fixed channel has nothing."""
-
-    draws: np.ndarray | DrawStream | None = None
-    known_gains: np.ndarray | None = None
-
-    def sample(self, setting: Setting, count: int) -> np.ndarray:
-        """The true gains of the first frames."""
-        if isinstance(self.draws, DrawStream):
-            numbers = range(-(-count // self.draws.block_size))
-            return np.concatenate([self.draws.block(number).true for number in numbers])
-        return setting.draws if self.draws is None else self.draws[:count]
-
-
-def _split(channel: Channel, target_fer: float) -> tuple[Channel, Unseen]:
-    """Stored draws in a fixed random order: some to design on, and at least half to run on."""
-    whole = channel.setting
-    if len(whole.draws) < 2:
-        raise ValueError(
-            "compare needs draws to design on and others to run on; give more than one, or the "
-            "gains [L] of a fixed channel"
-        )
-    order = np.random.default_rng(0).permutation(len(whole.draws))
-    count = min(draws_to_design_on(whole.channels, target_fer), len(order) // 2)
-    seen, unseen = whole.own[order[:count]], whole.own[order[count:]]
-    validate_count(len(unseen), target_fer, _SHARE_TO_RUN)
-    aiming = channel._replace(
-        setting=replace(whole, draws=seen.true, known=seen.known), only_aims=True
-    )
-    return aiming, Unseen(unseen.true, unseen.known)
 
 
 def walk(
@@ -144,15 +99,27 @@ def _points(
         yield from _around(design, options, walked, grid.top_db)
 
 
-def _our_link(request: LinkRequest, channel: Channel, fer: float, rival: LDPCBaseline) -> AnyDesign:
-    if rival.rounds == 1:
-        return link_for_fer(request, channel, fer)
-    first_for = partial(link_for_fer, request, channel)
-    return rounds_around(first_for, fer, rival.rounds, rival.same_channel)
+def _our_link(contest: Contest) -> AnyDesign:
+    first_for = partial(link_for_fer, contest.request, contest.channel)
+    if contest.rounds == 1:
+        return first_for(contest.target_fer)
+    return rounds_around(first_for, contest.target_fer, contest.rounds, contest.same_channel)
 
 
-def _limit(limit: Limit, fer: float) -> tuple[float, tuple[tuple[float, float], ...], float]:
+def _rival(contest: Contest, progress: bool) -> LDPCBaseline:
+    if contest.baseline is not None:
+        return contest.baseline
+    return baseline_for_fer(contest.field, contest.channel, contest.target_fer, progress)
+
+
+def _limit(
+    contest: Contest, unseen: Unseen
+) -> tuple[float, tuple[tuple[float, float], ...], float]:
     """Its power for the FER, its curve around that, and a step that suits curves as steep."""
+    setting, fer = contest.channel.setting, contest.target_fer
+    count = min(round(_LIMIT_DRAWS_PER_FER / fer), _MOST_LIMIT_GAINS // setting.channels)
+    sample = unseen.sample(setting, count // contest.rounds)
+    limit = limit_for(contest.field[0], sample, contest.request.task.k, contest.knows_gains)
     near_db, slope = limit.crossing(fer)
     powers_db = np.clip(
         near_db + _LIMIT_FALLS / slope, -_validate.MAX_POWER_DB, _validate.MAX_POWER_DB
@@ -164,52 +131,43 @@ def _limit(limit: Limit, fer: float) -> tuple[float, tuple[tuple[float, float], 
     return near_db if limit_db is None else limit_db, curve, float(step_db)
 
 
-def _validate_limits(target_fer: float, target_errors: Any, max_frames: Any) -> Limits:
-    errors = _validate.integer("target_errors", target_errors, _LEAST_ERRORS)
-    if max_frames is None:
-        max_frames = round(_FRAMES_PER_ERROR * errors / target_fer)
-    frames, least = (
-        _validate.integer("max_frames", max_frames, 1),
-        round(_LEAST_ERRORS / target_fer),
+def _curve(design: AnyDesign, options: Options, grid: Grid, fer: float) -> SweepResult:
+    points, stream = [], progress_stream()
+    if options.progress:
+        print(f"{design}\n", file=stream, flush=True)
+    with live_table(stream) as show:
+        for point in _points(design, options, grid, fer):
+            points.append(point)
+            if options.progress:
+                show(point)
+    if options.progress:
+        print(file=stream)
+    return SweepResult(tuple(sorted(points, key=lambda point: point.power_db)))
+
+
+def _run(
+    contest: Contest, unseen: Unseen, options: Options, store: ComparisonCheckpoint
+) -> Comparison:
+    """Our link is made and run first, and then the baseline."""
+    fer, options = contest.target_fer, options._replace(**unseen._asdict())
+    limit_db, limit_curve, step_db = _limit(contest, unseen)
+
+    def measured(name: str, design: AnyDesign, grid: Grid) -> SweepResult:
+        return _curve(design, options._replace(checkpoint=store.place(name)), grid, fer)
+
+    with withheld():
+        link = store.design("ours", partial(_our_link, contest))
+        near_db, top_db = link.power_db, link.power_db + _ABOVE_FIRST_ROUND_DB
+        if link.rounds > 1:  # its power is that of its first round
+            near_db = limit_db + usual_gap_db(contest.request.task.paths, contest.knows_gains)
+        ours = measured("ours", link, Grid(near_db, step_db, top_db))
+        rival = store.design("ldpc", partial(_rival, contest, options.progress))
+        ldpc = measured("ldpc", rival, Grid(rival.power_db, step_db, top_db))
+    for curve in (ours, ldpc):
+        validate_enough(enclosing_points(curve, fer), fer, SHARE_TO_RUN)
+    return Comparison(
+        ours=ours, ldpc=ldpc, target_fer=fer, limit_db=limit_db, limit_curve=limit_curve
     )
-    if frames < least:
-        raise ValueError(
-            f"max_frames={frames} cannot show target_fer={target_fer:g}; allow {least} or more"
-        )
-    return Limits(errors, frames)
-
-
-def _validate_baseline(baseline: Any, wanted: LDPCBaseline) -> None:
-    if not isinstance(baseline, LDPCBaseline):
-        raise TypeError(f"baseline must be an LDPCBaseline, not {type(baseline).__name__}")
-
-    def purpose(link: LDPCBaseline) -> dict[str, Any]:
-        gains = link.setting.channels if link.setting.fades else link.gains.tolist()
-        return {
-            "k": link.k,
-            "num_symbols": link.num_symbols,
-            "gains": gains,
-            "csit": link.knows_gains,
-            "rounds": link.rounds,
-            "same_channel": link.same_channel,
-        }
-
-    if unlike := [
-        name for name, value in purpose(wanted).items() if purpose(baseline)[name] != value
-    ]:
-        raise ValueError(
-            f"the baseline differs from this comparison in {unlike[0]}; make it for the same "
-            "channel and symbols, with the CRC counted in its k"
-        )
-
-
-def _record(request: LinkRequest, **choices: Any) -> dict[str, Any]:
-    """All that must stay the same for a checkpoint. Its curves know their own draws."""
-    task, setting = request.task, request.setting
-    sizes = {"num_symbols": setting.num_symbols, "k": task.k, "crc": task.crc}
-    known = None if setting.known is None else draws_digest(setting.known)
-    gains = {"gains": draws_digest(setting.draws), "known_gains": known, "csit": setting.csit}
-    return sizes | {"list_size": task.paths} | choices | gains
 
 
 def compare(
@@ -261,7 +219,7 @@ def compare(
     """
     target_fer = _validate.probability("target_fer", target_fer)
     validate_simulated(target_fer, "")
-    limits = _validate_limits(target_fer, target_errors, max_frames)
+    limits = validate_limits(target_fer, target_errors, max_frames)
     seed = _validate.integer("seed", seed, 0)
     with open_workers(executor, threads, device):  # refuses bad ones now, and not after the designs
         options = Options(
@@ -269,55 +227,10 @@ def compare(
         )
     here = device if executor is None else CPU
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, here)
-    unseen = Unseen()
-    if callable(gains):
-        resumes = checkpoint is not None
-        unseen = Unseen(DrawStream(gains, seed, kept_bytes=KEPT_BYTES, must_repeat=resumes))
-    elif channel.setting.fades:
-        channel, unseen = _split(channel, target_fer)
-    setting = channel.setting
-    rounds, same_channel = validate_rounds(rounds, same_channel)
-    needs_diversity = rounds > 1 and setting.fades and not (setting.csit or same_channel)
-    may_shape = _validate.flag("shaping", shaping) and not needs_diversity
-    request = LinkRequest(setting, k, crc, list_size, may_shape, stages=not needs_diversity)
-    if rounds > 1:
-        validate_has_crc(request.task.crc)
-    of_rounds = {"rounds": rounds, "same_channel": same_channel}
-    field = make_field(
-        setting, request.task.info_bits, 0.0, csit, num_iter=USUAL_ITERATIONS, **of_rounds
+    channel, unseen = set_aside(channel, gains, target_fer, seed, resumes=checkpoint is not None)
+    contest = Contest(
+        channel, k, target_fer, csit, shaping, crc, list_size, rounds, same_channel, baseline
     )
-    joint_graph(field[0].blocks, USUAL_ITERATIONS)  # without Sionna, it fails now
-    if baseline is not None:
-        _validate_baseline(baseline, field[0])
-    choices = {"target_fer": target_fer, "shaping": shaping, "seed": seed} | of_rounds
-    record = _record(request, **choices, baseline=baseline and baseline.fingerprint)
     with only_run_on(checkpoint):
-        store = ComparisonCheckpoint(checkpoint, record)
-
-        count = min(round(_LIMIT_DRAWS_PER_FER / target_fer), _MOST_LIMIT_GAINS // setting.channels)
-        sample = unseen.sample(setting, count // rounds)
-        limit = limit_for(field[0], sample, request.task.k, field[0].knows_gains)
-        limit_db, limit_curve, step_db = _limit(limit, target_fer)
-        makers: dict[str, Callable[[], AnyDesign]] = {
-            "ours": partial(_our_link, request, channel, target_fer, field[0]),
-            "ldpc": lambda: baseline or baseline_for_fer(field, channel, target_fer, progress),
-        }
-        curves = {}
-        for name, make in makers.items():
-            with withheld():
-                design = store.design(name, make)
-                own = options._replace(checkpoint=store.place(name), **unseen._asdict())
-                near_db = design.power_db
-                if isinstance(design, HarqDesign):  # whose power is that of its first round
-                    near_db = limit_db + usual_gap_db(request.task.paths, field[0].knows_gains)
-                top_db = store.design("ours", makers["ours"]).power_db + _ABOVE_FIRST_ROUND_DB
-                points = _points(design, own, Grid(near_db, step_db, top_db), target_fer)
-                if progress:
-                    print(f"{design}\n", file=progress_stream(), flush=True)
-                    points = printed(points, progress_stream())
-                curves[name] = SweepResult(tuple(sorted(points, key=lambda point: point.power_db)))
-            if progress:
-                print(file=progress_stream())
-    for curve in curves.values():
-        validate_enough(enclosing_points(curve, target_fer), target_fer, _SHARE_TO_RUN)
-    return Comparison(**curves, target_fer=target_fer, limit_db=limit_db, limit_curve=limit_curve)
+        store = ComparisonCheckpoint(checkpoint, contest.record(seed))
+        return _run(contest, unseen, options, store)

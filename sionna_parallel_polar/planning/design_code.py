@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,16 @@ from ..coding.slips import likely_slip
 from ..design.code import Design
 from ..design.records import digest_of
 from ..scheme.energy import validate_energy
+from ..scheme.knowledge import Setting
 from ..scheme.scheme import Scheme
 from ..scheme.spec import validate_spec
 from ..search.fixed import candidates, find_mode
 from ..search.powers import best
 from ..search.task import Task, make_mode
 from ..theory.waterfilling import CLASSIC_ALLOCATIONS
+from .channels import Channel
+from .code_power import power_for_code
+from .target_fer import validate_goal
 from .underpower import KEEPS_FAILING, PowerCheck
 
 
@@ -78,8 +83,9 @@ def design_code(
     gains: ArrayLike,
     n: int,
     k: int,
-    power_db: float,
+    power_db: float | None = None,
     *,
+    target_fer: float | None = None,
     allocation: str | ArrayLike = "polar",
     mapping: str | ArrayLike = "auto",
     crc: Crc = None,
@@ -96,6 +102,7 @@ def design_code(
         n: Transmitted bits. Other lengths than powers of two are punctured or shortened.
         k: Payload bits, without the CRC.
         power_db: Mean symbol power per real dimension, over a noise variance of 1.
+        target_fer: In place of ``power_db``, design at the power that ``required_power_db`` finds.
         allocation: "polar" (least estimated SC FER), "max-information", "mercury",
             "waterfilling", "uniform", or L relative powers.
         mapping: "auto" (the best of the named ones), "sorted", "alternating", "folded",
@@ -114,6 +121,13 @@ def design_code(
     >>> design.powers.round(1), f"{design.fer_estimate:.1e}"
     (array([17. ,  4.8]), '4.6e-06')
     """
+    if (target_fer := validate_goal(power_db, target_fer)) is not None:
+        spec = validate_spec(gains, n, k, 0.0, crc, modulation, list_size)
+        make = partial(design_code, gains, n, k, crc=crc, list_size=list_size)
+        make = partial(make, modulation=modulation, allocation=allocation, mapping=mapping)
+        make = partial(make, frozen_pos=frozen_pos, checks=checks, convolution=convolution)
+        channel = Channel(Setting.of(spec.gains, spec.num_symbols, csit=False))
+        return make(power_for_code(make, spec, channel, target_fer))
     task = Task.of(validate_spec(gains, n, k, power_db, crc, modulation, list_size))
     if checks is not None and (convolution is not None or isinstance(frozen_pos, str | None)):
         raise ValueError("checks need the frozen_pos of their code, and no convolution")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -18,6 +19,9 @@ from ..scheme.spec import validate_spec
 from ..search.fading_subcodes import find_template
 from ..search.selection import best_for_knowledge
 from ..search.task import FULL, QUICK, Task
+from .channels import Channel
+from .code_power import power_for_code
+from .target_fer import validate_goal
 from .underpower import KEEPS_FAILING, PowerCheck
 
 
@@ -25,8 +29,9 @@ def design_fading(
     draws: ArrayLike,
     n: int,
     k: int,
-    power_db: float,
+    power_db: float | None = None,
     *,
+    target_fer: float | None = None,
     csit: bool = True,
     crc: Crc = None,
     modulation: str = "bpsk",
@@ -38,7 +43,7 @@ def design_fading(
     Args:
         draws: Amplitudes [D, L]: D samples of the L gains, normalised or not. Complex values count
             by magnitude. Give enough draws that some dozens are near failing.
-        n, k, crc, modulation, list_size: As for ``design_code``.
+        n, k, target_fer, crc, modulation, list_size: As for ``design_code``.
         power_db: Mean symbol power of every frame; no frame borrows from another. If it is far
             too little, a warning names the power that is needed.
         csit: Whether the transmitter knows each frame's gains. If so, each frame gets its own
@@ -53,10 +58,15 @@ def design_fading(
     >>> fading.fer_estimate < design_fading(draws, 128, 64, 3, csit=False).fer_estimate
     True
     """
-    magnitudes = _validate.draws(draws)
-    spec = validate_spec(magnitudes.max(axis=0), n, k, power_db, crc, modulation, list_size)
+    magnitudes, target_fer = _validate.draws(draws), validate_goal(power_db, target_fer)
+    first_db = power_db if target_fer is None else 0.0
+    spec = validate_spec(magnitudes.max(axis=0), n, k, first_db, crc, modulation, list_size)
     csit = _validate.flag("csit", csit)
     setting = Setting.of(magnitudes, spec.num_symbols, csit).told(known_gains)
+    if target_fer is not None:
+        make = partial(design_fading, magnitudes, n, k, csit=csit, known_gains=known_gains)
+        make = partial(make, crc=crc, modulation=modulation, list_size=list_size)
+        return make(power_for_code(make, spec, Channel(setting), target_fer))
     is_usual = csit and setting.known is None and spec.frame.length <= LONG
     task = replace(Task.of(spec), effort=FULL if is_usual else QUICK)
 

@@ -9,8 +9,8 @@ from ..coding.crc import Crc
 from ..design.link import LinkDesign
 from ..simulation.new_draws import DrawFunction
 from .channels import Channel, validate_channel
+from .code_power import power_for_fer
 from .link_request import LinkRequest
-from .required_power import power_for_fer
 from .target_fer import aimed_at_fer, out_of_reach, validate_goal, validate_simulated
 from .underpower import holds_payload
 

@@ -16,7 +16,7 @@ from .curve import Options, Run
 from .new_draws import DrawFunction
 from .results import SimulationResult, SweepResult
 from .reuse import advise_on
-from .tables import printed
+from .tables import live_table
 
 
 def sweep(
@@ -37,6 +37,7 @@ def sweep(
     device: str = "cpu",
     checkpoint: storage.PathLike | None = None,
     progress: bool = True,
+    on_point: Callable[[SimulationResult], object] | None = None,
 ) -> SweepResult:
     """Simulate a curve. Each point has the counts that ``simulate`` gives at its power.
 
@@ -45,6 +46,8 @@ def sweep(
             to redesign at each.
         powers_db: The powers, in the order to run them.
         target_fer: Stop after the first point whose FER is at most this.
+        on_point: It gets each point as that ends, in place of the line that ``progress`` prints.
+            So the finished points outlast an interruption.
 
     The other arguments are those of ``simulate``.
 
@@ -71,11 +74,18 @@ def sweep(
         checkpoint=checkpoint,
         progress=progress,
     )
-    with only_run_on(checkpoint):
-        curve = Run(design, powers_db, options)
-        points = tuple(printed(curve, progress_stream()) if progress else curve)
-    advise_on(points)
-    return SweepResult(points)
+    points = []
+    try:
+        with only_run_on(checkpoint), live_table(progress_stream()) as show:
+            for point in Run(design, powers_db, options):
+                points.append(point)
+                if on_point is not None:
+                    on_point(point)
+                elif progress:
+                    show(point)
+    finally:  # the user has seen the points, also after Ctrl-C
+        advise_on(points)
+    return SweepResult(tuple(points))
 
 
 def simulate(

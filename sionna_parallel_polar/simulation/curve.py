@@ -89,12 +89,12 @@ class Run:
             self._scenarios = [self._scenario(design_at(power)) for power in powers]
         else:
             self._scenarios = [self._scenario(design)] * len(powers)
-        self.designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
-        if any(each.resolve(wish) != choice for each in self.designs):
+        designs = list(dict.fromkeys(scenario.design for scenario in self._scenarios))
+        if any(each.resolve(wish) != choice for each in designs):
             raise ValueError(
                 "the designs of this curve are for different lists; name the list_size for all"
             )
-        self._job_makers = {each: each.jobs(choice) for each in self.designs}
+        self._job_makers = {each: each.jobs(choice) for each in designs}
         self._store.validate_curve(powers, self._scenarios)
         self._histories = list(map(self._store.history, powers, self._scenarios))
 

@@ -3,12 +3,12 @@
 import csv
 import html
 import io
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TextIO, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TextIO
 
 from .point import Point
 
-Printed = TypeVar("Printed", bound=Point)
 _KINDS_OF_ERROR = {"ml_errors": "ML errors", "undetected_errors": "undetected"}
 
 
@@ -76,15 +76,18 @@ def as_text(points: Sequence[Point]) -> str:
     return "\n".join([*_heading(points[0], kinds), *lines, *footnote(points)])
 
 
-def printed(points: Iterable[Printed], stream: TextIO | None) -> Iterator[Printed]:
-    """Pass the points on, and print each one's part of ``as_text`` as it arrives."""
+@contextmanager
+def live_table(stream: TextIO | None) -> Iterator[Callable[[Point], None]]:
+    """A function that prints each point's part of ``as_text`` as the point arrives."""
     seen: list[Point] = []
-    for point in points:
+
+    def show(point: Point) -> None:
         seen.append(point)
         kinds = _known_kinds(seen[:1])
         heading = _heading(point, kinds) if len(seen) == 1 else []
         print(*heading, _line(point, kinds), sep="\n", file=stream, flush=True)
-        yield point
+
+    yield show
     for line in footnote(seen):
         print(line, file=stream)
 

@@ -6,6 +6,7 @@ from support import PAPER, assert_same_rate, frame_errors
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.baseline.code import validate_ldpc_size
 from sionna_parallel_polar.models import LDPCLink
+from sionna_parallel_polar.paper.curves import Study, ldpc_obstacle
 from sionna_parallel_polar.paper.ldpc import ldpc_counts
 from sionna_parallel_polar.paper.scenario import Budget
 
@@ -78,3 +79,7 @@ def test_the_papers_curve_leaves_sionnas_generators_alone():
         )
 
     assert draws(lambda: ldpc_counts([1, 0.5], 60, 20, 2, Budget(1, 1))) == draws(lambda: None)
+
+
+def test_the_papers_figures_find_sionna_for_their_ldpc_curve():
+    assert ldpc_obstacle(Study([1.0, 0.4], 128, 64)) is None
