@@ -295,8 +295,12 @@ def conjugate(tensor: Tensor) -> Tensor:
     return framework.math.conj(tensor) if ON_TENSORFLOW else tensor.conj().resolve_conj()
 
 
-def to_complex(real: Tensor, imaginary: Tensor) -> Tensor:
-    return framework.complex(real, imaginary)
+def to_complex(real: Tensor, imaginary: Tensor | None = None) -> Tensor:
+    return framework.complex(real, ops.zeros_like(real) if imaginary is None else imaginary)
+
+
+def squared_magnitude(tensor: Tensor) -> Tensor:
+    return ops.real(tensor) ** 2 + ops.imag(tensor) ** 2
 
 
 class Untracked:

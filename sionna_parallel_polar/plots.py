@@ -39,36 +39,30 @@ def legend_beside(ax: Any) -> Any:
 
 
 def plot_counts(
-    rows: Sequence[Sequence[Any]],
-    ax: Any = None,
-    xlabel: str = POWER_LABEL,
-    doubtful: Sequence[Sequence[Any]] = (),
-    **style: Any,
+    rows: Sequence[Sequence[Any]], ax: Any = None, xlabel: str = POWER_LABEL, **style: Any
 ) -> Any:
-    """Draw rows of (power, frame errors, frames). An arrow marks the bound of an errorless one.
-
-    The ``doubtful`` ones among the rows had too few draws, and get a ring.
-    """
+    """Draw rows of (power, frame errors, frames). An arrow marks the bound of an errorless one."""
     ax = styled(ax, xlabel, "Frame error rate")
     power, errors, frames = np.array(sorted(map(tuple, rows)), float).T
-    low, high = np.array(
-        [confidence_interval(*pair) for pair in zip(errors, frames, strict=True)]
-    ).T
+    low, high = np.transpose(list(map(confidence_interval, errors, frames)))
     fer, seen = errors / frames, errors > 0
     defaults = {"marker": "o", "markersize": 4, "capsize": 2, "elinewidth": 0.8}
     bars = np.array([fer - low, high - fer])[:, seen]
     line = ax.errorbar(power[seen], fer[seen], bars, **(defaults | style)).lines[0]
     ax.plot(power[~seen], high[~seen], linestyle="", marker=r"$\downarrow$", color=line.get_color())
-    if doubtful:
-        places = [
-            (at, lost / sent or confidence_interval(0, sent)[1]) for at, lost, sent in doubtful
-        ]
-        is_explained = _FEW_DRAWS in ax.get_legend_handles_labels()[1]
-        ring = {"marker": "o", "markersize": 11, "fillstyle": "none", "color": COLOURS[6]}
-        ax.plot(
-            *np.transpose(places), linestyle="", label="" if is_explained else _FEW_DRAWS, **ring
-        )
     ax.set_yscale("log")
+    return legend_beside(ax) if style.get("label") else ax
+
+
+def plot_points(
+    places: np.ndarray, points: Sequence[Any], ax: Any, xlabel: str, **style: Any
+) -> Any:
+    """Draw a curve's points at these places. Those that had too few draws get a ring."""
+    pairs = list(zip(places, points, strict=True))
+    ax = plot_counts([(at, p.frame_errors, p.frames) for at, p in pairs], ax, xlabel, **style)
+    if rings := [(at, p.fer or p.interval[1]) for at, p in pairs if p.few_draws]:
+        label = "" if _FEW_DRAWS in ax.get_legend_handles_labels()[1] else _FEW_DRAWS
+        ax.plot(*np.transpose(rings), "ko", markersize=11, fillstyle="none", label=label)
     return legend_beside(ax) if style.get("label") else ax
 
 

@@ -161,13 +161,16 @@ class Evolution:
 class LaneEvolution(Evolution):
     """Several times as fast for many states, and less exact; see ``lane_evolution``."""
 
-    def _by_groups(self, run: Callable[[slice, np.ndarray], None], rows: int) -> None:
+    def _by_groups(
+        self, run: Callable[..., None], given: np.ndarray, found: np.ndarray, slopes: np.ndarray
+    ) -> None:
         def share(own: slice) -> None:
             work = np.empty((lanes.BUFFERS, LANES * max(self._length, self._counts[0])), np.float32)
-            for first in range(own.start, min(own.stop, rows), LANES):
-                run(slice(first, first + LANES), work)
+            for first in range(own.start, min(own.stop, len(given)), LANES):
+                rows = slice(first, first + LANES)
+                run(given[rows], found[rows], work, slopes[first // LANES])
 
-        in_shares(share, rows, self.kernels, LANES)
+        in_shares(share, len(given), self.kernels, LANES)
 
     def __call__(self, log_snr: np.ndarray, *, for_gradient: bool = False) -> np.ndarray:
         inputs = np.ascontiguousarray(log_snr.reshape(-1, log_snr.shape[-1]))
@@ -176,24 +179,14 @@ class LaneEvolution(Evolution):
             self._slopes = np.empty((groups, 3 * LANES * self.kernels), np.float32)
         slopes = self._slopes if for_gradient else np.empty((groups, 0), np.float32)
         evolve = partial(lanes.forward, lanes.lane_table(), self._pairs, self._counts)
-        self._by_groups(
-            lambda rows, work: evolve(
-                inputs[rows], outputs[rows], work, slopes[rows.start // LANES]
-            ),
-            len(inputs),
-        )
+        self._by_groups(evolve, inputs, outputs, slopes)
         return outputs.reshape(*log_snr.shape[:-1], -1)
 
     def gradient(self, by_output: np.ndarray) -> np.ndarray:
         given = np.ascontiguousarray(by_output.reshape(-1, self._length))
         found = np.empty((len(given), self._counts[0]))
         carry = partial(lanes.backward, self._pairs, self._counts)
-        self._by_groups(
-            lambda rows, work: carry(
-                given[rows], found[rows], work, self._slopes[rows.start // LANES]
-            ),
-            len(given),
-        )
+        self._by_groups(carry, given, found, self._slopes)
         return found.reshape(*by_output.shape[:-1], -1)
 
 

@@ -164,9 +164,8 @@ def log_losses(
         terms: tuple[Any, ...] = 1, own, log_list, log_length, own * log_list, log_stages, last_term
         return np.asarray(sum(w * term for w, term in zip(law.weights, terms, strict=True)))
 
-    return loss(laws.ml, log_survivors, log_crowding), loss(
-        laws.overflow, log_crowding, log_list**2
-    )
+    ml = loss(laws.ml, log_survivors, log_crowding)
+    return ml, loss(laws.overflow, log_crowding, log_list**2)
 
 
 def list_gain_db(list_size: int) -> float:

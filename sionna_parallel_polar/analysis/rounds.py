@@ -53,10 +53,8 @@ class Reliabilities:
         if rounds.construction == CHASE:
             for pick, mode in enumerate(rounds.schemes[0].modes):
                 snrs = np.sum([self._column_snrs(number, pick) for number in numbers], axis=0)
-                yield (
-                    (0, pick),
-                    _evolved(code_bit_log_snrs(rounds, 0, pick, snrs), mode.frame.parts),
-                )
+                log_snr = code_bit_log_snrs(rounds, 0, pick, snrs)
+                yield (0, pick), _evolved(log_snr, mode.frame.parts)
         elif rounds.construction == EXTENSION:
             for pick in range(len(rounds.schemes[0].modes)):
                 blocks = [self._inputs(number, pick) for number in numbers]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -16,7 +16,7 @@ from ..scheme.scheme import Scheme
 from . import display
 
 
-class AnyDesign(ABC):
+class AnyDesign(storage.Stored):
     """Something to simulate, store and show. The reference lists the members that are public."""
 
     KIND: ClassVar[str]
@@ -80,24 +80,6 @@ class AnyDesign(ABC):
     def size_for(self, num_symbols: int) -> str:
         """The argument that makes a design of this kind fill so many symbols."""
         return f"num_symbols={num_symbols}"
-
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """The content of its file, as plain Python values."""
-
-    @classmethod
-    @abstractmethod
-    def from_dict(cls, record: dict[str, Any]) -> Self:
-        """The design that ``to_dict`` gave this for."""
-
-    def save(self, path: storage.PathLike) -> None:
-        """Write the design as JSON. An existing file is replaced in one step."""
-        storage.write_json(path, self.to_dict())
-
-    @classmethod
-    def load(cls, path: storage.PathLike) -> Self:
-        """Read a file that ``save`` wrote."""
-        return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_dict, (self.to_dict(),)  # copies get read-only arrays too

@@ -5,10 +5,11 @@ import json
 import os
 import shutil
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from .._locks import wait_for
 
@@ -123,3 +124,25 @@ def read_json(
     except ValueError as error:
         reason = str(error)
     raise ValueError(f"cannot load {path}: {reason}")
+
+
+class Stored(ABC):
+    """A value whose file is the JSON of its ``to_dict``."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The content of its file, as plain Python values."""
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, record: dict[str, Any]) -> Self:
+        """The value that ``to_dict`` gave this for."""
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON that holds every design whole. An existing file is replaced in one step."""
+        write_json(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a file that ``save`` wrote. Results also open from a run's checkpoint."""
+        return read_json(path, cls.from_dict, MAX_RESULT_BYTES)

@@ -10,6 +10,7 @@ from .._validate import to_numpy
 from ..backend import Tensor, ops, phy
 from ..baseline.design import LDPCBaseline
 from ..coding.nr import NRCode, sionnas_code
+from ..kernels.decoding.decoder import DECODERS
 from ..layers import ChannelInterleaver, NRPolarEncoder, Polar5GDecoder
 from ..layers.core.base import as_tensor
 from ..layers.core.foreign import Follower
@@ -85,7 +86,7 @@ def _code_for(decoder: Any, standard: NRCode) -> NRCode:
     mother = standard.mother
     frozen_pos = np.sort(to_numpy(getattr(decoder, "frozen_pos", mother.frozen_pos)))
     is_plain = standard.segments == 1 and not mother.checks
-    if _is_ours(decoder) or (is_plain and np.array_equal(frozen_pos, mother.frozen_pos)):
+    if decoder in DECODERS or (is_plain and np.array_equal(frozen_pos, mother.frozen_pos)):
         return standard
     warnings.warn(
         "this decoder cannot take the standard's code for these sizes, so the baseline sends that "
@@ -93,10 +94,6 @@ def _code_for(decoder: Any, standard: NRCode) -> NRCode:
         stacklevel=5,
     )
     return sionnas_code(phy.fec.polar.Polar5GEncoder(standard.k, standard.n))
-
-
-def _is_ours(decoder: Any) -> bool:
-    return isinstance(decoder, str) and decoder.lower() in _DEC_TYPES
 
 
 def nr_polar_transceiver(
@@ -113,7 +110,7 @@ def nr_polar_transceiver(
     else:
         link.encoder = NRPolarEncoder(spec.k, spec.n, "uci", **link.placement)
         settings = options._asdict() | link.placement
-        link.decoder = Polar5GDecoder(link.encoder, _DEC_TYPES[decoder.lower()], **settings)
+        link.decoder = Polar5GDecoder(link.encoder, _DEC_TYPES[decoder], **settings)
         sent, shortened = (np.arange(spec.n), spec.n), False
     interleaver = ChannelInterleaver(*sent, shortened=shortened, **link.placement)
     # Its frozen set assumes channels in no order.

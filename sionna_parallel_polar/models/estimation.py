@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
-from ..backend import Tensor, broadcast, ops, phy
+from ..backend import Tensor, broadcast, ops, phy, squared_magnitude
 from ..layers.core.base import as_tensor, dtype_name
 from ..layers.core.foreign import visit
 from .lmmse import LMMSEEstimator
@@ -20,10 +20,6 @@ _TINY = 1e-30
 _LEAST_ERROR = 1e-5
 """Of an estimate, over the channel's power. With less, the equaliser rounds the noise of all
 streams to nothing, and the decoder can no longer tell the weak ones from the strong."""
-
-
-def _power(values: Tensor) -> Tensor:
-    return ops.real(values) ** 2 + ops.imag(values) ** 2
 
 
 class Estimation:
@@ -57,9 +53,9 @@ class Estimation:
         """Start anew, from pairs of pilots received without noise and of their channel."""
         self._block, self._sums, self._draws = self._make_block(), np.zeros_like(self._sums), 0
         for pilots, h in batches:
-            power = _power(h)
+            power = squared_magnitude(h)
             h_hat, error = self._by_block(pilots, _LEAST_ERROR * ops.mean(power) + _TINY, device)
-            by_draw = ops.mean(ops.stack([_power(h_hat - h), error, power]), axis=(2, 3))
+            by_draw = ops.mean(ops.stack([squared_magnitude(h_hat - h), error, power]), axis=(2, 3))
             if np.isfinite(sums := to_numpy(ops.sum(by_draw, axis=1))).all():
                 self._sums, self._draws = self._sums + sums, self._draws + h.shape[0]
 
@@ -69,7 +65,7 @@ class Estimation:
         sums = as_tensor(self._sums.astype(dtype_name(error)))
         mean_power = ops.mean(sums[2], axis=(-2, -1), keepdims=True)
         unreported = ops.relu(sums[0] - sums[1]) / (mean_power + _TINY)
-        power = ops.mean(_power(h_hat), axis=(-2, -1), keepdims=True)
+        power = ops.mean(squared_magnitude(h_hat), axis=(-2, -1), keepdims=True)
         least = _LEAST_ERROR * ops.mean(power, axis=(1, 2, 3, 4), keepdims=True)
         return h_hat, ops.maximum(error + unreported * power, least)
 

@@ -14,6 +14,7 @@ from ..backend import (
     is_eager,
     ops,
     phy,
+    squared_magnitude,
     to_complex,
 )
 from ..layers.core.base import dtype_name, is_finite, repeat_to
@@ -123,7 +124,7 @@ class GridChannel:
         silence = ops.zeros((ops.shape(x)[0], response.shape[1], *streams.shape), dtype_name(x))
         noise = streams.at_data(visit(self._add_noise, device, silence, no))
         h = streams.at_data(response[:, :, 0])
-        power = ops.sum(ops.real(h) ** 2 + ops.imag(h) ** 2, axis=1)
+        power = ops.sum(squared_magnitude(h), axis=1)
         matched, divisor = ops.sum(conjugate(h) * noise, axis=1), ops.maximum(power, _TINY)
         x_hat = x + to_complex(ops.real(matched) / divisor, ops.imag(matched) / divisor)
         return x_hat, ops.maximum(no[:, None], _TINY) / power
@@ -135,7 +136,7 @@ class GridChannel:
         h_hat, error = self._estimate(y, draw, device)
         amplitudes = repeat_to(ops.sqrt(powers), self._streams.symbols)
         amplitudes = broadcast(amplitudes, tuple(ops.shape(x)))
-        scale = self._on_grid(to_complex(amplitudes, ops.zeros_like(amplitudes)), device)
+        scale = self._on_grid(to_complex(amplitudes), device)
         scale = visit(self._without_nulls, device, scale)[:, None, None]
         error = error * ops.abs(scale) ** 2
         points, noise = visit(self._equalizer, device, y, h_hat * scale, error, no)
@@ -161,5 +162,5 @@ class GridChannel:
             return self._combined(x, draw.response, draw.no, device)
         points, live, noise = self.carry(x, powers, draw, device)
         amplitudes = repeat_to(ops.sqrt(powers), self._streams.symbols)
-        x_hat = points * to_complex(amplitudes, ops.zeros_like(amplitudes))
+        x_hat = points * to_complex(amplitudes)
         return x_hat, ops.where(live > 0, noise * amplitudes**2, np.inf)

@@ -41,19 +41,15 @@ def precoded(response: Tensor, precoder: Tensor) -> Tensor:
     return einsum("brtsf,btmsf->brmsf", response, precoder)
 
 
-def _real_to_complex(values: Tensor) -> Tensor:
-    return to_complex(values, ops.zeros_like(values))
-
-
 def _inverse_diagonal(matrices: Tensor) -> Tensor:
     """Of positive definite [batch, m, m, element], by Gauss-Jordan steps on all at once."""
     size = matrices.shape[1]
     unit = as_tensor(np.eye(size, dtype=dtype_name(matrices))[..., None])
     scale = ops.real(einsum("bmme->bme", matrices)) ** -0.5
-    matrices = matrices * _real_to_complex(scale[:, :, None] * scale[:, None])
+    matrices = matrices * to_complex(scale[:, :, None] * scale[:, None])
     for at in range(size):
         column, row = matrices[:, :, at] - unit[at], matrices[:, at] + unit[at]
-        row = row * _real_to_complex(1 / ops.real(matrices[:, at, at]))[:, None]
+        row = row * to_complex(1 / ops.real(matrices[:, at, at]))[:, None]
         matrices = matrices - column[:, :, None] * row[:, None]
     return ops.real(einsum("bmme->bme", matrices)) * scale**2
 
@@ -64,5 +60,5 @@ def lmmse_gains(response: Tensor, no: Tensor) -> Tensor:
     strongest = ops.max(ops.real(gram), axis=(1, 2), keepdims=True)
     no = ops.maximum(no[:, None, None, None], _LEAST_NOISE * strongest + 1e-30)
     unit = as_tensor(np.eye(gram.shape[1], dtype=dtype_name(no))[..., None])
-    errors = _inverse_diagonal(gram + _real_to_complex(no * unit))
+    errors = _inverse_diagonal(gram + to_complex(no * unit))
     return ops.sqrt(ops.relu(1 / errors - no[:, 0]))

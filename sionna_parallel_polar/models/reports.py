@@ -68,8 +68,7 @@ class Reports:
 
     def precoder(self, known: Tensor, streams: int) -> Tensor:
         """A subband's subcarriers count as further receive antennas."""
-        weights = as_tensor(self._weights)
-        weights = to_complex(weights, ops.zeros_like(weights))
+        weights = to_complex(as_tensor(self._weights))
         members = ops.take(known, self._members, axis=-1) * weights
         _, receive, transmit, _, size, subbands = members.shape
         stacked = ops.transpose(members, (0, 1, 4, 2, 3, 5))

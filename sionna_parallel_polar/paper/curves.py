@@ -18,7 +18,7 @@ from ..coding.crc import Crc
 from ..design.code import Design
 from ..planning.design_code import design_code
 from ..plots import COLOURS, legend_beside, plot_counts
-from ..simulation.api import simulate, sweep
+from ..simulation.api import simulate
 from ..theory.bounds import normal_approximation_db
 from .ldpc import ldpc_counts
 from .scenario import FULL, GAINS, QUICK, Budget, Effort, K, N
@@ -86,18 +86,19 @@ def polar_curve(study: Study, decoding: Decoding, budget: Budget, folder: Path |
         powers.pop(0)
     rows: Rows = []
     for power in powers:
-        name = "_".join(map(str, (*decoding[:4], f"{power:.2f}")))
+        name = f"{decoding.decoder}_{decoding.list_size}_{decoding.crc}_{decoding.allocation}"
+        name += f"_{power:.2f}"
         if decoding.checks:
             name += "_checks"
-        (point,) = sweep(
+        point = simulate(
             design(power),
-            [power],
             decoder=decoding.decoder,
             list_size=decoding.list_size,
             target_errors=budget.errors,
             max_frames=budget.frames,
             checkpoint=folder and folder / f"{name}.json",
-        ).points
+            progress=True,
+        )
         rows.append((power, point.frame_errors, point.frames))
         if point.fer <= budget.lowest_fer:
             break
@@ -116,9 +117,9 @@ def ldpc_curve(study: Study, budget: Budget, folder: Path | None) -> Rows:
     while len(powers) > 2 and is_hopeless(powers[2]):
         powers = powers[2:]
     for power in powers[1:]:
-        frames, errors, *_ = ldpc_counts(study.gains, *size, power, budget, folder=folder)
-        rows.append((power, errors, frames))
-        if errors <= frames * budget.lowest_fer:
+        counts = ldpc_counts(study.gains, *size, power, budget, folder=folder)
+        rows.append((power, counts.frame_errors, counts.frames))
+        if counts.frame_errors <= counts.frames * budget.lowest_fer:
             break
     return rows
 
@@ -137,10 +138,8 @@ def polar_curves(study: Study, effort: Effort, folder: Path | None) -> Iterator[
     for decoder in DECODERS:
         for allocation in ("polar", "mercury"):
             decoding = decoder._replace(allocation=allocation)
-            yield (
-                str(decoding),
-                polar_curve(study, decoding, getattr(effort, decoding.decoder), folder),
-            )
+            budget = getattr(effort, decoding.decoder)
+            yield str(decoding), polar_curve(study, decoding, budget, folder)
 
 
 def draw_curves(study: Study, curves: dict[str, Rows], ax: Any = None) -> Any:

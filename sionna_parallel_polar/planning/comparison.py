@@ -33,7 +33,7 @@ def _deviation_db(curve: SweepResult, fer: float) -> float:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Comparison:
+class Comparison(storage.Stored):
     """Our link and the LDPC baseline on one channel. ``compare`` makes one; print it.
 
     Attributes:
@@ -97,9 +97,8 @@ class Comparison:
             "baseline": f"{ldpc_db:.2f} dB ({self._label('ldpc')})",
             "our lead": f"{ldpc_db - ours_db:.2f} dB (95 % interval: {low:.2f} to {high:.2f})",
         }
-        for line in tables.footnote(
-            [*enclosing_points(self.ours, fer), *enclosing_points(self.ldpc, fer)]
-        ):
+        deciding = [*enclosing_points(self.ours, fer), *enclosing_points(self.ldpc, fer)]
+        for line in tables.footnote(deciding):
             rows["caution"] = line.removeprefix("* ")
         return rows
 
@@ -115,17 +114,17 @@ class Comparison:
         # The baseline carries our CRC as payload, so its own Eb/N0 would count more bits.
         shift = getattr(self.ours[0], x) - self.ours[0].power_db
         y = ("fer" if self.ours[0].design.rounds == 1 else "throughput") if y is None else y
-        if _validate.choice("y", y, plots.Y_NAMES) == "throughput":
-            for name, marker in zip(_CURVES, "os", strict=True):
-                curve, style = getattr(self, name), {"label": self._label(name), "marker": marker}
-                powers, rates = curve.power_db + shift, curve.throughput * self._payload_share(name)
-                ax = plots.plot_throughput(powers, rates, ax, plots.X_LABELS[x], **style)
-            return ax
+        y, label = _validate.choice("y", y, plots.Y_NAMES), plots.X_LABELS[x]
         for name, marker in zip(_CURVES, "os", strict=True):
-            rows = {(p.power_db + shift, p.frame_errors, p.frames): p for p in getattr(self, name)}
-            doubtful = [row for row, point in rows.items() if point.few_draws]
-            style = {"label": self._label(name), "marker": marker}
-            ax = plots.plot_counts(list(rows), ax, plots.X_LABELS[x], doubtful, **style)
+            curve, style = getattr(self, name), {"label": self._label(name), "marker": marker}
+            powers = curve.power_db + shift
+            if y == "throughput":
+                rates = curve.throughput * self._payload_share(name)
+                ax = plots.plot_throughput(powers, rates, ax, label, **style)
+            else:
+                ax = plots.plot_points(powers, curve.points, ax, label, **style)
+        if y == "throughput":
+            return ax
         plots.plot_limit(np.add(self.limit_curve, [shift, 0]), ax)
         ours_db, ldpc_db = self._needed_db()
         return plots.plot_lead(ours_db + shift, ldpc_db + shift, self.target_fer, ax)
@@ -149,26 +148,17 @@ class Comparison:
             **curves, **{name: record[name] for name in ("target_fer", "limit_db", "limit_curve")}
         )
 
-    def save(self, path: storage.PathLike) -> None:
-        """Write the counts and both designs as JSON."""
-        storage.write_json(path, self.to_dict())
-
-    @classmethod
-    def load(cls, path: storage.PathLike) -> Comparison:
-        """Read a file that ``save`` wrote."""
-        return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
-
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each point, with ours first. Eb/N0 and throughput count our payload."""
         shift = self.ours[0].ebno_db - self.ours[0].power_db
         rows = csv_rows([*self.ours, *self.ldpc])
         links = [name for name in _CURVES for _ in getattr(self, name)]
-        for link, row in zip(links, rows, strict=True):
+        rows = [{"link": link} | row for link, row in zip(links, rows, strict=True)]
+        for row in rows:
             row["ebno_db"] = row["power_db"] + shift
             if "throughput" in row:
-                row["throughput"] *= self._payload_share(link)
-        named = [{"link": link} | row for link, row in zip(links, rows, strict=True)]
-        storage.write_text(path, tables.as_csv(named))
+                row["throughput"] *= self._payload_share(row["link"])
+        storage.write_text(path, tables.as_csv(rows))
 
     def __str__(self) -> str:
         return display.as_text(self.summary())

@@ -155,15 +155,13 @@ def design_code(
         parity = pac.convolution_checks(taps, free, mode.shortened_pos, length)
         mode = replace(mode, code=code_with(free, length, task.crc, parity))
     own_code = None if info_pos is None else [info_pos.tolist(), parity.to_record()]
+    shares = name if isinstance(allocation, str) else (allocation / allocation.max()).tolist()
+    order = mapping.lower() if isinstance(mapping, str) else _digest(mode.permutation.tolist())
     request = {
         "function": "design_code",
         "modulation": task.frame.modulation.name,
-        "allocation": name
-        if isinstance(allocation, str)
-        else (allocation / allocation.max()).tolist(),
-        "mapping": mapping.lower()
-        if isinstance(mapping, str)
-        else _digest(mode.permutation.tolist()),
+        "allocation": shares,
+        "mapping": order,
         "frozen_pos": None if own_code is None else _digest(own_code),
         "convolution": None if taps is None else _digest(np.asarray(taps).tolist()),
     }

@@ -54,12 +54,8 @@ def _beat(
     n = request.symbols * MODULATIONS[name].bits_per_symbol
     if not 2 <= n <= _validate.MAX_LENGTH:
         return best
-    options: dict[str, Any] = {
-        "crc": request.crc,
-        "modulation": name,
-        "list_size": request.list_size,
-    }
-    make = partial(design_code, request.gains, n, power_db=request.power_db, **options)
+    make = partial(design_code, request.gains, n, power_db=request.power_db, modulation=name)
+    make = partial(make, crc=request.crc, list_size=request.list_size)
     least, first = (1, first) if best is None else (best.k + 1, best.k + 1)
     sizes = range(least, n - crc_length(request.crc) + 1)
     while True:

@@ -44,39 +44,32 @@ def by_estimate(target_fer: float, design: Design | LinkDesign) -> Margin:
     return Margin(design.fer_estimate <= target_fer, room)
 
 
-def _by_simulation(
-    target_fer: float,
-    most_errors: int,
-    most_frames: float,
-    options: dict[str, Any],
-    design: Design | LinkDesign,
-) -> Margin:
-    """A design meets the target if its whole 95 % interval does."""
-    decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "auto"
-    options = {"decoder": decoder} | options
-    run = partial(simulate, design, **options)
-    for errors in (min(_PILOT_ERRORS, most_errors), most_errors):
-        frames = int(min(np.ceil(max(errors, 4) / target_fer), most_frames))
-        result = run(target_errors=errors, max_frames=frames)
-        low, high = result.interval
-        if not low <= target_fer < high:
-            break
-    fer = (result.frame_errors + 0.5) / (result.frames + 1)
-    return Margin(high <= target_fer, np.log(0.9 * target_fer / fer) / _LIST_STEEPNESS)
-
-
 def by_simulation(target_fer: float, options: dict[str, Any]) -> Callable[[Any], Margin]:
+    """A design meets the target if its whole 95 % interval does."""
     options = dict(options)
-    errors = _validate.integer("target_errors", options.pop("target_errors", _ERRORS), 1)
-    frames = np.inf
+    most_errors = _validate.integer("target_errors", options.pop("target_errors", _ERRORS), 1)
+    most_frames = np.inf
     if "max_frames" in options:
-        frames = _validate.integer("max_frames", options.pop("max_frames"), 1)
-        if confidence_interval(0, frames)[1] > target_fer:
+        most_frames = _validate.integer("max_frames", options.pop("max_frames"), 1)
+        if confidence_interval(0, most_frames)[1] > target_fer:
             raise ValueError(
-                f"max_frames={frames} cannot show target_fer={target_fer:g}, even without an "
+                f"max_frames={most_frames} cannot show target_fer={target_fer:g}, even without an "
                 f"error; allow {np.ceil(4 / target_fer):.0f} frames or more"
             )
-    return partial(_by_simulation, target_fer, errors, frames, options)
+
+    def judge(design: Design | LinkDesign) -> Margin:
+        decoder = "adaptive" if crc_length(design.crc) >= SAFE_CRC_LENGTH else "auto"
+        run = partial(simulate, design, decoder=decoder)
+        for errors in (min(_PILOT_ERRORS, most_errors), most_errors):
+            frames = int(min(np.ceil(max(errors, 4) / target_fer), most_frames))
+            result = run(target_errors=errors, max_frames=frames, **options)
+            low, high = result.interval
+            if not low <= target_fer < high:
+                break
+        fer = (result.frame_errors + 0.5) / (result.frames + 1)
+        return Margin(high <= target_fer, np.log(0.9 * target_fer / fer) / _LIST_STEEPNESS)
+
+    return judge
 
 
 def next_code_size(design: Design, room: float) -> tuple[int, int]:

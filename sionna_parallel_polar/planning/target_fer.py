@@ -21,11 +21,8 @@ _NEAR_DB, _NEAR_LOG_FER = 0.25, 0.5  # a design that misses its power by less is
 _SEED = 1 << 61  # none that a user is likely to check the result with
 _ERRORS = (8, 24, 96)
 """Of the runs that find the waterfall, of those that say where to design, and of the last."""
-_TOLERANCES = (
-    1.2,
-    0.7,
-    0.45,
-)  # of the log FER; from as near as this, one step by the slope will do
+_TOLERANCES = (1.2, 0.7, 0.45)
+"""Of the log FER; from as near as this, one step by the slope will do."""
 _CLEAR_CHANGE = 1.2  # of the log FER between two runs, which then tell the slope
 _MOST_RUNS = 30
 
@@ -98,10 +95,11 @@ class PowerFinder:
         for _ in range(_MOST_RUNS):
             excess = self._run(design, _ERRORS[stage])
             if last is not None:
-                moved_db, fallen = self.power_db - last[0], last[1] - excess
+                last_db, last_excess = last
+                moved_db, fallen = self.power_db - last_db, last_excess - excess
                 if abs(fallen) > _CLEAR_CHANGE and fallen * moved_db > 0:
                     self._slope = fallen / moved_db
-                elif excess * last[1] > 0:
+                elif excess * last_excess > 0:
                     self._slope /= 2
             last, next_db = (self.power_db, excess), self.power_db + excess / self._slope
             if abs(next_db - first_db) > REACH_DB or within_range(next_db) != next_db:

@@ -85,7 +85,7 @@ class PowerCheck:
 
     def working_scheme(self) -> Scheme:
         """With the least floor that a few searches find, scaled to the power that was asked for."""
-        best = self._working[0]
+        best, _ = self._working
         first_db, least = best.modes[0].power_db, self._floor(best)
         for margin_db in _MARGINS_DB:
             if least:
@@ -97,7 +97,7 @@ class PowerCheck:
     def advise(self, consequence: str) -> None:
         if not is_wanted():
             return
-        needed_db = self._working[1]
+        _, needed_db = self._working
         needs = f"needs about {needed_db:.1f} dB"
         if needed_db == np.inf:
             needs = "is out of reach, since too many channels are dead"

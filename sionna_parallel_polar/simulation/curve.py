@@ -135,9 +135,9 @@ class Run:
         options = self._options
         with open_workers(options.executor, options.threads, options.device) as workers:
             for number, (scenario, history) in enumerate(points, 1):
-                label = f"{history.power_db:.2f} dB" + f" ({number}/{len(points)})" * (
-                    len(points) > 1
-                )
+                label = f"{history.power_db:.2f} dB"
+                if len(points) > 1:
+                    label += f" ({number}/{len(points)})"
                 try:
                     mark = self._count(scenario, history, workers, label)
                 finally:

@@ -107,9 +107,8 @@ class DrawStream:
 
     @property
     def block_size(self) -> int:
-        return int(
-            np.clip(1 << (_GAINS_PER_BLOCK // self.channels).bit_length() >> 1, *_BLOCK_RANGE)
-        )
+        power_of_two = 1 << (_GAINS_PER_BLOCK // self.channels).bit_length() >> 1
+        return int(np.clip(power_of_two, *_BLOCK_RANGE))
 
     def block(self, number: int) -> Draws:
         if number in self._kept:

@@ -71,8 +71,12 @@ class SimulationResult(Point):
         printer.text(str(self))
 
 
+def _of_each_point(name: str) -> Any:
+    return property(lambda curve: np.array([getattr(point, name) for point in curve]))
+
+
 @dataclass(frozen=True)
-class SweepResult:
+class SweepResult(storage.Stored):
     """A curve: one ``SimulationResult`` for each power that was run. Index or iterate it."""
 
     points: tuple[SimulationResult, ...]
@@ -86,34 +90,14 @@ class SweepResult:
     def __getitem__(self, index: int) -> SimulationResult:
         return self.points[index]
 
-    @property
-    def power_db(self) -> np.ndarray:
-        return np.array([point.power_db for point in self])
-
-    @property
-    def ebno_db(self) -> np.ndarray:
-        return np.array([point.ebno_db for point in self])
-
-    @property
-    def fer(self) -> np.ndarray:
-        return np.array([point.fer for point in self])
-
-    @property
-    def ber(self) -> np.ndarray:
-        return np.array([point.ber for point in self])
-
-    @property
-    def fer_by_round(self) -> np.ndarray:
-        """[point, round]"""
-        return np.array([point.fer_by_round for point in self])
-
-    @property
-    def mean_rounds(self) -> np.ndarray:
-        return np.array([point.mean_rounds for point in self])
-
-    @property
-    def throughput(self) -> np.ndarray:
-        return np.array([point.throughput for point in self])
+    power_db = _of_each_point("power_db")
+    ebno_db = _of_each_point("ebno_db")
+    fer = _of_each_point("fer")
+    ber = _of_each_point("ber")
+    fer_by_round = _of_each_point("fer_by_round")
+    """[point, round]"""
+    mean_rounds = _of_each_point("mean_rounds")
+    throughput = _of_each_point("throughput")
 
     def power_db_at(self, fer: float) -> float:
         """The power at which the curve crosses ``fer``, interpolated and never extrapolated.
@@ -142,21 +126,10 @@ class SweepResult:
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> SweepResult:
         is_checkpoint = storage.kind_of(record) == checkpoint.KIND
-        points = tuple(
-            _points_of_checkpoint(record) if is_checkpoint else _points_of_results(record)
-        )
+        points = _points_of_checkpoint(record) if is_checkpoint else _points_of_results(record)
         if not points:
             raise ValueError("it holds no points")
-        return cls(points)
-
-    def save(self, path: storage.PathLike) -> None:
-        """Write the counts and the whole designs as JSON."""
-        storage.write_json(path, self.to_dict())
-
-    @classmethod
-    def load(cls, path: storage.PathLike) -> SweepResult:
-        """Read results, or all that a checkpoint has counted so far."""
-        return storage.read_json(path, cls.from_dict, storage.MAX_RESULT_BYTES)
+        return cls(tuple(points))
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each point. It describes the design; only ``save`` stores it."""
@@ -167,16 +140,14 @@ class SweepResult:
 
         ``style`` goes to Matplotlib's ``errorbar``.
         """
-        from ..plots import X_LABELS, Y_NAMES, plot_counts, plot_throughput
+        from .. import plots
 
-        x = _validate.choice("x", x, X_LABELS)
-        label = f"{tables.decoder_name(self[0])}, {self[0].design.legend()}"
-        if _validate.choice("y", y, Y_NAMES) == "throughput":
-            own = {"label": label} | style
-            return plot_throughput(getattr(self, x), self.throughput, ax, X_LABELS[x], **own)
-        rows = [(getattr(point, x), point.frame_errors, point.frames) for point in self]
-        doubtful = [row for row, point in zip(rows, self, strict=True) if point.few_draws]
-        return plot_counts(rows, ax, X_LABELS[x], doubtful, **({"label": label} | style))
+        x = _validate.choice("x", x, plots.X_LABELS)
+        places, xlabel = getattr(self, x), plots.X_LABELS[x]
+        style.setdefault("label", f"{tables.decoder_name(self[0])}, {self[0].design.legend()}")
+        if _validate.choice("y", y, plots.Y_NAMES) == "throughput":
+            return plots.plot_throughput(places, self.throughput, ax, xlabel, **style)
+        return plots.plot_points(places, self.points, ax, xlabel, **style)
 
     def __str__(self) -> str:
         return tables.as_text(self.points)
@@ -209,9 +180,8 @@ def result_of(history: History, mark: Mark, settings: Mapping[str, Any]) -> Simu
         digest, *of_draws = (None if word == "None" else word for word in history.digest.split())
         design = UnknownDesign(str(digest), fades=bool(of_draws))
         if of_draws:
-            about_draws = dict(
-                zip(ABOUT_DRAWS, (int(str(of_draws[0])), *of_draws[1:]), strict=True)
-            )
+            count, *digests = of_draws
+            about_draws = dict(zip(ABOUT_DRAWS, (int(str(count)), *digests), strict=True))
     elif design.crc is None:
         counts = counts._replace(undetected_errors=None)
     if design.OWN_DECODER:  # which tells nothing of likelihoods

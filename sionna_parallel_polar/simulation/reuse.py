@@ -62,9 +62,9 @@ def advise_on(points: Iterable[Point]) -> None:
     """One warning, about the lowest of the points that have too few draws."""
     if flawed := [point for point in points if point.few_draws]:
         lowest, others = min(flawed, key=lambda point: point.fer), len(flawed) - 1
-        where = f"at {lowest.power_db:.2f} dB" + f" (and {others} more of the powers)" * bool(
-            others
-        )
+        where = f"at {lowest.power_db:.2f} dB"
+        if others:
+            where += f" (and {others} more of the powers)"
         advise(
             f"{where}, {lowest.flaw}, so the result holds for these draws and may be far off "
             f"for their channel; {_remedy(lowest.fer or lowest.interval[1])}"

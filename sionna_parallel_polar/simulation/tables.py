@@ -60,14 +60,10 @@ def _heading(point: Point, kinds: list[str]) -> list[str]:
 
 def _line(point: Point, kinds: list[str]) -> str:
     low, high = point.interval
-    return (
-        (
-            f"{point.power_db:10.2f}  {point.fer:9.2e}  {low:8.2e} to {high:8.2e}"
-            f"  {point.ber:9.2e}  {point.frame_errors:7d}  {point.frames:10d}"
-        )
-        + "".join(f"  {count:>10}" for count in _kind_counts(point, kinds))
-        + _mark(point)
-    )
+    rates = f"{point.fer:9.2e}  {low:8.2e} to {high:8.2e}  {point.ber:9.2e}"
+    counts = f"{point.frame_errors:7d}  {point.frames:10d}"
+    optional = "".join(f"  {count:>10}" for count in _kind_counts(point, kinds))
+    return f"{point.power_db:10.2f}  {rates}  {counts}{optional}{_mark(point)}"
 
 
 def as_text(points: Sequence[Point]) -> str:

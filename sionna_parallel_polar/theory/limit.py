@@ -130,8 +130,6 @@ def normal_approximation_fer(
     """
     draws = np.atleast_2d(_validate.gains_or_draws(gains))
     symbols = _validate.integer("num_symbols", num_symbols, draws.shape[1], _validate.MAX_LENGTH)
-    limit, powers_db = (
-        Limit(draws, symbols, _validate.integer("k", k, 1)),
-        _validate.to_numpy(power_db),
-    )
+    limit = Limit(draws, symbols, _validate.integer("k", k, 1))
+    powers_db = _validate.to_numpy(power_db)
     return limit.fers(map(_validate.power_db, powers_db.ravel())).reshape(powers_db.shape)

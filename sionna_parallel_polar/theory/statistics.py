@@ -6,12 +6,13 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import betaincinv
 
+_TAIL = (1 - 0.95) / 2
 
-def confidence_interval(errors: int, frames: int, level: float = 0.95) -> tuple[float, float]:
-    """The Clopper-Pearson interval of an error rate."""
-    tail = (1 - level) / 2
-    low = betaincinv(errors, frames - errors + 1, tail) if errors else 0.0
-    high = betaincinv(errors + 1, frames - errors, 1 - tail) if errors < frames else 1.0
+
+def confidence_interval(errors: int, frames: int) -> tuple[float, float]:
+    """The 95 % Clopper-Pearson interval of an error rate."""
+    low = betaincinv(errors, frames - errors + 1, _TAIL) if errors else 0.0
+    high = betaincinv(errors + 1, frames - errors, 1 - _TAIL) if errors < frames else 1.0
     return float(low), float(high)
 
 

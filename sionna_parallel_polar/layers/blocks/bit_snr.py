@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from ...backend import Tensor, keras, ops, require
+from ...backend import Tensor, keras, ops, require, squared_magnitude
 from ...design.interface import AnyDesign, only_mode
 from ...kernels.chain.planning import NOT_FINITE
 from ...scheme.frame_format import FrameFormat
@@ -73,7 +73,7 @@ class CodeBitSNR(BitOrder):
         for _ in range(len(h.shape) - len(no.shape)):
             no = no[..., None]
         h, modulation = self._as_complex(h), self._modulation
-        power = ops.real(h) ** 2 + ops.imag(h) ** 2
+        power = squared_magnitude(h)
         if no.shape[-1] not in (1, None):  # a variance for each symbol
             power = repeat_to(power, no.shape[-1])
         snr = power * (2 / modulation.dimensions) / ops.maximum(no, 1e-30)

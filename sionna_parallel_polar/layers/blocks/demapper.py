@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._advice import advise
-from ...backend import Tensor, broadcast, keras, ops, with_gradient_of
+from ...backend import Tensor, broadcast, keras, ops, squared_magnitude, with_gradient_of
 from ...design.interface import AnyDesign, only_mode
 from ...kernels.chain.demapping import Demapped, Demapping
 from ...theory.modulation import get_modulation
@@ -88,7 +88,7 @@ class ParallelDemapper(Block):
 
     def _statistics(self, y: Tensor, h: Tensor, no: Tensor) -> list[Tensor]:
         """The SNR, and the matched filter's output in each dimension over half the noise."""
-        power = ops.real(h) ** 2 + ops.imag(h) ** 2 if is_complex(h) else h**2
+        power = squared_magnitude(h) if is_complex(h) else h**2
         live = ops.cast(power > no * _SNR_RANGE[0], self._real)
         weight = live / (ops.maximum(no, power / _SNR_RANGE[1]) + (1 - live))
         real, imaginary = ops.real(y), ops.imag(y)

@@ -150,7 +150,7 @@ class Placed:
 
     def _as_complex(self, tensor: Tensor) -> Tensor:
         """Unlike a cast, this passes a gradient back without a warning."""
-        return tensor if is_complex(tensor) else to_complex(tensor, ops.zeros_like(tensor))
+        return tensor if is_complex(tensor) else to_complex(tensor)
 
     def get_config(self) -> dict[str, Any]:
         name, trainable = self.name, self.trainable  # type: ignore[attr-defined]
