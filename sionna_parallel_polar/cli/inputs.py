@@ -20,8 +20,7 @@ from ..design.interface import AnyDesign
 from ..design.records import draws_digest
 from ..files import storage
 from ..files.codes import load_checks, load_frozen
-from ..files.reader import load_draws, load_gains
-from ..files.units import UNITS, to_amplitudes, validate_unit
+from ..files.reader import UNITS, load_draws, load_gains, to_amplitudes
 from ..kernels.decoding.decoder import USUAL_LIST
 from ..planning.channels import Channel, draws_to_design_on
 from ..planning.design_harq import design_harq
@@ -35,7 +34,7 @@ from ..theory.rayleigh import rayleigh_draws
 from .parser import NEW_DRAWS
 
 _FILE_FLAGS = ("column", "part", "unused", "decimal", "encoding", "channels_in", "header")
-_UNIT_FLAGS = ("gains_db", "gains_unit")
+_UNIT_FLAGS = ("gains_unit",)
 _RAYLEIGH_FLAGS = ("channels", "delay_profile", "subcarrier_spacing")
 _DESIGN_FLAGS = ("allocation", "mapping", "crc", "modulation", "csit", "convolution")
 _SIZE_FLAGS = ("gains", "gains_file", "n", "symbols", "k")
@@ -60,9 +59,9 @@ def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
 
 def _read(load: Callable[..., np.ndarray], path: str, args: Namespace) -> np.ndarray:
     options = {name: getattr(args, name) for name in _FILE_FLAGS}
-    found = load(path, unit=args.gains_unit, db=args.gains_db, **options)
+    found = load(path, unit=args.gains_unit, **options)
     if not getattr(args, "quiet", False):
-        unit = UNITS[validate_unit(args.gains_unit, args.gains_db) or "amplitude"].partition(",")[0]
+        unit = UNITS[(args.gains_unit or "amplitude").lower()].partition(",")[0]
         draws, magnitudes = f"{len(found)} draws of " * (found.ndim == 2), np.abs(found)
         print(
             f"Read {draws}{found.shape[-1]} channels from {path} as {unit}; "
@@ -151,7 +150,7 @@ def gains_or_draws(args: Namespace) -> np.ndarray:
     if args.gains_file is not None:
         return _read(partial(load_gains, row=args.row), args.gains_file, args)
     _refuse(args, _FILE_FLAGS, "applies only to --gains-file and --draws-file")
-    return to_amplitudes(args.gains, args.gains_unit, args.gains_db)
+    return to_amplitudes(args.gains, args.gains_unit)
 
 
 def known_gains(args: Namespace) -> np.ndarray | None:

@@ -96,18 +96,17 @@ def _add_gains_flags(parser: ArgumentParser, required: bool) -> Any:
         "--gains-file", metavar="FILE", help="a table, or a NumPy, MATLAB or JSON file"
     )
     add = channels.add_argument
-    add(
-        "--gains-db",
-        action=BooleanOptionalAction,
-        help="whether the gains are in dB: 20 log10 of the amplitude",
-    )
-    add("--gains-unit", metavar="UNIT", help="amplitude, power (linear), db or loss-db")
+    units = channels.add_mutually_exclusive_group().add_argument
+    units("--gains-unit", metavar="UNIT", help="amplitude, power (linear), db or loss-db")
+    for flag, unit in {"--gains-db": "db", "--no-gains-db": "amplitude"}.items():
+        short = f"short for --gains-unit {unit}"
+        units(flag, dest="gains_unit", action="store_const", const=unit, help=short)
     add("--row", type=int, help="the draw to take from a file with a row for each, from 1")
     add("--column", help="the file's column, variable or key: a name, or a number from 1")
     add("--part", help="a path to the gains in the file, such as 'data.h[:, 6:12, 0]', from 0")
     add("--unused", metavar="MARK", help="what marks an unused channel: nan, a word or a number")
     add("--decimal", help="point or comma: the table's decimal mark, if ambiguous")
-    add("--encoding", help="the table's text encoding, if ambiguous")
+    add("--encoding", help="the table's text encoding, if it is not UTF-8")
     add("--channels-in", help="rows or columns: where a file of draws has them, if ambiguous")
     add(
         "--header",

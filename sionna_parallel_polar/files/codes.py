@@ -6,44 +6,15 @@ from typing import Any
 import numpy as np
 
 from . import storage
-from .columns import OnlyAnIndexError
-from .formats import open_file
-from .table import Hints
-
-_AFF3CT_HEADER = re.compile(r"\A\s*\d+\s*\n\s*(awgn|bec|bsc)\s*\n\s*[\d.e+-]+\s*\n", re.I)
+from .choice import find
+from .content import Request
+from .formats import opened
 
 
-def _whole_numbers(path: storage.PathLike) -> tuple[np.ndarray, str]:
-    """And the words that were taken for their heading."""
-    content = open_file(path, None, None)
-    if isinstance(content.found, str):
-        text = _AFF3CT_HEADER.sub("", content.found)
-        text = re.sub(r"(?i)\bfalse\b", "0", re.sub(r"(?i)\btrue\b", "1", text))
-        content = content._replace(found=text)
-    try:
-        found = content.column(Hints("point", is_counted=True))
-    except OnlyAnIndexError as error:  # which is what a list of positions looks like
-        found = error.column
-    values = found.numbers()
-    if np.iscomplexobj(values) or not (abs(values) < 2**31).all() or (values % 1).any():
-        raise ValueError("positions must be whole numbers")
-    return values.astype(np.int64), found.name or ""
-
-
-def _validate_none_lost(found: int, heading: str, length: int, count: int) -> None:
-    """A first value with a word before it looks like a heading such as "N = 16"."""
-    is_power_of_two = found + 1 >= length and not found & (found + 1)
-    if found != count and (found + 1 == count or is_power_of_two) and re.search(r"\d", heading):
-        raise ValueError(
-            f"one value is missing, and {heading[:40]!r} may hold it; put words on a line of "
-            "their own"
-        )
-
-
-def _worst_first(order: np.ndarray) -> np.ndarray:
-    """Whatever the channels, the first bit is the least reliable and the last one the most."""
-    first, last = order.argmin(), order.argmax()
-    return order if first < last else order[::-1]
+def _as_numbers(text: str) -> str:
+    """Without the header of AFF3CT's files, and with 0 and 1 for booleans."""
+    text = re.sub(r"(?i)\A\s*\d+\s*\n\s*(awgn|bec|bsc)\s*\n\s*[\d.e+-]+\s*\n", "", text)
+    return re.sub(r"(?i)\bfalse\b", "0", re.sub(r"(?i)\btrue\b", "1", text))
 
 
 def load_frozen(path: storage.PathLike, length: int, count: int) -> np.ndarray:
@@ -51,18 +22,18 @@ def load_frozen(path: storage.PathLike, length: int, count: int) -> np.ndarray:
 
     ``length`` is that of the mother code. A longer order, such as the 5G sequence, is cut to it.
     """
-    try:
-        values, heading = _whole_numbers(path)
-        _validate_none_lost(len(values), heading, length, count)
-    except ValueError as error:
-        reason = re.split(r"; (pick|if|name) |\. If ", str(error))[0]
-        raise ValueError(f"cannot read a frozen set from {path}: {reason}") from None
+    with opened(path, Request("a frozen set", decimal="point", edit=_as_numbers)) as found:
+        values = find(*found)[0]
+        if np.iscomplexobj(values) or not (abs(values) < 2**31).all() or (values % 1).any():
+            raise ValueError("positions must be whole numbers")
+    values = values.astype(np.int64)
     if len(values) > 2 and values.max() <= 1:
         return values.astype(bool) if values.min() >= 0 else values
     order = values - values.min()
     is_order = values.min() in (0, 1) and np.array_equal(np.sort(order), np.arange(len(order)))
     if is_order and len(order) >= length:
-        order = _worst_first(order)
+        # Whatever the channels, the first bit is the least reliable and the last one the most.
+        order = order if order.argmin() < order.argmax() else order[::-1]
         return np.sort(order[order < length][: max(count, 0)])
     return values
 

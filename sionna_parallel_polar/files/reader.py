@@ -1,80 +1,91 @@
-"""From a file of any supported kind to gains or draws."""
+"""From a file of any supported kind to gains or draws, as amplitudes."""
 
-from __future__ import annotations
-
+import re
 from typing import Any
 
 import numpy as np
 
-from .. import _validate
-from . import storage
-from .columns import Column
-from .draws import Found, find_draws, validate_only_gains
-from .formats import Content, open_file
-from .parts import narrowed
-from .table import Hints
-from .text import advice_on_mark, parse_number
-from .units import to_amplitudes, validate_unit
+from .. import _advice, _validate
+from .choice import find
+from .content import Request, to_number
+from .formats import opened
+from .storage import PathLike
 
-_BLANKS = ("", "nan", "null", "empty")
-
-
-class _Answers:
-    """The arguments that both readers take."""
-
-    def __init__(self, part: Any, unused: Any, decimal: Any, channels_in: Any, header: Any) -> None:
-        if decimal is not None:
-            decimal = _validate.choice("decimal", decimal, ("point", "comma"))
-        if channels_in is not None:
-            channels_in = _validate.choice("channels_in", channels_in, ("rows", "columns"))
-        header = None if header is None else _validate.flag("header", header)
-        if not isinstance(part, str | None):
-            raise ValueError(f"part={part!r} must be a text, such as 'data.h[:, 6:12]'")
-        mark = None if unused is None else str(unused).strip()
-        is_blank = mark is not None and mark.lower() in _BLANKS
-        self._number = None if mark is None or is_blank else parse_number(mark)
-        self._word = "null" if is_blank else mark if self._number is None else None
-        self.part, self.channels_in = part, channels_in
-        self.hints = Hints(decimal, header, is_blank)
-
-    def open(
-        self, path: storage.PathLike, column: str | int | None, encoding: str | None
-    ) -> Content:
-        content = open_file(path, column, encoding, self._word)
-        return content if self.part is None else narrowed(content, self.part.strip(), self.hints)
-
-    def draws(self, content: Content, unit: str | None) -> Found:
-        matrix, found = find_draws(content, self.hints, self.channels_in)
-        if self.part is None and found.name is None:
-            validate_only_gains(matrix, unit == "amplitude")
-        return matrix, found
-
-    def amplitudes(self, numbers: np.ndarray, found: Column, unit: Any, db: Any) -> np.ndarray:
-        """An unused channel has the gain zero."""
-        number = np.nan if self._number is None else self._number
-        is_unused = np.isnan(numbers) if self._word else numbers == number
-        if not is_unused.any():
-            return to_amplitudes(numbers, unit, db, found.label, found.remarks)
-        used = to_amplitudes(numbers[~is_unused], unit, db, found.label, found.remarks)
-        amplitudes = np.zeros(numbers.shape, used.dtype)
-        amplitudes[~is_unused] = used
-        return amplitudes
+_LINES, _BLANKS = ("rows", "columns"), ("", "nan", "null", "empty")
+UNITS = {
+    "amplitude": "amplitudes",
+    "power": "linear powers, to take their square roots",
+    "db": "gains in dB",
+    "loss-db": "losses in dB",
+}
+# CSIKit's RXTX and the Hlog of DSL modems are in dB too.
+_DB = re.compile(r"dB|(?<![A-Za-z])(?i:db[mi]?|log ?mag\w*|hlog|rxtx)(?![a-z])")
+_POWER = re.compile(
+    r"((?<![A-Za-z])(?i:powers?|pwr|energy|si?nr|cnr|rssi|rsrp|squared)|(?<=[a-z])Power)(?![a-z])"
+    r"|(?<![A-Za-z])[mµun\ufffd]W(?![A-Za-z])|[ (\[]W\b|\^2|²|\*\*2|(?<=[\w|)])\ufffd(?![\w\ufffd])"
+)
+_LOSS = re.compile(r"(?i:loss|attenuation|(?<![a-z])atten(?![a-z]))|(?<![A-Za-z])PL(?![A-Za-z])")
 
 
-def _refusal(what: str, path: storage.PathLike, error: ValueError) -> ValueError:
-    advice = advice_on_mark("nan") if " is nan;" in str(error) else ""
-    return ValueError(f"cannot read {what} from {path}: {error}{advice}")
+def _ask(reason: str, *units: str) -> ValueError:
+    flags = (f"--gains-unit {unit} (unit={unit!r}) for {UNITS[unit]}" for unit in units)
+    return ValueError(f"{reason}; pass " + ", or ".join(flags))
+
+
+def to_amplitudes(numbers: Any, unit: str | None, words: str = "") -> np.ndarray:
+    """Without a unit, ask if anything speaks against amplitudes; the likeliest unit comes first."""
+    values, unit = np.asarray(numbers), unit and _validate.choice("unit", unit, UNITS)
+    if np.iscomplexobj(values) and unit not in (None, "amplitude"):
+        raise ValueError("complex gains are amplitudes; leave out --gains-db or --gains-unit")
+    if np.iscomplexobj(values) or unit == "amplitude":
+        return values
+    # A "loss" that is mostly negative is a gain in dB by another name.
+    loss = _LOSS.search(words) if 2 * np.sum(values < 0) < values.size else None
+    if loss and unit == "db":
+        _advice.advise(f"the file says {loss[0]!r}; for losses pass --gains-unit loss-db")
+    if unit in ("db", "loss-db"):
+        return 10 ** (np.minimum(values if unit == "db" else -values, 6000) / 20)  # no overflow
+    if (values < 0).any():
+        raise _ask("a value is negative", "loss-db" if loss else "db", "amplitude")
+    if unit == "power":
+        return np.sqrt(values)
+    if loss:
+        raise _ask(f"the file says {loss[0]!r}", "loss-db", "amplitude")
+    if word := _DB.search(words):
+        raise _ask(f"the file says {word[0]!r}", "db", "amplitude")
+    if word := _POWER.search(words):
+        raise _ask(f"the file says {word[0]!r}", "power", "db", "amplitude")
+    return values
+
+
+def _load(path: PathLike, request: Request, row: int | None = None) -> np.ndarray:
+    decimal = request.decimal and _validate.choice("decimal", request.decimal, ("point", "comma"))
+    lines = request.channels_in and _validate.choice("channels_in", request.channels_in, _LINES)
+    header = None if request.header is None else _validate.flag("header", request.header)
+    mark = str(request.unused).strip().lower()
+    number = np.nan if request.unused is None else to_number(mark)
+    marks = _BLANKS if mark in _BLANKS else (mark,) if number is None else ()
+    request = request._replace(decimal=decimal, channels_in=lines, header=header, marks=marks)
+    with opened(path, request) as (content, request):
+        values, words = find(content, request)
+        if row is not None:
+            values = values[_validate.integer("row", row, 1, len(values)) - 1]
+        is_used, gains = ~np.isnan(values) if marks else values != number, np.zeros_like(values)
+        if np.isnan(used := values[is_used]).any():
+            raise ValueError("a value is nan; if that marks an unused channel, pass --unused nan")
+        gains[is_used] = to_amplitudes(used, request.unit, f"{words} {content.remarks}")
+        (_validate.gains if gains.ndim == 1 else _validate.draws)(abs(gains))
+    return gains
 
 
 def load_gains(
-    path: storage.PathLike,
+    path: PathLike,
     *,
     column: str | int | None = None,
     row: int | None = None,
     part: str | None = None,
     unused: str | float | None = None,
     unit: str | None = None,
-    db: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     channels_in: str | None = None,
@@ -82,73 +93,22 @@ def load_gains(
 ) -> np.ndarray:
     """Read channel amplitudes, real or complex, from a table, or a NumPy, MATLAB or JSON file.
 
-    The file holds a row, a column, or a column beside an index. Where it could be read in two
-    ways, the error says which argument settles it.
+    Where the file could be read in two ways, the error says which argument settles it.
 
     Args:
-        path: The file.
-        column: The column, variable or key to take: its name, or its number counted from 1.
-            "2,3" takes a real and an imaginary part.
+        column: A column, variable or key, by name or from 1. "2,3" is a complex one.
         row: Take this draw, counted from 1, of a file that ``load_draws`` reads.
-        part: A path to the part of the file that holds the gains. It has keys and NumPy's
-            subscripts, which count from 0: "result.captures[0].mer", "h[:, :, 0]", or "[:, 6:12]"
-            for a table. The other arguments then apply to that part alone.
-        unused: What marks a channel that is not in use, and so has the gain 0: a number, a word,
-            or "nan", which also stands for null and for an empty cell.
-        unit: What the values are: "amplitude", "power" (linear), "db" or "loss-db". By default
-            they are amplitudes, and a file that suggests otherwise is refused.
-        db: True for gains in dB, and False for amplitudes; short for ``unit``.
-        decimal: "point" or "comma", the decimal mark of a table.
-        encoding: The text encoding, for a file that is neither UTF nor Windows-1252.
-        channels_in, header: With ``row``, as for ``load_draws``.
-    """
-    answers, stated = _Answers(part, unused, decimal, channels_in, header), validate_unit(unit, db)
-    if row is None and (channels_in is not None or (header is not None and part is None)):
-        raise ValueError(
-            "--channels-in and --header are for a file of draws; give --row (row=) too"
-        )
-    try:
-        content = answers.open(path, column, encoding)
-        if row is None:
-            found = content.column(answers.hints)
-            numbers = found.numbers()
-        else:
-            matrix, found = answers.draws(content, stated)
-            numbers = matrix[_validate.integer("row", row, 1, len(matrix)) - 1]
-        gains = answers.amplitudes(numbers, found, unit, db)
-        _validate.gains(gains)
-    except ValueError as error:
-        raise _refusal("gains", path, error) from None
-    return gains
-
-
-def load_draws(
-    path: storage.PathLike,
-    *,
-    column: str | int | None = None,
-    part: str | None = None,
-    unused: str | float | None = None,
-    unit: str | None = None,
-    db: bool | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    channels_in: str | None = None,
-    header: bool | None = None,
-) -> np.ndarray:
-    """Read draws [D, L] of the channel amplitudes: a row for each draw, a column for each channel.
-
-    It takes the files and the arguments of ``load_gains``. ``column`` names the variable or key
-    of the matrix, or what the names of a table's columns share, such as "h" for h1, h2, h3.
-
-    Args:
-        channels_in: "rows" for a file with a row for each channel, or "columns".
+        part: A path to the gains, such as "result.captures[0].mer" or "[:, 6:12]".
+        unused: A number, a word or "nan" that marks a channel with the gain 0.
+        unit: "amplitude", "power" (linear), "db" or "loss-db".
+        decimal, encoding: A table's mark, "point" or "comma", and its encoding if not UTF-8.
+        channels_in: "rows" for draws with a row for each channel, or "columns".
         header: Whether a table's first row of numbers only names its columns.
     """
-    answers, stated = _Answers(part, unused, decimal, channels_in, header), validate_unit(unit, db)
-    try:
-        matrix, found = answers.draws(answers.open(path, column, encoding), stated)
-        draws = answers.amplitudes(matrix, found, unit, db)
-        _validate.draws(draws if np.iscomplexobj(draws) else np.abs(draws))
-    except ValueError as error:
-        raise _refusal("draws", path, error) from None
-    return draws
+    options = column, part, unused, unit, decimal, encoding, channels_in, header
+    return _load(path, Request("gains" if row is None else "draws", *options), row)
+
+
+def load_draws(path: PathLike, **options: Any) -> np.ndarray:
+    """Read draws [D, L] of the amplitudes, with the arguments of ``load_gains`` but ``row``."""
+    return _load(path, Request("draws", **options))

@@ -51,10 +51,37 @@ def test_gains_beside_a_long_capture_are_read_alone(tmp_path, kind):
     else:
         prefix, path = "link." * (kind == "struct"), tmp_path / "h.mat"
         savemat(path, {"link": arrays} if prefix else arrays, do_compression=True)
-    with within(20):
+    # SciPy unpacks 128 KiB of a MAT-file at a time, which is all of these zeros.
+    with within(20 if kind == "npz" else 100):
         assert spp.load_gains(path, column=prefix + "h").tolist() == GAINS
         with pytest.raises(ValueError, match="exceeds the limit"):
             spp.load_gains(path, column=prefix + "capture")
+
+
+@pytest.mark.slow
+def test_a_struct_is_measured_before_it_is_read(tmp_path):
+    link = {"capture": np.zeros(TOO_MANY), "h": GAINS}
+    savemat(path := tmp_path / "h.mat", {"link": link}, do_compression=True)
+    with within(300), pytest.raises(ValueError, match="exceeds the limit"):
+        spp.load_gains(path, column="link.h")
+
+
+def test_a_table_is_measured_before_its_short_lines_are_filled(write):
+    path = write("h.csv", "0.5," * 10_000 + "\n0.5,0.5" * 10_000)
+    with within(50), pytest.raises(ValueError, match="exceeds the limit"):
+        spp.load_draws(path)
+
+
+def test_hdf5_leads_to_no_other_file(tmp_path):
+    (other := tmp_path / "other.bin").write_bytes(np.array(GAINS).tobytes())
+    with h5py.File(linked := tmp_path / "other.h5", "w") as file:
+        file["h"] = GAINS
+    with h5py.File(path := tmp_path / "h.h5", "w") as file:
+        file["link"] = h5py.ExternalLink(linked, "h")
+        file.create_dataset("outside", (2,), float, external=[(other, 0, 16)])
+    for column, message in {"link": "no column", "outside": "no numbers"}.items():
+        with pytest.raises(ValueError, match=message):
+            spp.load_gains(path, column=column)
 
 
 def test_shared_strings_are_measured_before_they_are_read(tmp_path):
@@ -68,7 +95,7 @@ def test_shared_strings_are_measured_before_they_are_read(tmp_path):
         for name in set(small.namelist()) - {"xl/sharedStrings.xml"}:
             large.writestr(name, small.read(name))
         large.writestr("xl/sharedStrings.xml", "<sst>" + "<si><t>a</t></si>" * 10**6 + "</sst>")
-    with within(20), pytest.raises(ValueError, match="texts and styles unpack to over"):
+    with within(20), pytest.raises(ValueError, match="workbook exceeds the limit"):
         spp.load_gains(path)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -19,18 +20,18 @@ MER = 10 ** (np.array([40, 34, 28, 20]) / 20)
 @pytest.mark.parametrize(
     ("load", "name", "options", "advice", "cure", "wanted"),
     [
-        (load_draws, "blocks.csv", {}, "'[:, 6:12]'", {"part": "[:, 6:12]"}, R),
-        (load_draws, "blocks.csv", {"db": False}, "indices", {"part": "[1:, 6:12]"}, R[1:]),
-        (load_gains, "blocks.csv", {}, "--part", {"part": "[2, 6:-6]"}, R[2]),
+        (load_draws, "blocks.csv", {}, "--part", {"part": "[:, 6:12]"}, R),
+        (load_draws, "blocks.csv", {"unit": "amplitude"}, "indices", {"part": "[1:, 6:12]"}, R[1:]),
+        (load_gains, "blocks.csv", {}, "(3, 18)", {"part": "[2, 6:-6]"}, R[2]),
         (load_draws, "time_by_frequency.csv", {}, "--header", {"header": True}, R),
         (load_draws, "antennas.npz", {}, "'arr_0[:, :, 0, 0]'", {"part": "arr_0[:, :, 0, 0]"}, R),
         (load_gains, "antennas.npz", {}, "'arr_0[:, 0, 0, 0]'", {"part": "[0, :, 1]"}, R[0] / 2),
-        (load_gains, "unused_tones.json", {"db": True}, "--unused 'null'", {"unused": "null"},
+        (load_gains, "unused_tones.json", {"unit": "db"}, "--unused 'null'", {"unused": "null"},
          [0, MER[0], MER[1], 0, MER[3]]),
-        (load_gains, "wrapped.json", {"db": True}, "'result.captures[0].carriers.mer'",
+        (load_gains, "wrapped.json", {"unit": "db"}, "--part 'result.captures[0].KEY'",
          {"part": "result.captures[0].carriers.mer"}, MER),
-        (load_gains, "pairs.json", {}, "--part 'values' (part=) and --column 1,2",
-         {"part": "values", "column": "1,2"}, [0.9, 0.6, 0.3, 0.1]),
+        (load_gains, "pairs.json", {}, "'1,2' for a real",
+         {"column": "1,2"}, [0.9, 0.6, 0.3, 0.1]),
         (load_gains, "bus.s12p", {}, "--column", {"column": "S21"}, [0.9, 0.6, 0.3]),
     ],
 )  # fmt: skip
@@ -40,16 +41,22 @@ def test_the_advice_of_a_refusal_leads_to_the_gains(load, name, options, advice,
     np.testing.assert_allclose(abs(load(INPUTS / name, **options | cure)), wanted)
 
 
-@pytest.mark.parametrize("options", ["MHz Z RI R 50", "y ma", "RI H GHz", "hz G db"])
+@pytest.mark.parametrize("options", ["MHz Z RI R 50", "Hz y ma", "GHz H RI", "hz G db"])
 def test_other_parameters_of_a_network_are_no_gains(write, options):
     text = (INPUTS / "z_parameters.s2p").read_text().replace("MHz Z RI R 50", options)
     with pytest.raises(ValueError, match="-parameters, which are no gains"):
         load_gains(write("line.s2p", text))
 
 
+def test_touchstone_names_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
+    with pytest.raises(ValueError, match=re.escape("sionna-parallel-polar[touchstone]")):
+        load_gains(INPUTS / "bus.s12p")
+
+
 def test_ports_from_the_tenth_on_have_names_of_one_meaning():
     for name in ("S1_11", "S11_1"):
-        assert load_gains(INPUTS / "bus.s12p", column=name).tolist() == [0.01] * 3
+        assert abs(load_gains(INPUTS / "bus.s12p", column=name)) == pytest.approx([0.01] * 3)
 
 
 @pytest.mark.parametrize(
@@ -67,9 +74,9 @@ def test_numbered_channels_are_read_in_the_order_of_their_numbers(write, name, c
 
 def test_phases_beside_amplitudes_are_not_taken_for_signed_gains(write):
     path = write("blocks.csv", saved(np.savetxt, np.hstack([R, 3 - 6 * R]), delimiter=","))
-    with pytest.raises(ValueError, match=re.escape("as phases are; give the range")):
-        load_draws(path, db=False)
-    assert load_draws(path, db=False, part="[:, :]").shape == (3, 12)
+    with pytest.raises(ValueError, match=re.escape("or phases; give the gains' range")):
+        load_draws(path, unit="amplitude")
+    assert load_draws(path, unit="amplitude", part="[:, :]").shape == (3, 12)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +92,7 @@ def test_phases_beside_amplitudes_are_not_taken_for_signed_gains(write):
     ],
 )
 def test_an_unused_channel_has_the_gain_zero(write, name, content, unused):
-    assert load_gains(write(name, content), db=True, unused=unused).tolist() == [10, 0, 1]
+    assert load_gains(write(name, content), unit="db", unused=unused).tolist() == [10, 0, 1]
 
 
 def test_a_gap_in_the_first_draw_is_no_header(write):
@@ -104,16 +111,16 @@ def test_a_key_goes_through_a_list_of_objects(write):
 @pytest.mark.parametrize(
     ("name", "part", "message"),
     [
-        ("wrapped.json", "captures", "must begin with 'result.captures'"),
-        ("wrapped.json", "result.captures[0].tones", "no key 'tones'.*'id', 'carriers'"),
-        ("wrapped.json", "result.captures[1]", "counts from 0"),
+        ("wrapped.json", "captures", "one of ..result.captures'"),
+        ("wrapped.json", "result.captures[0].tones", "does not fit .'tones'"),
+        ("wrapped.json", "result.captures[1]", "from 0"),
         ("wrapped.json", "result.captures[0]", "it holds objects"),
         ("antennas.npz", "arr_0[0, 0, 0, 0, 0]", "does not fit"),
-        ("antennas.npz", "arr_0[__import__('os')]", "is no index or range"),
-        ("antennas.npz", "arr_0[0", "is not understood"),
-        ("blocks.csv", "gain", "takes rows and columns"),
+        ("antennas.npz", "arr_0[__import__('os')]", "does not fit"),
+        ("antennas.npz", "arr_0[0;1]", "does not fit"),
+        ("blocks.csv", "gain", "does not fit"),
         ("blocks.csv", "[:, 30:]", "no numbers"),
-        ("blocks.csv", 3, "must be a text"),
+        ("blocks.csv", 3, "does not fit"),
     ],
 )
 def test_a_wrong_path_gets_one_clear_error(name, part, message):
@@ -131,9 +138,9 @@ def test_the_command_has_both_flags(capsys):
 @pytest.mark.parametrize("others", [[1, 2, 4], [1, 2, 4, 3, 5, 6, 7]])
 def test_a_frozen_set_does_not_lose_a_first_value_behind_a_word(write, first, others):
     lines = "".join(f"{position}\n" for position in others)
-    with pytest.raises(ValueError, match="one value is missing"):
+    with pytest.raises(ValueError, match="may hold the first value"):
         load_frozen(write("frozen.txt", f"{first}\n{lines}"), 8, 4)
-    assert load_frozen(write("frozen.txt", f"N = 8\n0\n{lines}"), 8, 4).tolist() == [0, 1, 2, 4]
+    assert load_frozen(write("frozen.txt", f"# N = 8\n0\n{lines}"), 8, 4).tolist() == [0, 1, 2, 4]
 
 
 @pytest.mark.parametrize(
@@ -141,6 +148,6 @@ def test_a_frozen_set_does_not_lose_a_first_value_behind_a_word(write, first, ot
     ["gain 0.9", "first: 0.9", "gain 1", "g=9e-1", "gain -3.", "gain .9", "\uff10\uff0e\uff19"],
 )
 def test_a_first_gain_behind_a_word_is_refused(write, first):
-    with pytest.raises(ValueError, match="may be a heading, or hold the first gain"):
+    with pytest.raises(ValueError, match=r"may hold the first value|line 1.*not a number"):
         load_gains(write("gains.txt", f"{first}\n0.5\n0.1\n"))
     assert load_gains(write("gains.txt", f"# {first}\n0.5\n0.1\n")).tolist() == [0.5, 0.1]

@@ -13,7 +13,7 @@ from sionna_parallel_polar.cli import main
 INPUTS = FIXTURES / "inputs"
 R = np.array([[9, 6, 3, 1, 5, 7], [8, 5, 4, 2, 6, 9], [7, 4, 5, 3, 8, 6]]) / 10
 SNRS, HLOG = 10 ** (np.array([40, 34, 28, 20]) / 20), 10 ** (np.array([-20, -26, -32, -40]) / 20)
-DRAWS, GAINS, DB = spp.load_draws, spp.load_gains, {"db": True}
+DRAWS, GAINS, DB = spp.load_draws, spp.load_gains, {"unit": "db"}
 ONE_ANTENNA = DB | {"column": "Sub # RXTX 1/0"}
 CASES = [
     ("freq_response.mat", DRAWS, {}, "3 draws of 6 channels", {"channels_in": "rows"}, R),
@@ -24,14 +24,12 @@ CASES = [
     ("tones_as_header.csv", DRAWS, {}, "--header", {"header": True}, R),
     ("counts_with_header.csv", DRAWS, {}, "--header", {"header": True}, 100 * R),
     ("counts_with_header.csv", DRAWS, {}, "--no-header", {"header": False}, [range(6), *100 * R]),
-    ("csi_db.csv", DRAWS, {}, "--gains-db", DB, 100 * R),
-    ("csi_two_antennas.csv", DRAWS, DB, "'Sub # RXTX 1/0'", ONE_ANTENNA, 100 * R[:, 1::2]),
+    ("csi_db.csv", DRAWS, {}, "--gains-unit db", DB, 100 * R),
+    ("csi_two_antennas.csv", DRAWS, DB, "a name with #", ONE_ANTENNA, 100 * R[:, 1::2]),
     ("csi_two_antennas.csv", DRAWS, DB, "'Sub  RXTX /'", {"column": "Sub  RXTX /"}, 100 * R),
-    ("dsl_snr.txt", GAINS, {"column": 2}, "--gains-db", DB, SNRS),
-    ("dsl_snr.txt", GAINS, {"column": "SNR"}, "--gains-db", DB, SNRS),
-    ("dsl_snr.txt", GAINS, {}, "--gains-db", DB, SNRS),
-    ("dsl_hlog.txt", GAINS, {}, "--gains-db", DB, HLOG),
-    ("dsl_hlog.txt", GAINS, {"column": "Hlog"}, "--gains-db", DB, HLOG),
+    ("dsl_snr.txt", GAINS, {"column": 2}, "--gains-unit db", DB, SNRS),
+    ("dsl_snr.txt", GAINS, DB, "give --column a number", {"column": 2}, SNRS),
+    ("dsl_hlog.txt", GAINS, {}, "--gains-unit db", DB, HLOG),
     ("remarks.csv", GAINS, {}, None, {}, R[0, :4]),
     ("dashes_as_units.csv", GAINS, {}, None, {}, R[0, :4]),
     ("fenced.txt", GAINS, {}, None, {}, R[0, :4]),
@@ -43,7 +41,7 @@ def other_spellings(name):
     yield content
     if name.endswith((".csv", ".txt")):
         text = content.decode()
-        yield from (text.replace("\n", "\r\n").encode("utf-16"), text.encode("utf-8-sig"))
+        yield from (text.replace("\n", "\r\n").encode(), text.encode("utf-8-sig"))
         yield from (text.replace(",", mark).encode() for mark in ";\t")
         yield text.replace(",", ";").replace(".", ",").encode() if "," in text else content
         yield text.upper().encode() if "antennas" not in name else content

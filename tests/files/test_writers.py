@@ -69,21 +69,12 @@ def matlab_string(name):
     return element(14, element(6, struct.pack("<II", 17, 0)) + b"".join(words) + reference)
 
 
-def octave(name, kind, body):
-    return f"# name: {name}\n# type: {kind}\n{body}\n\n\n"
-
-
-OCTAVE_REAL = octave("h", "matrix", "# rows: 1\n# columns: 3\n 0.8 0.5 0.25")
-
-
 @pytest.mark.parametrize(
     ("name", "content", "expected"),
     [
         ("h.csv", "freq,re,im\n" + with_parts("{},{},{}"), COMPLEX),
         ("h.csv", "Frequency (Hz);Re(S21);Im(S21)\n" + with_parts("{};{};{}"), COMPLEX),
         ("h.csv", "hImag,hReal\n" + with_parts("{2},{1}"), COMPLEX),
-        ("h.txt", str(np.array([0.35 + 0.4j, 0.6 + 0.85j])), [0.35 + 0.4j, 0.6 + 0.85j]),
-        ("h.txt", "Float32[0.8, 0.5, 0.25]", REAL),
         ("h.csv", ",0,1,2\n0,0.8,0.5,0.25", REAL),
         ("h.csv", "0,1\n1,0.5\n2,0.25", [1, 0.5, 0.25]),
         ("h.s1p", "# Hz S RI\r" + with_parts("{} {} {}").replace("\n", "\r"), COMPLEX),
@@ -91,7 +82,8 @@ OCTAVE_REAL = octave("h", "matrix", "# rows: 1\n# columns: 3\n 0.8 0.5 0.25")
         ("h.txt", "0.3 + 0.4im\n-0.5 + 0.1im\n0.2 - 0.7im\n", COMPLEX),
         ("h.s2p", "! note\n# Hz S RI R 50\n" + with_parts("{} 1 1 {} {} 2 2 3 3"), COMPLEX),
         ("h.s2p", "# hz s ri\n" + with_parts("{} 1 1 {} {} 2 2 3 3") + "1e9 1 2 3 4", COMPLEX),
-        ("h.s1p", lines("{} {} 45 ! ok", [1, 2, 3], REAL), REAL),
+        ("h.s1p", lines("{} {} 0 ! ok", [1, 2, 3], REAL), REAL),
+        ("h.s2p", "# MHz S DB R 50\n" + lines("{} 0 0 {} 0 0 0 0 0", [1, 2, 3], IN_DB), REAL),
         ("h.csv", "tone,gain\n-,linear\n" + lines("{},{}", range(3), REAL), REAL),
         ("h.csv", "frequency;gain\n[GHz];[V/V]\n" + lines("{};{}", [2.4, 2.5, 2.6], REAL), REAL),
         ("h.csv", "freq,magnitude,phase\n" + lines("{},{},-70", [5, 7, 9], REAL), REAL),
@@ -100,15 +92,9 @@ OCTAVE_REAL = octave("h", "matrix", "# rows: 1\n# columns: 3\n 0.8 0.5 0.25")
         ("h.json", '{"0": 0.8, "1": 0.5, "2": 0.25}', REAL),
         ("h.json", '{"h": {"-1": 0.8, "1": 0.5, "2": 0.25}}', REAL),
         ("h.mat", "   8.0e-01   5.0e-01   2.5e-01\n", REAL),
-        ("h.mat", "# Created by Octave\n" + OCTAVE_REAL + octave("s", "string", "# a\n12"), REAL),
-        (
-            "h.txt",
-            octave("h", "complex matrix", "# rows: 3\n# columns: 1\n" + with_parts(" ({1},{2})")),
-            COMPLEX,
-        ),
         ("h.mat", saved(savemat, {"h": REAL}, format="4"), REAL),
         ("h.mat", saved(savemat, {"link": {"h": COMPLEX, "note": "text"}}), COMPLEX),
-        ("h.mat", saved(savemat, {"h": REAL}) + matlab_string("title"), REAL),
+        ("h.npy", saved(np.save, np.rec.fromarrays([range(3), REAL], names="tone,h")), REAL),
         ("h.mat", version_73(h=COMPLEX, note="text"), COMPLEX),
         ("h.npz", saved(np.savez_compressed, h=COMPLEX), COMPLEX),
         ("h.npz", saved(np.savez, h_re=np.real(COMPLEX), h_im=np.imag(COMPLEX)), COMPLEX),
@@ -125,7 +111,7 @@ def first_advice(load, path, **options):
     """The first argument with a value that the error names."""
     with pytest.raises(ValueError, match="--gains-") as refusal:
         load(path, **options)
-    name, value = re.search(r"\((db|unit)=([^)]+)\)", str(refusal.value)).groups()
+    name, value = re.search(r"\((unit)=([^)]+)\)", str(refusal.value)).groups()
     return {name: ast.literal_eval(value)}
 
 
@@ -145,7 +131,6 @@ def first_advice(load, path, **options):
             + lines("{},{},9", [5, 7, 9], IN_DB)
             + "END",
         ),
-        ("h.s2p", "# MHz S DB R 50\n" + lines("{} 0 0 {} 30 0 0 0 0", [1, 2, 3], IN_DB)),
         ("h.h5", octave_hdf5(IN_DB, units="dB")),
         ("h.npz", saved(np.savez, power=np.square(REAL))),
     ],
@@ -174,22 +159,19 @@ def test_db_are_noticed_wherever_the_file_says_so(write, content):
 
 def test_a_loss_is_not_taken_for_a_gain_in_db(write):
     path = write("h.csv", "path loss (dB)\n80\n100")
-    np.testing.assert_allclose(
-        spp.load_gains(path, **first_advice(spp.load_gains, path, db=True)), [1e-4, 1e-5]
-    )
-    np.testing.assert_allclose(spp.load_gains(path, unit="dB"), [1e4, 1e5])
-    with pytest.raises(ValueError, match="not both"):
-        spp.load_gains(path, unit="db", db=True)
+    assert first_advice(spp.load_gains, path) == {"unit": "loss-db"}
+    with pytest.warns(UserWarning, match="loss-db"):
+        np.testing.assert_allclose(spp.load_gains(path, unit="dB"), [1e4, 1e5])
+    np.testing.assert_allclose(spp.load_gains(path, unit="loss-db"), [1e-4, 1e-5])
 
 
 @pytest.mark.parametrize(
     ("name", "content", "column", "expected"),
     [
-        ("h.txt", OCTAVE_REAL + octave("snr", "scalar", "10"), "h", REAL),
+        ("h.mat", saved(savemat, {"h": REAL}) + matlab_string("title"), "h", REAL),
         ("h.mat", saved(savemat, {"link": {"h": REAL, "rate": 3e7}}), "link.h", REAL),
         ("h.mat", version_73(h=REAL, snr=10.0), "h", REAL),
-        ("h.csv", with_parts("{},{},{}"), "2,3", COMPLEX),
-        ("h.csv", "0,1\n" + with_parts("{1},{2}"), "1,2", COMPLEX),
+        ("h.csv", with_parts("{1},{2}"), "1,2", COMPLEX),
         ("h.csv", "g,h_re,h_im\n" + with_parts("{},{},{}"), "h", COMPLEX),
         (
             "h.xlsx",
@@ -207,7 +189,7 @@ def test_a_choice_is_asked_for_and_works(write, name, content, column, expected)
 
 def test_a_cell_without_a_value_is_refused(write):
     for second in (["=1/2"], [None]):
-        with pytest.raises(ValueError, match="line 2: '#N/A'"):
+        with pytest.raises(ValueError, match=r"line 2: ('=1/2' is not a number|a cell is empty)"):
             spp.load_gains(write("h.xlsx", workbook(Data=[[0.8], second, [0.25]])))
 
 
@@ -219,20 +201,12 @@ def test_a_cell_without_a_value_is_refused(write):
         ("h.npz", saved(np.savez, H=DRAWS)),
         ("h.mat", version_73(H=DRAWS)),
         ("h.h5", octave_hdf5(DRAWS)),
-        (
-            "h.mat",
-            octave(
-                "H",
-                "matrix",
-                "# rows: 2\n# columns: 4\n" + lines(" {} {} {} {}", *np.transpose(DRAWS)),
-            ),
-        ),
         ("h.json", json.dumps({"H": DRAWS})),
         ("h.xlsx", workbook(Data=DRAWS)),
     ],
 )
 def test_rows_are_draws_and_one_can_be_picked(write, name, content):
-    with pytest.raises(ValueError, match=r"--row .*--draws-file"):
+    with pytest.raises(ValueError, match=r"--row.*--draws-file"):
         spp.load_gains(path := write(name, content))
     assert spp.load_gains(path, row=2).tolist() == DRAWS[1]
     assert spp.load_draws(path).tolist() == DRAWS
