@@ -150,7 +150,8 @@ def gains_or_draws(args: Namespace) -> np.ndarray:
     if args.gains_file is not None:
         return _read(partial(load_gains, row=args.row), args.gains_file, args)
     _refuse(args, _FILE_FLAGS, "applies only to --gains-file and --draws-file")
-    return to_amplitudes(args.gains, args.gains_unit)
+    gains = np.asarray(args.gains)
+    return to_amplitudes(gains if gains.imag.any() else gains.real, args.gains_unit)
 
 
 def known_gains(args: Namespace) -> np.ndarray | None:

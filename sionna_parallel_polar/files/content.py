@@ -1,9 +1,9 @@
 """What every file becomes: named arrays that are read on request, and the words around them."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from math import nan, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ class Request(NamedTuple):
 
     def validate_size(self, *shape: int) -> None:
         """A file may unpack to 16 values for each of its bytes. Real gains pack far worse."""
-        if math.prod(shape) > (most := min(max(1 << 25, 16 * self.file_size), 1 << 28)):
+        if prod(shape) > (most := min(max(1 << 25, 16 * self.file_size), 1 << 28)):
             raise ValueError(f"an array of shape {shape} exceeds the limit of {most} values")
 
 
@@ -86,8 +86,7 @@ def to_numbers(cells: Sequence[str], request: Request, lines: Sequence[int] = ()
     if request.decimal != "comma":
         with suppress(ValueError):
             return np.array(cells, float)
-    marks, decimal = request.marks, request.decimal
-    values = [np.nan if cell.lower() in marks else to_number(cell, decimal) for cell in cells]
+    values = [nan if c.lower() in request.marks else to_number(c, request.decimal) for c in cells]
     if None not in values:
         return np.array(values)
     cell = cells[place := values.index(None)]

@@ -66,7 +66,8 @@ def _read_mat(file: IO[bytes], request: Request) -> Content:
         return matlab.loadmat(variable, variable_names=[name])[name]
 
     arrays, is_version_4 = [], matlab.matfile_version(file)[0] == 0
-    variables: Any = [("all", file)] if is_version_4 else matlab.varmats_from_mat(file)
+    home = matlab if hasattr(matlab, "varmats_from_mat") else vars(matlab)["_mio5"]  # before 1.15
+    variables: Any = [("all", file)] if is_version_4 else home.varmats_from_mat(file)
     for title, variable in variables:
         if title == "None":  # a table or a string
             arrays.append(held("an object", None))

@@ -37,15 +37,15 @@ def to_amplitudes(numbers: Any, unit: str | None, words: str = "") -> np.ndarray
     values, unit = np.asarray(numbers), unit and _validate.choice("unit", unit, UNITS)
     if np.iscomplexobj(values) and unit not in (None, "amplitude"):
         raise ValueError("complex gains are amplitudes; leave out --gains-db or --gains-unit")
-    if np.iscomplexobj(values) or unit == "amplitude":
+    if values.imag.any() or unit == "amplitude":
         return values
     # A "loss" that is mostly negative is a gain in dB by another name.
-    loss = _LOSS.search(words) if 2 * np.sum(values < 0) < values.size else None
+    loss = _LOSS.search(words) if 2 * np.sum(values.real < 0) < values.size else None
     if loss and unit == "db":
         _advice.advise(f"the file says {loss[0]!r}; for losses pass --gains-unit loss-db")
     if unit in ("db", "loss-db"):
         return 10 ** (np.minimum(values if unit == "db" else -values, 6000) / 20)  # no overflow
-    if (values < 0).any():
+    if (values.real < 0).any():
         raise _ask("a value is negative", "loss-db" if loss else "db", "amplitude")
     if unit == "power":
         return np.sqrt(values)

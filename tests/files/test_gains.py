@@ -134,7 +134,7 @@ def test_another_code_page_is_named_when_a_column_needs_it(read):
         ("[1, 2", "h.json", "cut off"),
         (pickle.dumps(GAINS), "h.npy", "pickle"),
         (saved(np.save, np.array([{}]), allow_pickle=True), "h.npy", "pickled"),
-        (saved(np.save, GAINS)[:-4], "h.npy", "(Failed to read|EOF)"),
+        (saved(np.save, GAINS)[:-4], "h.npy", "(Failed to read|cannot reshape)"),
         (saved(np.save, np.ones((2, 2, 2))), "h.npy", "shape"),
         (saved(np.savez, GAINS)[:-30], "h.npz", "damaged"),
         (saved(np.savez, np.array([{}])), "h.npz", "pickled"),
