@@ -52,9 +52,8 @@ def _read_numpy(streams: dict[str, IO[bytes]], request: Request) -> Content:
             arrays.append(Array(name, shape, partial(load, stream)))
             continue
         request.validate_size(*shape, dtype.itemsize)
-        fields = _leaves(name, value := load(stream))
-        arrays += [held(*field) for field in fields if dtype.names]
-        remarks += [] if dtype.names else [str(value)]
+        arrays += [held(*field) for field in _leaves(name, load(stream))] if dtype.names else []
+        remarks += [] if dtype.names else [str(load(stream))]
     return Content(arrays, " ".join(remarks))
 
 

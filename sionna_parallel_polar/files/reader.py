@@ -12,12 +12,7 @@ from .formats import opened
 from .storage import PathLike
 
 _LINES, _BLANKS = ("rows", "columns"), ("", "nan", "null", "empty")
-UNITS = {
-    "amplitude": "amplitudes",
-    "power": "linear powers, to take their square roots",
-    "db": "gains in dB",
-    "loss-db": "losses in dB",
-}
+UNITS = {"amplitude": "amplitudes", "power": "powers", "db": "gains in dB", "loss-db": "dB losses"}
 # CSIKit's RXTX and the Hlog of DSL modems are in dB too.
 _DB = re.compile(r"dB|(?<![A-Za-z])(?i:db[mi]?|log ?mag\w*|hlog|rxtx)(?![a-z])")
 _POWER = re.compile(
@@ -54,7 +49,7 @@ def to_amplitudes(numbers: Any, unit: str | None, words: str = "") -> np.ndarray
     if word := _DB.search(words):
         raise _ask(f"the file says {word[0]!r}", "db", "amplitude")
     if word := _POWER.search(words):
-        raise _ask(f"the file says {word[0]!r}", "power", "db", "amplitude")
+        raise _ask(f"the file says {word[0]!r}, as for linear powers", "power", "db", "amplitude")
     return values
 
 
@@ -93,17 +88,9 @@ def load_gains(
 ) -> np.ndarray:
     """Read channel amplitudes, real or complex, from a table, or a NumPy, MATLAB or JSON file.
 
-    Where the file could be read in two ways, the error says which argument settles it.
-
-    Args:
-        column: A column, variable or key, by name or from 1. "2,3" is a complex one.
-        row: Take this draw, counted from 1, of a file that ``load_draws`` reads.
-        part: A path to the gains, such as "result.captures[0].mer" or "[:, 6:12]".
-        unused: A number, a word or "nan" that marks a channel with the gain 0.
-        unit: "amplitude", "power" (linear), "db" or "loss-db".
-        decimal, encoding: A table's mark, "point" or "comma", and its encoding if not UTF-8.
-        channels_in: "rows" for draws with a row for each channel, or "columns".
-        header: Whether a table's first row of numbers only names its columns.
+    Where the file could be read in two ways, the error names the argument that settles it.
+    ``column`` and ``row`` count from 1, and ``part`` is a path such as "h[:, 6:12]", from 0.
+    ``unit`` is "amplitude", "power", "db" or "loss-db". The manual's page "Files" has the rest.
     """
     options = column, part, unused, unit, decimal, encoding, channels_in, header
     return _load(path, Request("gains" if row is None else "draws", *options), row)

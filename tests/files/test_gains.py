@@ -127,7 +127,7 @@ def test_another_code_page_is_named_when_a_column_needs_it(read):
         ("0.9 (LOS)\n0.5\n0.1", "h.csv", "line 1"),
         ("1.0e-03 *\n0.5\n0.1", "h.csv", "line 1"),
         ("mine: 0.9, 0.5, 0.1", "h.csv", "line 1"),
-        ("|h|^2\n0.81\n0.01", "h.csv", "square roots"),
+        ("|h|^2\n0.81\n0.01", "h.csv", "linear powers"),
         (saved(savemat, {"link": {"h": GAINS}, "rate": 3e7}), "h.mat", "--column"),
         ("0.9\nnan", "h.csv", "is nan"),
         ("[1, true]", "h.json", "'True' is not a number"),
