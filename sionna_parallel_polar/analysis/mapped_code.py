@@ -6,7 +6,7 @@ import numpy as np
 
 from ..scheme.adaptation import Adaptation
 from ..scheme.knowledge import Draws
-from ..scheme.mappings import MAPPINGS, assign
+from ..scheme.mappings import MAPPINGS, assign, assign_matched
 from ..scheme.mode import Inversion, Mode
 from ..scheme.ranked_gains import RankedGains, by_columns
 from ..scheme.spec import Channels
@@ -72,6 +72,12 @@ class MappedCode:
             return False
         self._ranking = ranking
         frame = self.channels.frame
+        if frame.loading.matched and not frame.loading.natural:
+            is_amplitude = np.arange(len(frame.sizes)) % frame.loading.depth > 0
+            self._use(
+                assign_matched(self.mapping, ranking, is_amplitude, frame.sizes, self.shorten)
+            )
+            return True
         stages = frame.loading.stages.ravel()[ranking]
         each = (
             assign(self.mapping, ranking[stages == stage], frame.sizes, self.shorten or stage > 0)

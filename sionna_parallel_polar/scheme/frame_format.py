@@ -66,6 +66,11 @@ class FrameFormat:
         return self.symbols[symbol] * self.loading.depth + level
 
     @cached_property
+    def is_amplitude(self) -> np.ndarray:
+        """Whether a distribution matcher chooses each transmitted bit."""
+        return (self.classes % self.loading.depth > 0) & self.loading.matched
+
+    @cached_property
     def sizes(self) -> np.ndarray:
         """The bits of each class."""
         return np.bincount(self.classes, minlength=len(self.uses) * self.loading.depth)

@@ -11,6 +11,7 @@ from ..coding.rate_matching import mother_length
 MAPPINGS = ("sorted", "alternating", "folded")
 SCRAMBLED = tuple(f"scrambled {number}" for number in range(6))
 """What "auto" also tries for a user's frozen set, which was likely made for equal channels."""
+_BASE = 2**0.25  # of the polarisation weight (He and others, 2017)
 
 
 def hashed(numbers: np.ndarray) -> np.ndarray:
@@ -54,6 +55,27 @@ def assign(mapping: str, ranking: np.ndarray, sizes: np.ndarray, shorten: bool) 
             np.argsort(hashed(np.arange(n, dtype=np.int64) + (SCRAMBLED.index(mapping) << 32)))
         ]
     return np.concatenate([ranked, unsent] if shorten else [unsent, ranked])
+
+
+def assign_matched(
+    mapping: str, ranking: np.ndarray, is_amplitude: np.ndarray, sizes: np.ndarray, shorten: bool
+) -> np.ndarray:
+    """``assign`` for one code whose amplitudes a matcher chooses.
+
+    They take the code bits with the most and the highest ones in their numbers. Those depend only
+    on the bits of u at the same places, which are also the most reliable. Amplitudes and signs each
+    keep the order that the mapping gives them.
+    """
+    classes = assign(mapping, ranking, sizes, shorten)
+    sent = np.flatnonzero(classes < len(sizes))
+    digits = np.arange(len(classes).bit_length())
+    weights = (sent[:, None] >> digits & 1) @ np.rint(1000 * _BASE**digits).astype(np.int64)
+    own = classes[sent]
+    places = sent[np.argsort(-weights, kind="stable")]
+    count = np.count_nonzero(is_amplitude[own])
+    classes[np.sort(places[:count])] = own[is_amplitude[own]]
+    classes[np.sort(places[count:])] = own[~is_amplitude[own]]
+    return classes
 
 
 def to_permutation(classes: np.ndarray, transmitted: np.ndarray, levels: int) -> np.ndarray:

@@ -48,6 +48,21 @@ class Mode(Spec):
     def shaping_bits(self) -> int:
         return len(self.code.free_pos) - self.info_bits
 
+    @cached_property
+    def amplitude_pos(self) -> np.ndarray:
+        """The code bits that a distribution matcher chooses, which are also positions in u."""
+        return np.sort(self.permutation[self.frame.is_amplitude])
+
+    @property
+    def matched_bits(self) -> int:
+        """Those of the payload that the matcher takes."""
+        return len(self.amplitude_pos) - self.shaping_bits
+
+    @property
+    def coset_pos(self) -> np.ndarray:
+        """The matched bits of u that are not free. Each has its copy at ``shaping_pos``."""
+        return np.setdiff1d(self.amplitude_pos, self.code.free_pos)
+
     @property
     def rate_matching(self) -> str:
         if self.n == self.code.length:

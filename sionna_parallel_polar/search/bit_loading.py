@@ -1,7 +1,9 @@
 """The constellations that are worth trying on some gains, and a quick score for each."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,26 +28,35 @@ class Style(NamedTuple):
 
     natural: bool = False
     bias: float = 0.0
+    matched: bool = False
+    """If so, each loading gets the bias that suits it."""
 
     @classmethod
     def of(cls, spec: Spec) -> "Style":
-        return cls(spec.frame.loading.natural, spec.frame.loading.bias)
+        loading = spec.frame.loading
+        return cls(loading.natural, 0.0 if loading.matched else loading.bias, loading.matched)
 
 
 PLAIN = Style()
 _UNIFORM_STYLES = PLAIN, Style(natural=True)
 _SHAPED_STYLES = Style(False, 2.25), Style(True, 2.25), Style(True, 3.0), Style(True, 3.5)
+_MATCHED_STYLES = Style(False, matched=True), Style(True, matched=True)
 _GRAY_OFFSETS = (0.4, 0.55, 0.7, 0.85, 1.0, 1.25)
 _NATURAL_OFFSETS = (0.55, 0.7, 0.85, 1.0, 1.2, 1.45)
 """Bits per dimension above waterfilling's: a polar code likes more points at a lower rate."""
+_MATCHED_OFFSETS = {False: (0.45, 0.6, 0.75), True: (0.65, 0.8, 0.92)}
+"""The same for the entropy of a matched constellation, by whether its labels are natural."""
+_SPARE_LEVELS = (0.35, 0.85)
+_MATCHED_BIASES = (2 ** (np.arange(25) / 6)).round(2)  # steps, so that modes share their tables
 _BOTH_AXES_DB = float(10 * np.log10(2))
 _LEAST_BITS = 0.1  # with fewer from waterfilling, a channel stays unused
 
 
 def _with_levels(task: Task, levels: np.ndarray, style: Style = PLAIN) -> Task:
     bias = style.bias if levels.max() > 1 else 0.0
-    energies = np.where(levels > 1, USUAL_ENERGY, 1.0) if bias else None
-    frame = replace(task.frame, loading=Loading(levels, 2, style.natural, bias, energies))
+    matched = style.matched and bias > 0
+    energies = np.where(levels > 1, USUAL_ENERGY, 1.0) if bias and not matched else None
+    frame = replace(task.frame, loading=Loading(levels, 2, style.natural, bias, energies, matched))
     return replace(task, frame=frame, shaping_bits=bits_for_shaping(frame))
 
 
@@ -67,6 +78,37 @@ def _raised_to_fit(task: Task, wanted: np.ndarray, bits: int) -> np.ndarray:
     return levels
 
 
+def _matched_task(task: Task, levels: np.ndarray, natural: bool, entropy: float) -> Task | None:
+    """With about this entropy in a frame, or less if the payload cannot fill the amplitudes."""
+    signs = 2 * task.frame.uses[levels > 0].sum()
+    most = min(entropy - signs, task.k)
+
+    def biased(bias: float) -> Task:
+        return _with_levels(task, levels, Style(natural, bias, matched=True))
+
+    def is_within(bias: float) -> bool:
+        return (loaded := biased(bias)).n - loaded.shaping_bits - signs <= most
+
+    step = bisect_left(_MATCHED_BIASES.tolist(), True, key=is_within)
+    if step == len(_MATCHED_BIASES) or levels.max() < 2:
+        return None
+    loaded = biased(_MATCHED_BIASES[step].item())
+    return loaded if loaded.unfrozen + subcodes.usual_trades(task) <= loaded.n else None
+
+
+def _matched_tasks(
+    task: Task, natural: bool, bits: np.ndarray, used: np.ndarray, offsets: tuple[float, ...]
+) -> list[Task]:
+    """A larger constellation with a steeper prior has the same entropy, and a rounder shape."""
+    distinct = {}
+    for offset, spare in product(offsets, _SPARE_LEVELS):
+        wanted = np.maximum(bits / 2 + offset, 1) * used
+        levels = np.clip(np.rint(wanted + spare), 0, MOST_LEVELS).astype(int) * used
+        if loaded := _matched_task(task, levels, natural, 2 * wanted @ task.frame.uses):
+            distinct[levels.tobytes(), loaded.frame.loading.bias] = loaded
+    return list(distinct.values())
+
+
 def loaded_tasks(
     task: Task, style: Style, few: bool = False, more_offsets: tuple[float, ...] = ()
 ) -> list[Task]:
@@ -75,6 +117,10 @@ def loaded_tasks(
     bits = np.empty(len(task.gains))
     bits[channels] = excess_bits(task.gains[channels], task.unfrozen)
     used, room = bits >= min(_LEAST_BITS, bits.max()), subcodes.usual_trades(task)
+    if style.matched:
+        offsets = _MATCHED_OFFSETS[style.natural][few :: 1 + 2 * few]
+        if matched := _matched_tasks(task, style.natural, bits, used, offsets):
+            return matched
     distinct = {}
     offsets = (_NATURAL_OFFSETS if style.natural else _GRAY_OFFSETS)[few :: 1 + 2 * few]
     for offset in offsets + more_offsets:
@@ -142,8 +188,8 @@ def screened(tasks: Iterable[Task]) -> list[tuple[Task, Candidate]]:
     return sorted(found, key=lambda pair: pair[1].value)
 
 
-def allowed_styles(shaping: bool, stages: bool) -> list[Style]:
-    styles = _UNIFORM_STYLES + (_SHAPED_STYLES if shaping else ())
+def allowed_styles(shaping: bool, stages: bool, matched: bool = False) -> list[Style]:
+    styles = _UNIFORM_STYLES + ((_MATCHED_STYLES if matched else _SHAPED_STYLES) if shaping else ())
     return [style for style in styles if stages or not style.natural]
 
 

@@ -6,6 +6,10 @@ with the earlier ones known, among points twice as far apart.
 One bit of a *shaped* constellation chooses between a cheap point and a dear one: the last of a
 natural label, or the Gray bit that tells inner points from outer ones. Given the other bits, its
 prior LLR is ``bias`` times the difference in energy over the squared number of points.
+
+A *matched* constellation gets its amplitudes from a distribution matcher, and a point x has the
+prior exp(-bias·x² / number of points²). Level 0 is then the uniform *sign*, and the other levels
+name the amplitude. Gray labels are so already, and natural ones are mirrored where level 0 is one.
 """
 
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import log_expit
+from scipy.special import log_expit, log_softmax
 
 from . import biawgn
 from .curve import Curve
@@ -97,18 +101,43 @@ class Constellation(Modulation):
         return values, slopes * (log_snr > LOG_SNRS[0])[..., None]
 
 
+@dataclass(frozen=True)
+class MatchedConstellation(Constellation):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return constellation, (self.dimensions, self.levels, self.natural, self.bias, True)
+
+    @cached_property
+    def odd_points(self) -> np.ndarray:
+        own = constellation(2, self.levels, self.natural, 0.0).odd_points
+        half = own[: len(own) // 2]
+        return np.append(half, -half)
+
+    @cached_property
+    def log_prior(self) -> np.ndarray:
+        costs = self.bias * self.odd_points**2 / 4**self.levels
+        return log_softmax(-costs) + self.levels * biawgn.LN2
+
+    @property
+    def entropy_lost(self) -> float:
+        return float(np.mean(np.exp(self.log_prior) * self.log_prior) / biawgn.LN2)
+
+
 @cache
-def constellation(dimensions: int, levels: int, natural: bool, bias: float) -> Modulation:
+def constellation(
+    dimensions: int, levels: int, natural: bool, bias: float, matched: bool = False
+) -> Modulation:
     plain = _PLAIN[dimensions, levels]
+    if matched and levels > 1:
+        return MatchedConstellation(plain.name, dimensions, levels, natural, bias)
     if levels == 1 or not (natural or bias):
         return plain
     return Constellation(plain.name, dimensions, levels, natural, bias)
 
 
-def point_indices(depth: int, natural: bool) -> np.ndarray:
+def point_indices(depth: int, natural: bool, matched: bool = False) -> np.ndarray:
     """[levels, label]: the place of each label's point, counted from the most negative one."""
     indices = np.zeros((depth + 1, 1 << depth), np.int32)
     for levels in range(1, depth + 1):
-        odd_points = constellation(2, levels, natural, 0.0).odd_points
+        odd_points = constellation(2, levels, natural, 0.0, matched).odd_points
         indices[levels, : 1 << levels] = (odd_points + odd_points.max()) // 2
     return indices

@@ -24,6 +24,8 @@ class Loading:
     """These two are those of ``Constellation``."""
     energies: np.ndarray | None = None
     """The mean energy that a shaper or a tiny code really gives each channel, over the prior's."""
+    matched: bool = False
+    """Whether a distribution matcher gives the prior. Otherwise a polar shaper does."""
 
     @classmethod
     def uniform(cls, modulation: Modulation, channels: int) -> "Loading":
@@ -42,7 +44,7 @@ class Loading:
     @cached_property
     def groups(self) -> list[tuple[Modulation, np.ndarray]]:
         """Each constellation in use, with its channels."""
-        style = self.natural, self.bias
+        style = self.natural, self.bias, self.matched
         return [
             (constellation(self.dimensions, levels, *style), np.flatnonzero(self.levels == levels))
             for levels in np.unique(self.levels[self.levels > 0]).tolist()
@@ -59,9 +61,9 @@ class Loading:
 
     @cached_property
     def stages(self) -> np.ndarray:
-        """When each level [channel, level] is decoded. Shaped bits come last, and together."""
+        """When each level [channel, level] is decoded. A polar shaper's bits come last."""
         stages = np.tile(np.arange(self.depth) * self.natural, (len(self.levels), 1))
-        for each, channels in self.shaped_groups:
+        for each, channels in () if self.matched else self.shaped_groups:
             stages[channels, each.shaped_level] = stages.max()
         return stages
 

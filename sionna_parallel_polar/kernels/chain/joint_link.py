@@ -26,10 +26,10 @@ from ...simd.vectors import LANES
 from ..decoding.bits import has_bit
 from ..decoding.decoder import SC_DECODER, Choice, validate_list
 from ..decoding.frames import flips_of, pack
+from ..decoding.multilevel import transform_stages
 from .channel import Channel
 from .links import StagedLink
-from .shaper import encode_stages, transform_stages
-from .staged_chain import Parts, StagedCode, parts_of, point_of
+from .staged_chain import Parts, encode_parts, parts_of, point_of
 from .symbols import Samples
 from .tables import kernel_positions, make_channel, stages_of, with_positions
 
@@ -47,12 +47,11 @@ def _encode(
     words: np.ndarray,
 ) -> None:
     """To ``points`` [group, real dimension × lane], and to u with its shaping bits."""
-    whole, stages, shaper, channel, sender, space = parts
+    _, stages, channel, sender = parts[:4]
     for first in range(0, len(rows), LANES):
         group, code = rows[first : first + LANES], sender.code
         pack(bits, group, scrambler, sender.payload)
-        payload, lanes = sender.payload, (1 << len(group)) - 1
-        encode_stages(whole, stages, shaper, channel, space, payload, sender.registers, code, lanes)
+        encode_parts(parts, (1 << len(group)) - 1)
         for use in range(len(channel.levels)):
             store(points[first // LANES], use * LANES, point_of(channel, use, code))
         transform_stages(stages, code)
@@ -162,7 +161,7 @@ class JointLink:
         stages = stages_of(code, joint.lengths, channel, np.array(natural), np.hstack(shortened))
         info_pos = joint.starts[0] + self._encoders[0].info_pos
         whole = with_positions(first.decoder, code, joint.lengths, info_pos)
-        return StagedLink(whole, channel, first.k, StagedCode(whole, stages, first.code.shaper))
+        return StagedLink(whole, channel, first.k, first.code._replace(whole=whole, stages=stages))
 
     def receive(self, rounds: list[Samples]) -> tuple[np.ndarray, np.ndarray]:
         """The payloads and whether they pass."""

@@ -20,6 +20,7 @@ from ..decoding.silence import is_heard
 from ..decoding.tally import Labels
 from .channel import Channel
 from .counting import Errors
+from .matched_code import matching_on
 from .plain_chain import frame_errors
 from .receiving import (
     Likelihoods,
@@ -116,6 +117,10 @@ class StagedLink(CompiledLink):
         code, channel = staged_tables(mode, frame, permutation, choice)
         return cls(code.whole, channel, mode.k, code)
 
+    @property
+    def kernels(self) -> Hashable:
+        return super().kernels, self.code.matched is None
+
     def _errors(self, key: np.ndarray, first: int, frames: int, target: Target) -> Errors:
         return staged_errors(self.code, self.channel, key, first, frames, target)
 
@@ -126,8 +131,9 @@ class StagedLink(CompiledLink):
         return receive_staged if isinstance(observed, Samples) else receive_likelihoods
 
     def _tables(self, rungs: Rungs) -> tuple:
-        stages = self.code.stages
-        return self.decoder, stages, self.channel, stage_space(self.decoder, stages, rungs)
+        whole, stages = self.decoder, self.code.stages
+        matching = matching_on(rungs.target, self.code.matched, whole)
+        return whole, stages, self.channel, stage_space(whole, stages, rungs), matching
 
 
 def compile_link(

@@ -50,22 +50,33 @@ def make_sender(decoder: Decoder, channel: Channel | None = None, target: Target
 
 
 @inline
-def fill_free(
-    decoder: Decoder, k: int, payload: np.ndarray, registers: np.ndarray, code: np.ndarray
-) -> None:
-    """From a group's payloads of k bits to u, with their CRCs and parity checks."""
-    info_pos, checks = decoder.info_pos, decoder.checks
-    clear(code, 0, len(code))
-    for index in range(k):
-        code[np.uintp(info_pos[index])] = payload[index]
+def add_crc(decoder: Decoder, k: int, code: np.ndarray) -> None:
+    """Behind the first k free bits of u."""
     if decoder.crc_length:
-        crc = remainders(code, info_pos, decoder.syndromes, k)
+        crc = remainders(code, decoder.info_pos, decoder.syndromes, k)
         for index in range(decoder.crc_length):
-            code[info_pos[k + index]] = crc >> (decoder.crc_length - 1 - index) & 1 != 0
+            code[decoder.info_pos[k + index]] = crc >> (decoder.crc_length - 1 - index) & 1 != 0
+
+
+@inline
+def add_checks(decoder: Decoder, registers: np.ndarray, code: np.ndarray) -> None:
+    checks = decoder.checks
     clear_registers(checks, registers, LANES)
     feed(checks.feeds, registers, code, 0, len(code), 0)
     for check in range(len(checks.positions)):
         code[checks.positions[check]] = check_value(registers, check, LANES, 0) != 0
+
+
+@inline
+def fill_free(
+    decoder: Decoder, k: int, payload: np.ndarray, registers: np.ndarray, code: np.ndarray
+) -> None:
+    """From a group's payloads of k bits to u, with their CRCs and parity checks."""
+    clear(code, 0, len(code))
+    for index in range(k):
+        code[np.uintp(decoder.info_pos[index])] = payload[index]
+    add_crc(decoder, k, code)
+    add_checks(decoder, registers, code)
 
 
 @inline

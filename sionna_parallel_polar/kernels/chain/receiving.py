@@ -33,6 +33,7 @@ from .channel import (
     gray_llrs,
     to_weights,
 )
+from .matched_code import Matching, recover_payload
 from .placing import Placing, Uses, use_of_frames
 from .staged_chain import demap, natural_llrs
 from .symbols import Samples
@@ -107,6 +108,7 @@ def _decode_table(
     whole: Decoder,
     stages: Stages,
     space: StageSpace,
+    matching: Matching | None,
     rows: np.ndarray,
     told: Vec,
     sink: Sink,
@@ -114,6 +116,7 @@ def _decode_table(
 ) -> None:
     lanes, heard, space.own.shortlist.filled[0] = (1 << len(rows)) - 1, heard_lanes(whole, told), 0
     passing = decode_stages(whole, stages, space, lanes)
+    recover_payload(whole, stages, matching, space.own.bits)
     keep_results(whole, space.own, space.ladder[0][1], rows, lanes, passing, heard, sink, tallies)
 
 
@@ -126,6 +129,7 @@ def receive_staged(
     stages: Stages,
     channel: Channel,
     space: StageSpace,
+    matching: Matching | None,
     samples: Samples,
     scratch: np.ndarray,
     sink: Sink,
@@ -138,7 +142,7 @@ def receive_staged(
             value, amplitude = next_sample(channel, samples, group, use, scratch)
             told = _counted(told, channel, use, (value != 0.0) & (amplitude != 0.0))
             demap(channel, stages, use, value, amplitude, scratch, space.own.llr)
-        _decode_table(whole, stages, space, group, told, sink, tallies)
+        _decode_table(whole, stages, space, matching, group, told, sink, tallies)
 
 
 @inline
@@ -170,6 +174,7 @@ def receive_likelihoods(
     stages: Stages,
     channel: Channel,
     space: StageSpace,
+    matching: Matching | None,
     given: Likelihoods,
     scratch: np.ndarray,
     sink: Sink,
@@ -185,7 +190,14 @@ def receive_likelihoods(
             else:
                 gray_llrs(channel, use, scratch, space.own.llr)
         _decode_table(
-            whole, stages, space, rows[start : min(start + LANES, stop)], told, sink, tallies
+            whole,
+            stages,
+            space,
+            matching,
+            rows[start : min(start + LANES, stop)],
+            told,
+            sink,
+            tallies,
         )
 
 

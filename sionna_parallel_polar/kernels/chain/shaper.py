@@ -18,7 +18,6 @@ from ..decoding.multilevel import Stages
 from ..decoding.nodes import clear
 from ..decoding.rows import moved
 from .channel import Channel
-from .plain_chain import fill_free
 
 
 class ShapingTables(NamedTuple):
@@ -44,12 +43,6 @@ def label_of(channel: Channel, use: int, levels: int, code: np.ndarray) -> Vec:
 
 
 @inline
-def transform_stages(stages: Stages, code: np.ndarray) -> None:
-    for stage in range(len(stages.starts)):
-        polar_transform(code[stages.starts[stage] :], stages.lengths[stage])
-
-
-@inline
 def _weigh(
     stages: Stages, shaper: ShapingTables, channel: Channel, code: np.ndarray, llr: np.ndarray
 ) -> None:
@@ -63,7 +56,7 @@ def _weigh(
 
 
 @inline
-def _shape(
+def shape(
     stages: Stages,
     shaper: ShapingTables,
     channel: Channel,
@@ -78,24 +71,3 @@ def _shape(
     polar_transform(chosen, len(chosen))
     for bit in range(len(chosen)):
         code[np.uintp(stages.starts[-1] + bit)] ^= chosen[bit]
-
-
-@inline
-def encode_stages(
-    whole: Decoder,
-    stages: Stages,
-    shaper: ShapingTables,
-    channel: Channel,
-    space: Workspace,
-    payload: np.ndarray,
-    registers: np.ndarray,
-    code: np.ndarray,
-    lanes: int,
-) -> None:
-    """From the masks of a group's payloads to those of their code bits."""
-    fill_free(
-        whole, len(whole.info_pos) - whole.crc_length - shaper.num_bits, payload, registers, code
-    )
-    transform_stages(stages, code)
-    if shaper.num_bits:
-        _shape(stages, shaper, channel, space, code, lanes)

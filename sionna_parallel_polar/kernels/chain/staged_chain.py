@@ -28,6 +28,7 @@ from ..decoding.multilevel import (
     decode_stages,
     look_up,
     stage_space,
+    transform_stages,
 )
 from ..decoding.rows import moved
 from .channel import (
@@ -41,31 +42,64 @@ from .channel import (
     weigh_points,
 )
 from .counting import Errors, Sheet, count_frames, group_starts, open_lanes, report
+from .matched_code import MatchedCode, Matching, encode_matched, matching_on, recover_payload
 from .noise import fill_normal, fill_random, seed_group
 from .plain_chain import Sender, count_errors, fill_free, make_sender
-from .shaper import ShapingTables, encode_stages, label_of, transform_stages
+from .shaper import ShapingTables, label_of, shape
 
 
 class StagedCode(NamedTuple):
     whole: Decoder
     """All stages as one code, whose free bits are the payload, the CRC and the shaping bits."""
     stages: Stages
-    shaper: ShapingTables
+    shaper: ShapingTables | None
+    matched: MatchedCode | None
+    """A code has one of these two."""
+    k: int
+
+
+class Shaping(NamedTuple):
+    tables: ShapingTables
+    space: Workspace
 
 
 class Parts(NamedTuple):
     whole: Decoder
     stages: Stages
-    shaper: ShapingTables
     channel: Channel
     sender: Sender
-    shaping_space: Workspace
+    shaping: Shaping | None
+    matching: Matching | None
+    k: int
 
 
 def parts_of(code: StagedCode, channel: Channel, target: Target = HOST) -> Parts:
-    """For ``encode_stages``, without room for the noise."""
-    space = workspace(code.shaper.decoder, Rungs(target))
-    return Parts(*code, channel, make_sender(code.whole, None, target), space)
+    """For ``encode_parts``, without room for the noise."""
+    whole, stages, shaper, matched, k = code
+    shaping = shaper and Shaping(shaper, workspace(shaper.decoder, Rungs(target)))
+    sender = make_sender(whole, None, target)
+    return Parts(whole, stages, channel, sender, shaping, matching_on(target, matched, whole), k)
+
+
+@inline
+def _encode_either(
+    parts: Parts, shaping: Shaping | None, matching: Matching | None, lanes: int
+) -> None:
+    """Numba leaves out what an argument of None rules out."""
+    whole, stages, channel, sender = parts[:4]
+    if matching is not None:
+        encode_matched(whole, stages, matching, sender.payload, sender.code)
+    if shaping is not None:
+        fill_free(whole, parts.k, sender.payload, sender.registers, sender.code)
+        transform_stages(stages, sender.code)
+        if shaping.tables.num_bits:
+            shape(stages, shaping.tables, channel, shaping.space, sender.code, lanes)
+
+
+@inline
+def encode_parts(parts: Parts, lanes: int) -> None:
+    """From the masks of the sender's payloads to those of its code bits."""
+    _encode_either(parts, parts.shaping, parts.matching, lanes)
 
 
 @inline
@@ -75,15 +109,9 @@ def point_of(channel: Channel, use: int, code: np.ndarray) -> Vec:
 
 
 @inline
-def _encode_random(parts: Parts, lanes: int) -> int:
-    """Returns the length of the payload."""
-    whole, stages, shaper, channel, sender, space = parts
-    k = len(whole.info_pos) - whole.crc_length - shaper.num_bits
-    fill_random(sender.state, sender.payload, k)
-    encode_stages(
-        whole, stages, shaper, channel, space, sender.payload, sender.registers, sender.code, lanes
-    )
-    return k
+def _encode_random(parts: Parts, lanes: int) -> None:
+    fill_random(parts.sender.state, parts.sender.payload, parts.k)
+    encode_parts(parts, lanes)
 
 
 @inline
@@ -148,16 +176,27 @@ def _cost(channel: Channel, stages: Stages, table: np.ndarray, code: np.ndarray)
 
 
 @inline
-def _likelier(parts: Parts, k: int, space: StageSpace) -> int:
-    """The lanes in which the decoded word is at least as likely as the sent one."""
-    whole, stages, _, channel, sender, _ = parts
-    decoded, word = space.own.bits, sender.difference
+def _encode_decoded(parts: Parts, matching: Matching | None, decoded: np.ndarray) -> None:
+    """To the sender's ``difference``."""
+    whole, sender, k, word = parts.whole, parts.sender, parts.k, parts.sender.difference
+    if matching is not None:
+        for position in range(len(word)):
+            word[position] = matching.word[position]
+        return
     for index in range(k):
         sender.payload[index] = decoded[np.uintp(whole.info_pos[index])]
     fill_free(whole, k, sender.payload, sender.registers, word)
     for position in whole.info_pos[k + whole.crc_length :]:
         word[position] = decoded[position]
-    transform_stages(stages, word)
+    transform_stages(parts.stages, word)
+
+
+@inline
+def _likelier(parts: Parts, space: StageSpace) -> int:
+    """The lanes in which the decoded word is at least as likely as the sent one."""
+    _, stages, channel, sender = parts[:4]
+    _encode_decoded(parts, parts.matching, space.own.bits)
+    word = sender.difference
     table = space.own.llr
     return _cost(channel, stages, table, word) <= _cost(channel, stages, table, sender.code)
 
@@ -181,13 +220,14 @@ def _run(
                 clear_table(parts.stages, space.own.llr)
                 is_clear = True
             seed_group(sender.state, key, group)
-            k = _encode_random(parts, lanes)
+            _encode_random(parts, lanes)
             transmit(parts.channel, parts.stages, group, sender, space.own.llr)
             passed = decode_stages(whole, parts.stages, space, lanes)
             if not is_last:
                 lanes &= settled_lanes(whole, space.ladder[0][1], shortlist, passed)
-            wrong = count_errors(whole, k, sender, space.own.bits) & passed & lanes
-            likelier = wrong & _likelier(parts, k, space) if wrong else 0
+            recover_payload(whole, parts.stages, parts.matching, space.own.bits)
+            wrong = count_errors(whole, parts.k, sender, space.own.bits) & passed & lanes
+            likelier = wrong & _likelier(parts, space) if wrong else 0
             undetected = vouched_lanes(whole, shortlist, wrong)
             report(sheet, at, lanes, sender.counts, undetected, likelier)
 

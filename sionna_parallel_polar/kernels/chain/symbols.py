@@ -26,8 +26,7 @@ from ..decoding.frames import pack
 from .channel import Channel
 from .placing import Placing, Uses, uses_of_frame
 from .sending import NOT_BITS
-from .shaper import encode_stages
-from .staged_chain import Parts, StagedCode, parts_of, point_of
+from .staged_chain import Parts, StagedCode, encode_parts, parts_of, point_of
 
 NOISE_RANGE = 1e-10, 1e9  # float32 cannot resolve less noise; with more, a symbol is erased
 LEAST_VARIANCE = -1e-3  # Sionna's equaliser can round a tiny one below zero
@@ -70,15 +69,14 @@ def _send(
     points: np.ndarray,
     x: np.ndarray,
 ) -> int:
-    whole, stages, shaper, channel, sender, space = parts
+    channel, sender = parts.channel, parts.sender
     for start in range(first, stop, LANES):
         group = rows[start : min(start + LANES, stop)]
         if not pack(bits, group, flips, sender.payload):
             return 1
-        payload, code, lanes = sender.payload, sender.code, (1 << len(group)) - 1
-        encode_stages(whole, stages, shaper, channel, space, payload, sender.registers, code, lanes)
+        encode_parts(parts, (1 << len(group)) - 1)
         for use in range(len(uses.columns)):
-            store(points, use * LANES, point_of(channel, use, code))
+            store(points, use * LANES, point_of(channel, use, sender.code))
         for lane in range(len(group)):
             place_points(uses, placing, group[lane], points[lane:], LANES, x[group[lane]])
     return 0
@@ -89,7 +87,7 @@ def send_symbols(
 ) -> None:
     """``arrays`` are the uses, the placing, the payloads, their flips and the symbols to fill."""
     *inputs, x = arrays
-    span = span_of(code.shaper.decoder.list_size) if code.shaper.num_bits else 1
+    span = span_of(code.shaper.decoder.list_size) if code.shaper and code.shaper.num_bits else 1
 
     def arguments() -> tuple:
         points = target.scratch(len(channel.levels) * target.lanes, np.float32)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...coding.code import PolarCode
 from ...scheme.frame_format import ABSENT, FrameFormat
+from ...scheme.matching import matcher_of
 from ...scheme.mode import Mode
 from ...scheme.shaping import shaping_code, shaping_weights
 from ...simd.vectors import MOST_LANES
@@ -15,10 +16,11 @@ from ...theory.duality import MAX_LOG_SNR
 from ..decoding.checks import Checks, node_feeds_of
 from ..decoding.decoder import SC_DECODER, Choice, Decoder, make_decoder, settings_for
 from ..decoding.dropped import static_depth
-from ..decoding.multilevel import Stages
+from ..decoding.multilevel import Cosets, Stages
 from ..decoding.nodes import node_kinds
 from ..decoding.words import POSITIONS
 from .channel import Channel
+from .matched_code import MatchedCode
 from .shaper import ShapingTables
 from .staged_chain import StagedCode
 
@@ -79,11 +81,13 @@ def _placed(code: PolarCode, lengths: list[int], info_pos: np.ndarray) -> dict[s
     }
 
 
-def _whole(code: PolarCode, frame: FrameFormat, choice: Choice) -> Decoder:
+def _whole(mode: Mode, choice: Choice) -> Decoder:
+    code, is_matched = mode.code, np.isin(mode.code.info_pos, mode.amplitude_pos)
+    info_pos = code.info_pos[np.argsort(~is_matched, kind="stable")]
     return Decoder(
         syndromes=np.pad(code.syndromes, (0, len(code.shaping_pos))),
         crc_length=code.crc_length,
-        **_placed(code, frame.lengths, np.append(code.info_pos, code.shaping_pos)),
+        **_placed(code, mode.frame.lengths, np.append(info_pos, code.shaping_pos)),
         **settings_for(code, choice),
     )
 
@@ -166,5 +170,12 @@ def staged_tables(
     channel = make_channel(frame, positions[permutation])
     shortened = positions[mode.shortened_pos]
     stages = stages_of(mode.code, frame.lengths, channel, frame.loading.natural, shortened)
-    whole, shaper = _whole(mode.code, frame, choice), _shaper(mode, frame, channel)
-    return StagedCode(whole, stages, shaper), channel
+    whole = _whole(mode, choice)
+    if not frame.loading.matched:
+        return StagedCode(whole, stages, _shaper(mode, frame, channel), None, mode.k), channel
+    places, matcher = positions.astype(np.int32), matcher_of(mode)
+    matcher = matcher._replace(positions=places[matcher.positions])
+    matched = MatchedCode(matcher, mode.k, len(mode.amplitude_pos) - len(mode.coset_pos))
+    firsts = np.searchsorted(places[mode.coset_pos], _starts(frame.lengths))
+    cosets = Cosets(places[mode.coset_pos], places[mode.code.shaping_pos], firsts)
+    return StagedCode(whole, stages._replace(cosets=cosets), None, matched, mode.k), channel

@@ -17,7 +17,7 @@ from ...simd.memory import gather, load, store
 from ...simd.shuffles import pick
 from ...simd.vectors import LANES, Vec, splat
 from .best_path import choose_paths
-from .bits import without_first
+from .bits import polar_transform, without_first
 from .buffers import Buffers, ListBuffers, group_buffers, list_buffers
 from .checks import Checks, clear_registers
 from .decoder import Decoder
@@ -25,7 +25,20 @@ from .ladder import ALL_RUNGS, Rungs, settled_lanes
 from .nodes import LLR_LIMIT
 from .rows import copy_row, move_row
 from .scl import start_paths
-from .words import POSITIONS, bits_at, row_of, transform
+from .words import POSITIONS, bits_at, flip, negate_ones, row_of, transform
+
+
+class Cosets(NamedTuple):
+    """Known bits of u that differ from their usual value by a *copy* in the first stage.
+
+    A path negates a stage's LLRs by the codeword of those differences. The list decoder then meets
+    its usual code, and the differences are added back afterwards.
+    """
+
+    positions: np.ndarray
+    copies: np.ndarray
+    firsts: np.ndarray
+    """Where each stage begins in those two, and their end."""
 
 
 class Stages(NamedTuple):
@@ -48,6 +61,7 @@ class Stages(NamedTuple):
     """Where each real dimension's entries begin, or -1 for Gray labels. Empty if all are Gray."""
     shortened: np.ndarray
     """The positions of the code bits that are known zeros."""
+    cosets: Cosets | None = None
 
 
 class StageSpace(NamedTuple):
@@ -101,10 +115,51 @@ def look_up(table: np.ndarray, entry: int, known: int, prefixes: Vec, lanes: Vec
 
 
 @inline
-def _enter_stage(stages: Stages, stage: int, space: StageSpace, sources: Vec, row: int) -> None:
-    start, length, paths = stages.starts[stage], stages.lengths[stage], space.paths
+def transform_stages(stages: Stages, code: np.ndarray) -> None:
+    for stage in range(len(stages.starts)):
+        polar_transform(code[stages.starts[stage] :], stages.lengths[stage])
+
+
+@inline
+def _clear_words(paths: ListBuffers, length: int, row: int) -> None:
     for at in range(0, row_of(length - 1, row) + row, LANES):
         store(paths.words, at, splat(0))
+
+
+@inline
+def _add_copies(cosets: Cosets, stages: Stages, stage: int, space: StageSpace, row: int) -> None:
+    """To each path's u of this stage, which then becomes its codeword."""
+    for index in range(cosets.firsts[stage], cosets.firsts[stage + 1]):
+        position, copy = cosets.positions[index] - stages.starts[stage], int(cosets.copies[index])
+        for column in range(0, row, LANES):
+            ones = bits_at(space.whole.words, copy, row, column)
+            flip(space.paths.words, position, row, column, ones)
+    transform(space.paths.words, 0, stages.lengths[stage], row)
+
+
+@inline
+def _enter_coset(
+    cosets: Cosets | None, stages: Stages, stage: int, space: StageSpace, row: int
+) -> None:
+    if cosets is not None and cosets.firsts[stage] < cosets.firsts[stage + 1]:
+        _add_copies(cosets, stages, stage, space, row)
+        negate_ones(space.paths.llr, stages.lengths[stage], row, space.paths.words, 0)
+        _clear_words(space.paths, stages.lengths[stage], row)
+
+
+@inline
+def _leave_coset(
+    cosets: Cosets | None, stages: Stages, stage: int, space: StageSpace, row: int
+) -> None:
+    if cosets is not None and cosets.firsts[stage] < cosets.firsts[stage + 1]:
+        transform(space.paths.words, 0, stages.lengths[stage], row)
+        _add_copies(cosets, stages, stage, space, row)
+
+
+@inline
+def _enter_stage(stages: Stages, stage: int, space: StageSpace, sources: Vec, row: int) -> None:
+    start, length, paths = stages.starts[stage], stages.lengths[stage], space.paths
+    _clear_words(paths, length, row)
     for bit in range(length):
         position = np.uintp(start + bit)
         entry, known = int(stages.entries[position]), int(stages.known[position])
@@ -133,8 +188,6 @@ def _extend_prefixes(stages: Stages, stage: int, space: StageSpace, row: int) ->
 @inline
 def _keep_bits(stages: Stages, stage: int, space: StageSpace, row: int) -> None:
     start, length, paths = row_of(stages.starts[stage], row), stages.lengths[stage], space.paths
-    for at in range(0, start, row):
-        move_row(space.whole.words, at, row, paths.origin, paths.spare)
     transform(paths.words, 0, length, row)
     for at in range(0, (length + POSITIONS - 1) // POSITIONS * row, row):
         copy_row(paths.words, at, space.whole.words, start + at, row)
@@ -167,8 +220,12 @@ def _decode_frames(code: Decoder, stages: Stages, space: StageSpace, frames: int
     clear_registers(code.checks, space.paths.registers, row)
     for stage in range(len(stages.starts)):
         _enter_stage(stages, stage, space, sources, row)
+        _enter_coset(stages.cosets, stages, stage, space, row)
         decoder = _stage_decoder(code, stages, stage)
         call_at(address, (decoder, space.own, space.paths, frames, list_size, span))
+        for at in range(0, row_of(stages.starts[stage], row), row):
+            move_row(space.whole.words, at, row, space.paths.origin, space.paths.spare)
+        _leave_coset(stages.cosets, stages, stage, space, row)
         if stage + 1 < len(stages.starts):
             _extend_prefixes(stages, stage, space, row)
         _keep_bits(stages, stage, space, row)

@@ -49,9 +49,10 @@ class _End:
         self._kernels = type(self).__name__, frozenset(link.kernels for link in self.links), wanted
         self._most_uses = max(len(uses.columns) for uses in placer.uses)
         loadings = [mode.frame.loading for mode in scheme.modes]
-        self._indices = point_indices(max(each.depth for each in loadings), loadings[0].natural)
+        depth = max(each.depth for each in loadings)
+        self._indices = [point_indices(depth, each.natural, each.matched) for each in loadings]
         possible = 2 if loadings[0].dimensions == 1 else 1  # BPSK keeps the prior of its two points
-        self._unloaded = np.full(self._indices.shape[1], LOG_OF_ABSENT, np.float32)
+        self._unloaded = np.full(1 << depth, LOG_OF_ABSENT, np.float32)
         self._unloaded[:possible] = -np.log(possible)
 
     def results(self, *inputs: Result) -> Decoded:
@@ -62,7 +63,7 @@ class _End:
     def _by_use(self, logs: Array, mode: int, placing: Placing) -> Likelihoods:
         """From an array [frame, symbol, 2, point]."""
         by_number = logs.reshape(len(logs), -1, logs.shape[-1])
-        return Likelihoods(by_number, self._placer.uses[mode], placing, self._indices)
+        return Likelihoods(by_number, self._placer.uses[mode], placing, self._indices[mode])
 
     def _decode(
         self, target: Target, out: Decoded, placing: Placing, groups: list[Array], observe: Observe
