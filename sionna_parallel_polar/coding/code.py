@@ -18,8 +18,8 @@ class PolarCode:
 
     The free bits, at ``info_pos``, hold the payload and then the CRC. If an interleaver has mixed
     them, as on the 5G downlink, ``crc_order`` lists them in that first order. The bits at
-    ``shaping_pos`` are free too, but carry no payload. A multilevel code lists its stages' mother
-    codes one after the other.
+    ``shaping_pos`` are free too, but follow from the others: a polar shaper chooses them, or they
+    are a matcher's copies. A multilevel code lists its stages' mother codes one after the other.
     """
 
     length: int

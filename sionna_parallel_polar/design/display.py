@@ -50,6 +50,8 @@ def _describe_symbols(mode: Mode) -> str:
     text = f"{symbols}; n = {mode.n}"
     if len(stages) > 1:
         text += f" in {len(stages)} stages"
+    if mode.frame.loading.matched:
+        return f"{text}, {mode.matched_bits} payload bits matched"
     return f"{text}, {mode.shaping_bits} shaping bits" if mode.shaping_bits else text
 
 

@@ -26,6 +26,9 @@ from ..theory.loading import Loading
 from .underpower import PowerCheck
 
 _LONG_FRAME = 4096  # symbols
+_LEAST_MATCHED = (
+    1024  # symbols; on fewer a matcher gains too little to give up what it cannot serve
+)
 _PATHS_BY_SYMBOLS, _LEAST_USUAL_LIST = 1 << 19, 128
 
 
@@ -68,6 +71,12 @@ def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
     return task
 
 
+def validate_shaping(shaping: Any) -> bool | str:
+    if isinstance(shaping, str):
+        return _validate.choice("shaping", shaping, ("polar",), ", True or False")
+    return _validate.flag("shaping", shaping)
+
+
 class LinkRequest:
     """The arguments of ``design_link``, but for the power."""
 
@@ -75,8 +84,9 @@ class LinkRequest:
         self, setting: Setting, k: Any, crc: Any, list_size: Any, shaping: Any, stages: Any
     ) -> None:
         self.setting, self.task = setting, _validate_task(setting, k, crc, list_size)
-        shaping, stages = _validate.flag("shaping", shaping), _validate.flag("stages", stages)
-        self._styles = allowed_styles(shaping, stages)
+        shaping, stages = validate_shaping(shaping), _validate.flag("stages", stages)
+        matched = shaping is True and setting.num_symbols >= _LEAST_MATCHED
+        self._styles = allowed_styles(bool(shaping), stages, matched)
         self._record = {"function": "design_link", "shaping": shaping, "stages": stages}
 
     def _search(self, power_db: float) -> Scheme:

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _validate
 from ..coding.code import PolarCode
 from ..coding.rate_matching import can_shorten, unsent_positions
+from .frame_format import FrameFormat
 from .spec import Spec
 
 USUAL_SHAPING_LIST = 8
@@ -82,13 +83,33 @@ class Mode(Spec):
         return self.powers[self.order]
 
 
+def _stands_alone(positions: np.ndarray, frame: FrameFormat) -> bool:
+    """Whether these code bits depend only on the bits of u at the same positions."""
+    own = (
+        positions[(positions >= at.start) & (positions < at.stop)] - at.start for at in frame.parts
+    )
+    return all(map(can_shorten, own, frame.lengths))
+
+
 def validate_mode(mode: Mode) -> Mode:
     """Whether the parts of a mode that came from outside fit each other."""
     known = mode.shortened_pos
     mean_db = 10 * np.log10(np.average(mode.powers, weights=mode.frame.uses))
     if abs(mean_db - mode.power_db) > 1e-6:
         raise ValueError(f"powers average {mean_db:g} dB, not power_db={mode.power_db:g}")
-    own = (known[(known >= at.start) & (known < at.stop)] - at.start for at in mode.frame.parts)
-    if not all(map(can_shorten, own, mode.frame.lengths)) or not mode.code.frozen[known].all():
+    if not _stands_alone(known, mode.frame) or not mode.code.frozen[known].all():
         raise ValueError("frozen_pos does not make the shortened code bits zero")
+    return mode
+
+
+def validate_matched(mode: Mode) -> Mode:
+    """``validate_mode`` for one with a distribution matcher."""
+    amplitudes, copies = validate_mode(mode).amplitude_pos, mode.code.shaping_pos
+    if not _stands_alone(np.union1d(amplitudes, mode.shortened_pos), mode.frame):
+        raise ValueError("permutation must give the amplitudes code bits that no sign feeds")
+    fits = len(copies) == len(mode.coset_pos) and np.all(copies < mode.frame.lengths[0])
+    if not fits or (len(copies) and not mode.frame.loading.natural):
+        raise ValueError("shaping_pos must have a copy for each amplitude's bit that is not free")
+    if not 0 <= mode.matched_bits <= min(mode.k, len(amplitudes)):
+        raise ValueError(f"frozen_pos, checks and shaping_pos do not leave room for k={mode.k}")
     return mode

@@ -13,15 +13,15 @@ from ..theory.loading import Loading
 from .frame_format import FrameFormat
 from .knowledge import MAX_SYMBOLS
 from .mappings import MAPPINGS
-from .mode import USUAL_SHAPING_LIST, Mode, validate_inversion, validate_mode
+from .mode import USUAL_SHAPING_LIST, Mode, validate_inversion, validate_matched, validate_mode
 from .scheme import Scheme
 from .spec import Spec
 
 FORMAT_VERSION = 2
 """Version 2 adds ``shaping_list``. A scheme with the usual one is written as version 1."""
-_MOST_MODES, _MOST_BIAS, _MOST_SHAPING_LIST = 16, 8.0, 32
+_MOST_MODES, _MOST_BIAS, _MOST_SHAPING_LIST = 16, 16.0, 32
 _MOST_ENERGY = 1e3  # more than any two points of 1024-QAM differ by
-_LABELS = ("gray", "natural")
+_LABELS = ("gray", "natural", "matched gray", "matched natural")
 
 
 def _mode_record(mode: Mode) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def _mode_record(mode: Mode) -> dict[str, Any]:
     return {
         "gains": mode.gains.tolist(),
         "bits_per_dimension": loading.levels.tolist(),
-        "labels": _LABELS[loading.natural],
+        "labels": _LABELS[loading.natural + 2 * loading.matched],
         "bias": loading.bias,
         "energies": None if loading.energies is None else loading.energies.tolist(),
         "powers": mode.powers.tolist(),
@@ -69,7 +69,8 @@ def _loading_of(shared: dict[str, Any], own: dict[str, Any]) -> Loading:
     levels = _validate.vector("bits_per_dimension", own["bits_per_dimension"], "iu").astype(int)
     if not levels.any() or levels.min() < 0 or levels.max() > most:
         raise ValueError(f"bits_per_dimension must be from 0 to {most}, and not all 0")
-    natural = _validate.choice("labels", own["labels"], _LABELS) == "natural"
+    labels = _validate.choice("labels", own["labels"], _LABELS)
+    natural, matched = "natural" in labels, "matched" in labels
     bias, energies = _validate.real("bias", own["bias"]), own["energies"]
     if energies is not None:
         energies = _validate.powers("energies", energies, len(levels))
@@ -81,7 +82,9 @@ def _loading_of(shared: dict[str, Any], own: dict[str, Any]) -> Loading:
         energies.min() > 1 / _MOST_ENERGY and energies.max() < _MOST_ENERGY
     ):
         raise ValueError(f"energies must lie between {1 / _MOST_ENERGY:g} and {_MOST_ENERGY:g}")
-    return Loading(levels, dimensions, natural, bias, energies)
+    if matched and not (bias and levels.max() > 1):
+        raise ValueError("matched labels need a bias, and more than one bit per dimension")
+    return Loading(levels, dimensions, natural, bias, energies, matched)
 
 
 def _frame_of(shared: dict[str, Any], own: dict[str, Any]) -> FrameFormat:
@@ -103,10 +106,13 @@ def _code_of(spec: Spec, own: dict[str, Any]) -> PolarCode:
     zeros = np.union1d(frozen_pos, shaping_pos)  # to the checks, which come before the shaper
     checks = validate_checks(checks_from_record(own["checks"]), zeros, frame.length)
     code = PolarCode(frame.length, frozen_pos, spec.crc, checks, shaping_pos=shaping_pos)
-    if len(code.info_pos) != spec.info_bits or len(zeros) != len(frozen_pos) + len(shaping_pos):
+    has_room = frame.loading.matched or len(code.info_pos) == spec.info_bits
+    if not has_room or len(zeros) != len(frozen_pos) + len(shaping_pos):
         raise ValueError(f"frozen_pos, checks and shaping_pos do not leave room for k={spec.k}")
-    if len(shaping_pos) and not (
-        frame.loading.shaped_groups and shaping_pos[0] >= frame.parts[-1].start
+    if (
+        len(shaping_pos)
+        and not frame.loading.matched
+        and not (frame.loading.shaped_groups and shaping_pos[0] >= frame.parts[-1].start)
     ):
         raise ValueError("shaping_pos must lie in the last stage of a code with a bias")
     return code
@@ -142,7 +148,7 @@ def _mode_of(shared: dict[str, Any], own: dict[str, Any]) -> Mode:
         inversion=validate_inversion(own["exponent"], own["floor"]),
         shaping_list=_validate.integer("shaping_list", shaping_list, 1, _MOST_SHAPING_LIST),
     )
-    return validate_mode(mode)
+    return validate_matched(mode) if frame.loading.matched else validate_mode(mode)
 
 
 def scheme_from_record(record: dict[str, Any]) -> Scheme:

@@ -68,6 +68,7 @@ def validate_has_crc(crc: Crc) -> None:
 
 def validate_first_round(first: Scheme, count: int) -> None:
     validate_has_crc(first.modes[0].crc)
+    first.refuse_matcher("retransmissions")
     if (excess := cells_of(first, count) / MOST_CELLS) > 1:
         raise ValueError(
             f"k={first.modes[0].k} is too long for {count} rounds; split the frame into "

@@ -60,6 +60,17 @@ class Scheme:
         return max(mode.shaping_list for mode in self.modes)
 
     @property
+    def is_matched(self) -> bool:
+        return any(mode.frame.loading.matched for mode in self.modes)
+
+    def refuse_matcher(self, wish: str) -> None:
+        if self.is_matched:
+            raise ValueError(
+                f"this design has a distribution matcher, which cannot serve {wish}; make it with "
+                "shaping='polar', which needs about 0.2 dB more power"
+            )
+
+    @property
     def is_single_code(self) -> bool:
         """Whether a chain of single blocks can send it: one code, one modulation, no scrambling."""
         mode = self.modes[0]

@@ -44,7 +44,7 @@ _MATCHED_STYLES = Style(False, matched=True), Style(True, matched=True)
 _GRAY_OFFSETS = (0.4, 0.55, 0.7, 0.85, 1.0, 1.25)
 _NATURAL_OFFSETS = (0.55, 0.7, 0.85, 1.0, 1.2, 1.45)
 """Bits per dimension above waterfilling's: a polar code likes more points at a lower rate."""
-_MATCHED_OFFSETS = {False: (0.45, 0.6, 0.75), True: (0.65, 0.8, 0.92)}
+_MATCHED_OFFSETS = {False: (0.55, 0.7, 0.85), True: (0.7, 0.85, 0.97)}
 """The same for the entropy of a matched constellation, by whether its labels are natural."""
 _SPARE_LEVELS = (0.35, 0.85)
 _MATCHED_BIASES = (2 ** (np.arange(25) / 6)).round(2)  # steps, so that modes share their tables
@@ -66,10 +66,16 @@ def with_channels(task: Task, gains: np.ndarray) -> Task:
     return replace(task, gains=gains, frame=FrameFormat.in_turn(loading, task.num_symbols))
 
 
+def _whole_levels(task: Task, wanted: np.ndarray) -> np.ndarray:
+    if task.levels is not None:
+        return np.full(len(wanted), task.levels)
+    return np.clip(np.rint(wanted), 0, MOST_LEVELS).astype(int)
+
+
 def _raised_to_fit(task: Task, wanted: np.ndarray, bits: int) -> np.ndarray:
     """Round to whole levels. If the code does not fit, raise the channels that are next in line."""
-    levels = np.clip(np.rint(wanted), 0, MOST_LEVELS).astype(int)
-    while (missing := bits - 2 * levels @ task.frame.uses) > 0:
+    levels = _whole_levels(task, wanted)
+    while (missing := bits - 2 * levels @ task.frame.uses) > 0 and task.levels is None:
         queue = np.flatnonzero(levels < MOST_LEVELS)
         queue = queue[np.argsort((levels - wanted)[queue], kind="stable")]
         queue = queue[task.gains[queue] > 0] if task.gains[queue].any() else queue
@@ -103,7 +109,7 @@ def _matched_tasks(
     distinct = {}
     for offset, spare in product(offsets, _SPARE_LEVELS):
         wanted = np.maximum(bits / 2 + offset, 1) * used
-        levels = np.clip(np.rint(wanted + spare), 0, MOST_LEVELS).astype(int) * used
+        levels = _whole_levels(task, (wanted + spare) * used)
         if loaded := _matched_task(task, levels, natural, 2 * wanted @ task.frame.uses):
             distinct[levels.tobytes(), loaded.frame.loading.bias] = loaded
     return list(distinct.values())
@@ -118,7 +124,8 @@ def loaded_tasks(
     bits[channels] = excess_bits(task.gains[channels], task.unfrozen)
     used, room = bits >= min(_LEAST_BITS, bits.max()), subcodes.usual_trades(task)
     if style.matched:
-        offsets = _MATCHED_OFFSETS[style.natural][few :: 1 + 2 * few]
+        offsets = _MATCHED_OFFSETS[style.natural]
+        offsets = offsets[1 : 2 + bool(more_offsets)] if few else offsets
         if matched := _matched_tasks(task, style.natural, bits, used, offsets):
             return matched
     distinct = {}
@@ -165,6 +172,8 @@ def _decodable(tasks: list[Task]) -> list[Task]:
 
 def uniform_tasks(task: Task) -> list[Task]:
     """The task with each single modulation that it fits. BPSK wins for a few very short codes."""
+    if task.levels is not None:
+        return [_with_levels(task, np.full(len(task.gains), task.levels))]
     bpsk = replace(task, frame=_one_bit_on(1, task), power_db=task.power_db + _BOTH_AXES_DB)
     tasks = (_with_levels(task, np.full(len(task.gains), m + 1)) for m in range(MOST_LEVELS))
     return _decodable([each for each in (*tasks, bpsk) if each.n >= max(task.unfrozen, 2)])

@@ -24,7 +24,7 @@ from .fading import FIRST_INVERSION, Round, first_guesses, sample_size
 from .fading_subcodes import find_template, for_list, for_sc, list_score
 from .guess import guessed_log_hazards
 from .powers import Candidate, best
-from .selection import best_scheme
+from .selection import best_scheme, without_shallow
 from .shaping import with_shaper
 from .task import Task
 from .typical_gains import blind_gains, ranked_typical_gains
@@ -127,8 +127,12 @@ def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> 
     tasks = _robust_tasks(task, live, sample, csit, styles)
     if task.paths > 1:  # only under SC must the result be as good as any of design_fading
         tasks, others = tasks + others, []
-    others += _leaders(tasks, live, sample, csit)[:1] if tasks else []
-    schemes += [_single_scheme(task, rival, live, csit) for rival in others]
+    leaders = _leaders(tasks, live, sample, csit) if tasks else []
+    if task.paths == 1 or task.effort.is_sparing:
+        leaders = leaders[:1]
+    schemes += [_single_scheme(task, rival, live, csit) for rival in others + leaders]
+    if task.paths > 1:
+        schemes = without_shallow(schemes, live, task.model, edge)
     return best_scheme(schemes, live, task.model, edge)
 
 

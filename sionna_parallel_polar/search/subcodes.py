@@ -32,7 +32,8 @@ from .shaping import shaping_positions
 from .swaps import swapped
 from .task import Task, make_mode
 
-CHECKS = 64
+_CHECKS_RANGE, _BITS_A_CHECK = (64, 256), 64
+_MOST_CHECK_CELLS = 1 << 24  # of length × checks, which a file and a decoder have to hold
 MOST_TRADES = 20
 _BOOST_DB_AT_128 = (0.0, 1.2, 2.4)  # shrinks with the root of the length
 _SHORT = 256  # up to this length the model underrates the low-weight words of unboosted codes
@@ -186,7 +187,8 @@ def random_checks(choice: FreeBits, length: int, seed: int = 0) -> ParityChecks:
     info_pos, ranking = choice.info_pos, choice.ranking
     free = np.zeros(length, bool)
     free[info_pos] = True
-    positions = ranking[~free[ranking] & (ranking > info_pos[0])][:CHECKS]
+    count = np.clip(min(length // _BITS_A_CHECK, _MOST_CHECK_CELLS // length), *_CHECKS_RANGE)
+    positions = ranking[~free[ranking] & (ranking > info_pos[0])][:count]
     # Unlike its distributions, a generator's raw stream is the same in every NumPy.
     words = np.random.PCG64(seed).random_raw((len(positions), -(-len(info_pos) // 64)))
     coins = np.unpackbits(words.astype("<u8").view(np.uint8), axis=1).view(bool)

@@ -37,6 +37,8 @@ class Task(Spec):
     """Whether the best of those codes is then improved by ``swaps``."""
     effort: Effort = FULL
     most_modes: int = 8
+    levels: int | None = None
+    """The bits per dimension of every channel, if the user has fixed them."""
 
     @classmethod
     def of(cls, spec: Spec) -> "Task":

@@ -59,6 +59,8 @@ class DecodingBlock(SchemeBlock):
         self.return_posteriors = _validate.flag("return_posteriors", return_posteriors)
         options = hard_out, return_crc_status, return_confidence, self.return_posteriors
         self._wanted = wanted = validate_wanted(self._crc, self.check_node, *options)
+        if wanted.payload:
+            self._scheme.refuse_matcher("hard_out=False")
         self.hard_out, self.return_crc_status = not wanted.payload, wanted.crc_status
         self.return_confidence = wanted.confidence
         operation = self._operation(self._scheme, self._placer, choice, wanted)

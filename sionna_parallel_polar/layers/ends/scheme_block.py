@@ -156,6 +156,7 @@ class SchemeBlock(Block):
 
     def _plan_for(self, frames: Tensor, *given: Tensor) -> Plan:
         """For tensor operations, with a mode for each of the frames."""
+        self._scheme.refuse_matcher("the tensor engine, which XLA takes on a GPU")
         return Plan(*map(ops.stop_gradient, _with_all_modes(self._plan(*given), frames)))
 
     def get_config(self) -> dict[str, Any]:

@@ -68,7 +68,7 @@ class Transmitter(SchemeBlock):
         super().__init__(scheme, **kwargs)
         self._add_crc = None if self._crc is None else CRCEncoder(self._crc, **self.placement)
         shapes = any(mode.shaping_bits for mode in self._tables.modes)
-        self._shaper = Shaper(self._tables) if shapes else None
+        self._shaper = Shaper(self._tables) if shapes and not self._scheme.is_matched else None
         transmitting = Transmitting(self._scheme, self._placer)
         self._send = Step(self.engine, transmitting, self._send_in_tensors)
         self._rounds = self._round_calls(SC_DECODER)

@@ -16,7 +16,6 @@ from ...kernels.decoding.nodes import FREE, FROZEN, MIXED
 from ...scheme.frame_format import ABSENT
 from ...scheme.mode import Mode
 from ...scheme.scheme import Scheme
-from ...theory.constellation import point_indices
 from ...theory.modulation import Modulation
 
 
@@ -160,8 +159,8 @@ class ModeTables:
     @cached_property
     def indices(self) -> np.ndarray:
         """As ``by_label``: the place of each label's point among the plan's."""
-        own = point_indices(self.depth, self.natural)
-        return self.by_label(lambda each: own[each.levels, : 1 << each.levels]).astype(np.int32)
+        places = self.by_label(lambda each: (each.odd_points + each.odd_points.max()) // 2)
+        return places.astype(np.int32)
 
     @cached_property
     def shortened(self) -> np.ndarray:
