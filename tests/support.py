@@ -10,6 +10,7 @@ import subprocess
 import sys
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numba
 import numpy as np
@@ -19,6 +20,9 @@ from scipy import stats
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.kernels.decoding.batch import Decoding
 from sionna_parallel_polar.kernels.decoding.decoder import Choice
+from sionna_parallel_polar.planning import link_request
+from sionna_parallel_polar.search import fading_link, fixed_link
+from sionna_parallel_polar.search.bit_loading import Style
 from sionna_parallel_polar.search.rounds import RoundSearch
 from sionna_parallel_polar.simd.targets import Host, compute
 from sionna_parallel_polar.simulation.runner import make_key
@@ -163,9 +167,26 @@ LONG_LIST_DESIGNS = {
         (True, True),
     ),
 }
+MATCHED_DESIGNS = {  # frames too short for the search to offer a matcher; the flag is for stages
+    "matched": (([1.0, 0.55, 0.3, 0.12], 60, 200, 19), {"crc": "CRC6", "list_size": 4}, True),
+    "matched gray": (([1.0, 0.6], 45, 130, 11.5), {"list_size": 4}, False),
+    "matched fading": ((_DRAWS, 48, 140, 13.5), {"crc": "CRC6", "list_size": 4}, True),
+}
 
 
 def search_link_design(name):
+    if name in MATCHED_DESIGNS:
+        arguments, options, natural = MATCHED_DESIGNS[name]
+        with (
+            mock.patch.object(
+                link_request, "allowed_styles", return_value=[Style(natural, 0, True)]
+            ),
+            mock.patch.object(fixed_link, "uniform_tasks", return_value=[]),
+            mock.patch.object(fading_link, "_single_modulations", return_value=[]),
+        ):
+            design = spp.design_link(*arguments, **options)
+        assert design.scheme.is_matched
+        return design
     arguments, options, style = (LINK_DESIGNS | LONG_LIST_DESIGNS)[name]
     design = spp.design_link(*arguments, **{"list_size": None} | options)
     loadings = [mode.frame.loading for mode in design.scheme.modes]

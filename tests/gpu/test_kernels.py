@@ -149,7 +149,7 @@ def ends_of(name, frames):
     return scheme, placer, bits, given
 
 
-@pytest.mark.parametrize("name", ["fixed", "fixed list", "fading", "tail"])
+@pytest.mark.parametrize("name", ["fixed", "fixed list", "fading", "tail", "matched"])
 def test_the_transmitter_with_its_stages_and_shaper(name):
     scheme, placer, bits, given = ends_of(name, 5)
     assert_alike(Transmitting(scheme, placer), bits, *given)
@@ -162,6 +162,7 @@ def test_the_transmitter_with_its_stages_and_shaper(name):
         ("fixed list", Choice("scl", 4, "exact"), EVERYTHING),
         ("fading", Choice("scl", 4, "min-sum"), Wanted(crc_status=True)),
         ("tail", Choice("auto", 4, "exact"), Wanted()),
+        ("matched", Choice("scl", 4, "exact"), Wanted(crc_status=True)),
     ],
 )
 def test_the_receiver_with_its_demapper_and_stages(name, choice, wanted):

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gpus import on_card
-from support import FIXTURES, ROOT, new_rayleigh, rayleigh, run_python
+from support import FIXTURES, ROOT, link_design, new_rayleigh, rayleigh, run_python
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
@@ -28,6 +28,7 @@ CASES = {  # at powers where about half of the frames are lost
     "plain": lambda: spp.design_code([1, 0.5], 64, 30, 1, crc="CRC6"),
     "fading QAM": lambda: spp.design_fading(DRAWS, 60, 30, 5, modulation="16qam", list_size=4),
     "shaped with stages": lambda: spp.design_link([1.0], 32, 110, 14, list_size=2).at_power(10.5),
+    "matched": lambda: link_design("matched").at_power(17.5),
     "several codes": lambda: spp.design_link(DRAWS, 6, 14, 6.5, list_size=None),
     "long list": lambda: spp.design_code([1], 32, 16, -2, crc=0b1011, list_size=64),
     "rounds": lambda: spp.design_harq(spp.design_code([1, 0.5], 64, 30, -1, crc="CRC6")),

@@ -53,13 +53,13 @@ def _tilt(matcher: Matcher, amplitude: int, read: Vec) -> Vec:
 
 @inline
 def _split(
-    matcher: Matcher, levels: int, level: int, node: Vec, tilt: Vec, width: Vec, is_late: int
+    matcher: Matcher, kind: int, level: int, node: Vec, tilt: Vec, width: Vec, is_late: int
 ) -> tuple[Vec, int]:
     """The lower part of the range, and the lanes in which that stands for a one."""
-    if level == 1:
-        entry = moved(matcher.chances, (levels * NODES + 1) * TILTS, TILTS, tilt)
+    if level == 0:
+        entry = moved(matcher.chances, (kind * NODES + 1) * TILTS, TILTS, tilt)
     else:
-        entry = gather(matcher.chances, levels * NODES * TILTS, node * TILTS + tilt)
+        entry = gather(matcher.chances, kind * NODES * TILTS, node * TILTS + tilt)
     return select(is_late, width >> 1, width * (entry >> 1) >> CHANCE_BITS), entry & 1 != 0
 
 
@@ -86,15 +86,15 @@ def match(matcher: Matcher, payload: np.ndarray, cells: np.ndarray, code: np.nda
             store(cells, (index // 16 - 1) * LANES, word)
     read, width, step = splat(0), splat(_FULL_RANGE), 0
     place = _window(cells, read)
-    for amplitude in range(len(matcher.levels)):
-        levels, node, tilt = (
-            int(matcher.levels[amplitude]),
+    for amplitude in range(len(matcher.kinds)):
+        kind, node, tilt = (
+            int(matcher.kinds[amplitude]),
             splat(1),
             _tilt(matcher, amplitude, read),
         )
-        for level in range(1, levels):
+        for level in range(matcher.depths[kind]):
             is_late = read + (len(matcher.positions) - step) <= bits
-            lower, ones = _split(matcher, levels, level, node, tilt, width, is_late)
+            lower, ones = _split(matcher, kind, level, node, tilt, width, is_late)
             is_lower = place < lower
             width, place = (
                 select(is_lower, lower, width - lower),
@@ -117,15 +117,15 @@ def unmatch(matcher: Matcher, code: np.ndarray, cells: np.ndarray, payload: np.n
     for cell in range(bits // 8 + 3):
         store(cells, cell * LANES, splat(0))
     read, width, total, step = splat(0), splat(_FULL_RANGE), splat(0), 0
-    for amplitude in range(len(matcher.levels)):
-        levels, node, tilt = (
-            int(matcher.levels[amplitude]),
+    for amplitude in range(len(matcher.kinds)):
+        kind, node, tilt = (
+            int(matcher.kinds[amplitude]),
             splat(1),
             _tilt(matcher, amplitude, read),
         )
-        for level in range(1, levels):
+        for level in range(matcher.depths[kind]):
             is_late = read + (len(matcher.positions) - step) <= bits
-            lower, lower_ones = _split(matcher, levels, level, node, tilt, width, is_late)
+            lower, lower_ones = _split(matcher, kind, level, node, tilt, width, is_late)
             ones = int(code[matcher.positions[step]])
             is_upper, cell = ones ^ lower_ones, read >> 3
             total = select(is_upper & (read < bits), total + (lower << (8 - (read & 7))), total)
