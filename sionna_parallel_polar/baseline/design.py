@@ -22,14 +22,13 @@ from ..scheme.knowledge import Draws, Setting, validate_setting
 from ..scheme.round_draws import RoundDraws, validate_rounds
 from ..scheme.spec import Channels
 from ..theory.loading import Loading
-from ..theory.modulation import MODULATIONS, Modulation
+from ..theory.modulation import MODULATIONS, QAMS, Modulation
 from ..theory.waterfilling import fill_each
 from .code_blocks import FIRST_GRAPH, CodeBlocks, code_blocks, joint_graph
 from .job import LdpcJob, RoundCode, constant_powers
 
 FORMAT_VERSION = 2
 """A baseline is written as version 2 if it has rounds, or version 1 would build another code."""
-QAMS = tuple(name for name, each in MODULATIONS.items() if each.dimensions == 2)
 MAPPINGS = ("sorted", "standard")
 _PLAIN = "num_symbols k power_db csit modulation channels_in_use mapping num_iter"
 _OPTIONAL = "trust", "rounds", "same_channel"

@@ -146,7 +146,9 @@ def compare(args: Namespace) -> None:
         storage.validate_writable("comparison.json")
     stored = inputs.gains_or_draws(args)
     gains: Any = inputs.new_draws(args) or stored
-    options = inputs.given(args, "crc", "list_size", "shaping", "csit") | inputs.round_options(args)
+    options = inputs.given(
+        args, "crc", "list_size", "shaping", "csit", "modulation"
+    ) | inputs.round_options(args)
     with _running(args) as running:
         result = spp.compare(gains, args.symbols, args.k, args.target_fer, **options, **running)
     with ExitStack() as release:

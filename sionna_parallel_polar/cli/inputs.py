@@ -181,12 +181,12 @@ def _knowledge(args: Namespace) -> dict[str, Any]:
 
 
 def _link_designer(args: Namespace) -> Designer:
-    chosen = "n", "modulation", "allocation", "mapping", "convolution", "refine", *_CODE_FLAGS
+    chosen = "n", "allocation", "mapping", "convolution", "refine", *_CODE_FLAGS
     _refuse(args, chosen, "does not go with --symbols, which chooses the whole transmitter")
     gains: Any = gains_or_draws(args)
     if args.power_db is None:
         gains = new_draws(args) or gains
-    options = given(args, "crc", "csit", "shaping", "stages")
+    options = given(args, "crc", "csit", "shaping", "stages", "modulation")
     options |= _designed_list(args) | _knowledge(args)
     return partial(spp.design_link, gains, args.symbols, args.k, **options)
 

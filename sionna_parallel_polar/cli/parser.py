@@ -194,7 +194,7 @@ def _add_code_flags(parser: ArgumentParser, saved_design: bool) -> None:
     )
     add("--mapping", help="auto (default), sorted, alternating or folded")
     add("--crc", type=_crc, help="CRC6, CRC11, CRC16, CRC20, CRC24A/B/C, or a polynomial: 0x18005")
-    add("--modulation", help="bpsk (default), qpsk, 16qam, 64qam, 256qam or 1024qam")
+    add("--modulation", help="bpsk (default with --n), qpsk, 16qam, 64qam, 256qam or 1024qam")
     add("--frozen-file", metavar="FILE", help="a frozen set: positions from 0, a mask or a ranking")
     add("--checks-file", metavar="FILE", help='parity checks beside those, as JSON: {"6": [3, 5]}')
     add("--reed-muller", action="store_true", default=None, help="keep the Reed-Muller frozen set")
@@ -269,6 +269,7 @@ def _add_comparison_flags(parser: ArgumentParser) -> None:
     )
     add("--crc", type=_crc, help="as for design; the LDPC link carries as many bits more")
     add("--shaping", action=BooleanOptionalAction, help="whether ours may shape (default: it may)")
+    add("--modulation", help="hold both links to one QAM: qpsk, or 16qam to 1024qam")
     add("--target-errors", type=int, help="frame errors a point (default 200)")
     add("--max-frames", type=float, help="frames a point (default: enough for the target)")
 

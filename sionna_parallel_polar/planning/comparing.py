@@ -178,7 +178,8 @@ def compare(
     *,
     known_gains: ArrayLike | None = None,
     csit: bool = True,
-    shaping: bool = True,
+    shaping: bool | str = True,
+    modulation: str | None = None,
     crc: Crc = None,
     list_size: int | str | None = "auto",
     rounds: int = 1,
@@ -204,6 +205,7 @@ def compare(
             up to half serve to make the links, and the others to run them. Too few are refused.
         num_symbols, k, known_gains, csit, shaping, list_size: As for ``design_link``.
         target_fer: The FER at which to compare.
+        modulation: A QAM that both links must use, such as that of an MCS. Ours may still shape it.
         crc: As for ``design_link``. The baseline carries as many bits more.
         rounds, same_channel: As for ``design_harq``; more than one round needs a CRC. The links
             are then compared after the last round, and the plot shows their throughput.
@@ -229,7 +231,17 @@ def compare(
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, here)
     channel, unseen = set_aside(channel, gains, target_fer, seed, resumes=checkpoint is not None)
     contest = Contest(
-        channel, k, target_fer, csit, shaping, crc, list_size, rounds, same_channel, baseline
+        channel,
+        k,
+        target_fer,
+        csit,
+        shaping,
+        crc,
+        list_size,
+        rounds,
+        same_channel,
+        baseline,
+        modulation,
     )
     with only_run_on(checkpoint):
         store = ComparisonCheckpoint(checkpoint, contest.record(seed))

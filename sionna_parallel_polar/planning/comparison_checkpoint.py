@@ -10,7 +10,7 @@ from ..simulation.kinds import design_from_dict
 from ..simulation.results import SweepResult
 
 KIND, FORMAT_VERSION = "comparison checkpoint", 1
-_ONE_ROUND = {"rounds": 1, "same_channel": False}  # unless a request says otherwise
+_USUAL = {"rounds": 1, "same_channel": False, "modulation": None}  # unless a request says otherwise
 
 
 class ComparisonSoFar(NamedTuple):
@@ -44,7 +44,7 @@ class ComparisonCheckpoint:
 
     def _parse(self, record: Any) -> None:
         self._designs, self.links = ComparisonSoFar.from_dict(record).designs, record["links"]
-        validate_settings(_ONE_ROUND | record["request"], self._request)
+        validate_settings(_USUAL | record["request"], self._request)
 
     def keep(self, name: str, entry: dict[str, Any]) -> None:
         self.links[name] = entry

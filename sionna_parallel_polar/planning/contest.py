@@ -18,9 +18,10 @@ from ..scheme.rounds import validate_has_crc
 from ..simulation.counts import Limits
 from ..simulation.new_draws import DrawStream
 from ..simulation.reuse import validate_count
+from ..theory.modulation import QAMS
 from .channels import KEPT_BYTES, Channel, draws_to_design_on
 from .fair_ldpc import make_field
-from .link_request import LinkRequest
+from .link_request import LinkRequest, validate_shaping
 
 _FRAMES_PER_ERROR = 4  # over the target; a point with a lower FER weighs little in the lead
 _LEAST_ERRORS = 10
@@ -120,22 +121,32 @@ class Contest:
         rounds: Any,
         same_channel: Any,
         baseline: LDPCBaseline | None,
+        modulation: Any,
     ) -> None:
         self.channel, self.target_fer, self.baseline = channel, target_fer, baseline
         self.rounds, self.same_channel = validate_rounds(rounds, same_channel)
-        self._shaping, setting = _validate.flag("shaping", shaping), channel.setting
+        self._shaping, setting = validate_shaping(shaping), channel.setting
         needs_diversity = self.rounds > 1 and setting.fades and not (setting.csit or same_channel)
-        may_shape = self._shaping and not needs_diversity
-        self.request = LinkRequest(setting, k, crc, list_size, may_shape, not needs_diversity)
+        may_shape = False if needs_diversity else self._shaping
+        may_shape = "polar" if may_shape and self.rounds > 1 else may_shape
+        self.request = LinkRequest(
+            setting, k, crc, list_size, may_shape, not needs_diversity, modulation
+        )
         if self.rounds > 1:
             validate_has_crc(self.request.task.crc)
         bits = self.request.task.info_bits
         of_rounds = {"rounds": self.rounds, "same_channel": self.same_channel}
-        self.field = make_field(setting, bits, 0.0, csit, num_iter=USUAL_ITERATIONS, **of_rounds)
+        qam = self.request.modulation
+        self.field = make_field(
+            setting, bits, 0.0, csit, qam, num_iter=USUAL_ITERATIONS, **of_rounds
+        )
         joint_graph(self.field[0].blocks, USUAL_ITERATIONS)  # without Sionna, it fails now
         self.knows_gains = self.field[0].knows_gains
         if baseline is not None:
             _validate_baseline(baseline, self.field[0])
+            _validate.choice(
+                "the baseline's modulation", baseline.modulation, [qam] if qam else QAMS
+            )
 
     def record(self, seed: int) -> dict[str, Any]:
         """All that must stay the same for a checkpoint. Its curves know their own draws."""
@@ -147,6 +158,7 @@ class Contest:
             "list_size": task.paths,
             "target_fer": self.target_fer,
             "shaping": self._shaping,
+            "modulation": self.request.modulation,
             "seed": seed,
             "rounds": self.rounds,
             "same_channel": self.same_channel,

@@ -37,10 +37,11 @@ def design_link(
     target_fer: float | None = None,
     known_gains: ArrayLike | None = None,
     csit: bool = True,
-    shaping: bool = True,
+    shaping: bool | str = True,
     crc: Crc = None,
     list_size: int | str | None = "auto",
     stages: bool = True,
+    modulation: str | None = None,
     device: str = "cpu",
 ) -> LinkDesign:
     """The best transmitter that we can find for k bits on so many complex symbols.
@@ -64,12 +65,15 @@ def design_link(
         known_gains: As for ``design_fading``.
         csit: Whether the transmitter knows each frame's gains. If not, all frames are sent alike.
         shaping: Whether it may send inner points more often than outer ones. The outer points
-            then lie further above the mean power.
+            then lie further above the mean power. From 1,024 symbols on a distribution matcher does
+            that. "polar" keeps to the polar shaper of shorter frames, which also serves
+            ``hard_out=False``, ``design_harq`` and the tensor engine.
         crc: As for ``design_code``.
         list_size: The list that decodes the design, or None for SC. "auto" is a long list, which
             only the few frames that need it meet, so that a frame takes about as long as under
             LDPC. For a ``target_fer`` below 1e-5 it is SC, since only SC has so good an estimate.
         stages: Whether it may use a multilevel code. If not, it keeps to one code with Gray labels.
+        modulation: A QAM, "qpsk" or "16qam" to "1024qam", that all channels must have.
         device: Where ``target_fer`` is simulated, as for ``simulate``.
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
@@ -80,7 +84,7 @@ def design_link(
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, device)
     if list_size == "auto" and (target_fer or 1) < _LEAST_SIMULATED_UNDER_SC:
         list_size = None
-    request = LinkRequest(channel.setting, k, crc, list_size, shaping, stages)
+    request = LinkRequest(channel.setting, k, crc, list_size, shaping, stages, modulation)
     if target_fer is not None:
         return link_for_fer(request, channel, target_fer)
     return request.design(power_db)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _validate
 from .._advice import withheld
 from ..baseline.code import USUAL_ITERATIONS, least_length
-from ..baseline.design import MAPPINGS, QAMS, LDPCBaseline
+from ..baseline.design import MAPPINGS, LDPCBaseline
 from ..design.interface import AnyDesign
 from ..scheme.knowledge import Draws, Setting
 from ..scheme.round_draws import RoundDraws
@@ -23,7 +23,7 @@ from ..search.racing import better_half, race
 from ..simulation.api import simulate
 from ..simulation.new_draws import DrawFunction
 from ..theory.limit import Limit
-from ..theory.modulation import MODULATIONS
+from ..theory.modulation import MODULATIONS, QAMS
 from .channels import Channel, validate_channel
 from .target_fer import PowerFinder, out_of_reach, validate_goal, validate_simulated
 
@@ -79,9 +79,9 @@ def _likeliest(field: Sequence[LDPCBaseline]) -> LDPCBaseline:
 
 
 def make_field(
-    setting: Setting, k: int, power_db: float, csit: bool, **shared: Any
+    setting: Setting, k: int, power_db: float, csit: bool, qam: str | None = None, **shared: Any
 ) -> list[LDPCBaseline]:
-    """``shared`` has the iterations and the rounds."""
+    """With one QAM or all. ``shared`` has the iterations and the rounds."""
     k = _validate.integer("k", k, 1)
     field = [
         LDPCBaseline(
@@ -99,12 +99,13 @@ def make_field(
             **shared,
         )
         for modulation, count, mapping in _settings(setting, k)
+        if qam in (None, modulation)
         for trust in ((1.0,) if setting.known is None else _TRUSTS)
     ]
     if not field:
         raise ValueError(
-            f"k={k} does not fit the 5G LDPC code on {setting.num_symbols} symbols, even with "
-            "1024-QAM; lower k or raise num_symbols"
+            f"k={k} does not fit the 5G LDPC code on {setting.num_symbols} symbols with "
+            f"{qam or 'any QAM'}; lower k or raise num_symbols"
         )
     return field
 

@@ -154,7 +154,7 @@ def adapt_link(
     progress: bool = True,
     known_gains: ArrayLike | None = None,
     csit: bool = True,
-    shaping: bool | None = None,
+    shaping: bool | str | None = None,
     **options: Any,
 ) -> Design | LinkDesign:
     """The design with the most payload bits that meets a FER.
@@ -170,7 +170,7 @@ def adapt_link(
             but ``gains`` cannot be a function.
         target_fer: The highest acceptable FER.
         progress: Show a progress bar.
-        shaping: True or False searches ``design_link`` with that, also for a fixed channel.
+        shaping: If given, it searches ``design_link`` with that, also for a fixed channel.
         options: For ``simulate``, such as ``check_node``, ``seed``, ``threads`` or ``executor``.
             A candidate runs for at most ``target_errors``, by default 300, and ``max_frames``.
 

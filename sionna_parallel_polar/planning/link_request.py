@@ -23,6 +23,7 @@ from ..search.selection import best_for_knowledge
 from ..search.task import QUICK, SPARING, Task
 from ..theory.constellation import MOST_LEVELS
 from ..theory.loading import Loading
+from ..theory.modulation import MODULATIONS, QAMS
 from .underpower import PowerCheck
 
 _LONG_FRAME = 4096  # symbols
@@ -51,21 +52,22 @@ def _usual_list(largest: FrameFormat, num_symbols: int) -> int:
     return 1 << min(int(paths), _validate.MAX_LIST_CELLS // largest.length).bit_length() - 1
 
 
-def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any) -> Task:
-    """Its frame is the largest, with 1024-QAM on every channel. It has no power yet."""
+def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any, qam: str | None) -> Task:
+    """Its frame is the largest, with that QAM or 1024-QAM on every channel. It has no power yet."""
+    levels = MODULATIONS[qam or QAMS[-1]].levels
     gains, crc, k = setting.draws.max(axis=0), validate_crc(crc), _validate.integer("k", k, 1)
-    frame = FrameFormat.in_turn(Loading(np.full(len(gains), MOST_LEVELS)), setting.num_symbols)
-    if k + crc_length(crc) > (most := most_bits(setting)):
+    frame = FrameFormat.in_turn(Loading(np.full(len(gains), levels)), setting.num_symbols)
+    if k + crc_length(crc) > (most := most_bits(setting) // MOST_LEVELS * levels):
         extra = f" plus {crc_length(crc)} CRC bits" if crc else ""
         raise ValueError(
-            f"k={k}{extra} does not fit: with 1024-QAM the symbols on channels with a gain "
+            f"k={k}{extra} does not fit: with {4**levels}-QAM the symbols on channels with a gain "
             f"hold {most} bits; lower k or raise num_symbols"
         )
     if isinstance(list_size, str):
         _validate.choice("list_size", list_size, ("auto",), ", a number of paths, or None for SC")
         list_size = _usual_list(frame, setting.num_symbols)
     list_size = _validate.optional_list_size(list_size)
-    task = Task(gains, frame, k, 0.0, crc, list_size)
+    task = Task(gains, frame, k, 0.0, crc, list_size, levels=levels if qam else None)
     if frame.length * task.paths > _validate.MAX_LIST_CELLS:
         _validate.list_fits(_shortest_length(task, setting), list_size)
     return task
@@ -81,13 +83,27 @@ class LinkRequest:
     """The arguments of ``design_link``, but for the power."""
 
     def __init__(
-        self, setting: Setting, k: Any, crc: Any, list_size: Any, shaping: Any, stages: Any
+        self,
+        setting: Setting,
+        k: Any,
+        crc: Any,
+        list_size: Any,
+        shaping: Any,
+        stages: Any,
+        modulation: Any = None,
     ) -> None:
-        self.setting, self.task = setting, _validate_task(setting, k, crc, list_size)
+        self.modulation = modulation and _validate.choice(
+            "modulation", modulation, QAMS, ", or None"
+        )
+        self.setting, self.task = (
+            setting,
+            _validate_task(setting, k, crc, list_size, self.modulation),
+        )
         shaping, stages = validate_shaping(shaping), _validate.flag("stages", stages)
         matched = shaping is True and setting.num_symbols >= _LEAST_MATCHED
         self._styles = allowed_styles(bool(shaping), stages, matched)
         self._record = {"function": "design_link", "shaping": shaping, "stages": stages}
+        self._record |= {"qam": self.modulation} if modulation else {}
 
     def _search(self, power_db: float) -> Scheme:
         task = replace(self.task, power_db=power_db)

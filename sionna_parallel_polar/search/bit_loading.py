@@ -125,7 +125,8 @@ def loaded_tasks(
     used, room = bits >= min(_LEAST_BITS, bits.max()), subcodes.usual_trades(task)
     if style.matched:
         offsets = _MATCHED_OFFSETS[style.natural]
-        offsets = offsets[1 : 2 + bool(more_offsets)] if few else offsets
+        if few:  # channels that must make up for others need the most entropy
+            offsets = offsets[2:] if more_offsets else offsets[1:2]
         if matched := _matched_tasks(task, style.natural, bits, used, offsets):
             return matched
     distinct = {}
@@ -198,7 +199,10 @@ def screened(tasks: Iterable[Task]) -> list[tuple[Task, Candidate]]:
 
 
 def allowed_styles(shaping: bool, stages: bool, matched: bool = False) -> list[Style]:
-    styles = _UNIFORM_STYLES + ((_MATCHED_STYLES if matched else _SHAPED_STYLES) if shaping else ())
+    """A matched style falls back on its labels without shaping."""
+    styles = _UNIFORM_STYLES + (_SHAPED_STYLES if shaping else ())
+    if shaping and matched:
+        styles = PLAIN, *_MATCHED_STYLES
     return [style for style in styles if stages or not style.natural]
 
 

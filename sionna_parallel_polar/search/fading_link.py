@@ -24,7 +24,7 @@ from .fading import FIRST_INVERSION, Round, first_guesses, sample_size
 from .fading_subcodes import find_template, for_list, for_sc, list_score
 from .guess import guessed_log_hazards
 from .powers import Candidate, best
-from .selection import best_scheme, without_shallow
+from .selection import best_scheme, best_steep_scheme
 from .shaping import with_shaper
 from .task import Task
 from .typical_gains import blind_gains, ranked_typical_gains
@@ -32,6 +32,7 @@ from .typical_gains import blind_gains, ranked_typical_gains
 _MODE_SAMPLE = 24
 _EDGE_WEIGHT = 4.0  # in clustering, of the draws that matter against all draws
 _NEAR, _MOST_RIVALS = 0.25, 3  # single modes within this log hazard of the best get a full search
+_LEAST_LONG_RATE = 0.3  # a long code tries a third modulation only above this rate
 _ROOM_TO_RISE = (1.9,)
 """An offset for loading. Channels that turn out strong must make up for those that fade."""
 
@@ -97,7 +98,9 @@ def _single_scheme(task: Task, rival: Task, draws: Draws, csit: bool) -> Scheme:
 
 def _single_modulations(task: Task, live: Draws, guessed: np.ndarray, csit: bool) -> list[Task]:
     """Those that deserve a search, the likeliest first."""
-    return _leaders(uniform_tasks(task), live, pick_sample(guessed, sample_size(task) // 2), csit)
+    tasks = uniform_tasks(task)
+    tasks[2:] = [t for t in tasks[2:] if not t.is_brief or t.unfrozen > _LEAST_LONG_RATE * t.n]
+    return _leaders(tasks, live, pick_sample(guessed, sample_size(task) // 2), csit)
 
 
 def _robust_tasks(
@@ -131,9 +134,7 @@ def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> 
     if task.paths == 1 or task.effort.is_sparing:
         leaders = leaders[:1]
     schemes += [_single_scheme(task, rival, live, csit) for rival in others + leaders]
-    if task.paths > 1:
-        schemes = without_shallow(schemes, live, task.model, edge)
-    return best_scheme(schemes, live, task.model, edge)
+    return (best_scheme if task.paths == 1 else best_steep_scheme)(schemes, live, task.model, edge)
 
 
 def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:

@@ -10,7 +10,7 @@ from ..scheme.knowledge import Draws, Setting
 from ..scheme.scheme import Scheme
 from .aiming import limit_of
 
-_FER_RANGE, _LIMIT_DRAWS = (1e-2, 0.3), 500
+_FER_RANGE, _JUDGING_DRAWS = (1e-2, 0.3), 1000
 
 
 def best_scheme(
@@ -22,22 +22,23 @@ def best_scheme(
     return schemes[int(np.argmin(scores))]
 
 
-def without_shallow(
+def best_steep_scheme(
     schemes: Sequence[Scheme], live: Draws, model: ErrorModel, edge: np.ndarray
-) -> list[Scheme]:
-    """Without those that lose twice the frames of another, at the power for a tenth of the FER.
+) -> Scheme:
+    """The best, unless it loses twice the frames of another at the power for a tenth of the FER.
 
-    A multilevel code may win at its own power and still lose the draws that do not suit its stages.
+    A multilevel code may win at its own power, and still lose draws that do not suit its stages.
     """
-    fer, first = np.clip(mean_fer(edge), *_FER_RANGE), schemes[0]
-    slope = limit_of(first.modes[0], live[:_LIMIT_DRAWS], first.csit).crossing(fer)[1]
-    raised = [each.at_power(first.modes[0].power_db + np.log(10) / slope) for each in schemes]
-    scores = np.logaddexp(
-        [scheme_score(each, live, model) for each in raised], np.log(2 / len(live))
-    )
-    return [
-        each for each, own in zip(schemes, scores, strict=True) if own < min(scores) + np.log(2)
-    ]
+    best = best_scheme(schemes, live, model, edge)
+    others = [each for each in schemes if len(each.modes[0].frame.lengths) == 1]
+    if best in others or not others:
+        return best
+    other, mode = best_scheme(others, live, model, edge), best.modes[0]
+    sample = live[:: -(-len(live) // _JUDGING_DRAWS)]
+    slope = limit_of(mode, sample, best.csit).crossing(np.clip(mean_fer(edge), *_FER_RANGE))[1]
+    raised = (each.at_power(mode.power_db + np.log(10) / slope) for each in (best, other))
+    hazards = np.exp([scheme_score(each, sample, model) for each in raised])
+    return other if hazards[0] > 2 * hazards[1] + 2 / len(sample) else best
 
 
 def best_for_knowledge(

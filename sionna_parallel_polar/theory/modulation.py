@@ -143,6 +143,7 @@ MODULATIONS = {
         Modulation("1024qam", 2, 5),
     )
 }
+QAMS = tuple(name for name, each in MODULATIONS.items() if each.dimensions == 2)
 
 
 def get_modulation(name: Any) -> Modulation:

@@ -272,3 +272,21 @@ def test_the_sparing_search_of_long_frames_is_nearly_as_good(monkeypatch, list_s
         for scheme, power_db in ((sparing, 12.3), (full.scheme, 12))
     )
     assert raised < reference
+
+
+@pytest.mark.parametrize("gains", [[1.0, 0.4, 0.05], abs(rayleigh(80, 3))], ids=["fixed", "fading"])
+def test_a_named_qam_is_on_every_channel(gains):
+    design = spp.design_link(gains, 30, 40, 12, modulation="16QAM", list_size=None)
+    assert np.all(design.bits_per_symbol == 4)
+    with pytest.raises(
+        ValueError, match="with 16-QAM the symbols on channels with a gain hold 120"
+    ):
+        spp.design_link(gains, 30, 121, 12, modulation="16qam")
+
+
+@pytest.mark.slow
+def test_a_long_frame_gets_a_matcher_which_beats_the_polar_shaper():
+    request = [1.0], 2048, 4096, 5.65
+    matched, polar = (spp.design_link(*request, list_size=8, shaping=s) for s in (True, "polar"))
+    assert matched.scheme.is_matched and polar.mode.shaping_bits and not polar.scheme.is_matched
+    assert 1.5 * spp.simulate(matched).fer < spp.simulate(polar).fer

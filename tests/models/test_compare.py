@@ -222,3 +222,14 @@ def test_a_dask_cluster_compares_as_this_machine_does_and_gets_small_batches():
         result = run(executor=executor, threads=2)
     assert result == run()
     assert len(sizes) > 20 and np.mean(sizes) < 300_000  # the tables of one QAM have megabytes
+
+
+@pytest.mark.slow
+def test_both_links_can_be_held_to_one_qam():
+    options = {"modulation": "64qam", "list_size": 2, "target_errors": 20, "progress": False}
+    result = spp.compare([1.0, 0.5], 40, 60, 0.1, **options)
+    assert result.ldpc[0].design.modulation == "64qam"
+    assert np.all(result.ours[0].design.bits_per_symbol == 6)
+    with pytest.raises(ValueError, match="baseline's modulation"):
+        other = options | {"modulation": "16qam", "baseline": result.ldpc[0].design}
+        spp.compare([1.0, 0.5], 40, 60, 0.1, **other)
