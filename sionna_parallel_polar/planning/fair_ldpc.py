@@ -187,7 +187,7 @@ def ldpc_baseline(
     """
     target_fer = validate_goal(power_db, target_fer)
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, device)
-    shared = {"num_iter": num_iter, "rounds": rounds, "same_channel": same_channel}
+    shared: dict[str, Any] = {"num_iter": num_iter, "rounds": rounds, "same_channel": same_channel}
     field = make_field(channel.setting, k, 0.0 if power_db is None else power_db, csit, **shared)
     if target_fer is None:
         return _answer(_winner(field, field[0].power_db, progress, channel.device))

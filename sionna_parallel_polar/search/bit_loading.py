@@ -124,7 +124,7 @@ def loaded_tasks(
     bits[channels] = excess_bits(task.gains[channels], task.unfrozen)
     used, room = bits >= min(_LEAST_BITS, bits.max()), subcodes.usual_trades(task)
     if style.matched:
-        offsets = _MATCHED_OFFSETS[style.natural]
+        offsets: tuple[float, ...] = _MATCHED_OFFSETS[style.natural]
         if few:  # channels that must make up for others need the most entropy
             offsets = offsets[2:] if more_offsets else offsets[1:2]
         if matched := _matched_tasks(task, style.natural, bits, used, offsets):

@@ -203,7 +203,7 @@ def test_it_is_stored_copied_and_shown(name, tmp_path):
         ("permutation", [0, 1], "must give each of the 96 bits a code bit of its stage"),
         ("frozen_pos", [0], "do not leave room for k=60"),
         ("exponent", 9, "exponent=9 must be from 0 to 2"),
-        ("bias", -1, "bias=-1 must be from 0 to 8"),
+        ("bias", -1, "bias=-1 must be from 0 to 16"),
         ("energies", [0.0, 1.0, 1.0, 1.0], "energies must lie between"),
         ("energies", [2000.0] * 4, "energies must lie between"),
         ("shaping_pos", [0], "do not leave room for k=60"),

@@ -14,7 +14,7 @@ from ..._jit import inline
 from ...scheme.matching import Matcher
 from ...simd.targets import Target
 from ..decoding.decoder import Decoder
-from ..decoding.multilevel import Stages, transform_stages
+from ..decoding.multilevel import Cosets, Stages, transform_stages
 from ..decoding.nodes import clear
 from .matcher import cell_count, match, unmatch
 from .plain_chain import add_checks, add_crc
@@ -26,6 +26,7 @@ class MatchedCode(NamedTuple):
     matcher: Matcher
     k: int
     first_raw: int
+    cosets: Cosets
 
 
 class Matching(NamedTuple):
@@ -54,7 +55,7 @@ def matching_on(target: Target, code: MatchedCode | None, whole: Decoder) -> Mat
 def encode_matched(
     whole: Decoder, stages: Stages, matching: Matching, payload: np.ndarray, code: np.ndarray
 ) -> None:
-    (matcher, k, first_raw), matched, cosets = matching.code, matching.word, stages.cosets
+    (matcher, k, first_raw, cosets), matched = matching.code, matching.word
     clear(matched, 0, len(matched))
     match(matcher, payload, matching.cells, matched)
     transform_stages(stages, matched)
@@ -82,7 +83,7 @@ def recover_payload(
     """
     if matching is None:
         return
-    (matcher, k, first_raw), word, cosets = matching.code, matching.word, stages.cosets
+    (matcher, k, first_raw, cosets), word = matching.code, matching.word
     clear(word, 0, len(word))
     for position in whole.info_pos:
         word[position] = bits[position]

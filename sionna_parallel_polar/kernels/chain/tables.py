@@ -136,6 +136,8 @@ def stages_of(
         bits = channel.positions[use, level]
         entries[bits], known[bits], uses[bits] = bases[use] + (1 << level), level, use
     kinds, check_pos, node_feeds = _trees(code, lengths)
+    tables = entries, known, uses, bases, shortened
+    entries, known, uses, bases, shortened = (values.astype(np.int32) for values in tables)
     return Stages(
         _starts(lengths)[:-1].astype(np.int64),
         np.array(lengths, np.int64),
@@ -143,7 +145,11 @@ def stages_of(
         check_pos,
         node_feeds,
         size,
-        *(values.astype(np.int32) for values in (entries, known, uses, bases, shortened)),
+        entries,
+        known,
+        uses,
+        bases,
+        shortened,
     )
 
 
@@ -175,7 +181,7 @@ def staged_tables(
         return StagedCode(whole, stages, _shaper(mode, frame, channel), None, mode.k), channel
     places, matcher = positions.astype(np.int32), matcher_of(mode)
     matcher = matcher._replace(positions=places[matcher.positions])
-    matched = MatchedCode(matcher, mode.k, len(mode.amplitude_pos) - len(mode.coset_pos))
     firsts = np.searchsorted(places[mode.coset_pos], _starts(frame.lengths))
     cosets = Cosets(places[mode.coset_pos], places[mode.code.shaping_pos], firsts)
+    matched = MatchedCode(matcher, mode.k, len(mode.amplitude_pos) - len(mode.coset_pos), cosets)
     return StagedCode(whole, stages._replace(cosets=cosets), None, matched, mode.k), channel
