@@ -136,8 +136,6 @@ def stages_of(
         bits = channel.positions[use, level]
         entries[bits], known[bits], uses[bits] = bases[use] + (1 << level), level, use
     kinds, check_pos, node_feeds = _trees(code, lengths)
-    tables = entries, known, uses, bases, shortened
-    entries, known, uses, bases, shortened = (values.astype(np.int32) for values in tables)
     return Stages(
         _starts(lengths)[:-1].astype(np.int64),
         np.array(lengths, np.int64),
@@ -145,11 +143,11 @@ def stages_of(
         check_pos,
         node_feeds,
         size,
-        entries,
-        known,
-        uses,
-        bases,
-        shortened,
+        entries=entries.astype(np.int32),
+        known=known.astype(np.int32),
+        uses=uses.astype(np.int32),
+        bases=bases.astype(np.int32),
+        shortened=shortened.astype(np.int32),
     )
 
 
