@@ -78,11 +78,18 @@ class Link(Placed, keras.Model):
             if replica_device()
             else self._source(shape)
         )
+        self._validate_levels(bits, ebno_db)
         estimates = self._transceiver.deliver(bits, self._draw(bits, ebno_db))
         if self._users == 1:
             return bits, estimates
         by_user = -1, self._users, self.k
         return ops.reshape(bits, by_user), ops.reshape(estimates, by_user)
+
+    def _validate_levels(self, bits: Tensor, ebno_db: Tensor) -> None:
+        """As far as a graph knows the sizes."""
+        levels, frames = ops.reshape(ebno_db, (-1,)).shape[0], bits.shape[0]
+        if None not in (levels, frames) and levels not in (1, frames // self._users):
+            raise ValueError(f"ebno_db has {levels} values; give one, or one for each frame")
 
 
 class FixedLink(Link):

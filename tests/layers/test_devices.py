@@ -188,4 +188,4 @@ def test_masks_and_names_in_any_case():
         [0, 1, 3], 8, check_node="min-sum", engine="compiled"
     ).get_config() | {"name": ""}
     assert layers.ParallelDemapper("QPSK").modulation == "qpsk"
-    assert isinstance(models.PolarLink(DESIGN, "SC").decoder, layers.SCDecoder)
+    assert models.PolarLink(DESIGN, "SC").receiver.decoder == "sc"

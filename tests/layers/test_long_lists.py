@@ -105,4 +105,4 @@ def test_the_links_lose_what_the_simulator_loses(kind, tmp_path):
     run = {"decoder": "auto", "target_errors": 10**6, "max_frames": 20_000}
     fast = spp.simulate(design, power_db=design.power_db + offset, **run)
     assert_same_rate(lost, 6000, fast.frame_errors, fast.frames)
-    assert getattr(link, "receiver" if kind == "link" else "decoder").list_size == design.list_size
+    assert link.receiver.list_size == design.list_size

@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 from frameworks import phy, to_numpy
 from scipy import stats
-from support import FIXTURES, assert_same_rate, new_rayleigh, rayleigh
+from support import FIXTURES, assert_opens_whole, assert_same_rate, new_rayleigh, rayleigh
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import commands, main
@@ -96,7 +96,9 @@ def test_a_comparison_of_version_1_opens_whole(tmp_path):
     stored, written = json.loads((FIXTURES / "comparison_v1.json").read_text()), STORED.to_dict()
     assert written["lead_db"] == pytest.approx(stored["lead_db"])
     assert written["limit_curve"] == stored["limit_curve"]
-    assert all(written[name]["designs"] == stored[name]["designs"] for name in ("ours", "ldpc"))
+    for name in ("ours", "ldpc"):
+        [record] = stored[name]["designs"]
+        assert_opens_whole(getattr(STORED, name)[0].design, record)
     STORED.to_csv(tmp_path / "c.csv")
     rows = csv.DictReader((tmp_path / "c.csv").read_text().splitlines())
     assert [int(row["frames"]) for row in rows] == [p.frames for p in (*STORED.ours, *STORED.ldpc)]
