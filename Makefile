@@ -5,7 +5,7 @@ BIN := .venv/bin
 OLDEST := backend bicm checks contract demapper forms frozen_set plan transmission xla
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo docs test test-slow test-torch test-cuda test-oldest test-all test-install lint tutorials tutorials-torch
+.PHONY: demo docs test test-slow test-torch test-cuda test-oldest test-install lint tutorials tutorials-torch
 
 demo: .venv/ready
 	$(BIN)/python examples/demo.py
@@ -23,6 +23,7 @@ test-slow: .venv/ready
 test-torch: .venv-torch/ready
 	.venv-torch/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" tests/layers tests/models \
 		sionna_parallel_polar/layers sionna_parallel_polar/models
+	.venv-torch/bin/python -m pytest -q tests/test_benchmarks.py -k layer_speed
 
 # On a GPU if there is one, and otherwise in an interpreter of PTX and on a stand-in device.
 test-cuda: .venv/ready .venv-torch/ready
@@ -33,10 +34,6 @@ test-cuda: .venv/ready .venv-torch/ready
 test-oldest: .venv-oldest/ready
 	.venv-oldest/bin/python -m pytest -q -n 2 --dist loadfile -m "not slow" -k "not graph" \
 		tests/files tests/models/test_advice.py $(OLDEST:%=tests/layers/test_%.py)
-
-# Before a release: also the cases and the layer tests that CI leaves out for their time.
-test-all: .venv/ready .venv-torch/ready .venv-oldest/ready
-	PYTEST_ADDOPTS=--all-cases $(MAKE) test test-slow test-torch test-oldest OLDEST='*'
 
 test-install: .venv/ready
 	PYTHON=$(PYTHON) bash tests/install.sh

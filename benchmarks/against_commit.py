@@ -15,27 +15,33 @@ from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
-from measuring import row
+from measuring import TINY, row, sized
 
 ROOT = Path(__file__).parents[1]
 Lines = dict[str, tuple[float, str]]
 
-SETUP = """
+SETUP = (
+    f"TINY = {TINY}"
+    + """
 import time
 import numpy as np
 import sionna_parallel_polar as spp
+
+def sized(full, tiny):
+    return tiny if TINY else full
 
 def timed(name, work):
     began = time.perf_counter()
     result = work()
     print(name, time.perf_counter() - began, result, sep=";")
 
-def draws_for(channels, spacing, count=2000, seed=0):
+def draws_for(channels, spacing, count=sized(2000, 100), seed=0):
     delays, rng = np.linspace(0, 5, 16), np.random.default_rng(seed)
     taps = rng.normal(size=(count, 16, 2)) @ [1, 1j] * np.exp(-delays / 2)
     gains = abs(taps @ np.exp(2j * np.pi * 300e-9 * spacing * np.outer(delays, range(channels))))
     return gains / np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
 """
+)
 FIRST_RUN = """
 from sionna import phy
 from sionna_parallel_polar.models import OFDMLink
@@ -44,7 +50,8 @@ def example():
     phy.config.seed = 0
     grid = phy.ofdm.ResourceGrid(4, 64, 120e3)
     tdl = phy.channel.tr38901.TDL("A", delay_spread=300e-9, carrier_frequency=3.5e9)
-    draws = spp.resource_grid_gains(grid, phy.channel.GenerateOFDMChannel(tdl, grid)(1000))
+    h_freq = phy.channel.GenerateOFDMChannel(tdl, grid)(sized(1000, 100))
+    draws = spp.resource_grid_gains(grid, h_freq)
     design = spp.design_link(draws, num_symbols=256, k=512, power_db=12, list_size=8)
     OFDMLink(design, grid, tdl, decoder="scl")(500, 7.0)
 
@@ -65,7 +72,7 @@ for path, decoder, size, frames in [
         )
         return point.frame_errors, point.bit_errors
     count(16)
-    timed(f"{path}, {decoder} {size}", lambda: count(frames))
+    timed(f"{path}, {decoder} {size}", lambda: count(sized(frames, 16)))
 """
 LAYERS = """
 import zlib
@@ -77,16 +84,16 @@ def run(name, layer, *inputs, calls=20):
     inputs = [ops.convert_to_tensor(each) for each in inputs]
     first = lambda out: np.asarray(out[0] if isinstance(out, tuple) else out)
     signs = zlib.crc32(np.packbits(first(layer(*inputs)).real > 0.01))
-    timed(name, lambda: [layer(*inputs) is None for _ in range(calls)] and signs)
+    timed(name, lambda: [layer(*inputs) is None for _ in range(sized(calls, 1))] and signs)
 
 def noisy(x, no):
     return (x + np.sqrt(no / 2) * (rng.normal(size=(*x.shape, 2)) @ [1, 1j])).astype("c8")
 
 def llrs(encoder, k, frames, no):
-    bits = rng.integers(0, 2, (frames, k)).astype("f4")
+    bits = rng.integers(0, 2, (sized(frames, 1), k)).astype("f4")
     return bits, (4 * noisy(2 * np.asarray(encoder(bits)) - 1, no).real / no).astype("f4")
 
-for n, frames in ((128, 100), (1024, 2000), (16384, 100)):
+for n, frames in ((128, 100), (1024, 2000), (16384, 100))[: sized(3, 1)]:
     design = spp.design_code([1], n, n // 2, 2.0)
     llr = llrs(layers.PolarEncoder.from_design(design), n // 2, frames, 1.3)[1]
     calls = 400 if n == 128 else 10
@@ -111,7 +118,7 @@ for name, design, no in [
     ("design_link", spp.design_link(draws, 256, 768, 12, list_size=8), 0.06),
 ]:
     send, gains = layers.Transmitter.from_design(design), draws[:1000]
-    bits, no = rng.integers(0, 2, (1000, design.k)).astype("f4"), no / np.tile(gains, 4) ** 2
+    bits, no = rng.integers(0, 2, (len(gains), design.k)).astype("f4"), no / np.tile(gains, 4) ** 2
     x_hat = noisy(np.asarray(send(bits, gains)), no)
     run(f"Plan, {name}", send.plan, gains, calls=100)
     run(f"Transmitter, {name}", send, bits, gains)
@@ -127,19 +134,21 @@ for name, design, no in [
     run(f"SymbolDecoder, {name}", decode, logs, gains, calls=10)
 """
 ADAPT = """
-draws = draws_for(64, 120e3)
-spp.adapt_link(draws[:300], 64, 12, 0.1, list_size=8, progress=False)
-for symbols, size in ((256, None), (256, 8), (2560, None)):
-    search = lambda: spp.adapt_link(draws, symbols, 12, 1e-2, list_size=size, progress=False).k
+draws = draws_for(64, 120e3, 2000)
+spp.adapt_link(draws[:1000], 64, 12, 0.1, list_size=sized(8, None), progress=False)
+fer = sized(1e-2, 0.1)
+for symbols, size in sized([(256, None), (256, 8), (2560, None)], [(64, None)]):
+    search = lambda: spp.adapt_link(draws, symbols, 12, fer, list_size=size, progress=False).k
     timed(f"k of adapt_link, {symbols} symbols, list {size}", search)
 """
 SLOT = """
-spp.design_link(draws_for(72, 30e3, 16), 864, 2592, 13, list_size=8)
-draws, unseen, made = draws_for(3276, 30e3), draws_for(3276, 30e3, 1500, seed=1), []
+spp.design_link(draws_for(72, 30e3, 16), sized(864, 72), sized(2592, 216), 13, list_size=8)
+channels, symbols, frames = sized((3276, 39312, 1500), (12, 144, 16))
+draws, unseen, made = draws_for(channels, 30e3), draws_for(channels, 30e3, frames, seed=1), []
 timed("design_link, 273 blocks", lambda: made.append(
-    spp.design_link(draws, 39312, 117936, 11.1, list_size=8)
+    spp.design_link(draws, symbols, 3 * symbols, 11.1, list_size=8)
 ))
-limits = {"decoder": "scl", "target_errors": 1500, "max_frames": 1500, "progress": False}
+limits = {"decoder": "scl", "target_errors": frames, "max_frames": frames, "progress": False}
 timed("Its FER at 10.9 and 11.2 dB", lambda: spp.sweep(made[0], [10.9, 11.2], unseen, **limits).fer)
 """
 
@@ -152,20 +161,22 @@ def run(program: str, checkout: Path, **variables: str) -> Lines:
 
 
 def compiling(checkout: Path) -> Lines:
-    """The first run, less the second."""
+    """The first run, less the second. A tiny run keeps the kernels that it has."""
+    if TINY:
+        return run(FIRST_RUN, checkout)
     with tempfile.TemporaryDirectory() as cache:
         first, second = (run(FIRST_RUN, checkout, NUMBA_CACHE_DIR=cache) for _ in range(2))
     return {name: (first[name][0] - second[name][0], "") for name in first}
 
 
 def report(measure: Callable[[Path], Lines], other: Path, rounds: int) -> None:
-    orders = islice(cycle([(ROOT, other), (other, ROOT)]), rounds)
-    turns = [{checkout: measure(checkout) for checkout in order} for order in orders]
+    orders = islice(cycle([(ROOT, other), (other, ROOT)]), sized(rounds, 1))
+    turns = [{checkout: measure(checkout) for checkout in dict.fromkeys(order)} for order in orders]
     for name in turns[0][ROOT]:
         ours, theirs = (
             statistics.median(turn[at][name][0] for turn in turns) for at in (ROOT, other)
         )
-        results = (lines[name][1] for lines in turns[0].values())
+        results = (turns[0][at][name][1] for at in (ROOT, other))
         row(name, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.2f}", *results)
 
 
@@ -178,7 +189,9 @@ def main() -> None:
         "slot": (partial(run, SLOT), 1),
     }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("other", type=Path, help="a checkout of the other commit")
+    parser.add_argument(
+        "other", type=Path, nargs="?", default=ROOT, help="a checkout of the other commit"
+    )
     parser.add_argument("--only", choices=parts)
     args = parser.parse_args()
     row("Time", "Here", "There", "Ratio", "Result here", "Result there")

@@ -12,12 +12,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from measuring import crossing_db, row
+from measuring import crossing_db, row, sized
 
 from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar.backend import Tensor, compiled, keras, phy
 
-K, N, SIZE, STREAMS, BATCH = 512, 1024, 4, 4, 256
+K, N, SIZE, STREAMS, BATCH = 512, 1024, 4, 4, sized(256, 32)
 USES = N // SIZE // STREAMS
 SOFT = {"hard_out": False, "return_infobits": False}
 PIC = partial(phy.mimo.MMSEPICDetector, "bit", "app", 1, "qam", SIZE)
@@ -86,8 +86,8 @@ def lost_frames(code: Code, detector: Callable, passes: int, snr_db: float) -> t
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--errors", type=int, default=200)
-    parser.add_argument("names", nargs="*", default=DETECTORS)
+    parser.add_argument("--errors", type=int, default=sized(200, 1))
+    parser.add_argument("names", nargs="*", default=sized(DETECTORS, ["MMSE-PIC"]))
     arguments, phy.config.seed = parser.parse_args(), 1
     row("Detector", "Passes", "LDPC (dB)", "Ours (dB)", "Lead")
     for name in arguments.names:

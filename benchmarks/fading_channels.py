@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from measuring import sized
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.backend import phy
@@ -10,8 +11,8 @@ from sionna_parallel_polar.models import ChannelDraws
 from sionna_parallel_polar.scheme.ranked_gains import relative
 from sionna_parallel_polar.theory.rayleigh import rayleigh_draws
 
-N, K, CARRIER, SPACING, DELAY_SPREAD = 1024, 512, 3.5e9, 120e3, 300e-9
-_BATCH = 250
+CARRIER, SPACING, DELAY_SPREAD = 3.5e9, 120e3, 300e-9
+SLOT_DRAWS, _BATCH = sized(2000, 100), 250
 
 
 class Scene(NamedTuple):
@@ -44,7 +45,11 @@ def scene(name: str, symbols: int = 512) -> Scene:
     return Scene(grid, models.CDL("C", DELAY_SPREAD, CARRIER, antennas, antennas, "downlink"))
 
 
-def slot_draws(blocks: int, count: int = 2000, seed: int = 0) -> np.ndarray:
+def slot_draws(blocks: int, count: int = SLOT_DRAWS, seed: int = 0) -> np.ndarray:
     """Normalised Rayleigh gains of resource blocks at 30 kHz, with an exponential delay profile."""
     paths = [(delay * DELAY_SPREAD * 30e3, -4.34 * delay) for delay in np.linspace(0, 5, 16)]
     return relative(np.abs(rayleigh_draws(count, 12 * blocks, paths, seed)))
+
+
+def rayleigh(channels: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.rayleigh(np.sqrt(0.5), (count, channels))

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import shaped_ldpc
 from fading_channels import phy, scene
-from measuring import row
+from measuring import OUTPUT, TINY, row, sized
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.coding.crc import crc_length
 
-SEEN, UNSEEN = 2000, 40_000
+SEEN, UNSEEN = sized((2000, 40_000), (500, 12_000))
 LINKS: dict[str, dict[str, Any]] = {
     "uniform": {"shaping": False, "list_size": 8},
     "list 8": {"list_size": 8},
@@ -53,6 +53,8 @@ VARIATIONS = [
     Race("TDL-A", 256, 1024, fer=1e-3, errors=200, crc="CRC16", csit=False),
     Race("TDL-A as drawn", 256, 512, csit=False),
 ]
+if TINY:
+    RACES, VARIATIONS = [Race("TDL-A", 64, 64, errors=10)], []
 
 
 def draws_of(channel: str, folder: Path) -> tuple[np.ndarray, np.ndarray | None]:
@@ -122,7 +124,7 @@ def run_race(race: Race, links: list[str], folder: Path) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--output", type=Path, default=Path("out/race"))
+    parser.add_argument("--output", type=Path, default=OUTPUT / "race")
     folder = parser.parse_args().output
     folder.mkdir(parents=True, exist_ok=True)
     rivals = "power_db", "Limit", "5G LDPC", "With loading", "And with shaping"

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from fading_channels import scene
-from measuring import in_turns, row, seconds
+from measuring import in_turns, row, seconds, sized
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
@@ -34,6 +34,9 @@ class Sizes(NamedTuple):
     symbols: int = 256
     turns: int = 3
     simulated: int = 1_000_000
+
+
+SIZES = sized(Sizes(), Sizes(lengths=(32,), batches=(2,), symbols=64, turns=1, simulated=8))
 
 
 def wait() -> None:
@@ -237,7 +240,7 @@ def main() -> None:
     limit = parser.parse_args().seconds
     layers.SCDecoder([0], 2, engine="cuda")  # says what is missing
     print(f"{torch.cuda.get_device_name()}, and {available_cores()} cores")
-    sys.exit(run(Sizes(), limit) > 0)
+    sys.exit(run(SIZES, limit) > 0)
 
 
 if __name__ == "__main__":

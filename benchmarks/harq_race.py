@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from fair_race import draws_of
-from measuring import compare, crossing_db, row
+from measuring import OUTPUT, TINY, compare, crossing_db, few, row, sized
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.scheme.rounds import CHASE, Rounds
@@ -34,6 +34,9 @@ OTHERS = [
     Race("TDL-A", 1024, same_channel=True),
     Race("TDL-A as drawn", 1024),
 ]
+if TINY:
+    SYMBOLS, FER, ERRORS = 64, 0.05, 10
+    KNOWN, BLIND, OTHERS = [Race("flat", 64)], [Race("TDL-A", 64, False)], []
 
 
 def needed_db(
@@ -106,19 +109,21 @@ def peak_megabytes(run: partial) -> str:
 
 def cost(folder: Path) -> None:
     row("Time of", "With retransmissions", "Of the first round alone", "Ratio")
-    for channel, k in (("flat", 1024), ("TDL-A", 512), ("TDL-A", 1024)):
+    for channel, k in sized([("flat", 1024), ("TDL-A", 512), ("TDL-A", 1024)], [("flat", 64)]):
         make = partial(spp.design_link, draws_of(channel, folder)[0], SYMBOLS, k, **CODE)
         first = make(target_fer=FER)
-        for rounds in (2, 4):
+        for rounds in few((2, 4)):
             add = partial(spp.design_harq, first, rounds)
             compare(f"{channel}, k = {k}: {rounds} rounds", add, partial(make, first.power_db), 1)
         harq = spp.design_harq(first)
         for less_db in (0, 0.35):
-            options = {"decoder": "auto", "target_errors": 10**9, "max_frames": 100_000}
+            options = {"decoder": "auto", "target_errors": 10**9, "max_frames": sized(100_000, 64)}
             run = partial(spp.simulate, power_db=first.power_db - less_db, **options)
-            label = f"simulate, first round's FER {run(first, max_frames=20_000).fer:.2f}"
+            label = (
+                f"simulate, first round's FER {run(first, max_frames=sized(20_000, 64)).fer:.2f}"
+            )
             compare(label, partial(run, harq), partial(run, first), 3)
-    frames = (partial(run, harq, max_frames=count) for count in (30_000, 300_000))
+    frames = (partial(run, harq, max_frames=count) for count in sized((30_000, 300_000), (64,)))
     row("Peak of arrays, for 30,000 and 300,000 frames", *map(peak_megabytes, frames))
 
 
@@ -126,7 +131,7 @@ def main() -> None:
     races = {"known": KNOWN, "blind": BLIND, "others": OTHERS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=[*races, "cost"])
-    parser.add_argument("--output", type=Path, default=Path("out/harq"))
+    parser.add_argument("--output", type=Path, default=OUTPUT / "harq")
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
     if args.only in (None, "cost"):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from measuring import row
+from measuring import OUTPUT, row, sized
 from scipy.optimize import least_squares
 
 import sionna_parallel_polar as spp
@@ -34,7 +34,8 @@ from sionna_parallel_polar.search.shaping import with_shaper
 from sionna_parallel_polar.search.task import Task
 from sionna_parallel_polar.theory.loading import Loading
 
-ERRORS, WORK, CODES = 200, 1.5e8, 12  # WORK is frames × code bits × root of the paths of one code
+ERRORS, CODES = sized((200, 12), (25, 3))
+WORK = 1.5e8  # frames × code bits × root of the paths of one code
 LISTS = (4, 8, 8, 32, 128, 1024, 1024)
 MOST_BOOST_DB, LEAST_ERRORS, MOST_FER = 3.6, 20, 0.3
 STYLES = (
@@ -210,8 +211,10 @@ def report(name: str, laws: Laws, cases: list[list[Sample]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=105, help="every fifth is kept for the test")
-    parser.add_argument("--output", type=Path, default=Path("out/list_model"))
+    parser.add_argument(
+        "--cases", type=int, default=sized(105, 2), help="every fifth is kept for the test"
+    )
+    parser.add_argument("--output", type=Path, default=OUTPUT / "list_model")
     args, cases = parser.parse_args(), []
     args.output.mkdir(parents=True, exist_ok=True)
     for seed in range(args.cases):

@@ -1,18 +1,50 @@
-"""Timing for a noisy machine: rivals take turns, and each reports its median."""
+"""What the benchmarks share: their size, and timing in which rivals take turns.
 
+With ``BENCHMARK_TINY=1`` a script runs all its steps at a size whose figures mean nothing.
+"""
+
+import argparse
 import math
+import os
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
+TINY = os.environ.get("BENCHMARK_TINY") == "1"
+OUTPUT = Path("out/tiny" if TINY else "out")
+"""A tiny run has its own folder, because a full run would go on from its draws and counts."""
+
+
+def sized(full: T, tiny: T) -> T:
+    return tiny if TINY else full
+
+
+def few(cases: Sequence[T]) -> Sequence[T]:
+    """All cases, or the first in a tiny run."""
+    return sized(cases, cases[:1])
+
+
+def run_studies(description: str, *studies: Callable[[], None]) -> None:
+    """All of them, or the one that ``--only`` names."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=[study.__name__ for study in studies])
+    only = parser.parse_args().only
+    for study in studies:
+        if only in (None, study.__name__):
+            study()
 
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:
     """Mean time of a call. Results are dropped, so their memory is reused as in a real loop."""
+    repeats = sized(repeats, 1)
     began = time.perf_counter()
     for _ in range(repeats):
         function()
@@ -20,6 +52,8 @@ def seconds(function: Callable[[], object], repeats: int = 1) -> float:
 
 
 def in_turns(rounds: int, **rivals: Callable[[], float]) -> dict[str, float]:
+    """The median of each rival."""
+    rounds = sized(rounds, 1)
     turns = [{name: measure() for name, measure in rivals.items()} for _ in range(rounds)]
     return {name: statistics.median(turn[name] for turn in turns) for name in rivals}
 

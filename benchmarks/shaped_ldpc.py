@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from measuring import crossing_db
+from measuring import crossing_db, few, sized
 from scipy.special import entr, logsumexp, softmax
 
 from sionna_parallel_polar.baseline.code import ldpc_graph
@@ -35,9 +35,9 @@ from sionna_parallel_polar.theory.modulation import MODULATIONS
 
 MATCHER_LOSS, ITERATIONS, LEVELS = 5, 50, 5
 LOG_SNRS, LOG_PRICES = np.linspace(-4, 9, 261), np.linspace(-11, 0, 1101)
-STEEPNESSES = np.linspace(0, 5, 21)  # of the prior: -log p(outermost point) / p(0)
-BIT_PRICES = (0.03, 0.06, 0.09, 0.12, 0.16, 0.2)
-PARITY_PRICES = (0.1, 0.2, 0.3)
+STEEPNESSES = np.linspace(0, 5, sized(21, 2))  # of the prior: -log p(outermost point) / p(0)
+BIT_PRICES = few((0.03, 0.06, 0.09, 0.12, 0.16, 0.2))
+PARITY_PRICES = few((0.1, 0.2, 0.3))
 FILLER_LLR, K_STEP, N_STEP, MOST_K = 1e3, 16, 64, 8448
 
 

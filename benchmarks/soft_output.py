@@ -4,20 +4,21 @@ The designs are for k = 512 and 1024 on 256 symbols of TDL-A, and run on unseen 
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 from fading_channels import scene
-from measuring import in_turns, peak_megabytes, row, seconds
+from measuring import few, in_turns, peak_megabytes, row, run_studies, seconds, sized
 from scipy.special import expit, softmax
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
 from sionna_parallel_polar.backend import keras
 
-BATCH, DECADES = 2000, (1, 0.1, 1e-2, 1e-3, 1e-4, -1)
+SEEN, UNSEEN = sized((1000, 40_000), (250, 2000))
+BATCH, DECADES = sized(2000, 16), (1, 0.1, 1e-2, 1e-3, 1e-4, -1)
 OUTPUTS = {"return_confidence": True}, {"hard_out": False}
 DESIGNS = {
     "Multilevel, shaped": (1024, 15.5, {"list_size": 8}),
@@ -110,31 +111,43 @@ x = to_numpy(layers.Transmitter.from_design(design)(np.ones((1, 2300))))
 receiver(x, 1e-3)
 x = np.tile(x, ({}, 1))
 """
-    for posteriors in (False, True):
+    for posteriors in few((True, False)):
         peaks = (
-            peak_megabytes(setup.format(posteriors, n), "receiver(x, 1e-3)") for n in (4000, 16000)
+            peak_megabytes(setup.format(posteriors, n), "receiver(x, 1e-3)")
+            for n in few((4000, 16000))
         )
         row(str(posteriors), *(f"{after - before:.0f} MB" for before, after in peaks))
 
 
-def main() -> None:
-    seen, unseen = np.split(abs(scene("TDL-A").draws(41_000)), [1000])
+@cache
+def tdl_designs() -> tuple[dict[str, spp.LinkDesign], np.ndarray]:
+    """With draws that they have not seen."""
+    seen, unseen = np.split(abs(scene("TDL-A").draws(SEEN + UNSEEN)), [SEEN])
     designs = {
         name: spp.design_link(seen, 256, k, power_db, **{"list_size": None} | options)
-        for name, (k, power_db, options) in DESIGNS.items()
+        for name, (k, power_db, options) in few([*DESIGNS.items()])
     }
+    return designs, unseen
+
+
+def cost() -> None:
+    designs, unseen = tdl_designs()
     row("Layer", "Hard", "Confidence", "Payload LLRs", "Points or code bits", "SymbolDecoder")
     for name, design in designs.items():
         receiver_costs(name, design, unseen[:BATCH])
     decoder_costs()
+    row("Posteriors", "4,000 frames", "16,000 frames")
+    memory()
+
+
+def accuracy() -> None:
+    designs, unseen = tdl_designs()
     row("Design", "FER", "Expected over lost", *(f"Doubt up to {d:g}" for d in DECADES[:-1]))
     for name, design in designs.items():
         calibration(name, design, unseen)
     row("List", "Payload: mean error", "largest", "Code bits: mean error", "largest")
     nearness()
-    row("Posteriors", "4,000 frames", "16,000 frames")
-    memory()
 
 
 if __name__ == "__main__":
-    main()
+    run_studies(__doc__, cost, accuracy)

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from measuring import crossing_db, in_turns, row, seconds
+from measuring import crossing_db, few, in_turns, row, seconds, sized
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
@@ -72,11 +72,11 @@ def microseconds(decoder: Any, size: int, batch: int, power_db: float) -> tuple[
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--errors", type=int, default=400)
+    parser.add_argument("--errors", type=int, default=sized(400, 5))
     errors, phy.config.seed = parser.parse_args().errors, 1
     row("n", "k", "QAM", "LDPC (dB)", "Ours (dB)", "Lead", "Ours (µs)", "LDPC (µs)", "Ratio")
-    for n, k, qam, near_db in SIZES:
-        size, batch = qam.bit_length() - 1, min(2_000_000 // n, 2000)
+    for n, k, qam, near_db in few(SIZES):
+        size, batch = qam.bit_length() - 1, min(2_000_000 // n, sized(2000, 100))
         decoder = layers.BICMDecoder(layers.BICMEncoder(k, n, size))
         theirs = ldpc_power_db(n, k, qam, near_db, errors)
         step = 0.15 * (1000 / n) ** 0.5

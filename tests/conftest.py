@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 import tempfile
-from collections import Counter
+from pathlib import Path
 
 gc.set_threshold(100_000, 50, 100)  # tracing and compiling make millions of objects
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -26,22 +26,6 @@ _shift = SEED << 32
 
 def _shifted_rng(seed=None):
     return _default_rng(seed + _shift if isinstance(seed, int) else seed)
-
-
-def pytest_addoption(parser):
-    parser.addoption("--all-cases", action="store_true", help="ignore the mark `thinned`")
-
-
-@pytest.hookimpl(tryfirst=True)  # before -m and -k select
-def pytest_collection_modifyitems(config, items):
-    seen, kept, dropped = Counter(), [], []
-    for item in items:
-        mark, test = item.get_closest_marker("thinned"), item.nodeid.split("[")[0]
-        step = mark.args[0] if mark and not config.getoption("all_cases") else 1
-        (dropped if seen[test] % step else kept).append(item)
-        seen[test] += 1
-    config.hook.pytest_deselected(items=dropped)
-    items[:] = kept
 
 
 def pytest_configure(config):
@@ -68,6 +52,12 @@ def close_figures():
 def stored_streams(monkeypatch):
     """For a test that meets the counts of a stored file or of another process."""
     monkeypatch.setitem(globals(), "_shift", 0)
+
+
+@pytest.fixture
+def tiny_benchmarks(monkeypatch):
+    monkeypatch.setenv("BENCHMARK_TINY", "1")
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
 
 
 @pytest.fixture

@@ -43,8 +43,7 @@ def test_alternating_can_win_and_auto_takes_it():
     assert spp.design_code(**case).mapping == "alternating"
 
 
-@pytest.mark.parametrize("seed", range(8))
-@pytest.mark.thinned(2)
+@pytest.mark.parametrize("seed", range(4))
 def test_no_split_on_a_fine_grid_beats_the_search(seed):
     rng = np.random.default_rng(seed)
     n = 2 ** int(rng.integers(4, 11))
@@ -97,10 +96,14 @@ def test_a_users_frozen_set_stays_and_only_the_power_moves(n):
     assert tuned.fer_estimate < flat.fer_estimate
 
 
-@pytest.mark.parametrize("allocation", ["polar", "max-information", "mercury", "waterfilling"])
-@pytest.mark.parametrize("gains", [[1, 0], [1, 1], [0.9, 0.1], [1, 0, 1e-200, 0.5]])
-@pytest.mark.parametrize("power_db", [-600, -60, 60, 600])
-@pytest.mark.thinned(3)
+@pytest.mark.parametrize(
+    ("allocation", "gains", "power_db"),
+    [  # a Latin square, so that every pair of values meets
+        (allocation, gains, (-600, -60, 60, 600)[(row + column) % 4])
+        for row, allocation in enumerate(["polar", "max-information", "mercury", "waterfilling"])
+        for column, gains in enumerate([[1, 0], [1, 1], [0.9, 0.1], [1, 0, 1e-200, 0.5]])
+    ],
+)
 def test_extreme_input_gives_a_valid_design(allocation, gains, power_db):
     for n, k in [(len(gains), 1), (len(gains), len(gains)), (64, 1), (60, 60)]:
         design = spp.design_code(gains, n, k, power_db, allocation=allocation)

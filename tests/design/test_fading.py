@@ -18,12 +18,18 @@ def fading():
     return spp.FadingDesign.load(STORED)
 
 
-@pytest.mark.parametrize("csit", [True, False])
-@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
-@pytest.mark.parametrize(("n", "k"), [(120, 30), (72, 40)])
-@pytest.mark.thinned(3)
+@pytest.mark.parametrize(
+    ("n", "k", "modulation", "csit"),
+    [
+        (120, 30, "bpsk", True),
+        (72, 40, "qpsk", False),
+        (72, 40, "16qam", True),
+        (120, 30, "64qam", False),
+        (120, 30, "256qam", True),
+        (70, 40, "1024qam", False),
+    ],
+)
 def test_the_estimate_is_the_mean_of_each_frames_design(n, k, modulation, csit):
-    n -= n % BITS_PER_SYMBOL[modulation]
     draws, bits = rayleigh(30, 7), BITS_PER_SYMBOL[modulation]
     fading = spp.design_fading(draws, n, k, 3 * bits, csit=csit, crc="CRC6", modulation=modulation)
     designs = [fading.for_gains(gains) for gains in draws]

@@ -34,12 +34,11 @@ def untold(designer, csit):
     ("designer", "kind"),
     [
         ("fading", 0.93),
-        ("fading", "subbands"),
         ("fading", 0),
-        *(pytest.param("link", kind, marks=pytest.mark.slow) for kind in (0.995, 0.93)),
+        pytest.param("fading", "subbands", marks=pytest.mark.slow),
+        pytest.param("link", 0.93, marks=pytest.mark.slow),
     ],
 )
-@pytest.mark.thinned(2)
 def test_on_unseen_draws_it_is_as_good_as_trusting_or_not_looking(designer, kind):
     (seen, reports), (true, known) = (
         draws_and_reports(kind, 800, 0),

@@ -58,10 +58,9 @@ def test_it_is_never_worse_than_a_single_modulation(seed, channels, symbols, loa
 
 @pytest.mark.parametrize(
     ("channels", "symbols", "k", "power_db", "csit"),
-    [(1, 20, 40, 20, True), (4, 30, 20, 4, True), (8, 32, 150, 19, True), (4, 24, 50, 15, False)],
+    [(1, 20, 40, 20, True), (8, 32, 150, 19, True), (4, 24, 50, 15, False)],
 )
 @pytest.mark.slow
-@pytest.mark.thinned(3)
 def test_it_is_never_worse_than_design_fading(channels, symbols, k, power_db, csit):
     arguments = rayleigh(300, channels), symbols, k, power_db
     rivals = single_modulations(spp.design_fading, *arguments, csit=csit)
@@ -90,7 +89,6 @@ def test_better_channels_get_more_bits_and_dead_ones_nothing():
 
 @each_design
 @pytest.mark.slow
-@pytest.mark.thinned(2)
 def test_the_estimate_is_near_the_simulation(name):
     design = link_design(name)
     result = spp.simulate(design, decoder="sc", target_errors=1500)
@@ -177,8 +175,7 @@ def test_bad_input_says_what_to_change(mistake, advice, cure):
     assert design.k == (request | mistake | cure)["k"]
 
 
-@each_design
-@pytest.mark.thinned(2)
+@pytest.mark.parametrize("name", ["fixed", "fading list", "blind"])
 def test_it_is_stored_copied_and_shown(name, tmp_path):
     design = search_link_design(name)
     design.save(tmp_path / "d.json")

@@ -20,7 +20,6 @@ LIST_32 = {"decoder": "scl", "list_size": 32, "check_node": "min-sum"}
 
 @pytest.mark.parametrize(("n", "k", "ebno_db", "fer"), BEST["rows"])
 @pytest.mark.slow
-@pytest.mark.thinned(3)
 def test_it_comes_within_15_percent_of_the_best_published_codes(n, k, ebno_db, fer):
     design = spp.design_code([1], n, k, ebno_db, list_size=32)
     if n == 128:  # the model alone picks a code that loses 1.3 times as many, as the manual says

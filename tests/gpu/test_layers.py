@@ -172,11 +172,9 @@ def test_the_cuda_engine_is_a_custom_operator_too(gpu, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_benchmark_runs_and_finds_no_frame_that_differs(card, gpu, capsys, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+def test_the_benchmark_runs_and_finds_no_frame_that_differs(card, gpu, capsys, tiny_benchmarks):
     benchmark = runpy.run_path(ROOT / "benchmarks/gpu.py")
-    sizes = benchmark["Sizes"](lengths=(32,), batches=(2,), symbols=64, turns=1, simulated=8)
-    assert benchmark["run"](sizes, limit=np.inf) == 0
+    assert benchmark["run"](benchmark["SIZES"], limit=np.inf) == 0
     assert all(map(capsys.readouterr().out.count, ("over the LDPC link", "figure 6")))
     if gpu:  # the simulator has streams and memory of its own
         gpu.streams -= set(range(1, gpu.made_streams + 1))

@@ -125,9 +125,15 @@ def twin_decoding(mode, amplitudes, samples, list_size):
     return paths[passing.argmax()], passing.any()
 
 
-@each_style
-@pytest.mark.parametrize("list_size", [1, 4, pytest.param(40, marks=pytest.mark.slow)])
-@pytest.mark.thinned(4)
+@pytest.mark.parametrize(
+    ("style", "list_size"),
+    [
+        ((True, 0.0), 1),
+        ((True, 3.0), 4),
+        ((False, 2.5), 4),
+        pytest.param((True, 3.0), 40, marks=pytest.mark.slow),
+    ],
+)
 def test_demapper_and_list_match_their_twins_and_the_chain_counts_them(style, list_size):
     mode = mode_of(style)
     link = link_of(mode, list_size)

@@ -30,8 +30,7 @@ def test_sc_gets_the_same_frames_right_as_sionnas():
 
 
 @pytest.mark.parametrize(("crc", "polynomial"), [(None, None), ("CRC11", 0xE21)])
-@pytest.mark.slow
-@pytest.mark.thinned(2)
+@slow_on_tensorflow
 def test_both_engines_plain_scl_and_sionnas_get_the_same_frames_right(crc, polynomial):
     design = spp.design_code([1, 0.5], 64, 32, 6.0 if crc else 4.5, crc=crc)
     sent, llr = twins.noisy_frames(design, 1000, np.random.default_rng(0), polynomial)

@@ -20,9 +20,6 @@ from sionna_parallel_polar.theory.biawgn import j_inverse
 polar = phy.fec.polar
 pytestmark = pytest.mark.filterwarnings("ignore:.*(integrated CRC|parity-check bits)")
 KINDS = ("punctured", "shortened", "repeated", "whole")
-each_code = pytest.mark.parametrize(
-    ("channel_type", "kind"), [(link, kind) for link in ("uplink", "downlink") for kind in KINDS]
-)
 
 
 def kind_of(encoder):
@@ -48,9 +45,11 @@ def noisy_frames(encoder, frames, rng, gap_db):
     return bits, tensor(rng.normal(signs * sigma**2 / 2, sigma).astype("f4"))
 
 
-@each_code
+@pytest.mark.parametrize(
+    ("channel_type", "kind"),
+    list(zip(("downlink", "uplink", "downlink", "uplink"), KINDS, strict=True)),
+)
 @slow_on_tensorflow
-@pytest.mark.thinned(3)
 def test_sc_loses_the_frames_that_sionnas_loses(channel_type, kind):
     rng = np.random.default_rng(KINDS.index(kind))
     for _ in range(2):
@@ -68,8 +67,7 @@ def test_sc_loses_the_frames_that_sionnas_loses(channel_type, kind):
     ("channel_type", "kind"),
     list(zip(("uplink", "downlink", "uplink", "downlink"), KINDS, strict=True)),
 )
-@pytest.mark.slow
-@pytest.mark.thinned(2)
+@slow_on_tensorflow
 def test_lists_lose_the_frames_that_sionnas_lose(channel_type, kind):
     rng = np.random.default_rng(KINDS.index(kind))
     encoder = random_encoder(channel_type, kind, rng, 140)

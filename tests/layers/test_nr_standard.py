@@ -49,17 +49,16 @@ def sionnas_frozen_bits_depart(code):
     return set(theirs) != set(code.mother.info_pos)
 
 
-@pytest.mark.parametrize("step", [7, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("channel", ["uci", "dci"])
-@pytest.mark.thinned(2)
-def test_it_is_sionnas_code_but_for_the_known_departures(channel, step):
+@slow_on_tensorflow
+def test_it_is_sionnas_code_but_for_the_known_departures(channel):
     most_k, most_n, link = (1012, 1087, "uplink") if channel == "uci" else (140, 576, "downlink")
     sizes = [
         (k, n)
         for k in np.geomspace(20, most_k, 16).astype(int).tolist()
         for n in {*np.geomspace(k + 24, most_n, 14).astype(int).tolist(), 144, 288, 512, 576}
         if n >= k + 24
-    ][::step]
+    ]
     departures = 0
     for k, n in sizes:
         ours, sionnas = standard_code(k, n, channel), SIONNA(k, n, link)

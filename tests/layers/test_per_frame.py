@@ -161,7 +161,6 @@ def test_decoders_with_masks_equal_the_twin_frame_by_frame(list_size, adaptive, 
 
 
 @each_modulation
-@pytest.mark.thinned(2)
 def test_code_bit_snrs_give_the_designs_estimate(modulation, n, k):
     code = [1, 0.7, 0.4, 0, 0.9], n, k
     power_db = spp.required_power_db(*code, 0.05, modulation=modulation)
@@ -177,7 +176,6 @@ def test_code_bit_snrs_give_the_designs_estimate(modulation, n, k):
 
 @each_mode
 @pytest.mark.slow
-@pytest.mark.thinned(2)
 def test_a_frozen_set_for_each_frame_measures_its_estimate(mode):
     design = spp.design_code(np.ones(4), 128, 48, 9, modulation="16qam")
     parts = """CodeBitSNR FrozenSetDesigner PolarEncoder ChannelInterleaver ChannelDeinterleaver

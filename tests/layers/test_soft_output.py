@@ -143,7 +143,6 @@ def test_the_confidence_of_a_multilevel_code_under_sc_is_calibrated():
     [("fading list", "SymbolDecoder"), pytest.param("tail", "Receiver", marks=pytest.mark.slow)],
 )
 @slow_on_tensorflow
-@pytest.mark.thinned(2)
 def test_the_two_engines_give_the_same_soft_output(name, kind):
     design = link_design(name)
     _, plan, _, observed = received(design, 150, 0.2)

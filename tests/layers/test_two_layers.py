@@ -77,12 +77,10 @@ def test_with_one_modulation_they_are_the_chain_of_sionnas_blocks(modulation):
     ("name", "options"),
     [
         ("fading", {"list_size": 1}),
-        ("fading list", {}),
-        pytest.param("fading list", {"adaptive": True}, marks=pytest.mark.slow),
-        pytest.param("fixed list", {"list_size": 1}, marks=pytest.mark.slow),
+        pytest.param("fading list", {}, marks=pytest.mark.slow),
+        pytest.param("fading list", {"decoder": "adaptive"}, marks=pytest.mark.slow),
     ],
 )
-@pytest.mark.thinned(2)
 def test_the_two_engines_decode_alike(name, options):
     design = link_design(name)
     bits, gains = frames_of(design, 300)

@@ -107,7 +107,6 @@ def test_scattered_pilots_and_a_noise_for_each_antenna_give_sionnas_estimate():
 
 
 @pytest.mark.parametrize(("kind", "length", "groups"), [(1, 2, 2), (2, 1, 3), (1, 1, 1), (2, 2, 1)])
-@pytest.mark.thinned(3)
 def test_cover_codes_give_sionnas_estimate_for_the_noise_of_one_pilot(kind, length, groups):
     layers = 4 if groups > 1 else 2
     config = phy.nr.PUSCHConfig(num_layers=layers, num_antenna_ports=layers)
@@ -222,7 +221,6 @@ def test_lmmse_lies_between_ls_and_the_true_channel_and_a_block_does_the_same():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("is_ldpc", [False, True])
-@pytest.mark.thinned(2)
 def test_lmmse_serves_two_streams_on_a_moving_channel(is_ldpc):
     grid, model = pilot_grid(6, 24, [1, 4], num_streams_per_tx=2), tdl(2, speed=30)
     design = design_for(grid, model, 12)
@@ -239,7 +237,6 @@ def test_lmmse_serves_two_streams_on_a_moving_channel(is_ldpc):
 
 @pytest.mark.parametrize("mode", ["eager", "graph"] if ON_TENSORFLOW else ["eager"])
 @slow_on_tensorflow
-@pytest.mark.thinned(2)
 def test_more_power_loses_no_more_frames_although_the_interpolation_misses(mode):
     """With only the variance that Sionna reports, about 310 and 540 frames are lost."""
     grid, model = pilot_grid(14, 24, [2]), tdl(speed=10, profile="C")

@@ -32,7 +32,6 @@ def test_each_round_sends_sionnas_redundancy_version(k, symbols):
 
 @torch_only
 @pytest.mark.parametrize(("k", "symbols", "power_db"), [(120, 50, 3.6), (320, 90, 2.6)])
-@pytest.mark.thinned(2)
 def test_the_simulator_agrees_with_sionnas_harq_mode(k, symbols, power_db):
     point = spp.simulate(flat_baseline(k, symbols, "16qam", power_db=power_db), **ALL)
     encoder, no = phy.fec.ldpc.LDPC5GEncoder(k, 4 * symbols, 4), 10 ** (-power_db / 10)

@@ -98,7 +98,10 @@ def test_links_and_layers_take_the_designs_decoder():
     long, code = link_design("long list"), spp.design_code([1.0], 64, 32, 2, list_size=64)
     for receiver in (PolarLink(long).receiver, layers.Receiver.from_design(long)):
         assert (receiver.decoder, receiver.list_size) == ("auto", 64)
-    for decoder in (PolarLink(code, stock_blocks=True).decoder, layers.SCLDecoder.from_design(code)):
+    for decoder in (
+        PolarLink(code, stock_blocks=True).decoder,
+        layers.SCLDecoder.from_design(code),
+    ):
         assert decoder.adaptive and decoder.list_size == 64
     assert PolarLink(long, list_size=4).receiver.list_size == 4
 

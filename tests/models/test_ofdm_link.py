@@ -78,7 +78,6 @@ def test_with_perfect_knowledge_it_agrees_with_the_simulator(name, modulation, c
 
 @each_mode
 @pytest.mark.slow
-@pytest.mark.thinned(2)
 def test_sim_ber_runs_it_at_the_noise_of_ebnodb2no(mode):
     fading, grid, model = scenario("cdl")
     options = {} if mode == "eager" else {"graph_mode": mode}

@@ -36,7 +36,6 @@ def test_sionnas_own_blocks_measure_the_estimated_fer():
 
 
 @each_modulation
-@pytest.mark.thinned(2)
 def test_the_link_agrees_with_the_simulator(modulation, n, k):
     code, options = ([1, 0.7j, 0.4, 0, 0.9], n, k), {"modulation": modulation, "crc": "CRC6"}
     design = spp.design_code(*code, spp.required_power_db(*code, 0.1, **options), **options)
@@ -55,7 +54,6 @@ def test_the_link_agrees_with_the_simulator(modulation, n, k):
         ("256qam", 120, 24, None),
     ],
 )
-@pytest.mark.thinned(2)
 def test_our_two_layers_lose_the_frames_that_sionnas_blocks_lose(modulation, n, k, list_size):
     code, options = ([1, 0.7j, 0.4, 0, 0.9], n, k), {"modulation": modulation, "crc": "CRC6"}
     power_db = spp.required_power_db(*code, 0.1, **options)

@@ -186,7 +186,6 @@ def test_the_precoder_knows_no_more_than_the_report():
 
 @each_mode
 @pytest.mark.slow
-@pytest.mark.thinned(2)
 def test_several_users_with_feedback_run_in_each_mode(mode):
     grid, feedback = make_grid(num_tx=2), Feedback(snr_db=20, subband=4, step_db=1)
     model = phy.channel.RayleighBlockFading(1, 3, 2, 2)
@@ -228,7 +227,6 @@ def responses(link, batch_size):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["UMi", "UMa", "RMa"])
-@pytest.mark.thinned(3)
 def test_a_system_level_model_agrees_with_the_simulator(name):
     grid, model = make_grid(), system_level(name, 500)
     draws, _ = Feedback().draws(grid, model, 2000, normalize_channel=True)

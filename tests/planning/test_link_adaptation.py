@@ -12,9 +12,8 @@ from sionna_parallel_polar.scheme.energy import TooFewCodewordsError
 GAINS = [1.0, 0.6]
 
 
-@pytest.mark.parametrize(("power_db", "crc"), [(0, None), (9, "CRC6"), (21, None)])
+@pytest.mark.parametrize(("power_db", "crc"), [(0, None), (21, "CRC6")])
 @pytest.mark.slow
-@pytest.mark.thinned(2)
 def test_under_sc_no_modulation_carries_more(power_db, crc):
     found = spp.adapt_link(GAINS, 16, power_db, 1e-2, crc=crc)
     assert found.fer_estimate <= 1e-2 and found.n == 16 * BITS_PER_SYMBOL[found.modulation]

@@ -16,14 +16,12 @@ GAINS = [1.0, 0.6, 0.3]
     ("gains", "target", "options"),
     [
         (GAINS, 1e-1, {}),
-        (GAINS, 1e-3, {"list_size": 4}),
         (new_rayleigh(8), 1e-2, {"list_size": 4, "crc": "CRC6"}),
-        pytest.param(new_rayleigh(8), 1e-3, {}, marks=pytest.mark.slow),
+        pytest.param(GAINS, 1e-3, {"list_size": 4}, marks=pytest.mark.slow),
         pytest.param(new_rayleigh(2), 1e-2, {"csit": False}, marks=pytest.mark.slow),
         pytest.param(GAINS, 1e-2, {"list_size": 64}, marks=pytest.mark.slow),
     ],
 )
-@pytest.mark.thinned(2)
 def test_the_design_has_the_fer_at_the_power_that_is_found(gains, target, options):
     with warnings.catch_warnings(action="error"):
         design = spp.design_link(gains, 32, 64, target_fer=target, **options)

@@ -16,10 +16,9 @@ PUBLISHED = {
 
 @pytest.mark.parametrize(
     ("name", "allocation", "power", "errors", "frames"),
-    PAPER["simulated_with_aff3ct_min_sum"]["rows"],
+    PAPER["simulated_with_aff3ct_min_sum"]["rows"][::2],  # the first of each curve's two points
 )
 @pytest.mark.slow
-@pytest.mark.thinned(2)
 def test_the_papers_scenario_matches_aff3ct(name, allocation, power, errors, frames):
     decoder, crc = DECODERS[name]
     design = spp.design_code(*PAPER_CODE, power, allocation=allocation, mapping="sorted", crc=crc)
@@ -65,16 +64,12 @@ def test_16qam_matches_the_reference_simulation(power, _, fer):
     ("channels", "modulation", "n", "k", "matching"),
     [
         ("four", "bpsk", 1024, 512, "none"),
-        ("ofdm64", "bpsk", 1024, 512, "none"),
         ("ofdm64", "qpsk", 960, 240, "punctured"),
-        ("ofdm64", "bpsk", 700, 500, "shortened"),
-        ("ofdm64", "16qam", 1024, 512, "none"),
         ("ofdm64", "64qam", 768, 512, "shortened"),
         ("ofdm64", "256qam", 1024, 768, "none"),
     ],
 )
 @pytest.mark.slow
-@pytest.mark.thinned(3)
 def test_the_estimate_is_within_a_fifth_of_a_db(channels, modulation, n, k, matching):
     code = MANY[channels]["gains"], n, k
     power = spp.required_power_db(*code, 1e-3, modulation=modulation)

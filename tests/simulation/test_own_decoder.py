@@ -50,7 +50,6 @@ def test_a_printed_design_has_the_fer_of_its_own_decoder(name):
 
 @pytest.mark.parametrize("name", ["long list", "long list, CRC6", "plain long list"])
 @pytest.mark.slow
-@pytest.mark.thinned(2)
 def test_a_long_list_that_stops_early_loses_what_the_whole_list_loses(name):
     design = code(list_size=64, crc="CRC6") if name.startswith("plain") else link_design(name)
     run = partial(spp.simulate, design, target_errors=10**6, max_frames=12_000)

@@ -38,7 +38,6 @@ def as_chase(harq):
 
 
 @each_design
-@pytest.mark.thinned(2)
 def test_the_first_round_is_the_plain_design_and_each_later_one_saves_frames(name):
     harq, run = harq_design(name), ALL | {"power_db": HARQ_DESIGNS[name][3], "max_frames": 2000}
     point, plain = spp.simulate(harq, **run), spp.simulate(harq.design, **run)

@@ -21,9 +21,10 @@ def entropies(points, prior, snr, natural):
     return np.array(lost)
 
 
-@pytest.mark.parametrize("levels", [2, 3, 5])
-@pytest.mark.parametrize(("natural", "bias"), [(True, 0.0), (True, 3.0), (False, 2.25)])
-@pytest.mark.thinned(2)
+@pytest.mark.parametrize(
+    ("levels", "natural", "bias"),
+    [(2, False, 2.25), (3, True, 0.0), (3, True, 3.0), (5, True, 3.0), (5, False, 2.25)],
+)
 def test_each_level_loses_the_information_of_a_direct_integration(levels, natural, bias):
     ours = constellation(2, levels, natural, bias)
     points = (twins.natural_points if natural else twins.pam_points)(levels)
