@@ -77,7 +77,7 @@ for path, decoder, size, frames in [
 LAYERS = """
 import zlib
 from sionna_parallel_polar import layers
-from sionna_parallel_polar.backend import ops
+from keras import ops
 
 rng = np.random.default_rng(0)
 def run(name, layer, *inputs, calls=20):

@@ -42,6 +42,7 @@ LAWS = Laws(
     Law((-2.12, 0.83, -1.23, -0.04, 0.1, 0.4, 0.04), 0.76, 0.66, 0.88),
 )
 """``benchmarks/list_model_fit.py`` fits them."""
+_SHORT_FRAME = 512  # symbols
 _TINY = 1e-300
 _MOST_SNR = 400.0  # beyond this at the worst free bit, SNRs are scaled down so that none underflows
 
@@ -168,6 +169,11 @@ def log_losses(
     return ml, loss(laws.overflow, log_crowding, log_list**2)
 
 
-def list_gain_db(list_size: int) -> float:
+def narrowing(num_symbols: int) -> float:
+    """Roughly, the share of a short frame's gaps in dB that a longer frame keeps."""
+    return min(_SHORT_FRAME / num_symbols, 1) ** (1 / 3)
+
+
+def list_gain_db(list_size: int, num_symbols: int = 1) -> float:
     """Roughly. With this much more power, SC loses the draws that the list loses."""
-    return 0.2 + 0.15 * float(np.log2(list_size))
+    return (0.2 + 0.15 * float(np.log2(list_size))) * narrowing(num_symbols)

@@ -122,6 +122,7 @@ def scheme_score(
     if model.paths == 1:
         return log_mean_hazard(log_hazards(scheme, live, power_db, model))
     if edge is None:
-        edge = log_hazards(scheme, live, power_db + list_gain_db(model.paths), model.under_sc)
+        raised_db = power_db + list_gain_db(model.paths, scheme.modes[0].num_symbols)
+        edge = log_hazards(scheme, live, raised_db, model.under_sc)
     sample = pick_sample(edge, _LIST_SAMPLE)
     return log_mean_hazard(log_hazards(scheme, live[sample.rows], power_db, model), sample.weights)

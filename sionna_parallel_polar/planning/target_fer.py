@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _validate
 from .._advice import withheld
+from ..analysis.list_model import narrowing
 from ..design.interface import AnyDesign
 from ..scheme.spec import Spec
 from ..search.aiming import REACH_DB, aimed, limit_of, usual_gap_db, within_range
@@ -143,10 +144,10 @@ def aimed_at_fer(
     setting = channel.setting
     limit_db, slope = limit_of(spec, setting.own, setting.csit).crossing(target_fer)
     is_exact = not setting.fades or (setting.csit and setting.known is None)
-    guess_db = limit_db + usual_gap_db(spec.paths, is_exact)
+    guess_db = limit_db + usual_gap_db(spec.paths, is_exact) * narrowing(spec.num_symbols)
     finder = PowerFinder(channel, target_fer, guess_db, slope)
     with withheld():
-        tolerance_db = max(_NEAR_DB, _NEAR_LOG_FER / slope)
+        tolerance_db = max(_NEAR_DB * narrowing(spec.num_symbols), _NEAR_LOG_FER / slope)
         design, needed_db = aimed(make, finder.roughly, guess_db, tolerance_db)
     if np.isinf(needed_db):
         raise out_of_reach(target_fer, spec.k, needed_db)

@@ -24,7 +24,7 @@ from .fading import FIRST_INVERSION, Round, first_guesses, sample_size
 from .fading_subcodes import find_template, for_list, for_sc, list_score
 from .guess import guessed_log_hazards
 from .powers import Candidate, best
-from .selection import best_scheme, best_steep_scheme
+from .selection import best_scheme, best_steep_scheme, decade_db
 from .shaping import with_shaper
 from .task import Task
 from .typical_gains import blind_gains, ranked_typical_gains
@@ -33,6 +33,9 @@ _MODE_SAMPLE = 24
 _EDGE_WEIGHT = 4.0  # in clustering, of the draws that matter against all draws
 _NEAR, _MOST_RIVALS = 0.25, 3  # single modes within this log hazard of the best get a full search
 _LEAST_LONG_RATE = 0.3  # a long code tries a third modulation only above this rate
+_TOWARDS_A_TENTH = 0.25
+"""Long stages are made for a power this far towards a tenth of the FER. At their own, they would
+split the bits so finely for the usual draws that their curve is shallow."""
 _ROOM_TO_RISE = (1.9,)
 """An offset for loading. Channels that turn out strong must make up for those that fade."""
 
@@ -131,10 +134,16 @@ def _robust_scheme(task: Task, live: Draws, csit: bool, styles: list[Style]) -> 
     if task.paths > 1:  # only under SC must the result be as good as any of design_fading
         tasks, others = tasks + others, []
     leaders = _leaders(tasks, live, sample, csit) if tasks else []
-    if task.paths == 1 or task.effort.is_sparing:
-        leaders = leaders[:1]
-    schemes += [_single_scheme(task, rival, live, csit) for rival in others + leaders]
-    return (best_scheme if task.paths == 1 else best_steep_scheme)(schemes, live, task.model, edge)
+    if task.paths == 1:
+        schemes += [_single_scheme(task, rival, live, csit) for rival in others + leaders[:1]]
+        return best_scheme(schemes, live, task.model, edge)
+    decade = decade_db(schemes[0], live, edge)
+    for rival in leaders[:1] if task.effort.is_sparing else leaders:
+        loading = rival.frame.loading
+        more_db = _TOWARDS_A_TENTH * decade * (loading.matched and loading.natural)
+        raised = replace(rival, power_db=rival.power_db + more_db)
+        schemes.append(_single_scheme(task, raised, live, csit).at_power(task.power_db))
+    return best_steep_scheme(schemes, live, task.model, edge, decade)
 
 
 def _trusting_scheme(task: Task, live: Draws, styles: list[Style]) -> Scheme:

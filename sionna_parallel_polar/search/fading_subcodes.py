@@ -18,7 +18,7 @@ from .task import Task, make_mode
 
 def edge_of(task: Task, adaptation: Adaptation, draws: Draws) -> np.ndarray:
     """Log hazards that tell which of the live draws a list loses, by a code that suits them."""
-    raised_db = task.power_db + list_gain_db(task.paths)
+    raised_db = task.power_db + list_gain_db(task.paths, task.num_symbols)
     return adapted_log_hazards(adaptation, draws.live(), raised_db, task.model.under_sc)
 
 
@@ -35,7 +35,7 @@ def for_sc(task: Task) -> Task:
     """The task whose best mapping and split under SC serve this one's decoder."""
     if task.paths == 1:
         return task
-    raised_db = task.power_db + list_gain_db(task.paths)
+    raised_db = task.power_db + list_gain_db(task.paths, task.num_symbols)
     return replace(task, k=task.k + subcodes.usual_trades(task), power_db=raised_db)
 
 

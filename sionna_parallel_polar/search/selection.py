@@ -22,8 +22,18 @@ def best_scheme(
     return schemes[int(np.argmin(scores))]
 
 
+def _judging(live: Draws) -> Draws:
+    return live[:: -(-len(live) // _JUDGING_DRAWS)]
+
+
+def decade_db(scheme: Scheme, live: Draws, edge: np.ndarray) -> float:
+    """The power that takes the FER of these log hazards to a tenth, by the slope of the limit."""
+    limit = limit_of(scheme.modes[0], _judging(live), scheme.csit)
+    return float(np.log(10) / limit.crossing(np.clip(mean_fer(edge), *_FER_RANGE))[1])
+
+
 def best_steep_scheme(
-    schemes: Sequence[Scheme], live: Draws, model: ErrorModel, edge: np.ndarray
+    schemes: Sequence[Scheme], live: Draws, model: ErrorModel, edge: np.ndarray, decade: float
 ) -> Scheme:
     """The best, unless it loses twice the frames of another at the power for a tenth of the FER.
 
@@ -33,10 +43,8 @@ def best_steep_scheme(
     others = [each for each in schemes if len(each.modes[0].frame.lengths) == 1]
     if best in others or not others:
         return best
-    other, mode = best_scheme(others, live, model, edge), best.modes[0]
-    sample = live[:: -(-len(live) // _JUDGING_DRAWS)]
-    slope = limit_of(mode, sample, best.csit).crossing(np.clip(mean_fer(edge), *_FER_RANGE))[1]
-    raised = (each.at_power(mode.power_db + np.log(10) / slope) for each in (best, other))
+    other, sample = best_scheme(others, live, model, edge), _judging(live)
+    raised = (each.at_power(each.modes[0].power_db + decade) for each in (best, other))
     hazards = np.exp([scheme_score(each, sample, model) for each in raised])
     return other if hazards[0] > 2 * hazards[1] + 2 / len(sample) else best
 

@@ -17,5 +17,7 @@ def test_a_multilevel_code_with_a_shallow_curve_does_not_win(monkeypatch, floor,
     monkeypatch.setattr(selection, "scheme_score", score)
     live = link_design("fading").setting.own
     edge = np.full(len(live), np.log(0.1))
-    best = selection.best_steep_scheme(list(schemes.values()), live, ErrorModel(4), edge)
+    decade = selection.decade_db(schemes["fading"], live, edge)
+    assert 10 / 6 < decade < 10  # between the diversity of all six channels and that of one
+    best = selection.best_steep_scheme(list(schemes.values()), live, ErrorModel(4), edge, decade)
     assert best is schemes[wins]
