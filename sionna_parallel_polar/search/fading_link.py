@@ -33,7 +33,7 @@ _MODE_SAMPLE = 24
 _EDGE_WEIGHT = 4.0  # in clustering, of the draws that matter against all draws
 _NEAR, _MOST_RIVALS = 0.25, 3  # single modes within this log hazard of the best get a full search
 _LEAST_LONG_RATE = 0.3  # a long code tries a third modulation only above this rate
-_TOWARDS_A_TENTH = 0.25
+_TOWARDS_A_TENTH = 0.6
 """Long stages are made for a power this far towards a tenth of the FER. At their own, they would
 split the bits so finely for the usual draws that their curve is shallow."""
 _ROOM_TO_RISE = (1.9,)
