@@ -21,7 +21,7 @@ _DAMAGED = re.compile(
 )
 _UNIT = re.compile(r"(?i)|-|a\.?u\.?|lin(ear)?|.?hz|db.?|\D?[wvs]|v/v|w/w|deg|rad|°|[(\[]\D*")
 _ENDS_IN_NUMBER = re.compile(r"[ :=\[][-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?$")
-_SUM = re.compile(r"(?i)(total|sum|mean|average)\b")
+_SUM = re.compile(r"(?i)(total|sum|mean|average|count|samples|points)\b")
 _PLAIN = str.maketrans("−\xa0\u202f", "-  ", "\ufeff\u200b\x1a")
 _ASK_DECIMAL = "may be a decimal mark or not; pass --decimal comma or --decimal point"
 _AS_TEXT = {"dtype": object, "na_filter": False, "skip_blank_lines": False}

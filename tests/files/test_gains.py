@@ -165,3 +165,9 @@ def test_another_code_page_is_named_when_a_column_needs_it(read):
 def test_a_damaged_file_is_refused_with_the_cause(read, content, name, message):
     with pytest.raises(ValueError, match=f"cannot read gains from .*{message}"):
         read(content, name)
+
+
+@pytest.mark.parametrize("text", ["Samples,2\nnorth,0.9\nwest,0.5", "h1,0.9\nh2,0.5\nCount,2"])
+def test_a_count_among_labelled_gains_is_no_gain(write, text):
+    with pytest.raises(ValueError, match="start a title or a sum with '# '"):
+        spp.load_gains(write("h.csv", text))
