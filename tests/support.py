@@ -167,7 +167,7 @@ LONG_LIST_DESIGNS = {
         (True, True),
     ),
 }
-MATCHED_DESIGNS = {  # frames too short for the search to offer a matcher; the flag is for stages
+MATCHED_DESIGNS = {  # the flag is for stages, which the search is held to
     "matched": (([1.0, 0.55, 0.3, 0.12], 60, 200, 19), {"crc": "CRC6", "list_size": 4}, True),
     "matched gray": (([1.0, 0.6], 45, 130, 11.5), {"list_size": 4}, False),
     "matched fading": ((_DRAWS, 48, 140, 13.5), {"crc": "CRC6", "list_size": 4}, True),

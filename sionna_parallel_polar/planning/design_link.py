@@ -65,9 +65,10 @@ def design_link(
         known_gains: As for ``design_fading``.
         csit: Whether the transmitter knows each frame's gains. If not, all frames are sent alike.
         shaping: Whether it may send inner points more often than outer ones. The outer points
-            then lie further above the mean power. From 1,024 symbols on a distribution matcher does
-            that. "polar" keeps to the polar shaper of shorter frames, which also serves
-            ``hard_out=False``, ``design_harq`` and the tensor engine.
+            then lie further above the mean power. "matcher" does that with a distribution matcher,
+            and "polar" with a polar shaper. The second needs about 0.15 dB more, but also serves
+            ``hard_out=False``, ``design_harq`` and the tensor engine. True takes the matcher from
+            1,024 symbols on.
         crc: As for ``design_code``.
         list_size: The list that decodes the design, or None for SC. "auto" is a long list, which
             only the few frames that need it meet, so that a frame takes about as long as under

@@ -27,9 +27,8 @@ from ..theory.modulation import MODULATIONS, QAMS
 from .underpower import PowerCheck
 
 _LONG_FRAME = 4096  # symbols
-_LEAST_MATCHED = (
-    1024  # symbols; on fewer a matcher gains too little to give up what it cannot serve
-)
+_LEAST_MATCHED = 1024
+"""Symbols. A shorter frame keeps the polar shaper, which serves all layers and retransmissions."""
 _PATHS_BY_SYMBOLS, _LEAST_USUAL_LIST = 1 << 19, 128
 
 
@@ -75,7 +74,7 @@ def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any, qam: str 
 
 def validate_shaping(shaping: Any) -> bool | str:
     if isinstance(shaping, str):
-        return _validate.choice("shaping", shaping, ("polar",), ", True or False")
+        return _validate.choice("shaping", shaping, ("matcher", "polar"), ", True or False")
     return _validate.flag("shaping", shaping)
 
 
@@ -100,7 +99,8 @@ class LinkRequest:
             _validate_task(setting, k, crc, list_size, self.modulation),
         )
         shaping, stages = validate_shaping(shaping), _validate.flag("stages", stages)
-        matched = shaping is True and setting.num_symbols >= _LEAST_MATCHED
+        is_long = setting.num_symbols >= _LEAST_MATCHED
+        matched = shaping == "matcher" or (shaping is True and is_long)
         self._styles = allowed_styles(bool(shaping), stages, matched)
         self._record = {"function": "design_link", "shaping": shaping, "stages": stages}
         self._record |= {"qam": self.modulation} if modulation else {}

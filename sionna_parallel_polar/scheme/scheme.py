@@ -67,7 +67,7 @@ class Scheme:
         if self.is_matched:
             raise ValueError(
                 f"this design has a distribution matcher, which cannot serve {wish}; make it with "
-                "shaping='polar', which needs about 0.2 dB more power"
+                "shaping='polar', which needs about 0.15 dB more power"
             )
 
     @property

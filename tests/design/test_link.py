@@ -282,8 +282,11 @@ def test_a_named_qam_is_on_every_channel(gains):
 
 
 @pytest.mark.slow
-def test_a_long_frame_gets_a_matcher_which_beats_the_polar_shaper():
-    request = [1.0], 2048, 4096, 5.65
-    matched, polar = (spp.design_link(*request, list_size=8, shaping=s) for s in (True, "polar"))
+@pytest.mark.parametrize(
+    ("sizes", "shapings"),
+    [((2048, 4096, 5.65), (True, "polar")), ((256, 1024, 13.0), ("matcher", True))],
+)
+def test_the_matcher_beats_the_polar_shaper_and_is_the_default_on_long_frames(sizes, shapings):
+    matched, polar = (spp.design_link([1.0], *sizes, list_size=8, shaping=s) for s in shapings)
     assert matched.scheme.is_matched and polar.mode.shaping_bits and not polar.scheme.is_matched
     assert 1.5 * spp.simulate(matched).fer < spp.simulate(polar).fer
