@@ -5,16 +5,22 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import ndtr
 
+from ..scheme.adaptation import Adaptation
 from ..scheme.knowledge import Draws
 from ..scheme.rounds import CHASE, EXTENSION, JointCode, Rounds
+from ..scheme.scheme import Scheme
 from ..theory.duality import DEAD, KNOWN
+from ..theory.limit import capacities
 from .average import log_mean_hazard, sc_log_hazards
 from .evolution import StagedEvolution
+
+_GRID_DB = np.linspace(-35, 25, 96)
+_RELIABLE, _STEPS_PER_BIT = np.log(6.0), 4  # a bit with this log SNR is wrong in 0.7 % of frames
 
 
 def code_bit_log_snrs(rounds: Rounds, number: int, pick: int, snrs: np.ndarray) -> np.ndarray:
     """Of one round and mode, from the SNRs [frame, column]."""
-    adaptation = rounds.schemes[number].adaptations[pick]
+    adaptation = rounds.adaptation(number, pick)
     mode, columns = adaptation.template, adaptation.columns
     log_snr = np.full((len(snrs), mode.code.length), DEAD)
     log_snr[:, mode.permutation] = columns.class_log_snrs(snrs)[0][:, columns.classes]
@@ -25,6 +31,17 @@ def code_bit_log_snrs(rounds: Rounds, number: int, pick: int, snrs: np.ndarray) 
 def _evolved(log_snr: np.ndarray, parts: list[slice]) -> np.ndarray:
     length = log_snr.shape[1]
     return StagedEvolution(np.arange(length), length, parts, in_lanes=True)(log_snr)
+
+
+def needs_of(adaptation: Adaptation) -> np.ndarray:
+    """For each bit of u, the capacity that the mode's typical gains have when it turns reliable."""
+    mode, scales = adaptation.template, 10 ** (_GRID_DB / 10)
+    alone = Rounds((Scheme((mode,), len(mode.gains), True),), CHASE)
+    snrs = adaptation.column_snrs(Draws(mode.gains[None])) * scales[:, None]
+    log_snrs = _evolved(code_bit_log_snrs(alone, 0, 0, snrs), mode.frame.parts).T
+    bits = capacities(np.tile(mode.gains, (len(scales), 1)), mode.num_symbols)(mode.power * scales)
+    needs = [np.interp(_RELIABLE, each, bits) for each in np.maximum(log_snrs, DEAD)]
+    return np.ceil(np.multiply(needs, _STEPS_PER_BIT)).astype(np.int64)
 
 
 class Reliabilities:

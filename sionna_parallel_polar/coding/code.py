@@ -28,6 +28,8 @@ class PolarCode:
     checks: ParityChecks = field(default_factory=lambda: NO_CHECKS)
     crc_order: np.ndarray | None = None
     shaping_pos: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    tested_words: int = _validate.MAX_LIST_SIZE
+    """A list tests the CRC on so many of its likeliest words. Each test may pass by chance."""
 
     @cached_property
     def free_pos(self) -> np.ndarray:

@@ -24,7 +24,8 @@ from .link import LinkDesign
 from .polar import PolarDesign, of_mode
 from .records import digest_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""A design is written in the version that is the revision of its rounds."""
 
 
 def polar_design_from_dict(record: Any) -> PolarDesign:
@@ -109,7 +110,7 @@ class HarqDesign(AnyDesign):
         return f"{self.design.legend()}, {self.rounds} rounds"
 
     def to_dict(self) -> dict[str, Any]:
-        header = storage.header(self.KIND, FORMAT_VERSION)
+        header = storage.header(self.KIND, self.schemes.revision)
         return header | {"design": self.design.to_dict()} | self._own_record()
 
     @classmethod

@@ -1,6 +1,8 @@
 """The later rounds of a scheme as the content of a file."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from .. import _validate
 from .mode import Mode
 from .records import scheme_from_record, scheme_record, version_for
 from .round_draws import MOST_ROUNDS
-from .rounds import CHASE, CONSTRUCTIONS, EXTENSION, Rounds, extending, validate_first_round
+from .rounds import ADAPTIVE, CHASE, CONSTRUCTIONS, EXTENSION, Rounds, extending, validate_first_round
 from .scheme import Scheme
 
 
@@ -28,7 +30,8 @@ def rounds_record(rounds: Rounds) -> dict[str, Any]:
     return {
         "construction": rounds.construction,
         "later_rounds": [_later_record(rounds.construction, each) for each in rounds.schemes[1:]],
-        "ranks": [rank for table in tables for rank in table.tolist()],
+        "ranks": [rank for table in (*tables, *rounds.needs) for rank in table.tolist()],
+        **({"revision": rounds.revision} if rounds.revision > 1 else {}),
     }
 
 
@@ -61,12 +64,17 @@ def _later_scheme(construction: str, first: Scheme, record: dict[str, Any]) -> S
     return scheme
 
 
-def _ranks(schemes: tuple[Scheme, ...], values: Any) -> tuple[list[list[np.ndarray]], ...]:
-    so_far = [schemes[:end] for end in range(2, len(schemes) + 1)]
-    lengths = [mode.code.length for own in so_far for scheme in own for mode in scheme.modes]
+def _tables(schemes: Iterable[Scheme], values: Any) -> Iterator[np.ndarray]:
+    """One for each mode."""
+    lengths = [mode.code.length for scheme in schemes for mode in scheme.modes]
     if len(ranks := _validate.vector("ranks", values, "iu")) != sum(lengths):
         raise ValueError(f"ranks has {len(ranks)} values; these rounds need {sum(lengths)}")
-    tables = iter(np.split(ranks, np.cumsum(lengths)))
+    return iter(np.split(ranks, np.cumsum(lengths)[:-1]))
+
+
+def _ranks(schemes: tuple[Scheme, ...], values: Any) -> tuple[list[list[np.ndarray]], ...]:
+    so_far = [schemes[:end] for end in range(2, len(schemes) + 1)]
+    tables = _tables(chain(*so_far), values)
     return tuple([[next(tables) for _ in scheme.modes] for scheme in own] for own in so_far)
 
 
@@ -77,5 +85,12 @@ def rounds_from_record(first: Scheme, record: dict[str, Any]) -> Rounds:
     if construction == EXTENSION and first.modes[0].frame.loading.natural:
         raise ValueError("an extension needs Gray labels in the first round")
     schemes = (first, *(_later_scheme(construction, first, each) for each in later))
-    ranks = () if construction == CHASE else _ranks(schemes, record["ranks"])
-    return Rounds(schemes, construction, ranks)
+    revision = _validate.integer("revision", record.get("revision", 1), 1, Rounds.revision)
+    rounds = Rounds(schemes, construction, revision=revision)
+    if construction == ADAPTIVE:
+        if not first.csit:
+            raise ValueError("adaptive freezing needs a first round with csit")
+        return replace(rounds, needs=tuple(_tables(schemes, record["ranks"])))
+    if construction == CHASE:
+        return rounds
+    return replace(rounds, ranks=_ranks(schemes, record["ranks"]))

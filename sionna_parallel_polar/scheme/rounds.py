@@ -4,6 +4,8 @@ Each later round has a word u of its own. Its best bits carry *copies* of the we
 rounds before, and the decoder takes the newest word first, so the originals become parity checks.
 
 - Under *freezing* a round sends its own word, with constellations of its own.
+- Under *adaptive freezing* it does so too, but the gains of a frame say how many bits it copies.
+  Each round has a *share* of the capacity so far, and keeps the bits that this share can carry.
 - Under *extension* it adds earlier words, so that the rounds are the blocks of one longer polar
   code. Then each bit gains from all rounds. It needs Gray labels, and only the first round shapes.
 - Under *chase* it repeats the first round, and the receiver adds up the samples.
@@ -14,6 +16,7 @@ Here positions count back from the end of the first round's word, so they are ne
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -22,18 +25,27 @@ from ..coding.checks import ParityChecks
 from ..coding.code import PolarCode, code_with
 from ..coding.crc import Crc
 from ..coding.rate_matching import mother_length
+from ..theory.limit import capacity_shares
 from ..theory.loading import Loading
+from .adaptation import Adaptation
 from .mappings import hashed
 from .mode import Mode
 from .scheme import Scheme
 
-FREEZING, EXTENSION, CHASE = CONSTRUCTIONS = ("freezing", "extension", "chase")
+CONSTRUCTIONS = ("freezing", "adaptive freezing", "extension", "chase")
+FREEZING, ADAPTIVE, EXTENSION, CHASE = CONSTRUCTIONS
+_TESTED_WORDS = 8
+"""So a failed round passes a CRC by chance about as rarely as under a list of this size."""
+_DIGIT = 64
+"""Under adaptive freezing a pick has the mode as its last digit, and one more for each share."""
+_BACKOFF, _SPARE_SHARE = 1.15, 0.35
+"""Shares are taken at so many times the bits. A round takes a scheme with some room to spare."""
 _CHECKS = 32
 """In each later round. Stored designs rely on this number, and on how the checks are made."""
 MOST_CELLS = 1 << 29
 """Limit on free bits × the length of all rounds. The decoder's tables of checks grow like that."""
 Picks = tuple[int, ...]
-"""The number of the mode in each round so far."""
+"""For each round so far, a number that says how it is sent."""
 
 
 class Copies(NamedTuple):
@@ -93,17 +105,56 @@ class Rounds:
 
     They are integers, so that both ends derive the same code on any machine.
     """
+    needs: tuple[np.ndarray, ...] = ()
+    """Under adaptive freezing, for the modes of all schemes: the capacity that each bit needs."""
+    revision: int = 2
+    """Stored designs of revision 1 test the CRC on all words, and give up an erased round."""
+
+    @cached_property
+    def first(self) -> Scheme:
+        """The first round, as it is decoded."""
+        first, own = self.schemes[0], {"tested_words": _TESTED_WORDS} if self.revision > 1 else {}
+        modes = (replace(mode, code=replace(mode.code, **own)) for mode in first.modes)
+        return replace(first, modes=tuple(modes))
+
+    def _shared_picks(self, known: list[np.ndarray]) -> np.ndarray:
+        """Of the last round. Scheme j is for a share of 1 / (j + 1), and any round may take it."""
+        mode, count = self.schemes[0].modes[0], len(known)
+        shares = capacity_shares(np.stack(known, axis=1), mode.num_symbols, _BACKOFF * mode.info_bits)
+        steps = 12 * min(-(-isqrt(mode.info_bits) // 8), 5)  # equal shares are whole steps
+        picks = np.rint(shares * steps).astype(int) @ _DIGIT ** np.arange(1, count + 1)
+        numbers = np.clip(1 / shares[:, -1] + _SPARE_SHARE, 1, count).astype(int) - 1
+        for number, scheme in enumerate(self.schemes[:count]):
+            rows, before = numbers == number, sum(len(s.modes) for s in self.schemes[:number])
+            picks[rows] += before + scheme.pick_modes(known[-1][rows])
+        return picks
 
     def pick_modes(self, known: list[np.ndarray]) -> np.ndarray:
         """[frame, round], from the gains [frame, L] of the rounds so far."""
-        if self.construction != FREEZING:
-            return np.repeat(self.schemes[0].pick_modes(known[0])[:, None], len(known), axis=1)
-        pairs = zip(self.schemes, known, strict=False)
-        return np.column_stack([scheme.pick_modes(gains) for scheme, gains in pairs])
+        first, later = self.schemes[0].pick_modes(known[0]), range(1, len(known))
+        if self.construction == ADAPTIVE:
+            return np.column_stack([first, *(self._shared_picks(known[: at + 1]) for at in later)])
+        if self.construction == FREEZING:
+            return np.column_stack([first, *(self.schemes[t].pick_modes(known[t]) for t in later)])
+        return np.repeat(first[:, None], len(known), axis=1)
+
+    def adaptation(self, number: int, pick: int) -> Adaptation:
+        if number and self.construction == ADAPTIVE:
+            return [each for scheme in self.schemes for each in scheme.adaptations][pick % _DIGIT]
+        return (self.schemes[number] if number else self.first).adaptations[pick]
 
     def stages_from(self, number: int, pick: int) -> Mode:
         """The mode whose stages and shortened bits this round has."""
-        return self.schemes[number if self.construction == FREEZING else 0].modes[pick]
+        return self.adaptation(0 if self.construction == EXTENSION else number, pick).template
+
+    def weaknesses(self, picks: Picks) -> np.ndarray:
+        """Of the bits of these rounds, newest word first."""
+        if self.construction == ADAPTIVE:
+            steps = picks[-1] // _DIGIT ** np.arange(1, len(picks) + 1) % _DIGIT
+            pairs = zip(picks, np.maximum(steps, 1e-6), strict=True)
+            return np.concatenate([self.needs[pick % _DIGIT] / own for pick, own in pairs][::-1])
+        by_round = zip(self.ranks[len(picks) - 2], picks, strict=True)
+        return np.concatenate([by_mode[pick] for by_mode, pick in by_round][::-1])
 
     def added_words(self, number: int) -> list[int]:
         """The earlier rounds whose words this one adds to its own."""
@@ -120,7 +171,7 @@ class JointCode:
 
     @cached_property
     def modes(self) -> list[Mode]:
-        return [self.rounds.schemes[at].modes[pick] for at, pick in enumerate(self.picks)]
+        return [self.rounds.adaptation(at, pick).template for at, pick in enumerate(self.picks)]
 
     @cached_property
     def starts(self) -> list[int]:
@@ -143,8 +194,7 @@ class JointCode:
         free, found = self.starts[0] + self.modes[0].code.free_pos, []
         for number in range(1, len(self.picks)):
             mode, start, stop = self.modes[number], self.starts[number], self.starts[number - 1]
-            by_round = zip(self.rounds.ranks[number - 1], self.picks, strict=False)
-            ranks = np.concatenate([by_mode[pick] for by_mode, pick in by_round][::-1])
+            ranks = self.rounds.weaknesses(self.picks[: number + 1])
             taken = np.append(mode.code.shaping_pos, self.shortened_pos(number))
             pool = np.append(free, np.delete(np.arange(start, stop), taken))
             kept, rest = np.split(pool[np.argsort(ranks[pool], kind="stable")], [len(free)])

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.rounds import Reliabilities, code_bit_log_snrs
+from ..analysis.rounds import Reliabilities, code_bit_log_snrs, needs_of
 from ..scheme.knowledge import Draws, Setting
 from ..scheme.mappings import hashed
 from ..scheme.mode import Mode
 from ..scheme.round_draws import RoundDraws
-from ..scheme.rounds import CHASE, EXTENSION, FREEZING, Rounds, extending
+from ..scheme.rounds import ADAPTIVE, CHASE, EXTENSION, FREEZING, Rounds, extending
 from ..scheme.scheme import Scheme
 from .aiming import joint_limit, usual_gap_db, within_range
 from .bit_loading import allowed_styles, with_channels
@@ -20,7 +20,7 @@ from .task import QUICK, Task
 
 _FER = 1e-2
 """Each round is made for the power at which it leaves about this share of the frames."""
-_MOST_MODES = {2: (8,), 3: (4, 2), 4: (4, 2, 1)}
+_MOST_MODES = {2: (8,), 3: (4, 4), 4: (4, 4, 4)}
 """Of the later rounds. Each choice of modes is a code of its own, with tables of its own."""
 _SAMPLE_BITS, _SAMPLE_RANGE = 1 << 22, (64, 2000)
 
@@ -122,6 +122,10 @@ class RoundSearch:
         return [_extension(rounds, fewer, aim.power_db) for fewer in range(min(depth, 3))]
 
     def built(self, construction: str) -> Ranked:
+        if construction == ADAPTIVE:
+            schemes = (self._first, *map(self._own_scheme, self._aims))
+            needs = (needs_of(each) for scheme in schemes for each in scheme.adaptations)
+            return Ranked(Rounds(schemes, ADAPTIVE, needs=tuple(needs)))
         ranked = Ranked(Rounds((self._first,), construction))
         for aim in self._aims:
             schemes = self._next_schemes(ranked.rounds, aim)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from .waterfilling import fill
 _GAINS_AT_ONCE, _MOST_KEPT_GAINS = 1 << 17, 1 << 21
 _LEAST_RATIO = 1e-60  # a gain counts as at least this share of its draw's best
 _SLOPE_SPAN = 4.0  # the slope is that between a FER and this many times its odds
+_LEAST_BITS, _BISECTION = 1e-6, 16 * 0.5 ** np.arange(12)  # the steps are in nats of power
 
 
 def _fers(information: np.ndarray, dispersion: np.ndarray, symbols: int, k: int) -> np.ndarray:
@@ -47,13 +48,30 @@ class _Waterfilled:
         self._thresholds = self._used * noise - self._sums[0]
         """The budget from which each channel is in use."""
 
-    def terms(self, power: float) -> tuple[np.ndarray, np.ndarray]:
+    def terms(self, power: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         budget = self._best_power * (power * self._symbols)
         last = np.count_nonzero(self._thresholds <= budget[:, None], axis=1) - 1
         rows = np.arange(len(last))
         used, noise, log_noise, squares = (sums[rows, last] for sums in (self._used, *self._sums))
         level = (budget + noise) / used
         return used * np.log(level) - log_noise, used - squares / level**2
+
+
+def capacities(draws: np.ndarray, symbols: int) -> Callable[[float | np.ndarray], np.ndarray]:
+    """From a power, or one for each draw [D, L], to the bits of a frame under waterfilling."""
+    filled = _Waterfilled(draws, np.bincount(np.arange(symbols) % draws.shape[1]).astype(float))
+    return lambda power: np.maximum(filled.terms(power)[0] / np.log(2), _LEAST_BITS)
+
+
+def capacity_shares(gains: np.ndarray, symbols: int, bits: float) -> np.ndarray:
+    """What each round [frame, round, L] carries, at the power at which all just hold the bits."""
+    frames, rounds, channels = gains.shape
+    scaled = gains / np.maximum(gains.max(axis=(1, 2), keepdims=True), 1e-150)
+    bits_at, log_power = capacities(scaled.reshape(-1, channels), symbols), np.zeros(frames)
+    for step in _BISECTION:
+        carried = bits_at(np.exp(log_power).repeat(rounds)).reshape(frames, rounds)
+        log_power += np.where(carried.sum(axis=1) < bits, step, -step)
+    return carried / carried.sum(axis=1, keepdims=True)
 
 
 class _SentAlike:

@@ -18,6 +18,7 @@ from ..._jit import kernel
 from ...coding.checks import NO_CHECKS
 from ...scheme.adaptation import Adaptation
 from ...scheme.frame_format import ABSENT
+from ...scheme.mode import Mode
 from ...scheme.records import scheme_from_record, scheme_record, version_for
 from ...scheme.round_records import rounds_from_record, rounds_record
 from ...scheme.rounds import CHASE, JointCode, Picks, Rounds, cells_of
@@ -34,7 +35,7 @@ from .symbols import Samples
 from .tables import kernel_positions, make_channel, stages_of, with_positions
 
 _LEAST_AMPLITUDE = 1e-30
-_KEPT_CELLS = 1 << 32  # of the links that are built, which then take under a gigabyte
+_KEPT_CELLS, _KEPT_LINKS = 1 << 32, 1 << 11  # of the links that are built, which then take under a gigabyte
 
 
 @kernel
@@ -63,10 +64,9 @@ def _encode(
 class _Encoder:
     """Of one round's mode. That of a later round takes all of u but the shaping bits."""
 
-    def __init__(self, rounds: Rounds, number: int, pick: int, choice: Choice) -> None:
-        self.adaptation = own = rounds.schemes[number].adaptations[pick]
-        mode = rounds.stages_from(number, pick)
-        if number:
+    def __init__(self, own: Adaptation, mode: Mode, is_later: bool, choice: Choice) -> None:
+        self.adaptation = own
+        if is_later:
             code = replace(
                 own.template.code, frozen_pos=np.empty(0, int), checks=NO_CHECKS, crc=None
             )
@@ -183,8 +183,8 @@ class JointLinks:
     def __init__(self, rounds: Rounds, choice: Choice) -> None:
         self._rounds, self._name = rounds, uuid4()
         self._choice, kept = choice, _KEPT_CELLS // cells_of(rounds.schemes[0], len(rounds.schemes))
-        self.link = lru_cache(kept)(self._new_link)
-        self._encoder = cache(partial(_Encoder, rounds, choice=choice))
+        self.link = lru_cache(min(kept, _KEPT_LINKS))(self._new_link)
+        self._encoder = cache(partial(_Encoder, choice=choice))
         longest = sum(max(mode.code.length for mode in each.modes) for each in rounds.schemes)
         validate_list(replace(rounds.schemes[0].modes[0].code, length=longest), *choice)
 
@@ -199,7 +199,11 @@ class JointLinks:
         return _of_worker, (self._name, self._packed, self._choice)
 
     def _new_link(self, picks: Picks) -> JointLink:
-        encoders = [self._encoder(*pair) for pair in enumerate(picks)]
+        rounds = self._rounds
+        encoders = [
+            self._encoder(rounds.adaptation(at, pick), rounds.stages_from(at, pick), at > 0)
+            for at, pick in enumerate(picks)
+        ]
         return JointLink(JointCode(self._rounds, picks), encoders)
 
     def by_modes(

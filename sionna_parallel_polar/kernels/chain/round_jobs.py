@@ -117,7 +117,7 @@ class RoundsJob:
 
 
 def round_jobs(rounds: Rounds, same_channel: bool, choice: Choice) -> JobMaker:
-    first_jobs, links = polar_jobs(rounds.schemes[0], choice), JointLinks(rounds, choice)
+    first_jobs, links = polar_jobs(rounds.first, choice), JointLinks(rounds, choice)
 
     def job(draws: Draws, power_db: float, key: np.ndarray, threads: int) -> RoundsJob:
         met = RoundDraws.of(draws, len(rounds.schemes), same_channel)

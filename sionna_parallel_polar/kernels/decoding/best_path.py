@@ -59,6 +59,18 @@ def _best_path(paths: ListBuffers, first: int, span: int) -> tuple[int, bool]:
 
 
 @inline
+def _tested_path(decoder: Decoder, paths: ListBuffers, first: int, span: int) -> tuple[int, bool]:
+    """As ``_best_path``, if the CRC is tested on the likeliest words only."""
+    best, passed = _best_path(paths, first, span)
+    likeliest, ahead = best, 0
+    for path in range(first, first + span if span > decoder.tested_words else first):
+        ahead += paths.metrics[path] < paths.metrics[best]
+        if paths.metrics[path] < paths.metrics[likeliest]:
+            likeliest = path
+    return (best, passed) if ahead < decoder.tested_words else (likeliest, False)
+
+
+@inline
 def _lanes_of_frame(column: int, first: int, span: int) -> int:
     return (lane_numbers() + column) & -span == first
 
@@ -126,7 +138,7 @@ def choose_paths(
     chosen, passed, pending, first = splat(0), 0, frames, 0
     while pending:
         lane = first_lane(pending)
-        best, passes = _best_path(paths, first, span)
+        best, passes = _tested_path(decoder, paths, first, span)
         if decoder.soft:
             _fill_shortlist(decoder, paths, span, row, best, own.shortlist, lane)
         chosen = select(1 << lane, splat(best), chosen)

@@ -37,6 +37,7 @@ class Decoder(NamedTuple):
     """As ``ladder.is_settled`` reads it. It is finite if the decoder stops on its confidence."""
     is_stage: bool = False
     """Whether the list decoder takes over a list, and stops after the left half."""
+    tested_words: int = _validate.MAX_LIST_SIZE
 
 
 class Choice(NamedTuple):
@@ -120,6 +121,7 @@ def settings_for(code: PolarCode, choice: Choice) -> dict[str, Any]:
     """The fields of a ``Decoder`` that follow from the choice."""
     decoder, list_size, check_node = validate_list(code, *choice)
     settings = {"list_size": list_size, "exact": check_node == "exact"}
+    settings["tested_words"] = code.tested_words
     if _needs_confidence(code, decoder):
         return settings | {"adaptive": True, "soft": True, "doubt": _DOUBT}
     soft = distrusts_crc(list_size, code.crc_length, check_node == "exact")

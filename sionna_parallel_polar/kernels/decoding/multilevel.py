@@ -209,6 +209,7 @@ def _stage_decoder(code: Decoder, stages: Stages, stage: int) -> Decoder:
         code.soft,
         code.doubt,
         True,
+        code.tested_words,
     )
 
 
