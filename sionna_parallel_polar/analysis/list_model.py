@@ -35,6 +35,8 @@ class Law(NamedTuple):
 class Laws(NamedTuple):
     ml: Law
     overflow: Law
+    crc_bits: float = np.inf
+    """The most bits of the CRC that help to choose among the paths."""
 
 
 LAWS = Laws(
@@ -70,7 +72,7 @@ def paths_of(law: Law, bhattacharyya: np.ndarray, first_length: int) -> Paths:
 
 
 def both_paths(laws: Laws, bhattacharyya: np.ndarray, first_length: int) -> tuple[Paths, Paths]:
-    ml, overflow = (paths_of(law, bhattacharyya, first_length) for law in laws)
+    ml, overflow = (paths_of(law, bhattacharyya, first_length) for law in laws[:2])
     return ml, overflow
 
 

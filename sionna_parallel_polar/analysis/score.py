@@ -48,7 +48,8 @@ class ErrorModel(NamedTuple):
         return self._replace(paths=1)
 
     def of_measures(self, spec: Spec, survivors: np.ndarray, crowding: np.ndarray) -> np.ndarray:
-        past_the_crc, lengths = survivors / 2 ** crc_length(spec.crc), spec.frame.lengths
+        past_the_crc = survivors / 2 ** min(crc_length(spec.crc), self.laws.crc_bits)
+        lengths = spec.frame.lengths
         return np.logaddexp(*log_losses(self.laws, past_the_crc, crowding, self.paths, lengths))
 
     def log_hazards(

@@ -65,11 +65,7 @@ def _report_curves(
 
 def design(args: Namespace) -> None:
     _validate_files(args)
-    make = inputs.designer(args)
-    if args.power_db is None:
-        found = inputs.design_for_fer(args, make)
-    else:
-        found = inputs.with_rounds(args, make)(args.power_db)
+    found = inputs.designer(args)(args.power_db, target_fer=args.target_fer)
     _report(args, found, found)
 
 

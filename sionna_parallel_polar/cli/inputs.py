@@ -23,11 +23,12 @@ from ..files.codes import load_checks, load_frozen
 from ..files.reader import UNITS, load_draws, load_gains, to_amplitudes
 from ..kernels.decoding.decoder import USUAL_LIST
 from ..planning.channels import Channel, draws_to_design_on
-from ..planning.design_harq import design_harq
-from ..planning.rounds_for_fer import at_last_round, rounds_around
+from ..planning.rounds_for_fer import at_last_round
+from ..planning.target_fer import validate_simulated
 from ..scheme.ranked_gains import relative
 from ..scheme.round_draws import validate_rounds
 from ..scheme.rounds import validate_has_crc
+from ..search.rounds import FIRST_ROUND_FER
 from ..simulation.kinds import design_from_dict
 from ..simulation.new_draws import FOR_POWERS, DrawFunction, DrawStream
 from ..theory.rayleigh import rayleigh_draws
@@ -187,7 +188,7 @@ def _link_designer(args: Namespace) -> Designer:
     if args.power_db is None:
         gains = new_draws(args) or gains
     options = given(args, "crc", "csit", "shaping", "stages", "modulation")
-    options |= _designed_list(args) | _knowledge(args)
+    options |= _designed_list(args) | _knowledge(args) | round_options(args)
     return partial(spp.design_link, gains, args.symbols, args.k, **options)
 
 
@@ -219,13 +220,25 @@ def _code_designer(args: Namespace) -> Designer:
         )
     design_for: Any = spp.design_fading if fades else spp.design_code
 
-    def make(power_db: float | None = None, target_fer: float | None = None) -> AnyDesign:
+    def make(power_db: float | None = None, target_fer: float | None = None) -> Any:
         if target_fer is not None and function is not None:  # design_fading takes no new draws
             return make(spp.required_power_db(function, args.n, args.k, target_fer, **options))
         design = design_for(gains, args.n, args.k, power_db, target_fer=target_fer, **options)
         return spp.refine(design) if args.refine else design
 
-    return make
+    if (of_rounds := round_options(args))["rounds"] == 1:
+        return make
+    validate_has_crc(args.crc)
+
+    def with_rounds(power_db: float | None = None, target_fer: float | None = None) -> AnyDesign:
+        if target_fer is None:
+            return spp.design_harq(make(power_db), **of_rounds)
+        validate_simulated(_validate.probability("target_fer", target_fer), "")
+        harq = spp.design_harq(make(None, max(target_fer, FIRST_ROUND_FER)), **of_rounds)
+        stream = None if function is None else DrawStream(function, 0, FOR_POWERS)
+        return at_last_round(harq, Channel(harq.setting, stream), target_fer)
+
+    return with_rounds
 
 
 def designer(args: Namespace) -> Designer:
@@ -240,25 +253,6 @@ def round_options(args: Namespace) -> dict[str, Any]:
     rounds = 1 if args.rounds is None else args.rounds
     rounds, same_channel = validate_rounds(rounds, bool(args.same_channel))
     return {"rounds": rounds, "same_channel": same_channel}
-
-
-def with_rounds(args: Namespace, make: Callable[..., Any]) -> Callable[..., AnyDesign]:
-    """The function, with the retransmissions that the flags ask for added to its designs."""
-    if (options := round_options(args))["rounds"] == 1:
-        return make
-    if getattr(args, "design", None) is None:
-        validate_has_crc(args.crc)
-    return lambda *arguments: design_harq(make(*arguments), **options)
-
-
-def design_for_fer(args: Namespace, make: Designer) -> AnyDesign:
-    if (options := round_options(args))["rounds"] == 1:
-        return make(target_fer=args.target_fer)
-    validate_has_crc(args.crc)
-    fer, function = _validate.probability("target_fer", args.target_fer), new_draws(args)
-    harq = rounds_around(lambda first: make(target_fer=first), fer, **options)
-    stream = None if function is None else DrawStream(function, 0, FOR_POWERS)
-    return at_last_round(harq, Channel(harq.setting, stream), fer)
 
 
 def _saved_design(args: Namespace) -> AnyDesign:
@@ -278,8 +272,10 @@ def _saved_design(args: Namespace) -> AnyDesign:
 def curve(args: Namespace) -> tuple[Any, list[float], Any]:
     """The design, the powers and the draws, as ``sweep`` takes them."""
     if args.design is not None:
-        design = with_rounds(args, _saved_design)(args)
+        design: Any = _saved_design(args)
+        if (of_rounds := round_options(args))["rounds"] > 1:
+            design = spp.design_harq(design, **of_rounds)
         return design, args.power_db or [design.power_db], _draws_to_meet(design, args)
     if args.power_db is None:
         raise ValueError("give the power or powers with --power-db")
-    return with_rounds(args, designer(args)), args.power_db, new_draws(args)
+    return designer(args), args.power_db, new_draws(args)

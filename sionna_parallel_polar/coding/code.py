@@ -50,7 +50,11 @@ class PolarCode:
     def feeds(self) -> np.ndarray:
         return self.checks.feeds(self.length)
 
-    @property
+    @cached_property
+    def check_pos(self) -> np.ndarray:
+        return self.checks.positions
+
+    @cached_property
     def check_matrix(self) -> np.ndarray:
         """The checks [free bit, check] as zeros and ones."""
         return feed_bits(self.feeds[:, self.info_pos], len(self.checks))

@@ -13,6 +13,7 @@ _MOST_LISTED = 8
 _QAMS = ("unused", "QPSK", "16-QAM", "64-QAM", "256-QAM", "1024-QAM")
 CONSTRUCTIONS = {
     "freezing": "incremental freezing",
+    "adaptive freezing": "incremental freezing that follows the gains",
     "extension": "extension of the code",
     "chase": "Chase combining",
 }

@@ -31,9 +31,8 @@ from .channels import validate_channel
 from .comparison import Comparison
 from .comparison_checkpoint import ComparisonCheckpoint
 from .contest import SHARE_TO_RUN, Contest, Unseen, set_aside, validate_limits
-from .design_link import link_for_fer
+from .design_link import link_for_fer, rounds_for_fer
 from .fair_ldpc import baseline_for_fer, limit_for
-from .rounds_for_fer import rounds_around
 from .target_fer import validate_simulated
 
 _STEPS_DB = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 1, 2, 5])
@@ -100,10 +99,10 @@ def _points(
 
 
 def _our_link(contest: Contest) -> AnyDesign:
-    first_for = partial(link_for_fer, contest.request, contest.channel)
+    question = contest.request, contest.channel, contest.target_fer
     if contest.rounds == 1:
-        return first_for(contest.target_fer)
-    return rounds_around(first_for, contest.target_fer, contest.rounds, contest.same_channel)
+        return link_for_fer(*question)
+    return rounds_for_fer(*question, contest.rounds, contest.same_channel)
 
 
 def _rival(contest: Contest, progress: bool) -> LDPCBaseline:
@@ -207,8 +206,8 @@ def compare(
         target_fer: The FER at which to compare.
         modulation: A QAM that both links must use, such as that of an MCS. Ours may still shape it.
         crc: As for ``design_link``. The baseline carries as many bits more.
-        rounds, same_channel: As for ``design_harq``; more than one round needs a CRC. The links
-            are then compared after the last round, and the plot shows their throughput.
+        rounds, same_channel: As for ``design_link``. With more than one round, the links
+            are compared after the last round, and the plot shows their throughput.
         baseline: One to run in place of a new one, such as ``ldpc[0].design`` of an earlier call.
         target_errors: Frame errors a point.
         max_frames: Frames a point; by default four times what the errors take at the target.

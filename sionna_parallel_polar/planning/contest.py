@@ -126,12 +126,7 @@ class Contest:
         self.channel, self.target_fer, self.baseline = channel, target_fer, baseline
         self.rounds, self.same_channel = validate_rounds(rounds, same_channel)
         self._shaping, setting = validate_shaping(shaping), channel.setting
-        needs_diversity = self.rounds > 1 and setting.fades and not (setting.csit or same_channel)
-        may_shape = False if needs_diversity else self._shaping
-        may_shape = "polar" if may_shape and self.rounds > 1 else may_shape
-        self.request = LinkRequest(
-            setting, k, crc, list_size, may_shape, not needs_diversity, modulation
-        )
+        self.request = LinkRequest(setting, k, crc, list_size, shaping, True, modulation)
         if self.rounds > 1:
             validate_has_crc(self.request.task.crc)
         bits = self.request.task.info_bits

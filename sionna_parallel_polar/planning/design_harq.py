@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from .. import _validate
-from .._advice import advise
 from .._progress import designing
 from ..design.harq import HarqDesign
 from ..design.polar import PolarDesign
@@ -17,7 +16,9 @@ def design_harq(design: PolarDesign, rounds: int = 2, *, same_channel: bool = Fa
 
     The first round is that design, bit for bit. Each later round has as many symbols and the same
     mean power, and follows its own gains if the design does. It is made for the power at which
-    the rounds so far lose about 1 % of the frames.
+    the rounds so far lose about 1 % of the frames. Under fading, short simulations choose the
+    construction, which is not worse than sending the first round again, down to a FER of 1e-4.
+    ``design_link(..., rounds=)`` chooses the first round too.
 
     Args:
         design: The result of ``design_link``, ``design_code`` or ``design_fading``.
@@ -37,16 +38,16 @@ def design_harq(design: PolarDesign, rounds: int = 2, *, same_channel: bool = Fa
         )
     rounds = _validate.integer("rounds", rounds, 2, MOST_ROUNDS)
     same_channel = _validate.flag("same_channel", same_channel)
+    return with_rounds(design, rounds, same_channel)
+
+
+def with_rounds(
+    design: PolarDesign, rounds: int, same_channel: bool, levels: int | None = None
+) -> HarqDesign:
+    """``levels`` is as for a ``Task``."""
     first, setting = design.scheme, design.setting
     validate_first_round(first, rounds)
-    is_blind = setting.fades and not setting.csit
-    if is_blind and first.modes[0].frame.loading.natural and not same_channel:
-        advise(
-            "this design has a multilevel code, whose rounds cannot make up for each other's "
-            "fades; with stages=False and shaping=False in design_link, retransmissions need "
-            "0.2 to 2 dB less power"
-        )
     with designing():
-        schemes = RoundSearch(first, setting, rounds, same_channel).best()
+        schemes = RoundSearch(first, setting, rounds, same_channel, levels).best()
     request = design.request and {**design.request, "retransmissions": "design_harq"}
     return HarqDesign(design=design, schemes=schemes, same_channel=same_channel).answering(request)

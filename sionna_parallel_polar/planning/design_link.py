@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
+from operator import methodcaller
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..coding.crc import Crc
+from ..design.harq import HarqDesign
 from ..design.link import LinkDesign
+from ..scheme.round_draws import validate_rounds
+from ..search.rounds import FIRST_ROUND_FER, USUAL_FER
 from ..simulation.new_draws import DrawFunction
 from .channels import Channel, validate_channel
 from .code_power import power_for_fer
 from .link_request import LinkRequest
+from .rounds_for_fer import at_last_round, best_rounds
 from .target_fer import aimed_at_fer, out_of_reach, validate_goal, validate_simulated
 from .underpower import holds_payload
 
@@ -28,6 +35,15 @@ def link_for_fer(request: LinkRequest, channel: Channel, target_fer: float) -> L
     return design.at_power(finder.closely(design))
 
 
+def rounds_for_fer(
+    request: LinkRequest, channel: Channel, target_fer: float, rounds: int, same_channel: bool
+) -> HarqDesign:
+    """Its power is still that of the first round, which is made for the usual FER of one."""
+    validate_simulated(target_fer, "")
+    first_for = partial(link_for_fer, channel=channel, target_fer=max(target_fer, FIRST_ROUND_FER))
+    return best_rounds(request, first_for, target_fer, rounds, same_channel)
+
+
 def design_link(
     gains: ArrayLike | DrawFunction,
     num_symbols: int,
@@ -42,8 +58,10 @@ def design_link(
     list_size: int | str | None = "auto",
     stages: bool = True,
     modulation: str | None = None,
+    rounds: int = 1,
+    same_channel: bool = False,
     device: str = "cpu",
-) -> LinkDesign:
+) -> LinkDesign | HarqDesign:
     """The best transmitter that we can find for k bits on so many complex symbols.
 
     Each channel gets its own constellation, from none to 1024-QAM, and its own power. One polar
@@ -75,6 +93,9 @@ def design_link(
             LDPC. For a ``target_fer`` below 1e-5 it is SC, since only SC has so good an estimate.
         stages: Whether it may use a multilevel code. If not, it keeps to one code with Gray labels.
         modulation: A QAM, "qpsk" or "16qam" to "1024qam", that all channels must have.
+        rounds, same_channel: As for ``design_harq``. With more than one round, which needs a CRC,
+            the result is a ``HarqDesign`` whose first round suits the later ones. ``power_db`` is
+            then the power that the first round is made for, and ``target_fer`` is after the last.
         device: Where ``target_fer`` is simulated, as for ``simulate``.
 
     >>> design = design_link([1.0, 0.5, 0.25, 0.02], num_symbols=128, k=256, power_db=14)
@@ -83,9 +104,16 @@ def design_link(
     """
     target_fer = validate_goal(power_db, target_fer)
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, device)
-    if list_size == "auto" and (target_fer or 1) < _LEAST_SIMULATED_UNDER_SC:
+    rounds, same_channel = validate_rounds(rounds, same_channel)
+    if list_size == "auto" and rounds == 1 and (target_fer or 1) < _LEAST_SIMULATED_UNDER_SC:
         list_size = None
     request = LinkRequest(channel.setting, k, crc, list_size, shaping, stages, modulation)
-    if target_fer is not None:
+    if target_fer is None:
+        if rounds == 1:
+            return request.design(power_db)
+        first_for = methodcaller("design", power_db)
+        return best_rounds(request, first_for, USUAL_FER, rounds, same_channel)
+    if rounds == 1:
         return link_for_fer(request, channel, target_fer)
-    return request.design(power_db)
+    harq = rounds_for_fer(request, channel, target_fer, rounds, same_channel)
+    return at_last_round(harq, channel, target_fer)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,11 +11,13 @@ import numpy as np
 
 from .. import _validate
 from .._progress import designing
+from ..analysis.list_model import LAWS
 from ..coding.crc import crc_length, validate_crc
 from ..design.link import LinkDesign
 from ..scheme.energy import with_unit_energy
 from ..scheme.frame_format import FrameFormat
 from ..scheme.knowledge import Setting
+from ..scheme.rounds import TESTED_WORDS
 from ..scheme.scheme import Scheme
 from ..search.bit_loading import PLAIN, allowed_styles, loaded_tasks
 from ..search.fading_link import find_link_scheme
@@ -102,8 +105,17 @@ class LinkRequest:
         is_long = setting.num_symbols >= _LEAST_MATCHED
         matched = shaping == "matcher" or (shaping is True and is_long)
         self._styles = allowed_styles(bool(shaping), stages, matched)
+        self._unmatched_styles = allowed_styles(bool(shaping), stages)
         self._record = {"function": "design_link", "shaping": shaping, "stages": stages}
         self._record |= {"qam": self.modulation} if modulation else {}
+
+    def for_first_round(self, one_gray_code: bool) -> LinkRequest:
+        """It has no matcher, and leaves the CRC for detection. Its designs answer this request."""
+        own = copy(self)
+        if self.task.paths > TESTED_WORDS:
+            own.task = replace(self.task, laws=LAWS._replace(crc_bits=np.log2(TESTED_WORDS)))
+        own._styles = [PLAIN] if one_gray_code else self._unmatched_styles
+        return own
 
     def _search(self, power_db: float) -> Scheme:
         task = replace(self.task, power_db=power_db)

@@ -30,12 +30,16 @@ class RoundDraws:
     count: int
     rounds: int
     same_channel: bool
+    in_blocks: bool = False
+    """Whether the draws are instead those of all frames' first round, then of their second, ..."""
 
     @classmethod
     def of(cls, draws: Draws, rounds: int, same_channel: bool) -> "RoundDraws":
         return cls(draws, np.arange(len(draws)), len(draws), rounds, same_channel)
 
     def numbers(self, frames: np.ndarray, round_number: int) -> np.ndarray:
+        if self.in_blocks:
+            return frames + round_number * (self.count // self.rounds)
         if round_number and not self.same_channel:
             frames = (hashed(MOST_ROUNDS * frames + round_number) >> np.uint64(24)).astype(np.int64)
         return frames % self.count

@@ -11,7 +11,15 @@ from .. import _validate
 from .mode import Mode
 from .records import scheme_from_record, scheme_record, version_for
 from .round_draws import MOST_ROUNDS
-from .rounds import ADAPTIVE, CHASE, CONSTRUCTIONS, EXTENSION, Rounds, extending, validate_first_round
+from .rounds import (
+    ADAPTIVE,
+    CHASE,
+    CONSTRUCTIONS,
+    EXTENSION,
+    Rounds,
+    extending,
+    validate_first_round,
+)
 from .scheme import Scheme
 
 

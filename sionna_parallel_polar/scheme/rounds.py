@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..coding.checks import ParityChecks
+from ..coding.checks import WORD_BITS, ParityChecks, ones_of
 from ..coding.code import PolarCode, code_with
 from ..coding.crc import Crc
 from ..coding.rate_matching import mother_length
@@ -34,7 +34,7 @@ from .scheme import Scheme
 
 CONSTRUCTIONS = ("freezing", "adaptive freezing", "extension", "chase")
 FREEZING, ADAPTIVE, EXTENSION, CHASE = CONSTRUCTIONS
-_TESTED_WORDS = 8
+TESTED_WORDS = 8
 """So a failed round passes a CRC by chance about as rarely as under a list of this size."""
 _DIGIT = 64
 """Under adaptive freezing a pick has the mode as its last digit, and one more for each share."""
@@ -113,14 +113,21 @@ class Rounds:
     @cached_property
     def first(self) -> Scheme:
         """The first round, as it is decoded."""
-        first, own = self.schemes[0], {"tested_words": _TESTED_WORDS} if self.revision > 1 else {}
+        first, own = self.schemes[0], {"tested_words": TESTED_WORDS} if self.revision > 1 else {}
         modes = (replace(mode, code=replace(mode.code, **own)) for mode in first.modes)
         return replace(first, modes=tuple(modes))
+
+    @property
+    def has_mirror(self) -> bool:
+        """Whether the second round's copies lie behind their originals, for ``JointCode.mirror``."""
+        return self.construction == EXTENSION and self.revision > 1
 
     def _shared_picks(self, known: list[np.ndarray]) -> np.ndarray:
         """Of the last round. Scheme j is for a share of 1 / (j + 1), and any round may take it."""
         mode, count = self.schemes[0].modes[0], len(known)
-        shares = capacity_shares(np.stack(known, axis=1), mode.num_symbols, _BACKOFF * mode.info_bits)
+        shares = capacity_shares(
+            np.stack(known, axis=1), mode.num_symbols, _BACKOFF * mode.info_bits
+        )
         steps = 12 * min(-(-isqrt(mode.info_bits) // 8), 5)  # equal shares are whole steps
         picks = np.rint(shares * steps).astype(int) @ _DIGIT ** np.arange(1, count + 1)
         numbers = np.clip(1 / shares[:, -1] + _SPARE_SHARE, 1, count).astype(int) - 1
@@ -164,7 +171,7 @@ class Rounds:
 
 @dataclass(frozen=True)
 class JointCode:
-    """Of some rounds with their modes."""
+    """Of some rounds with their modes. The first round's word has the payload and the CRC."""
 
     rounds: Rounds
     picks: Picks
@@ -199,6 +206,11 @@ class JointCode:
             pool = np.append(free, np.delete(np.arange(start, stop), taken))
             kept, rest = np.split(pool[np.argsort(ranks[pool], kind="stable")], [len(free)])
             places, originals = np.sort(kept[kept < stop]), rest[rest >= stop][::-1]
+            if number == 1 and self.rounds.has_mirror:
+                originals = np.sort(originals)
+                is_causal = originals - stop < places - start
+                kept = np.append(np.setdiff1d(kept, places[~is_causal]), originals[~is_causal])
+                places, originals = places[is_causal], originals[is_causal]
             found.append(_with_checks(places, originals, rest[rest < stop]))
             free = np.append(kept, start + mode.code.shaping_pos)
         return found, free
@@ -212,12 +224,63 @@ class JointCode:
     def free_pos(self) -> np.ndarray:
         return self._choices[1]
 
-    def as_code(self) -> PolarCode:
-        """With the usual positions. The first round's word has the payload and the CRC."""
-        first, start, length = self.modes[0].code, self.starts[0], sum(self.lengths)
-        sources = {start + at: start + terms for at, terms in first.checks.items()}
-        for places, originals, own_checks, terms in self.copies:
-            sources |= zip(originals.tolist(), places[:, None], strict=True)
-            sources |= zip(own_checks.tolist(), (places[row] for row in terms), strict=True)
-        checks = ParityChecks({length + at: length + terms for at, terms in sources.items()})
-        return code_with(length + self.free_pos, length, None, checks)
+    @property
+    def length(self) -> int:
+        return sum(self.lengths)
+
+    @cached_property
+    def check_pos(self) -> np.ndarray:
+        """This and the next two are as for a ``PolarCode``, with the usual positions."""
+        own = [np.append(each.originals, each.checks) for each in self.copies]
+        first = self.starts[0] + self.modes[0].code.check_pos
+        return self.length + np.sort(np.concatenate([first, *own]))
+
+    @cached_property
+    def frozen(self) -> np.ndarray:
+        mask = np.ones(self.length, bool)
+        mask[self.free_pos] = mask[self.check_pos] = False
+        return mask
+
+    @cached_property
+    def feeds(self) -> np.ndarray:
+        """Made from whole arrays, since under adaptive freezing few frames share a code."""
+        first, start, count = (
+            self.modes[0].code,
+            self.starts[0],
+            -(-len(self.check_pos) // WORD_BITS),
+        )
+
+        def words_of(checks: np.ndarray) -> np.ndarray:
+            """[check, word], with its own bit. They are floats, whose products are quick."""
+            word, bit = np.divmod(np.searchsorted(self.check_pos, self.length + checks), WORD_BITS)
+            return (word[:, None] == np.arange(count)) * 2.0 ** bit[:, None]
+
+        feeds = np.zeros((self.length, count), np.uint32)
+        feeds[start + first.info_pos] = first.check_matrix @ words_of(start + first.check_pos)
+        for places, originals, checks, terms in self.copies:
+            feeds[places] = feeds[originals] + words_of(originals) + terms.T @ words_of(checks)
+            feeds[originals] = 0
+        return np.ascontiguousarray(feeds.T)
+
+    def mirror(self) -> PolarCode:
+        """Two rounds of an extension as two stages, for a frame whose first round was not heard.
+
+        The second round has sent the sum of both words. Each bit of its own word follows from
+        earlier bits of the first, so the sum gives away the first word bit by bit. The first stage
+        is that sum, and the second has the first word as checks.
+        """
+        first, (places, originals, checks, terms) = self.modes[0].code, self.copies[0]
+        size, is_free = first.length, np.isin(np.arange(first.length), first.free_pos)
+        added = dict(zip(places % size, originals[:, None] % size, strict=True))
+        added |= zip(checks % size, (originals[row] % size for row in terms), strict=True)
+        sums, sources = np.zeros(size, object), {}  # bit j of a sum is bit j of the first stage
+        for at in range(size):
+            own = np.bitwise_xor.reduce(sums[added[at]], initial=0) if at in added else 0
+            if is_free[at]:
+                sums[at] = own ^ 1 << at
+            else:
+                sums[at] = np.bitwise_xor.reduce(sums[first.checks.get(at, [])], initial=0)
+                sources[at] = sums[at] ^ own
+            sources[size + at] = sums[at]
+        found = ParityChecks({at: ones_of(terms) for at, terms in sources.items() if terms})
+        return code_with(first.free_pos, 2 * size, None, found)

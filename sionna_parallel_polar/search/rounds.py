@@ -1,6 +1,7 @@
 """The search for the later rounds of a scheme."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,18 @@ from .aiming import joint_limit, usual_gap_db, within_range
 from .bit_loading import allowed_styles, with_channels
 from .fading_link import find_link_scheme
 from .fixed_link import find_link_mode
+from .round_trials import Trial, quick_jobs
 from .task import QUICK, Task
 
-_FER = 1e-2
+USUAL_FER = 1e-2
 """Each round is made for the power at which it leaves about this share of the frames."""
-_MOST_MODES = {2: (8,), 3: (4, 4), 4: (4, 4, 4)}
-"""Of the later rounds. Each choice of modes is a code of its own, with tables of its own."""
+_LOW_FER = 1e-4
+"""Down to this, no construction may be worse than Chase combining."""
+_MOST_MODES = {2: 8, 3: 4, 4: 4}
+"""Of a later round. Each choice of modes is a code of its own, with tables of its own."""
+_TRIAL_BITS, _TRIAL_RANGE = 1 << 19, (64, 1024)
+_THROUGHPUT_WEIGHT, FIRST_ROUND_FER = 0.25, 0.1
+"""A decibel at the usual aim of a first round counts so much of one after the last round."""
 _SAMPLE_BITS, _SAMPLE_RANGE = 1 << 22, (64, 2000)
 
 
@@ -77,8 +84,16 @@ def _extension(rounds: Rounds, fewer: int, power_db: float) -> Scheme:
 
 
 class RoundSearch:
-    def __init__(self, first: Scheme, setting: Setting, count: int, same_channel: bool) -> None:
+    def __init__(
+        self,
+        first: Scheme,
+        setting: Setting,
+        count: int,
+        same_channel: bool,
+        levels: int | None = None,
+    ) -> None:
         self._first, self._setting, self._count = first, setting, count
+        self._meets_fades, self._levels = setting.fades and not same_channel, levels
         mode, own = first.modes[0], setting.own
         size = int(np.clip(_SAMPLE_BITS // mode.code.length, *_SAMPLE_RANGE))
         size = size if setting.fades else 1
@@ -88,9 +103,15 @@ class RoundSearch:
         gap_db, sc_gap_db = (usual_gap_db(paths, knows_gains) for paths in (mode.paths, 1))
         self._aims = []
         for draws in (_heard(met[:end]) for end in range(2, count + 1)):
-            limit_db = joint_limit(draws, mode.num_symbols, bits, knows_gains).power_db_at(_FER)
+            limit_db = joint_limit(draws, mode.num_symbols, bits, knows_gains).power_db_at(
+                USUAL_FER
+            )
             powers_db = limit_db + gap_db, limit_db + (gap_db + sc_gap_db) / 2
             self._aims.append(Aim(draws, *map(within_range, powers_db)))
+
+    @cached_property
+    def _own_schemes(self) -> list[Scheme]:
+        return [self._own_scheme(aim) for aim in self._aims]
 
     def _own_scheme(self, aim: Aim) -> Scheme:
         """Round t has the transmitter for a t-th of the bits, with the first round's means."""
@@ -98,11 +119,13 @@ class RoundSearch:
         loadings = [each.frame.loading for each in self._first.modes]
         styles = allowed_styles(any(each.bias for each in loadings), loadings[0].natural)
         share = -(-mode.info_bits // rounds), aim.power_db
-        task = Task(mode.gains, mode.frame, *share, None, mode.list_size, swaps=False)
+        task = Task(
+            mode.gains, mode.frame, *share, None, mode.list_size, swaps=False, levels=self._levels
+        )
         task = with_channels(task, setting.draws.max(axis=0))
         if not setting.fades:
             return Scheme((find_link_mode(task, styles),), setting.channels)
-        task = replace(task, effort=QUICK, most_modes=_MOST_MODES[self._count][rounds - 2])
+        task = replace(task, effort=QUICK, most_modes=_MOST_MODES[self._count])
         return find_link_scheme(task, styles, setting.own.live(), setting.csit)
 
     def _with_round(self, ranked: Ranked, scheme: Scheme) -> Ranked:
@@ -117,13 +140,16 @@ class RoundSearch:
         if rounds.construction == CHASE:
             return [self._first]
         if rounds.construction == FREEZING:
-            return [self._own_scheme(aim)]
+            return [self._own_schemes[len(rounds.schemes) - 1]]
         depth = max(mode.frame.loading.depth for mode in rounds.schemes[-1].modes)
+        may_stand_in = self._meets_fades and len(rounds.schemes) == 1  # for an erased first round
+        if may_stand_in or self._levels:
+            depth = 1
         return [_extension(rounds, fewer, aim.power_db) for fewer in range(min(depth, 3))]
 
     def built(self, construction: str) -> Ranked:
         if construction == ADAPTIVE:
-            schemes = (self._first, *map(self._own_scheme, self._aims))
+            schemes = (self._first, *self._own_schemes)
             needs = (needs_of(each) for scheme in schemes for each in scheme.adaptations)
             return Ranked(Rounds(schemes, ADAPTIVE, needs=tuple(needs)))
         ranked = Ranked(Rounds((self._first,), construction))
@@ -133,10 +159,39 @@ class RoundSearch:
             ranked = min(field, key=lambda each: each.scores[-1])
         return ranked
 
+    def _trial(self, count: int, fer: float) -> Trial:
+        size = int(np.clip(_TRIAL_BITS // self._first.modes[0].code.length, *_TRIAL_RANGE))
+        return Trial(self._setting.own, count, fer, self._aims[max(count - 2, 0)].power_db, size)
+
+    def _by_trials(self, names: list[str]) -> Rounds:
+        """The estimate cannot tell how often one round's fade loses a frame."""
+        chase, field = Rounds((self._first,) * self._count, CHASE), {}
+        for name in names:
+            field[rounds] = quick_jobs(rounds := self.built(name).rounds)
+        again, usual = quick_jobs(chase), self._trial(self._count, USUAL_FER)
+        for trial in (self._trial(self._count, _LOW_FER), usual):
+            power_db = trial.needed_db(again)
+            most = max(trial.lost(again, power_db), trial.fer)
+            field = {each: own for each, own in field.items() if trial.lost(own, power_db) <= most}
+        if len(field) > 1:
+            return min(field, key=lambda each: usual.needed_db(field[each]))
+        return next(iter(field), chase)
+
     def best(self) -> Rounds:
-        """By the estimate, of those that are in no round worse than sending the frame again."""
-        loading, chase = self._first.modes[0].frame.loading, self.built(CHASE)
-        names = [EXTENSION] * (not loading.natural) + [FREEZING] * (loading.dimensions == 2)
-        others = map(self.built, names)
+        """Of those that are not worse than sending the frame again."""
+        loading, setting = self._first.modes[0].frame.loading, self._setting
+        names = [EXTENSION] * (not loading.natural)
+        if loading.dimensions == 2:
+            follows = self._meets_fades and setting.csit
+            names += [ADAPTIVE] * follows + [FREEZING] * (not follows or setting.known is not None)
+        if self._meets_fades:
+            return self._by_trials(names)
+        chase, others = self.built(CHASE), map(self.built, names)
         allowed = [each for each in others if np.less_equal(each.scores, chase.scores).all()]
         return min([chase, *allowed], key=lambda each: sum(each.scores)).rounds
+
+    def cost_db(self, rounds: Rounds, fer: float) -> float:
+        """To choose a first round by: the power for this FER, and for a high throughput."""
+        last_db = self._trial(self._count, max(fer, _LOW_FER)).needed_db(quick_jobs(rounds))
+        alone = quick_jobs(Rounds((self._first,), CHASE))
+        return last_db + _THROUGHPUT_WEIGHT * self._trial(1, FIRST_ROUND_FER).needed_db(alone)

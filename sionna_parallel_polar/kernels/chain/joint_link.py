@@ -28,14 +28,17 @@ from ..decoding.bits import has_bit
 from ..decoding.decoder import SC_DECODER, Choice, validate_list
 from ..decoding.frames import flips_of, pack
 from ..decoding.multilevel import transform_stages
+from ..decoding.results import Decoded
 from .channel import Channel
 from .links import StagedLink
 from .staged_chain import Parts, encode_parts, parts_of, point_of
 from .symbols import Samples
-from .tables import kernel_positions, make_channel, stages_of, with_positions
+from .tables import AnyCode, kernel_positions, make_channel, stages_of, with_positions
 
 _LEAST_AMPLITUDE = 1e-30
-_KEPT_CELLS, _KEPT_LINKS = 1 << 32, 1 << 11  # of the links that are built, which then take under a gigabyte
+_UNHEARD = 1e-2  # a round with less of the best round's SNR counts as erased
+_KEPT_CELLS, _KEPT_LINKS = 1 << 32, 1 << 11
+"""Of the links that are built, which then take under a gigabyte."""
 
 
 @kernel
@@ -109,6 +112,10 @@ def _joined(channels: Sequence[Channel]) -> Channel:
     return channels[0]._replace(**joined)
 
 
+def _side_by_side(rounds: list[Samples]) -> Samples:
+    return Samples(*map(np.hstack, zip(*rounds, strict=True)))
+
+
 class JointLink:
     def __init__(self, code: JointCode, encoders: list[_Encoder]) -> None:
         self._code, self._encoders, first = code, encoders, encoders[0].link
@@ -146,10 +153,9 @@ class JointLink:
             sent.append(points)
         return sent
 
-    @cached_property
-    def _link(self) -> StagedLink:
+    def _link_for(self, code: AnyCode, lengths: list[int]) -> StagedLink:
         joint, first = self._code, self._encoders[0].link
-        positions, channels, natural, shortened = kernel_positions(joint.lengths), [], [], []
+        positions, channels, natural, shortened = kernel_positions(lengths), [], [], []
         for number, (adaptation, start) in enumerate(
             zip(self.adaptations, joint.starts, strict=True)
         ):
@@ -157,23 +163,56 @@ class JointLink:
             channels.append(make_channel(adaptation.ranked_frame, bits))
             natural += [mode.frame.loading.natural] * len(channels[-1].levels)
             shortened.append(positions[start + joint.shortened_pos(number)])
-        code, channel = joint.as_code(), _joined(channels)
-        stages = stages_of(code, joint.lengths, channel, np.array(natural), np.hstack(shortened))
+        channel = _joined(channels)
+        stages = stages_of(code, lengths, channel, np.array(natural), np.hstack(shortened))
         info_pos = joint.starts[0] + self._encoders[0].info_pos
-        whole = with_positions(first.decoder, code, joint.lengths, info_pos)
+        whole = with_positions(first.decoder, code, lengths, info_pos)
         return StagedLink(whole, channel, first.k, first.code._replace(whole=whole, stages=stages))
 
-    def receive(self, rounds: list[Samples]) -> tuple[np.ndarray, np.ndarray]:
-        """The payloads and whether they pass."""
+    @cached_property
+    def _link(self) -> StagedLink:
+        return self._link_for(self._code, self._code.lengths)
+
+    @cached_property
+    def _mirror(self) -> StagedLink:
+        return self._link_for(self._code.mirror(), [-self._code.starts[0]] * 2)
+
+    @cached_property
+    def _shorter(self) -> "JointLink":
+        return JointLink(replace(self._code, picks=self._code.picks[:-1]), self._encoders[:-1])
+
+    def _without(self, number: int, rounds: list[Samples]) -> Decoded:
+        """From the rounds before an erased one, or from the second if that was the first."""
+        if len(rounds) > (number or 2):
+            return self._shorter._without(number, rounds[:-1])
+        return self._decode(rounds) if number else self._mirror.receive(_side_by_side(rounds))
+
+    def _decode(self, rounds: list[Samples]) -> Decoded:
+        if not self._repeats:
+            return self._link.receive(_side_by_side(rounds))
         values, amplitudes = zip(*rounds, strict=True)
-        if self._repeats:
-            combined = np.hypot.reduce(amplitudes)
-            weights = np.array(amplitudes) / np.maximum(combined, _LEAST_AMPLITUDE)
-            out = self._encoders[0].link.receive(
-                Samples(np.sum(weights * values, axis=0), combined)
-            )
-        else:
-            out = self._link.receive(Samples(np.hstack(values), np.hstack(amplitudes)))
+        combined = np.hypot.reduce(amplitudes)
+        weights = np.array(amplitudes) / np.maximum(combined, _LEAST_AMPLITUDE)
+        return self._encoders[0].link.receive(Samples(np.sum(weights * values, axis=0), combined))
+
+    def _erased(self, rounds: list[Samples]) -> np.ndarray:
+        """[round, frame]"""
+        energies = (4.0**each.link.channel.levels - 1 for each in self._encoders)
+        pairs = zip(rounds, energies, strict=True)
+        snrs = np.array([np.square(own.amplitudes, dtype=float) @ each for own, each in pairs])
+        return snrs < _UNHEARD * snrs.max(axis=0)
+
+    def receive(self, rounds: list[Samples]) -> tuple[np.ndarray, np.ndarray]:
+        """The payloads and whether they pass. An erased round may hold bits that no other has."""
+        out, all_rounds = self._decode(rounds), self._code.rounds
+        if not (self._repeats or all_rounds.revision == 1 or out.passed.all()):
+            erased = self._erased(rounds)
+            for number in range(0 if all_rounds.has_mirror else 1, len(rounds)):
+                if len(rows := np.flatnonzero(erased[number] & ~out.passed)):
+                    own = [Samples(each.values[rows], each.amplitudes[rows]) for each in rounds]
+                    again = self._without(number, own)
+                    out.bits[rows[again.passed]] = again.bits[again.passed]
+                    out.passed[rows] = again.passed
         return out.bits, out.passed
 
 

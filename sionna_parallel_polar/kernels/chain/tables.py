@@ -9,6 +9,7 @@ from ...coding.code import PolarCode
 from ...scheme.frame_format import ABSENT, FrameFormat
 from ...scheme.matching import matcher_of
 from ...scheme.mode import Mode
+from ...scheme.rounds import JointCode
 from ...scheme.shaping import shaping_code, shaping_weights
 from ...simd.vectors import MOST_LANES
 from ...theory.constellation import MOST_LEVELS
@@ -23,6 +24,8 @@ from .channel import Channel
 from .matched_code import MatchedCode
 from .shaper import ShapingTables
 from .staged_chain import StagedCode
+
+AnyCode = PolarCode | JointCode
 
 
 def to_amplitudes(frame: FrameFormat, snrs: np.ndarray) -> np.ndarray:
@@ -68,7 +71,7 @@ def kernel_positions(lengths: list[int]) -> np.ndarray:
     return np.concatenate([start + np.arange(length) for start, length in pairs])
 
 
-def _placed(code: PolarCode, lengths: list[int], info_pos: np.ndarray) -> dict[str, Any]:
+def _placed(code: AnyCode, lengths: list[int], info_pos: np.ndarray) -> dict[str, Any]:
     """The fields of a ``Decoder`` that depend on the kernels' positions."""
     places, size = kernel_positions(lengths), _starts(lengths)[-1]
     feeds = np.zeros((len(code.feeds), size), np.uint32)
@@ -76,8 +79,8 @@ def _placed(code: PolarCode, lengths: list[int], info_pos: np.ndarray) -> dict[s
     return {
         "kinds": np.zeros(2 * size, np.uint8),
         "info_pos": places[info_pos].astype(np.int32),
-        "checks": Checks(places[code.checks.positions].astype(np.int32), feeds, feeds),
-        "static_depth": static_depth(code, len(lengths)),
+        "checks": Checks(places[code.check_pos].astype(np.int32), feeds, feeds),
+        "static_depth": static_depth(code.length, len(code.check_pos), len(lengths)),
     }
 
 
@@ -93,18 +96,18 @@ def _whole(mode: Mode, choice: Choice) -> Decoder:
 
 
 def with_positions(
-    whole: Decoder, code: PolarCode, lengths: list[int], info_pos: np.ndarray
+    whole: Decoder, code: AnyCode, lengths: list[int], info_pos: np.ndarray
 ) -> Decoder:
     """For another code, which has the payload and the CRC at ``info_pos``, free or not."""
     return whole._replace(**_placed(code, lengths, info_pos))
 
 
-def _trees(code: PolarCode, lengths: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _trees(code: AnyCode, lengths: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The kinds, the positions of the checks and the node feeds of ``Stages``."""
     count, longest, starts = len(lengths), max(lengths), np.cumsum(lengths) - lengths
     kinds = np.zeros((count, 4 * longest), np.uint8)
     node_feeds = np.zeros((count, len(code.feeds), longest), np.uint32)
-    check_pos = code.checks.positions - starts[:, None]
+    check_pos = code.check_pos - starts[:, None]
     for stage, (start, length) in enumerate(zip(starts, lengths, strict=True)):
         part = slice(start, start + length)
         own = check_pos[stage][(check_pos[stage] >= 0) & (check_pos[stage] < length)]
@@ -115,7 +118,7 @@ def _trees(code: PolarCode, lengths: list[int]) -> tuple[np.ndarray, np.ndarray,
 
 
 def stages_of(
-    code: PolarCode,
+    code: AnyCode,
     lengths: list[int],
     channel: Channel,
     natural: np.ndarray | bool,

@@ -120,8 +120,8 @@ def distrusts_crc(list_size: int, crc_length: int, exact: bool) -> bool:
 def settings_for(code: PolarCode, choice: Choice) -> dict[str, Any]:
     """The fields of a ``Decoder`` that follow from the choice."""
     decoder, list_size, check_node = validate_list(code, *choice)
-    settings = {"list_size": list_size, "exact": check_node == "exact"}
-    settings["tested_words"] = code.tested_words
+    settings = {"list_size": list_size, "tested_words": code.tested_words}
+    settings["exact"] = check_node == "exact"
     if _needs_confidence(code, decoder):
         return settings | {"adaptive": True, "soft": True, "doubt": _DOUBT}
     soft = distrusts_crc(list_size, code.crc_length, check_node == "exact")
@@ -137,7 +137,7 @@ def make_decoder(code: PolarCode, decoder: Any, list_size: Any, check_node: Any)
         info_pos=code.info_pos.astype(np.int32),
         syndromes=code.syndromes,
         crc_length=code.crc_length,
-        static_depth=static_depth(code),
+        static_depth=static_depth(code.length, len(code.checks)),
         **settings,
     )
 

@@ -11,7 +11,6 @@ over a frame's lanes has a meaning, so the row does not move with the paths.
 import numpy as np
 
 from ..._jit import inline
-from ...coding.code import PolarCode
 from ...simd.elementary import LN2, add_logs, exp_minus, log
 from ...simd.memory import load, store
 from ...simd.vectors import LANES, Vec, fma, minimum, select, splat
@@ -72,12 +71,12 @@ def halve(paths: ListBuffers, size: int, row: int, is_frozen: bool) -> None:
         store(paths.dropped, column, fma(bits, -LN2, load(paths.dropped, column)))
 
 
-def static_depth(code: PolarCode, stages: int = 1) -> float:
+def static_depth(length: int, checks: int, stages: int = 1) -> float:
     """The levels of the decoding tree if nearly all known bits are frozen to zero, and else 0.
 
     Stages count as fewer levels, since the later ones act as checks on the earlier ones.
     """
-    return float(np.log2(code.length / stages**1.5)) if len(code.checks) < _MANY_CHECKS else 0.0
+    return float(np.log2(length / stages**1.5)) if checks < _MANY_CHECKS else 0.0
 
 
 def odds_exponent(depth: float, list_levels: int) -> float:
