@@ -36,7 +36,7 @@ CONSTRUCTIONS = ("freezing", "adaptive freezing", "extension", "chase")
 FREEZING, ADAPTIVE, EXTENSION, CHASE = CONSTRUCTIONS
 TESTED_WORDS = 8
 """So a failed round passes a CRC by chance about as rarely as under a list of this size."""
-_DIGIT = 64
+DIGIT = 64
 """Under adaptive freezing a pick has the mode as its last digit, and one more for each share."""
 _BACKOFF, _SPARE_SHARE = 1.15, 0.35
 """Shares are taken at so many times the bits. A round takes a scheme with some room to spare."""
@@ -117,9 +117,14 @@ class Rounds:
         modes = (replace(mode, code=replace(mode.code, **own)) for mode in first.modes)
         return replace(first, modes=tuple(modes))
 
+    @cached_property
+    def first_modes(self) -> list[int]:
+        """The modes of all schemes are numbered through. It ends with their count."""
+        return list(accumulate((len(each.modes) for each in self.schemes), initial=0))
+
     @property
     def has_mirror(self) -> bool:
-        """Whether the second round's copies lie behind their originals, for ``JointCode.mirror``."""
+        """Whether the second round's copies follow their originals, for ``JointCode.mirror``."""
         return self.construction == EXTENSION and self.revision > 1
 
     def _shared_picks(self, known: list[np.ndarray]) -> np.ndarray:
@@ -129,11 +134,11 @@ class Rounds:
             np.stack(known, axis=1), mode.num_symbols, _BACKOFF * mode.info_bits
         )
         steps = 12 * min(-(-isqrt(mode.info_bits) // 8), 5)  # equal shares are whole steps
-        picks = np.rint(shares * steps).astype(int) @ _DIGIT ** np.arange(1, count + 1)
+        picks = np.rint(shares * steps).astype(int) @ DIGIT ** np.arange(1, count + 1)
         numbers = np.clip(1 / shares[:, -1] + _SPARE_SHARE, 1, count).astype(int) - 1
         for number, scheme in enumerate(self.schemes[:count]):
-            rows, before = numbers == number, sum(len(s.modes) for s in self.schemes[:number])
-            picks[rows] += before + scheme.pick_modes(known[-1][rows])
+            rows = numbers == number
+            picks[rows] += self.first_modes[number] + scheme.pick_modes(known[-1][rows])
         return picks
 
     def pick_modes(self, known: list[np.ndarray]) -> np.ndarray:
@@ -147,7 +152,7 @@ class Rounds:
 
     def adaptation(self, number: int, pick: int) -> Adaptation:
         if number and self.construction == ADAPTIVE:
-            return [each for scheme in self.schemes for each in scheme.adaptations][pick % _DIGIT]
+            return [each for scheme in self.schemes for each in scheme.adaptations][pick % DIGIT]
         return (self.schemes[number] if number else self.first).adaptations[pick]
 
     def stages_from(self, number: int, pick: int) -> Mode:
@@ -157,9 +162,9 @@ class Rounds:
     def weaknesses(self, picks: Picks) -> np.ndarray:
         """Of the bits of these rounds, newest word first."""
         if self.construction == ADAPTIVE:
-            steps = picks[-1] // _DIGIT ** np.arange(1, len(picks) + 1) % _DIGIT
+            steps = picks[-1] // DIGIT ** np.arange(1, len(picks) + 1) % DIGIT
             pairs = zip(picks, np.maximum(steps, 1e-6), strict=True)
-            return np.concatenate([self.needs[pick % _DIGIT] / own for pick, own in pairs][::-1])
+            return np.concatenate([self.needs[pick % DIGIT] / own for pick, own in pairs][::-1])
         by_round = zip(self.ranks[len(picks) - 2], picks, strict=True)
         return np.concatenate([by_mode[pick] for by_mode, pick in by_round][::-1])
 

@@ -50,7 +50,7 @@ class Trial:
         return replace(job, draws=replace(job.draws, in_blocks=True)).errors(0, len(self.weights))
 
     def lost(self, jobs: JobMaker, power_db: float) -> float:
-        """The FER, without the frames that pass the CRC by chance, as they do in any construction."""
+        """The FER, without the frames that pass the CRC by chance under any construction."""
         errors = self.errors(jobs, power_db)
         return float(self.weights @ ((errors.bits > 0) & ~errors.undetected))
 

@@ -245,17 +245,23 @@ class JointLinks:
         ]
         return JointLink(JointCode(self._rounds, picks), encoders)
 
-    def by_modes(
-        self, known: list[np.ndarray], most_symbols: int
+    def by_picks(
+        self, picks: np.ndarray, most_symbols: int
     ) -> Iterator[tuple[JointLink, np.ndarray]]:
-        """From the gains [frame, L] of the rounds so far to links, each with some of its frames."""
-        picks, groups = np.unique(self._rounds.pick_modes(known), axis=0, return_inverse=True)
-        symbols = len(known) * self._rounds.schemes[0].modes[0].num_symbols
+        """From the picks [frame, round so far] to links, each with some of its frames."""
+        picks, groups = np.unique(picks, axis=0, return_inverse=True)
+        symbols = picks.shape[1] * self._rounds.schemes[0].modes[0].num_symbols
         step = max(most_symbols // symbols // LANES, 1) * LANES
         for number, own in enumerate(picks.tolist()):
             rows = np.flatnonzero(groups.ravel() == number)
             for first in range(0, len(rows), step):
                 yield self.link(tuple(own)), rows[first : first + step]
+
+    def by_modes(
+        self, known: list[np.ndarray], most_symbols: int
+    ) -> Iterator[tuple[JointLink, np.ndarray]]:
+        """The same from the gains [frame, L] of the rounds so far."""
+        return self.by_picks(self._rounds.pick_modes(known), most_symbols)
 
 
 _of_last_run: dict[UUID, JointLinks] = {}

@@ -1,21 +1,25 @@
 """Both ends of a design with retransmissions. They run on the host alone.
 
-Arrays have the axes [frame, round so far, ...].
+Arrays have the axes [frame, round so far, ...]. A plan has its powers and its ranks by symbol,
+since the modes of several rounds may differ in their channels. Its modes are the rounds' picks,
+with the modes of all schemes numbered through.
 """
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from itertools import islice
 
 import numpy as np
 
 from ..._compiling import warm_up
-from ...scheme.adaptation import Adaptation
-from ...scheme.scheme import Scheme
-from ...simd.targets import ONE_CORE, Result, Target
+from ...scheme.adaptation import Adaptation, Plan
+from ...scheme.ranked_gains import symbol_columns
+from ...scheme.rounds import ADAPTIVE, DIGIT, FREEZING, Rounds
+from ...simd.targets import ONE_CORE, Result, Target, compute
 from ...simd.threads import on_all_cores
 from ..chain.joint_link import JointLink, JointLinks
-from ..chain.placing import Placer, Placing, Uses
+from ..chain.placing import DAMAGED_PLAN, Placer, Placing, Uses
 from ..chain.planning import NOT_FINITE
 from ..chain.sending import NOT_BITS, Sent
 from ..chain.symbols import Observer
@@ -24,47 +28,85 @@ from ..decoding.results import Decoded
 from .receiving import advise_of_erasure
 from .transmitting import symbols_for
 
-_SYMBOLS_PER_SHARE = 1 << 16
+_SYMBOLS_PER_SHARE, _SHARES_AT_ONCE = 1 << 16, 256  # each share may hold a link of its own
 Placed = list[tuple[Uses, Placing]]
 """Of each round."""
 
 
 class _RoundsEnd:
-    def __init__(self, first: Scheme, links: JointLinks) -> None:
-        self._first, self._links = first, links
+    def __init__(self, rounds: Rounds, links: JointLinks) -> None:
+        self._rounds, self._first, self._links = rounds, rounds.schemes[0], links
         self._placer = cache(self._new_placer)
+        self._offsets = np.multiply(rounds.first_modes[:-1], rounds.construction != ADAPTIVE)
 
     def _new_placer(self, adaptation: Adaptation) -> Placer:
         return Placer(replace(self._first, modes=(adaptation.template,), centres=None))
 
-    def _for_each_share(
-        self,
-        run: Callable[[JointLink, np.ndarray, Placed], None],
-        gains: np.ndarray,
-        kernels: Hashable,
-    ) -> None:
-        if not np.isfinite(gains).all():
-            raise ValueError(NOT_FINITE)
-        known = list(np.abs(gains).astype(float).swapaxes(0, 1))
+    def _picks(self, modes: np.ndarray) -> np.ndarray:
+        """Kernels check no bounds, so the modes must be those that ``pick_modes`` can give."""
+        count, rounds = modes.shape[1], self._rounds
+        picks, stops = modes - self._offsets[:count], rounds.first_modes[1 : count + 1]
+        is_sound = (picks >= 0) & (modes % DIGIT < stops)
+        is_sound &= (modes < DIGIT) | (rounds.construction == ADAPTIVE) & (np.arange(count) > 0)
+        is_sound &= (picks == picks[:, :1]) | (rounds.construction in (ADAPTIVE, FREEZING))
+        if not is_sound.all():
+            raise ValueError(DAMAGED_PLAN)
+        return picks
 
+    def _placed(self, adaptation: Adaptation, plan: Plan) -> tuple[Uses, Placing]:
+        """From one round's plan."""
+        placer, channels = self._placer(adaptation), len(adaptation.template.powers)
+        given = plan.powers[:, :channels], plan.ranks[:, :channels], np.zeros_like(plan.modes)
+        return placer.uses[0], placer(ONE_CORE, len(plan.modes), *given * self._first.csit)[0]
+
+    def _for_each_share(
+        self, run: Callable[[JointLink, np.ndarray, Placed], None], plan: Plan, kernels: Hashable
+    ) -> None:
         def run_share(share: tuple[JointLink, np.ndarray]) -> None:
             (link, rows), placed = share, []
-            for placer, own in zip(map(self._placer, link.adaptations), known, strict=True):
-                given = [own[rows]] * self._first.csit
-                placed.append((placer.uses[0], placer(ONE_CORE, len(rows), *given)[0]))
+            for number, adaptation in enumerate(link.adaptations):
+                placed.append(
+                    self._placed(adaptation, Plan(*(part[rows, number] for part in plan)))
+                )
             run(link, rows, placed)
 
-        shares = list(self._links.by_modes(known, _SYMBOLS_PER_SHARE))
-        link, rows = shares[0]
-        warm_up(lambda: run_share((link, rows[:1])), (kernels, link.kernels))
-        on_all_cores(run_share, shares)
+        shares = self._links.by_picks(self._picks(plan.modes), _SYMBOLS_PER_SHARE)
+        while some := list(islice(shares, _SHARES_AT_ONCE)):
+            link, rows = some[0]
+            warm_up(partial(run_share, (link, rows[:1])), (kernels, link.kernels))
+            on_all_cores(run_share, some)
+
+
+class PlanningRounds(_RoundsEnd):
+    def results(self, gains: Result) -> Plan:
+        shape = gains.shape[0], self._first.modes[0].num_symbols
+        return Plan(Result(shape, gains.dtype), Result(shape, "int32"), Result(shape[:1], "int32"))
+
+    def __call__(self, target: Target, out: Plan, gains: np.ndarray) -> None:
+        if not np.isfinite(gains).all():
+            raise ValueError(NOT_FINITE)
+        picks = self._rounds.pick_modes(list(np.abs(gains).astype(float).swapaxes(0, 1)))
+        out.modes[:], symbols = (
+            picks + self._offsets[: picks.shape[1]],
+            np.arange(out.ranks.shape[2]),
+        )
+        for number, modes in enumerate(picks.T % DIGIT):
+            for mode in np.unique(modes).tolist():
+                adaptation, rows = self._rounds.adaptation(number, mode), modes == mode
+                own = Plan.fixed(adaptation.template)
+                if adaptation.csit:
+                    own = compute(self._placer(adaptation).planning, gains[rows, number])
+                count = own.ranks.shape[1]
+                in_round = symbol_columns(own.ranks[:, symbols % count], count) % count
+                out.powers[rows, number] = own.powers[:, symbols % count]
+                out.ranks[rows, number] = symbols - symbols % count + in_round
 
 
 class TransmittingRounds(_RoundsEnd):
-    def results(self, bits: Result, gains: Result) -> Sent:
-        return symbols_for(bits, gains.shape[0], self._first.modes[0].num_symbols)
+    def results(self, bits: Result, powers: Result, *others: Result) -> Sent:
+        return symbols_for(bits, *powers.shape)
 
-    def __call__(self, target: Target, out: Sent, bits: np.ndarray, gains: np.ndarray) -> None:
+    def __call__(self, target: Target, out: Sent, bits: np.ndarray, *plan: np.ndarray) -> None:
         if np.any((bits != 0) & (bits != 1)):
             raise ValueError(NOT_BITS)
         payloads, x = (bits != 0) ^ self._first.scrambler, out.values.view(bits.dtype)
@@ -76,7 +118,7 @@ class TransmittingRounds(_RoundsEnd):
                 places = 2 * (uses.starts + channels[:, uses.columns]) + uses.parts
                 x[rows[:, None], number, places] = points * (uses.units * roots[:, uses.columns])
 
-        self._for_each_share(send, gains, "send rounds")
+        self._for_each_share(send, Plan(*plan), "send rounds")
 
 
 class ReceivingRounds(_RoundsEnd):
@@ -84,7 +126,7 @@ class ReceivingRounds(_RoundsEnd):
         return Decoded(Result((self._first.modes[0].k,), "float32"), Result((), "bool"))
 
     def __call__(
-        self, target: Target, out: Decoded, x_hat: np.ndarray, no: np.ndarray, gains: np.ndarray
+        self, target: Target, out: Decoded, x_hat: np.ndarray, no: np.ndarray, *plan: np.ndarray
     ) -> None:
         live = []
 
@@ -99,6 +141,6 @@ class ReceivingRounds(_RoundsEnd):
             payloads, out.passed[rows] = link.receive(rounds)
             out.bits[rows] = payloads != self._first.scrambler
 
-        self._for_each_share(receive, gains, ("receive rounds", no.dtype))
+        self._for_each_share(receive, Plan(*plan), ("receive rounds", no.dtype))
         if not any(live):
             advise_of_erasure()

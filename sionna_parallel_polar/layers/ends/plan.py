@@ -22,6 +22,9 @@ class FramePlan(NamedTuple):
     It is a named tuple of tensors with the batch dimensions of the gains. So it passes in and out
     of a ``tf.function``, and ``keras.tree.map_structure`` picks frames from it.
 
+    With retransmissions each part has an axis for the rounds behind the batch dimensions, ``ranks``
+    has a value for each symbol, and ``code`` also says which bits the round copies.
+
     Attributes:
         powers: ``[..., num_symbols]``, of mean 1 in each frame.
         ranks: ``[..., channels]``, 0 for the strongest, if the design follows the gains.
@@ -78,6 +81,13 @@ class PlanMaker:
     def kind(self) -> type[FramePlan]:
         name = "FramePlan_" + digest_of(scheme_record(self._scheme))[:8]
         return type(name, (FramePlan,), {"_maker": self, "__slots__": ()})
+
+    def validate_kind(self, plan: FramePlan, layer: str) -> None:
+        if type(plan).__name__ != self.kind.__name__:
+            raise ValueError(
+                f"this plan is of another design than the {layer}; build both layers from one "
+                "design, and get the plan from transmitter.plan(gains)"
+            )
 
     @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:

@@ -56,10 +56,10 @@ class Receiver(DecodingBlock):
     that error out of ``no_eff``. The layer expects more of it on symbols that seem larger.
 
     For the result of ``design_harq`` it decodes all rounds so far, from ``x_hat [..., rounds so
-    far, num_symbols]`` and gains ``[..., rounds so far, L]``. The first round alone needs that
-    axis too. Each argument may instead be a list, with what a plain design takes for each round.
-    ``return_crc_status=True`` tells which frames need another round. With rounds the layer takes
-    no plan and no ``err_var``, has no soft output, and runs on the CPU.
+    far, num_symbols]`` and gains ``[..., rounds so far, L]`` or their plan. The first round alone
+    needs that axis too. Each array may instead be a list, with what a plain design takes for each.
+    ``return_crc_status=True`` tells which frames need another round. With rounds the layer has
+    no soft output, and runs on the CPU.
 
     Args:
         list_size, decoder: As for ``simulate``. By default they are the design's own.
@@ -109,18 +109,17 @@ class Receiver(DecodingBlock):
         return super().__call__(x_hat, *variances, gains=gains, **kwargs)
 
     def _decode_rounds(self, rounds: RoundCalls, inputs: tuple[Any, ...], gains: Any) -> Any:
-        if len(inputs) > 2:
-            raise ValueError("with retransmissions, add the estimate's error to no_eff instead")
-        x_hat, no_eff = rounds.stacked("x_hat", inputs[0]), inputs[1]
+        x_hat, variances = rounds.stacked("x_hat", inputs[0]), []
         rounds.validate_symbols(x_hat)
-        if isinstance(no_eff, list | tuple):
-            if len(no_eff) != x_hat.shape[-2]:
-                raise ValueError(f"no_eff lists {len(no_eff)} rounds, and x_hat {x_hat.shape[-2]}")
-            no_eff = [self._noise_by_symbol(self._convert(no), x_hat[..., 0, :]) for no in no_eff]
-        no_eff = rounds.stacked("no_eff", no_eff)
-        self._validate_others(x_hat, no_eff)
-        noise = self._noise_by_symbol(no_eff, x_hat)
-        bits, passed = rounds.receive(self._as_complex(x_hat), noise, gains)
+        for name, own in zip(("no_eff", "err_var"), inputs[1:], strict=False):
+            if isinstance(own, list | tuple):
+                if len(own) != x_hat.shape[-2]:
+                    raise ValueError(f"{name} lists {len(own)} rounds, and x_hat {x_hat.shape[-2]}")
+                own = [self._noise_by_symbol(self._convert(each), x_hat[..., 0, :]) for each in own]
+            variances.append(rounds.stacked(name, own))
+        self._validate_others(x_hat, *variances)
+        variances = [self._noise_by_symbol(each, x_hat) for each in variances]
+        bits, passed = rounds.receive(self._as_complex(x_hat), variances, gains)
         return (bits, passed) if self.return_crc_status else bits
 
     def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:

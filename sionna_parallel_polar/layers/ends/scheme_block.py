@@ -31,7 +31,7 @@ from ..tensor.planner import TensorPlanner
 from .plan import FramePlan, PlanMaker
 from .rounds import COMPILED_ONLY, RoundCalls
 
-_KIND, _WITH_ROUNDS = "scheme", FORMAT_VERSION + 1
+_KIND, _WITH_ROUNDS = "scheme", FORMAT_VERSION + 2
 
 
 def layer_record(scheme: Scheme) -> dict[str, Any]:
@@ -44,7 +44,9 @@ def record_with_rounds(design: AnyDesign) -> dict[str, Any]:
         return layer_record(scheme_of(design))
     first = design.design.scheme
     own = {"shaping_list": first.shaping_list, "retransmissions": rounds_record(design.schemes)}
-    return storage.header(_KIND, _WITH_ROUNDS) | scheme_record(first) | own
+    return (
+        storage.header(_KIND, FORMAT_VERSION + design.schemes.revision) | scheme_record(first) | own
+    )
 
 
 def layer_scheme(record: Any, layer: Block) -> Scheme:
@@ -112,11 +114,7 @@ class SchemeBlock(Block):
         if not isinstance(value, FramePlan):
             return super()._align(value, first)
         layer, whole = type(self).__name__, tuple(first.shape)
-        if type(value).__name__ != self._plans.kind.__name__:
-            raise ValueError(
-                f"this plan is of another design than the {layer}; build both layers from one "
-                "design, and get the plan from transmitter.plan(gains)"
-            )
+        self._plans.validate_kind(value, layer)
         batch, channels = tuple(value.code.shape), len(self._scheme.modes[0].powers)
         is_whole = [part.shape[-1] for part in value[:2]] == [self.num_symbols, channels]
         if not (is_whole and leads(batch, whole[:-1])):

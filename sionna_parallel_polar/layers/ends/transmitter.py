@@ -29,7 +29,6 @@ from ..tensor.labels import cells_of
 from ..tensor.planner import of_mode
 from ..tensor.shaper import Shaper
 from .plan import FramePlan
-from .rounds import NO_PLAN
 from .scheme_block import SchemeBlock, record_with_rounds
 
 
@@ -52,8 +51,8 @@ class Transmitter(SchemeBlock):
 
     For the result of ``design_harq`` it returns all rounds, ``[..., rounds, num_symbols]``. With
     ``round=1`` it returns the second alone, ``[..., num_symbols]``, and with a list those rounds.
-    The gains then have a row for each round up to that one, ``[..., rounds so far, L]``. With
-    rounds the layer has no ``plan``, and runs on the CPU.
+    The gains then have a row for each round up to that one, ``[..., rounds so far, L]``, and
+    so has their plan. With rounds the layer runs on the CPU.
 
     Args:
         engine: As for ``SCDecoder``.
@@ -98,11 +97,11 @@ class Transmitter(SchemeBlock):
 
         A design that does not follow the gains needs none, and then has one plan for all frames.
         """
-        if self._rounds is not None:
-            raise ValueError(NO_PLAN)
         return self._run("_make_plan", gains)
 
     def _make_plan(self, gains: Any) -> FramePlan:
+        if self._rounds is not None:
+            return self._rounds.plan(gains)
         gains = self._gains_for_plan(gains)
         plan, batch = self._by_symbol(self._plan(*self._given(gains, gains))), batch_of(gains)
         return self._plans.kind(*(_with_batch(part, batch) for part in plan))

@@ -132,7 +132,8 @@ class ModeTables:
     @cached_property
     def levels(self) -> np.ndarray:
         """[mode, use]"""
-        return np.array(np.sum(self.labels < self.size, axis=-1), np.int32)
+        by_place = [each.ranked_frame.loading.levels for each in self.adaptations]
+        return np.array(by_place, np.int32).repeat(self.dimensions, axis=1)
 
     @cached_property
     def units(self) -> np.ndarray:
