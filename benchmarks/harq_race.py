@@ -25,7 +25,7 @@ from sionna_parallel_polar.scheme.rounds import CHASE, Rounds
 from sionna_parallel_polar.search.round_trials import Trial
 
 FOLDER, CRC, FER = OUTPUT / "harq", "CRC16", sized(1e-2, 0.1)
-RIVALS_KEPT = sized({160: 6, 800: 3, 4000: 1}, {16: 1})
+RIVALS_KEPT = sized({100: 5, 600: 2, 2000: 1}, {16: 1})
 """After the trial of each size."""
 
 
@@ -52,7 +52,9 @@ class Race(NamedTuple):
 
     def contest(self) -> Contest:
         """As ``compare`` sets it up."""
-        channel = Channel(validate_setting(self.draws()[0], self.symbols, self.csit), only_aims=True)
+        channel = Channel(
+            validate_setting(self.draws()[0], self.symbols, self.csit), only_aims=True
+        )
         options = self.csit, True, CRC, self.list_size, self.rounds, False, None, None
         return Contest(channel, self.k, FER, *options)
 
@@ -74,10 +76,8 @@ TDL = [
     Race("TDL-A", 512, 4),
     Race("TDL-A", 512, 4, list_size=8),
     Race("TDL-A", 1024, list_size=8),
-    Race("TDL-A", 1024, csit=False),
     Race("TDL-A", 1024, csit=False, list_size=8),
     Race("TDL-A as drawn", 1024, csit=False, list_size=8),
-    Race("flat", 1024, list_size=8),
 ]
 if TINY:
     RAYLEIGH, TDL = [Race(2, 64, list_size=4)], [Race("flat", 64, list_size=8)]
@@ -94,7 +94,7 @@ class Judge:
 
     def __init__(self, race: Race, fer: float) -> None:
         self._race, self._fer, self._field = race, fer, race.contest().field
-        self._unseen, link = race.draws()[1], self._field[0]
+        self._unseen, link = race.draws()[1].astype(float), self._field[0]
         self._limit_db, self._slope = limit_for(link, self._unseen, link.k, race.csit).crossing(fer)
 
     def _trial(self, size: int) -> Trial:
@@ -111,20 +111,23 @@ class Judge:
                 break
         return float(power_db), int(lost.sum())
 
-    def _best_rival(self) -> tuple[float, int, str]:
+    def _best_rival(self, last_size: int) -> tuple[float, int, str]:
         field, power_db = self._field, self._limit_db + 2
         for size, count in RIVALS_KEPT.items():
             trial = self._trial(size)
             fers = [trial.lost(link.jobs(link.resolve(Wish())), power_db) for link in field]
             field = [field[at] for at in np.argsort(fers, kind="stable")[:count]]
-            power_db, errors = self.needed_db(field[0], power_db, size)
-        return power_db, errors, field[0].modulation
+            if count > 1:
+                power_db = self.needed_db(field[0], power_db, size)[0]
+        return *self.needed_db(field[0], power_db, last_size), field[0].modulation
 
     def cells(self, size: int) -> list[str]:
         """The rival's power, ours and our lead. The errors are in brackets."""
         race, name = self._race, f"{self._race._replace(list_size='auto')} at {self._fer}"
-        ldpc_db, ldpc_errors, qam = kept(f"{name}, LDPC", self._best_rival)
-        ours = partial(self.needed_db, race.ours(), (ldpc_db + self._limit_db + 1) / 2, size)
+        ldpc_db, ldpc_errors, qam = kept(f"{name}, LDPC", partial(self._best_rival, 3 * size))
+        ours = partial(
+            self.needed_db, race.ours(), 0.6 * ldpc_db + 0.4 * (self._limit_db + 1), size
+        )
         ours_db, errors = kept(f"{name}, list {race.list_size}", ours)
         lead = f"{ldpc_db - ours_db:.2f}"
         return [f"{ldpc_db:.2f} ({ldpc_errors}, {qam})", f"{ours_db:.2f} ({errors})", lead]
@@ -133,24 +136,24 @@ class Judge:
 def rayleigh() -> None:
     row("power_db", "5G LDPC", "Ours", "Lead", "At a tenth of the FER", "Ours", "Lead")
     for race in RAYLEIGH:
-        cells = (Judge(race, fer).cells(sized(2000, 16)) for fer in few((FER, FER / 10)))
+        cells = (Judge(race, fer).cells(sized(1500, 16)) for fer in few((FER, FER / 10)))
         row(f"{race}: {race.ours().schemes.construction}", *(c for own in cells for c in own))
 
 
 def tdl() -> None:
     row("power_db", "5G LDPC", "Ours", "Lead", "Chase")
     for race in TDL:
-        judge, harq, size = Judge(race, FER), race.ours(), 4000 if race.list_size == 8 else 2000
-        cells = judge.cells(sized(size, 16))
+        judge, harq, size = Judge(race, FER), race.ours(), sized(5000, 16)
+        cells = judge.cells(size)
         if race.list_size == 8:
             chase = replace(harq, schemes=Rounds((harq.design.scheme,) * race.rounds, CHASE))
-            start_db = float(cells[1].split()[0]) + 2
-            cells.append(f"{judge.needed_db(chase, start_db, sized(size, 16))[0]:.2f}")
+            start_db = float(cells[1].split()[0]) + 3
+            cells.append(f"{judge.needed_db(chase, start_db, size)[0]:.2f}")
         row(f"{race}: {harq.schemes.construction}", *cells)
 
 
 def throughput() -> None:
-    """An LDPC link that is tuned for its last round has a weak first, so each power has its best."""
+    """LDPC gets its best QAM at each power, since that for the last round has a weak first."""
     from matplotlib import pyplot as plt
 
     races = few((Race(2, 192, 4), Race(2, 192, 4, False), Race("TDL-A", 1024, list_size=8)))
@@ -183,7 +186,7 @@ def undetected() -> None:
     """At powers where the first round often fails narrowly, which is when wrong words look best."""
     row("Design", "Decoder", "Failed rounds", "Undetected errors")
     decoders = {}, {"list_size": 32}, {"list_size": 256, "check_node": "min-sum"}
-    for symbols, k, power_db, frames in few(((64, 96, 3.0, 40_000), (256, 512, 4.9, 10_000))):
+    for symbols, k, power_db, frames in few(((64, 96, 3.0, 20_000), (256, 512, 4.9, 5000))):
         harq = spp.design_harq(spp.design_link([1.0], symbols, k, power_db + 0.5, crc=CRC))
         for options in few(decoders):
             run = {"power_db": power_db, "max_frames": sized(frames, 16), "target_errors": frames}

@@ -208,6 +208,7 @@ def link_design(name):
 
 HARQ_DESIGNS = {  # the first round, the construction, the rounds, and a power at which all matter
     "freezing": ("fading list", "freezing", 3, 6.5),
+    "adaptive": ("fading list", "adaptive freezing", 3, 6.0),
     "fixed freezing": ("fixed list", "freezing", 2, 14.5),
     "extension": ("fading", "extension", 4, 2.0),
     "shortened extension": ("shortened", "extension", 3, 0.0),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from operator import methodcaller
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +45,11 @@ def rounds_for_fer(
     return best_rounds(request, first_for, target_fer, rounds, same_channel)
 
 
-def design_link(
+@overload
+def design_link(*sizes: Any, rounds: Literal[1] = 1, **options: Any) -> LinkDesign: ...
+@overload
+def design_link(*sizes: Any, rounds: int, **options: Any) -> LinkDesign | HarqDesign: ...
+def design_link(  # type: ignore[misc]
     gains: ArrayLike | DrawFunction,
     num_symbols: int,
     k: int,

@@ -113,8 +113,10 @@ class Rounds:
     @cached_property
     def first(self) -> Scheme:
         """The first round, as it is decoded."""
-        first, own = self.schemes[0], {"tested_words": TESTED_WORDS} if self.revision > 1 else {}
-        modes = (replace(mode, code=replace(mode.code, **own)) for mode in first.modes)
+        first = self.schemes[0]
+        if self.revision == 1:
+            return first
+        modes = (replace(m, code=replace(m.code, tested_words=TESTED_WORDS)) for m in first.modes)
         return replace(first, modes=tuple(modes))
 
     @cached_property

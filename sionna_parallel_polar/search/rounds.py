@@ -1,7 +1,8 @@
 """The search for the later rounds of a scheme."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,18 @@ def _extension(rounds: Rounds, fewer: int, power_db: float) -> Scheme:
     return replace(first, modes=tuple(map(mode_for, range(len(first.modes)))))
 
 
+def _without_copies(extension: Rounds) -> Rounds:
+    """Each round then repeats the first one's code bits, on other levels of the constellation."""
+    ranks = tuple(
+        [
+            [np.full_like(table, number) for table in tables]
+            for number, tables in enumerate(by_round)
+        ]
+        for by_round in extension.ranks
+    )
+    return replace(extension, ranks=ranks)
+
+
 class RoundSearch:
     def __init__(
         self,
@@ -149,9 +162,9 @@ class RoundSearch:
 
     def built(self, construction: str) -> Ranked:
         if construction == ADAPTIVE:
-            schemes = (self._first, *self._own_schemes)
-            needs = (needs_of(each) for scheme in schemes for each in scheme.adaptations)
-            return Ranked(Rounds(schemes, ADAPTIVE, needs=tuple(needs)))
+            own = (self._first, *self._own_schemes)
+            needs = (needs_of(each) for scheme in own for each in scheme.adaptations)
+            return Ranked(Rounds(own, ADAPTIVE, needs=tuple(needs)))
         ranked = Ranked(Rounds((self._first,), construction))
         for aim in self._aims:
             schemes = self._next_schemes(ranked.rounds, aim)
@@ -163,19 +176,22 @@ class RoundSearch:
         size = int(np.clip(_TRIAL_BITS // self._first.modes[0].code.length, *_TRIAL_RANGE))
         return Trial(self._setting.own, count, fer, self._aims[max(count - 2, 0)].power_db, size)
 
-    def _by_trials(self, names: list[str]) -> Rounds:
+    def _by_trials(self, field: list[Rounds]) -> Rounds:
         """The estimate cannot tell how often one round's fade loses a frame."""
-        chase, field = Rounds((self._first,) * self._count, CHASE), {}
-        for name in names:
-            field[rounds] = quick_jobs(rounds := self.built(name).rounds)
-        again, usual = quick_jobs(chase), self._trial(self._count, USUAL_FER)
-        for trial in (self._trial(self._count, _LOW_FER), usual):
-            power_db = trial.needed_db(again)
-            most = max(trial.lost(again, power_db), trial.fer)
-            field = {each: own for each, own in field.items() if trial.lost(own, power_db) <= most}
-        if len(field) > 1:
-            return min(field, key=lambda each: usual.needed_db(field[each]))
-        return next(iter(field), chase)
+        chase, jobs = Rounds((self._first,) * self._count, CHASE), cache(quick_jobs)
+        trials = [self._trial(self._count, fer) for fer in (USUAL_FER, _LOW_FER)]
+        points = [(trial, trial.needed_db(jobs(chase))) for trial in trials]
+        most = [max(trial.lost(jobs(chase), power_db), trial.fer) for trial, power_db in points]
+
+        def is_allowed(rounds: Rounds) -> bool:
+            lost = [trial.lost(jobs(rounds), power_db) for trial, power_db in points]
+            return bool(np.less_equal(lost, most).all())
+
+        allowed = list(filter(is_allowed, field))
+        if len(allowed) > 1:
+            return min(allowed, key=lambda each: trials[0].needed_db(jobs(each)))
+        repeating = (_without_copies(each) for each in field if each.construction == EXTENSION)
+        return next(chain(allowed, filter(is_allowed, repeating)), chase)
 
     def best(self) -> Rounds:
         """Of those that are not worse than sending the frame again."""
@@ -185,7 +201,7 @@ class RoundSearch:
             follows = self._meets_fades and setting.csit
             names += [ADAPTIVE] * follows + [FREEZING] * (not follows or setting.known is not None)
         if self._meets_fades:
-            return self._by_trials(names)
+            return self._by_trials([self.built(name).rounds for name in names])
         chase, others = self.built(CHASE), map(self.built, names)
         allowed = [each for each in others if np.less_equal(each.scores, chase.scores).all()]
         return min([chase, *allowed], key=lambda each: sum(each.scores)).rounds

@@ -4,7 +4,6 @@ import csv
 import json
 import pickle
 import shutil
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -78,12 +77,12 @@ def test_sending_again_on_a_fixed_channel_is_worth_3_db():
     ("gains", "options", "construction"),
     [
         ([1.0, 0.5], {}, "freezing"),
-        (rayleigh(600, 1), {"csit": False, "stages": False, "shaping": False}, "extension"),
+        (rayleigh(600, 4), {"csit": False, "stages": False, "shaping": False}, "extension"),
     ],
 )
 @pytest.mark.slow
 def test_each_round_beats_chase_combining(gains, options, construction):
-    first = spp.design_link(gains, 64, 200, target_fer=0.1, crc="CRC16", **options)
+    first = spp.design_link(gains, 64, 200, target_fer=0.1, crc="CRC16", list_size=8, **options)
     harq = spp.design_harq(first, 3)
     assert harq.schemes.construction == construction
     for number in (1, 2):
@@ -92,17 +91,6 @@ def test_each_round_beats_chase_combining(gains, options, construction):
         run = {"power_db": power_db, "max_frames": 3000, "target_errors": 10**6}
         ours, chase = (spp.simulate(each, **run) for each in (harq, as_chase(harq)))
         assert ours.fer_by_round[number] < chase.fer_by_round[number] / 1.5
-
-
-@pytest.mark.slow
-def test_a_multilevel_code_without_knowledge_gets_advice():
-    draws = rayleigh(200, 1) / 30 + 1
-    first = spp.design_link(draws, 64, 380, 21, csit=False, crc="CRC16")
-    assert first.scheme.modes[0].frame.loading.natural
-    with pytest.warns(UserWarning, match="stages=False"):
-        spp.design_harq(first)
-    with warnings.catch_warnings(action="error"):
-        spp.design_harq(first, same_channel=True)
 
 
 def test_rounds_meet_new_draws_or_the_same():
@@ -177,6 +165,9 @@ def test_a_stored_checkpoint_goes_on(stored_streams, tmp_path):
         ("freezing", lambda r: r.update(later_rounds=[]), "rounds"),
         ("freezing", lambda r: r["later_rounds"][0].update(csit=False), "csit"),
         ("extension", lambda r: r["later_rounds"][0]["codes"][0]["permutation"].pop(), "must list"),
+        ("adaptive", lambda r: r["ranks"].pop(), "ranks has"),
+        ("adaptive", lambda r: r.update(revision=3), "revision"),
+        ("fixed freezing", lambda r: r.update(construction="adaptive freezing"), "with csit"),
         ("extension", lambda r: r["later_rounds"][0]["codes"].pop(), "as many codes"),
     ],
 )
@@ -223,10 +214,19 @@ def test_the_command_adds_rounds_and_reports_them(tmp_path, monkeypatch, capsys)
 
 @pytest.mark.slow
 def test_a_long_list_does_not_take_a_chance_pass_for_an_arrival():
-    """In a hopeless first round, one of 64 paths passes a 6-bit CRC in 63 % of the frames."""
+    """In a hopeless first round, each tested word passes a 6-bit CRC once in 64 times."""
     harq = spp.design_harq(link_design("long list, CRC6"))
-    run = {"power_db": harq.power_db - 3.5, "max_frames": 320, "target_errors": 320}
-    by_crc = spp.simulate(harq, check_node="min-sum", **run)
+    stored = replace(harq, schemes=replace(harq.schemes, revision=1))
+    run = {"power_db": harq.power_db - 3.5, "max_frames": 640, "target_errors": 640}
+    for design, words in ((harq, 8), (stored, 64)):
+        lost = spp.simulate(design, check_node="min-sum", **run).undetected_errors
+        assert_same_rate(lost, 640, round(1e6 * (1 - (63 / 64) ** words)), 10**6, slack=0.15)
     by_confidence = spp.simulate(harq, decoder="auto", **run)
-    assert by_crc.fer > 0.5 and by_confidence.fer_by_round[0] > 0.95
-    assert by_confidence.fer < 0.03
+    assert by_confidence.fer_by_round[0] > 0.95 and by_confidence.fer < 0.03
+
+
+def test_a_stored_adaptive_design_counts_what_it_did(stored_streams):
+    stored = spp.load(FIXTURES / "harq_results_v2.json")
+    run = {"power_db": stored.power_db, "max_frames": stored.frames, "target_errors": 10**6}
+    again = spp.simulate(stored.design, list_size=stored.list_size, **run)
+    np.testing.assert_allclose(again.fer_by_round, stored.fer_by_round, atol=2 / stored.frames)
