@@ -35,7 +35,7 @@ def polar_design_from_dict(record: Any) -> PolarDesign:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HarqDesign(AnyDesign):
-    """A design with retransmissions. It is immutable; ``design_harq`` makes one.
+    """A design with retransmissions. It is immutable; ``design_link`` or ``design_harq`` makes one.
 
     Attributes:
         design: The first round.

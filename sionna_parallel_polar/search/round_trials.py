@@ -14,12 +14,14 @@ from ..kernels.chain.jobs import JobMaker
 from ..kernels.chain.round_jobs import round_jobs
 from ..kernels.decoding.decoder import Wish
 from ..scheme.knowledge import Draws
+from ..scheme.mappings import hashed
 from ..scheme.round_draws import RoundDraws
 from ..scheme.rounds import Rounds
 from .aiming import within_range
 
 _POOL_PER_FER, _MOST_POOL = 1000, 1 << 19
 _ONE_WEAK_ROUND = 0.5  # the weight in the sample of frames with that, against weak frames
+_TAIL = 0.01
 _STEPS_DB = 8 * 0.5 ** np.arange(8)
 _LIST, _KEY = 4, np.array([3, 5], np.uint64)
 
@@ -28,6 +30,22 @@ def quick_jobs(rounds: Rounds) -> JobMaker:
     """Under a short list, since many of a trial's frames fail."""
     paths = min(rounds.schemes[0].modes[0].paths, _LIST)
     return round_jobs(rounds, False, Wish(list_size=paths).for_design(None))
+
+
+def with_rare_fades(draws: Draws) -> Draws:
+    """Many copies of some draws, which by themselves show no fade that is rarer than one in all.
+
+    The lowest gains of each channel are drawn anew from a power law with Hill's estimate of their
+    exponent. That law is exact for the tail of Rayleigh fading, and flat where nothing fades.
+    """
+    edge = np.quantile(draws.true, _TAIL, axis=0)
+    copies = draws[np.tile(np.arange(len(draws)), max(_MOST_POOL // 4 // draws.true.size, 1))]
+    gains = copies.true
+    rows, channels = np.nonzero((gains < edge) & (gains > 0))
+    depth = np.sum(np.log(edge[channels] / gains[rows, channels])) / max(len(rows), 1)
+    quantiles = (np.argsort(hashed(np.arange(len(rows)))) + 0.5) / len(rows)
+    gains[rows, channels] = edge[channels] * quantiles**depth
+    return copies
 
 
 class Trial:

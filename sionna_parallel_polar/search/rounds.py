@@ -18,7 +18,7 @@ from .aiming import joint_limit, usual_gap_db, within_range
 from .bit_loading import allowed_styles, with_channels
 from .fading_link import find_link_scheme
 from .fixed_link import find_link_mode
-from .round_trials import Trial, quick_jobs
+from .round_trials import Trial, quick_jobs, with_rare_fades
 from .task import QUICK, Task
 
 USUAL_FER = 1e-2
@@ -174,7 +174,8 @@ class RoundSearch:
 
     def _trial(self, count: int, fer: float) -> Trial:
         size = int(np.clip(_TRIAL_BITS // self._first.modes[0].code.length, *_TRIAL_RANGE))
-        return Trial(self._setting.own, count, fer, self._aims[max(count - 2, 0)].power_db, size)
+        draws = with_rare_fades(self._setting.own) if fer < USUAL_FER else self._setting.own
+        return Trial(draws, count, fer, self._aims[max(count - 2, 0)].power_db, size)
 
     def _by_trials(self, field: list[Rounds]) -> Rounds:
         """The estimate cannot tell how often one round's fade loses a frame."""

@@ -12,7 +12,7 @@ from sionna_parallel_polar.cli import main
 from sionna_parallel_polar.coding.checks import ParityChecks
 from sionna_parallel_polar.scheme.knowledge import Draws
 from sionna_parallel_polar.scheme.rounds import JointCode, Rounds
-from sionna_parallel_polar.search.round_trials import Trial, quick_jobs
+from sionna_parallel_polar.search.round_trials import Trial, quick_jobs, with_rare_fades
 from sionna_parallel_polar.search.rounds import RoundSearch, _without_copies
 from sionna_parallel_polar.theory.limit import capacity_shares
 
@@ -54,6 +54,16 @@ def test_the_joint_codes_feeds_are_those_of_its_checks(name):
     plain = ParityChecks({code.length + at: code.length + own for at, own in sources.items()})
     np.testing.assert_array_equal(code.check_pos, plain.positions)
     np.testing.assert_array_equal(code.feeds, plain.feeds(code.length))
+
+
+def test_rare_fades_go_on_as_the_common_ones_do():
+    """Of Rayleigh gains, the share x² lies below a small x."""
+    quantiles = (np.arange(2000)[:, None] + 0.5) / 2000
+    draws = np.sqrt(-np.log1p(-quantiles))
+    assert draws.min() > 0.01
+    assert np.mean(with_rare_fades(Draws(draws)).true < 0.01) == pytest.approx(1e-4, rel=0.3)
+    assert with_rare_fades(Draws(1 + quantiles / 10)).true.min() > 0.99
+    assert with_rare_fades(Draws(np.ones((3, 2)))).true.min() == 1
 
 
 def test_a_trial_finds_a_low_fer_with_few_frames():
