@@ -31,7 +31,9 @@ CASES = {  # at powers where about half of the frames are lost
     "matched": lambda: link_design("matched").at_power(17.5),
     "several codes": lambda: spp.design_link(DRAWS, 6, 14, 6.5, list_size=None),
     "long list": lambda: spp.design_code([1], 32, 16, -2, crc=0b1011, list_size=64),
-    "rounds": lambda: spp.design_harq(spp.design_code([1, 0.5], 64, 30, -1, crc="CRC6")),
+    "rounds": lambda: spp.design_harq(
+        spp.design_code([1, 0.5], 64, 30, -1, crc="CRC6", list_size=16)
+    ),
     "LDPC": lambda: ldpc(power_db=5, csit=True, modulation="16qam", mapping="sorted"),
     "LDPC rounds": lambda: ldpc(
         power_db=1, csit=False, modulation="qpsk", mapping="standard", rounds=2
