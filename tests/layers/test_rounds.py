@@ -101,7 +101,7 @@ def test_a_stored_layer_of_adaptive_rounds_sends_what_it_sent():
     with np.load(FIXTURES / "harq_symbols_v2.npz") as stored:
         x = keras.saving.deserialize_keras_object(config)(stored["bits"], stored["gains"])
         np.testing.assert_allclose(to_numpy(x), stored["x"], atol=1e-5)
-        receiver = Receiver.from_design(spp.load(FIXTURES / "harq_results_v2.json").design)
+        receiver = Receiver.from_design(spp.load(FIXTURES / "harq_results_v2.json")[0].design)
         bits = receiver(stored["x"], 1e-3, stored["gains"])
         np.testing.assert_array_equal(to_numpy(bits), stored["bits"])
 

@@ -226,7 +226,7 @@ def test_a_long_list_does_not_take_a_chance_pass_for_an_arrival():
 
 
 def test_a_stored_adaptive_design_counts_what_it_did(stored_streams):
-    stored = spp.load(FIXTURES / "harq_results_v2.json")
+    stored = spp.load(FIXTURES / "harq_results_v2.json")[0]
     run = {"power_db": stored.power_db, "max_frames": stored.frames, "target_errors": 10**6}
     again = spp.simulate(stored.design, list_size=stored.list_size, **run)
     np.testing.assert_allclose(again.fer_by_round, stored.fer_by_round, atol=2 / stored.frames)
