@@ -76,8 +76,6 @@ TDL = [
     Race("TDL-A", 512, 4),
     Race("TDL-A", 512, 4, list_size=8),
     Race("TDL-A", 1024, list_size=8),
-    Race("TDL-A", 1024, csit=False, list_size=8),
-    Race("TDL-A as drawn", 1024, csit=False, list_size=8),
 ]
 if TINY:
     RAYLEIGH, TDL = [Race(2, 64, list_size=4)], [Race("flat", 64, list_size=8)]
