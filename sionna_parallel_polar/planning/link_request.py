@@ -105,16 +105,16 @@ class LinkRequest:
         is_long = setting.num_symbols >= _LEAST_MATCHED
         matched = shaping == "matcher" or (shaping is True and is_long)
         self._styles = allowed_styles(bool(shaping), stages, matched)
-        self._unmatched_styles = allowed_styles(bool(shaping), stages)
+        self._round_styles = allowed_styles(bool(shaping), stages, shaping == "matcher")
         self._record = {"function": "design_link", "shaping": shaping, "stages": stages}
         self._record |= {"qam": self.modulation} if modulation else {}
 
     def for_first_round(self, one_gray_code: bool) -> LinkRequest:
-        """It has no matcher, and leaves the CRC for detection. Its designs answer this request."""
+        """It picks no matcher, and leaves the CRC for detection. Its designs answer this one."""
         own = copy(self)
         if self.task.paths > TESTED_WORDS:
             own.task = replace(self.task, laws=LAWS._replace(crc_bits=np.log2(TESTED_WORDS)))
-        own._styles = [PLAIN] if one_gray_code else self._unmatched_styles
+        own._styles = [PLAIN] if one_gray_code else self._round_styles
         return own
 
     def _search(self, power_db: float) -> Scheme:
