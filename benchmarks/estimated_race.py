@@ -68,7 +68,8 @@ class QuickDecoder:
     """The simulator's LDPC decoder in place of Sionna's. It is told the codeword, to stop early."""
 
     def __init__(self, link: OFDMLink, baseline: spp.LDPCBaseline) -> None:
-        self._graph, self._variables = joint_graph(baseline.blocks, baseline.num_iter)
+        self._graph = baseline.code_after(1).graph
+        self._variables = joint_graph(baseline.blocks, baseline.num_iter)[1]
         channel = make_channel(baseline.frame, np.arange(baseline.frame.n))
         self._work, self._encoder = ldpc.make_work(self._graph, channel, 1), link.encoder
         link.encoder, link.decoder = self._encode, self._decode

@@ -89,7 +89,7 @@ class Ldpc:
 
         bits, unsure = np.zeros((len(llr), self.design.k), "float32"), np.ones(len(llr), bool)
         posteriors = llr.copy()
-        for iterations in (10, self.design.num_iter):  # most frames need only a few
+        for iterations in (10, self.design.flooding_iterations):  # most frames need only a few
             if unsure.any():
                 bits[unsure], posteriors[unsure] = (
                     to_numpy(decoder(llr[unsure], num_iter=iterations))

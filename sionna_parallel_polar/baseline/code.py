@@ -12,7 +12,11 @@ MOST_LENGTHS = {"bg1": 3, "bg2": 5}
 """In multiples of k. Sionna's encoder has no lower rate."""
 _VERSION_STARTS = {"bg1": (0, 17, 33, 56), "bg2": (0, 13, 25, 43)}
 """Of the redundancy versions, in multiples of the lifting size (Table 5.4.2.1-2)."""
-USUAL_ITERATIONS = 50
+_COLUMNS = {"bg1": (22, 66), "bg2": (10, 50)}
+"""Those of the payload with its fillers, and those of the circular buffer."""
+_LIFTING_SIZES = sorted(odd << shift for odd in range(1, 16, 2) for shift in range(9))
+USUAL_ITERATIONS, FLOODING_PER_LAYERED = 50, 2
+"""Of a layered decoder, and the flooding iterations that do the work of one of those."""
 
 
 def least_length(k: int) -> int:
@@ -38,24 +42,32 @@ def validate_ldpc_size(n: int, k: int) -> None:
         )
 
 
-@lru_cache(maxsize=32)
-def _encoder(n: int, k: int, base_graph: str | None) -> Any:
-    """Its matrix is the whole code's, whatever n is."""
+def sionnas_encoder(n: int, k: int, base_graph: str | None, **placement: Any) -> Any:
+    """With a base graph, n may reach the end of the circular buffer."""
     from ..backend import phy  # only now, so that the baseline's files open without Sionna
 
     if base_graph is None:
         validate_ldpc_size(n, k)
-        return phy.fec.ldpc.LDPC5GEncoder(k, n)
-    return phy.fec.ldpc.LDPC5GEncoder(k, min(n, MOST_LENGTHS[base_graph] * k), bg=base_graph)
+    taken = n if base_graph is None else min(n, MOST_LENGTHS[base_graph] * k)
+    encoder = phy.fec.ldpc.LDPC5GEncoder(k, taken, bg=base_graph, **placement)
+    encoder._n = n  # it computes the whole buffer, and only its constructor limits the rate
+    return encoder
 
 
-def circular_buffer(n: int, k: int, base_graph: str) -> tuple[int, list[int]]:
+def _lifting_size(k: int, base_graph: str) -> int:
+    """After 5.2.2. Sionna knows it too, but a baseline must open without Sionna."""
+    in_second = 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
+    columns = 22 if base_graph == "bg1" else in_second
+    return next(size for size in _LIFTING_SIZES if size >= 2 and size * columns >= k)
+
+
+def circular_buffer(k: int, base_graph: str) -> tuple[int, list[int]]:
     """Its length and where each redundancy version starts, without counting the filler bits."""
-    encoder = _encoder(n, k, base_graph)
-    z, fillers = int(encoder.z), int(encoder.k_ldpc) - k
+    z, (payload, whole) = _lifting_size(k, base_graph), _COLUMNS[base_graph]
+    fillers = payload * z - k
     starts = np.multiply(_VERSION_STARTS[base_graph], z)
     skipped = np.clip(starts - max(k - 2 * z, 0), 0, fillers)
-    return int(encoder.n_ldpc) - 2 * z - fillers, (starts - skipped).tolist()
+    return whole * z - fillers, (starts - skipped).tolist()
 
 
 @lru_cache(maxsize=32)
@@ -63,7 +75,7 @@ def ldpc_graph(
     n: int, k: int, iterations: int, base_graph: str | None = None
 ) -> tuple[Graph, np.ndarray]:
     """The graph, and the variable of each of the first n bits of the circular buffer."""
-    encoder = _encoder(n, k, base_graph)
+    encoder = sionnas_encoder(n, k, base_graph)
     without_fillers = np.delete(np.arange(encoder.n_ldpc), np.arange(k, encoder.k_ldpc))
     matrix = csr_array(encoder.pcm)[:, without_fillers]
     sent = 2 * int(encoder.z) + np.arange(n)  # the first two blocks are punctured

@@ -13,6 +13,8 @@ from .code import MOST_LENGTHS, circular_buffer, ldpc_graph, least_length
 
 CRC, CRC_BITS = "CRC24B", 24
 """Of each block, if there are several."""
+_SHORT_CRC_BITS = 16
+"""Of a transport block up to 3824 bits, which is as far as its size decides the base graph."""
 VERSIONS = 0, 2, 3, 1
 """The redundancy version of each round, in the standard's usual order."""
 
@@ -25,9 +27,9 @@ class BaseGraph(NamedTuple):
 FIRST_GRAPH, SECOND_GRAPH = BaseGraph("bg1", 8448), BaseGraph("bg2", 3840)
 
 
-def base_graph_for(k: int, sent: int) -> BaseGraph:
-    rate = k / sent
-    is_second = k <= 292 or (k <= 3824 and rate <= 0.67) or rate <= 0.25
+def base_graph_for(block: int, rate: float) -> BaseGraph:
+    """For a transport block of so many bits, without its CRC."""
+    is_second = block <= 292 or (block <= 3824 and rate <= 0.67) or rate <= 0.25
     return SECOND_GRAPH if is_second else FIRST_GRAPH
 
 
@@ -61,24 +63,28 @@ class CodeBlocks(NamedTuple):
 
     def in_rounds(self, rounds: int) -> tuple["CodeBlocks", list[int]]:
         """With as much of the circular buffer as these rounds reach, and where each starts."""
-        length, by_version = circular_buffer(self.n, self.k, self.base_graph)
+        length, by_version = circular_buffer(self.k, self.base_graph)
         starts = [by_version[version] for version in VERSIONS[:rounds]]
         return self._replace(n=min(max(starts) + max(self.sent), length)), starts
 
 
-def code_blocks(k: int, symbols: int, width: int, graph: BaseGraph | None = None) -> CodeBlocks:
-    """For so many symbols of ``width`` bits."""
+def code_blocks(
+    k: int, symbols: int, width: int, graph: BaseGraph | None = None, former_rules: bool = False
+) -> CodeBlocks:
+    """For so many symbols of ``width`` bits. ``former_rules`` is that of ``LDPCBaseline``."""
     if symbols * width < least_length(k):
         raise ValueError(
             f"k={k} on {symbols * width} bits is outside the 5G LDPC code, whose highest rate is "
             "948/1024; use a larger QAM or more symbols"
         )
-    graph = graph or base_graph_for(k, symbols * width)
+    block = k if former_rules else k - _SHORT_CRC_BITS
+    graph = graph or base_graph_for(block, k / (symbols * width))
     count = 1 if k <= graph.most_k else -(-k // (graph.most_k - CRC_BITS))
     each = -(-k // count) + CRC_BITS * (count > 1)
     sent = tuple(width * ((symbols + block) // count) for block in range(count))
-    longest = MOST_LENGTHS[graph.name] * each  # further bits are repeats
-    n = sent[-1] if sent[-1] <= longest else min(sent[0], longest)
+    n = min(sent[-1], circular_buffer(each, graph.name)[0])  # further bits are repeats
+    if former_rules and sent[-1] > (longest := MOST_LENGTHS[graph.name] * each):
+        n = min(sent[0], longest)
     return CodeBlocks(k, graph.name, each, n, sent)
 
 

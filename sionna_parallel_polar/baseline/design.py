@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -24,14 +24,17 @@ from ..scheme.spec import Channels
 from ..theory.loading import Loading
 from ..theory.modulation import MODULATIONS, QAMS, Modulation
 from ..theory.waterfilling import fill_each
+from .code import FLOODING_PER_LAYERED
 from .code_blocks import FIRST_GRAPH, CodeBlocks, code_blocks, joint_graph
 from .job import LdpcJob, RoundCode, constant_powers
 
-FORMAT_VERSION = 2
-"""A baseline is written as version 2 if it has rounds, or version 1 would build another code."""
+FORMAT_VERSION = 3
+"""A baseline is written in the lowest version that builds the same link."""
 MAPPINGS = ("sorted", "standard")
+SCHEDULES = ("flooding", "layered")
 _PLAIN = "num_symbols k power_db csit modulation channels_in_use mapping num_iter"
-_OPTIONAL = "trust", "rounds", "same_channel"
+_SINCE_3 = "schedule", "former_graph", "former_rules"
+_OPTIONAL = "trust", "rounds", "same_channel", *_SINCE_3
 
 
 def strongest(gains: np.ndarray, count: int) -> np.ndarray:
@@ -62,12 +65,16 @@ class LDPCBaseline(AnyDesign):
             channels, this sets the number of streams.
         mapping: "sorted" puts the first code bits on the best bit levels of the best channels.
             "standard" is the bit interleaver of TS 38.212, and needs no knowledge.
-        num_iter: Flooding iterations of sum-product decoding.
+        num_iter: Iterations of sum-product decoding.
+        schedule: "flooding", or "layered", which needs half as many iterations.
         known_gains: What the transmitter took each draw for, or None.
         trust: It expects this share of a channel's power from the gain that it knows, and the
             rest from the mean of the frame's. Near 0 the channels in use have equal power.
         former_graph: Whether it keeps to base graph 1 where the standard takes graph 2, as one
             from a file of version 1 does. Its stored counts are for that weaker code.
+        former_rules: Whether it departs from the standard as one from a file of version 1 or 2
+            does: it repeats bits below Sionna's lowest rate, and counts the CRC in the size that
+            picks the base graph.
         rounds: The most times that a frame is sent, with the redundancy versions 0, 2, 3 and 1. It
             is sent again until its payload is right, as under a perfect CRC.
         same_channel: As for ``design_harq``.
@@ -86,9 +93,11 @@ class LDPCBaseline(AnyDesign):
     channels_in_use: int
     mapping: str
     num_iter: int
+    schedule: str = "flooding"
     known_gains: np.ndarray | None = None
     trust: float = 1.0
     former_graph: bool = False
+    former_rules: bool = False
     rounds: int = 1
     same_channel: bool = False
     channel_options: Mapping[str, Any] | None = None
@@ -107,6 +116,7 @@ class LDPCBaseline(AnyDesign):
             ),
             "mapping": _validate.choice("mapping", self.mapping, MAPPINGS),
             "num_iter": _validate.integer("num_iter", self.num_iter, 1),
+            "schedule": _validate.choice("schedule", self.schedule, SCHEDULES),
             "known_gains": setting.told(self.known_gains).known,
             "trust": _validate.real("trust", self.trust),
         }
@@ -115,7 +125,9 @@ class LDPCBaseline(AnyDesign):
         if not 0 < self.trust <= 1:
             raise ValueError(f"trust={self.trust:g} must be above 0 and at most 1")
         is_former = _validate.flag("former_graph", self.former_graph) and self.rounds == 1
-        _validate.store(self, {"former_graph": self._is_new_code and is_former})
+        graph = self._is_new_code and is_former
+        rules = _validate.flag("former_rules", self.former_rules) and self._rules_matter
+        _validate.store(self, {"former_graph": graph, "former_rules": graph or rules})
 
     @cached_property
     def setting(self) -> Setting:
@@ -140,12 +152,26 @@ class LDPCBaseline(AnyDesign):
     @property
     def _is_new_code(self) -> bool:
         """Version 1 had one block, and above 3824 bits always the first graph."""
-        blocks = code_blocks(*self._sizes)
+        blocks = code_blocks(*self._sizes, former_rules=True)
         return self.k > 3824 and (len(blocks.sent) > 1 or blocks.base_graph != FIRST_GRAPH.name)
+
+    @property
+    def _rules_matter(self) -> bool:
+        return code_blocks(*self._sizes) != code_blocks(*self._sizes, former_rules=True)
 
     @cached_property
     def blocks(self) -> CodeBlocks:
-        return code_blocks(*self._sizes, FIRST_GRAPH if self.former_graph else None)
+        graph = FIRST_GRAPH if self.former_graph else None
+        return code_blocks(*self._sizes, graph, self.former_rules)
+
+    @property
+    def flooding_iterations(self) -> int:
+        """For Sionna's decoder, whose own layered schedule is far slower than so many."""
+        return self.num_iter * (FLOODING_PER_LAYERED if self.schedule == "layered" else 1)
+
+    @property
+    def effort(self) -> str:
+        return f"{self.num_iter}{' layered' * (self.schedule == 'layered')} iterations"
 
     @property
     def n(self) -> int:
@@ -207,6 +233,7 @@ class LDPCBaseline(AnyDesign):
         blocks, starts = (self.blocks, [0]) if self.rounds == 1 else self.blocks.in_rounds(rounds)
         graph, variables = joint_graph(blocks, self.num_iter)
         sent = (blocks.code_bits(self.frame.n, self.mapping == "sorted", at) for at in starts)
+        graph = graph._replace(layered=self.schedule == "layered")
         return RoundCode(graph, [variables[bits] for bits in sent])
 
     def jobs(self, choice: Choice) -> JobMaker:
@@ -238,7 +265,7 @@ class LDPCBaseline(AnyDesign):
         blocks = f" in {count} code blocks" * (count > 1)
         rounds = display.describe_rounds(self.rounds, self.same_channel, self.setting.fades)
         return {
-            "code": f"5G LDPC, n = {self.n}, k = {self.k}{blocks}, {self.num_iter} iterations",
+            "code": f"5G LDPC, n = {self.n}, k = {self.k}{blocks}, {self.effort}",
             "channels": f"{self.setting.channels}, {self.modulation}, {self.mapping} mapping",
             **display.describe_gains(self.gains),
             "power": display.describe_power(self.power_db, self.ebno_db, self.setting.fades),
@@ -259,9 +286,12 @@ class LDPCBaseline(AnyDesign):
         if self.trust != 1:
             plain["trust"] = self.trust
         arrays = channel_record(self.gains, self.known_gains, self.channel_options)
-        version = FORMAT_VERSION if self._is_new_code and not self.former_graph else 1
+        version = 2 if self._is_new_code and not self.former_graph else 1
         if self.rounds > 1:
             plain |= {"rounds": self.rounds, "same_channel": self.same_channel}
+            version = 2
+        if self.schedule == "layered" or (self._rules_matter and not self.former_rules):
+            plain |= {name: getattr(self, name) for name in _SINCE_3}
             version = FORMAT_VERSION
         return storage.header(self.KIND, version) | plain | arrays
 
@@ -270,17 +300,18 @@ class LDPCBaseline(AnyDesign):
         storage.validate_header(record, cls.KIND, FORMAT_VERSION)
         plain = {name: record[name] for name in _PLAIN.split()}
         plain |= {name: record[name] for name in _OPTIONAL if name in record}
+        if (version := record["format_version"]) < 3:
+            plain |= {"former_graph": version == 1, "former_rules": True}
         baseline = cls(**channel_fields(record), **plain)
-        if record["format_version"] > 1 or not baseline._is_new_code:
-            return baseline
-        if baseline.k > FIRST_GRAPH.most_k:
+        if version == 1 and baseline.k > FIRST_GRAPH.most_k:
             raise ValueError(f"k={baseline.k} needs several code blocks, which version 1 lacks")
-        warnings.warn(
-            "this LDPC baseline was stored with base graph 1, where the standard takes the "
-            "stronger graph 2; it stays as it was, so make a new one with ldpc_baseline",
-            stacklevel=2,
-        )
-        return replace(baseline, former_graph=True)
+        if baseline.former_rules:
+            warnings.warn(
+                "this LDPC baseline was stored with a weaker base graph or rate matching than the "
+                "standard's; it stays as it was, so make a new one with ldpc_baseline",
+                stacklevel=2,
+            )
+        return baseline
 
     def __repr__(self) -> str:
         return (

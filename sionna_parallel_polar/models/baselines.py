@@ -52,7 +52,8 @@ def _expected(known: Tensor, trust: float) -> Tensor:
 def fair_ldpc_transceiver(link: Link, baseline: LDPCBaseline) -> BlockTransceiver:
     if baseline.rounds > 1:
         raise ValueError("a link sends a frame only once; run a baseline with rounds in simulate")
-    link.encoder, link.decoder = segmented_ldpc_code(baseline.blocks, baseline.num_iter, link)
+    iterations = baseline.flooding_iterations
+    link.encoder, link.decoder = segmented_ldpc_code(baseline.blocks, iterations, link)
     interleaver = ChannelInterleaver(
         baseline.permutation(baseline.flat_powers), baseline.blocks.length, **link.placement
     )

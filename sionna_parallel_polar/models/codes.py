@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _validate
 from ..backend import Tensor, Untracked, keras, ops, phy
-from ..baseline.code import validate_ldpc_size
+from ..baseline.code import sionnas_encoder
 from ..baseline.code_blocks import CRC, CodeBlocks
 from ..coding.code import PolarCode
 from ..coding.crc import POLYNOMIALS
@@ -112,9 +112,7 @@ def ldpc_code(
     n: int, k: int, num_iter: int, owner: Any, base_graph: str | None = None
 ) -> tuple[Follower, Follower]:
     """The 5G code's encoder and decoder."""
-    if base_graph is None:
-        validate_ldpc_size(n, k)
-    encoder = Follower(owner, partial(phy.fec.ldpc.LDPC5GEncoder, k, n, bg=base_graph))
+    encoder = Follower(owner, partial(sionnas_encoder, n, k, base_graph))
 
     def decoder(**placement: Any) -> Any:
         return sum_product_decoder(encoder.block, num_iter, **placement)

@@ -11,7 +11,7 @@ from .. import _validate
 from .._sionna_random import random_state_kept
 from .._validate import to_numpy
 from ..backend import Tensor, exactly_on, has_values, is_eager, ops, phy
-from ..baseline.code import USUAL_ITERATIONS
+from ..baseline.code import FLOODING_PER_LAYERED, USUAL_ITERATIONS
 from ..baseline.design import LDPCBaseline
 from ..design.interface import AnyDesign, only_mode, validate_fading
 from ..kernels.decoding.decoder import DECODERS, USUAL_LIST, Wish
@@ -79,7 +79,7 @@ class OFDMLink(Link):
             ``design_fading``, with its modulation. If the design follows the gains, so does this
             code: by mercury/waterfilling, and for LDPC by a mapping sorted by channel. Otherwise it
             has flat power and the standard's interleaver. ``ldpc_baseline`` makes a stronger rival.
-        num_iter: Iterations of that baseline's LDPC decoder, by default 50.
+        num_iter: Flooding iterations of that baseline's LDPC decoder, by default 100.
         precoding: Whether each transmitter precodes by SVD. If not, each antenna sends a stream,
             and the design's draws are those of ``equalized_gains``. By default it is as for the
             design's ``ChannelDraws``, or else a single transmitter does, and several do not.
@@ -166,7 +166,7 @@ class OFDMLink(Link):
         if self.baseline == "5g-polar":
             return nr_polar_transceiver(self, mode, csit, decoder, options)
         _validate.choice("decoder", decoder, DECODERS)  # unused, but a slip all the same
-        num_iter = USUAL_ITERATIONS if num_iter is None else num_iter
+        num_iter = FLOODING_PER_LAYERED * USUAL_ITERATIONS if num_iter is None else num_iter
         return ldpc_transceiver(self, mode, csit, _validate.integer("num_iter", num_iter, 1))
 
     def _set_grid(self, grid: Any, streams: Streams) -> None:

@@ -77,7 +77,7 @@ class Comparison(storage.Stored):
     def _label(self, name: str) -> str:
         point = getattr(self, name)[0]
         if name == "ldpc":
-            return f"{point.design.legend()}, {point.design.num_iter} iterations"
+            return f"{point.design.legend()}, {point.design.effort}"
         return f"{point.design.legend()}, {tables.decoder_name(point)}"
 
     def _payload_share(self, name: str) -> float:

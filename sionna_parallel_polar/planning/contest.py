@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _validate
-from ..baseline.code import USUAL_ITERATIONS
-from ..baseline.code_blocks import joint_graph
 from ..baseline.design import LDPCBaseline
 from ..design.records import draws_digest
 from ..scheme.knowledge import Setting
@@ -20,7 +18,7 @@ from ..simulation.new_draws import DrawStream
 from ..simulation.reuse import validate_count
 from ..theory.modulation import QAMS
 from .channels import KEPT_BYTES, Channel, draws_to_design_on
-from .fair_ldpc import make_field
+from .fair_ldpc import USUAL_DECODER, make_field
 from .link_request import LinkRequest, validate_shaping
 
 _FRAMES_PER_ERROR = 4  # over the target; a point with a lower FER weighs little in the lead
@@ -132,10 +130,8 @@ class Contest:
         bits = self.request.task.info_bits
         of_rounds = {"rounds": self.rounds, "same_channel": self.same_channel}
         qam = self.request.modulation
-        self.field = make_field(
-            setting, bits, 0.0, csit, qam, num_iter=USUAL_ITERATIONS, **of_rounds
-        )
-        joint_graph(self.field[0].blocks, USUAL_ITERATIONS)  # without Sionna, it fails now
+        self.field = make_field(setting, bits, 0.0, csit, qam, **USUAL_DECODER, **of_rounds)
+        self.field[0].code_after(1)  # without Sionna, it fails now
         self.knows_gains = self.field[0].knows_gains
         if baseline is not None:
             _validate_baseline(baseline, self.field[0])

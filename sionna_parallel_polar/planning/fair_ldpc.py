@@ -27,6 +27,7 @@ from ..theory.modulation import MODULATIONS, QAMS
 from .channels import Channel, validate_channel
 from .target_fer import PowerFinder, out_of_reach, validate_goal, validate_simulated
 
+USUAL_DECODER: dict[str, Any] = {"num_iter": USUAL_ITERATIONS, "schedule": "layered"}
 _SHARES_IN_USE = (1, 3 / 4, 1 / 2, 1 / 4)
 _TRUSTS = (0.01, 0.5, 0.85, 1.0)
 _RACE_FERS = 1e-2, 0.3  # below, a race takes too long; above, it says little
@@ -81,7 +82,7 @@ def _likeliest(field: Sequence[LDPCBaseline]) -> LDPCBaseline:
 def make_field(
     setting: Setting, k: int, power_db: float, csit: bool, qam: str | None = None, **shared: Any
 ) -> list[LDPCBaseline]:
-    """With one QAM or all. ``shared`` has the iterations and the rounds."""
+    """With one QAM or all. ``shared`` has the decoder and the rounds."""
     k = _validate.integer("k", k, 1)
     field = [
         LDPCBaseline(
@@ -126,7 +127,8 @@ def _winner(
 
 
 def _answer(best: LDPCBaseline) -> LDPCBaseline:
-    return best.answering({"function": "ldpc_baseline", "num_iter": best.num_iter})
+    schedule = {"schedule": best.schedule} if best.schedule == "layered" else {}
+    return best.answering({"function": "ldpc_baseline", "num_iter": best.num_iter, **schedule})
 
 
 def limit_for(link: AnyDesign, draws: np.ndarray, k: int, knows_gains: bool) -> Limit:
@@ -165,6 +167,7 @@ def ldpc_baseline(
     known_gains: ArrayLike | None = None,
     csit: bool = True,
     num_iter: int = USUAL_ITERATIONS,
+    schedule: str = "layered",
     progress: bool = True,
     rounds: int = 1,
     same_channel: bool = False,
@@ -179,7 +182,8 @@ def ldpc_baseline(
 
     Args:
         gains, num_symbols, k, power_db, target_fer, known_gains, csit: As for ``design_link``.
-        num_iter: Flooding iterations of sum-product decoding.
+        num_iter, schedule: Iterations of sum-product decoding, "layered" or "flooding". The
+            default has nearly converged, and is as good as 100 flooding iterations.
         device: Where it simulates, as for ``simulate``.
         progress: Show a progress bar.
         rounds, same_channel: As for ``design_harq``, with the standard's redundancy versions. The
@@ -187,7 +191,8 @@ def ldpc_baseline(
     """
     target_fer = validate_goal(power_db, target_fer)
     channel = validate_channel(gains, num_symbols, csit, known_gains, target_fer, device)
-    shared: dict[str, Any] = {"num_iter": num_iter, "rounds": rounds, "same_channel": same_channel}
+    shared: dict[str, Any] = {"num_iter": num_iter, "schedule": schedule}
+    shared |= {"rounds": rounds, "same_channel": same_channel}
     field = make_field(channel.setting, k, 0.0 if power_db is None else power_db, csit, **shared)
     if target_fer is None:
         return _answer(_winner(field, field[0].power_db, progress, channel.device))

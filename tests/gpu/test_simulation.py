@@ -35,6 +35,9 @@ CASES = {  # at powers where about half of the frames are lost
         spp.design_code([1, 0.5], 64, 30, -1, crc="CRC6", list_size=16)
     ),
     "LDPC": lambda: ldpc(power_db=5, csit=True, modulation="16qam", mapping="sorted"),
+    "LDPC layered": lambda: ldpc(
+        power_db=5, csit=True, modulation="16qam", mapping="sorted", schedule="layered"
+    ),
     "LDPC rounds": lambda: ldpc(
         power_db=1, csit=False, modulation="qpsk", mapping="standard", rounds=2
     ),

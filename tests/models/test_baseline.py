@@ -22,15 +22,24 @@ from sionna_parallel_polar.theory.waterfilling import fill, fill_each
 STORED = spp.LDPCBaseline.load(FIXTURES / "ldpc_baseline_v1.json")
 
 
-@pytest.mark.parametrize(("n", "k", "snr"), [(200, 100, 1.1), (420, 350, 2.6), (300, 60, 0.3)])
-def test_the_kernel_decodes_as_sionna_does(n, k, snr):
-    iterations = 4  # before rounding can lead the two apart
+@pytest.mark.parametrize(
+    ("n", "k", "snr", "schedule"),
+    [
+        (200, 100, 1.1, "flooding"),
+        (420, 350, 2.6, "flooding"),
+        (300, 60, 0.3, "flooding"),
+        (200, 100, 1.1, "layered"),
+    ],
+)
+def test_the_kernel_decodes_as_sionna_does(n, k, snr, schedule):
+    iterations = 4 if schedule == "flooding" else 2  # before rounding can lead the two apart
     graph, sent = ldpc_graph(n, k, iterations)
     work = ldpc.make_work(graph, Channel(*[np.empty((1, 1))] * 9), n)
     llr = np.random.default_rng(0).normal(2 * snr, 2 * snr**0.5, (16, n)).astype("f4")
     work.received.reshape(-1, 16)[sent] = llr.T
-    outside(ldpc.decode)(graph, 0xFFFF, work)
-    decoder = sum_product_decoder(phy.fec.ldpc.LDPC5GEncoder(k, n), iterations)
+    outside(ldpc.decode)(graph._replace(layered=schedule == "layered"), 0xFFFF, work)
+    encoder = phy.fec.ldpc.LDPC5GEncoder(k, n)
+    decoder = sum_product_decoder(encoder, iterations, cn_schedule=schedule)
     assert work.counts.sum() > 30
     np.testing.assert_array_equal(work.counts, to_numpy(decoder(tensor(-llr))).sum(axis=1))
 
@@ -52,6 +61,7 @@ def test_mercury_for_many_draws_is_that_for_one(modulation, power):
     [
         ("tdl", 150, 9, {}),
         ("tdl", 60, 2, {"modulation": "64qam"}),  # repeats its code bits
+        ("tdl", 150, 9, {"schedule": "layered"}),
         pytest.param("cdl", 200, -10, {"channels_in_use": 24}, marks=pytest.mark.slow),
         pytest.param("tdl", 150, 10, {"mapping": "standard"}, marks=pytest.mark.slow),
         pytest.param(
@@ -86,7 +96,7 @@ def test_the_race_finds_the_best_settings_from_any_power(power_db):
         for count in (3, 4)
         for mapping in ("sorted", "standard")
     ]
-    assert best.power_db == power_db and best.num_iter == 50
+    assert (best.power_db, best.num_iter, best.schedule) == (power_db, 50, "layered")
     assert run(best).interval[0] < min(run(rival).interval[1] for rival in rivals)
 
 

@@ -1,7 +1,8 @@
-"""The LDPC baseline above 3824 bits. Sionna's ``TBEncoder`` is its reference."""
+"""The base graph and the code blocks of the LDPC baseline. Sionna's ``TBEncoder`` is its reference."""
 
 import dataclasses
 import json
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +11,7 @@ from frameworks import Replay, channel_model, phy, tensor, to_numpy
 from support import FIXTURES, assert_same_rate, frame_errors
 
 import sionna_parallel_polar as spp
+from sionna_parallel_polar.baseline.code import circular_buffer, sionnas_encoder
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.models.codes import segmented_ldpc_code
 
@@ -70,7 +72,7 @@ def test_the_simulator_agrees_with_sionnas_blocks_on_several_blocks(settings):
 
 def test_a_stored_baseline_keeps_its_graph_and_its_counts_and_a_new_one_is_better(tmp_path):
     path = FIXTURES / "long_ldpc_checkpoint_v4.json"
-    with pytest.warns(UserWarning, match="stored with base graph 1"):
+    with pytest.warns(UserWarning, match="stored with a weaker base graph"):
         stored = spp.SimulationResult.load(path)
     former = stored.design
     assert (
@@ -84,3 +86,45 @@ def test_a_stored_baseline_keeps_its_graph_and_its_counts_and_a_new_one_is_bette
     assert new.to_dict() == json.loads((FIXTURES / "ldpc_baseline_v2.json").read_text())
     assert new.n == 2 * new.num_symbols
     assert spp.simulate(new, max_frames=stored.frames).fer < stored.fer / 4
+
+
+@pytest.mark.parametrize(
+    ("block", "symbols", "graph"),
+    [(292, 200, "bg2"), (293, 200, "bg1"), (3824, 2880, "bg2"), (3824, 2850, "bg1")],
+)
+def test_the_size_without_the_crc_picks_the_base_graph(block, symbols, graph):
+    """TS 38.212, 7.2.2."""
+    assert baseline(block + 16, symbols).blocks.base_graph == graph
+
+
+@pytest.mark.parametrize("k", [12, 96, 192, 193, 560, 561, 640, 641, 3840])
+def test_the_circular_buffer_is_the_codeword_without_fillers_and_punctured_bits(k):
+    for graph in ("bg1", "bg2"):
+        code = phy.fec.ldpc.LDPC5GEncoder(k, 2 * k, bg=graph)
+        assert circular_buffer(k, graph)[0] == code.n_ldpc - (code.k_ldpc - k) - 2 * code.z
+
+
+def test_at_a_low_rate_it_sends_the_whole_circular_buffer_before_it_repeats():
+    """TS 38.212, 5.4.2.1. For 96 bits the lifting size is 16, and 64 of 800 bits are fillers."""
+    assert (baseline(96, 360).n, baseline(96, 400).n) == (720, 736)
+    encoder = sionnas_encoder(736, 96, "bg2")
+    bits = np.random.default_rng(0).integers(0, 2, (3, 96)).astype("f4")
+    sent = to_numpy(encoder(tensor(bits)))
+    words = np.hstack([bits, np.zeros((3, 64)), sent[:, 64:]])
+    assert sent.any() and not (encoder.pcm @ words.T % 2).any()
+
+
+@pytest.mark.parametrize("name", ["ldpc_low_rate_v1", "ldpc_short_block_v1", "ldpc_layered_v3"])
+def test_a_stored_baseline_stays_the_link_that_it_was(name):
+    path, is_former = FIXTURES / f"{name}.json", name.endswith("v1")
+    with pytest.warns(UserWarning, match="weaker") if is_former else nullcontext():
+        stored = spp.SimulationResult.load(path)
+    link = stored.design
+    assert link.to_dict() == json.loads(path.read_text())["designs"][0]
+    assert link.schedule == ("flooding" if is_former else "layered")
+    again = spp.simulate(link, max_frames=stored.frames, target_errors=10**6)
+    assert again.frame_errors == pytest.approx(stored.frame_errors, abs=3)  # the CPU's rounding
+    if is_former:
+        new = dataclasses.replace(link, former_rules=False)
+        assert spp.LDPCBaseline.from_dict(new.to_dict()) == new != link
+        assert spp.simulate(new, target_errors=300).fer < 0.8 * stored.fer

@@ -27,7 +27,6 @@ from sionna_parallel_polar import layers
 from sionna_parallel_polar.coding.nr import sionnas_code
 from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.models.mercury import Mercury
-from sionna_parallel_polar.planning.fair_ldpc import USUAL_ITERATIONS
 from sionna_parallel_polar.scheme.frame_format import FrameFormat
 from sionna_parallel_polar.theory.modulation import MODULATIONS
 
@@ -183,7 +182,7 @@ def test_flat_baselines_are_sionnas_own_links(baseline):
 @pytest.mark.parametrize(
     ("baseline", "designed", "twin"),
     [
-        ("5g-ldpc", {}, {"num_iter": USUAL_ITERATIONS}),
+        ("5g-ldpc", {}, {"num_iter": 100}),
         ("5g-polar", {}, {"decoder": "scl", "list_size": 8}),
         ("5g-polar", {"list_size": 2}, {"decoder": "scl", "list_size": 8}),
         ("5g-polar", {"list_size": 16}, {"decoder": "scl", "list_size": 16}),

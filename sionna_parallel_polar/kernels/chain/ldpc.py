@@ -1,4 +1,4 @@
-"""An LDPC link for a group of frames at a time: flooding sum-product decoding behind our channel.
+"""An LDPC link for a group of frames at a time: sum-product decoding behind our channel.
 
 It needs no encoder. A scrambled codeword is a row of random bits to the mapper, and unscrambling
 their LLRs gives those of the zero word. The code is linear and the decoder symmetric, so that
@@ -32,6 +32,8 @@ class Graph(NamedTuple):
     size: int
     k: int
     iterations: int
+    layered: bool = False
+    """Whether each check sees what the checks before it have found in the same iteration."""
 
 
 class Placement(NamedTuple):
@@ -111,8 +113,12 @@ def _update_check(graph: Graph, first: int, stop: int, work: _Work) -> None:
         others = minimum(maximum(others, -_MOST_TANH), _MOST_TANH)
         message = log((1.0 + others) / (1.0 - others))
         at = graph.variables[np.uintp(edge)] * LANES
+        if graph.layered:
+            rest = load(work.totals, at) - load(work.messages, edge * LANES)
+            store(work.totals, at, rest + message)
+        else:
+            store(work.next_totals, at, load(work.next_totals, at) + message)
         store(work.messages, edge * LANES, message)
-        store(work.next_totals, at, load(work.next_totals, at) + message)
         product *= load(work.halves, 2 * (edge - first) * LANES)
 
 
@@ -129,10 +135,12 @@ def decode(graph: Graph, lanes: int, work: _Work) -> None:
         store(work.messages, at, splat(0.0))
     _copy(work.received, work.totals)
     for _ in range(graph.iterations):
-        _copy(work.received, work.next_totals)
+        if not graph.layered:
+            _copy(work.received, work.next_totals)
         for check in range(len(graph.starts) - 1):
             _update_check(graph, graph.starts[check], graph.starts[check + 1], work)
-        _copy(work.next_totals, work.totals)
+        if not graph.layered:
+            _copy(work.next_totals, work.totals)
         counts = splat(0)
         for bit in range(graph.k):
             counts = select(load(work.totals, bit * LANES) <= 0.0, counts + 1, counts)
