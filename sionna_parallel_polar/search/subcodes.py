@@ -71,7 +71,7 @@ def power_variants(task: Task, for_sc: np.ndarray) -> list[np.ndarray]:
     return [for_sc + share * (mercury - for_sc) for share in shares]
 
 
-def _trades(
+def traded(
     paths: Paths, ranking: np.ndarray, free_bits: int, shaping_pos: np.ndarray
 ) -> Iterator[np.ndarray]:
     """The mask of the free bits after 0, 1, 2, ... trades. It is changed in place.
@@ -99,11 +99,14 @@ def _ranked(
     return ranking[np.isfinite(log_snr[0, ranking])], bhattacharyya
 
 
+def boost_for(length: int, db_at_128: float) -> float:
+    return 10 ** (db_at_128 * min(128 / length, 2) ** 0.5 / 10)
+
+
 def _boosted(task: Task, mapped: MappedCode, powers: np.ndarray, db_at_128: float) -> np.ndarray:
-    boost_db = db_at_128 * min(128 / task.frame.lengths[0], 2) ** 0.5
     if task.effort.is_sparing:  # under fading, the frames' SNRs scatter however long they are
-        boost_db = _SPARING_BOOST_DB
-    return mapped.synthetic(powers, 10 ** (boost_db / 10))
+        return mapped.synthetic(powers, 10 ** (_SPARING_BOOST_DB / 10))
+    return mapped.synthetic(powers, boost_for(task.frame.lengths[0], db_at_128))
 
 
 def _judged(
@@ -128,7 +131,7 @@ def choices(
     for boost_db in _BOOST_DB_AT_128[-1 if is_sparing else 0 :]:
         log_snr = _boosted(task, mapped, powers, boost_db) if boost_db else actual
         ranking, hoped = _ranked(task, np.atleast_2d(log_snr), weights)
-        masks = _trades(paths_of(task.laws.ml, hoped, length), ranking, task.unfrozen, shaping_pos)
+        masks = traded(paths_of(task.laws.ml, hoped, length), ranking, task.unfrozen, shaping_pos)
         masks = islice(masks, 0, None, _SPARING_STEP if is_sparing else 1)
         trusted = boost_db > 0 or length > _SHORT
         for log_hazards, info_pos in _judged(task, masks, paths):
@@ -142,7 +145,7 @@ def fixed_choice(
     ranking, hoped = _ranked(task, _boosted(task, mapped, powers, boost_db)[None], None)
     paths = paths_of(Law(weights=()), hoped, task.frame.lengths[0])
     shaping_pos = shaping_positions(mapped, task.shaping_bits)
-    *_, free = islice(_trades(paths, ranking, task.unfrozen, shaping_pos), trades + 1)
+    *_, free = islice(traded(paths, ranking, task.unfrozen, shaping_pos), trades + 1)
     info_pos = np.flatnonzero(free).astype(np.int32)
     return FreeBits(np.zeros(1), mapped, powers, info_pos, ranking, trusted=True)
 
@@ -182,15 +185,11 @@ def final_choice(
     return choice._replace(info_pos=swapped(task, choice.info_pos, movable, paths, weights))
 
 
-def random_checks(choice: FreeBits, length: int, seed: int = 0) -> ParityChecks:
+def random_checks(info_pos: np.ndarray, ranking: np.ndarray, most: int) -> ParityChecks:
     """The best bits that are not free, each as the XOR of a random half of the free ones before."""
-    info_pos, ranking = choice.info_pos, choice.ranking
-    free = np.zeros(length, bool)
-    free[info_pos] = True
-    count = np.clip(min(length // _BITS_A_CHECK, _MOST_CHECK_CELLS // length), *_CHECKS_RANGE)
-    positions = ranking[~free[ranking] & (ranking > info_pos[0])][:count]
+    positions = ranking[~np.isin(ranking, info_pos) & (ranking > info_pos[0])][:most]
     # Unlike its distributions, a generator's raw stream is the same in every NumPy.
-    words = np.random.PCG64(seed).random_raw((len(positions), -(-len(info_pos) // 64)))
+    words = np.random.PCG64(0).random_raw((len(positions), -(-len(info_pos) // 64)))
     coins = np.unpackbits(words.astype("<u8").view(np.uint8), axis=1).view(bool)
     earlier = np.searchsorted(info_pos, positions)
     sources = (info_pos[:count][row[:count]] for count, row in zip(earlier, coins, strict=True))
@@ -199,7 +198,9 @@ def random_checks(choice: FreeBits, length: int, seed: int = 0) -> ParityChecks:
 
 
 def mode_of(spec: Spec, choice: FreeBits) -> Mode:
-    checks = random_checks(choice, spec.frame.length)
+    length = spec.frame.length
+    count = np.clip(min(length // _BITS_A_CHECK, _MOST_CHECK_CELLS // length), *_CHECKS_RANGE)
+    checks = random_checks(choice.info_pos, choice.ranking, count)
     return make_mode(spec, choice.mapped, choice.powers, choice.info_pos, checks)
 
 

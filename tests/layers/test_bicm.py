@@ -1,5 +1,7 @@
 """The pair that stands in for Sionna's LDPC encoder and decoder."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import twins
@@ -10,15 +12,17 @@ from support import FIXTURES, assert_same_rate, frame_errors, link_design
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers
+from sionna_parallel_polar.coding.code import PolarCode
 from sionna_parallel_polar.coding.crc import POLYNOMIALS
+from sionna_parallel_polar.coding.systematic import precoder_for
 from sionna_parallel_polar.layers.ends import bicm
 
 
-def received(encoder, size, count, power_db, gains=1.0):
+def received(encoder, size, count, power_db, gains=1.0, order=slice(None)):
     """Through Sionna's own mapper and demapper."""
     rng, no = np.random.default_rng(0), np.float32(10 ** (-power_db / 10) / np.square(gains))
     bits = rng.integers(0, 2, (count, encoder.k)).astype("f4")
-    x = to_numpy(phy.mapping.Mapper("qam", size)(encoder(tensor(bits))))
+    x = to_numpy(phy.mapping.Mapper("qam", size)(tensor(to_numpy(encoder(bits))[:, order])))
     y = x + rng.normal(size=(*x.shape, 2)) @ [1, 1j] * np.sqrt(no / 2)
     demapper = phy.mapping.Demapper("app", "qam", size)
     return bits, demapper(tensor(y.astype("c8")), tensor(np.broadcast_to(no, y.shape).copy()))
@@ -47,6 +51,7 @@ def test_any_k_and_n_come_back_without_noise(k, n, size):
     bits = np.random.default_rng(0).integers(0, 2, (2, 3, k))
     c = to_numpy(encoder(bits))
     assert (c.shape, encoder.coderate) == ((2, 3, n), k / n)
+    np.testing.assert_array_equal(c[..., encoder.payload_pos], bits)
     for scale in (20, np.inf):
         llr = (2 * c - 1) * scale
         np.testing.assert_array_equal(to_numpy(layers.BICMDecoder(encoder)(llr)), bits)
@@ -63,6 +68,61 @@ def test_no_size_puts_a_bit_where_nothing_is_sent():
         encoder, bits = layers.BICMEncoder(k, n), rng.integers(0, 2, (8, k))
         estimates = layers.BICMDecoder(encoder, list_size=1)(40 * encoder(bits) - 20)
         np.testing.assert_array_equal(to_numpy(estimates), bits, f"k={k}, n={n}")
+
+
+def test_it_takes_the_arguments_of_sionnas_encoder():
+    order = phy.nr.utils.decode_mcs_index(14)[0]
+    for arguments in ((60, 120, order), (70, 70 / 0.7), (100 * 2 / 3, 100), (51, 102, 3)):
+        ours, theirs = layers.BICMEncoder(*arguments), phy.fec.ldpc.LDPC5GEncoder(*arguments)
+        assert (ours.k, ours.n) == (theirs.k, theirs.n)
+    assert layers.BICMEncoder(*map(tensor, np.array([20, 40]))).coderate == 0.5
+
+
+@pytest.mark.parametrize("engine", ["compiled", "tensor"])
+@pytest.mark.parametrize(("k", "n", "crc"), [(40, 128, None), (20, 70, "CRC6"), (70, 100, "CRC16")])
+def test_it_sends_its_payload_within_a_codeword_of_its_code(k, n, crc, engine):
+    encoder = layers.BICMEncoder(k, n, crc=crc, engine=engine)
+    mode, bits = encoder._mode, np.random.default_rng(0).integers(0, 2, (37, k))
+    code, sent = mode.code, to_numpy(encoder(bits)).astype(int)
+    np.testing.assert_array_equal(sent[:, encoder.payload_pos], bits)
+    free = to_numpy(encoder._precode(tensor(bits.astype("f4"))).values).astype(int)
+    free = np.hstack([free, twins.crc(free, POLYNOMIALS[crc])]) if crc else free
+    words = twins.encode(twins.with_checks(free, code.info_pos, code.checks, code.length))
+    np.testing.assert_array_equal(sent, words[:, mode.permutation])
+
+
+def test_the_precoder_suits_any_frozen_set():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        code = PolarCode(32, rng.permutation(32)[:14], "CRC6")
+        precoder, bits = precoder_for(code), rng.integers(0, 2, (9, 12))
+        free = twins.encode(twins.with_checks(bits, precoder.info_pos, precoder.checks, 32))
+        free = free[:, code.info_pos[:12]]
+        free = np.hstack([free, twins.crc(free, POLYNOMIALS["CRC6"])])
+        words = twins.encode(twins.with_checks(free, code.info_pos, {}, 32))
+        np.testing.assert_array_equal(words[:, precoder.info_pos], bits)
+
+
+@pytest.mark.parametrize("crc", [None, "CRC16"])
+def test_a_lost_frame_keeps_most_of_its_payload_and_soft_output_agrees(crc):
+    encoder = layers.BICMEncoder(300, 400, crc=crc)
+    bits, llr = received(encoder, 2, 300, 3.5)
+    decoder = partial(layers.BICMDecoder, encoder, list_size=4)
+    hard, soft = to_numpy(decoder()(llr)), to_numpy(decoder(hard_out=False)(llr))
+    lost = frame_errors(bits, hard)
+    assert lost.sum() > 30 and np.mean(hard[lost] != bits[lost]) < 0.15
+    assert np.mean((soft > 0) != bits) <= np.mean(hard != bits)
+    of_code = to_numpy(decoder(hard_out=False, return_infobits=False)(llr))
+    np.testing.assert_array_equal(soft, of_code[:, encoder.payload_pos])
+    if crc:
+        np.testing.assert_array_equal(outputs(decoder(return_crc_status=True)(llr))[1], ~lost)
+
+
+def test_it_survives_the_users_interleaver():
+    encoder, order = layers.BICMEncoder(512, 1024, 8), np.random.default_rng(3).permutation(1024)
+    decoder = layers.BICMDecoder(encoder, list_size=16)
+    bits, llr = received(encoder, 8, 200, 14.9, order=order)
+    assert frame_errors(bits, to_numpy(decoder(to_numpy(llr)[:, order.argsort()]))).sum() < 10
 
 
 def test_hard_code_bits_are_a_codeword_even_if_the_llrs_are_far_too_sure():
@@ -133,13 +193,14 @@ def test_the_tensor_engine_climbs_the_same_ladder():
     assert np.mean(abs(ours[1] - theirs[1]) < 0.01) > 0.95
 
 
-def test_a_saved_model_holds_its_code_and_searches_for_none(monkeypatch):
-    """The fixture has the new layers of its release; its .npz holds their inputs and outputs."""
+@pytest.mark.parametrize(("name", "inputs"), [("open_layers_v1", 4), ("systematic_layers_v1", 2)])
+def test_a_saved_model_holds_its_code_and_searches_for_none(name, inputs, monkeypatch):
+    """A fixture has the new layers of its release; its .npz holds their inputs and outputs."""
     monkeypatch.setattr(bicm, "bicm_mode", None)
-    model = keras.saving.load_model(FIXTURES / "open_layers_v1.keras")
-    stored = [*np.load(FIXTURES / "open_layers_v1.npz").values()]
-    results = outputs(model([*map(tensor, stored[:4])]))
-    for ours, expected in zip(results, stored[4:], strict=True):
+    model = keras.saving.load_model(FIXTURES / f"{name}.keras")
+    stored = [*np.load(FIXTURES / f"{name}.npz").values()]
+    results = outputs(model([*map(tensor, stored[:inputs])]))
+    for ours, expected in zip(results, stored[inputs:], strict=True):
         np.testing.assert_allclose(expit(ours), expit(expected), atol=0.01)
 
 
@@ -147,10 +208,13 @@ def test_bad_input_gets_one_clear_error():
     encoder = layers.BICMEncoder(10, 20)
     for call, message in [
         (lambda: layers.BICMEncoder(21, 20), "exceeds n=20"),
-        (lambda: layers.BICMEncoder(10, 22, 4), "use n=20 or 24"),
-        (lambda: layers.BICMEncoder(10, 21, 3), "square QAM"),
+        (lambda: layers.BICMEncoder(10, 20, crc="CRC11"), "plus 11 CRC bits"),
+        (lambda: layers.BICMEncoder(10, 21, 2.5), "whole number"),
+        (lambda: layers.BICMEncoder("10", 21), "real number"),
         (lambda: layers.BICMEncoder.from_design(link_design("fading")), "with Transmitter"),
         (lambda: layers.BICMDecoder(encoder, num_iter=20), "leave it out"),
+        (lambda: setattr(layers.BICMDecoder(encoder), "num_iter", 20), "no num_iter"),
+        (lambda: layers.BICMDecoder(encoder)(np.ones(20), num_iter=20), "no num_iter"),
         (lambda: layers.BICMDecoder(encoder, return_crc_status=True), "return_confidence"),
         (lambda: layers.BICMDecoder(phy.fec.ldpc.LDPC5GEncoder(20, 40)), "must be a BICMEncoder"),
         (lambda: encoder(np.full(10, -1)), "zeros and ones"),

@@ -1,4 +1,4 @@
-"""The base graph and the code blocks of the LDPC baseline. Sionna's ``TBEncoder`` is its reference."""
+"""The LDPC baseline's graph and blocks, against TS 38.212 and Sionna's ``TBEncoder``."""
 
 import dataclasses
 import json

@@ -2,41 +2,54 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from ... import _validate
-from ...backend import Tensor, Untracked, batch_of, ops, require, reshaped
+from ...backend import Tensor, Untracked, batch_of, ops, reshaped
 from ...coding.code import validate_dimensions
+from ...coding.crc import Crc, validate_crc
+from ...coding.systematic import precoder_for
 from ...design.interface import AnyDesign, scheme_of
-from ...kernels.chain.sending import NOT_BITS, Encoding, Sent
-from ...kernels.decoding.decoder import SC_DECODER, USUAL_LIST, make_decoder
+from ...files import storage
+from ...kernels.decoding.decoder import USUAL_LIST, make_decoder
+from ...kernels.decoding.results import Decoded
 from ...scheme.mode import Mode
 from ...scheme.scheme import Scheme
 from ...search.bicm import bicm_mode
-from ...theory.modulation import MODULATIONS
 from ..blocks.code_decoder import CodeDecoder, matching_for
-from ..blocks.crc import CRCEncoder
-from ..blocks.encoder import PolarEncoder
-from ..blocks.interleaving import ChannelInterleaver
+from ..blocks.code_encoder import CodeEncoder
 from ..core.base import Block, serializable
 from ..core.outputs import code_llrs, extra_specs, extras, one_or_all, payload_llrs, validate_wanted
-from ..engines import Step, validate_engine
+from ..engines import validate_engine
 from .scheme_block import layer_record, layer_scheme
 
-_BY_BITS = {each.bits_per_symbol: name for name, each in MODULATIONS.items()} | {2: "bpsk"}
-"""The two bits of QPSK are alike, so they need not come in pairs."""
-_OF_LDPC = "num_iter", "cn_update", "vn_update", "cn_schedule", "llr_max", "return_state"
+_OF_LDPC = {
+    "num_iter",
+    "msg_v2c",
+    "return_state",
+    "cn_update",
+    "vn_update",
+    "cn_schedule",
+    "llr_max",
+}
+_TRUSTED_CRC_LENGTH = 24
+_SYSTEMATIC = "systematic scheme"
+"""The kind of a record that holds another, whose code is sent with the payload among its bits."""
 
 
-def _own_scheme(k: int, n: int, num_bits_per_symbol: int) -> Scheme:
-    if num_bits_per_symbol not in _BY_BITS:
-        raise ValueError(
-            f"num_bits_per_symbol={num_bits_per_symbol} is neither BPSK nor a square QAM; "
-            f"use one of {', '.join(map(str, _BY_BITS))}"
-        )
-    return Scheme((bicm_mode(k, n, _BY_BITS[num_bits_per_symbol]),), 1)
+def _refuse(name: str) -> NoReturn:
+    raise ValueError(
+        f"BICMDecoder takes no {name}, which is for LDPC decoding; leave it out, and "
+        "lower list_size if you want less effort"
+    )
+
+
+def _number(name: str, value: Any) -> float:
+    """Sionna's ``decode_mcs_index`` gives a tensor with an axis of one value."""
+    return _validate.real(name, np.squeeze(_validate.to_numpy(value)))
 
 
 def _gray_mode(scheme: Scheme) -> Mode:
@@ -52,12 +65,14 @@ def _gray_mode(scheme: Scheme) -> Mode:
 class BICMEncoder(Block):
     """Bits ``[..., k]`` to code bits ``[..., n]`` for Sionna's ``Mapper``, interleaved already.
 
-    It stands where ``LDPC5GEncoder`` stood, and designs its own code, which a saved model keeps.
+    It stands where ``LDPC5GEncoder`` stood, and designs its own systematic code, which a saved
+    model keeps. The attribute ``payload_pos`` has the place of each payload bit in the output.
 
     Args:
-        k, n: Payload bits and code bits, with any k from 1 to n.
-        num_bits_per_symbol: That of the mapper: 1, 2, 4, 6, 8 or 10. The code is made for it,
-            since the bits of a QAM symbol are not equally reliable. None stands for 2.
+        k, n: Payload bits and code bits, with any k from 1 to n. Fractions are rounded down.
+        num_bits_per_symbol: That of the mapper. Above 2 the code is made for bits that are less
+            alike, which gains a long frame up to 0.1 dB. None stands for 2.
+        crc: A CRC inside the code, beside the k bits, as for ``design_code``.
         engine: As for ``SCDecoder``.
         scheme: The stored code, which ``from_design`` and ``from_config`` fill in.
 
@@ -74,36 +89,44 @@ class BICMEncoder(Block):
         n: int,
         num_bits_per_symbol: int | None = 2,
         *,
+        crc: Crc = None,
         engine: str = "auto",
         scheme: dict[str, Any] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.n, self.k = validate_dimensions(n, k, None)
-        self.coderate, self.engine = self.k / self.n, validate_engine(engine)
         size = 2 if num_bits_per_symbol is None else num_bits_per_symbol
-        self.num_bits_per_symbol = _validate.integer("num_bits_per_symbol", size, 1)
+        k, n, crc = int(_number("k", k)), int(_number("n", n)), validate_crc(crc)
+        self.n, self.k = validate_dimensions(n, k, crc)
+        self.coderate, self.engine = self.k / self.n, validate_engine(engine)
+        name = "num_bits_per_symbol"
+        self.num_bits_per_symbol = _validate.integer(name, _number(name, size), 1)
         if scheme is None:
-            scheme = layer_record(_own_scheme(self.k, self.n, self.num_bits_per_symbol))
-        self._record, self._scheme = Untracked(scheme), layer_scheme(scheme, self)
-        self._mode, self._scrambler = _gray_mode(self._scheme), self._scheme.scrambler
-        if (self._mode.k, self._mode.n) != (self.k, self.n):
-            raise ValueError(f"the stored code does not have k={self.k} and n={self.n}")
-        code, placement = self._mode.code, self.placement
-        encoding = Encoding(
-            make_decoder(code, *SC_DECODER), self._mode.permutation, self._scrambler
-        )
-        self._step = Step(self.engine, encoding, self._encode_in_tensors, self._real)
-        self._add_crc = None if code.crc is None else CRCEncoder(code.crc, **placement)
-        self._encode = PolarEncoder(code.frozen_pos, code.length, checks=code.checks, **placement)
-        self._interleave = ChannelInterleaver(self._mode.permutation, code.length, **placement)
+            mode = bicm_mode(self.k, self.n, crc, self.num_bits_per_symbol > 2)
+            scheme = storage.header(_SYSTEMATIC, 1) | {"of": layer_record(Scheme((mode,), 1))}
+        self._record = Untracked(scheme)
+        if is_systematic := storage.kind_of(scheme) == _SYSTEMATIC:
+            storage.validate_header(scheme, _SYSTEMATIC, 1)
+        checked = layer_scheme(scheme["of"] if is_systematic else scheme, self)
+        self._mode, self._scrambler = _gray_mode(checked), checked.scrambler
+        code, permutation, self.crc = self._mode.code, self._mode.permutation, self._mode.crc
+        if (self._mode.k, self._mode.n) != (self.k, self.n) or crc not in (None, self.crc):
+            raise ValueError(f"the stored code does not have k={k}, n={n} and crc={crc}")
+        self._encode = CodeEncoder(self, code, permutation, self._scrambler)
+        self._precode: CodeEncoder | None = None
+        self.payload_pos: np.ndarray | None = None
+        if is_systematic:
+            precoder, places = precoder_for(code), np.zeros(code.length, int)
+            places[permutation] = np.arange(self.n)
+            self._precode = CodeEncoder(self, precoder, code.info_pos[: self.k])
+            self.payload_pos = places[precoder.info_pos]
 
     @classmethod
     def from_design(cls, design: AnyDesign, **kwargs: Any) -> Self:
         """A design's payloads ``[..., k]`` to its bits ``[..., n]``, with its CRC inside.
 
         The design must have one Gray constellation and must not follow the gains. If its powers
-        are unequal, put a ``PowerAllocator`` behind the mapper.
+        are unequal, put a ``PowerAllocator`` behind the mapper. Its code is not systematic.
         """
         mode = _gray_mode(scheme := scheme_of(design))
         size = mode.frame.modulation.bits_per_symbol
@@ -115,15 +138,11 @@ class BICMEncoder(Block):
     def _output_length(self, length: int) -> int:
         return self.n
 
-    def _encode_in_tensors(self, bits: Tensor) -> Sent:
-        require(ops.equal(bits * (1 - bits), 0), NOT_BITS)
-        bits = ops.abs(ops.stop_gradient(bits) - self._convert(self._scrambler))
-        with_crc = bits if self._add_crc is None else self._add_crc.call(bits)
-        return Sent(self._interleave.call(self._encode.call(with_crc)))
-
     def call(self, bits: Tensor) -> Tensor:
-        sent = self._step(reshaped(bits, (-1, self.k))).values
-        return reshaped(sent, (*batch_of(bits), self.n))
+        rows = reshaped(bits, (-1, self.k))
+        if self._precode is not None:
+            rows = self._precode(rows).values
+        return reshaped(self._encode(rows).values, (*batch_of(bits), self.n))
 
     def get_config(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("k", "n", "num_bits_per_symbol", "engine")}
@@ -136,6 +155,7 @@ class BICMDecoder(Block):
 
     It stands where ``LDPC5GDecoder`` stood. It tries SC, and then ever longer lists, until the
     words that a list has dropped are unlikely, and its best word passes the CRC if there is one.
+    With a ``crc`` of 24 bits or more, the first word that passes ends the search.
 
     Args:
         encoder: The ``BICMEncoder``.
@@ -161,26 +181,39 @@ class BICMDecoder(Block):
         if not isinstance(encoder, BICMEncoder):
             raise TypeError(f"encoder must be a BICMEncoder, not {type(encoder).__name__}")
         for name in kwargs.keys() & _OF_LDPC:
-            raise ValueError(
-                f"BICMDecoder takes no {name}, which is for LDPC decoding; leave it out, and "
-                "lower list_size if you want less effort"
-            )
+            _refuse(name)
         super().__init__(**kwargs)
         self._encoder, mode = Untracked(encoder), encoder._mode
         self.k, self.n, self.coderate = encoder.k, encoder.n, encoder.coderate
         self.engine = validate_engine(engine)
         self.hard_out = _validate.flag("hard_out", hard_out)
         self.return_infobits = _validate.flag("return_infobits", return_infobits)
-        wants_code = not self.return_infobits
+        is_systematic = encoder.payload_pos is not None
+        wants_code = not self.return_infobits or (is_systematic and not self.hard_out)
         options = self.hard_out or wants_code, return_crc_status, return_confidence, wants_code
         self._wanted = validate_wanted(mode.crc, "exact", *options)
         self.return_crc_status, self.return_confidence = self._wanted[:2]
         longest = (mode.list_size or USUAL_LIST) if list_size is None else list_size
-        decoder = make_decoder(mode.code, "auto", longest, "exact")
+        trusts_crc = is_systematic and mode.code.crc_length >= _TRUSTED_CRC_LENGTH
+        decoder = make_decoder(mode.code, "adaptive" if trusts_crc else "auto", longest, "exact")
         self.list_size = decoder.list_size
         matching = matching_for(mode.permutation, mode.code.length, mode.shortened)
-        outputs = self._wanted, matching, np.arange(self.k), encoder._scrambler
-        self._decode = CodeDecoder(self.engine, self._real, decoder, *outputs)
+        kept = () if is_systematic else (np.arange(self.k), encoder._scrambler)
+        self._decode = CodeDecoder(self.engine, self._real, decoder, self._wanted, matching, *kept)
+        self._read: CodeEncoder | None = None
+        if is_systematic and not wants_code:  # from all free bits, since the CRC may be wrong
+            positions = mode.permutation[encoder.payload_pos]
+            self._read = CodeEncoder(self, replace(mode.code, crc=None), positions)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.removeprefix("_") in _OF_LDPC:
+            _refuse(name)
+        super().__setattr__(name, value)
+
+    def _validate_and_call(self, *args: Any, **kwargs: Any) -> Any:
+        for name in kwargs.keys() & _OF_LDPC:
+            _refuse(name)
+        return super()._validate_and_call(*args, **kwargs)
 
     @property
     def encoder(self) -> BICMEncoder:
@@ -192,18 +225,20 @@ class BICMDecoder(Block):
     def _output_length(self, length: int) -> int:
         return self.k if self.return_infobits else self.n
 
+    def _output(self, results: Decoded, channel: Tensor) -> Tensor:
+        if self.hard_out and not self.return_infobits:
+            return ops.cast(results.code_best, self._real)
+        if self.hard_out:
+            return results.bits if self._read is None else self._read(results.bits).values
+        if self._wanted.payload:
+            return payload_llrs(results) * self._convert(1 - 2 * self.encoder._scrambler)
+        llr = code_llrs(results, ops.stop_gradient(channel))
+        return ops.take(llr, self.encoder.payload_pos, axis=1) if self.return_infobits else llr
+
     def call(self, llr: Tensor) -> Tensor:
         channel, batch = reshaped(llr, (-1, self.n)), batch_of(llr)
         results = self._decode(channel)
-        if self.hard_out:
-            output = (
-                results.bits if self.return_infobits else ops.cast(results.code_best, self._real)
-            )
-        elif self.return_infobits:
-            output = payload_llrs(results) * self._convert(1 - 2 * self.encoder._scrambler)
-        else:
-            output = code_llrs(results, ops.stop_gradient(channel))
-        output = reshaped(output, (*batch, self._output_length(self.n)))
+        output = reshaped(self._output(results, channel), (*batch, self._output_length(self.n)))
         return one_or_all(output, *extras(results, self._wanted, batch))
 
     def compute_output_spec(self, llr: Any, *args: Any, **kwargs: Any) -> Any:
