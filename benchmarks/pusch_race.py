@@ -18,7 +18,7 @@ from swap_race import LANES, ldpc_code, our_code
 from sionna_parallel_polar import nr, to_numpy
 from sionna_parallel_polar.backend import ON_TENSORFLOW, framework, phy
 
-NEAR_DB = {5: -0.6, 14: 7.2, 22: 14.0}
+NEAR_DB = {5: -1.9, 14: 5.35, 22: 12.4}
 STEP_DB, BLER = 0.3, 0.1
 
 
@@ -56,8 +56,6 @@ def needed_db(config: Any, slots: int) -> tuple[np.ndarray, str]:
             x, bits = transmitter(batch)
             llr = to_numpy(front_end(channel(x, no), no) * (1 - 2 * encoder(bits)))[:, 0]
             counts += [np.count_nonzero(code(llr)) for code in codes]
-            if counts.min() > 5 * BLER * slots / 2:
-                return counts * batches // (_ + 1)
         return counts
 
     def crossing(code: int) -> tuple[float, str]:
@@ -89,7 +87,7 @@ def speed_ratio(config: Any, snr_db: float, bits_at_once: int) -> float:
 
     ours, theirs = link_of(nr), link_of(phy.nr)
     ours(), theirs()  # compiles
-    times = in_turns(1, ours=partial(seconds, ours, 6), theirs=partial(seconds, theirs, 2))
+    times = in_turns(1, ours=partial(seconds, ours, 6), theirs=partial(seconds, theirs))
     return times["theirs"] / times["ours"]
 
 

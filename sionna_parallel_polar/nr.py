@@ -17,8 +17,8 @@ from .layers import BICMDecoder, BICMEncoder
 
 __all__ = ["PUSCHReceiver", "PUSCHTransmitter", "TBDecoder", "TBEncoder"]
 
-_LONGEST_BLOCK = 1 << 15
-_LONGEST_LIST, _MOST_CELLS = 1024, 1 << 22
+_LONGEST_BLOCK = 1 << 16
+_LONGEST_LIST, _MOST_CELLS = 1024, 1 << 23
 """A link runs where one block in ten is lost, and each lost one takes the longest list."""
 
 
@@ -48,7 +48,7 @@ def _resized(bits: Tensor, length: int) -> Tensor:
 class TBEncoder(phy.nr.TBEncoder):
     """Bits ``[..., num_tx, k]`` to scrambled code bits ``[..., num_tx, n]``, as Sionna's block.
 
-    A transport block of up to 32,768 code bits is one polar code, with a CRC inside. That CRC
+    A transport block of up to 65,536 code bits is one polar code, with a CRC inside. That CRC
     has 24 bits, because a list tries many words. A longer block is ``num_cbs`` equal codes, which
     take the slot's resource elements in turn. ``ldpc_encoder`` is their ``BICMEncoder``.
     """

@@ -66,8 +66,8 @@ NO_CHECKS = ParityChecks({})
 
 def feed_bits(feeds: np.ndarray, count: int) -> np.ndarray:
     """From words [word, position] to bits [position, check]."""
-    checks = np.arange(count, dtype=np.uint32)
-    return (feeds.T[:, checks // WORD_BITS] >> checks % WORD_BITS & 1).astype(np.uint8)
+    words = np.ascontiguousarray(feeds.T, "<u4")
+    return np.unpackbits(words.view(np.uint8), axis=1, count=count, bitorder="little")
 
 
 def _as_number(positions: np.ndarray) -> int:

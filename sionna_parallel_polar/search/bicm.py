@@ -27,7 +27,7 @@ from .powers import Candidate, best
 from .task import Task, make_mode
 
 _BOOST_DB, _TRADES = 1.8, 12
-_LONGEST_LIST, _MOST_CELLS, _MOST_CHECK_CELLS = 1024, 1 << 24, 1 << 26
+_LONGEST_LIST, _MOST_CELLS, _MOST_CHECK_CELLS = 1024, 1 << 24, 1 << 25
 _POWERS_DB = -80.0, 60.0
 _NAKAGAMI_M = {False: 5.0, True: 1.3}
 """How deeply the bits fade, by whether the constellation makes them unequal. Rayleigh's m is 1."""

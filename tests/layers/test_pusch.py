@@ -21,7 +21,7 @@ def random_bits(*shape):
         ((200, 480, 0.4, 4), {}, (3,), 1),
         ((203, 480, 0.4, 4), USERS | {"precision": "double"}, (2, 2), 1),  # pads its block
         ((24, 120, 0.2, 2), {"channel_type": "PDSCH", "codeword_index": 1}, (2, 3, 1), 1),
-        ((4000, 6008, 0.66, 4, 2), {}, (2, 1), 3),  # leaves two code bits over
+        ((3968, 6008, 0.66, 4, 2), {}, (2, 1), 3),  # leaves two code bits over
     ],
 )
 def test_a_transport_block_has_sionnas_sizes_and_scrambling(
