@@ -126,15 +126,16 @@ class Curve:
         self._start_db = size.rayleigh_db if link == "Rayleigh" else size.awgn_db
         self._step_db = (8 if link == "Rayleigh" else 6) / size.n**0.5
 
-    def _rate(self, step: int, of_bits: bool, target: float, errors: int) -> tuple[float, int]:
+    def _rate(self, step: float, of_bits: bool, target: float, errors: int) -> tuple[float, int]:
         """It stops at so many lost frames, or where the target rate would have given them."""
         counts = self._counts.setdefault(step, np.zeros(3, int))  # frames, lost ones, wrong bits
-        rng, k = np.random.default_rng([step + 100, counts[0]]), self._size.k
+        rng, k = np.random.default_rng([int(2 * step) + 100, counts[0]]), self._size.k
         while counts[1] < errors and counts[0] * target * (10 if of_bits else 1) < errors:
             power_db = self._start_db + step * self._step_db
             wrong = self._decode(received(self._size, self._link, power_db, rng))
             counts += len(wrong), np.count_nonzero(wrong), wrong.sum()
-        return max(counts[2] / k if of_bits else counts[1], 0.01) / counts[0], counts[1]
+        wrong = counts[2] / k if of_bits else counts[1]
+        return (wrong or 0.5 * (0.1 if of_bits else 1)) / counts[0], counts[1]
 
     def crossing(self, target: float, errors: int, of_bits: bool = False) -> tuple[float, str]:
         """The power for this rate, and the lost frames of the points on both sides."""
@@ -144,9 +145,12 @@ class Curve:
             step -= 1
         while rate(step + 1)[0] > target:
             step += 1
-        (above, many), (below, few) = rate(step), rate(step + 1)
+        low, high = step, step + 1
+        if 4 * rate(high)[1] < errors:  # too few to draw a line to
+            low, high = (low + 0.5, high) if rate(low + 0.5)[0] > target else (low, low + 0.5)
+        (above, many), (below, few) = rate(low), rate(high)
         share = np.log(above / target) / np.log(above / below)
-        return self._start_db + (step + share) * self._step_db, f"{many}+{few}"
+        return self._start_db + (low + share * (high - low)) * self._step_db, f"{many}+{few}"
 
 
 @cache

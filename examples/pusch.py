@@ -1,14 +1,13 @@
-"""Our link on a 5G PUSCH, beside Sionna's PUSCH chain with the same receiver.
+"""Three links on one 5G PUSCH: Sionna's, the same with our code, and a design that knows the gains.
 
-Put your own ``PUSCHConfig`` and channel model into ``main``. Both chains have its grid, its pilots
-and its precoder, LMMSE estimation, an LMMSE equaliser and an exact demapper. At each SNR, each
-takes the standard's transport block size with the most throughput, from QPSK to 256-QAM.
-Prints a table and saves out/pusch.png.
+Put your own ``PUSCHConfig`` and channel model into ``main``. All links have its transport block
+size, grid, pilots and precoder, LMMSE estimation, an LMMSE equaliser and an exact demapper.
+Prints a table of block error rates and saves out/pusch.png.
 """
 
 import argparse
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,19 +16,16 @@ from matplotlib.figure import Figure
 from sionna import phy
 
 import sionna_parallel_polar as spp
-from sionna_parallel_polar import layers, to_numpy
+from sionna_parallel_polar import layers, nr, to_numpy
 from sionna_parallel_polar.models import LMMSEEstimator
 
-MCS = [(1, index) for index in range(28)] + [(2, index) for index in range(20, 28)]
-"""Tables and indices by rising size. The second table has 256-QAM."""
-NEW_QAM = 10, 17, 28  # the places at which a larger one begins
 LIST_SIZE, DESIGN_FER, DRAWS, ERRORS, SYMBOLS_AT_ONCE = 32, 0.1, 1000, 200, 1 << 17
-Send = Callable[[Any], tuple[Any, Any]]
-"""From draws of the channel to the bits and their estimates."""
+Send = Callable[[Any, float], tuple[Any, Any]]
+"""From draws of the channel and the noise variance to the bits and their estimates."""
 
 
 class Slot:
-    """What both chains share."""
+    """What the links share."""
 
     def __init__(self, config: Any, model: Any) -> None:
         self.config, self.grid = config, phy.nr.PUSCHTransmitter(config).resource_grid
@@ -56,45 +52,30 @@ class Slot:
         precoder = self.config.precoding_matrix.astype("complex64")
         return np.einsum("bratpsf,pl->bratlsf", h_freq, precoder)
 
-    def with_mcs(self, mcs: int) -> Any:
-        config = self.config.clone()
-        config.tb.mcs_table, config.tb.mcs_index = MCS[mcs]
-        return config
-
-    def size(self, mcs: int) -> int:
-        return int(self.with_mcs(mcs).tb_size)
-
 
 def covariance(rows: np.ndarray) -> np.ndarray:
     rows = rows.astype(complex)
     return rows.T @ rows.conj() / len(rows)
 
 
-def sionnas_chain(slot: Slot, mcs: int, no: float) -> Send:
-    config = slot.with_mcs(mcs)
-    transmitter, width = phy.nr.PUSCHTransmitter(config), config.tb.num_bits_per_symbol
-    code = config.tb_size, config.num_coded_bits, config.tb.target_coderate, width
-    n_id = config.carrier.n_cell_id if config.tb.n_id is None else config.tb.n_id
-    encoder = phy.nr.TBEncoder(*code, config.num_layers, n_rnti=config.n_rnti, n_id=n_id)
-    detector = "lmmse", "bit", "app", slot.grid, slot.streams, "qam", width
-    receiver = phy.nr.PUSCHReceiver(
-        transmitter,
-        channel_estimator=slot.estimator,
-        mimo_detector=phy.ofdm.LinearDetector(*detector),
-        tb_decoder=phy.nr.TBDecoder(encoder, num_bp_iter=50, cn_update="boxplus"),
-    )
+def pusch_link(module: Any, slot: Slot, no: float) -> Send:
+    """``module`` is ours or Sionna's ``nr``, whose decoder gets 100 iterations."""
+    transmitter, width = module.PUSCHTransmitter(slot.config), slot.config.tb.num_bits_per_symbol
+    detector = phy.ofdm.LinearDetector("lmmse", "bit", "app", slot.grid, slot.streams, "qam", width)
+    decoder = None if module is nr else phy.nr.TBDecoder(transmitter._tb_encoder, 100, "boxplus")
+    receiver = module.PUSCHReceiver(transmitter, slot.estimator, detector, decoder)
 
-    def send(h_freq: Any) -> tuple[Any, Any]:
+    def send(h_freq: Any, no: float) -> tuple[Any, Any]:
         x, bits = transmitter(len(h_freq))
         return bits, receiver(phy.channel.ApplyOFDMChannel()(x, h_freq, no), no)
 
     return send
 
 
-def our_chain(slot: Slot, mcs: int, no: float, csit: bool) -> Send:
+def designed_link(slot: Slot, no: float) -> Send:
     """The design is for the power that a known channel would need, whatever the SNR."""
-    k, draws = slot.size(mcs), spp.equalized_gains(slot.grid, slot.draws, no)
-    options = {"csit": csit, "crc": "CRC16" if k <= 3824 else "CRC24A", "list_size": LIST_SIZE}
+    k, draws = int(slot.config.tb_size), spp.equalized_gains(slot.grid, slot.draws, no)
+    options = {"crc": "CRC16" if k <= 3824 else "CRC24A", "list_size": LIST_SIZE}
     design = spp.design_link(draws, slot.symbols, k, target_fer=DESIGN_FER, **options)
     transmitter = layers.Transmitter.from_design(design)
     receiver = layers.Receiver.from_design(design)
@@ -105,7 +86,7 @@ def our_chain(slot: Slot, mcs: int, no: float, csit: bool) -> Send:
     def from_layers(values: Any) -> np.ndarray:
         return to_numpy(values).swapaxes(-1, -2).reshape(-1, 1, slot.symbols)
 
-    def send(h_freq: Any) -> tuple[Any, Any]:
+    def send(h_freq: Any, no: float) -> tuple[Any, Any]:
         h, bits = slot.by_layer(h_freq), phy.mapping.BinarySource()([len(h_freq), 1, k])
         plan = transmitter.plan(spp.equalized_gains(slot.grid, h, no)[:, None])
         y = phy.channel.ApplyOFDMChannel()(to_grid(to_layers(transmitter(bits, plan))), h, no)
@@ -119,63 +100,29 @@ def our_chain(slot: Slot, mcs: int, no: float, csit: bool) -> Send:
     return send
 
 
-def block_error_rate(send: Send, batches: list[Any]) -> float:
+def block_error_rate(send: Send, batches: list[Any], no: float) -> float:
     errors = frames = 0
     for h_freq in batches:
-        errors += int(phy.utils.count_block_errors(*send(h_freq)))
+        errors += int(phy.utils.count_block_errors(*send(h_freq, no)))
         frames += len(h_freq)
         if errors >= ERRORS:
             break
     return errors / frames
 
 
-def best_mcs(slot: Slot, throughput: Callable[[int], float], first: int) -> int:
-    """The throughput dips where the QAM changes, so the search looks past the first maximum."""
-    best = first
-    for mcs in range(first - 1, -1, -1):
-        if slot.size(mcs) / slot.symbols > throughput(best):  # or else it cannot win
-            best = max(best, mcs, key=throughput)
-    for mcs in range(first + 1, len(MCS)):
-        best = max(best, mcs, key=throughput)
-        if max(map(throughput, (mcs - 1, mcs))) < throughput(best) and mcs + 1 not in NEW_QAM:
-            break
-    return best
-
-
-CHAINS: dict[str, Callable[[Slot, int, float], Send]] = {
-    "Sionna's PUSCH": sionnas_chain,
-    "Ours, with no knowledge either": partial(our_chain, csit=False),
-    "Ours, knowing the gains": partial(our_chain, csit=True),
+LINKS: dict[str, Callable[[Slot, float], Send]] = {
+    "Sionna's PUSCH": partial(pusch_link, phy.nr),
+    "With our code": partial(pusch_link, nr),
+    "Our design, knowing the gains": designed_link,
 }
-
-
-def race(slot: Slot, snr_db: float, frames: int) -> list[float]:
-    """Each chain's delivered bits per data symbol, on the same draws. It prints them as a row."""
-    no, batches, found, cells = 10 ** (-snr_db / 10), slot.batches(frames), [], []
-    capacity = np.log2(1 + spp.equalized_gains(slot.grid, slot.draws, no) ** 2 / no).mean()
-    mcs = int(
-        np.argmin([abs(slot.size(i) / slot.symbols - 0.8 * capacity) for i in range(len(MCS))])
-    )
-    for chain in CHAINS.values():
-
-        @cache
-        def throughput(mcs: int, chain: Any = chain) -> float:
-            lost = block_error_rate(chain(slot, mcs, no), batches)
-            return (1 - lost) * slot.size(mcs) / slot.symbols
-
-        mcs = best_mcs(slot, throughput, mcs)
-        found.append(throughput(mcs))
-        cells.append(f"{found[-1]:.3f} of {slot.size(mcs) / slot.symbols:.3f}")
-    print(f"{snr_db:g} | " + " | ".join(cells), flush=True)
-    return found
 
 
 def plot(snrs_db: list[float], curves: np.ndarray) -> None:
     ax = Figure(figsize=(6.5, 4), layout="constrained").subplots()
     styles = ("s-", "#D55E00"), ("^--", "#009E73"), ("o-", "#0072B2")
-    for name, curve, (line, colour) in zip(CHAINS, curves, styles, strict=True):
-        ax.plot(snrs_db, curve, line, color=colour, label=name)
-    ax.set(xlabel="SNR (dB)", ylabel="Delivered bits per data symbol", xticks=snrs_db)
+    for name, curve, (line, colour) in zip(LINKS, curves, styles, strict=True):
+        ax.semilogy(snrs_db, np.ma.masked_equal(curve, 0), line, color=colour, label=name)
+    ax.set(xlabel="SNR (dB)", ylabel="Block error rate", xticks=snrs_db)
     ax.grid(alpha=0.3)
     ax.legend()
     Path("out").mkdir(exist_ok=True)
@@ -186,20 +133,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--blocks", type=int, default=4, help="resource blocks")
     parser.add_argument("--layers", type=int, default=1, choices=(1, 2, 4))
-    parser.add_argument("--snrs-db", type=float, nargs="+", default=[0, 5, 10, 15, 20, 25])
-    parser.add_argument("--frames", type=int, default=2000, help="the most for one MCS")
+    parser.add_argument("--snrs-db", type=float, nargs="+", default=[7, 8, 9, 10, 11, 12])
+    parser.add_argument("--mcs", type=int, default=14)
+    parser.add_argument("--frames", type=int, default=2000, help="the most for one point")
     args = parser.parse_args()
     phy.config.seed = 0
 
     config = phy.nr.PUSCHConfig()
     config.carrier.subcarrier_spacing, config.carrier.n_size_grid = 30, args.blocks
     config.num_antenna_ports = config.num_layers = args.layers
-    config.dmrs.additional_position = 1
+    config.dmrs.additional_position, config.tb.mcs_index = 1, args.mcs
     antennas = {"num_rx_ant": args.layers, "num_tx_ant": config.num_antenna_ports}
     slot = Slot(config, phy.channel.tr38901.TDL("A", 300e-9, 3.5e9, **antennas))
 
-    print("SNR in dB | " + " | ".join(CHAINS))
-    plot(args.snrs_db, np.transpose([race(slot, snr, args.frames) for snr in args.snrs_db]))
+    noises, batches, curves = 10 ** (-np.array(args.snrs_db) / 10), slot.batches(args.frames), []
+    print("SNR in dB:", *args.snrs_db)
+    for name, build in LINKS.items():
+        send = build(slot, float(np.median(noises)))
+        curves.append([block_error_rate(send, batches, no) for no in noises.tolist()])
+        print(f"{name}:", *(f"{rate:.4f}" for rate in curves[-1]), flush=True)
+    plot(args.snrs_db, np.array(curves))
 
 
 if __name__ == "__main__":

@@ -286,9 +286,10 @@ def test_the_pusch_example_delivers_with_a_precoder_and_two_layers():
     pusch = example("pusch.py")
     config = phy.nr.PUSCHConfig(num_layers=2, num_antenna_ports=4, precoding="codebook", tpmi=7)
     config.carrier.n_size_grid, config.dmrs.num_cdm_groups_without_data = 1, 1
+    config.tb.mcs_index = 3
     slot = pusch.Slot(config, tdl(4))
-    for name in ("Sionna's PUSCH", "Ours, knowing the gains"):
-        assert pusch.block_error_rate(pusch.CHAINS[name](slot, 3, 0.03), slot.batches(8)) == 0
+    for build in pusch.LINKS.values():
+        assert pusch.block_error_rate(build(slot, 0.03), slot.batches(8), 0.03) == 0
 
 
 @pytest.mark.slow

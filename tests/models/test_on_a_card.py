@@ -164,9 +164,10 @@ def test_the_pusch_example_delivers(copies):
     pusch = example("pusch", DRAWS=300, LIST_SIZE=8)
     config = phy.nr.PUSCHConfig(num_layers=2, num_antenna_ports=4, precoding="codebook", tpmi=7)
     config.carrier.n_size_grid, config.dmrs.num_cdm_groups_without_data = 1, 1
+    config.tb.mcs_index = 3
     slot = pusch.Slot(config, tdl(4))
-    for name in ("Sionna's PUSCH", "Ours, knowing the gains"):
-        assert pusch.block_error_rate(pusch.CHAINS[name](slot, 3, 0.01), slot.batches(4)) == 0
+    for build in pusch.LINKS.values():
+        assert pusch.block_error_rate(build(slot, 0.01), slot.batches(4), 0.01) == 0
 
 
 @pytest.mark.slow
