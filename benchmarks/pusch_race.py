@@ -12,7 +12,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from measuring import in_turns, peak_megabytes, row, seconds
+from measuring import few, in_turns, peak_megabytes, row, seconds, sized
 from swap_race import LANES, ldpc_code, our_code
 
 from sionna_parallel_polar import nr, to_numpy
@@ -113,11 +113,11 @@ def scaling(blocks: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--blocks", type=int, nargs="*", default=[4, 24, 52])
-    parser.add_argument("--mcs", type=int, nargs="+", choices=NEAR_DB, default=list(NEAR_DB))
-    parser.add_argument("--slots", type=int, default=1000, help="for each point")
-    parser.add_argument("--bits-at-once", type=int, default=1_000_000, help="for the speed")
-    parser.add_argument("--wide", type=int, nargs="*", default=[68, 136, 273], help="for scaling")
+    parser.add_argument("--blocks", type=int, nargs="*", default=few([4, 24, 52]))
+    parser.add_argument("--mcs", type=int, nargs="+", choices=NEAR_DB, default=few([*NEAR_DB]))
+    parser.add_argument("--slots", type=int, default=sized(600, 16), help="for each point")
+    parser.add_argument("--bits-at-once", type=int, default=sized(300_000, 1), help="for the speed")
+    parser.add_argument("--wide", type=int, nargs="*", default=sized([68, 136, 273], [1]))
     args = parser.parse_args()
     row("Resource blocks", "MCS", "LDPC (dB)", "Ours (dB)", "Lead", "Lost blocks", "Speed")
     for blocks in args.blocks:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from measuring import in_turns, row, seconds
+from measuring import few, in_turns, row, seconds, sized
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar import layers, to_numpy
@@ -48,7 +48,7 @@ SIZES = [
 ]
 FLOORS = [SIZES[0], Size(1024, 512, 2, 1.1, 3.1), Size(4096, 2048, 2, 0.85, 2.8)]
 LINKS = "AWGN", "Interleaver", "Rayleigh"
-POOL, BITS_AT_ONCE = 1 << 20, 1 << 21
+POOL, BITS_AT_ONCE, RARE = sized((1 << 20, 1 << 21, 1e-5), (1 << 14, 1 << 15, 1e-3))
 
 
 @lru_cache(maxsize=16)
@@ -148,9 +148,9 @@ class Curve:
         low, high = step, step + 1
         if 4 * rate(high)[1] < errors:  # too few to draw a line to
             low, high = (low + 0.5, high) if rate(low + 0.5)[0] > target else (low, low + 0.5)
-        (above, many), (below, few) = rate(low), rate(high)
+        (above, many), (below, fewer) = rate(low), rate(high)
         share = np.log(above / target) / np.log(above / below)
-        return self._start_db + (low + share * (high - low)) * self._step_db, f"{many}+{few}"
+        return self._start_db + (low + share * (high - low)) * self._step_db, f"{many}+{fewer}"
 
 
 @cache
@@ -201,11 +201,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--lengths", type=int, nargs="+", help="only these n")
-    parser.add_argument("--errors", type=int, default=200)
-    parser.add_argument("--rare-errors", type=int, default=20, help="for the rates of 1e-5")
+    parser.add_argument("--errors", type=int, default=sized(200, 5))
+    parser.add_argument(
+        "--rare-errors", type=int, default=sized(20, 2), help="for the rates of 1e-5"
+    )
     args, phy.config.seed = parser.parse_args(), 1
     sizes, floors = (
-        [size for size in each if not args.lengths or size.n in args.lengths]
+        [size for size in few(each) if not args.lengths or size.n in args.lengths]
         for each in (SIZES, FLOORS)
     )
     row("n", "k", "Bits a symbol", "Link", "Goal", "LDPC (dB)", "Ours (dB)", "Lead", "Lost frames")
@@ -214,12 +216,12 @@ def main() -> None:
             race(size, link, 1e-2, args.errors)
         if "ber" in args.parts:
             race(size, "AWGN", 1e-3, args.errors, of_bits=True)
-            race(size, "AWGN", 1e-5, args.rare_errors, of_bits=True)
+            race(size, "AWGN", RARE, args.rare_errors, of_bits=True)
         if "speed" in args.parts:
             speed(size, args.errors)
     for size in floors if "floor" in args.parts else ():
         race(size, "AWGN", 1e-2, args.errors)
-        race(size, "AWGN", 1e-5, args.rare_errors)
+        race(size, "AWGN", RARE, args.rare_errors)
 
 
 if __name__ == "__main__":

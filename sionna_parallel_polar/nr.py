@@ -14,6 +14,7 @@ from ._validate import to_numpy
 from .backend import Tensor, as_written, batch_of, exactly_on, ops, phy
 from .coding.rate_matching import mother_length
 from .layers import BICMDecoder, BICMEncoder
+from .scheme.mappings import hashed
 
 __all__ = ["PUSCHReceiver", "PUSCHTransmitter", "TBDecoder", "TBEncoder"]
 
@@ -50,7 +51,7 @@ class TBEncoder(phy.nr.TBEncoder):
 
     A transport block of up to 65,536 code bits is one polar code, with a CRC inside. That CRC
     has 24 bits, because a list tries many words. A longer block is ``num_cbs`` equal codes, which
-    take the slot's resource elements in turn. ``ldpc_encoder`` is their ``BICMEncoder``.
+    each take their share of every part of the slot. ``ldpc_encoder`` is their ``BICMEncoder``.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -66,8 +67,10 @@ class TBEncoder(phy.nr.TBEncoder):
         self._num_cbs, self._cb_crc_encoder = count, None
         self._cw_lengths = np.full(count, length)
         self._cw_lengths_sum, self._cw_lengths_max = count * length, length
-        elements = np.arange(self.n) // (size * self._num_layers)
-        self._places = np.argsort(elements % count, kind="stable")
+        turns, members = np.divmod(np.arange(self.n) // (size * self._num_layers), count)
+        # In a fixed order, one code could get just the subcarriers that are estimated worst.
+        shifts = (hashed(turns) >> np.uint64(32)).astype(int)
+        self._places = np.argsort((members + shifts) % count, kind="stable")
         self._output_perm_inv = ops.convert_to_tensor(self._places)
         self._sources = np.argsort(self._places) % (count * length)  # the last few are repeats
         self._flips = np.zeros((self.num_tx, self.n), self._encoder.dtype)

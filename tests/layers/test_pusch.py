@@ -47,12 +47,13 @@ def test_a_transport_block_has_sionnas_sizes_and_scrambling(
 def test_every_code_block_spans_the_slot_and_counts_for_the_status(monkeypatch):
     monkeypatch.setattr(nr, "_LONGEST_BLOCK", 512)
     encoder = nr.TBEncoder(704, 2048, 0.34, 4, 2)
-    decoder, bits = nr.TBDecoder(encoder, list_size=4), random_bits(4, encoder.k)
+    decoder, bits = nr.TBDecoder(encoder, list_size=4), random_bits(5, encoder.k)
     llr, place = 8 * to_numpy(encoder(tensor(bits))) - 4, np.arange(2048)
     llr[0, :512] = llr[1, place // 4 % 2 == 0] = llr[2, place % 4 == 3] = 0  # time, layer, level
-    llr[3, place // 8 % 4 == 2] = 0  # one block
+    llr[3, encoder._places[:512]] = 0  # one code block
+    llr[4, place // 8 % 4 == 0] = 0  # a comb of subcarriers
     decoded, passed = outputs(decoder(tensor(llr)))
-    assert passed.tolist() == (~frame_errors(bits, decoded)).tolist() == [True] * 3 + [False]
+    assert passed.tolist() == (~frame_errors(bits, decoded)).tolist() == [True] * 3 + [False, True]
 
 
 def two_users(mcs):
