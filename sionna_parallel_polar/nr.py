@@ -18,6 +18,7 @@ from .scheme.mappings import hashed
 
 __all__ = ["PUSCHReceiver", "PUSCHTransmitter", "TBDecoder", "TBEncoder"]
 
+_sionnas: Any = phy.nr
 _LONGEST_BLOCK = 1 << 16
 _LONGEST_LIST, _MOST_CELLS = 1024, 1 << 23
 """A link runs where one block in ten is lost, and each lost one takes the longest list."""
@@ -26,7 +27,7 @@ _LONGEST_LIST, _MOST_CELLS = 1024, 1 << 23
 def __getattr__(name: str) -> Any:
     if name.startswith("_"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(phy.nr, name)
+    return getattr(_sionnas, name)
 
 
 def _placement(block: Any) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def _resized(bits: Tensor, length: int) -> Tensor:
     return ops.pad(bits[:, :length], ((0, 0), (0, max(length - bits.shape[1], 0))))
 
 
-class TBEncoder(phy.nr.TBEncoder):
+class TBEncoder(_sionnas.TBEncoder):
     """Bits ``[..., num_tx, k]`` to scrambled code bits ``[..., num_tx, n]``, as Sionna's block.
 
     A transport block of up to 65,536 code bits is one polar code, with a CRC inside. That CRC
@@ -88,7 +89,7 @@ class TBEncoder(phy.nr.TBEncoder):
             return ops.reshape(sent, (*batch_of(inputs), self.n))
 
 
-class TBDecoder(phy.nr.TBDecoder):
+class TBDecoder(_sionnas.TBDecoder):
     """LLRs ``[..., num_tx, n]`` to bits ``[..., num_tx, k]`` and the CRC status ``[..., num_tx]``.
 
     Args:
@@ -120,8 +121,8 @@ class TBDecoder(phy.nr.TBDecoder):
         self._tb_encoder, code = encoder, encoder.ldpc_encoder
         if list_size is None:
             list_size = min(_LONGEST_LIST, _MOST_CELLS // mother_length(code.n))
-        options = {"list_size": list_size, "return_crc_status": True} | _placement(self)
-        self._decoder = BICMDecoder(code, **options)
+        own = _placement(self)
+        self._decoder = BICMDecoder(code, list_size=list_size, return_crc_status=True, **own)
 
     @as_written
     def call(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
@@ -136,7 +137,7 @@ class TBDecoder(phy.nr.TBDecoder):
             return bits, ops.reshape(ops.all(passed, axis=-1), batch_of(inputs))
 
 
-class PUSCHTransmitter(phy.nr.PUSCHTransmitter):
+class PUSCHTransmitter(_sionnas.PUSCHTransmitter):
     """Sionna's transmitter with our ``TBEncoder``, which is the attribute ``tb_encoder``."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -149,7 +150,7 @@ class PUSCHTransmitter(phy.nr.PUSCHTransmitter):
         return self._tb_encoder
 
 
-class PUSCHReceiver(phy.nr.PUSCHReceiver):
+class PUSCHReceiver(_sionnas.PUSCHReceiver):
     """Sionna's receiver, for our ``PUSCHTransmitter`` and with our ``TBDecoder``."""
 
     def __init__(

@@ -67,7 +67,7 @@ def add_sidebar(app: Any, page: str, source: list[str]) -> None:
     """In the order of the README's tables."""
     if page == root_doc:
         listed = re.findall(r"^\| \[[^]]+\]\(([^)]+)\)", source[0], re.MULTILINE)
-        modules = [f"docs/site/{name}" for name in ("package", "layers", "models", "paper")]
+        modules = [f"docs/site/{name}" for name in ("package", "layers", "nr", "models", "paper")]
         source[0] += _toctree("Tutorials", [each for each in listed if each.endswith(".ipynb")])
         source[0] += _toctree("Manual", [each for each in listed if each.endswith(".md")])
         source[0] += _toctree("Docstrings", modules)

@@ -113,7 +113,7 @@ def test_it_runs_with_checkpoints_and_other_knowledge(tmp_path):
     assert spp.simulate(STORED, np.zeros((1, 4)), max_frames=20).fer == 1
 
 
-@pytest.mark.parametrize(("k", "message"), [(11, "from 12 on"), (190, "even with 1024-QAM")])
+@pytest.mark.parametrize(("k", "message"), [(11, "from 12 on"), (190, "with any QAM")])
 def test_a_k_that_does_not_fit_is_refused(k, message):
     with pytest.raises(ValueError, match=message):
         spp.ldpc_baseline([1, 0.5], 20, k, 10)
