@@ -125,7 +125,7 @@ def main() -> None:
             config = config_for(blocks, mcs)
             (theirs, ours), lost = needed_db(config, args.slots)
             powers = (f"{value:.2f}" for value in (theirs, ours, theirs - ours))
-            ratio = speed_ratio(config, ours, args.bits_at_once)
+            ratio = speed_ratio(config, float(ours), args.bits_at_once)
             row(str(blocks), str(mcs), *powers, lost, f"{ratio:.1f}×")
     for blocks in args.wide:
         scaling(blocks)

@@ -135,7 +135,7 @@ def main() -> None:
     parser.add_argument("--layers", type=int, default=1, choices=(1, 2, 4))
     parser.add_argument("--snrs-db", type=float, nargs="+", default=[7, 8, 9, 10, 11, 12])
     parser.add_argument("--mcs", type=int, default=14)
-    parser.add_argument("--frames", type=int, default=2000, help="the most for one point")
+    parser.add_argument("--frames", type=int, default=450, help="the most for one point")
     args = parser.parse_args()
     phy.config.seed = 0
 

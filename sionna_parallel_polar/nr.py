@@ -12,7 +12,6 @@ import numpy as np
 
 from ._validate import to_numpy
 from .backend import Tensor, as_written, batch_of, exactly_on, ops, phy
-from .coding.rate_matching import mother_length
 from .layers import BICMDecoder, BICMEncoder
 from .scheme.mappings import hashed
 
@@ -20,8 +19,6 @@ __all__ = ["PUSCHReceiver", "PUSCHTransmitter", "TBDecoder", "TBEncoder"]
 
 _sionnas: Any = phy.nr
 _LONGEST_BLOCK = 1 << 16
-_LONGEST_LIST, _MOST_CELLS = 1024, 1 << 23
-"""A link runs where one block in ten is lost, and each lost one takes the longest list."""
 
 
 def __getattr__(name: str) -> Any:
@@ -95,7 +92,7 @@ class TBDecoder(_sionnas.TBDecoder):
     Args:
         encoder: Our ``TBEncoder``.
         num_bp_iter, cn_update, vn_update: They are for LDPC decoding, and only cause a warning.
-        list_size: The longest list. By default it falls from 1024 to 128 as the code grows.
+        list_size: The longest list. By default it is 128, or 256 from 8,193 to 32,768 code bits.
     """
 
     def __init__(
@@ -120,7 +117,9 @@ class TBDecoder(_sionnas.TBDecoder):
         phy.Block.__init__(self, **placement, **kwargs)  # the parent would build an LDPC decoder
         self._tb_encoder, code = encoder, encoder.ldpc_encoder
         if list_size is None:
-            list_size = min(_LONGEST_LIST, _MOST_CELLS // mother_length(code.n))
+            # A PUSCH loses one block in ten, and each of those takes the longest list. Short codes
+            # lead with less, and the very longest would be slow with more.
+            list_size = 256 if 1 << 13 < code.n <= 1 << 15 else 128
         own = _placement(self)
         self._decoder = BICMDecoder(code, list_size=list_size, return_crc_status=True, **own)
 
