@@ -42,7 +42,8 @@ def test_a_layer_is_one_call_for_any_batch_where_tensorflow_has_the_interface(na
     def call(x):
         return layer(x, *EXTRA.get(name, ()))
 
-    assert custom_calls(call, x) == IS_RECENT
+    calls = 2 if name == "bicm" else 1  # the precoder, and then the encoder
+    assert custom_calls(call, x) == calls * IS_RECENT
     spec = tf.TensorSpec([None, *x.shape[1:]])
     compiled = tf.function(call, jit_compile=True, input_signature=[spec])
     for frames in (5, 2, 0) if IS_RECENT else ():
