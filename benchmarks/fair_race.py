@@ -47,7 +47,6 @@ RACES = [
 VARIATIONS = [
     Race("TDL-A", 256, 1024, crc="CRC16"),
     Race("TDL-A", 256, 1024, fer=1e-3, errors=200),
-    Race("TDL-A", 3072, 6144, errors=100),
     Race("TDL-A as drawn", 256, 512),
     *(Race("TDL-A", 256, k, csit=False) for k in (256, 512, 1024, 1536)),
     Race("TDL-A", 256, 1024, fer=1e-3, errors=200, crc="CRC16", csit=False),
@@ -88,8 +87,9 @@ def stronger_rival(race: Race, shaping: bool, near_db: float, folder: Path) -> s
         seen, unseen = draws_of(race.channel, folder)
         if unseen is None:
             seen, unseen = np.ones((SEEN, 1)), np.ones((UNSEEN, 1))
-        sizes = race.symbols, race.k + crc_length(race.crc)
-        found = shaped_ldpc.needed_db(seen, unseen[: 100 * race.errors], *sizes, shaping, near_db)
+        frames = shaped_ldpc.Frames(race.symbols, race.k + crc_length(race.crc))
+        unseen = unseen[: 100 * race.errors]
+        found = shaped_ldpc.needed_db(seen, unseen, frames, shaping, near_db, race.fer)
         path.write_text(json.dumps(found), encoding="utf-8")
     power_db, settings = json.loads(path.read_bytes())
     return f"{power_db:.2f} {settings[1:]}"

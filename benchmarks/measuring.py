@@ -72,15 +72,19 @@ def zero_word_llrs(snr: float, frames: int, n: int) -> np.ndarray:
 
 
 def crossing_db(
-    count: Callable[[float], tuple[int, int]], start_db: float, step_db: float, errors: int
+    count: Callable[[float], tuple[int, int]],
+    start_db: float,
+    step_db: float,
+    errors: int,
+    fer: float = 1e-2,
 ) -> float:
-    """Where the FER crosses 1e-2. ``count`` returns the lost frames and the frames of a batch."""
+    """Where the FER crosses ``fer``. ``count`` returns a batch's lost frames and all its frames."""
 
     def log_fer(at_db: float) -> float:
         lost = frames = 0
-        while lost < errors and frames < 300 * errors:
+        while lost < errors and frames < 3 * errors / fer:
             lost, frames = (sum(pair) for pair in zip((lost, frames), count(at_db), strict=True))
-        return math.log(max(lost, 0.5) / frames / 1e-2)
+        return math.log(max(lost, 0.5) / frames / fer)
 
     near = log_fer(start_db)
     step_db = math.copysign(step_db, near)
