@@ -62,7 +62,7 @@ def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any, qam: str 
     if k + crc_length(crc) > (most := most_bits(setting) // MOST_LEVELS * levels):
         extra = f" plus {crc_length(crc)} CRC bits" if crc else ""
         raise ValueError(
-            f"k={k}{extra} does not fit: with {4**levels}-QAM the symbols on channels with a gain "
+            f"k={k}{extra} does not fit: with {qam or '1024-QAM'} the symbols on channels with a gain "
             f"hold {most} bits; lower k or raise num_symbols"
         )
     if isinstance(list_size, str):

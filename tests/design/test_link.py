@@ -275,9 +275,7 @@ def test_the_sparing_search_of_long_frames_is_nearly_as_good(monkeypatch, list_s
 def test_a_named_qam_is_on_every_channel(gains):
     design = spp.design_link(gains, 30, 40, 12, modulation="16QAM", list_size=None)
     assert np.all(design.bits_per_symbol == 4)
-    with pytest.raises(
-        ValueError, match="with 16-QAM the symbols on channels with a gain hold 120"
-    ):
+    with pytest.raises(ValueError, match="with 16qam the symbols on channels with a gain hold 120"):
         spp.design_link(gains, 30, 121, 12, modulation="16qam")
 
 

@@ -83,8 +83,8 @@ def test_the_command_designs_and_runs_a_link(tmp_path, monkeypatch, capsys):
     )
     uniform = [spp.design_link([1, 0.3], 24, 50, power, shaping=False) for power in (9, 10)]
     assert [point.design for point in spp.SweepResult.load("r.json")] == uniform
-    assert main(f"design --gains 1 {size} --power-db 9 --modulation qpsk".split()) == 2
-    assert "--modulation does not go with --symbols" in capsys.readouterr().err
+    assert main(f"design --gains 1 {size} --power-db 9 --mapping sorted".split()) == 2
+    assert "--mapping does not go with --symbols" in capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("stored_streams")
