@@ -62,8 +62,8 @@ def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any, qam: str 
     if k + crc_length(crc) > (most := most_bits(setting) // MOST_LEVELS * levels):
         extra = f" plus {crc_length(crc)} CRC bits" if crc else ""
         raise ValueError(
-            f"k={k}{extra} does not fit: with {qam or '1024-QAM'} the symbols on channels with a gain "
-            f"hold {most} bits; lower k or raise num_symbols"
+            f"k={k}{extra} does not fit: with {qam or '1024-QAM'} the symbols on channels with "
+            f"a gain hold {most} bits; lower k or raise num_symbols"
         )
     if isinstance(list_size, str):
         _validate.choice("list_size", list_size, ("auto",), ", a number of paths, or None for SC")

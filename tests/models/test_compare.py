@@ -186,6 +186,8 @@ def test_two_commands_at_once_keep_both_results(tmp_path, monkeypatch):
         return STORED
 
     monkeypatch.setattr(comparing, "compare", finish_together)
+    # Threads stand in for two processes here, and Matplotlib may not draw in two at once.
+    monkeypatch.setattr(commands, "_save_plot", lambda _, path, **__: (tmp_path / path).touch())
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(commands.compare, [parse(line.split()) for _ in range(2)]))
     names = [f"comparison{number}.{kind}" for number in ("", "-2") for kind in ("json", "png")]
