@@ -105,7 +105,7 @@ def candidates(case: Case, rng: np.random.Generator) -> Iterator[spp.LinkDesign]
         loaded, (_, mapped, powers) = loadings[rng.integers(len(loadings)) if number else 0]
         if case.gains is not case.task.gains:
             mapped = loaded.mapped_codes(SCRAMBLED[0])[-1]
-        loaded = replace(loaded, laws=Laws(*(jittered(law, rng) for law in PROPOSER)))
+        loaded = replace(loaded, laws=Laws(*(jittered(law, rng) for law in PROPOSER[:2])))
         if number % 3 == 2:
             boost_db, trades = (
                 rng.uniform(0, MOST_BOOST_DB),
