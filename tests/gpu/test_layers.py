@@ -94,7 +94,8 @@ def test_a_polar_link(stock_blocks, card, gpu):
     link = models.PolarLink(design, "sc", engine="cuda", stock_blocks=stock_blocks)
     lost = frame_errors(*outputs(link(4, np.array([30.0, 30.0, -20.0, -20.0]))))
     assert lost.tolist() == [False, False, True, True]
-    assert gpu is None or len(gpu.launches) == 2  # the demapper and the decoder
+    # The chain launches its demapper and decoder. The two layers send, observe and decode.
+    assert gpu is None or len(gpu.launches) == (2 if stock_blocks else 3)
 
 
 @pytest.mark.parametrize(
