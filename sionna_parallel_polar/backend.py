@@ -311,3 +311,8 @@ class Untracked:
 
     def __call__(self, *args: Any) -> Any:
         return self.block(*args)
+
+
+def placement_of(owner: Any) -> dict[str, Any]:
+    """The arguments that put a block where a grid or another block is. Sionna 1.2 has no device."""
+    return {name: getattr(owner, name) for name in ("precision", "device") if hasattr(owner, name)}

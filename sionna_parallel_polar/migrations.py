@@ -1,6 +1,7 @@
-"""From what earlier releases stored to today's formats. No other module knows the old ones.
+"""From what earlier releases stored to today's formats.
 
-Each function takes and returns plain values, and leaves the checking to today's reader.
+Each function takes and returns plain values, and leaves the checking to today's reader. Older
+baselines, rounds and BICM layers send other bits than today's, so their own modules keep them.
 """
 
 from collections.abc import Callable

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._validate import to_numpy
-from .backend import Tensor, as_written, batch_of, exactly_on, ops, phy
+from .backend import Tensor, as_written, batch_of, exactly_on, ops, phy, placement_of
 from .layers import BICMDecoder, BICMEncoder
 from .scheme.mappings import hashed
 
@@ -25,12 +25,6 @@ def __getattr__(name: str) -> Any:
     if name.startswith("_"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(_sionnas, name)
-
-
-def _placement(block: Any) -> dict[str, Any]:
-    """Sionna 1.2 has no devices."""
-    device = {"device": block.device} if hasattr(block, "device") else {}
-    return {"precision": block.precision, **device}
 
 
 def _rows(values: Tensor, length: int) -> Tensor:
@@ -61,7 +55,7 @@ class TBEncoder(_sionnas.TBEncoder):
         count, size = -(-self.n // _LONGEST_BLOCK), self._num_bits_per_symbol
         share, length = -(-int(self.tb_size) // count), self.n // count
         crc = "CRC24A" if share + 24 <= length else "CRC16"
-        self._encoder = BICMEncoder(share, length, size, crc=crc, **_placement(self))
+        self._encoder = BICMEncoder(share, length, size, crc=crc, **placement_of(self))
         self._num_cbs, self._cb_crc_encoder = count, None
         self._cw_lengths = np.full(count, length)
         self._cw_lengths_sum, self._cw_lengths_max = count * length, length
@@ -120,7 +114,7 @@ class TBDecoder(_sionnas.TBDecoder):
             # A PUSCH loses one block in ten, and each of those takes the longest list. Short codes
             # lead with less, and the very longest would be slow with more.
             list_size = 256 if 1 << 13 < code.n <= 1 << 15 else 128
-        own = _placement(self)
+        own = placement_of(self)
         self._decoder = BICMDecoder(code, list_size=list_size, return_crc_status=True, **own)
 
     @as_written
@@ -170,4 +164,6 @@ class PUSCHReceiver(_sionnas.PUSCHReceiver):
             )
         parts = channel_estimator, mimo_detector, TBDecoder  # for None, Sionna would build its own
         super().__init__(pusch_transmitter, *parts, *args, **kwargs)
-        self._tb_decoder = tb_decoder or TBDecoder(pusch_transmitter.tb_encoder, **_placement(self))
+        self._tb_decoder = tb_decoder or TBDecoder(
+            pusch_transmitter.tb_encoder, **placement_of(self)
+        )

@@ -8,11 +8,10 @@ import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
-from ..backend import Tensor, broadcast, ops, phy, squared_magnitude
+from ..backend import Tensor, broadcast, ops, phy, placement_of, squared_magnitude
 from ..layers.core.base import as_tensor, dtype_name
 from ..layers.core.foreign import visit
 from .lmmse import LMMSEEstimator
-from .sampling import placement_of
 from .streams import Streams
 
 _ESTIMATORS, _INTERPOLATIONS = ("ls", "lmmse"), ("nn", "lin", "lin_time_avg")

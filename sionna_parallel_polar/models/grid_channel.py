@@ -14,6 +14,7 @@ from ..backend import (
     is_eager,
     ops,
     phy,
+    placement_of,
     squared_magnitude,
     to_complex,
 )
@@ -24,7 +25,6 @@ from ..ofdm import data_mask
 from .estimation import Estimation
 from .link import Draw, Observed
 from .rehearsal import rehearsal
-from .sampling import placement_of
 from .streams import Streams
 
 _NOISE_RANGE = 1e-7, 1e12  # float32 cannot resolve less noise; with more, a stream is dead

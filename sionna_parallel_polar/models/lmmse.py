@@ -17,11 +17,20 @@ from typing import Any
 import numpy as np
 
 from .._validate import to_numpy
-from ..backend import Tensor, conjugate, einsum, exactly_on, has_values, ops, phy, require
+from ..backend import (
+    Tensor,
+    conjugate,
+    einsum,
+    exactly_on,
+    has_values,
+    ops,
+    phy,
+    placement_of,
+    require,
+)
 from ..layers.core.base import Placed, as_tensor
 from ..ofdm import data_mask
 from .covariances import covariances_for
-from .sampling import placement_of
 from .streams import Streams
 
 _RESOURCE_BLOCK, _BLOCKS_IN_WINDOW = 12, 6

@@ -12,11 +12,10 @@ import numpy as np
 
 from .. import _validate
 from .._validate import to_numpy
-from ..backend import Tensor, ops, phy, to_complex
+from ..backend import Tensor, ops, phy, placement_of, to_complex
 from ..layers.core.base import as_tensor
 from ..layers.core.foreign import visit
 from .precoding import svd_precoder
-from .sampling import placement_of
 
 _MOST_DELAY = 20_000  # OFDM symbols, each of which the model has to compute
 

@@ -16,6 +16,7 @@ from ..backend import (
     is_eager,
     ops,
     phy,
+    placement_of,
     provided,
     to_device,
     with_control_flow,
@@ -25,11 +26,6 @@ from ..layers.core.base import DTYPES, as_tensor, dtype_name
 Paths = tuple[Tensor, Tensor]
 """Sionna's coefficients and delays."""
 _MANY_CALLS = 16
-
-
-def placement_of(grid: Any) -> dict[str, Any]:
-    """Sionna's blocks for a grid must be where the grid is."""
-    return {name: getattr(grid, name) for name in ("precision", "device") if hasattr(grid, name)}
 
 
 def _joined(batches: list[Paths]) -> Paths:

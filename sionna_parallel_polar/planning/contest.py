@@ -19,7 +19,7 @@ from ..simulation.reuse import validate_count
 from ..theory.modulation import QAMS
 from .channels import KEPT_BYTES, Channel, draws_to_design_on
 from .fair_ldpc import USUAL_DECODER, make_field
-from .link_request import LinkRequest, validate_shaping
+from .link_request import LinkRequest
 
 _FRAMES_PER_ERROR = 4  # over the target; a point with a lower FER weighs little in the lead
 _LEAST_ERRORS = 10
@@ -95,9 +95,8 @@ def _validate_baseline(baseline: Any, wanted: LDPCBaseline) -> None:
             "same_channel": link.same_channel,
         }
 
-    if unlike := [
-        name for name, value in purpose(wanted).items() if purpose(baseline)[name] != value
-    ]:
+    given = purpose(baseline)
+    if unlike := [name for name, value in purpose(wanted).items() if given[name] != value]:
         raise ValueError(
             f"the baseline differs from this comparison in {unlike[0]}; make it for the same "
             "channel and symbols, with the CRC counted in its k"
@@ -123,7 +122,7 @@ class Contest:
     ) -> None:
         self.channel, self.target_fer, self.baseline = channel, target_fer, baseline
         self.rounds, self.same_channel = validate_rounds(rounds, same_channel)
-        self._shaping, setting = validate_shaping(shaping), channel.setting
+        setting = channel.setting
         self.request = LinkRequest(setting, k, crc, list_size, shaping, True, modulation)
         if self.rounds > 1:
             validate_has_crc(self.request.task.crc)
@@ -148,7 +147,7 @@ class Contest:
             "crc": task.crc,
             "list_size": task.paths,
             "target_fer": self.target_fer,
-            "shaping": self._shaping,
+            "shaping": self.request.shaping,
             "modulation": self.request.modulation,
             "seed": seed,
             "rounds": self.rounds,

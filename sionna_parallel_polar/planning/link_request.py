@@ -75,7 +75,7 @@ def _validate_task(setting: Setting, k: Any, crc: Any, list_size: Any, qam: str 
     return task
 
 
-def validate_shaping(shaping: Any) -> bool | str:
+def _validate_shaping(shaping: Any) -> bool | str:
     if isinstance(shaping, str):
         return _validate.choice("shaping", shaping, ("matcher", "polar"), ", True or False")
     return _validate.flag("shaping", shaping)
@@ -97,11 +97,10 @@ class LinkRequest:
         self.modulation = modulation and _validate.choice(
             "modulation", modulation, QAMS, ", or None"
         )
-        self.setting, self.task = (
-            setting,
-            _validate_task(setting, k, crc, list_size, self.modulation),
-        )
-        shaping, stages = validate_shaping(shaping), _validate.flag("stages", stages)
+        self.setting = setting
+        self.task = _validate_task(setting, k, crc, list_size, self.modulation)
+        self.shaping = shaping = _validate_shaping(shaping)
+        stages = _validate.flag("stages", stages)
         is_long = setting.num_symbols >= _LEAST_MATCHED
         matched = shaping == "matcher" or (shaping is True and is_long)
         self._styles = allowed_styles(bool(shaping), stages, matched)

@@ -152,9 +152,13 @@ class Rounds:
             return np.column_stack([first, *(self.schemes[t].pick_modes(known[t]) for t in later)])
         return np.repeat(first[:, None], len(known), axis=1)
 
+    @cached_property
+    def _all_adaptations(self) -> list[Adaptation]:
+        return [each for scheme in self.schemes for each in scheme.adaptations]
+
     def adaptation(self, number: int, pick: int) -> Adaptation:
         if number and self.construction == ADAPTIVE:
-            return [each for scheme in self.schemes for each in scheme.adaptations][pick % DIGIT]
+            return self._all_adaptations[pick % DIGIT]
         return (self.schemes[number] if number else self.first).adaptations[pick]
 
     def stages_from(self, number: int, pick: int) -> Mode:

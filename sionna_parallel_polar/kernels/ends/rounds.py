@@ -86,10 +86,8 @@ class PlanningRounds(_RoundsEnd):
         if not np.isfinite(gains).all():
             raise ValueError(NOT_FINITE)
         picks = self._rounds.pick_modes(list(np.abs(gains).astype(float).swapaxes(0, 1)))
-        out.modes[:], symbols = (
-            picks + self._offsets[: picks.shape[1]],
-            np.arange(out.ranks.shape[2]),
-        )
+        out.modes[:] = picks + self._offsets[: picks.shape[1]]
+        symbols = np.arange(out.ranks.shape[2])
         for number, modes in enumerate(picks.T % DIGIT):
             for mode in np.unique(modes).tolist():
                 adaptation, rows = self._rounds.adaptation(number, mode), modes == mode
