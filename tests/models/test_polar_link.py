@@ -68,7 +68,7 @@ def test_our_two_layers_lose_the_frames_that_sionnas_blocks_lose(modulation, n, 
     assert 0.1 < stock.mean() < 0.9 and np.sum(stock != ours) <= 2  # rounding may tip a near tie
 
 
-def test_a_block_that_a_link_would_not_run_is_reours():
+def test_a_block_that_a_link_would_not_run_is_refused():
     link = PolarLink(SMALL)
     link.decoder = SCLDecoder.from_design(SMALL)
     with pytest.raises(ValueError, match="no decoder; build it with stock_blocks=True"):
