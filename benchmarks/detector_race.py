@@ -1,8 +1,8 @@
 """The swap beside the 5G LDPC code behind Sionna's MIMO detectors, and in a loop with one.
 
 A frame of (1024, 512) in 16-QAM fills 64 uses of a 4×4 Rayleigh channel that is new for each use.
-The SNR is the received power on an antenna over its noise. LDPC has 50 iterations in every pass,
-and keeps its messages between passes. Each pass but the last feeds back posteriors.
+The SNR is the received power on an antenna over its noise. LDPC has 100 flooding iterations, or 50
+in each of several passes, and keeps its messages. Each pass but the last feeds back posteriors.
 The first pass of MMSE-PIC, which has no prior, is the LMMSE detector.
 """
 
@@ -23,7 +23,7 @@ SOFT = {"hard_out": False, "return_infobits": False}
 PIC = partial(phy.mimo.MMSEPICDetector, "bit", "app", 1, "qam", SIZE)
 DETECTORS = {  # with the passes, and an SNR to start from
     "LMMSE": (partial(phy.mimo.LinearDetector, "lmmse", "bit", "app", "qam", SIZE), 1, 12.4),
-    "K-best": (partial(phy.mimo.KBestDetector, "bit", STREAMS, 64, "qam", SIZE), 1, 13.0),
+    "K-best": (partial(phy.mimo.KBestDetector, "bit", STREAMS, 64, "qam", SIZE), 1, 12.1),
     "EP": (partial(phy.mimo.EPDetector, "bit", SIZE), 1, 11.4),
     "MMSE-PIC": (PIC, 4, 11.4),
 }
@@ -59,9 +59,9 @@ def polar_code() -> Code:
     return Code(encoder, lambda llr, _: (soft(llr), None), lambda llr, _: (hard(llr), None))
 
 
-def ldpc_code() -> Code:
+def ldpc_code(num_iter: int) -> Code:
     encoder = phy.fec.ldpc.LDPC5GEncoder(K, N, SIZE)
-    build = partial(phy.fec.ldpc.LDPC5GDecoder, encoder, num_iter=50, return_state=True)
+    build = partial(phy.fec.ldpc.LDPC5GDecoder, encoder, num_iter=num_iter, return_state=True)
     soft, hard = build(**SOFT), build()
     return Code(
         encoder,
@@ -86,16 +86,15 @@ def lost_frames(code: Code, detector: Callable, passes: int, snr_db: float) -> t
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--errors", type=int, default=sized(200, 1))
+    parser.add_argument("--errors", type=int, default=sized(100, 1))
     parser.add_argument("names", nargs="*", default=sized(DETECTORS, ["MMSE-PIC"]))
     arguments, phy.config.seed = parser.parse_args(), 1
     row("Detector", "Passes", "LDPC (dB)", "Ours (dB)", "Lead")
     for name in arguments.names:
         build, passes, start_db = DETECTORS[name]
         detector = with_prior(build())
-        counts = (
-            partial(lost_frames, code(), detector, passes) for code in (ldpc_code, polar_code)
-        )
+        codes = ldpc_code(100 if passes == 1 else 50), polar_code()
+        counts = (partial(lost_frames, code, detector, passes) for code in codes)
         theirs, ours = (crossing_db(count, start_db, 0.4, arguments.errors) for count in counts)
         row(name, str(passes), *(f"{value:.2f}" for value in (theirs, ours, theirs - ours)))
 

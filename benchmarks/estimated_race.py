@@ -24,6 +24,7 @@ from sionna_parallel_polar.simd.vectors import LANES
 ERRORS, BATCH = sized((200, 992), (5, 256))
 SYMBOLS, K = sized((256, 512), (64, 128))
 FER, STEP_DB, FRAMES, SPEED = sized(1e-2, 0.1), 0.4, sized(3000, 500), 30 / 3.6
+LIST_SIZE = sized("auto", 8)
 OFDM_SYMBOLS = 1 + SYMBOLS // 64  # the first has the pilots
 USUAL_LOSS_DB = {"lmmse": 0.8, "ls": 3.4}
 """Against a known channel. The search for the power starts there."""
@@ -95,7 +96,7 @@ def designs(setup: Setup) -> tuple[spp.LinkDesign, spp.LDPCBaseline]:
         SYMBOLS * setup.layers,
         setup.k,
     )
-    ours = spp.design_link(*request, target_fer=FER, list_size=8)
+    ours = spp.design_link(*request, target_fer=FER, list_size=LIST_SIZE)
     return ours, spp.ldpc_baseline(*request, target_fer=FER, progress=False)
 
 
@@ -107,13 +108,13 @@ def link_for(design: Any, setup: Setup, estimator: str) -> OFDMLink:
     return link
 
 
+def lost_frames(link: OFDMLink, design: Any, batch: int, power_db: float) -> tuple[int, int]:
+    bits, estimates = map(to_numpy, link(batch, link.ebno_db + power_db - design.power_db))
+    return int(np.any(bits != estimates, axis=1).sum()), batch
+
+
 def needed_db(design: Any, setup: Setup, estimator: str) -> float:
-    link = link_for(design, setup, estimator)
-
-    def count(power_db: float) -> tuple[int, int]:
-        bits, estimates = map(to_numpy, link(BATCH, link.ebno_db + power_db - design.power_db))
-        return int(np.any(bits != estimates, axis=1).sum()), BATCH
-
+    count = partial(lost_frames, link_for(design, setup, estimator), design, BATCH)
     return crossing_db(count, design.power_db + USUAL_LOSS_DB[estimator], STEP_DB, ERRORS)
 
 
@@ -190,7 +191,7 @@ def run_kind(name: str, feedback: Feedback | None, trusting: spp.LinkDesign, fol
         SYMBOLS,
         K,
         FER,
-        list_size=8,
+        list_size=LIST_SIZE,
         csit=feedback is not None,
         checkpoint=checkpoint,
         progress=False,
@@ -206,11 +207,11 @@ def run_kind(name: str, feedback: Feedback | None, trusting: spp.LinkDesign, fol
 
 
 def knowledge() -> None:
-    """The race for each kind of knowledge at the transmitter, at 30 km/h and with a list of 8."""
+    """The race for each kind of knowledge at the transmitter, at 30 km/h."""
     folder = OUTPUT / "knowledge"
     folder.mkdir(parents=True, exist_ok=True)
     row("The transmitter knows", "A design that trusts", "One that is told", "5G LDPC", "Lead")
-    trusting = spp.design_link(draws_with(None), SYMBOLS, K, target_fer=FER, list_size=8)
+    trusting = spp.design_link(draws_with(None), SYMBOLS, K, target_fer=FER, list_size=LIST_SIZE)
     for name in sized(KINDS, ["Gains 0.5 ms old"]):
         run_kind(name, KINDS[name], trusting, folder)
 

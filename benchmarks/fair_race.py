@@ -17,12 +17,7 @@ import sionna_parallel_polar as spp
 from sionna_parallel_polar.coding.crc import crc_length
 
 SEEN, UNSEEN = sized((2000, 40_000), (500, 12_000))
-LINKS: dict[str, dict[str, Any]] = {
-    "uniform": {"shaping": False, "list_size": 8},
-    "list 8": {"list_size": 8},
-    "list 32": {"list_size": 32},
-    "long list": {"list_size": 1024},
-}
+LIST_SIZES = {"list 8": 8, "long list": "auto"}
 
 
 class Race(NamedTuple):
@@ -30,7 +25,7 @@ class Race(NamedTuple):
     symbols: int
     k: int
     fer: float = 1e-2
-    errors: int = 400
+    errors: int = 300
     crc: str | None = None
     csit: bool = True
 
@@ -43,8 +38,6 @@ RACES = [
     *(Race("TDL-A", 256, k) for k in (256, 512, 1024, 1536)),
     Race("flat", 256, 1024),
     Race("CDL-C 4×4", 512, 512),
-]
-VARIATIONS = [
     Race("TDL-A", 256, 1024, crc="CRC16"),
     Race("TDL-A", 256, 1024, fer=1e-3, errors=200),
     Race("TDL-A as drawn", 256, 512),
@@ -53,7 +46,7 @@ VARIATIONS = [
     Race("TDL-A as drawn", 256, 512, csit=False),
 ]
 if TINY:
-    RACES, VARIATIONS = [Race("TDL-A", 64, 64, errors=10)], []
+    RACES = [Race("TDL-A", 64, 64, errors=10)]
 
 
 def draws_of(channel: str, folder: Path) -> tuple[np.ndarray, np.ndarray | None]:
@@ -79,42 +72,41 @@ def channel_of(race: Race, folder: Path) -> Any:
     return seen if unseen is None else np.concatenate([seen, unseen])
 
 
-def stronger_rival(race: Race, shaping: bool, near_db: float, folder: Path) -> str:
-    """The power of the LDPC link with bit loading, and perhaps shaping. It needs known gains."""
+def stronger_rival(race: Race, near_db: float, folder: Path) -> str:
+    """The power of the LDPC link with bit loading and shaping. It needs known gains."""
     if not race.csit or race.fer != 1e-2:
         return ""
-    if not (path := folder / f"{race} LDPC, shaping={shaping}.json").exists():
+    if not (path := folder / f"{race} shaped LDPC.json").exists():
         seen, unseen = draws_of(race.channel, folder)
         if unseen is None:
             seen, unseen = np.ones((SEEN, 1)), np.ones((UNSEEN, 1))
         frames = shaped_ldpc.Frames(race.symbols, race.k + crc_length(race.crc))
         unseen = unseen[: 100 * race.errors]
-        found = shaped_ldpc.needed_db(seen, unseen, frames, shaping, near_db, race.fer)
+        found = shaped_ldpc.needed_db(seen, unseen, frames, near_db, race.fer)
         path.write_text(json.dumps(found), encoding="utf-8")
     power_db, settings = json.loads(path.read_bytes())
-    return f"{power_db:.2f} {settings[1:]}"
+    return f"{power_db:.2f} {settings}"
 
 
-def run_race(race: Race, links: list[str], folder: Path) -> dict[str, Any]:
+def run_race(race: Race, folder: Path) -> dict[str, Any]:
     """It prints a row of the table, and returns the counts for the figure."""
     request = channel_of(race, folder), race.symbols, race.k, race.fer
     options = {"crc": race.crc, "csit": race.csit, "target_errors": race.errors, "progress": False}
     found, rival = {}, None
-    for name in links:
+    for name, list_size in LIST_SIZES.items():
         checkpoint = folder / f"{race} {name} checkpoint.json"
         last = spp.compare(
-            *request, **options, **LINKS[name], baseline=rival, checkpoint=checkpoint
+            *request, **options, list_size=list_size, baseline=rival, checkpoint=checkpoint
         )
         last.save(folder / f"{race} {name}.json")
         found[name], rival = last, last.ldpc[0].design
-    theirs, ours = rival.power_db, found["list 8"].ours[0].design.power_db
+    ours = found["list 8"].ours[0].design.power_db
     settings = f"{rival.modulation}, {rival.channels_in_use} channels, {rival.mapping}"
     row(
         str(race),
         f"{last.limit_db:.2f}",
         f"{last.ldpc.power_db_at(race.fer):.2f} ({settings})",
-        stronger_rival(race, False, theirs - 0.4, folder),
-        stronger_rival(race, True, ours + 0.1, folder),
+        stronger_rival(race, ours + 0.1, folder),
         *(f"{each.lead_db:.2f} ± {np.ptp(each.interval) / 2:.2f}" for each in found.values()),
     )
     curves = {"LDPC": last.ldpc} | {name: each.ours for name, each in found.items()}
@@ -127,14 +119,9 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=OUTPUT / "race")
     folder = parser.parse_args().output
     folder.mkdir(parents=True, exist_ok=True)
-    rivals = "power_db", "Limit", "5G LDPC", "With loading", "And with shaping"
-    row(*rivals, *(f"Lead, {name}" for name in LINKS))
-    counts = {str(race): run_race(race, list(LINKS), folder) for race in RACES}
+    row("power_db", "Limit", "5G LDPC", "Shaped LDPC", *(f"Lead, {name}" for name in LIST_SIZES))
+    counts = {str(race): run_race(race, folder) for race in RACES}
     (folder / "race_counts.json").write_text(json.dumps(counts) + "\n", encoding="utf-8")
-    links = ["list 8", "long list"]
-    row(*rivals, *(f"Lead, {name}" for name in links))
-    for race in VARIATIONS:
-        run_race(race, links, folder)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from fair_race import LINKS, RACES, Race, draws_of, run_race
+from fair_race import RACES, Race, draws_of, run_race
 from measuring import OUTPUT, few, in_turns, row, run_studies, seconds, sized
 
 import sionna_parallel_polar as spp
@@ -214,10 +214,12 @@ def cost() -> None:
     """Of the list of 1024 and of the LDPC baseline, with the designs of ``fair_race.py``."""
     folder = OUTPUT / "race"
     folder.mkdir(parents=True, exist_ok=True)
-    races = sized([race for race in RACES if race.symbols == 256 and race.k in (512, 1024)], RACES)
+    races = sized(
+        [Race("TDL-A", 256, 512), Race("TDL-A", 256, 1024), Race("flat", 256, 1024)], RACES
+    )
     for race in races:
         if not (folder / f"{race} long list.json").exists():
-            run_race(race, list(LINKS), folder)
+            run_race(race, folder)
     row("Mean, worst", "simulate", "Reach 1024 paths", "Latency", "Updates", "LDPC's updates")
     for race in races:
         report(race, folder)

@@ -8,6 +8,7 @@ import argparse
 import pickle
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,8 +25,9 @@ from sionna_parallel_polar.analysis.list_model import (
     both_paths,
     log_losses,
     measure,
+    paths_of,
 )
-from sionna_parallel_polar.analysis.mapped_code import synthetic_log_snrs
+from sionna_parallel_polar.analysis.mapped_code import MappedCode, synthetic_log_snrs
 from sionna_parallel_polar.scheme.frame_format import FrameFormat
 from sionna_parallel_polar.scheme.mappings import SCRAMBLED
 from sionna_parallel_polar.search import subcodes
@@ -94,6 +96,20 @@ def jittered(law: Law, rng: np.random.Generator) -> Law:
     return Law(weights, *(value * rng.lognormal(0, 0.2) for value in law[1:]))
 
 
+def fixed_choice(
+    task: Task, mapped: MappedCode, powers: np.ndarray, boost_db: float, trades: int
+) -> subcodes.FreeBits:
+    """One of the search's choices on a fixed channel, without the model's fitted laws."""
+    ranking, hoped = subcodes._ranked(
+        task, subcodes._boosted(task, mapped, powers, boost_db)[None], None
+    )
+    paths = paths_of(Law(weights=()), hoped, task.frame.lengths[0])
+    shaping_pos = subcodes.shaping_positions(mapped, task.shaping_bits)
+    *_, free = islice(subcodes.traded(paths, ranking, task.unfrozen, shaping_pos), trades + 1)
+    info_pos = np.flatnonzero(free).astype(np.int32)
+    return subcodes.FreeBits(np.zeros(1), mapped, powers, info_pos, ranking, trusted=True)
+
+
 def candidates(case: Case, rng: np.random.Generator) -> Iterator[spp.LinkDesign]:
     """Most are what the search finds under some laws, and the others have random boosts and trades.
 
@@ -111,7 +127,7 @@ def candidates(case: Case, rng: np.random.Generator) -> Iterator[spp.LinkDesign]
                 rng.uniform(0, MOST_BOOST_DB),
                 rng.integers(loaded.paths.bit_length() + 4),
             )
-            choice = subcodes.fixed_choice(loaded, mapped, powers, boost_db, trades)
+            choice = fixed_choice(loaded, mapped, powers, boost_db, trades)
         else:
             choice = subcodes.final_choice(loaded, [(mapped, powers)])
         mode = with_shaper(subcodes.mode_of(loaded, choice))

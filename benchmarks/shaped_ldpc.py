@@ -70,11 +70,11 @@ def _doubts(points: np.ndarray, prior: np.ndarray, levels: int) -> np.ndarray:
 
 
 @cache
-def pams(shaping: bool) -> Pams:
+def pams() -> Pams:
     rows = [(0, np.zeros(32), np.zeros(32), 0.0, np.zeros((len(LOG_SNRS), LEVELS)))]
     for levels in range(1, LEVELS + 1):
         odd, padding = np.arange(1 - 2**levels, 2**levels, 2), (0, 32 - 2**levels)
-        for steepness in STEEPNESSES if shaping and levels > 1 else [0]:
+        for steepness in STEEPNESSES if levels > 1 else [0]:
             prior = softmax(-steepness * (odd / odd.max()) ** 2)
             points = odd / np.sqrt(prior @ odd**2)
             tables = np.pad(points, padding), np.pad(prior, padding), entr(prior).sum() / np.log(2)
@@ -83,7 +83,6 @@ def pams(shaping: bool) -> Pams:
 
 
 class Settings(NamedTuple):
-    shaping: bool
     bit_price: float
     """What each code bit must add to the bit-metric rate."""
     parity_on_best: bool
@@ -121,7 +120,7 @@ def _best_at_each_price(table: Pams, settings: Settings) -> tuple[np.ndarray, ..
 
 def load(gains: np.ndarray, symbols: int, k: int, settings: Settings) -> Loads:
     """Each draw is loaded at about the least power at which it can be decoded."""
-    table, uses = pams(settings.shaping), 2 * symbols // gains.shape[1]
+    table, uses = pams(), 2 * symbols // gains.shape[1]
     best, at, rates = _best_at_each_price(table, settings)
     handicaps, price = (
         -2 * np.log(gains / gains.max(axis=1, keepdims=True)),
@@ -257,7 +256,7 @@ class ShapedLdpc:
             flat = load(np.ones_like(gains[:1]), symbols, k, settings)
             loads = Loads(*(each.repeat(len(gains), axis=0) for each in flat))
             loads = loads._replace(snrs=gains[:, rng.permutation(gains.shape[1])] ** 2)
-        self._loads, table = loads, pams(settings.shaping)
+        self._loads, table = loads, pams()
         rows, kinds = np.unique(loads.constellations, axis=0, return_inverse=True)
         self._sizes = np.empty((*gains.shape, self._uses), np.int8)
         energies = np.empty(gains.shape)
@@ -287,7 +286,7 @@ class ShapedLdpc:
 
     def counts(self, power_db: float, rng: np.random.Generator) -> tuple[int, int]:
         """The lost frames and all frames, with one for each draw."""
-        table, power = pams(self.settings.shaping), 10 ** (power_db / 10) / self._energy
+        table, power = pams(), 10 ** (power_db / 10) / self._energy
         unused = make_channel(FrameFormat.of_bits(MODULATIONS["bpsk"], 1, 2), np.arange(2))
 
         def lost(task: tuple[Any, np.ndarray], own: np.random.Generator) -> np.ndarray:
@@ -305,7 +304,7 @@ class ShapedLdpc:
 
 
 def needed_db(
-    seen: np.ndarray, unseen: np.ndarray, frames: Frames, shaping: bool, near_db: float, fer: float
+    seen: np.ndarray, unseen: np.ndarray, frames: Frames, near_db: float, fer: float
 ) -> tuple[float, Settings]:
     """The power for the FER on the unseen draws, with the settings that win on the others."""
     rng = np.random.default_rng(0)
@@ -317,10 +316,9 @@ def needed_db(
         field = [ShapedLdpc(seen, frames, each) for each in options]
         return race(field, lambda number, _: partial(counts, 1 << number)).settings
 
-    best = winner(starmap(Settings, product([shaping], BIT_PRICES, (False, True))))
-    if shaping:
-        prices = product((best.bit_price / 2, best.bit_price), PARITY_PRICES)
-        others = (best._replace(bit_price=a, parity_price=b) for a, b in (*prices, *FLAT_PRIORS))
-        best = winner([best, *others])
+    best = winner(starmap(Settings, product(BIT_PRICES, (False, True))))
+    prices = product((best.bit_price / 2, best.bit_price), PARITY_PRICES)
+    others = (best._replace(bit_price=a, parity_price=b) for a, b in (*prices, *FLAT_PRIORS))
+    best = winner([best, *others])
     count = partial(ShapedLdpc(unseen, frames, best).counts, rng=rng)
     return crossing_db(count, near_db, 0.2, round(len(unseen) * fer), fer), best

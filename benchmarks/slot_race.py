@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 import shaped_ldpc
+from estimated_race import QuickDecoder, lost_frames
 from fading_channels import CARRIER, DELAY_SPREAD, SPACING, phy
 from measuring import OUTPUT, crossing_db, few, in_turns, row, run_studies, seconds, sized
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.coding.crc import crc_length
 from sionna_parallel_polar.kernels.chain import matcher
+from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.scheme.matching import Matcher, matcher_of
 from sionna_parallel_polar.scheme.ranked_gains import relative
 from sionna_parallel_polar.simd.memory import aligned_zeros
@@ -110,16 +112,17 @@ class Case(NamedTuple):
             counts = (round(errors / self.fer) for errors in sized((20, ERRORS), (2, 2)))
             draws = [self.gains(count, np.random.default_rng(count)) for count in counts]
             frames = shaped_ldpc.Frames(self.symbols, self.ldpc_k, self.csit, blocks)
-            found = shaped_ldpc.needed_db(*draws, frames, True, near_db, self.fer)
+            found = shaped_ldpc.needed_db(*draws, frames, near_db, self.fer)
             path.write_text(json.dumps(found), encoding="utf-8")
         return json.loads(path.read_bytes())[0]
 
 
-def slot(blocks: int, mcs: int) -> Case:
+def slot(blocks: int, mcs: int, csit: bool = False) -> Case:
     share = sized(1, 24)
     draws = partial(tdl_draws, "C", 30e3, 12 * blocks // share, 2)
     sizes = 144 * blocks // share, PAYLOADS[blocks, mcs] // share
-    return Case(f"{blocks} blocks at MCS {mcs}", draws, *sizes, 0.1, "CRC24A", csit=False)
+    name = f"{blocks} blocks at MCS {mcs}" + " with known gains" * csit
+    return Case(name, draws, *sizes, 0.1, "CRC24A", csit)
 
 
 def show(name: str, *values: float) -> None:
@@ -145,12 +148,56 @@ def slots() -> None:
         show(case.name, theirs, ours, theirs - ours)
 
 
+def known_slots() -> None:
+    row("FER 0.1", "5G LDPC", "Ours", "Lead")
+    cases = few([slot(24, mcs, csit=True) for mcs in (14, 5, 22)])
+    for case in cases:
+        theirs, ours = (case.needed_db(link) for link in (case.ldpc(), case.ours()))
+        show(case.name, theirs, ours, theirs - ours)
+    near_db = cases[0].ours().power_db + 0.2
+    for blocks in few((1, 2)):
+        show(f"LDPC with shaping, {blocks} code blocks", cases[0].strongest_db(near_db, blocks))
+
+
+def estimated_slot() -> None:
+    """Both links in ``OFDMLink``, with two OFDM symbols of pilots and LMMSE estimation."""
+    case, batch = slot(24, 14), sized(160, 16)
+    pilots = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [2, 11]}
+    grid = phy.ofdm.ResourceGrid(14, case.symbols // 12, 30e3, **pilots)
+    tdl = phy.channel.tr38901.TDL("C", DELAY_SPREAD, CARRIER, num_rx_ant=2)
+
+    def needed_db(design: Any) -> float:
+        phy.config.seed = 0
+        link = OFDMLink(design, grid, tdl, perfect_csi=False, normalize_channel=True)
+        if isinstance(design, spp.LDPCBaseline):
+            QuickDecoder(link, design)
+        count = partial(lost_frames, link, design, batch)
+        return crossing_db(count, design.power_db + 0.1, 0.2, ERRORS, case.fer)
+
+    theirs, ours = needed_db(case.ldpc()), needed_db(case.ours())
+    row("FER 0.1", "5G LDPC", "Ours", "Lead")
+    show(f"{case.name}, LMMSE estimation", theirs, ours, theirs - ours)
+
+
 def flat() -> None:
     row("One flat channel, FER 0.01", "Matcher", "Polar shaper")
     for symbols, size in sized([(3072, 8), (3072, 1024), (12288, 128), (1024, 8)], [(64, 2)]):
         case = Case(f"{symbols} flat symbols", [1.0], symbols, 2 * symbols, 1e-2)
         shapers = [case.ours(size), *([case.ours(size, shaping="polar")] if size == 8 else [])]
         show(f"{case.name}, list of {size}", *map(case.needed_db, shapers))
+
+
+def long_frame_time() -> None:
+    """Each link runs at its own FER of 0.01, on one core."""
+    symbols, frames = sized((12288, 1600), (64, 16))
+    case = Case(f"{symbols} flat symbols", [1.0], symbols, 2 * symbols, 1e-2)
+    links = {"ours": case.ours(sized(128, 2)), "ldpc": case.ldpc()}
+    powers_db = {name: case.needed_db(link) for name, link in links.items()}
+    run = partial(spp.simulate, target_errors=frames, max_frames=frames, threads=1, seed=1)
+    runs = {name: partial(run, link, power_db=powers_db[name]) for name, link in links.items()}
+    times = in_turns(3, **{name: partial(seconds, each) for name, each in runs.items()})
+    row(case.name, "5G LDPC (dB)", "Ours (dB)", "Our time over LDPC's")
+    show("FER 0.01", powers_db["ldpc"], powers_db["ours"], times["ours"] / times["ldpc"])
 
 
 def known_gains() -> None:
@@ -195,4 +242,7 @@ def matcher_speed() -> None:
 
 
 if __name__ == "__main__":
-    run_studies(__doc__, one_slot, slots, flat, known_gains, short_packet, matcher_speed)
+    whole_slots = one_slot, slots, known_slots, estimated_slot
+    run_studies(
+        __doc__, *whole_slots, flat, long_frame_time, known_gains, short_packet, matcher_speed
+    )

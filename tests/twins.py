@@ -3,7 +3,11 @@
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from sionna_parallel_polar.theory.biawgn import j_function, j_inverse
+from sionna_parallel_polar.theory.biawgn import j_inverse, mutual_information
+
+
+def j_function(sigma):
+    return mutual_information(np.square(sigma) / 4)
 
 
 def encode(u):

@@ -15,7 +15,6 @@ import numpy as np
 
 from ..analysis.average import Sample, log_mean_hazard
 from ..analysis.list_model import (
-    Law,
     Paths,
     best_to_check,
     bhattacharyya_of,
@@ -136,18 +135,6 @@ def choices(
         trusted = boost_db > 0 or length > _SHORT
         for log_hazards, info_pos in _judged(task, masks, paths):
             yield FreeBits(log_hazards, mapped, powers, info_pos, ranking, trusted)
-
-
-def fixed_choice(
-    task: Task, mapped: MappedCode, powers: np.ndarray, boost_db: float, trades: int
-) -> FreeBits:
-    """One of the ``choices`` on a fixed channel, without the model's fitted laws."""
-    ranking, hoped = _ranked(task, _boosted(task, mapped, powers, boost_db)[None], None)
-    paths = paths_of(Law(weights=()), hoped, task.frame.lengths[0])
-    shaping_pos = shaping_positions(mapped, task.shaping_bits)
-    *_, free = islice(traded(paths, ranking, task.unfrozen, shaping_pos), trades + 1)
-    info_pos = np.flatnonzero(free).astype(np.int32)
-    return FreeBits(np.zeros(1), mapped, powers, info_pos, ranking, trusted=True)
 
 
 def shortlist(

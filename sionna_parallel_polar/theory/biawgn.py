@@ -85,13 +85,8 @@ def mutual_information(snr: ArrayLike) -> np.ndarray:
     return np.where(np.asarray(snr) > 0, expit(information_logit(np.log(_floored(snr)))), 0.0)
 
 
-def j_function(sigma: ArrayLike) -> np.ndarray:
-    """Mutual information between a bit and a Gaussian LLR of standard deviation ``sigma``."""
-    return mutual_information(np.square(sigma) / 4)
-
-
 def j_inverse(information: ArrayLike) -> np.ndarray:
-    """The ``sigma`` at which ``j_function`` has this value; infinite at 1."""
+    """The deviation of a Gaussian LLR that holds this information of its bit; infinite at 1."""
     value = logit(np.asarray(information, float))
     sigma = 2 * np.exp(log_snr_at_logit(np.clip(value, -800, 800)) / 2)
     return np.where(np.isinf(value), np.where(value > 0, np.inf, 0.0), sigma)

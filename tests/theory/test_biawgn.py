@@ -1,6 +1,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
+from twins import j_function
 
 from sionna_parallel_polar.theory import biawgn
 
@@ -32,9 +33,9 @@ def test_the_inverse_holds_over_the_whole_range():
     back = biawgn.log_snr_at_logit(biawgn.information_logit(log_snr))
     np.testing.assert_allclose(back, log_snr, atol=1e-10)
     sigma = np.geomspace(1e-100, 10, 200)
-    np.testing.assert_allclose(biawgn.j_inverse(biawgn.j_function(sigma)), sigma, rtol=1e-9)
+    np.testing.assert_allclose(biawgn.j_inverse(j_function(sigma)), sigma, rtol=1e-9)
 
 
 def test_the_ends_are_exact():
-    assert list(biawgn.j_function([0, np.inf])) == [0, 1]
+    assert list(j_function([0, np.inf])) == [0, 1]
     assert list(biawgn.j_inverse([0, 1])) == [0, np.inf]
