@@ -2,6 +2,8 @@
 
 Every layer takes any leading batch dimensions and Sionna's ``precision`` argument. On Sionna 2.x
 it also takes ``device``, which defaults to Sionna's ``config.device``, and moves with ``to``.
+The layers save to ``.keras``, and are no ``phy.Block``. Those with weights or random numbers break
+the graph of ``torch.compile``.
 """
 
 from typing import NoReturn
@@ -13,7 +15,7 @@ from .blocks.crc import CRCEncoder
 from .blocks.decoders import SCDecoder, SCLDecoder
 from .blocks.demapper import ParallelDemapper
 from .blocks.encoder import ParityCheckEncoder, PolarEncoder
-from .blocks.frozen_set import FrozenSetDesigner
+from .blocks.frozen_set import FrozenSet, FrozenSetDesigner
 from .blocks.interleaving import ChannelDeinterleaver, ChannelInterleaver
 from .blocks.power import PowerAllocator
 from .ends.bicm import BICMDecoder, BICMEncoder
@@ -33,6 +35,7 @@ __all__ = [
     "ChannelInterleaver",
     "CodeBitSNR",
     "FramePlan",
+    "FrozenSet",
     "FrozenSetDesigner",
     "NRPolarEncoder",
     "ParallelAWGN",

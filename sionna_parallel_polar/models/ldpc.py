@@ -84,7 +84,7 @@ class LDPCLink(FixedLink):
             "k": self.k,
             "power_db": self.power_db,
             "allocation": self.powers.tolist(),
-            "mapping": self.interleaver.get_config()["permutation"],
+            "mapping": self.interleaver.permutation.tolist(),
             "modulation": self.demapper.modulation,
             "num_iter": self.num_iter,
         }

@@ -64,3 +64,24 @@ def test_the_5g_ranking_gets_a_mapping_as_good_as_a_random_one():
         spp.design_code(*code, frozen_pos=frozen_pos, mapping=m).fer_estimate for m in mappings
     ]
     assert spp.design_code(*code, frozen_pos=frozen_pos).fer_estimate < 1.5 * np.median(random)
+
+
+def test_sionnas_encoder_and_decoder_take_the_designers_positions():
+    design = spp.design_code([0.9, 0.3], 32, 16, 8.0)
+    code = layers.FrozenSetDesigner(design.k)(twins.code_snrs(design)[None])
+    np.testing.assert_array_equal(code.frozen_pos, design.frozen_pos)
+    bits = phy.mapping.BinarySource()([5, design.k])
+    llr = 10 * phy.fec.polar.PolarEncoder(code.frozen_pos, 32)(bits) - 5
+    decoded = phy.fec.polar.PolarSCDecoder(code.frozen_pos, 32)(llr)
+    np.testing.assert_array_equal(to_numpy(decoded), to_numpy(bits))
+
+
+@pytest.mark.parametrize("block", ["PolarEncoder", "PolarSCDecoder", "PolarSCLDecoder"])
+def test_sionnas_blocks_say_what_to_take_from_the_designers_pair(block):
+    with pytest.raises(AttributeError, match="the attribute frozen_pos"):
+        getattr(phy.fec.polar, block)(layers.FrozenSetDesigner(4)(np.ones(8)), 8)
+
+
+def test_several_frames_have_no_single_set_of_positions():
+    with pytest.raises(ValueError, match="one frame's SNRs"):
+        _ = layers.FrozenSetDesigner(4)(np.ones((2, 8))).frozen_pos

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,13 +23,44 @@ def _dual(table: Tensor, log_snr: Tensor) -> Tensor:
     return PIVOT + ops.where(warped < 0, -ops.expm1(ops.relu(-warped)), warped)
 
 
+class FrozenSet(NamedTuple):
+    """What ``FrozenSetDesigner`` returns.
+
+    Attributes:
+        frozen: The boolean mask ``[..., N]``, which our encoder and decoders take at the call.
+        log_fer: The natural logarithm ``[...]`` of the estimated FER under SC.
+    """
+
+    frozen: Tensor
+    log_fer: Tensor
+
+    @property
+    def frozen_pos(self) -> np.ndarray:
+        """The frozen positions of a single frame, as Sionna's encoder and decoders take them."""
+        mask = _validate.to_numpy(self.frozen)
+        if mask.size != mask.shape[-1]:
+            raise ValueError(
+                f"frozen_pos is one code, but the masks have the shape {mask.shape}; give the "
+                "designer one frame's SNRs, or give our PolarEncoder the masks at the call"
+            )
+        return np.flatnonzero(mask)
+
+    @property
+    def dtype(self) -> NoReturn:
+        """Sionna's blocks read this first if they get the pair in place of positions."""
+        raise AttributeError(
+            "FrozenSetDesigner returns the pair (frozen, log_fer); give Sionna's PolarEncoder and "
+            "its decoders the attribute frozen_pos of that pair"
+        )
+
+
 @serializable
 class FrozenSetDesigner(Block):
     """The frozen set and its estimated SC FER, for a batch of channel states; differentiable.
 
-    Linear SNR of each code bit ``[..., N]``, in code order, to ``(frozen [..., N], log FER
-    [...])``. ``frozen`` is boolean, and the logarithm is the natural one. An SNR of zero is a
-    punctured bit. The gradient is that of the estimate with the chosen frozen set held.
+    Linear SNR of each code bit ``[..., N]``, in code order, to a ``FrozenSet``: the pair
+    ``(frozen [..., N], log_fer [...])``, whose ``frozen_pos`` Sionna's blocks take. An SNR of zero
+    is a punctured bit. The gradient is that of the estimate with the chosen frozen set held.
 
     Take the input from ``CodeBitSNR``. With QAM a code bit does not have its symbol's SNR.
 
@@ -37,10 +68,8 @@ class FrozenSetDesigner(Block):
         k: Bits to leave unfrozen: payload and CRC.
         shortened_pos: Code bits that are known zeros, whatever SNR is passed for them.
 
-    >>> from sionna_parallel_polar import to_numpy
-    >>> frozen, log_fer = FrozenSetDesigner(k=2)([4.0, 4.0, 1.0, 1.0])
-    >>> to_numpy(frozen)
-    array([ True,  True, False, False])
+    >>> FrozenSetDesigner(k=2)([4.0, 4.0, 1.0, 1.0]).frozen_pos
+    array([0, 1])
     """
 
     def __init__(self, k: int, *, shortened_pos: ArrayLike = (), **kwargs: Any) -> None:
@@ -59,6 +88,9 @@ class FrozenSetDesigner(Block):
         """
         mode = only_mode(design)
         return cls(len(mode.code.info_pos), shortened_pos=mode.shortened_pos, **kwargs)
+
+    def __call__(self, snr: Any, **kwargs: Any) -> FrozenSet:
+        return FrozenSet(*super().__call__(snr, **kwargs))
 
     def _wanted_length(self, length: int) -> str | None:
         least = max(2, self.k + len(self._shortened), self._shortened.max(initial=0) + 1)

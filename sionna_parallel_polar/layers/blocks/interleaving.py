@@ -63,6 +63,11 @@ class BitOrder(Block):
         options = {"shortened": mode.shortened, "per_frame": design.setting.csit}
         return cls(mode.permutation, mode.code.length, **options | kwargs)
 
+    @property
+    def permutation(self) -> np.ndarray:
+        """The code bit behind each transmitted bit."""
+        return self._permutation.copy()
+
     def _per_frame_length(self, length: int) -> range:
         return range(len(self._permutation), len(self._permutation) + 1)
 
