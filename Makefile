@@ -49,7 +49,7 @@ tutorials: .venv/ready
 	TQDM_DISABLE=1 $(BIN)/jupyter execute --timeout=900 $(SAVE) tutorials/*.ipynb
 
 tutorials-torch: .venv-torch/ready
-	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/[1-68]_*.ipynb
+	OMP_NUM_THREADS=1 .venv-torch/bin/jupyter execute --timeout=900 tutorials/*.ipynb
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -58,7 +58,7 @@ tutorials-torch: .venv-torch/ready
 
 .venv-torch/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-torch
-	.venv-torch/bin/python -m pip install --quiet torch==2.13.0 --editable ".[torch,cuda,test,notebooks]"
+	.venv-torch/bin/python -m pip install --quiet torch==2.13.0 --editable ".[torch,cuda,test,notebooks,dask]"
 	touch $@
 
 .venv-oldest/ready: pyproject.toml tests/oldest.txt

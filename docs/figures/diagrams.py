@@ -53,14 +53,36 @@ DIAGRAMS: dict[str, Rows] = {
             ("CRC fails?", "send the next round", DATA),
         ]
     },
-    "steps": {
-        "From the textbook to design_link": [
-            ("Power", "for the code's FER", OURS),
-            ("Loading", "a QAM for each channel", OURS),
-            ("Stages", "a code for each label bit", OURS),
-            ("Shaping", "inner points more often", OURS),
-            ("List", "with parity checks", OURS),
-        ]
+    "pusch_link": {
+        "sionna.phy.nr": [
+            ("TBEncoder", "the 5G LDPC code", SIONNA),
+            ("Mapper, pilots", "the slot", SIONNA),
+            ("OFDMChannel", "TDL-C and noise", SIONNA),
+            ("Estimator, detector", "LLRs", SIONNA),
+            ("TBDecoder", "100 iterations", SIONNA),
+        ],
+        "sionna_parallel_polar.nr": [
+            ("TBEncoder", "a polar code", OURS),
+            ("Mapper, pilots", "as before", SIONNA),
+            ("OFDMChannel", "as before", SIONNA),
+            ("Estimator, detector", "as before", SIONNA),
+            ("TBDecoder", "an adaptive list", OURS),
+        ],
+    },
+    "paper_link": {
+        "Training": [
+            ("Gains", "h₀, h₁", DATA),
+            ("PowerAllocator", "trainable", OURS),
+            ("CodeBitSNR", "in code order", OURS),
+            ("FrozenSetDesigner", "frozen_pos and log FER", OURS),
+        ],
+        "Link": [
+            ("PolarEncoder", "with frozen_pos", SIONNA),
+            ("ChannelInterleaver", "then Sionna's Mapper", OURS),
+            ("PowerAllocator", "as trained", OURS),
+            ("AWGN", "behind the gains", SIONNA),
+            ("PolarSCLDecoder", "behind the demapper", SIONNA),
+        ],
     },
     "power_split": {
         "Estimate": [

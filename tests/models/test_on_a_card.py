@@ -2,11 +2,13 @@
 
 import dataclasses
 import importlib.util
+import json
 import re
 import runpy
 import sys
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from frameworks import ON_TENSORFLOW, make_grid, ops, phy
@@ -147,6 +149,18 @@ def test_the_manuals_examples_run(page, copies, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "example.py").write_text(python_blocks(page), encoding="utf-8")
     runpy.run_path("example.py")
+    assert copies
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("notebook", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda p: p.stem)
+def test_the_tutorials_run_unchanged(notebook, copies, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = json.loads(notebook.read_bytes())["cells"]
+    sources = ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    (tmp_path / "example.py").write_text("\n".join(sources), encoding="utf-8")
+    runpy.run_path("example.py")
+    plt.close("all")
     assert copies
 
 
