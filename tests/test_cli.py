@@ -2,11 +2,10 @@ import json
 
 import numpy as np
 import pytest
-from support import ROOT, rayleigh, run_python
+from support import rayleigh, run_python
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.cli import main
-from sionna_parallel_polar.cli.parser import build_parser
 
 CODE = "--gains 0.9,0.1 --n 128 --k 64"
 FADING = "--rayleigh 9 --n 16 --k 8 --power-db 5"
@@ -230,13 +229,6 @@ import sionna_parallel_polar.paper
 simulate(design_code([1, 0.5], 16, 8, 0))
 print({"keras", "sionna", "tensorflow", "torch"} & set(sys.modules))"""
     assert run_python(code).stdout == "set()\n"
-
-
-def test_the_reference_lists_every_flag_and_name():
-    page = (ROOT / "docs" / "reference.md").read_text()
-    commands = build_parser()._subparsers._group_actions[0].choices.values()
-    flags = {action.option_strings[0] for command in commands for action in command._actions[1:]}
-    assert [name for name in (*flags, *spp.__all__) if name not in page] == []
 
 
 def test_a_saved_design_meets_new_draws_unless_its_run_began_on_its_own(run):

@@ -1,5 +1,5 @@
 import inspect
-import re
+import runpy
 
 import pytest
 from support import ROOT
@@ -20,10 +20,14 @@ def test_signatures_name_their_types_plainly(module):
 
 
 @each_module
-def test_every_public_name_is_in_the_reference_and_has_a_docstring(module):
-    listed = re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8"))
+def test_every_public_name_has_a_docstring(module):
     for name in module.__all__:
         item = getattr(module, name)
-        assert name in listed and item.__doc__, name
+        assert item.__doc__, name
         if hasattr(item, "from_design"):
             assert "[" in item.from_design.__doc__, f"{name}.from_design states no shape"
+
+
+def test_the_reference_follows_the_docstrings():
+    script = runpy.run_path(str(ROOT / "docs" / "site" / "reference.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "run docs/site/reference.py"

@@ -2,7 +2,9 @@
 
 import inspect
 import re
+import runpy
 import shutil
+import textwrap
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,7 @@ from sphinx.util import logging
 from sphinx.util.inspect import stringify_signature
 
 import sionna_parallel_polar
-
-ROOT = Path(__file__).parents[2]
+from sionna_parallel_polar.cli.parser import build_parser
 
 project = "sionna-parallel-polar"
 copyright = "The sionna-parallel-polar developers"
@@ -51,11 +52,8 @@ html_show_sourcelink = False
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
-_NAMES_IN_REFERENCE = {
-    name
-    for code in re.findall(r"`([^`\n]+)`", (ROOT / "docs" / "reference.md").read_text("utf-8"))
-    for name in re.findall(r"(?:^|\.)(\w+)", code)
-}
+_MEMBERS = runpy.run_path(str(Path(__file__).with_name("reference.py")))["PUBLIC_MEMBERS"].split()
+_GENERATED = "package", "layers", "nr", "models", "paper", "command"
 
 
 def _toctree(caption: str, pages: list[str]) -> str:
@@ -67,18 +65,25 @@ def add_sidebar(app: Any, page: str, source: list[str]) -> None:
     """In the order of the README's tables."""
     if page == root_doc:
         listed = re.findall(r"^\| \[[^]]+\]\(([^)]+)\)", source[0], re.MULTILINE)
-        modules = [f"docs/site/{name}" for name in ("package", "layers", "nr", "models", "paper")]
+        modules = [f"docs/site/{name}" for name in _GENERATED]
         source[0] += _toctree("Tutorials", [each for each in listed if each.endswith(".ipynb")])
         source[0] += _toctree("Manual", [each for each in listed if each.endswith(".md")])
         source[0] += _toctree("Docstrings", modules)
 
 
+def add_help(app: Any, page: str, source: list[str]) -> None:
+    if page == "docs/site/command":
+        for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
+            text = textwrap.indent(parser.format_help(), "   ")
+            source[0] += f"\n{name}\n{'-' * len(name)}\n\n.. code-block:: text\n\n{text}"
+
+
 def skip_private(app: Any, scope: str, name: str, member: Any, *others: Any) -> bool | None:
-    """A member is public if the reference page lists it, and it is not one of Keras's."""
+    """A member of a class is public if the reference names it, and it is not one of Keras's."""
     if (member.__doc__ or "").startswith("Alias for field"):  # its named tuple describes it
         return True
     home = getattr(getattr(member, "fget", member), "__module__", None) or ""
-    return None if name in _NAMES_IN_REFERENCE and not home.startswith("keras") else True
+    return None if scope == "module" or (name in _MEMBERS and "keras" not in home) else True
 
 
 def own_signature(app: Any, kind: str, name: str, item: Any, *others: Any) -> Any:
@@ -112,6 +117,7 @@ def add_index(app: Any, error: Exception | None) -> None:
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_sidebar)
+    app.connect("source-read", add_help)
     app.connect("autodoc-skip-member", skip_private)
     app.connect("autodoc-process-signature", own_signature)
     app.connect("env-check-consistency", check_complete)

@@ -1,4 +1,8 @@
-"""The ``parallel-polar`` command."""
+"""The ``parallel-polar`` command. ``parallel-polar COMMAND --help`` explains each flag.
+
+An error is one line and the exit status 2. After Ctrl-C the finished points are saved, and the
+status is 130. Dask workers need the same release of this package, and no Sionna.
+"""
 
 import os
 import sys

@@ -37,7 +37,7 @@ class LinkDesign(PolarDesign):
 
     @property
     def bits_per_symbol(self) -> np.ndarray:
-        """0, 2, ... 10 for each channel [L]. With ``csit``, by code and rank: [codes, L].
+        """0, 2, ... 10 for each channel [L]. With ``csit`` it is [codes, L], by code and rank.
 
         If L does not divide ``num_symbols``, a design with ``csit`` may rank the symbols instead.
         """

@@ -174,7 +174,7 @@ class SingleCode(PolarDesign):
     mother_length = of_mode("code.length", "The power of two that encoders and decoders work at.")
     rate_matching = of_mode("rate_matching", '"none", "punctured" or "shortened".')
     frozen_pos = of_mode("code.frozen_pos", "Ascending, as Sionna's polar blocks take them.")
-    info_pos = of_mode("code.info_pos", "Ascending: k for the payload, then those of the CRC.")
+    info_pos = of_mode("code.info_pos", "The payload's k positions, then those of the CRC.")
     shortened_pos = of_mode("shortened_pos", "The code bits that are zero and not sent.")
     checks = of_mode(
         "code.checks",

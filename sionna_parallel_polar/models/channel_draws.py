@@ -57,7 +57,7 @@ class ChannelDraws:
     ``simulate``, ``sweep``, ``design_link``, ``ldpc_baseline`` and ``compare`` take it in place of
     stored draws. It returns the gains ``[count, L]`` that ``OFDMLink`` meets with the same
     arguments, and with ``feedback`` the pair of true and known gains. They follow from ``rng``
-    alone, and Sionna's own random state is left as it was. Threads may share it, and take turns.
+    and the device, and Sionna's random state is left as it was. Threads may share it, in turns.
     With several transmitters, the frame of each counts as a draw. A design that is made from it
     remembers ``normalize_channel``, ``precoding`` and ``feedback``, and ``OFDMLink`` follows those.
 

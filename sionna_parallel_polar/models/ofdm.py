@@ -55,7 +55,8 @@ class OFDMLink(Link):
     grid and meets a draw of its own. ``ebno_db`` is that of Sionna's ``ebnodb2no`` with this grid;
     the attribute ``ebno_db`` is the one at which the data symbols have the design's ``power_db``.
     The one receiver has an LMMSE equaliser. With several transmitters each sends a frame of the
-    design, and the bits are ``[batch_size, num_tx, k]``.
+    design, and the bits are ``[batch_size, num_tx, k]``. The link cannot be saved to
+    ``.keras``; save its design.
 
     Args:
         design: What ``design_link``, ``design_fading`` or ``ldpc_baseline`` made for draws. It must

@@ -37,7 +37,8 @@ class Comparison(storage.Stored):
     """Our link and the LDPC baseline on one channel. ``compare`` makes one; print it.
 
     Attributes:
-        ours, ldpc: The two curves. ``ours[0].design`` and ``ldpc[0].design`` are the two links.
+        ours: Our curve, whose link is ``ours[0].design``.
+        ldpc: Likewise that of the baseline.
         target_fer: The FER at which the curves are compared.
         limit_db: The power that the best link needs for that FER, by the normal approximation.
     """

@@ -135,6 +135,8 @@ class SCLDecoder(_Decoder):
 
     As in Sionna, the output includes the CRC bits. It is the likeliest path that passes the
     CRC, or the likeliest of all if none does. It takes ``frozen`` as ``SCDecoder`` does.
+    ``adaptive``, ``engine`` and ``return_crc_status`` stand for Sionna's ``use_hybrid_sc``,
+    ``cpu_only`` and ``CRCDecoder``.
 
     Args:
         frozen_pos: The frozen positions, or a boolean mask of them.

@@ -40,6 +40,9 @@ class Polar5GDecoder(NRBlock):
     them. So for blind decoding, LLRs ``[candidates, n]`` and RNTIs ``[1, R]`` give the payloads
     ``[candidates, R, k]``.
 
+    It has Sionna's ``k_target``, ``n_target``, ``k_polar``, ``n_polar``, ``dec_type`` and
+    ``polar_dec``. Its ``llr_max`` is 1e18, because our decoders need no tighter clipping.
+
     Args:
         enc_polar: An ``NRPolarEncoder``, or Sionna's ``Polar5GEncoder``.
         dec_type: "SC", which cannot use the CRC to correct errors; "SCL"; or "hybSCL", which tries

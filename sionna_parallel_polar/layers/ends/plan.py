@@ -47,7 +47,7 @@ class FramePlan(NamedTuple):
 
     @property
     def points(self) -> Tensor:
-        """``[..., num_symbols, M]``: the values that a real dimension can take, power included.
+        """The values ``[..., num_symbols, M]`` that a real dimension can take, power included.
 
         They ascend. A smaller constellation comes first, and then repeats its largest value.
         """
@@ -56,7 +56,7 @@ class FramePlan(NamedTuple):
 
     @property
     def log_priors(self) -> Tensor:
-        """``[..., num_symbols, M]``: the log probability of each point, and -1e9 for a repeat."""
+        """The log probability ``[..., num_symbols, M]`` of each point, and -1e9 for a repeat."""
         with exactly_on(device_of(self.powers)):
             return self._maker.log_priors(self)
 
