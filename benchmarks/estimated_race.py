@@ -100,9 +100,10 @@ def designs(setup: Setup) -> tuple[spp.LinkDesign, spp.LDPCBaseline]:
     return ours, spp.ldpc_baseline(*request, target_fer=FER, progress=False)
 
 
-def link_for(design: Any, setup: Setup, estimator: str) -> OFDMLink:
+def link_for(design: Any, channel: tuple[Any, Any], estimator: str) -> OFDMLink:
+    """``channel`` is a grid and a channel model."""
     options = {"decoder": "auto", "perfect_csi": False, "normalize_channel": True}
-    link = OFDMLink(design, *setup.channel(), estimator=estimator, **options)
+    link = OFDMLink(design, *channel, estimator=estimator, **options)
     if isinstance(design, spp.LDPCBaseline):
         QuickDecoder(link, design)
     return link
@@ -114,7 +115,7 @@ def lost_frames(link: OFDMLink, design: Any, batch: int, power_db: float) -> tup
 
 
 def needed_db(design: Any, setup: Setup, estimator: str) -> float:
-    count = partial(lost_frames, link_for(design, setup, estimator), design, BATCH)
+    count = partial(lost_frames, link_for(design, setup.channel(), estimator), design, BATCH)
     return crossing_db(count, design.power_db + USUAL_LOSS_DB[estimator], STEP_DB, ERRORS)
 
 
@@ -141,7 +142,7 @@ def speed() -> None:
     """Against the blocks that a link must call. The LS estimator stands in for a free LMMSE one."""
     setup, ofdm = Setup(K), phy.ofdm
     (grid, model), design = setup.channel(), designs(setup)[0]
-    link, no = link_for(design, setup, "lmmse"), 0.14
+    link, no = link_for(design, setup.channel(), "lmmse"), 0.14
     channel = phy.channel.OFDMChannel(model, grid, normalize_channel=True)
     equalizer = ofdm.LMMSEEqualizer(grid, phy.mimo.StreamManagement(np.ones((1, 1), int), 1))
     to_grid, x = (

@@ -6,21 +6,20 @@ a second run goes on from the first.
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import shaped_ldpc
-from estimated_race import QuickDecoder, lost_frames
+from estimated_race import link_for, lost_frames
 from fading_channels import CARRIER, DELAY_SPREAD, SPACING, phy
 from measuring import OUTPUT, crossing_db, few, in_turns, row, run_studies, seconds, sized
 
 import sionna_parallel_polar as spp
 from sionna_parallel_polar.coding.crc import crc_length
 from sionna_parallel_polar.kernels.chain import matcher
-from sionna_parallel_polar.models import OFDMLink
 from sionna_parallel_polar.scheme.matching import Matcher, matcher_of
 from sionna_parallel_polar.scheme.ranked_gains import relative
 from sionna_parallel_polar.simd.memory import aligned_zeros
@@ -129,34 +128,36 @@ def show(name: str, *values: float) -> None:
     row(name, *(f"{value:.2f}" for value in values))
 
 
+def show_leads(cases: Sequence[Case]) -> None:
+    row("FER 0.1", "5G LDPC", "Ours", "Lead")
+    for case in cases:
+        errors = ERRORS if case.symbols < 10_000 else ERRORS // 3
+        theirs, ours = (case.needed_db(link, None, errors) for link in (case.ldpc(), case.ours()))
+        show(case.name, theirs, ours, theirs - ours)
+
+
+def show_strongest(case: Case, near_db: float) -> None:
+    for blocks in few((1, 2)):  # one code block has room for a flat prior only
+        show(f"LDPC with shaping, {blocks} code blocks", case.strongest_db(near_db, blocks))
+
+
 def one_slot() -> None:
     case = slot(24, 14)
     row("24 blocks at MCS 14", "FER 0.1", "FER 0.01")
     links = {f"List of {size}": partial(case.ours, size) for size in few((8, "auto", 1024))}
     for name, make in (links | {"5G LDPC": case.ldpc}).items():
         show(name, *(case.needed_db(make(), fer) for fer in few((0.1, 0.01))))
-    for blocks in few((1, 2)):  # one code block has room for a flat prior only
-        near_db = case.ldpc().power_db - 0.2
-        show(f"LDPC with shaping, {blocks} code blocks", case.strongest_db(near_db, blocks))
+    show_strongest(case, case.ldpc().power_db - 0.2)
 
 
 def slots() -> None:
-    row("FER 0.1", "5G LDPC", "Ours", "Lead")
-    for case in few([slot(*size) for size in PAYLOADS]):
-        errors = ERRORS if case.symbols < 10_000 else ERRORS // 3
-        theirs, ours = (case.needed_db(link, None, errors) for link in (case.ldpc(), case.ours()))
-        show(case.name, theirs, ours, theirs - ours)
+    show_leads(few([slot(*size) for size in PAYLOADS]))
 
 
 def known_slots() -> None:
-    row("FER 0.1", "5G LDPC", "Ours", "Lead")
     cases = few([slot(24, mcs, csit=True) for mcs in (14, 5, 22)])
-    for case in cases:
-        theirs, ours = (case.needed_db(link) for link in (case.ldpc(), case.ours()))
-        show(case.name, theirs, ours, theirs - ours)
-    near_db = cases[0].ours().power_db + 0.2
-    for blocks in few((1, 2)):
-        show(f"LDPC with shaping, {blocks} code blocks", cases[0].strongest_db(near_db, blocks))
+    show_leads(cases)
+    show_strongest(cases[0], cases[0].ours().power_db + 0.2)
 
 
 def estimated_slot() -> None:
@@ -168,10 +169,7 @@ def estimated_slot() -> None:
 
     def needed_db(design: Any) -> float:
         phy.config.seed = 0
-        link = OFDMLink(design, grid, tdl, perfect_csi=False, normalize_channel=True)
-        if isinstance(design, spp.LDPCBaseline):
-            QuickDecoder(link, design)
-        count = partial(lost_frames, link, design, batch)
+        count = partial(lost_frames, link_for(design, (grid, tdl), "lmmse"), design, batch)
         return crossing_db(count, design.power_db + 0.1, 0.2, ERRORS, case.fer)
 
     theirs, ours = needed_db(case.ldpc()), needed_db(case.ours())

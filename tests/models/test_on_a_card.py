@@ -8,7 +8,6 @@ import runpy
 import sys
 import warnings
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from frameworks import ON_TENSORFLOW, make_grid, ops, phy
@@ -24,6 +23,7 @@ import torch
 from stand_in import CARD, tensors_on_a_card
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = sorted(ROOT.glob("tutorials/*.ipynb"))
 
 
 @pytest.fixture
@@ -136,31 +136,22 @@ def test_a_function_takes_tensors_on_the_card_as_it_takes_arrays(name, copies):
 
 
 def python_blocks(page):
+    if page.suffix == ".ipynb":
+        cells = json.loads(page.read_bytes())["cells"]
+        return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
     return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search(r"\b(layers|models)\b", python_blocks(page))],
+    [page for page in PAGES if re.search(r"\b(layers|models)\b", python_blocks(page))] + TUTORIALS,
     ids=lambda page: page.name,
 )
 def test_the_manuals_examples_run(page, copies, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "example.py").write_text(python_blocks(page), encoding="utf-8")
     runpy.run_path("example.py")
-    assert copies
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("notebook", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda p: p.stem)
-def test_the_tutorials_run_unchanged(notebook, copies, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    cells = json.loads(notebook.read_bytes())["cells"]
-    sources = ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-    (tmp_path / "example.py").write_text("\n".join(sources), encoding="utf-8")
-    runpy.run_path("example.py")
-    plt.close("all")
     assert copies
 
 
