@@ -4,7 +4,6 @@ import inspect
 import re
 import runpy
 import shutil
-import textwrap
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ from sphinx.util import logging
 from sphinx.util.inspect import stringify_signature
 
 import sionna_parallel_polar
-from sionna_parallel_polar.cli.parser import build_parser
 
 project = "sionna-parallel-polar"
 copyright = "The sionna-parallel-polar developers"
@@ -52,7 +50,8 @@ html_show_sourcelink = False
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
-_MEMBERS = runpy.run_path(str(Path(__file__).with_name("reference.py")))["PUBLIC_MEMBERS"].split()
+_REFERENCE = runpy.run_path(str(Path(__file__).with_name("reference.py")))
+_MEMBERS = _REFERENCE["PUBLIC_MEMBERS"].split()
 _GENERATED = "package", "layers", "nr", "models", "paper", "command"
 
 
@@ -73,9 +72,7 @@ def add_sidebar(app: Any, page: str, source: list[str]) -> None:
 
 def add_help(app: Any, page: str, source: list[str]) -> None:
     if page == "docs/site/command":
-        for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
-            text = textwrap.indent(parser.format_help(), "   ")
-            source[0] += f"\n{name}\n{'-' * len(name)}\n\n.. code-block:: text\n\n{text}"
+        source[0] += _REFERENCE["command_help"]()
 
 
 def skip_private(app: Any, scope: str, name: str, member: Any, *others: Any) -> bool | None:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import textwrap
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from sionna_parallel_polar.cli.parser import build_parser
 
 PAGE = Path(__file__).parents[1] / "reference.md"
 MODULES = [f"sionna_parallel_polar{end}" for end in ("", ".layers", ".nr", ".models", ".paper")]
+COMMANDS = build_parser()._subparsers._group_actions[0]
 INTRODUCTION = """\
 # Reference
 
@@ -18,6 +20,7 @@ INTRODUCTION = """\
 
 The names on this page are the public interface; everything else may change. `help()` and the site
 of `make docs` have each whole docstring, with the attributes and shapes.
+`__version__` is the release.
 """
 PUBLIC_MEMBERS = """
 gains draws known_gains n k num_symbols power_db ebno_db crc modulation allocation mapping csit
@@ -62,9 +65,17 @@ def section(module_name: str) -> str:
     return "\n".join([f"## `{module_name}`\n", *lines, ""])
 
 
+def command_help() -> str:
+    """For the site, in reStructuredText."""
+    return "".join(
+        f"\n{name}\n{'-' * len(name)}\n\n.. code-block:: text\n\n"
+        + textwrap.indent(parser.format_help(), "   ")
+        for name, parser in COMMANDS.choices.items()
+    )
+
+
 def commands() -> str:
-    actions = build_parser()._subparsers._group_actions[0]._choices_actions
-    lines = (f"- `{action.dest}`: {action.help}." for action in actions)
+    lines = (f"- `{action.dest}`: {action.help}." for action in COMMANDS._choices_actions)
     return "\n".join(["## The command\n", as_markdown(cli.__doc__) + "\n", *lines, ""])
 
 
